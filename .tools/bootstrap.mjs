@@ -1,0 +1,29 @@
+// Lets `npm start` and `npm test` work on a fresh clone: installs and builds, each only when it is out of date.
+import { spawnSync } from "node:child_process";
+import { existsSync, readdirSync, statSync } from "node:fs";
+import { join } from "node:path";
+
+const changedAt = (path) => statSync(path, { throwIfNoEntry: false })?.mtimeMs ?? 0;
+
+function npm(...args) {
+  // Standard input and output belong to the command that follows, which may be part of a pipe.
+  const { status } = spawnSync(process.execPath, [process.env.npm_execpath, ...args], { stdio: ["ignore", 2, 2] });
+  if (status !== 0) process.exit(status ?? 1);
+}
+
+function sources() {
+  return readdirSync("packages")
+    .map((name) => join("packages", name, "src"))
+    .filter((folder) => existsSync(folder))
+    .flatMap((folder) => readdirSync(folder, { recursive: true }).map((file) => join(folder, file)))
+    .filter((file) => !file.endsWith(".test.ts"));
+}
+
+if (changedAt("node_modules/.package-lock.json") < changedAt("package-lock.json")) {
+  npm("ci", "--include=dev", "--ignore-scripts", "--no-audit", "--no-fund");
+}
+
+const builtAt = changedAt("dist/cli.js");
+if (["package.json", "tsdown.config.ts", ...sources()].some((file) => changedAt(file) > builtAt)) {
+  npm("run", "--silent", "prepare");
+}

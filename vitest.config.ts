@@ -1,0 +1,16 @@
+import { fileURLToPath } from "node:url";
+import { defineConfig } from "vitest/config";
+
+const source = (name: string) => fileURLToPath(new URL(`packages/${name}/src/index.ts`, import.meta.url));
+
+export default defineConfig({
+  resolve: { alias: [{ find: /^troupe$/, replacement: source("troupe") }] },
+  test: {
+    include: ["packages/**/*.test.ts", "examples/**/*.test.ts"],
+    exclude: ["**/node_modules", "packages/e2e", "packages/bench", "**/*.live.test.ts"],
+    // Generous, because a slow machine must not fail a test: speed belongs in benchmarks.
+    testTimeout: 60_000,
+    hookTimeout: 60_000,
+    expect: { requireAssertions: true },
+  },
+});
