@@ -1,0 +1,121 @@
+import { AsyncLocalStorage } from "node:async_hooks";
+import { z } from "zod";
+import type { Behavior, CallbackName, NextMove, Peers, SetUp } from "../behavior.ts";
+import { abortable, type Clock } from "../clock.ts";
+import { messageOf, TroupeError } from "../error.ts";
+import { cloneJson, isPlainObject } from "../json.ts";
+import { parseInput } from "../parse-input.ts";
+import { promptSchema } from "../prompt.ts";
+
+export const defaultTurnTimeoutMs = 10 * 60_000;
+
+export interface Surroundings {
+  readonly ensembleName: string;
+  readonly id: string;
+  readonly clock: Clock;
+  readonly peers: Peers;
+}
+
+export interface Performer {
+  readonly name: string;
+  readonly behavior: Behavior;
+  readonly turnTimeoutMs: number;
+  readonly host: Surroundings;
+}
+
+export type CallbackResult = NextMove<unknown> & SetUp<unknown> & { skip?: boolean };
+
+const update = z.strictObject({ state: z.unknown().optional() });
+const setUp = update.extend({ options: z.record(z.string(), z.unknown()).optional() });
+const nextMove = update.extend({ prompt: promptSchema.optional(), halt: z.boolean().optional() });
+
+const resultSchemas: Partial<Record<CallbackName, z.ZodType<CallbackResult>>> = {
+  init: setUp,
+  preRun: setUp,
+  preTurn: nextMove.extend({ skip: z.boolean().optional() }),
+  onStreamEvent: update,
+  onResponse: nextMove,
+  onError: nextMove,
+  onEvent: nextMove,
+  postTurn: update,
+};
+
+/** A short turn timeout must not cut these off: they are where slow work belongs. */
+const lifeCycleCallbacks: ReadonlySet<CallbackName> = new Set(["init", "preRun", "postRun", "onStop"]);
+
+const running = new AsyncLocalStorage<Activity>();
+
+/** One stretch of an agent's work (a turn, an event, its set-up), on a draft of its state. */
+export class Activity {
+  ended = false;
+  #draft: unknown;
+  #abandon: AbortController | undefined;
+  readonly #agent: Performer;
+
+  constructor(agent: Performer, state: unknown) {
+    this.#agent = agent;
+    this.#draft = state === undefined ? undefined : structuredClone(state);
+  }
+
+  /** The activity whose code is running now: it is who would wait for an `ask` made from here. */
+  static current(): Activity | undefined {
+    const activity = running.getStore();
+    return activity?.ended ? undefined : activity;
+  }
+
+  /** Runs users' code, so that `current` finds this activity from inside it. */
+  enter<Result>(code: () => Result): Result {
+    return running.run(this, code);
+  }
+
+  /** Gives up on the callback that is running, and on any that would follow. */
+  abandon(reason: TroupeError): void {
+    this.#abandon ??= new AbortController();
+    this.#abandon.abort(reason);
+  }
+
+  /** Throws `agent_crashed` if the callback throws, hangs or returns nonsense. */
+  async call(name: CallbackName, details?: object): Promise<CallbackResult> {
+    const { behavior, host, turnTimeoutMs } = this.#agent;
+    const callback = behavior[name];
+    if (!callback) return {};
+    this.#abandon ??= new AbortController();
+    const { signal } = this.#abandon;
+    const limitMs = lifeCycleCallbacks.has(name) ? Math.max(turnTimeoutMs, defaultTurnTimeoutMs) : turnTimeoutMs;
+    const callOff = host.clock.after(limitMs, () =>
+      this.abandon(new TroupeError("timeout", `it did not return within ${limitMs} ms`)),
+    );
+    try {
+      signal.throwIfAborted();
+      const place = { agent: this.#agent.name, ensemble: host.ensembleName, conversation: host.id };
+      const context = { ...host.peers, ...place, state: this.#draft, signal, ...details };
+      const returned: unknown = await abortable(
+        this.enter(async () => Reflect.apply(callback, behavior, [context])),
+        signal,
+      );
+      const schema = resultSchemas[name];
+      const result = schema && isPlainObject(returned) ? parseInput(schema, returned, "return value") : {};
+      if (result.state !== undefined) this.#draft = result.state;
+      return result;
+    } catch (thrown) {
+      throw this.crash(`in ${name}`, thrown);
+    } finally {
+      callOff();
+    }
+  }
+
+  /** The state to keep. Throws `agent_crashed` if it is not JSON. */
+  commit(): unknown {
+    if (this.#draft === undefined) return undefined;
+    try {
+      return cloneJson(this.#draft, "state");
+    } catch (thrown) {
+      throw this.crash("on saving its state", thrown);
+    }
+  }
+
+  crash(where: string, cause: unknown): TroupeError {
+    const agent = this.#agent.name;
+    return new TroupeError("agent_crashed", `Agent "${agent}" crashed ${where}: ${messageOf(cause)}`, { agent, cause });
+  }
+}

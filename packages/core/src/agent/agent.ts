@@ -1,0 +1,346 @@
+import { type Actor, createActor, type SnapshotFrom } from "xstate";
+import type { BackendOptions } from "../backend.ts";
+import type { Behavior } from "../behavior.ts";
+import { atMost } from "../clock.ts";
+import type { AgentDefinition, RestartPolicy } from "../definition.ts";
+import { TroupeError } from "../error.ts";
+import { Fifo } from "../fifo.ts";
+import { cloneJson } from "../json.ts";
+import type { Prompt } from "../prompt.ts";
+import type { AgentPhase } from "../status.ts";
+import { Activity, defaultTurnTimeoutMs, type Surroundings } from "./activity.ts";
+import { withOptions } from "./backend-options.ts";
+import type { Job } from "./job.ts";
+import { type AgentWork, agentMachine } from "./machine.ts";
+import { type TurnResult, TurnRun, type TurnTaker } from "./turn-run.ts";
+
+export interface AgentHost extends Surroundings {
+  /** A job, with a token of its own, for a turn that no caller asked for. */
+  ownJob(agent: Agent, prompt: Prompt, after?: Job): Job;
+  agentChanged(agent: Agent): void;
+  agentCrashed(agent: Agent, error: TroupeError): void;
+  /** The agent has crashed too often. Its mailbox is the host's to move or fail. */
+  agentDown(agent: Agent, error: TroupeError): void;
+}
+
+/** What an agent has committed, as JSON. Another agent can carry on from it. */
+export interface AgentRecord {
+  /** The last step of its set-up that is done. */
+  setUp?: "init" | "preRun";
+  state?: unknown;
+  options?: BackendOptions;
+}
+
+const noBehavior: Behavior = {};
+const stopGraceMs = 5000;
+
+/** A mailbox and the work that the agent machine orders on it. */
+export class Agent implements AgentWork, TurnTaker {
+  readonly name: string;
+  readonly definition: AgentDefinition;
+  readonly host: AgentHost;
+  record: AgentRecord;
+  options: BackendOptions;
+  phase: AgentPhase = "starting";
+  activity: Activity | undefined;
+  turn: TurnRun | undefined;
+
+  readonly #actor: Actor<typeof agentMachine>;
+  readonly #mailbox = new Fifo<Job>();
+  readonly #events = new Fifo<{ event: unknown }>();
+  #working: Promise<void> | undefined;
+  #shutdown: Promise<void> | undefined;
+  #lastCrash: TroupeError | undefined;
+  #stopReason: TroupeError | undefined;
+  #onInit: ((crash?: TroupeError) => void) | undefined;
+
+  constructor(name: string, definition: AgentDefinition, host: AgentHost, record: AgentRecord = {}) {
+    this.name = name;
+    this.definition = definition;
+    this.host = host;
+    this.record = record;
+    this.options = record.options ? { ...definition.options, ...record.options } : definition.options;
+    this.#actor = createActor(agentMachine, { input: this });
+    this.#actor.subscribe((snapshot) => this.#follow(snapshot));
+    this.#actor.start();
+  }
+
+  get behavior(): Behavior {
+    return this.definition.behavior ?? noBehavior;
+  }
+
+  get turnTimeoutMs(): number {
+    return this.definition.turnTimeoutMs ?? defaultTurnTimeoutMs;
+  }
+
+  get restartPolicy(): Required<RestartPolicy> {
+    const { max = 3, windowMs = 60_000 } = this.definition.restart ?? {};
+    return { max, windowMs };
+  }
+
+  get queued(): number {
+    return this.#mailbox.size;
+  }
+
+  get backlog(): number {
+    return this.#mailbox.size + this.#events.size;
+  }
+
+  /** Settles with `init`. Only for an agent that was just made. */
+  initialized(): Promise<void> {
+    if (this.phase !== "starting") return Promise.resolve();
+    return new Promise((resolve, reject) => {
+      this.#onInit = (crash) => (crash ? reject(crash) : resolve());
+    });
+  }
+
+  enqueue(job: Job): void {
+    if (this.phase === "stopped") job.finish({ error: this.#stopReason ?? this.#downError() });
+    else if (this.phase === "halted" && !job.patient) job.finish({ error: this.#haltedError() });
+    else {
+      this.#mailbox.push(job);
+      this.#actor.send({ type: "wake" });
+    }
+  }
+
+  withdraw(job: Job, reason: TroupeError): void {
+    if (this.turn?.job === job) this.turn.abort(reason);
+    else this.#mailbox.delete(job);
+  }
+
+  emptyMailbox(): Job[] {
+    return this.#mailbox.toArray().filter((job) => this.#mailbox.delete(job));
+  }
+
+  notify(event: unknown): void {
+    if (this.phase === "stopped") return;
+    this.#events.push({ event });
+    this.#actor.send({ type: "wake" });
+  }
+
+  interrupt(): void {
+    this.turn?.abort(new TroupeError("cancelled", `The turn of agent "${this.name}" was interrupted.`));
+  }
+
+  resume(): void {
+    this.#actor.send({ type: "resume" });
+  }
+
+  restoreHalt(): void {
+    this.#actor.send({ type: "restoreHalt" });
+  }
+
+  /** Resolves once `onStop` has run. */
+  async stop(reason: TroupeError): Promise<void> {
+    this.#stopReason ??= reason;
+    const jobs = this.turn ? [this.turn.job, ...this.emptyMailbox()] : this.emptyMailbox();
+    this.turn?.abort(reason);
+    this.#actor.send({ type: "stop" });
+    for (const job of jobs) job.finish({ error: reason });
+    // If the machine was in mid-step, it has the signal only now.
+    await undefined;
+    await this.#shutdown;
+  }
+
+  isSetUp(): boolean {
+    return this.record.setUp === "preRun" || !(this.behavior.init || this.behavior.preRun);
+  }
+
+  hasEvent(): boolean {
+    return this.#events.size > 0;
+  }
+
+  hasTurn(): boolean {
+    return this.#mailbox.size > 0;
+  }
+
+  setUp(): void {
+    this.#work(
+      async (activity) => {
+        if (!this.record.setUp) await this.#setUpStep(activity, "init");
+        this.#onInit?.();
+        if (!this.#stopReason) await this.#setUpStep(activity, "preRun");
+        return false;
+      },
+      (crash) => {
+        this.#onInit?.(crash);
+        // What was waiting bears the crash, so that each new attempt has less left to wait for it.
+        const job = this.#mailbox.shift();
+        if (job) job.finish({ error: crash });
+        else this.#events.shift();
+      },
+    );
+  }
+
+  takeTurn(): void {
+    const job = this.#mailbox.shift();
+    let turn: TurnRun | undefined;
+    this.#work(
+      async (activity) => {
+        if (!job) return false;
+        turn = new TurnRun(this, activity, job);
+        this.turn = turn;
+        const result = await turn.run();
+        this.#commit(activity);
+        this.#conclude(turn, result);
+        const lingering = turn.lingering();
+        if (lingering) await lingering;
+        return result.halt === true;
+      },
+      (error) => {
+        this.turn = undefined;
+        turn?.scope.end({ error });
+        job?.finish({ error });
+        return turn?.lingering();
+      },
+    );
+  }
+
+  takeEvent(): void {
+    this.#work((activity) => this.#handleEvent(activity));
+  }
+
+  windDown(): void {
+    this.#work(async (activity) => {
+      // Only those that are here now: a steady flow of events must not put off `postRun` for ever.
+      for (let left = this.#events.size; left > 0 && !this.#stopReason; left--) {
+        await this.#handleEvent(this.#begin()).catch((crash) => this.host.agentCrashed(this, crash));
+      }
+      if (!this.#stopReason) await (this.activity === activity ? activity : this.#begin()).call("postRun");
+      return false;
+    });
+  }
+
+  shutDown(): void {
+    this.#shutdown = this.#finishUp();
+  }
+
+  async #finishUp(): Promise<void> {
+    const reason = this.#stopReason ?? this.#downError();
+    if (this.#working) {
+      await atMost(this.host.clock, Math.max(stopGraceMs, this.definition.backend.abortGraceMs ?? 0), this.#working);
+      this.activity?.abandon(reason);
+    }
+    if (!this.behavior.onStop) return;
+    const activity = this.#begin();
+    const onStop = activity.call("onStop", { cause: reason.code === "agent_crashed" ? "down" : "stopped" });
+    await onStop.catch((crash) => this.host.agentCrashed(this, crash));
+    activity.ended = true;
+  }
+
+  /** Runs one piece of work, and tells the machine how it went. `work` says whether to halt. */
+  #work(work: (activity: Activity) => Promise<boolean>, onCrash?: (crash: TroupeError) => Promise<void> | void): void {
+    const activity = this.#begin();
+    const end = () => {
+      if (this.activity) this.activity.ended = true;
+      this.activity = undefined;
+      this.#working = undefined;
+    };
+    this.#working = work(activity).then(
+      (halt) => {
+        end();
+        this.#actor.send({ type: "done", halt });
+      },
+      async (thrown) => {
+        const crash = thrown instanceof TroupeError ? thrown : activity.crash("unexpectedly", thrown);
+        this.#lastCrash = crash;
+        this.host.agentCrashed(this, crash);
+        const lingering = onCrash?.(crash);
+        if (lingering) await lingering;
+        end();
+        this.#actor.send({ type: "crashed", at: this.host.clock.now() });
+      },
+    );
+  }
+
+  #begin(): Activity {
+    if (this.activity) this.activity.ended = true;
+    this.activity = new Activity(this, this.record.state);
+    return this.activity;
+  }
+
+  #commit(activity: Activity, changes?: AgentRecord): void {
+    if (!this.definition.behavior) return;
+    this.record = { ...this.record, ...changes, state: activity.commit() };
+  }
+
+  async #setUpStep(activity: Activity, step: "init" | "preRun"): Promise<void> {
+    const { options: changes } = await activity.call(step);
+    let options = this.options;
+    try {
+      if (changes) options = withOptions(this.definition.backend, options, cloneJson(changes, "options"));
+    } catch (thrown) {
+      throw activity.crash(`in ${step}`, thrown);
+    }
+    this.#commit(activity, {
+      setUp: step,
+      options: changes ? { ...this.record.options, ...changes } : this.record.options,
+    });
+    this.options = options;
+  }
+
+  async #handleEvent(activity: Activity): Promise<boolean> {
+    const { prompt, halt } = await activity.call("onEvent", this.#events.shift());
+    this.#commit(activity);
+    if (prompt !== undefined && !this.#stopReason) this.#mailbox.push(this.host.ownJob(this, prompt));
+    return halt === true;
+  }
+
+  #conclude({ job, scope }: TurnRun, { outcome, session, next }: TurnResult): void {
+    const { maxRetries = 5, maxFollowUps = 100 } = this.behavior;
+    this.turn = undefined;
+    job.memory.session = session;
+    scope.end(outcome);
+    if (next === undefined || this.#stopReason) {
+      job.finish(outcome);
+    } else if (outcome.response) {
+      const followUp = this.host.ownJob(this, next, job);
+      if (followUp.followUps <= maxFollowUps) this.#mailbox.unshift(followUp);
+      job.finish(outcome);
+      if (followUp.followUps > maxFollowUps) followUp.finish({ error: this.#tooManyFollowUps(maxFollowUps) });
+    } else if (job.open && job.retries < maxRetries) {
+      job.retries++;
+      job.prompt = next;
+      this.#mailbox.unshift(job);
+    } else {
+      job.finish({
+        error: outcome.error.with({ message: `${outcome.error.message} (gave up after ${job.retries} retries)` }),
+      });
+    }
+  }
+
+  #follow({ value }: SnapshotFrom<typeof agentMachine>): void {
+    const phase =
+      typeof value === "string"
+        ? value
+        : "processing" in value
+          ? "processing"
+          : "halted" in value
+            ? "halted"
+            : "starting";
+    if (phase === this.phase) return;
+    this.phase = phase;
+    if (phase === "halted") {
+      const impatient = this.#mailbox.toArray().filter((job) => !job.patient && this.#mailbox.delete(job));
+      for (const job of impatient) job.finish({ error: this.#haltedError() });
+    }
+    this.host.agentChanged(this);
+    if (phase === "stopped" && !this.#stopReason) this.host.agentDown(this, this.#downError());
+  }
+
+  #haltedError(): TroupeError {
+    return new TroupeError("halted", `Agent "${this.name}" has halted. Resume it, or tell it: tells wait.`, {
+      agent: this.name,
+    });
+  }
+
+  #downError(): TroupeError {
+    const message = `Agent "${this.name}" is down after crashing too often; resume brings it back. ${this.#lastCrash?.message}`;
+    return new TroupeError("agent_crashed", message, { agent: this.name, cause: this.#lastCrash });
+  }
+
+  #tooManyFollowUps(max: number): TroupeError {
+    const message = `Agent "${this.name}" gave itself ${max} turns in a row. Raise maxFollowUps in its behavior if it needs more.`;
+    return new TroupeError("max_steps", message, { agent: this.name });
+  }
+}

@@ -1,0 +1,185 @@
+import type { Backend, BackendOptions, Turn } from "../backend.ts";
+import type { TurnOutcome } from "../behavior.ts";
+import { atMost, type Clock } from "../clock.ts";
+import { TroupeError } from "../error.ts";
+import type { BackendEvent, ResultEvent } from "../events.ts";
+import type { OutputSpec } from "../output.ts";
+import { type Prompt, textOf } from "../prompt.ts";
+import { whyMalformed } from "./event-check.ts";
+import type { TurnScope } from "./job.ts";
+import { Watchdog } from "./watchdog.ts";
+
+export interface CallPlan {
+  backend: Backend;
+  agent: string;
+  token: string;
+  prompt: Prompt;
+  options: BackendOptions;
+  output: OutputSpec | undefined;
+  session: unknown;
+  timeoutMs: number;
+  clock: Clock;
+  scope: TurnScope;
+  /** Whether a delta that the backend calls final can still be withdrawn, as by a retry. */
+  provisional: boolean;
+  onEvent: ((event: BackendEvent) => void) | undefined;
+}
+
+/** Runs a backend for one turn, and holds it to the contract: exactly one ending, whatever it does. */
+export class BackendCall {
+  session: unknown;
+  readonly outcome: Promise<TurnOutcome>;
+  readonly #plan: CallPlan;
+  readonly #watchdog: Watchdog;
+  #settle: ((outcome: TurnOutcome) => void) | undefined;
+  #step = 1;
+  #delegations = 0;
+  #running: Promise<void> | undefined;
+  #controller: AbortController | undefined;
+  #abortReason: TroupeError | undefined;
+
+  constructor(plan: CallPlan) {
+    this.#plan = plan;
+    this.session = plan.session;
+    this.outcome = new Promise((resolve) => {
+      this.#settle = resolve;
+    });
+    this.#watchdog = new Watchdog(plan.clock, plan.timeoutMs, () => {
+      const advice = "Raise its turnTimeoutMs if it needs longer.";
+      this.abort(
+        new TroupeError(
+          "timeout",
+          `Agent "${plan.agent}" did not finish its turn within ${plan.timeoutMs} ms. ${advice}`,
+        ),
+      );
+    });
+  }
+
+  start(): void {
+    this.#running = this.#run();
+  }
+
+  abort(reason: TroupeError): void {
+    if (!this.#settle) return;
+    this.#abortReason = reason;
+    this.#emit({ type: "error", error: reason });
+    this.#controller?.abort(reason);
+  }
+
+  /** After an abort, the time that the backend gets to close its socket or end its process. */
+  lingering(): Promise<void> | undefined {
+    if (!this.#abortReason || !this.#running) return undefined;
+    return atMost(this.#plan.clock, this.#plan.backend.abortGraceMs ?? 1000, this.#running);
+  }
+
+  async #run(): Promise<void> {
+    const { backend } = this.#plan;
+    try {
+      const events = await backend.run(this.#turn());
+      if (events && Symbol.asyncIterator in Object(events)) {
+        for await (const event of events) {
+          this.#emit(event);
+          if (!this.#settle) break;
+        }
+      }
+      if (this.#settle) this.abort(this.#broke("ended its turn without a result or an error"));
+    } catch (thrown) {
+      this.abort(TroupeError.from(thrown, "provider_error", `The ${backend.name} backend failed`));
+    }
+  }
+
+  #turn(): Turn {
+    const { scope, agent, token, prompt, options, output, session, clock } = this.#plan;
+    const signal = () => this.#signal();
+    const checkBudget = () => {
+      if (!this.#settle) throw this.#abortReason ?? this.#broke("went on after its turn had ended");
+      scope.checkBudget();
+    };
+    return {
+      id: scope.id,
+      token,
+      agent,
+      prompt,
+      text: textOf(prompt),
+      messages: scope.messages,
+      options,
+      output,
+      session,
+      clock,
+      // Made on first use: a signal costs more than all the rest of an instant turn.
+      get signal() {
+        return signal();
+      },
+      emit: (event) => this.#emit(event),
+      checkpoint: (saved) => {
+        if (this.#settle) this.session = saved;
+      },
+      checkBudget,
+      nextStep: () => {
+        checkBudget();
+        this.#step++;
+      },
+      record: (key, work) => scope.record(key, work),
+      approve: (call) => this.#watchdog.pausedFor(() => scope.approve(call, this.#step, signal())),
+      delegate: (ensemble, task, { key = `#${++this.#delegations}` } = {}) =>
+        this.#watchdog.pausedFor(() => scope.delegate(ensemble, task, key, signal())),
+    };
+  }
+
+  #signal(): AbortSignal {
+    this.#controller ??= new AbortController();
+    if (this.#abortReason) this.#controller.abort(this.#abortReason);
+    return this.#controller.signal;
+  }
+
+  #emit(event: BackendEvent): void {
+    if (!this.#settle) return;
+    const fault = whyMalformed(event);
+    if (fault) this.abort(this.#broke(`sent ${fault}`));
+    else if (event.type === "result") this.#succeed(event);
+    else if (event.type === "error") this.#fail(event.error);
+    else if (event.type === "text" && event.final && this.#plan.provisional)
+      this.#report({ type: "text", text: event.text });
+    else this.#report(event);
+  }
+
+  #succeed(event: ResultEvent): void {
+    const { text, parsed, details, stopReason = "end" } = event;
+    if (this.#plan.output && parsed === undefined && stopReason === "end") {
+      this.#fail(
+        new TroupeError("invalid_output", `The ${this.#plan.backend.name} backend gave no structured output.`),
+      );
+      return;
+    }
+    this.#end(event, {
+      response: {
+        text,
+        stopReason,
+        ...(parsed !== undefined && { parsed }),
+        ...(details !== undefined && { details }),
+      },
+    });
+  }
+
+  #fail(thrown: unknown): void {
+    const known = TroupeError.from(thrown, "provider_error", `The ${this.#plan.backend.name} backend failed`);
+    const error = known.agent ? known : known.with({ agent: this.#plan.agent });
+    this.#end({ type: "error", error }, { error });
+  }
+
+  #end(event: BackendEvent, outcome: TurnOutcome): void {
+    this.#settle?.(outcome);
+    this.#settle = undefined;
+    this.#watchdog.stop();
+    this.#report(event);
+  }
+
+  #report(event: BackendEvent): void {
+    this.#plan.scope.report(event, this.#step);
+    this.#plan.onEvent?.(event);
+  }
+
+  #broke(how: string): TroupeError {
+    return new TroupeError("provider_error", `The ${this.#plan.backend.name} backend ${how}.`);
+  }
+}

@@ -1,0 +1,30 @@
+import type { Backend, BackendOptions } from "../backend.ts";
+import { TroupeError } from "../error.ts";
+import { listNames } from "../name.ts";
+import { parseInput } from "../parse-input.ts";
+import type { Overrides } from "../request-options.ts";
+
+/** `options` with `changes` on top, each checked by the backend's own schema. */
+export function withOptions(backend: Backend, options: BackendOptions, changes: BackendOptions): BackendOptions {
+  const shape = backend.options?.shape;
+  const given = Object.entries(changes).filter(([, value]) => value !== undefined);
+  const checked = given.map(([key, value]) => {
+    if (!shape) return [key, value];
+    if (Object.hasOwn(shape, key)) return [key, parseInput(shape[key], value, `option ${key}`)];
+    throw new TroupeError(
+      "invalid_input",
+      `The ${backend.name} backend has no option "${key}". It has: ${listNames(Object.keys(shape))}.`,
+    );
+  });
+  return { ...options, ...Object.fromEntries(checked) };
+}
+
+export function withOverrides(
+  backend: Backend,
+  options: BackendOptions,
+  overrides: Overrides | undefined,
+): BackendOptions {
+  if (!overrides) return options;
+  const applicable = Object.entries(overrides).filter(([key]) => backend.overridable?.includes(key));
+  return applicable.length === 0 ? options : withOptions(backend, options, Object.fromEntries(applicable));
+}

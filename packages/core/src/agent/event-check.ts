@@ -1,0 +1,29 @@
+import type { BackendEvent } from "../events.ts";
+import { costSchema, usageSchema } from "../reply.ts";
+import { noUsage } from "../usage.ts";
+
+const givenUsageSchema = usageSchema.partial();
+
+/** Anyone may write a backend, so its events are checked. By hand, because this runs for every delta. */
+export function whyMalformed(event: BackendEvent): string | undefined {
+  switch (event?.type) {
+    case "text":
+    case "reasoning":
+    case "result":
+      return typeof event.text === "string" ? undefined : `a ${event.type} event whose text is not a string`;
+    case "usage":
+      if (event.usage !== noUsage && !givenUsageSchema.safeParse(event.usage).success)
+        return "usage that is not token counts";
+      return costSchema.safeParse(event.cost ?? null).success ? undefined : "a cost that is not decimal strings";
+    case "tool_use":
+    case "tool_result":
+      return typeof event.id === "string" ? undefined : `a ${event.type} event without an id`;
+    case "partial":
+    case "discard":
+    case "warning":
+    case "error":
+      return undefined;
+    default:
+      return `an event of unknown type "${Object(event).type}"`;
+  }
+}

@@ -1,0 +1,43 @@
+import type { Turn } from "../backend.ts";
+import type { TurnOutcome } from "../behavior.ts";
+import type { BackendEvent } from "../events.ts";
+import type { OutputSpec } from "../output.ts";
+import type { Message, Prompt } from "../prompt.ts";
+import type { Overrides } from "../request-options.ts";
+
+/** A prompt in an agent's mailbox. It takes one turn, or several if `onError` retries it. */
+export interface Job {
+  readonly token: string;
+  prompt: Prompt;
+  retries: number;
+  /** How many follow-ups in a row led to it. */
+  readonly followUps: number;
+  /** Where its backend session lives: with the conversation, or with the request if history is `fresh`. */
+  readonly memory: { session: unknown };
+  /** Whether it waits in a halted agent's mailbox. A caller who is blocked on it would hang, so theirs fails. */
+  readonly patient: boolean;
+  readonly open: boolean;
+
+  beginTurn(): TurnScope;
+  /** Only the first call counts. */
+  finish(outcome: TurnOutcome): void;
+}
+
+/** What an engine does for one turn. */
+export interface TurnScope extends Pick<Turn, "record"> {
+  readonly id: string;
+  readonly messages: readonly Message[];
+  readonly output: OutputSpec | undefined;
+  readonly overrides: Overrides | undefined;
+
+  /** Something to wait for before the turn may run, such as a running slot. */
+  ready(): Promise<void> | undefined;
+  /** Enters the turn in the request's accounts. Throws if the budget is spent. */
+  start(prompt: Prompt): void;
+  checkBudget(): void;
+  report(event: BackendEvent, step: number): void;
+  approve(call: Parameters<Turn["approve"]>[0], step: number, signal: AbortSignal): ReturnType<Turn["approve"]>;
+  delegate(ensemble: string, prompt: Prompt, key: string, signal: AbortSignal): ReturnType<Turn["delegate"]>;
+  /** Only the first call counts. */
+  end(outcome: TurnOutcome): void;
+}

@@ -1,0 +1,114 @@
+import { assign, setup } from "xstate";
+import type { RestartPolicy } from "../definition.ts";
+
+/** The work that the machine orders. Each piece answers with one `done` or `crashed`, so no two overlap. */
+export interface AgentWork {
+  readonly restartPolicy: Required<RestartPolicy>;
+  isSetUp(): boolean;
+  hasEvent(): boolean;
+  hasTurn(): boolean;
+  setUp(): void;
+  takeEvent(): void;
+  takeTurn(): void;
+  windDown(): void;
+  shutDown(): void;
+}
+
+export type AgentSignal =
+  | { type: "wake" }
+  | { type: "done"; halt?: boolean }
+  | { type: "crashed"; at: number }
+  /** Takes up a halt that an earlier process had reached. */
+  | { type: "restoreHalt" }
+  | { type: "resume" }
+  | { type: "stop" };
+
+interface Context {
+  work: AgentWork;
+  crashedAt: readonly number[];
+}
+
+function withThisCrash({ work, crashedAt }: Context, signal: AgentSignal): readonly number[] {
+  if (signal.type !== "crashed") return crashedAt;
+  return [...crashedAt.filter((at) => signal.at - at < work.restartPolicy.windowMs), signal.at];
+}
+
+const restartAt = (target: string) =>
+  [
+    { guard: "crashesTooOften", target: "#agent.stopped" },
+    { target, actions: "countCrash" },
+  ] as const;
+
+/**
+ * One machine serves all agents, and work runs in plain actions: a machine for each agent would
+ * triple its memory, and `invoke` would quadruple the cost of a turn.
+ */
+export const agentMachine = setup({
+  types: {} as { context: Context; input: AgentWork; events: AgentSignal },
+  guards: {
+    isSetUp: ({ context }) => context.work.isSetUp(),
+    hasEvent: ({ context }) => context.work.hasEvent(),
+    hasTurn: ({ context }) => context.work.hasTurn(),
+    wantsHalt: ({ event }) => event.type === "done" && event.halt === true,
+    crashesTooOften: ({ context, event }) => withThisCrash(context, event).length > context.work.restartPolicy.max,
+  },
+  actions: {
+    setUp: ({ context }) => context.work.setUp(),
+    takeEvent: ({ context }) => context.work.takeEvent(),
+    takeTurn: ({ context }) => context.work.takeTurn(),
+    windDown: ({ context }) => context.work.windDown(),
+    shutDown: ({ context }) => context.work.shutDown(),
+    countCrash: assign({ crashedAt: ({ context, event }) => withThisCrash(context, event) }),
+  },
+}).createMachine({
+  id: "agent",
+  context: ({ input }) => ({ work: input, crashedAt: [] }),
+  initial: "starting",
+  on: { wake: {}, stop: ".stopped" },
+  states: {
+    starting: {
+      initial: "checking",
+      states: {
+        checking: { always: [{ guard: "isSetUp", target: "#agent.idle" }, { target: "settingUp" }] },
+        settingUp: { entry: "setUp", on: { done: "#agent.idle", crashed: restartAt("failed") } },
+        // Tries again only when there is work, so that a broken set-up cannot spin.
+        failed: {
+          always: [
+            { guard: "hasTurn", target: "settingUp" },
+            { guard: "hasEvent", target: "settingUp" },
+          ],
+        },
+      },
+    },
+    idle: {
+      always: [
+        { guard: "hasEvent", target: "processing.event" },
+        { guard: "hasTurn", target: "processing.turn" },
+      ],
+      on: { restoreHalt: "halted.resting" },
+    },
+    processing: {
+      initial: "turn",
+      states: {
+        turn: { entry: "takeTurn" },
+        event: { entry: "takeEvent" },
+        // Resumed while a callback of the halt was still running.
+        resuming: { on: { done: "#agent.idle" } },
+      },
+      on: { done: [{ guard: "wantsHalt", target: "halted" }, { target: "idle" }], crashed: restartAt("idle") },
+    },
+    halted: {
+      initial: "windingDown",
+      states: {
+        windingDown: { entry: "windDown" },
+        resting: { always: { guard: "hasEvent", target: "event" }, on: { resume: "#agent.idle" } },
+        event: { entry: "takeEvent" },
+      },
+      on: { done: ".resting", crashed: restartAt(".resting"), resume: "processing.resuming" },
+    },
+    stopped: {
+      entry: "shutDown",
+      on: { stop: {} },
+    },
+  },
+});

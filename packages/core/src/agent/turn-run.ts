@@ -1,0 +1,136 @@
+import type { BackendOptions } from "../backend.ts";
+import type { TurnOutcome } from "../behavior.ts";
+import type { AgentDefinition } from "../definition.ts";
+import { TroupeError } from "../error.ts";
+import type { BackendEvent } from "../events.ts";
+import { type Prompt, textOf } from "../prompt.ts";
+import type { Activity, Performer } from "./activity.ts";
+import { BackendCall } from "./backend-call.ts";
+import { withOverrides } from "./backend-options.ts";
+import type { Job, TurnScope } from "./job.ts";
+
+export interface TurnTaker extends Performer {
+  readonly definition: AgentDefinition;
+  readonly options: BackendOptions;
+}
+
+export interface TurnResult {
+  outcome: TurnOutcome;
+  session: unknown;
+  /** A follow-up after a response, a retry after an error. */
+  next?: Prompt;
+  halt?: boolean;
+}
+
+/** One turn: the backend's work with the behavior's callbacks around it. It changes nothing; the agent commits its result. */
+export class TurnRun {
+  readonly job: Job;
+  readonly scope: TurnScope;
+  readonly #agent: TurnTaker;
+  readonly #activity: Activity;
+  #prompt: Prompt;
+  #call: BackendCall | undefined;
+  #abortReason: TroupeError | undefined;
+  #stopWaiting: (() => void) | undefined;
+  #streamCallbacks: Promise<unknown> | undefined;
+
+  constructor(agent: TurnTaker, activity: Activity, job: Job) {
+    this.#agent = agent;
+    this.#activity = activity;
+    this.job = job;
+    this.#prompt = job.prompt;
+    this.scope = job.beginTurn();
+  }
+
+  abort(reason: TroupeError): void {
+    this.#abortReason ??= reason;
+    this.#stopWaiting?.();
+    this.#call?.abort(reason);
+  }
+
+  lingering(): Promise<void> | undefined {
+    return this.#call?.lingering();
+  }
+
+  /** Throws only `agent_crashed`. */
+  async run(): Promise<TurnResult> {
+    const { name, behavior } = this.#agent;
+    const { session } = this.job.memory;
+    // Always awaited, so that no backend or callback runs in the middle of the step that dispatched to it.
+    await this.#ready();
+    if (this.#abortReason) return { outcome: { error: this.#abortReason }, session };
+
+    if (behavior.preTurn) {
+      const { prompt, skip, halt } = await this.#activity.call("preTurn", this.#context());
+      if (halt || skip) {
+        const message = `Agent "${name}" ${halt ? "halted before this turn. Resume it, and ask again" : "skipped this turn"}.`;
+        return {
+          outcome: { error: new TroupeError(halt ? "halted" : "skipped", message, { agent: name }) },
+          session,
+          halt,
+        };
+      }
+      this.#prompt = prompt ?? this.#prompt;
+    }
+
+    const outcome = await this.#callBackend();
+    if (this.#streamCallbacks) await this.#streamCallbacks;
+    const result: TurnResult = { outcome, session: this.#call ? this.#call.session : session };
+    if (!this.#agent.definition.behavior || this.#isStopping()) return result;
+
+    const context = { ...this.#context(), ...outcome };
+    const { prompt: next, halt } = await this.#activity.call(outcome.error ? "onError" : "onResponse", context);
+    await this.#activity.call("postTurn", context);
+    return { ...result, next, halt };
+  }
+
+  #isStopping(): boolean {
+    return this.#abortReason?.code === "stopped";
+  }
+
+  #ready(): Promise<void> | undefined {
+    const ready = this.scope.ready();
+    if (!ready) return undefined;
+    return new Promise((resolve) => {
+      this.#stopWaiting = resolve;
+      ready.then(resolve);
+    });
+  }
+
+  #callBackend(): Promise<TurnOutcome> | TurnOutcome {
+    if (this.#abortReason) return { error: this.#abortReason };
+    const { name, definition, behavior, options, turnTimeoutMs, host } = this.#agent;
+    try {
+      this.scope.start(this.#prompt);
+      const call = new BackendCall({
+        backend: definition.backend,
+        agent: name,
+        token: this.job.token,
+        prompt: this.#prompt,
+        options: withOverrides(definition.backend, options, this.scope.overrides),
+        output: this.scope.output ?? definition.output,
+        session: this.job.memory.session,
+        timeoutMs: turnTimeoutMs,
+        clock: host.clock,
+        scope: this.scope,
+        provisional: behavior.onError !== undefined,
+        onEvent: behavior.onStreamEvent && ((event) => this.#queueStreamCallback(event)),
+      });
+      this.#call = call;
+      this.#activity.enter(() => call.start());
+      return call.outcome;
+    } catch (thrown) {
+      return { error: TroupeError.from(thrown, "provider_error", `Agent "${name}" could not start its turn`) };
+    }
+  }
+
+  #queueStreamCallback(event: BackendEvent): void {
+    const before = this.#streamCallbacks ?? Promise.resolve();
+    this.#streamCallbacks = before.then(() => this.#activity.call("onStreamEvent", { ...this.#context(), event }));
+    this.#streamCallbacks.catch((crash) => this.#call?.abort(crash));
+  }
+
+  #context(): { token: string; prompt: Prompt; text: string } {
+    return { token: this.job.token, prompt: this.#prompt, text: textOf(this.#prompt) };
+  }
+}

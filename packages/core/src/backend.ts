@@ -1,0 +1,84 @@
+import type { z } from "zod";
+import type { Decision, PendingCall } from "./approval.ts";
+import type { Clock } from "./clock.ts";
+import { TroupeError } from "./error.ts";
+import type { BackendEvent } from "./events.ts";
+import type { OutputSpec } from "./output.ts";
+import type { Message, Prompt } from "./prompt.ts";
+import type { Reply } from "./reply.ts";
+
+export type BackendOptions = Readonly<Record<string, unknown>>;
+
+/** One prompt to one agent, as its backend sees it. Its functions may be destructured. */
+export interface Turn<Options = BackendOptions, Session = unknown> {
+  /** Unique, and the same when a turn runs again after a crash. */
+  readonly id: string;
+  readonly token: string;
+  readonly agent: string;
+  readonly prompt: Prompt;
+  /** The text of the prompt, without attachments. */
+  readonly text: string;
+  /** Earlier turns that the caller supplied. They belong between the session and the prompt. */
+  readonly messages: readonly Message[];
+  /** The member's options, with those of its behavior and the request's overrides on top. */
+  readonly options: Options;
+  readonly output: OutputSpec | undefined;
+  /** What the last `checkpoint` saved; `undefined` at first. Never change it in place. */
+  readonly session: Session | undefined;
+  /** Aborts, with a `TroupeError` as its reason, on cancel, interrupt, timeout and stop. */
+  readonly signal: AbortSignal;
+  readonly clock: Clock;
+
+  /** Reports an event. Whatever follows the first `result` or `error` is dropped. */
+  emit(event: BackendEvent): void;
+  /** Saves the session, as plain JSON. It holds even if the turn fails later, so save only what the next turn can use. */
+  checkpoint(session: Session): void;
+  /** Call before each model call after the first. Throws if the budget is spent. */
+  nextStep(): void;
+  /** Call before trying a step again. Throws if the budget is spent. */
+  checkBudget(): void;
+  /**
+   * Runs paid or effectful work whose result is plain JSON. A durable engine keeps that result under `key`
+   * and hands it back, without running `work`, when the turn runs again after a crash.
+   */
+  record<Result>(key: string, work: () => Promise<Result>): Promise<Result>;
+  /** Waits for `decide`, with the watchdog paused. */
+  approve(call: PendingCall): Promise<Decision>;
+  /** Asks another ensemble as part of this turn: under its budget, its cancellation and its stream. */
+  delegate(ensemble: string, prompt: Prompt, options?: { key?: string }): Promise<Reply>;
+}
+
+export interface Backend<Options = BackendOptions, Session = unknown> {
+  readonly name: string;
+  /** The keys that a member may set for this backend. */
+  readonly options?: z.ZodObject & z.ZodType<Options>;
+  /** The options that a request's `overrides` may replace. */
+  readonly overridable?: readonly string[];
+  /** Whether `run` honours `turn.output` itself, and gives `parsed` in its result. */
+  readonly handlesOutput?: boolean;
+  /** How long the agent waits for an aborted `run` to end before it takes its next turn. Default 1,000. */
+  readonly abortGraceMs?: number;
+
+  /** Yields the turn's events, or passes them to `turn.emit`, which costs less. Throwing is an `error` event. */
+  run(turn: Turn<Options, Session>): AsyncIterable<BackendEvent> | Promise<void> | void;
+  /** Why a member cannot work on this machine (a missing key or program), or nothing if it can. */
+  unavailable?(options: Options): TroupeError | undefined | Promise<TroupeError | undefined>;
+  /** Whether its usage comes with a cost. A cost budget needs that; without this function the answer is no. */
+  knowsPrice?(options: Options): boolean | Promise<boolean>;
+  /** The ensembles that a member may `delegate` to, so that cycles are refused at start. */
+  delegatesTo?(options: Options): readonly string[];
+  /** Frees what a member holds (connections, processes) when its ensemble stops. */
+  release?(options: Options): void | Promise<void>;
+}
+
+export function defineBackend<Options = BackendOptions, Session = unknown>(
+  backend: Backend<Options, Session>,
+): Backend<Options, Session> {
+  if (!isBackend(backend)) throw new TroupeError("invalid_config", "A backend needs a name and a run function.");
+  return backend;
+}
+
+export function isBackend(value: unknown): value is Backend {
+  const { name, run } = Object(value);
+  return typeof name === "string" && typeof run === "function";
+}

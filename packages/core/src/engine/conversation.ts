@@ -1,0 +1,235 @@
+import { type Actor, createActor } from "xstate";
+import type { Agent, AgentHost } from "../agent/agent.ts";
+import type { Job } from "../agent/job.ts";
+import type { Peers } from "../behavior.ts";
+import type { Clock } from "../clock.ts";
+import { TroupeError } from "../error.ts";
+import { Fifo } from "../fifo.ts";
+import type { Prompt } from "../prompt.ts";
+import type { Outcome } from "../reply.ts";
+import type { ConversationInfo } from "../strategy.ts";
+import { type ConversationMessage, type ConversationWork, conversationMachine } from "./conversation-machine.ts";
+import { Dispatch } from "./dispatch.ts";
+import type { Ensemble } from "./ensemble.ts";
+import { History } from "./history.ts";
+import { Tally } from "./ledger.ts";
+import type { Memory } from "./memory.ts";
+import { reduce } from "./reduce.ts";
+import type { Request } from "./request.ts";
+import { Roster, type Seat } from "./roster.ts";
+import { trackShutdown } from "./services.ts";
+
+/** `nested` belongs to a member of another ensemble; `ephemeral` ends with its one request. */
+export type ConversationKind = "default" | "named" | "ephemeral" | "nested";
+
+/** One isolated instance of an ensemble: its backlog, its strategy's state and its agents. */
+export class Conversation implements AgentHost, ConversationWork {
+  readonly ensemble: Ensemble;
+  readonly id: string;
+  readonly kind: ConversationKind;
+  readonly info: ConversationInfo;
+  readonly roster: Roster;
+  readonly history = new History();
+  readonly tally = new Tally();
+  readonly requests = new Set<Request>();
+  shared: unknown;
+  running = 0;
+
+  readonly #actor: Actor<typeof conversationMachine>;
+  readonly #capacity: number;
+  readonly #backlog = new Fifo<Request>();
+  readonly #admitted = new Set<Request>();
+
+  constructor(ensemble: Ensemble, id: string, kind: ConversationKind) {
+    const { strategy, plan, history } = ensemble.definition;
+    const named = kind === "named" || kind === "nested";
+    this.ensemble = ensemble;
+    this.id = id;
+    this.kind = kind;
+    this.info = { named, history: history ?? (named ? "keep" : (strategy.history ?? "fresh")) };
+    this.roster = new Roster(ensemble.roster);
+    this.#capacity = strategy.capacity?.(plan, this.info) ?? Infinity;
+    this.#actor = createActor(conversationMachine, { input: this }).start();
+  }
+
+  get ensembleName(): string {
+    return this.ensemble.name;
+  }
+
+  get clock(): Clock {
+    return this.ensemble.services.clock;
+  }
+
+  get peers(): Peers {
+    return this.ensemble.services.peers;
+  }
+
+  get phase(): "active" | "halted" | "stopped" {
+    return this.#actor.getSnapshot().value;
+  }
+
+  /** Why it is halted or stopped. */
+  get reason(): TroupeError | undefined {
+    return this.#actor.getSnapshot().context.reason;
+  }
+
+  send(message: ConversationMessage): void {
+    this.#actor.send(message);
+  }
+
+  enqueue(request: Request): void {
+    this.#backlog.push(request);
+    this.#admit();
+  }
+
+  /** The requests of which one must make room before `request` can run. */
+  ahead(request: Request): Request[] {
+    if (!request.begun && !this.#admitted.has(request)) return [...this.#admitted];
+    return this.ensemble.slots?.blocking(request) ?? [];
+  }
+
+  countRunning(change: 1 | -1): void {
+    this.running += change;
+    this.ensemble.running += change;
+  }
+
+  /** Frees the room of a request that cannot use it. Otherwise an ask behind it would hang where it should fail as `halted`. */
+  setAsideIfStalled(request: Request): void {
+    if (!request.stalled) return;
+    this.ensemble.services.directory.releaseStalledSlots();
+    const waitsForResume =
+      request.inFlight.size > 0 && [...request.inFlight].every((dispatch) => dispatch.waitsForResume);
+    if (waitsForResume && this.#admitted.delete(request)) this.#admit();
+  }
+
+  settled(request: Request, outcome: Outcome): void {
+    this.requests.delete(request);
+    this.#backlog.delete(request);
+    this.#admitted.delete(request);
+    this.history.add(request, outcome, this.ensemble.limits.maxHistory);
+    const ended = () => new TroupeError("stopped", "The request that this work was for has settled.");
+    for (const seat of request.roster?.seats() ?? []) this.closeSeat(seat, ended());
+    for (const memory of request.memories?.values() ?? []) memory.closeChildren(ended);
+    this.ensemble.settled(request, outcome);
+    if (this.kind === "ephemeral" && request.kind !== "own") this.stop(throwawayEnded);
+    else this.#admit();
+  }
+
+  notify(event: unknown): Promise<void> {
+    return new Promise((resolve, reject) =>
+      this.send({ type: "notify", event, done: (error) => (error ? reject(error) : resolve()) }),
+    );
+  }
+
+  interrupt(): void {
+    for (const seat of this.seats()) seat.agent?.interrupt();
+  }
+
+  resume(): void {
+    this.send({ type: "resume" });
+    for (const child of this.#children()) child.resume();
+    for (const seat of this.seats()) {
+      seat.revive();
+      seat.agent?.resume();
+    }
+  }
+
+  stop(reason: TroupeError): void {
+    this.send({ type: "stop", reason });
+  }
+
+  closeSeat(seat: Seat, reason: TroupeError): void {
+    trackShutdown(this.ensemble.services, seat.close(reason));
+  }
+
+  rosters(): Roster[] {
+    return [this.roster, ...[...this.requests].flatMap((request) => request.roster ?? [])];
+  }
+
+  seats(): Seat[] {
+    return this.rosters().flatMap((roster) => roster.seats());
+  }
+
+  seatOf(agent: Agent): Seat | undefined {
+    const seat = this.roster.changes.get(agent.name);
+    return seat?.agent === agent ? seat : this.seats().find((candidate) => candidate.agent === agent);
+  }
+
+  reduce(message: ConversationMessage): void {
+    reduce(this, message);
+  }
+
+  refuse(message: ConversationMessage, reason: TroupeError): void {
+    if (message.type === "request") message.request.fail(reason);
+    else if (message.type === "finished") message.dispatch.request.fail(reason);
+    else if (message.type === "notify") message.done(reason);
+    else if (message.type === "down")
+      for (const job of message.agent.emptyMailbox()) job.finish({ error: message.error });
+  }
+
+  failOpenRequests(reason: TroupeError): void {
+    // The backlog first, so that failing one request does not admit the next.
+    for (const request of [...this.#backlog.toArray(), ...this.requests]) {
+      this.#backlog.delete(request);
+      request.cancel(reason);
+    }
+  }
+
+  shutDown(reason: TroupeError): void {
+    const stopped = reason.code === "stopped" ? reason : new TroupeError("stopped", reason.message);
+    for (const seat of this.roster.seats()) this.closeSeat(seat, stopped);
+    this.ensemble.conversations.forget(this);
+  }
+
+  ownJob(agent: Agent, prompt: Prompt, after?: Job): Job {
+    const before = after instanceof Dispatch ? after : undefined;
+    const seat = before?.seat ?? this.seatOf(agent);
+    if (!seat) throw new TroupeError("stopped", `Agent "${agent.name}" has been stopped.`);
+    const request = this.ensemble.acceptOwn(this, prompt);
+    // A follow-up goes on from the turn before it, even where other requests start afresh.
+    if (before) request.memories = this.info.history === "fresh" ? new Map([[seat.name, before.memory]]) : undefined;
+    const dispatch = new Dispatch(request, seat, prompt, true);
+    dispatch.followUps = before ? before.followUps + 1 : 0;
+    const { reason } = this;
+    if (reason) queueMicrotask(() => request.fail(reason));
+    return dispatch;
+  }
+
+  agentChanged(agent: Agent): void {
+    const { telemetry } = this.ensemble.services;
+    if (telemetry.hears("agent.phase")) telemetry.emit("agent.phase", { ...this.#place(agent), phase: agent.phase });
+    if (agent.phase === "halted") for (const request of [...this.requests]) this.setAsideIfStalled(request);
+  }
+
+  agentCrashed(agent: Agent, error: TroupeError): void {
+    this.ensemble.services.telemetry.emit("agent.crashed", { ...this.#place(agent), error });
+  }
+
+  agentDown(agent: Agent, error: TroupeError): void {
+    this.send({ type: "down", agent, error });
+  }
+
+  #admit(): void {
+    while (this.#admitted.size < this.#capacity) {
+      const request = this.#backlog.shift();
+      if (!request) return;
+      this.#admitted.add(request);
+      const begin = () => this.send({ type: "request", request });
+      if (this.ensemble.slots) this.ensemble.slots.acquire(request, begin);
+      else begin();
+    }
+  }
+
+  #children(): Conversation[] {
+    const perRequest = [...this.requests].flatMap((request): Memory[] => [...(request.memories?.values() ?? [])]);
+    return [...this.seats().map((seat) => seat.memory), ...perRequest].flatMap((memory) => [
+      ...(memory.children?.values() ?? []),
+    ]);
+  }
+
+  #place(agent: Agent): { ensemble: string; conversation: string; agent: string } {
+    return { ensemble: this.ensembleName, conversation: this.id, agent: agent.name };
+  }
+}
+
+const throwawayEnded = new TroupeError("stopped", "The throwaway conversation has ended with its request.");

@@ -1,0 +1,96 @@
+import type { Job } from "../agent/job.ts";
+import type { TurnOutcome } from "../behavior.ts";
+import type { TroupeError } from "../error.ts";
+import type { Prompt } from "../prompt.ts";
+import { Memory } from "./memory.ts";
+import type { Request } from "./request.ts";
+import type { Seat } from "./roster.ts";
+import { TurnAccount } from "./turn-account.ts";
+
+/** A prompt that one request has sent to one agent, until its outcome is back. */
+export class Dispatch implements Job {
+  readonly request: Request;
+  readonly answer: boolean;
+  id: number;
+  seat: Seat;
+  memory: Memory;
+  prompt: Prompt;
+  retries = 0;
+  followUps = 0;
+  open = true;
+  turn: TurnAccount | undefined;
+
+  constructor(request: Request, seat: Seat, prompt: Prompt, answer: boolean) {
+    this.request = request;
+    this.seat = seat;
+    this.prompt = prompt;
+    this.answer = answer;
+    this.id = ++request.dispatchCount;
+    this.memory = memoryFor(request, seat);
+    request.inFlight.add(this);
+    seat.load++;
+  }
+
+  get token(): string {
+    return this.request.token;
+  }
+
+  get patient(): boolean {
+    return this.request.kind === "tell" || this.request.kind === "own";
+  }
+
+  get waitsForResume(): boolean {
+    return this.open && this.seat.agent?.phase === "halted";
+  }
+
+  get stalled(): boolean {
+    const scope = this.seat.agent?.turn?.scope;
+    return this.waitsForResume || (this.open && scope instanceof TurnAccount && scope.stalled);
+  }
+
+  post(): void {
+    this.seat.occupy(this.request.conversation).enqueue(this);
+  }
+
+  /** Hands it to the agent that replaced its own. */
+  moveTo(seat: Seat): void {
+    this.seat.load--;
+    this.seat = seat;
+    this.memory = memoryFor(this.request, seat);
+    seat.load++;
+    this.post();
+  }
+
+  beginTurn(): TurnAccount {
+    this.turn = new TurnAccount(this);
+    return this.turn;
+  }
+
+  finish(outcome: TurnOutcome): void {
+    if (!this.#close()) return;
+    this.turn?.end(outcome);
+    this.request.conversation.send({ type: "finished", dispatch: this, outcome });
+  }
+
+  /** Its request has settled, so nothing that comes of it now is passed on. */
+  withdraw(reason: TroupeError): void {
+    if (!this.#close()) return;
+    this.seat.agent?.withdraw(this, reason);
+    this.turn?.end({ error: reason });
+  }
+
+  #close(): boolean {
+    if (!this.open) return false;
+    this.open = false;
+    this.seat.load--;
+    return true;
+  }
+}
+
+function memoryFor(request: Request, seat: Seat): Memory {
+  if (request.conversation.info.history === "keep") return seat.memory;
+  request.memories ??= new Map();
+  const memory = request.memories.get(seat.name) ?? new Memory();
+  request.memories.set(seat.name, memory);
+  return memory;
+}

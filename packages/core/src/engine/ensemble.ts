@@ -1,0 +1,189 @@
+import type { AgentDefinition, EnsembleDefinition } from "../definition.ts";
+import { messageOf, TroupeError } from "../error.ts";
+import { defaultLimits, type Limits } from "../limits.ts";
+import type { Prompt } from "../prompt.ts";
+import type { Outcome } from "../reply.ts";
+import type { CheckedOptions } from "../request-options.ts";
+import type { Status } from "../status.ts";
+import type { Conversation } from "./conversation.ts";
+import { Conversations } from "./conversations.ts";
+import { Tally } from "./ledger.ts";
+import { assertHonoured } from "./preflight.ts";
+import { Request, type RequestPlan } from "./request.ts";
+import { Results } from "./results.ts";
+import { Roster } from "./roster.ts";
+import type { Services } from "./services.ts";
+import { Slots } from "./slots.ts";
+import { Tokens } from "./tokens.ts";
+
+/** A running ensemble: it lets requests in, under its limits, and keeps what its conversations share. */
+export class Ensemble {
+  readonly name: string;
+  readonly definition: EnsembleDefinition;
+  readonly services: Services;
+  readonly limits: Required<Limits>;
+  /** As declared, by name. */
+  readonly members: ReadonlyMap<string, AgentDefinition>;
+  /** The agents that each conversation begins with. */
+  readonly roster: ReadonlyMap<string, AgentDefinition>;
+  readonly slots: Slots | undefined;
+  readonly results: Results;
+  readonly tokens = new Tokens();
+  readonly conversations = new Conversations(this);
+  readonly requests = new Map<string, Request>();
+  readonly tally = new Tally();
+  running = 0;
+  unavailable: TroupeError | undefined;
+
+  constructor(definition: EnsembleDefinition, limits: Limits | undefined, services: Services) {
+    const { name, strategy, plan, members } = definition;
+    this.name = name;
+    this.definition = definition;
+    this.services = services;
+    const given = [{ maxRunning: strategy.maxRunning?.(plan) }, limits, definition.limits].flatMap((set) =>
+      Object.entries(set ?? {}),
+    );
+    this.limits = { ...defaultLimits, ...Object.fromEntries(given.filter(([, value]) => value !== undefined)) };
+    this.members = new Map(members.map((member) => [member.name, member]));
+    this.roster = strategy.roster
+      ? new Map(strategy.roster(plan).map(({ name, from }) => [name, this.#member(from ?? name)]))
+      : this.members;
+    this.slots = this.limits.maxRunning === Infinity ? undefined : new Slots(this.limits.maxRunning);
+    this.results = new Results(this.limits.maxResults);
+  }
+
+  /** Starts the default conversation's agents that have set-up to do, and waits for their `init`. */
+  async initialize(): Promise<void> {
+    const eager = [...this.roster].filter(([, { behavior }]) => behavior?.init || behavior?.preRun);
+    if (eager.length === 0 || this.unavailable) return;
+    const conversation = this.conversations.open();
+    const seats = eager.flatMap(([name]) => conversation.roster.seat(name) ?? []).filter((seat) => !seat.agent);
+    await Promise.all(seats.map((seat) => seat.occupy(conversation).initialized()));
+  }
+
+  /** `attach` sees the request before any of its work begins. */
+  accept(kind: "ask" | "tell", prompt: Prompt, options: CheckedOptions, attach?: (request: Request) => void): Request {
+    this.#assertAccepting(options);
+    const token = this.tokens.next();
+    const conversation = options.ephemeral
+      ? this.conversations.openEphemeral(token)
+      : this.conversations.open(options.conversation);
+    const request = this.#open(conversation, { token, kind, prompt, options });
+    attach?.(request);
+    if (request.open) conversation.enqueue(request);
+    return request;
+  }
+
+  acceptNested(conversation: Conversation, plan: RequestPlan): Request {
+    this.#assertAccepting({ output: plan.options.output });
+    if (this.requests.has(plan.token))
+      throw new TroupeError("invalid_input", "Two delegations of one turn need different keys.");
+    const request = this.#open(conversation, plan);
+    conversation.enqueue(request);
+    return request;
+  }
+
+  /** It skips the strategy and the backlog: the agent has put it in its own mailbox. */
+  acceptOwn(conversation: Conversation, prompt: Prompt): Request {
+    return this.#register(conversation, { token: this.tokens.next(), kind: "own", prompt, options: {} });
+  }
+
+  settled(request: Request, outcome: Outcome): void {
+    this.requests.delete(request.token);
+    this.slots?.release(request);
+    this.results.finish(request.token, outcome);
+    this.conversations.touch(request.conversation);
+    const { telemetry } = this.services;
+    if (telemetry.hears("request.settled")) telemetry.emit("request.settled", { ...about(request), ...outcome });
+  }
+
+  status(id: string | undefined): Status {
+    const { name, description, strategy } = this.definition;
+    const conversation = this.conversations.find(id);
+    const scope = id === undefined ? this : conversation;
+    const open = scope?.requests.size ?? 0;
+    const running = scope?.running ?? 0;
+    const { usage, cost } = scope?.tally ?? new Tally();
+    const problem = this.services.directory.whyUnavailable(this) ?? conversation?.reason;
+    return {
+      name,
+      ...(description !== undefined && { description }),
+      strategy: strategy.name,
+      phase: problem ? (problem === conversation?.reason ? "halted" : "unavailable") : open > 0 ? "processing" : "idle",
+      ...(problem && { reason: problem.message }),
+      queued: open - running,
+      running,
+      expired: this.results.expired,
+      conversations: this.conversations.count,
+      agents: (conversation?.rosters() ?? [new Roster(this.roster)]).flatMap((roster) => roster.status()),
+      usage,
+      cost,
+    };
+  }
+
+  /** Fails their open requests at once, and resolves when their agents, nested ones too, have stopped. */
+  async stopConversations(conversations: Conversation[], reason: TroupeError): Promise<void> {
+    const { shutdowns } = this.services;
+    const before = new Set(shutdowns);
+    for (const conversation of conversations) conversation.stop(reason);
+    await Promise.all([...shutdowns].filter((shutdown) => !before.has(shutdown)));
+  }
+
+  async stop(reason: TroupeError): Promise<void> {
+    const { telemetry } = this.services;
+    await this.stopConversations(this.conversations.all(), reason);
+    const releases = this.definition.members.map(async ({ backend, options }) => backend.release?.(options));
+    for (const release of await Promise.allSettled(releases)) {
+      if (release.status === "rejected")
+        telemetry.emit("warning", { message: messageOf(release.reason), ensemble: this.name });
+    }
+  }
+
+  #assertAccepting(options: CheckedOptions): void {
+    const unavailable = this.services.directory.whyUnavailable(this);
+    if (unavailable) throw unavailable;
+    assertHonoured(this, options);
+    const { maxQueued } = this.limits;
+    if (this.requests.size - this.running >= maxQueued) {
+      throw new TroupeError(
+        "overloaded",
+        `"${this.name}" has ${maxQueued} requests waiting. Try again later, or raise limits.maxQueued.`,
+      );
+    }
+  }
+
+  #open(conversation: Conversation, plan: RequestPlan): Request {
+    if (conversation.reason) throw conversation.reason;
+    return this.#register(conversation, plan);
+  }
+
+  #register(conversation: Conversation, plan: RequestPlan): Request {
+    const request = new Request(conversation, plan);
+    this.requests.set(request.token, request);
+    conversation.requests.add(request);
+    this.results.track(request);
+    const { telemetry } = this.services;
+    if (telemetry.hears("request.accepted"))
+      telemetry.emit("request.accepted", { ...about(request), prompt: plan.prompt });
+    return request;
+  }
+
+  #member(name: string): AgentDefinition {
+    const member = this.members.get(name);
+    if (member) return member;
+    throw new TroupeError(
+      "invalid_config",
+      `The roster of "${this.name}" names "${name}", which is none of its members.`,
+    );
+  }
+}
+
+function about({ token, kind, conversation, parent }: Request) {
+  return {
+    ensemble: conversation.ensembleName,
+    conversation: conversation.id,
+    token,
+    kind,
+    parent: parent?.request.token,
+  };
+}

@@ -1,0 +1,25 @@
+import { TroupeError } from "../error.ts";
+import type { Outcome } from "../reply.ts";
+import type { HistoryEntry, Page } from "../status.ts";
+import type { Request } from "./request.ts";
+
+/** A conversation's latest settled requests. Entries are numbered for good, so a cursor outlives their trimming. */
+export class History {
+  #entries: HistoryEntry[] = [];
+  #dropped = 0;
+
+  add({ token, view, acceptedAt, ledger }: Request, outcome: Outcome, limit: number): void {
+    this.#entries.push({ token, prompt: view.prompt, acceptedAt, turns: ledger.records(), ...outcome });
+    if (this.#entries.length <= limit) return;
+    this.#entries.shift();
+    this.#dropped++;
+  }
+
+  page(limit: number, after = "0"): Page<HistoryEntry> {
+    if (!/^\d+$/.test(after))
+      throw new TroupeError("invalid_input", `"${after}" is no cursor. Pass the next of an earlier page.`);
+    const from = Math.max(Number(after) - this.#dropped, 0);
+    const items = this.#entries.slice(from, from + limit);
+    return from + limit < this.#entries.length ? { items, next: String(this.#dropped + from + limit) } : { items };
+  }
+}

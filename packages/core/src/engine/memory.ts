@@ -1,0 +1,14 @@
+import type { TroupeError } from "../error.ts";
+import type { Conversation } from "./conversation.ts";
+
+/** What one agent remembers: its backend's session, and its own instances of the ensembles that it asks. */
+export class Memory {
+  session: unknown;
+  children: Map<string, Conversation> | undefined;
+
+  closeChildren(reason: () => TroupeError): void {
+    const { children } = this;
+    this.children = undefined;
+    for (const child of children?.values() ?? []) child.stop(reason());
+  }
+}

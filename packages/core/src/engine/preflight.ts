@@ -1,0 +1,53 @@
+import { withOverrides } from "../agent/backend-options.ts";
+import type { AgentDefinition, EnsembleDefinition } from "../definition.ts";
+import { TroupeError } from "../error.ts";
+import { listNames } from "../name.ts";
+import type { CheckedOptions, Overrides } from "../request-options.ts";
+import type { Ensemble } from "./ensemble.ts";
+
+/** Refuses a request option that nothing in the ensemble would act on. */
+export function assertHonoured(ensemble: Ensemble, { output, agent, overrides }: CheckedOptions): void {
+  const { name, strategy, plan } = ensemble.definition;
+  if (output !== undefined && !strategy.accepts?.(plan).output) {
+    const message = `No single member of "${name}" (${strategy.name}) writes the answer, so output cannot apply.`;
+    throw new TroupeError("invalid_input", `${message} Make it a stage of a pipeline whose last stage does.`);
+  }
+  if (agent !== undefined && !strategy.accepts?.(plan).agent) {
+    throw new TroupeError(
+      "invalid_input",
+      `"${name}" (${strategy.name}) picks its own members. The agent option is for a switchboard.`,
+    );
+  }
+  if (!overrides) return;
+  const members = ensemble.services.directory.membersUnder(ensemble);
+  const known = new Set(members.flatMap(({ backend }) => backend.overridable ?? []));
+  const unknown = Object.keys(overrides).find((key) => overrides[key] !== undefined && !known.has(key));
+  if (unknown !== undefined) {
+    throw new TroupeError(
+      "invalid_input",
+      `No member of "${name}" lets a request override "${unknown}". They allow: ${listNames(known)}.`,
+    );
+  }
+  for (const { backend, options } of members) withOverrides(backend, options, overrides);
+}
+
+/** Why a cost budget cannot be kept, if one of the members has no known price. */
+export async function whyUnpriced(
+  members: readonly AgentDefinition[],
+  overrides?: Overrides,
+): Promise<string | undefined> {
+  for (const { name, backend, options } of members) {
+    if (await backend.knowsPrice?.(withOverrides(backend, options, overrides))) continue;
+    return `maxCostUsd needs a price for every member, and "${name}" has none. Set its price, or budget by maxTokens.`;
+  }
+  return undefined;
+}
+
+/** The first member that cannot work on this machine, and why. */
+export async function whyUnavailable({ name, members }: EnsembleDefinition): Promise<TroupeError | undefined> {
+  for (const member of members) {
+    const error = await member.backend.unavailable?.(member.options);
+    if (error) return error.with({ message: `"${name}" is unavailable: ${error.message}`, agent: member.name });
+  }
+  return undefined;
+}

@@ -1,0 +1,163 @@
+import { type Budget, tighterBudget, whySpent } from "../budget.ts";
+import { TroupeError } from "../error.ts";
+import type { MemberEvent } from "../events.ts";
+import { type Prompt, textOf } from "../prompt.ts";
+import type { Answer, Outcome } from "../reply.ts";
+import type { CheckedOptions } from "../request-options.ts";
+import type { StrategyRequest } from "../strategy.ts";
+import type { RequestKind } from "../telemetry.ts";
+import type { Conversation } from "./conversation.ts";
+import type { Dispatch } from "./dispatch.ts";
+import { Ledger } from "./ledger.ts";
+import type { Memory } from "./memory.ts";
+import type { Roster } from "./roster.ts";
+
+/** How a nested request hangs from the one that it is part of. */
+export interface Parent {
+  request: Request;
+  /** Put before the names of its members: `review/`. */
+  prefix: string;
+  /** Whether its answer will be the parent's. */
+  answers: boolean;
+}
+
+export interface RequestPlan {
+  token: string;
+  kind: RequestKind;
+  prompt: Prompt;
+  options: CheckedOptions;
+  parent?: Parent;
+}
+
+/** An accepted request. `#settle` is the only way out, and it lets one outcome through. */
+export class Request {
+  readonly token: string;
+  readonly kind: RequestKind;
+  readonly options: CheckedOptions;
+  readonly parent: Parent | undefined;
+  readonly conversation: Conversation;
+  readonly view: StrategyRequest;
+  readonly budget: Budget | undefined;
+  readonly ledger = new Ledger();
+  readonly inFlight = new Set<Dispatch>();
+  acceptedAt: number;
+  outcome: Outcome | undefined;
+
+  /** Whether the strategy has been given it. */
+  begun = false;
+  state: unknown;
+  held = false;
+  dispatchCount = 0;
+  turnCount = 0;
+  activeTurns = 0;
+  /** The agents and the `fresh` sessions that end with it. */
+  roster: Roster | undefined;
+  memories: Map<string, Memory> | undefined;
+  /** The sessions that have taken in its `messages`. */
+  seeded: Set<Memory> | undefined;
+  readers: ((event: MemberEvent) => void)[] | undefined;
+  #waiters: Set<(outcome: Outcome) => void> | undefined;
+
+  constructor(conversation: Conversation, { token, kind, prompt, options, parent }: RequestPlan) {
+    this.conversation = conversation;
+    this.token = token;
+    this.kind = kind;
+    this.options = options;
+    this.parent = parent;
+    const { budget, output } = conversation.ensemble.definition;
+    this.view = { token, prompt, text: textOf(prompt), agent: options.agent, structured: !!(options.output ?? output) };
+    this.budget = tighterBudget(budget, options.budget);
+    this.acceptedAt = conversation.clock.now();
+  }
+
+  get open(): boolean {
+    return this.outcome === undefined;
+  }
+
+  /** Whether nothing of it can run until someone outside acts: a decision, a resume, a notify. */
+  get stalled(): boolean {
+    if (!this.begun || !this.open) return false;
+    for (const dispatch of this.inFlight) if (!dispatch.stalled) return false;
+    return this.held || this.inFlight.size > 0;
+  }
+
+  /** Returns the function that stops listening. */
+  onSettled(waiter: (outcome: Outcome) => void): () => void {
+    if (this.outcome) waiter(this.outcome);
+    else {
+      this.#waiters ??= new Set();
+      this.#waiters.add(waiter);
+    }
+    return () => this.#waiters?.delete(waiter);
+  }
+
+  /** Fails the request whose budget is spent, which may be one further up, and throws its error. */
+  checkBudget(newTurns: 0 | 1): void {
+    this.parent?.request.checkBudget(newTurns);
+    if (!this.budget) return;
+    const { usage, cost, entries } = this.ledger;
+    const why = whySpent(this.budget, usage, cost, entries.length + newTurns);
+    if (!why) return;
+    const error = new TroupeError(
+      "budget_exceeded",
+      `The request to "${this.conversation.ensembleName}" is over its budget: ${why}.`,
+    );
+    this.cancel(error);
+    throw error;
+  }
+
+  complete({ text, parsed, details, stopReason = "end" }: Partial<Answer> & { text: string }): void {
+    this.#settle(() => ({
+      status: "completed",
+      reply: {
+        token: this.token,
+        ...this.ledger.work(),
+        text,
+        ...(parsed !== undefined && { parsed }),
+        stopReason,
+        citations: this.ledger.citations,
+        durationMs: this.conversation.clock.now() - this.acceptedAt,
+        ...(details !== undefined && { details }),
+      },
+    }));
+  }
+
+  fail(error: TroupeError): void {
+    this.#settle(
+      () => ({
+        status: "failed",
+        error: this.ledger.entries.length > 0 ? error.with({ partial: this.ledger.work() }) : error,
+      }),
+      error,
+    );
+  }
+
+  /** Fails it from outside, and lets its strategy know. */
+  cancel(error: TroupeError): void {
+    if (!this.open) return;
+    this.fail(error);
+    if (this.begun) this.conversation.send({ type: "cancelled", request: this });
+  }
+
+  #settle(conclude: () => Outcome, error?: TroupeError): void {
+    if (!this.open) return;
+    // Closed first: withdrawing its turns runs abort listeners, which may try to settle it again.
+    this.outcome = closing;
+    if (this.inFlight.size > 0) {
+      const reason =
+        error?.code === "stopped"
+          ? error
+          : new TroupeError("cancelled", error?.message ?? "The request no longer needs this turn.");
+      for (const dispatch of this.inFlight) dispatch.withdraw(reason);
+      this.inFlight.clear();
+    }
+    const outcome = conclude();
+    this.outcome = outcome;
+    this.conversation.settled(this, outcome);
+    for (const waiter of this.#waiters ?? []) waiter(outcome);
+    this.#waiters = undefined;
+    this.readers = undefined;
+  }
+}
+
+const closing: Outcome = { status: "failed", error: new TroupeError("cancelled", "The request is being closed.") };

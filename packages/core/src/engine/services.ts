@@ -1,0 +1,25 @@
+import type { Peers } from "../behavior.ts";
+import type { Clock } from "../clock.ts";
+import type { Telemetry } from "../telemetry.ts";
+import type { Approvals } from "./approvals.ts";
+import type { Deadlocks } from "./deadlocks.ts";
+import type { Directory } from "./directory.ts";
+
+/** What all the ensembles of one engine share. */
+export interface Services {
+  readonly clock: Clock;
+  readonly telemetry: Telemetry;
+  readonly peers: Peers;
+  readonly directory: Directory;
+  readonly approvals: Approvals;
+  readonly deadlocks: Deadlocks;
+  /** Shutdowns under way, which `close` has to wait for. */
+  readonly shutdowns: Set<Promise<unknown>>;
+  turnsTaken: number;
+}
+
+export function trackShutdown({ shutdowns }: Services, shutdown: Promise<unknown>): Promise<unknown> {
+  const tracked = shutdown.finally(() => shutdowns.delete(tracked));
+  shutdowns.add(tracked);
+  return tracked;
+}

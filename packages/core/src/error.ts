@@ -1,0 +1,110 @@
+import type { PartialWork } from "./reply.ts";
+
+export const errorCodes = [
+  "invalid_config",
+  "invalid_input",
+  "not_found",
+  "expired",
+  "already_exists",
+  "overloaded",
+  "timeout",
+  "cancelled",
+  "skipped",
+  "halted",
+  "stopped",
+  "budget_exceeded",
+  "auth",
+  "quota",
+  "rate_limited",
+  "context_overflow",
+  "provider_error",
+  "connection",
+  "refused",
+  "truncated",
+  "invalid_output",
+  "max_steps",
+  "agent_crashed",
+  "strategy_failed",
+  "store_error",
+] as const;
+
+export type ErrorCode = (typeof errorCodes)[number];
+
+export interface ErrorDetails {
+  /** Whether the same request may succeed later. Defaults by code. */
+  retryable?: boolean;
+  agent?: string;
+  /** The provider's HTTP status. */
+  status?: number;
+  /** The provider's id for the failed call. */
+  requestId?: string;
+  partial?: PartialWork;
+  cause?: unknown;
+}
+
+export interface ErrorJson extends Omit<ErrorDetails, "cause"> {
+  code: ErrorCode;
+  message: string;
+}
+
+const passingFaults: ReadonlySet<ErrorCode> = new Set(["overloaded", "timeout", "rate_limited", "connection"]);
+const brand = Symbol.for("troupe.error");
+
+export class TroupeError extends Error {
+  readonly code: ErrorCode;
+  readonly retryable: boolean;
+  declare readonly agent?: string;
+  declare readonly status?: number;
+  declare readonly requestId?: string;
+  /** What had been done and spent when the request failed. */
+  declare readonly partial?: PartialWork;
+
+  constructor(code: ErrorCode, message: string, { cause, retryable, ...known }: ErrorDetails = {}) {
+    super(message, cause === undefined ? undefined : { cause });
+    this.code = code;
+    this.retryable = retryable ?? passingFaults.has(code);
+    Object.assign(this, Object.fromEntries(Object.entries(known).filter(([, value]) => value !== undefined)));
+  }
+
+  static {
+    Object.defineProperties(TroupeError.prototype, {
+      name: { value: "TroupeError", writable: true, configurable: true },
+      [brand]: { value: true },
+    });
+  }
+
+  /** By brand, so that `instanceof` holds when two copies of the package are installed. */
+  static override [Symbol.hasInstance](value: unknown): value is TroupeError {
+    return typeof value === "object" && value !== null && brand in value;
+  }
+
+  /** Passes a `TroupeError` through, and wraps anything else under `code`. */
+  static from(thrown: unknown, code: ErrorCode, context: string): TroupeError {
+    if (thrown instanceof TroupeError) return thrown;
+    return new TroupeError(code, `${context}: ${messageOf(thrown)}`, { cause: thrown });
+  }
+
+  static fromJSON({ code, message, retryable, agent, status, requestId, partial }: ErrorJson): TroupeError {
+    return new TroupeError(code, message, { retryable, agent, status, requestId, partial });
+  }
+
+  /** A copy with more details. One error can fail many requests, so it is never changed in place. */
+  with({ message = this.message, ...details }: ErrorDetails & { message?: string }): TroupeError {
+    const { retryable, agent, status, requestId, partial, cause } = this;
+    return new TroupeError(this.code, message, { retryable, agent, status, requestId, partial, cause, ...details });
+  }
+
+  toJSON(): ErrorJson {
+    const { code, message, retryable, agent, status, requestId, partial } = this;
+    return { code, message, retryable, agent, status, requestId, partial };
+  }
+}
+
+export function messageOf(thrown: unknown): string {
+  try {
+    if (typeof thrown !== "object" || thrown === null) return String(thrown);
+    return "message" in thrown ? String(thrown.message) : JSON.stringify(thrown);
+  } catch {
+    return "a value that cannot be printed";
+  }
+}

@@ -1,0 +1,66 @@
+export type { Approval, Decision, PendingCall } from "./approval.ts";
+export { type Backend, type BackendOptions, defineBackend, isBackend, type Turn } from "./backend.ts";
+export {
+  type AgentContext,
+  type Behavior,
+  behaviorSchema,
+  defineAgent,
+  type TurnContext,
+  type TurnOutcome,
+} from "./behavior.ts";
+export { type Budget, budgetSchema } from "./budget.ts";
+export { abortable, type Clock, durationSchema, sleep, systemClock } from "./clock.ts";
+export { addCost, type Cost, formatUsd, free, isUsd, parseUsd } from "./cost.ts";
+export type { AgentDefinition, EnsembleDefinition, RestartPolicy } from "./definition.ts";
+export { Engine, type EngineOptions } from "./engine/engine.ts";
+export { whyUnavailable, whyUnpriced } from "./engine/preflight.ts";
+export { type ErrorCode, type ErrorDetails, type ErrorJson, errorCodes, messageOf, TroupeError } from "./error.ts";
+export type { BackendEvent, MemberEvent, ProgressEvent, ResultEvent, StreamEvent } from "./events.ts";
+export { functionOption } from "./function-option.ts";
+export { cloneJson, isPlainObject, type Json } from "./json.ts";
+export { type Limits, limitsSchema } from "./limits.ts";
+export { compareNames, listNames, nameSchema, normalizeName } from "./name.ts";
+export { nestedBackend } from "./nested.ts";
+export { type Op, ops } from "./ops.ts";
+export type { OutputSpec, ParsedBy } from "./output.ts";
+export { parseInput } from "./parse-input.ts";
+export {
+  type Attachment,
+  attachmentsOf,
+  type Message,
+  type Prompt,
+  type PromptInput,
+  type PromptPart,
+  textOf,
+  withAttachments,
+} from "./prompt.ts";
+export {
+  type Answer,
+  type Citation,
+  type Outcome,
+  type PartialWork,
+  parseReply,
+  type Reply,
+  type StopReason,
+  type TurnSummary,
+} from "./reply.ts";
+export type { ConversationOption, Overrides, PageOptions, RequestOptions, WaitOptions } from "./request-options.ts";
+export type { AgentPhase, AgentStatus, HistoryEntry, Page, Status, ToolCall, TurnRecord } from "./status.ts";
+export {
+  type AnyStrategy,
+  type ConversationInfo,
+  copiesOf,
+  defineStrategy,
+  type HistoryMode,
+  isStrategy,
+  type Member,
+  type ReportProblem,
+  type Role,
+  type Step,
+  type Strategy,
+  type StrategyRequest,
+} from "./strategy.ts";
+export type { TelemetryEvents } from "./telemetry.ts";
+export { dependenciesOf, topologyProblems } from "./topology.ts";
+export type { Drained, DrainedTell, Finished, Polled, ReplyFor, StreamFor, Troupe } from "./troupe.ts";
+export { addUsage, noUsage, type Usage } from "./usage.ts";

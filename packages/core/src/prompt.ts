@@ -1,0 +1,61 @@
+import { z } from "zod";
+
+export type TextPart = { type: "text"; text: string };
+
+/** Has either `data` (base64 or a data URL) or `url`. */
+export type Attachment = { type: "image" | "file"; data?: string; url?: string; mediaType?: string; filename?: string };
+
+export type PromptPart = TextPart | Attachment;
+
+/** A prompt as it is kept and passed on: plain JSON. */
+export type Prompt = string | PromptPart[];
+
+/** A prompt as callers give it: attachments may also be bytes. */
+export type PromptInput = string | readonly (TextPart | (Omit<Attachment, "data"> & { data?: string | Uint8Array }))[];
+
+export type Message<Content = Prompt> = { role: "system" | "user" | "assistant"; content: Content };
+
+export const maxPromptBytes = 32 * 1024 * 1024;
+
+const base64Of = (bytes: Uint8Array) => Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length).toString("base64");
+
+const attachmentSchema = z
+  .strictObject({
+    type: z.enum(["image", "file"]),
+    data: z.union([z.string(), z.instanceof(Uint8Array).transform(base64Of)]).optional(),
+    url: z.string().optional(),
+    mediaType: z.string().optional(),
+    filename: z.string().optional(),
+  })
+  .refine(({ data, url }) => (data === undefined) !== (url === undefined), "give either data or url");
+
+export const promptPartsSchema = z.array(
+  z.discriminatedUnion("type", [z.strictObject({ type: z.literal("text"), text: z.string() }), attachmentSchema]),
+);
+
+export const promptSchema = z.union([z.string(), promptPartsSchema], "expected a string or an array of parts");
+
+export const messageSchema = z.strictObject({ role: z.enum(["system", "user", "assistant"]), content: promptSchema });
+
+export function textOf(prompt: Prompt): string {
+  if (typeof prompt === "string") return prompt;
+  return prompt.flatMap((part) => (part.type === "text" ? [part.text] : [])).join("\n");
+}
+
+export function attachmentsOf(prompt: Prompt): Attachment[] {
+  return typeof prompt === "string" ? [] : prompt.filter((part) => part.type !== "text");
+}
+
+/** `text` with the attachments of `source`: for a prompt that restates the caller's question. */
+export function withAttachments(text: string, source: Prompt): Prompt {
+  const attachments = attachmentsOf(source);
+  return attachments.length === 0 ? text : [{ type: "text", text }, ...attachments];
+}
+
+export function byteSizeOf(prompt: Prompt): number {
+  if (typeof prompt === "string") return Buffer.byteLength(prompt);
+  const sizes = prompt.map((part) =>
+    Buffer.byteLength(part.type === "text" ? part.text : (part.data ?? part.url ?? "")),
+  );
+  return sizes.reduce((sum, size) => sum + size, 0);
+}

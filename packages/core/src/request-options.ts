@@ -1,0 +1,118 @@
+import { z } from "zod";
+import { type Budget, budgetSchema } from "./budget.ts";
+import { durationSchema } from "./clock.ts";
+import { TroupeError } from "./error.ts";
+import { nameSchema } from "./name.ts";
+import type { OutputSpec } from "./output.ts";
+import { parseInput } from "./parse-input.ts";
+import {
+  attachmentsOf,
+  byteSizeOf,
+  type Message,
+  maxPromptBytes,
+  messageSchema,
+  type Prompt,
+  type PromptInput,
+  promptPartsSchema,
+  textOf,
+} from "./prompt.ts";
+
+export const defaultConversation = "default";
+
+export interface ConversationOption {
+  conversation?: string;
+}
+
+export interface WaitOptions {
+  timeoutMs?: number;
+  signal?: AbortSignal;
+}
+
+export interface PageOptions {
+  /** Default 100. */
+  limit?: number;
+  /** The `next` of the page before. */
+  after?: string;
+}
+
+/** Backend options to replace for one request, on every member whose backend has them. */
+export interface Overrides {
+  model?: string;
+  instructions?: string;
+  reasoningEffort?: string;
+  verbosity?: string;
+  temperature?: number;
+  maxOutputTokens?: number;
+  [option: string]: unknown;
+}
+
+/** Here `signal` and `timeoutMs` cancel the work. */
+export interface RequestOptions<Output = OutputSpec, Content = PromptInput> extends ConversationOption, WaitOptions {
+  /** Runs in a throwaway conversation, gone when the request settles. */
+  ephemeral?: boolean;
+  /** Earlier turns, which each member sees before its first prompt. */
+  messages?: readonly Message<Content>[];
+  /** The switchboard member to ask. */
+  agent?: string;
+  output?: Output;
+  overrides?: Overrides;
+  budget?: Budget;
+  /** The same key gives the same token, for as long as the result is kept. */
+  idempotencyKey?: string;
+}
+
+export type CheckedOptions = RequestOptions<OutputSpec, Prompt>;
+
+const conversation = { conversation: nameSchema.optional() };
+const waiting = { timeoutMs: durationSchema.optional(), signal: z.instanceof(AbortSignal).optional() };
+const paging = { limit: z.int().min(1).max(1000).default(100), after: z.string().optional() };
+
+const requestOptionsSchema = z
+  .strictObject({
+    ...conversation,
+    ...waiting,
+    ephemeral: z.boolean().optional(),
+    messages: z.array(messageSchema).optional(),
+    agent: nameSchema.optional(),
+    output: z.custom<OutputSpec>((value) => Object(value) === value, "expected a schema").optional(),
+    overrides: z.record(z.string(), z.unknown()).optional(),
+    budget: budgetSchema.optional(),
+    idempotencyKey: z.string().min(1).max(512).optional(),
+  })
+  .refine((options) => !(options.ephemeral && options.conversation), "give either ephemeral or conversation");
+
+const callOptions = <Shape extends z.ZodRawShape>(shape: Shape) => {
+  const schema = z.strictObject(shape);
+  return (options: unknown = {}) => parseInput(schema, options, "options");
+};
+
+export const parseConversationOption = callOptions(conversation);
+export const parseWaitOptions = callOptions(waiting);
+export const parseDrainOptions = callOptions({ ...conversation, ...waiting });
+export const parsePageOptions = callOptions(paging);
+export const parseHistoryOptions = callOptions({ ...conversation, ...paging });
+export const parseCloseOptions = callOptions({ graceMs: durationSchema.default(0) });
+
+export function parseRequest(input: unknown, given: unknown): { prompt: Prompt; options: CheckedOptions } {
+  const prompt = parsePrompt(input);
+  const options: CheckedOptions = given === undefined ? {} : parseInput(requestOptionsSchema, given, "request options");
+  const size = (options.messages ?? []).reduce((sum, { content }) => sum + byteSizeOf(content), byteSizeOf(prompt));
+  if (size > maxPromptBytes) {
+    throw new TroupeError(
+      "invalid_input",
+      `The prompt has ${size} bytes, and the limit is 32 MB. Send less, or attach by URL.`,
+    );
+  }
+  return { prompt, options };
+}
+
+function parsePrompt(input: unknown): Prompt {
+  if (typeof input !== "string" && !Array.isArray(input)) {
+    throw new TroupeError("invalid_input", "A prompt is a string or an array of text, image and file parts.");
+  }
+  const prompt = typeof input === "string" ? input : parseInput(promptPartsSchema, input, "prompt");
+  if (!/\S/.test(textOf(prompt)) && attachmentsOf(prompt).length === 0) {
+    throw new TroupeError("invalid_input", "The prompt is empty. Give some text or an attachment.");
+  }
+  return prompt;
+}

@@ -1,0 +1,59 @@
+import type { Cost } from "./cost.ts";
+import type { Prompt } from "./prompt.ts";
+import type { Outcome, TurnSummary } from "./reply.ts";
+import type { Usage } from "./usage.ts";
+
+export type AgentPhase = "starting" | "idle" | "processing" | "halted" | "stopped";
+
+export interface AgentStatus {
+  name: string;
+  backend: string;
+  /** The ensemble that this member stands for, if it is a nested one. */
+  ensemble?: string;
+  phase: AgentPhase;
+  /** Turns in its mailbox. */
+  queued: number;
+  /** Its behavior's last committed state. */
+  state?: unknown;
+}
+
+/** Counts and spending cover the whole ensemble, or one conversation if the caller named it. */
+export interface Status {
+  name: string;
+  description?: string;
+  strategy: string;
+  phase: "idle" | "processing" | "halted" | "unavailable";
+  /** Why it is halted or unavailable. */
+  reason?: string;
+  /** Open requests with no turn under way. */
+  queued: number;
+  running: number;
+  /** Finished tells that were dropped before anyone collected them. */
+  expired: number;
+  conversations: number;
+  agents: AgentStatus[];
+  usage: Usage;
+  cost: Cost | null;
+}
+
+export interface ToolCall {
+  id: string;
+  name: string;
+  input: unknown;
+  output?: unknown;
+  isError?: boolean;
+}
+
+export interface TurnRecord extends TurnSummary {
+  prompt: Prompt;
+  startedAt: number;
+  toolCalls: ToolCall[];
+}
+
+export type HistoryEntry = { token: string; prompt: Prompt; acceptedAt: number; turns: TurnRecord[] } & Outcome;
+
+export interface Page<Item> {
+  items: Item[];
+  /** Present if there is more: pass it as `after`. */
+  next?: string;
+}

@@ -1,0 +1,86 @@
+import { EventEmitter } from "eventemitter3";
+import type { Approval, Decision } from "./approval.ts";
+import { messageOf, TroupeError } from "./error.ts";
+import type { MemberEvent } from "./events.ts";
+import type { Prompt } from "./prompt.ts";
+import type { Outcome, TurnSummary } from "./reply.ts";
+import type { AgentPhase } from "./status.ts";
+
+interface Place {
+  ensemble: string;
+  conversation: string;
+}
+
+/** `own` is a turn that an agent gave itself; `nested` is work that another request handed down. */
+export type RequestKind = "ask" | "tell" | "own" | "nested";
+
+interface AboutRequest extends Place {
+  token: string;
+  kind: RequestKind;
+  /** The token of the request that a nested one is part of. */
+  parent?: string;
+}
+
+export interface TelemetryEvents {
+  "ensemble.started": { ensemble: string };
+  "ensemble.stopped": { ensemble: string };
+  "ensemble.halted": Place & { reason: string };
+  "request.accepted": AboutRequest & { prompt: Prompt };
+  "request.settled": AboutRequest & Outcome;
+  "turn.started": Place & { token: string; agent: string; turn: number; prompt: Prompt };
+  "turn.event": Place & { event: MemberEvent };
+  "turn.finished": Place & { token: string; turn: number } & TurnSummary;
+  "agent.phase": Place & { agent: string; phase: AgentPhase };
+  "agent.crashed": Place & { agent: string; error: TroupeError };
+  "approval.requested": Approval;
+  "approval.decided": Approval & { decision: Decision };
+  /** Something went wrong that belongs to no request, or an option had to be rewritten. */
+  warning: { message: string; ensemble?: string };
+}
+
+type Name = keyof TelemetryEvents;
+
+const names = Object.keys({
+  "ensemble.started": true,
+  "ensemble.stopped": true,
+  "ensemble.halted": true,
+  "request.accepted": true,
+  "request.settled": true,
+  "turn.started": true,
+  "turn.event": true,
+  "turn.finished": true,
+  "agent.phase": true,
+  "agent.crashed": true,
+  "approval.requested": true,
+  "approval.decided": true,
+  warning: true,
+} satisfies Record<Name, true>);
+
+export class Telemetry {
+  readonly #emitter = new EventEmitter();
+
+  on<Event extends Name>(name: Event, listener: (event: TelemetryEvents[Event]) => unknown): () => void {
+    if (!names.includes(name) || typeof listener !== "function") {
+      throw new TroupeError("invalid_input", `on() takes a function and one of these events: ${names.join(", ")}.`);
+    }
+    const guarded = async (event: TelemetryEvents[Event]) => {
+      try {
+        await listener(event);
+      } catch (thrown) {
+        if (name !== "warning") this.emit("warning", { message: `A listener for ${name} threw: ${messageOf(thrown)}` });
+      }
+    };
+    this.#emitter.on(name, guarded);
+    return () => void this.#emitter.off(name, guarded);
+  }
+
+  /** Lets a hot path skip building an event that nobody would hear. */
+  hears(name: Name): boolean {
+    return this.#emitter.listenerCount(name) > 0;
+  }
+
+  emit<Event extends Name>(name: Event, event: TelemetryEvents[Event]): void {
+    // A microtask later, so that a listener that calls back in never finds the engine in mid-step.
+    if (this.hears(name)) queueMicrotask(() => this.#emitter.emit(name, event));
+  }
+}

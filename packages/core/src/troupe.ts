@@ -1,0 +1,80 @@
+import type { Approval, Decision } from "./approval.ts";
+import type { TroupeError } from "./error.ts";
+import type { StreamEvent } from "./events.ts";
+import type { OutputSpec, ParsedBy } from "./output.ts";
+import type { PromptInput } from "./prompt.ts";
+import type { Outcome, Reply } from "./reply.ts";
+import type { ConversationOption, PageOptions, RequestOptions, WaitOptions } from "./request-options.ts";
+import type { HistoryEntry, Page, Status } from "./status.ts";
+import type { TelemetryEvents } from "./telemetry.ts";
+
+export type Finished = { token: string } & Outcome;
+export type Polled = Finished | { token: string; status: "pending" };
+
+export type DrainedTell =
+  { token: string; text: string; error?: undefined } | { token: string; text?: undefined; error: TroupeError };
+
+/** `missed` counts the tells whose results expired before they were collected. It is not enumerable. */
+export type Drained = DrainedTell[] & { readonly missed: number };
+
+/** With an `output` schema, `parsed` is there and has its type. */
+export type ReplyFor<Output> = [Output] extends [never] ? Reply : Reply & { parsed: ParsedBy<Output> };
+
+export type StreamFor<Output> = AsyncIterableIterator<
+  StreamEvent<[Output] extends [never] ? unknown : ParsedBy<Output>>
+>;
+
+/** Ensembles, addressed by name. Failures are `TroupeError`s. */
+export interface Troupe<Spec = { name: string }> extends AsyncDisposable {
+  start(spec: Spec): Promise<void>;
+  /** Fails the ensemble's open requests as `stopped`, and forgets it. */
+  stop(name: string): Promise<void>;
+  list(): Promise<string[]>;
+
+  ask<Output extends OutputSpec = never>(
+    name: string,
+    prompt: PromptInput,
+    options?: RequestOptions<Output>,
+  ): Promise<ReplyFor<Output>>;
+  /** Submits on the first read, and ends with the reply. Leaving the loop cancels the request. */
+  stream<Output extends OutputSpec = never>(
+    name: string,
+    prompt: PromptInput,
+    options?: RequestOptions<Output>,
+  ): StreamFor<Output>;
+  /** Gives the token once the request is accepted. */
+  tell(name: string, prompt: PromptInput, options?: RequestOptions): Promise<string>;
+
+  /** Looks at a request, and consumes nothing. */
+  poll(name: string, token: string): Promise<Polled>;
+  /** Giving up stops the waiting, not the work. */
+  wait(name: string, token: string, options?: WaitOptions): Promise<Reply>;
+  /** Collects the finished tells, each once, without waiting. */
+  inbox(name: string, options?: ConversationOption): Promise<Finished[]>;
+  /** Waits for the tells accepted so far and collects them in the order told; at the timeout, those finished. */
+  drain(name: string, options?: ConversationOption & WaitOptions): Promise<Drained>;
+  /** Whether the request was still open. */
+  cancel(name: string, token: string): Promise<boolean>;
+
+  /** Sends a JSON event to the strategy, which by default passes it to its members' behaviors. */
+  notify(name: string, event: unknown, options?: ConversationOption): Promise<void>;
+  /** Ends the running turns as `cancelled`. Waiting ones go on. */
+  interrupt(name: string, options?: ConversationOption): Promise<void>;
+  /** Lifts a halt, and brings back agents that are down. */
+  resume(name: string, options?: ConversationOption): Promise<void>;
+  /** Forgets the conversation. Its open requests fail as `cancelled`. */
+  reset(name: string, options?: ConversationOption): Promise<void>;
+
+  status(name: string, options?: ConversationOption): Promise<Status>;
+  /** The conversation's settled requests, oldest first. */
+  history(name: string, options?: ConversationOption & PageOptions): Promise<Page<HistoryEntry>>;
+  conversations(name: string, options?: PageOptions): Promise<Page<string>>;
+
+  approvals(): Promise<Approval[]>;
+  decide(id: string, decision: Decision): Promise<void>;
+
+  /** Returns the function that unsubscribes. */
+  on<Name extends keyof TelemetryEvents>(event: Name, listener: (event: TelemetryEvents[Name]) => unknown): () => void;
+  /** Gives open requests `graceMs` to finish, then fails them as `stopped`. */
+  close(options?: { graceMs?: number }): Promise<void>;
+}
