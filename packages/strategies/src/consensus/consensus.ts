@@ -1,0 +1,173 @@
+import {
+  copiesOf,
+  defineStrategy,
+  type ErrorJson,
+  functionOption,
+  type Member,
+  type Op,
+  ops,
+  type Step,
+  type StrategyRequest,
+  withAttachments,
+} from "@troupe/core";
+import { z } from "zod";
+import { returned } from "../returned.ts";
+import { type Count, count, type Vote } from "./count.ts";
+import { normalizedAnswer, type Reading, readAnswer, readVerdict } from "./read-vote.ts";
+import { laterPrompt, openingPrompt, report } from "./texts.ts";
+
+export type ConsensusDetails = { converged: boolean; verdict: string | null; rounds: number; votes: Vote[] };
+
+type ParseVerdict = (text: string) => string | null | undefined;
+
+interface Plan {
+  panel: Member[];
+  verdicts: string[] | undefined;
+  parseVerdict: ParseVerdict | undefined;
+  threshold: number;
+  rounds: number;
+  earlyStop: boolean;
+}
+
+interface Round {
+  number: number;
+  /** In order of arrival. */
+  votes: Vote[];
+  firstFailure?: ErrorJson;
+}
+
+export const consensus = defineStrategy({
+  name: "consensus",
+  roles: { agents: "many", agent: "optional" },
+  options: z.object({
+    size: z.int().min(2).max(1000).optional().describe("How many copies of agent sit on the panel. Default 3."),
+    verdicts: z
+      .array(z.string().trim().min(1))
+      .min(2)
+      .optional()
+      .describe("What members may vote. Without it they vote on their final answers."),
+    parseVerdict: functionOption<ParseVerdict>().optional().describe("Reads a member's vote from its text."),
+    threshold: z
+      .union([z.enum(["majority", "unanimous"]), z.int().min(1)])
+      .default("majority")
+      .describe("The votes that a verdict needs."),
+    rounds: z.int().min(1).max(100).default(3).describe("The most rounds of voting."),
+    earlyStop: z.boolean().default(true).describe("Whether to cancel turns that can no longer change the outcome."),
+  }),
+
+  plan(
+    { members: { agents, agent }, options: { size, threshold, verdicts, parseVerdict, rounds, earlyStop } },
+    problem,
+  ): Plan {
+    const panel = agent ? copiesOf(agent, size ?? 3) : agents;
+    if (agent && agents.length > 0) problem(["agent"], "give either agents, or agent and size");
+    else if (panel.length < 2) problem(["agents"], "a consensus needs at least two agents, or agent and size");
+    if (!agent && size !== undefined) problem(["size"], "size goes with agent; a list of agents has its own");
+    if (verdicts && new Set(verdicts.map(normalizedAnswer)).size < verdicts.length)
+      problem(["verdicts"], "verdicts must differ by more than case");
+    const needed =
+      threshold === "majority"
+        ? Math.floor(panel.length / 2) + 1
+        : threshold === "unanimous"
+          ? panel.length
+          : threshold;
+    if (panel.length > 1 && needed > panel.length)
+      problem(["threshold"], `${panel.length} agents cannot give ${needed} votes`);
+    return { panel, verdicts, parseVerdict, threshold: needed, rounds, earlyStop };
+  },
+  roster: ({ panel }) => panel,
+  // Members that remember must not hear two votes at once.
+  capacity: ({ panel }, { history }) => (history === "keep" ? 1 : panel.length),
+
+  onRequest({ plan, request }): Step<Round, undefined> {
+    const prompt = withAttachments(openingPrompt(request.text, plan.verdicts), request.prompt);
+    return { state: { number: 1, votes: [] }, ops: plan.panel.map(({ name }) => ops.dispatch(name, prompt)) };
+  },
+
+  onResponse({ plan, request, state, agent, response }) {
+    const { verdict, rationale } = read(plan, response.text, state.votes);
+    const vote: Vote = { agent, status: verdict === null ? "unreadable" : "voted", verdict, rationale };
+    return advance(plan, request, { ...state, votes: [...state.votes, vote] });
+  },
+
+  onError({ plan, request, state, agent, error }) {
+    const vote: Vote = { agent, status: "failed", verdict: null, rationale: error.message };
+    return advance(plan, request, {
+      ...state,
+      votes: [...state.votes, vote],
+      firstFailure: state.firstFailure ?? error.toJSON(),
+    });
+  },
+
+  // Its turns fail from now on, and so it abstains. The others can still agree.
+  onDown: () => ({}),
+});
+
+function read({ verdicts, parseVerdict }: Plan, text: string, earlier: Vote[]): Reading {
+  const isVerdict = (value: unknown): value is string | null | undefined => value == null || typeof value === "string";
+  const { verdict, rationale } = parseVerdict
+    ? {
+        verdict: returned("parseVerdict", parseVerdict(text), "a string or null", isVerdict) || null,
+        rationale: text.trim(),
+      }
+    : verdicts
+      ? readVerdict(text, verdicts)
+      : readAnswer(text);
+  if (verdict === null) return { verdict, rationale };
+  // Answers that differ only in spelling take that of the first, so that they are counted together.
+  const spellings = verdicts ?? [...earlier.flatMap((vote) => vote.verdict ?? []), verdict];
+  const normalized = normalizedAnswer(verdict);
+  return { verdict: spellings.find((known) => normalizedAnswer(known) === normalized) ?? null, rationale };
+}
+
+function advance(plan: Plan, request: StrategyRequest, round: Round): Step<Round, undefined> {
+  const { panel, threshold, earlyStop, rounds, verdicts } = plan;
+  const missing = panel.length - round.votes.length;
+  if (missing > 0 && !earlyStop) return { state: round };
+
+  const failed = round.votes.filter(({ status }) => status === "failed").length;
+  if (round.firstFailure && panel.length - failed < threshold) {
+    const { message } = round.firstFailure;
+    const why = `${failed} of ${panel.length} members failed, so no verdict can get ${threshold} votes`;
+    return { ops: [ops.replyError({ ...round.firstFailure, message: `${why}. The first: ${message}` })] };
+  }
+
+  const { winner, winnable } = count(round.votes, missing, threshold);
+  if (winner || (round.number === rounds && !winnable)) return { ops: [conclusion(plan, round, winner)] };
+  if (missing > 0) return { state: round };
+
+  const votes = inPanelOrder(panel, round.votes);
+  const dispatches = votes.map((own) => {
+    const text = laterPrompt(
+      request.text,
+      verdicts,
+      own,
+      votes.filter((vote) => vote !== own),
+      round.number + 1,
+    );
+    return ops.dispatch(own.agent, own.status === "failed" ? withAttachments(text, request.prompt) : text);
+  });
+  return { state: { number: round.number + 1, votes: [] }, ops: dispatches };
+}
+
+function inPanelOrder(panel: Member[], votes: Vote[]): Vote[] {
+  const byAgent = new Map(votes.map((vote) => [vote.agent, vote]));
+  return panel.map(
+    ({ name }) => byAgent.get(name) ?? { agent: name, status: "cancelled", verdict: null, rationale: "" },
+  );
+}
+
+function conclusion({ panel, verdicts }: Plan, { number: rounds, votes: given }: Round, winner: Count["winner"]): Op {
+  const votes = inPanelOrder(panel, given);
+  const details: ConsensusDetails = {
+    converged: winner !== undefined,
+    verdict: winner?.verdict ?? null,
+    rounds,
+    votes,
+  };
+  if (winner && !verdicts) return ops.reply(winner.verdict, { details });
+  const headline = winner
+    ? `CONSENSUS: ${winner.verdict} (${winner.votes} of ${panel.length}, round ${rounds})`
+    : `NO CONSENSUS after ${rounds} ${rounds === 1 ? "round" : "rounds"}`;
+  return ops.reply(report(headline, votes), { details });
+}

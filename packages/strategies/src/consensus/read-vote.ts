@@ -1,0 +1,112 @@
+import { escapeRegExp } from "../wording.ts";
+
+export interface Reading {
+  verdict: string | null;
+  /** The text without the line that gave the verdict. */
+  rationale: string;
+}
+
+interface Declaration {
+  value: string;
+  start: number;
+  end: number;
+  /** `the verdict is …` may be only prose, so it counts only if it can be read. */
+  inProse: boolean;
+}
+
+/** The label, then a colon, dash or "is", or the end of a heading. Every run is bounded, since the text is a model's. */
+const labelled = (label: string) =>
+  new RegExp(
+    `(?<![\\p{L}\\p{N}])(?:${label})[*_\`"'\\] ]{0,6}(?:(?<prose>is\\b:?)|[:=：→–—]|-+>|- |(?=\\r?\\n))(?:[*_\`]{0,4}\\s{1,8})*?[ \\t]{0,8}(?<value>(?![*_\`]{1,4}\\s)\\S[^\\n]{0,500})`,
+    "giu",
+  );
+
+const verdictLabel = labelled("verdict");
+const answerLabel = labelled("answer|verdict");
+/** What we taught, quoted back. */
+const placeholder = /^\W{0,4}<(?:one of|your)\b/i;
+
+function declarations(text: string, pattern: RegExp): Declaration[] {
+  const found: Declaration[] = [];
+  pattern.lastIndex = 0;
+  for (let match = pattern.exec(text); match; match = pattern.exec(text)) {
+    const { value = "", prose } = match.groups ?? {};
+    const end = match.index + match[0].length;
+    const label = match[0].slice(0, -value.length);
+    const endsSentence =
+      !/[:=：→–—-]/.test(label) &&
+      /\p{L}/u.test(text.slice(lineStart(text, match.index), match.index).replace(/final|my/gi, ""));
+    if (!placeholder.test(value))
+      found.push({ value, start: match.index, end, inProse: prose !== undefined || endsSentence });
+    // A second declaration may follow on the same line.
+    pattern.lastIndex = end - value.length;
+  }
+  return found;
+}
+
+const lineStart = (text: string, index: number) =>
+  Math.max(index - 200, 0) + text.slice(Math.max(index - 200, 0), index).lastIndexOf("\n") + 1;
+
+const words = (text: string) =>
+  text
+    .normalize("NFKC")
+    .toLowerCase()
+    .replace(/[*`]/g, "")
+    .replace(/(?<=\p{L})[_-](?=\p{L})/gu, " ");
+
+/** The verdict that `value` begins with, unless it goes on to offer another. */
+function leadingVerdict(value: string, verdicts: readonly string[], whole = false): string | null {
+  const text = words(value);
+  const patternOf = (verdict: string) => `${escapeRegExp(words(verdict))}(?:e?d|s)?(?![\\p{L}\\p{N}])`;
+  const lead = "^[^\\p{L}\\p{N}]*?(?:i )?";
+  const matches = verdicts.flatMap((verdict) => {
+    const match = new RegExp(lead + patternOf(verdict), "u").exec(text);
+    return match ? [{ verdict, rest: text.slice(match[0].length) }] : [];
+  });
+  const best = matches.sort((a, b) => a.rest.length - b.rest.length || b.verdict.length - a.verdict.length)[0];
+  if (!best || (whole && /[\p{L}\p{N}?]/u.test(best.rest))) return null;
+  const offersAnother = verdicts.some((other) =>
+    new RegExp(`^["'_ ]*(?:or |[/|] ?)["'_ ]*${patternOf(other)}`, "u").test(best.rest),
+  );
+  return offersAnother ? null : best.verdict;
+}
+
+function without(text: string, { start, end, value }: Declaration, keepsValue: boolean): string {
+  const from = lineStart(text, start);
+  const isOwnLine = /^[\s*_`#>-]*(?:(?:my )?final |my )?$/i.test(text.slice(from, start));
+  if (keepsValue || (!isOwnLine && /["']/.test(value))) return text.trim();
+  return `${text.slice(0, isOwnLine ? from : start).trimEnd()}\n${text.slice(end).trimStart()}`.trim();
+}
+
+const lastLineOf = (text: string) => text.trim().slice(text.trim().lastIndexOf("\n") + 1);
+
+/** Reads `VERDICT: x` as models write it: any case, Markdown, punctuation or JSON. The last one counts. */
+export function readVerdict(text: string, verdicts: readonly string[]): Reading {
+  const last = declarations(text, verdictLabel).findLast(
+    ({ value, inProse }) => !inProse || leadingVerdict(value, verdicts) !== null,
+  );
+  if (!last) return { verdict: leadingVerdict(lastLineOf(text).slice(0, 500), verdicts, true), rationale: text.trim() };
+  const verdict = leadingVerdict(last.value, verdicts);
+  const saysMore = last.inProse || leadingVerdict(last.value, verdicts, true) === null;
+  return { verdict, rationale: without(text, last, saysMore) };
+}
+
+/** Reads a free answer: what follows `ANSWER:`, or else the last line. */
+export function readAnswer(text: string): Reading {
+  const all = declarations(text, answerLabel);
+  const last = all.findLast(({ inProse }) => !inProse) ?? all.findLast(({ end }) => end >= text.trimEnd().length);
+  const inJson = last && text[last.start - 1] === '"' ? /^"((?:[^"\\]|\\.)*)"|^[^,}]+/.exec(last.value) : null;
+  const verdict = bare(inJson?.[1] ?? inJson?.[0] ?? last?.value ?? lastLineOf(text).slice(0, 2000));
+  return { verdict: verdict || null, rationale: last ? without(text, last, last.inProse) : text.trim() };
+}
+
+const bare = (answer: string) => answer.trim().replace(/^[*_`"“']+|[*_`"”'.!。\s]+$/g, "");
+
+/** Two answers are one vote if this is equal. Signs and symbols stay: `-5` is not `5`, nor `C++` `C`. */
+export function normalizedAnswer(answer: string): string {
+  return answer
+    .normalize("NFKC")
+    .toLowerCase()
+    .replace(/\s+/g, " ")
+    .replace(/(?<=\d),(?=\d{3}\b)/g, "");
+}

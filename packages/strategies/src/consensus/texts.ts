@@ -1,0 +1,48 @@
+import { createHash } from "node:crypto";
+import { paragraphs, reminderOf } from "../wording.ts";
+import type { Vote } from "./count.ts";
+
+function lesson(verdicts: readonly string[] | undefined): string {
+  const line = verdicts
+    ? `VERDICT: <one of ${verdicts.join(", ")}>`
+    : "ANSWER: <your final answer, in as few words as possible>";
+  return `Give your reasons, then end with a line of this form:\n${line}`;
+}
+
+export function openingPrompt(question: string, verdicts: readonly string[] | undefined): string {
+  return paragraphs(question, lesson(verdicts));
+}
+
+/** The others come without names and in shuffled order, so that neither rank nor position sways a vote. */
+export function laterPrompt(
+  question: string,
+  verdicts: readonly string[] | undefined,
+  own: Vote,
+  others: Vote[],
+  round: number,
+): string {
+  // Seeded by the question and not by the token, so that a recorded run replays.
+  const seed = digest(`${round} ${own.agent} ${question.slice(0, 1000)}`);
+  const views = others
+    .filter(({ status }) => status !== "failed")
+    .map((vote) => ({ vote, rank: digest(seed + vote.agent) }))
+    .sort((a, b) => (a.rank < b.rank ? -1 : 1))
+    .map(({ vote }, index) => `Panelist ${index + 1} (${vote.verdict ?? "no clear vote"}): ${vote.rationale}`);
+  return paragraphs(
+    own.status === "failed" ? question : reminderOf(question),
+    `The panel has not agreed, so this is round ${round}. The others said:`,
+    ...views,
+    "Keep your position or change it, on the merits alone.",
+    lesson(verdicts),
+  );
+}
+
+export function report(headline: string, votes: Vote[]): string {
+  const lines = votes.map(
+    ({ agent, status, verdict, rationale }) =>
+      `${agent}: ${verdict ?? `no vote (${status})`}${rationale && `\n${rationale}`}`,
+  );
+  return paragraphs(headline, ...lines);
+}
+
+const digest = (text: string) => createHash("sha256").update(text).digest("hex");

@@ -1,0 +1,139 @@
+import {
+  defineStrategy,
+  functionOption,
+  type Op,
+  ops,
+  type Step,
+  type StrategyRequest,
+  withAttachments,
+} from "@troupe/core";
+import { z } from "zod";
+import { returned } from "./returned.ts";
+import { paragraphs, phrasePattern, reminderOf } from "./wording.ts";
+
+export type Speech = { agent: string; text: string };
+export type DebateDetails = { converged: boolean; transcript: Speech[] };
+
+type Converge = (text: string, transcript: readonly Speech[]) => boolean;
+
+interface Plan {
+  speakers: string[];
+  turns: number;
+  converge: Converge;
+  teachesAgreement: boolean;
+  judge: string | undefined;
+  reply: "transcript" | "last" | "judge";
+}
+
+export const debate = defineStrategy({
+  name: "debate",
+  roles: { agents: "many", judge: "optional" },
+  options: z.object({
+    turns: z.int().min(2).max(1000).default(6).describe("The most turns that the speakers take, all counted together."),
+    converge: z
+      .union([z.string().trim().min(1), functionOption<Converge>()])
+      .optional()
+      .describe("A phrase, or a function of the last turn, that ends the debate."),
+    reply: z
+      .enum(["transcript", "last", "judge"])
+      .optional()
+      .describe("Default: judge if there is one, else transcript."),
+  }),
+
+  plan(
+    { members: { agents, judge }, options: { turns, converge, reply = judge ? "judge" : "transcript" } },
+    problem,
+  ): Plan {
+    if (agents.length < 2) problem(["agents"], "a debate needs at least two agents");
+    if (reply === "judge" && !judge) problem(["reply"], "reply: judge needs a judge");
+    if (reply !== "judge" && judge)
+      problem(["judge"], `a judge is never heard with reply: ${reply}. Remove one of the two`);
+    const speakers = agents.map(({ name }) => name);
+    return {
+      speakers,
+      turns,
+      converge: convergence(converge, speakers.length),
+      teachesAgreement: !converge,
+      judge: judge?.name,
+      reply,
+    };
+  },
+  // Members that remember must not hear two debates at once.
+  capacity: ({ speakers }, { history }) => (history === "keep" ? 1 : speakers.length),
+  accepts: ({ reply }) => ({ output: reply === "judge" }),
+
+  onRequest: ({ plan, request }): Step<DebateDetails, undefined> => ({
+    state: { converged: false, transcript: [] },
+    ops: [nextSpeech(plan, request, [])],
+  }),
+
+  onResponse({ plan, request, state, agent, response }) {
+    if (agent === plan.judge) return { ops: [ops.reply(response, { details: state })] };
+    const transcript = [...state.transcript, { agent, text: response.text }];
+    const converged = transcript.length >= 2 && plan.converge(response.text, transcript);
+    const details = { converged, transcript };
+    const isOver = converged || transcript.length >= plan.turns;
+    return {
+      state: details,
+      ops: [isOver ? conclusion(plan, request, details) : nextSpeech(plan, request, transcript)],
+    };
+  },
+});
+
+/** `AGREED` as the last line, or as the last sentence, in whatever Markdown. */
+const agreement = /(?:^|[\n.!?])[\s*_`"'#>[(-]*agreed[\s*_`"'.!\])]*$/i;
+const saysAgreed = ({ text }: Speech) => agreement.test(text.trimEnd().slice(-200));
+
+function convergence(given: string | Converge | undefined, speakers: number): Converge {
+  // One yes is not agreement among three: everyone who followed the last objection has to give it.
+  if (given === undefined)
+    return (_, transcript) => transcript.length >= speakers && transcript.slice(1 - speakers).every(saysAgreed);
+  if (typeof given === "string") {
+    const phrase = phrasePattern(given);
+    return (text) => phrase.test(text);
+  }
+  return (text, transcript) =>
+    Boolean(
+      returned(
+        "converge",
+        given(text, transcript),
+        "true or false",
+        (value): value is unknown => !(value instanceof Promise),
+      ),
+    );
+}
+
+const render = (transcript: Speech[]) => paragraphs(...transcript.map(({ agent, text }) => `${agent}: ${text}`));
+
+function nextSpeech({ speakers, teachesAgreement }: Plan, request: StrategyRequest, transcript: Speech[]): Op {
+  const speaker = speakers[transcript.length % speakers.length] ?? "";
+  const isNew = transcript.length < speakers.length;
+  const unheard = transcript.slice(1 - speakers.length);
+  const text = paragraphs(
+    isNew && `You are ${speaker}, in a debate with ${speakers.filter((name) => name !== speaker).join(", ")}.`,
+    isNew ? `The question: ${request.text}` : reminderOf(request.text),
+    render(unheard),
+    unheard.length === 0
+      ? "Open with your position and your reasons."
+      : "Answer what was said: concede what is right, and contest what is not.",
+    teachesAgreement &&
+      unheard.length > 0 &&
+      "If you now agree, state the shared conclusion and put the word AGREED alone on your last line.",
+  );
+  return ops.dispatch(speaker, isNew ? withAttachments(text, request.prompt) : text);
+}
+
+function conclusion({ judge, reply }: Plan, request: StrategyRequest, details: DebateDetails): Op {
+  const { transcript } = details;
+  if (reply === "last") {
+    const lastWithSubstance = transcript.findLast(({ text }) => !/^\W*agreed\W*$/i.test(text)) ?? transcript.at(-1);
+    return ops.reply(lastWithSubstance?.text ?? "", { details });
+  }
+  if (judge === undefined) return ops.reply(render(transcript), { details });
+  const text = paragraphs(
+    `You judge a debate. The question: ${request.text}`,
+    render(transcript),
+    "Weigh the arguments, and give your answer to the question.",
+  );
+  return ops.dispatch(judge, withAttachments(text, request.prompt), { answer: true });
+}

@@ -1,0 +1,61 @@
+import { defineStrategy, type Op, ops, type StrategyRequest, withAttachments } from "@troupe/core";
+import { z } from "zod";
+import { fill, placeholdersIn } from "./template.ts";
+
+interface Stage {
+  name: string;
+  template: string | undefined;
+  seesRequest: boolean;
+}
+
+export const pipeline = defineStrategy({
+  name: "pipeline",
+  roles: { stages: "many" },
+  memberKeys: z.object({
+    prompt: z
+      .string()
+      .min(1)
+      .optional()
+      .describe("What the stage is sent, with {{input}}, {{request}} and {{stages.NAME}} filled in."),
+  }),
+  accepts: () => ({ output: true }),
+
+  plan({ members: { stages } }, problem): Stage[] {
+    if (stages.length === 0) problem(["stages"], "a pipeline needs at least one stage");
+    return stages.map(({ name, keys }, index) => {
+      const template = typeof keys.prompt === "string" ? keys.prompt : undefined;
+      const used = placeholdersIn(template ?? "{{input}}");
+      const known = ["input", "request", ...stages.slice(0, index).map((earlier) => `stages.${earlier.name}`)];
+      for (const unknown of used.filter((name) => !known.includes(name))) {
+        problem(
+          ["stages", index, "prompt"],
+          `{{${unknown}}} is unknown here. This stage can use ${known.map((name) => `{{${name}}}`).join(", ")}`,
+        );
+      }
+      return { name, template, seesRequest: used.includes("request") || (index === 0 && used.includes("input")) };
+    });
+  },
+
+  onRequest: ({ plan, request }) => ({ state: [] as string[], ops: nextStage(plan, request, []) }),
+
+  onResponse({ plan, request, state, response }) {
+    const outputs = [...state, response.text];
+    return outputs.length === plan.length
+      ? { ops: [ops.reply(response)] }
+      : { state: outputs, ops: nextStage(plan, request, outputs) };
+  },
+});
+
+function nextStage(stages: Stage[], request: StrategyRequest, outputs: string[]): Op[] {
+  const stage = stages[outputs.length];
+  if (!stage) return [];
+  const options = { answer: outputs.length === stages.length - 1 };
+  if (stage.template === undefined) return [ops.dispatch(stage.name, outputs.at(-1) ?? request.prompt, options)];
+
+  const text = fill(stage.template, (key) => {
+    if (key === "request") return request.text;
+    if (key === "input") return outputs.at(-1) ?? request.text;
+    return outputs[stages.findIndex(({ name }) => key === `stages.${name}`)] ?? "";
+  });
+  return [ops.dispatch(stage.name, stage.seesRequest ? withAttachments(text, request.prompt) : text, options)];
+}

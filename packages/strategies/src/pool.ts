@@ -1,0 +1,39 @@
+import { copiesOf, defineStrategy, type Member, ops, type Step } from "@troupe/core";
+import { z } from "zod";
+
+interface Rotation {
+  next: number;
+}
+
+export const pool = defineStrategy({
+  name: "pool",
+  roles: { agent: "one" },
+  options: z.object({ size: z.int().min(1).max(10_000).default(4).describe("How many workers share the requests.") }),
+  plan: ({ members, options }) => copiesOf(members.agent, options.size),
+  roster: (workers) => workers,
+  capacity: (workers, { named }) => (named ? 1 : workers.length),
+  maxRunning: (workers) => workers.length,
+  accepts: () => ({ output: true }),
+
+  onRequest({ plan: workers, request, conversation, shared, load }): Step<undefined, Rotation> {
+    // A named conversation keeps to one worker, which is the one that remembers it.
+    const chosen = conversation.named ? 0 : leastLoaded(workers, shared?.next ?? 0, load);
+    return {
+      shared: { next: (chosen + 1) % workers.length },
+      ops: [ops.dispatch(workers[chosen]?.name ?? "", request.prompt, { answer: true })],
+    };
+  },
+  onResponse: ({ response }) => ({ ops: [ops.reply(response)] }),
+  onDown: ({ agent }) => ({ ops: [ops.start(agent)] }),
+});
+
+/** The first free worker from `start` on, or failing that the one with the least to do. */
+function leastLoaded(workers: Member[], start: number, load: (agent: string) => number): number {
+  let best = { index: start, load: Infinity };
+  for (let offset = 0; offset < workers.length && best.load > 0; offset++) {
+    const index = (start + offset) % workers.length;
+    const candidate = { index, load: load(workers[index]?.name ?? "") };
+    if (candidate.load < best.load) best = candidate;
+  }
+  return best.index;
+}

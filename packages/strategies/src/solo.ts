@@ -1,0 +1,14 @@
+import { defineStrategy, ops } from "@troupe/core";
+
+export const solo = defineStrategy({
+  name: "solo",
+  roles: { agent: "one" },
+  history: "keep",
+  capacity: () => 1,
+  accepts: () => ({ output: true }),
+
+  onRequest: ({ plan, request }) => ({
+    ops: [ops.dispatch(plan.members.agent.name, request.prompt, { answer: true })],
+  }),
+  onResponse: ({ response }) => ({ ops: [ops.reply(response)] }),
+});

@@ -1,0 +1,138 @@
+import {
+  type Answer,
+  defineStrategy,
+  functionOption,
+  type Op,
+  ops,
+  type Step,
+  type StrategyRequest,
+  withAttachments,
+} from "@troupe/core";
+import { z } from "zod";
+import { returned } from "../returned.ts";
+import { paragraphs, reminderOf } from "../wording.ts";
+import { readSubtasks } from "./read-subtasks.ts";
+
+export type Subtask = { task: string; agent: string; text: string };
+export type SupervisorDetails = { subtasks: Subtask[] };
+
+type Decompose = (coordinatorText: string) => string[];
+type Synthesize = (subtasks: readonly Subtask[], question: string) => string;
+
+const optionsSchema = z.object({
+  maxSubtasks: z.int().min(1).max(1000).default(10).describe("A plan with more is an error."),
+  concurrency: z.int().min(1).optional().describe("Workers of one request that run at once. Default: all."),
+  decompose: functionOption<Decompose>().optional().describe("Reads the subtasks from the coordinator's text."),
+  synthesize: z
+    .union([z.enum(["coordinator", "concat"]), functionOption<Synthesize>()])
+    .default("coordinator")
+    .describe("How the results become the reply."),
+});
+
+type Plan = z.infer<typeof optionsSchema> & { coordinator: string; worker: string };
+
+interface Run {
+  /** Absent until the coordinator has planned. */
+  subtasks?: Subtask[];
+  started: number;
+  finished: number;
+}
+
+export const supervisor = defineStrategy({
+  name: "supervisor",
+  roles: { coordinator: "one", worker: "one" },
+  options: optionsSchema,
+  plan({ members: { coordinator, worker }, options }, problem): Plan {
+    if (
+      coordinator.name.startsWith(`${worker.name}-`) &&
+      /^\d+$/.test(coordinator.name.slice(worker.name.length + 1))
+    ) {
+      problem(["coordinator", "name"], `the workers are named ${worker.name}-1 and so on. Pick another name`);
+    }
+    return { ...options, coordinator: coordinator.name, worker: worker.name };
+  },
+  roster: ({ coordinator }) => [{ name: coordinator, keys: {} }],
+  // A few at a time keep the coordinator busy, and bound the workers that a burst of requests can start.
+  capacity: (_, { history }) => (history === "keep" ? 1 : 4),
+  accepts: ({ synthesize }) => ({ output: synthesize === "coordinator" }),
+
+  onRequest({ plan, request }): Step<Run, undefined> {
+    // A user's `decompose` reads a format of the user's own, which ours would contradict.
+    const prompt = plan.decompose
+      ? request.prompt
+      : withAttachments(planningPrompt(request.text, plan.maxSubtasks), request.prompt);
+    return { state: { started: 0, finished: 0 }, ops: [ops.dispatch(plan.coordinator, prompt)] };
+  },
+
+  onResponse({ plan, request, state, agent, response }) {
+    if (!state.subtasks) return handOut(plan, request, response);
+    if (agent === plan.coordinator) return { ops: [ops.reply(response, { details: { subtasks: state.subtasks } })] };
+
+    const subtasks = state.subtasks.map((subtask) =>
+      subtask.agent === agent ? { ...subtask, text: response.text } : subtask,
+    );
+    const next = subtasks.slice(state.started, state.started + 1);
+    const run = { subtasks, started: state.started + next.length, finished: state.finished + 1 };
+    const rest = run.finished === subtasks.length ? [synthesis(plan, request, subtasks)] : launch(plan, next);
+    return { state: run, ops: [ops.stop(agent), ...rest] };
+  },
+});
+
+function planningPrompt(question: string, maxSubtasks: number): string {
+  return paragraphs(
+    question,
+    `You coordinate workers who run in parallel and see nothing but their own subtask. If it helps to split this work, answer only with a JSON array of at most ${maxSubtasks} strings, each a subtask that stands on its own. Otherwise answer it yourself, in prose with no list.`,
+  );
+}
+
+function handOut(plan: Plan, request: StrategyRequest, response: Answer): Step<Run, undefined> {
+  const isList = (value: unknown): value is string[] =>
+    Array.isArray(value) && value.every((task) => typeof task === "string");
+  const tasks = plan.decompose
+    ? returned("decompose", plan.decompose(response.text), "an array of strings", isList)
+    : readSubtasks(response.text);
+  if (tasks.length > plan.maxSubtasks) {
+    const message = `The coordinator listed ${tasks.length} subtasks, and maxSubtasks is ${plan.maxSubtasks}. None was started.`;
+    return { ops: [ops.replyError({ code: "strategy_failed", message })] };
+  }
+  if (tasks.length === 0) {
+    const restate = ops.dispatch(
+      plan.coordinator,
+      paragraphs(reminderOf(request.text), "Now give your answer in the required form."),
+      { answer: true },
+    );
+    return {
+      state: { subtasks: [], started: 0, finished: 0 },
+      ops: [request.structured ? restate : ops.reply(response, { details: { subtasks: [] } })],
+    };
+  }
+  const subtasks = tasks.map((task, index) => ({ task, agent: `${plan.worker}-${index + 1}`, text: "" }));
+  const first = subtasks.slice(0, plan.concurrency);
+  return { state: { subtasks, started: first.length, finished: 0 }, ops: launch(plan, first) };
+}
+
+function launch({ worker }: Plan, subtasks: Subtask[]): Op[] {
+  return subtasks.flatMap(({ agent, task }) => [
+    ops.start(agent, { from: worker, forRequest: true }),
+    ops.dispatch(agent, task),
+  ]);
+}
+
+function synthesis({ coordinator, synthesize }: Plan, request: StrategyRequest, subtasks: Subtask[]): Op {
+  const details = { subtasks };
+  if (synthesize === "concat") return ops.reply(paragraphs(...subtasks.map(({ text }) => text)), { details });
+  if (synthesize !== "coordinator") {
+    return ops.reply(
+      returned("synthesize", synthesize(subtasks, request.text), "a string", (value) => typeof value === "string"),
+      { details },
+    );
+  }
+  const results = subtasks.map(({ task, text }, index) => `Subtask ${index + 1}: ${task}\nResult: ${text}`);
+  const prompt = paragraphs(
+    reminderOf(request.text),
+    "The workers are done.",
+    ...results,
+    "Write the final answer from these results.",
+  );
+  return ops.dispatch(coordinator, prompt, { answer: true });
+}

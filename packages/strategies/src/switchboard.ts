@@ -1,0 +1,112 @@
+import {
+  defineStrategy,
+  listNames,
+  type Member,
+  type Op,
+  ops,
+  type StrategyRequest,
+  withAttachments,
+} from "@troupe/core";
+import { z } from "zod";
+import { paragraphs, phrasePattern } from "./wording.ts";
+
+export type SwitchboardDetails = { agent: string };
+
+interface Plan {
+  agents: Member[];
+  names: string[];
+  router: string | undefined;
+  fallback: string | undefined;
+}
+
+export const switchboard = defineStrategy({
+  name: "switchboard",
+  roles: { agents: "many", router: "optional" },
+  memberKeys: z.object({ description: z.string().optional().describe("What the agent is for. The router reads it.") }),
+  options: z.object({
+    default: z
+      .string()
+      .normalize()
+      .optional()
+      .describe("Who answers when neither the caller nor the router names an agent."),
+  }),
+  history: "keep",
+  accepts: () => ({ output: true, agent: true }),
+
+  plan({ members: { agents, router }, options }, problem): Plan {
+    const names = agents.map(({ name }) => name);
+    if (names.length === 0) problem(["agents"], "a switchboard needs at least one agent");
+    else if (options.default !== undefined && !names.includes(options.default))
+      problem(["default"], `expected one of its agents: ${listNames(names)}`);
+    return {
+      agents,
+      names,
+      router: router?.name,
+      fallback: options.default ?? (names.length === 1 ? names[0] : undefined),
+    };
+  },
+
+  onRequest({ plan, request }) {
+    if (request.agent === undefined && plan.router !== undefined) {
+      return {
+        ops: [ops.dispatch(plan.router, withAttachments(routingPrompt(plan.agents, request.text), request.prompt))],
+      };
+    }
+    const agent = request.agent ?? plan.fallback;
+    if (agent !== undefined && plan.names.includes(agent)) return { ops: [connect(agent, request)] };
+    const choices = `Its agents are: ${listNames(plan.names)}.`;
+    return agent === undefined
+      ? {
+          ops: [
+            ops.replyError({
+              code: "invalid_input",
+              message: `Name an agent: this switchboard has no default or router. ${choices}`,
+            }),
+          ],
+        }
+      : {
+          ops: [ops.replyError({ code: "not_found", message: `This switchboard has no agent "${agent}". ${choices}` })],
+        };
+  },
+
+  onResponse({ plan, request, agent, response }) {
+    if (agent !== plan.router) return { ops: [ops.reply(response, { details: { agent } })] };
+    const chosen = readChoice(response.text, plan.names) ?? plan.fallback;
+    if (chosen !== undefined) return { ops: [connect(chosen, request)] };
+    const message = `The router did not pick one of ${listNames(plan.names)}, and there is no default. It said: ${response.text.slice(0, 200)}`;
+    return { ops: [ops.replyError({ code: "invalid_output", message })] };
+  },
+
+  // The other lines stay open.
+  onDown: () => ({}),
+});
+
+const connect = (agent: string, request: StrategyRequest): Op => ops.dispatch(agent, request.prompt, { answer: true });
+
+function routingPrompt(agents: Member[], question: string): string {
+  const choices = agents.map(({ name, keys }) => (keys.description ? `- ${name}: ${keys.description}` : `- ${name}`));
+  return paragraphs(
+    "Pick who should handle the request below.",
+    choices.join("\n"),
+    `The request: ${question}`,
+    "Answer with the name alone.",
+  );
+}
+
+/** The only name in the last line, or in the first, or in the whole text. */
+function readChoice(text: string, names: string[]): string | undefined {
+  const lines = text.trim().split("\n");
+  for (const passage of [lines.at(-1) ?? "", lines[0] ?? "", text]) {
+    let rest = passage;
+    // The longest first, and struck out once found, so that "billing-eu" is not also "billing".
+    const named = names
+      .toSorted((a, b) => b.length - a.length)
+      .filter((name) => {
+        const before = rest;
+        rest = rest.split(phrasePattern(name)).join(" ");
+        return rest !== before;
+      });
+    if (named.length === 1) return named[0];
+  }
+  return undefined;
+}

@@ -1,0 +1,16 @@
+export const paragraphs = (...parts: (string | false | undefined)[]): string => parts.filter(Boolean).join("\n\n");
+
+/** A member that has seen the question remembers it. A short one is repeated all the same; a long one would be paid for twice. */
+export const reminderOf = (question: string): string | undefined =>
+  question.length <= 2000 ? `The question: ${question}` : undefined;
+
+export const escapeRegExp = (text: string): string => text.replace(/[\\^$.*+?()[\]{}|/]/g, "\\$&");
+
+/** Matches `phrase` in any case, but not inside a longer word: "agree" is not in "disagree". */
+export function phrasePattern(phrase: string): RegExp {
+  // Scripts that are written without spaces have no word edges to respect.
+  const letter = "[\\p{sc=Latin}\\p{sc=Greek}\\p{sc=Cyrillic}\\p{N}]";
+  const before = new RegExp(`^${letter}`, "u").test(phrase) ? `(?<!${letter})` : "";
+  const after = new RegExp(`${letter}$`, "u").test(phrase) ? `(?!${letter})` : "";
+  return new RegExp(before + escapeRegExp(phrase).replace(/\s+/g, "\\s+") + after, "iu");
+}
