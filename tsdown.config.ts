@@ -3,6 +3,7 @@ import { defineConfig } from "tsdown";
 export default defineConfig({
   entry: {
     index: "packages/troupe/src/index.ts",
+    testing: "packages/testing/src/index.ts",
     cli: "packages/cli/src/main.ts",
   },
   platform: "node",

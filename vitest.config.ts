@@ -4,7 +4,12 @@ import { defineConfig } from "vitest/config";
 const source = (name: string) => fileURLToPath(new URL(`packages/${name}/src/index.ts`, import.meta.url));
 
 export default defineConfig({
-  resolve: { alias: [{ find: /^troupe$/, replacement: source("troupe") }] },
+  resolve: {
+    alias: [
+      { find: /^troupe$/, replacement: source("troupe") },
+      { find: "troupe/testing", replacement: source("testing") },
+    ],
+  },
   test: {
     include: ["packages/**/*.test.ts", "examples/**/*.test.ts"],
     exclude: ["**/node_modules", "packages/e2e", "packages/bench", "**/*.live.test.ts"],

@@ -1,0 +1,89 @@
+import {
+  abortable,
+  addUsage,
+  type Backend,
+  type Cost,
+  defineBackend,
+  free,
+  noUsage,
+  TroupeError,
+  type Turn,
+  textOf,
+  type Usage,
+} from "@troupe/core";
+import { z } from "zod";
+
+export type ScriptedReply = string | Error | { text: string; usage?: Partial<Usage>; cost?: Cost | null };
+
+const optionsSchema = z.object({ model: z.string().optional(), instructions: z.string().optional() });
+
+type ScriptedTurn = Turn<z.infer<typeof optionsSchema>, string[]>;
+
+/** One turn that the backend was asked to take. */
+export interface ScriptedCall {
+  readonly agent: string;
+  readonly text: string;
+  /** What the agent remembered: earlier prompts and answers, in order. */
+  readonly history: readonly string[];
+  /** All the rest: the prompt's parts, the options, the signal, `emit`. */
+  readonly turn: ScriptedTurn;
+  /** Ends a turn that the script left open. */
+  respond(reply: ScriptedReply): void;
+}
+
+/** Replies in order, over all the members that use the backend; or a function, which may return nothing to leave a turn open. */
+export type Script =
+  readonly ScriptedReply[] | ((call: ScriptedCall) => ScriptedReply | undefined | Promise<ScriptedReply | undefined>);
+
+export interface ScriptedBackend extends Backend<z.infer<typeof optionsSchema>, string[]> {
+  readonly calls: readonly ScriptedCall[];
+  /** The first call that `next` has not given yet, as soon as it is made. */
+  next(): Promise<ScriptedCall>;
+}
+
+/** A backend for tests that records what it is asked. With no script, every turn waits for `respond`. */
+export function scriptedBackend(script: Script = () => undefined): ScriptedBackend {
+  const calls: ScriptedCall[] = [];
+  const waiting = new Map<number, (call: ScriptedCall) => void>();
+  let given = 0;
+
+  function scripted(call: ScriptedCall, index: number) {
+    if (typeof script === "function") return script(call);
+    return (
+      script[index] ??
+      new TroupeError("provider_error", `The script has ${script.length} replies, and this is call ${index + 1}.`)
+    );
+  }
+
+  async function run(turn: ScriptedTurn): Promise<void> {
+    const history = [...(turn.session ?? []), ...turn.messages.map(({ content }) => textOf(content))];
+    const responded = new Promise<ScriptedReply>((respond, reject) => {
+      const call = { agent: turn.agent, text: turn.text, history, turn, respond };
+      const index = calls.push(call) - 1;
+      waiting.get(index)?.(call);
+      Promise.resolve(scripted(call, index)).then((reply) => reply !== undefined && respond(reply), reject);
+    });
+    const reply = await abortable(responded, turn.signal);
+    if (reply instanceof Error) throw reply;
+    const { text, usage = noUsage, cost = free } = typeof reply === "string" ? { text: reply } : reply;
+    turn.emit({ type: "text", text, final: true });
+    turn.emit({ type: "usage", usage: addUsage(noUsage, usage), cost });
+    turn.checkpoint([...history, turn.text, text]);
+    turn.emit({ type: "result", text });
+  }
+
+  return {
+    ...defineBackend({
+      name: "scripted",
+      options: optionsSchema,
+      overridable: ["model", "instructions"],
+      knowsPrice: () => true,
+      run,
+    }),
+    calls,
+    async next() {
+      const index = given++;
+      return calls[index] ?? new Promise((resolve) => waiting.set(index, resolve));
+    },
+  };
+}
