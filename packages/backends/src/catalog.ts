@@ -1,14 +1,26 @@
 import type { Backend } from "@troupe/core";
 import { echo } from "./echo.ts";
+import { modelBackend } from "./model/backend.ts";
+import { processBackends } from "./process/index.ts";
+import { Providers } from "./providers/providers.ts";
+import type { ProviderSettings } from "./providers/schema.ts";
 import { script } from "./script.ts";
 
-/** The built-in backends of one troupe, with whatever they share. */
+/** The built-in backends of one troupe, with the connections and provider limits that they share. */
 export interface Catalog {
   readonly backends: ReadonlyMap<string, Backend>;
+  /** The backend of a member that has a model and no backend. It reads the `provider:` prefix itself. */
+  backendFor(model: string): Backend;
   close(): Promise<void>;
 }
 
-export function createCatalog(): Catalog {
-  const backends: Backend[] = [echo, script];
-  return { backends: new Map(backends.map((backend) => [backend.name, backend])), close: async () => {} };
+export function createCatalog({ providers: configs, env = process.env }: ProviderSettings = {}): Catalog {
+  const providers = new Providers({ providers: configs, env });
+  const models = ["openai", "anthropic"].map((name) => modelBackend(providers.named(name)));
+  const backends: Backend[] = [echo, script, ...models, ...processBackends({ env })];
+  return {
+    backends: new Map(backends.map((backend) => [backend.name, backend])),
+    backendFor: (model) => modelBackend(providers.serving(model)),
+    close: async () => {},
+  };
 }

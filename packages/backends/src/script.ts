@@ -13,6 +13,8 @@ const optionsSchema = z.object({
   delayMs: durationSchema.optional().describe("How long each reply takes. Its words are spread over that time."),
 });
 
+export type ScriptOptions = z.input<typeof optionsSchema>;
+
 export const script = defineBackend({
   name: "script",
   options: optionsSchema,

@@ -1,0 +1,41 @@
+import { functionOption } from "@troupe/core";
+import { z } from "zod";
+import { apiSchema, connectionShape } from "../providers/schema.ts";
+
+export type Fetch = (
+  url: string,
+  init: { method: string; headers: Record<string, string>; body?: string; signal: AbortSignal; redirect: "manual" },
+) => Promise<Response>;
+
+const modelName = z.string().regex(/\S/, "expected a model name");
+
+export const anthropicOptionsSchema = z.object({
+  model: modelName.describe("The model. Without a backend: provider:name, or a name that needs no prefix."),
+  instructions: z.string().optional().describe("The system prompt."),
+  ...connectionShape,
+  maxRetries: z.int().min(0).max(100).optional().describe("Further tries of a call that may yet succeed. Default 2."),
+  maxOutputTokens: z.int().min(1).optional().describe("The most tokens that one model call may write."),
+  allowTruncated: z.boolean().optional().describe("Accept an answer that the token limit cut short."),
+  temperature: z.number().min(0).max(2).optional().describe("How random the sampling is."),
+  reasoningEffort: z.string().min(1).optional().describe("none, minimal, low, medium, high, xhigh or max."),
+  maxSteps: z.int().min(1).optional().describe("The most model calls in one turn. Default 20."),
+  maxHistoryTokens: z.int().min(0).optional().describe("Past this estimate, the oldest turns are left out."),
+  extra: z.record(z.string(), z.json()).optional().describe("Merged into each request body. null removes a key."),
+  fetch: functionOption<Fetch>().optional().describe("Makes the HTTP calls, in place of the built-in client."),
+});
+
+export const openaiOptionsSchema = anthropicOptionsSchema.extend({
+  model: anthropicOptionsSchema.shape.model.default("gpt-5"),
+  api: apiSchema,
+  verbosity: z.enum(["low", "medium", "high"]).optional().describe("How long the answers are."),
+  storeResponses: z
+    .boolean()
+    .optional()
+    .describe("Responses API: false keeps nothing on the server and sends the whole history each time."),
+});
+
+export type OpenAIOptions = z.input<typeof openaiOptionsSchema>;
+export type AnthropicOptions = z.input<typeof anthropicOptionsSchema>;
+
+/** What the model loop reads, whichever backend it runs as. */
+export type ModelOptions = z.output<typeof openaiOptionsSchema>;

@@ -1,0 +1,111 @@
+/** A way in which a server departs from its dialect. Presets list theirs, and others are learned from a rejection. */
+export type Quirk =
+  /** Serves this model on the Responses API only. */
+  | "responsesOnly"
+  /** Takes instructions as a system message only. */
+  | "noInstructions"
+  | "noStreamOptions"
+  | "noVerbosity"
+  /** Has no JSON Schema response format, so the schema goes in the instructions. */
+  | "noSchemaFormat"
+  | "noEncryptedReasoning"
+  /** Does not act on `previous_response_id`. */
+  | "noChaining"
+  /** Wants `max_completion_tokens` in place of `max_tokens`. */
+  | "maxCompletionTokens"
+  /** Wants tool call ids of nine letters and digits. */
+  | "shortCallIds";
+
+export interface Preset {
+  backend: "openai" | "anthropic";
+  baseUrl: string;
+  baseUrlVariable?: string;
+  /** The first that is set holds the key. */
+  keyVariables: readonly string[];
+  keyOptional?: boolean;
+  /** Whether it speaks the Responses API, and stores responses. */
+  responses?: boolean;
+  /** Its id in the price table. */
+  pricedAs?: string;
+  /** The model names that need no prefix. */
+  models?: RegExp;
+  quirks?: readonly Quirk[];
+}
+
+export const presets: ReadonlyMap<string, Preset> = new Map(
+  Object.entries<Preset>({
+    openai: {
+      backend: "openai",
+      baseUrl: "https://api.openai.com/v1",
+      baseUrlVariable: "OPENAI_BASE_URL",
+      keyVariables: ["OPENAI_API_KEY"],
+      pricedAs: "openai",
+      models: /^(gpt-|o[134])/,
+    },
+    anthropic: {
+      backend: "anthropic",
+      baseUrl: "https://api.anthropic.com",
+      baseUrlVariable: "ANTHROPIC_BASE_URL",
+      keyVariables: ["ANTHROPIC_API_KEY"],
+      pricedAs: "anthropic",
+      models: /^claude-/,
+    },
+    xai: {
+      backend: "openai",
+      baseUrl: "https://api.x.ai/v1",
+      keyVariables: ["XAI_API_KEY"],
+      responses: true,
+      pricedAs: "x-ai",
+      models: /^grok-/,
+      quirks: ["noInstructions", "noVerbosity"],
+    },
+    gemini: {
+      backend: "openai",
+      baseUrl: "https://generativelanguage.googleapis.com/v1beta/openai",
+      keyVariables: ["GEMINI_API_KEY", "GOOGLE_API_KEY"],
+      pricedAs: "google",
+      models: /^gemini-/,
+      quirks: ["noVerbosity"],
+    },
+    openrouter: {
+      backend: "openai",
+      baseUrl: "https://openrouter.ai/api/v1",
+      keyVariables: ["OPENROUTER_API_KEY"],
+      pricedAs: "openrouter",
+    },
+    groq: {
+      backend: "openai",
+      baseUrl: "https://api.groq.com/openai/v1",
+      keyVariables: ["GROQ_API_KEY"],
+      pricedAs: "groq",
+      quirks: ["noVerbosity"],
+    },
+    deepseek: {
+      backend: "openai",
+      baseUrl: "https://api.deepseek.com/v1",
+      keyVariables: ["DEEPSEEK_API_KEY"],
+      pricedAs: "deepseek",
+      quirks: ["noSchemaFormat", "noVerbosity"],
+    },
+    mistral: {
+      backend: "openai",
+      baseUrl: "https://api.mistral.ai/v1",
+      keyVariables: ["MISTRAL_API_KEY"],
+      pricedAs: "mistral",
+      quirks: ["noStreamOptions", "noVerbosity", "shortCallIds"],
+    },
+    ollama: {
+      backend: "openai",
+      baseUrl: "http://127.0.0.1:11434/v1",
+      keyVariables: [],
+      keyOptional: true,
+      quirks: ["noVerbosity"],
+    },
+  }),
+);
+
+/** The preset whose models go by names such as this one. */
+export function makerOf(model: string): string | undefined {
+  for (const [name, { models }] of presets) if (models?.test(model)) return name;
+  return undefined;
+}

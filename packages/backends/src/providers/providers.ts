@@ -1,0 +1,67 @@
+import { listNames, TroupeError } from "@troupe/core";
+import { createGate, type Gate } from "./gate.ts";
+import { makerOf, type Preset, presets } from "./presets.ts";
+import type { ProviderConfig, ProviderSettings } from "./schema.ts";
+
+/** A preset with the user's config and the environment on top, or a provider of the user's own. */
+export interface Provider extends ProviderConfig {
+  name: string;
+  backend: "openai" | "anthropic";
+  baseUrl: string;
+  preset?: Preset;
+  gate: Gate;
+}
+
+export class Providers {
+  readonly #byName = new Map<string, Provider>();
+
+  constructor({ providers = {}, env = process.env }: ProviderSettings) {
+    const configs = new Map(Object.entries(providers));
+    const read = (variable: string | undefined) => (variable && env[variable]?.trim()) || undefined;
+    for (const name of new Set([...presets.keys(), ...configs.keys()])) {
+      const preset = presets.get(name);
+      const config = configs.get(name) ?? {};
+      const baseUrl = config.baseUrl ?? read(preset?.baseUrlVariable) ?? preset?.baseUrl;
+      if (!baseUrl) {
+        const message = `Provider "${name}" needs a baseUrl. Only these have one built in: ${listNames(presets.keys())}.`;
+        throw new TroupeError("invalid_config", message);
+      }
+      const apiKey = config.apiKey ?? preset?.keyVariables.map(read).find(Boolean);
+      const backend = config.backend ?? preset?.backend ?? "openai";
+      this.#byName.set(name, { ...config, name, preset, backend, baseUrl, apiKey, gate: createGate(config) });
+    }
+  }
+
+  [Symbol.iterator](): Iterator<Provider> {
+    return this.#byName.values();
+  }
+
+  named(name: string): Provider {
+    const provider = this.#byName.get(name);
+    if (provider) return provider;
+    const message = `There is no provider "${name}". There are: ${this.#names()}. Add your own under providers.`;
+    throw new TroupeError("invalid_config", message);
+  }
+
+  /** Reads `provider:name`, or a name that needs no prefix. */
+  route(model: string): { provider: Provider; name: string } | undefined {
+    const colon = model.indexOf(":");
+    const prefixed = colon > 0 ? this.#byName.get(model.slice(0, colon)) : undefined;
+    if (prefixed) return { provider: prefixed, name: model.slice(colon + 1) };
+    const maker = colon < 0 ? makerOf(model) : undefined;
+    return maker ? { provider: this.named(maker), name: model } : undefined;
+  }
+
+  /** The provider of a member that has a model and no backend. */
+  serving(model: string): Provider {
+    const route = this.route(model);
+    if (route?.name) return route.provider;
+    const cause = route ? `"${model}" names no model.` : `No provider is known for the model "${model}".`;
+    const advice = `Write it as provider:name, with one of ${this.#names()}, or set backend and baseUrl.`;
+    throw new TroupeError("invalid_config", `${cause} ${advice}`);
+  }
+
+  #names(): string {
+    return listNames(this.#byName.keys());
+  }
+}
