@@ -1,0 +1,56 @@
+const maxCandidates = 50;
+
+/** Matches a bracket that begins JSON, even faulty JSON, and not one in prose such as "{name}" or "[see above]". */
+const opening = /\{\s*(?:["'}]|\w+\s*:|\/\/)|\[\s*(?:["'[\]{\d-]|true|false|null)/g;
+
+/**
+ * The stretches of a model's text that may be its JSON answer, likeliest first: all of it, fenced blocks, then brackets
+ * in prose, the later before the earlier. Never a part of a larger value, which could pass for the whole.
+ */
+export function* jsonCandidates(text: string): Iterable<string> {
+  const whole = text.trim();
+  yield whole;
+  if (isJson(whole)) return;
+  const answer = whole.startsWith("<think>") ? whole.slice(whole.indexOf("</think>") + "</think>".length) : whole;
+  yield* fencedBlocks(answer).reverse().slice(0, maxCandidates);
+  yield* bracketedSpans(answer).reverse().slice(0, maxCandidates);
+  if (answer !== whole) yield answer.trim();
+}
+
+function isJson(text: string): boolean {
+  try {
+    JSON.parse(text);
+    return true;
+  } catch {
+    return false;
+  }
+}
+
+/** A fence begins a line, which it cannot do inside a JSON string. */
+function fencedBlocks(text: string): string[] {
+  const pieces = text.split(/^[ \t]*```+[\w-]*/m);
+  return pieces.filter((_, at) => at % 2 === 1).map((block) => block.trim());
+}
+
+function bracketedSpans(text: string): string[] {
+  const spans: string[] = [];
+  opening.lastIndex = 0;
+  for (let match = opening.exec(text); match; match = opening.exec(text)) {
+    opening.lastIndex = endOfValue(text, match.index);
+    spans.push(text.slice(match.index, opening.lastIndex));
+  }
+  return spans;
+}
+
+function endOfValue(text: string, start: number): number {
+  let depth = 0;
+  let inString = false;
+  for (let at = start; at < text.length; at++) {
+    const char = text[at];
+    if (char === '"') inString = !inString;
+    else if (inString) at += char === "\\" ? 1 : 0;
+    else if (char === "{" || char === "[") depth++;
+    else if ((char === "}" || char === "]") && --depth === 0) return at + 1;
+  }
+  return text.length;
+}

@@ -1,0 +1,100 @@
+import { cloneJson, messageOf, type OutputSpec, type ProgressEvent, TroupeError } from "@troupe/core";
+import { jsonCandidates } from "./find-json.ts";
+import { PartialParser } from "./partial-parser.ts";
+import { type Described, readSpec, specSchema } from "./read-spec.ts";
+import { type Checked, type Form, type Rejected, Schema } from "./schema.ts";
+
+/** `text` is the answer's bare JSON, without prose, wrapper or the nulls that stood for absent fields. */
+export type Parsed = { ok: true; value: unknown; text: string } | Rejected;
+
+/** How often a model is asked again after an answer that does not fit. */
+export const maxRepairs = 2;
+
+export const outputSchema = specSchema("output")
+  .describe("The form of the answer: {shape: {name: string, tags: [string]}}, a JSON Schema, or a Standard Schema.")
+  .meta({ code: "schema" });
+
+/** All that a backend needs to ask for a structured answer and to read it. */
+export class Output extends Schema {
+  /** Teaches the schema to a model whose API takes none. */
+  readonly instructions: string;
+  readonly warning: string | undefined;
+
+  constructor(described: Described) {
+    super(described);
+    const { $schema: _, ...shown } = this.jsonSchema;
+    const known = described.jsonSchema !== undefined;
+    const rule = known ? ` It must match this JSON Schema:\n${JSON.stringify(shown)}` : "";
+    this.instructions = `Answer with one JSON value and nothing else.${rule}`;
+    this.warning = known
+      ? undefined
+      : "The output schema cannot describe itself, so the model does not see it. Pair it with withJsonSchema.";
+  }
+
+  async parse(text: string, form: Form = "wire"): Promise<Parsed> {
+    // The longest stretch that is, or begins like, JSON is the one that the model meant.
+    let closest = { length: 0, problem: "It holds no JSON." };
+    for (const candidate of jsonCandidates(text)) {
+      let given: unknown;
+      try {
+        given = JSON.parse(candidate);
+      } catch (thrown) {
+        const meant = /^[{[]/.test(candidate) && candidate.length > closest.length;
+        const problem = `It is not valid JSON: ${messageOf(thrown)}`;
+        if (meant) closest = { length: candidate === text.trim() ? 1 : candidate.length, problem };
+        continue;
+      }
+      const checked = await this.#checkSafely(given, form);
+      if (checked.ok) {
+        const bare = JSON.stringify(checked.json);
+        return { ok: true, value: asJson(checked.value), text: bare === JSON.stringify(given) ? candidate : bare };
+      }
+      if (candidate.length > closest.length) closest = { length: candidate.length, problem: checked.problem };
+    }
+    return { ok: false, problem: closest.problem };
+  }
+
+  repairPrompt(problem: string): string {
+    return `Your answer could not be used. ${problem}\nAnswer again with the corrected JSON and nothing else.`;
+  }
+
+  /** Gives the function that takes the deltas of one answer, and emits its `partial` events. */
+  partials(emit: (event: ProgressEvent) => void): (delta: string) => void {
+    const parser = new PartialParser(this, (value) => emit({ type: "partial", value }));
+    return (delta) => parser.push(delta);
+  }
+
+  #checkSafely(given: unknown, form: Form): Promise<Checked> {
+    // A transform such as `new URL(text)` throws at a bad value, which the model can mend.
+    return this.check(given, form).catch((thrown) => ({ ok: false, problem: messageOf(thrown) }));
+  }
+}
+
+const compiled = new WeakMap<OutputSpec, Output>();
+
+export function compileOutput(spec: OutputSpec): Output {
+  try {
+    const output = compiled.get(spec) ?? new Output(readSpec(spec, "output"));
+    compiled.set(spec, output);
+    return output;
+  } catch (thrown) {
+    throw TroupeError.from(thrown, "invalid_input", "Invalid output");
+  }
+}
+
+export function invalidOutput(problem: string): TroupeError {
+  const advice = "Describe the fields, loosen the schema or use a stronger model.";
+  const message = `The answer did not fit the output schema in ${maxRepairs + 1} tries: ${problem.replace(/\.$/, "")}.`;
+  return new TroupeError("invalid_output", `${message} ${advice}`);
+}
+
+/** A reply is stored and sent as JSON, so a date that a transform made would come back as a string. */
+function asJson(value: unknown): unknown {
+  try {
+    if (value === undefined) throw new TypeError("parsed must be plain JSON, but it is undefined");
+    return cloneJson(value, "parsed");
+  } catch (thrown) {
+    const message = `Invalid output: ${messageOf(thrown)}. Convert it after the reply, not in the schema.`;
+    throw new TroupeError("invalid_input", message);
+  }
+}

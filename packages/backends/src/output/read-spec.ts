@@ -1,0 +1,104 @@
+import type { StandardJSONSchemaV1, StandardSchemaV1 } from "@standard-schema/spec";
+import { cloneJson, isPlainObject, messageOf, type OutputSpec } from "@troupe/core";
+import { z } from "zod";
+import { type JsonSchema, keywordsSchema, mapRefs, resolveRef } from "./json-schema.ts";
+import { schemaOfShape } from "./shape.ts";
+
+type Validation = StandardSchemaV1.Result<unknown>;
+
+/** The three ways to write a schema, in one form. */
+export interface Described {
+  /** Missing for a Standard Schema that cannot describe itself. */
+  jsonSchema: JsonSchema | undefined;
+  validate(value: unknown): Validation | Promise<Validation>;
+}
+
+/** An answer must stay JSON. A tool's input may become anything, such as a date. */
+export type SchemaUse = "output" | "input";
+
+const defining = ["type", "properties", "items", "anyOf", "oneOf", "allOf", "enum", "const", "$ref"];
+const target = "draft-2020-12";
+
+/** Throws an error that says what is wrong with the spec. */
+export function readSpec(spec: unknown, use: SchemaUse): Described {
+  if (isStandardSchema(spec)) {
+    return { jsonSchema: describe(spec, use), validate: (value) => spec["~standard"].validate(value) };
+  }
+  if (!isPlainObject(spec)) throw new TypeError("expected a Standard Schema such as zod's, a JSON Schema, or {shape}");
+  return fromJsonSchema(checked("shape" in spec ? readShape(spec) : cloneJson(spec, "the schema")));
+}
+
+export function fromJsonSchema(jsonSchema: JsonSchema): Described {
+  let validator: Promise<Described["validate"]> | undefined;
+  return {
+    jsonSchema,
+    async validate(value) {
+      validator ??= import("./json-schema-validator.ts").then(({ validatorOf }) => validatorOf(jsonSchema));
+      return (await validator)(value);
+    },
+  };
+}
+
+/** Pairs a Standard Schema that cannot describe itself with the JSON Schema to show the model. */
+export function withJsonSchema<Input, Output>(
+  schema: StandardSchemaV1<Input, Output>,
+  jsonSchema: Record<string, unknown>,
+): StandardSchemaV1<Input, Output> & StandardJSONSchemaV1<Input, Output> {
+  const given = () => checked(jsonSchema);
+  const { version, vendor } = schema["~standard"];
+  const validate = (value: unknown) => schema["~standard"].validate(value);
+  return { "~standard": { version, vendor, validate, jsonSchema: { input: given, output: given } } };
+}
+
+export function specSchema(use: SchemaUse): z.ZodType<OutputSpec, OutputSpec> {
+  return z.custom<OutputSpec>().superRefine((spec, context) => {
+    try {
+      readSpec(spec, use);
+    } catch (thrown) {
+      context.addIssue({ code: "custom", message: messageOf(thrown) });
+    }
+  });
+}
+
+function isStandardSchema(spec: unknown): spec is StandardSchemaV1 {
+  return typeof Object(spec)["~standard"]?.validate === "function";
+}
+
+function canDescribeItself(spec: object): spec is StandardJSONSchemaV1 {
+  return typeof Object(spec)["~standard"].jsonSchema?.input === "function";
+}
+
+/** The model writes the schema's input: what comes before its defaults and transforms. */
+function describe(spec: StandardSchemaV1, use: SchemaUse): JsonSchema | undefined {
+  const libraryOptions = { unrepresentable: use === "input" ? "any" : "throw" } as const;
+  try {
+    if (canDescribeItself(spec)) {
+      const isZod = spec["~standard"].vendor === "zod";
+      return { ...spec["~standard"].jsonSchema.input({ target, ...(isZod && { libraryOptions }) }) };
+    }
+    // zod/mini leaves the converter out of its schemas.
+    if (!(spec instanceof z.core.$ZodType)) return undefined;
+    return JSON.parse(JSON.stringify(z.toJSONSchema(spec, { target, io: "input", ...libraryOptions })));
+  } catch (thrown) {
+    const advice = "Use JSON's own types (a date is a string), or pair it with one by withJsonSchema";
+    throw new TypeError(`it has no JSON Schema (${messageOf(thrown)}). ${advice}`);
+  }
+}
+
+function readShape({ shape, ...others }: Record<string, unknown>): JsonSchema {
+  const [stray] = Object.keys(others);
+  if (stray !== undefined) throw new TypeError(`"${stray}" cannot stand beside shape. If it is a field, move it inside`);
+  return schemaOfShape(cloneJson(shape, "shape"));
+}
+
+function checked(schema: JsonSchema): JsonSchema {
+  if (!defining.some((keyword) => keyword in schema)) {
+    throw new TypeError("a JSON Schema needs a type. To list fields, write {shape: {name: string}}");
+  }
+  const { error } = keywordsSchema.safeParse(schema);
+  if (error) throw new TypeError(error.issues.map(({ path, message }) => `${path.join(".")}: ${message}`).join("; "));
+  return mapRefs(schema, (ref) => {
+    if (resolveRef(schema, ref) !== undefined) return ref;
+    throw new TypeError(`the reference "${ref}" leads nowhere. Point it into this schema, as in "#/$defs/name"`);
+  });
+}

@@ -1,0 +1,51 @@
+import { isPlainObject } from "@troupe/core";
+import type { JsonSchema } from "./json-schema.ts";
+
+const scalars = ["string", "integer", "number", "boolean"] as const;
+const fieldKeywords = new Set(["type", "description", "enum", "pattern", "format", "minimum", "maximum"]);
+
+/** The JSON Schema of `{name: "string", "nickname?": "string", tags: ["string"]}`. Throws where it cannot be read. */
+export function schemaOfShape(shape: unknown, path = "shape"): JsonSchema {
+  const type = scalars.find((scalar) => scalar === shape);
+  if (type) return { type };
+  if (Array.isArray(shape) && shape.length === 1) return { type: "array", items: schemaOfShape(shape[0], `${path}.0`) };
+  if (!isPlainObject(shape)) {
+    const forms = `${scalars.join(", ")}, a list of one shape such as [string], or an object of fields`;
+    throw new TypeError(`${path}: expected ${forms}, but got ${JSON.stringify(shape)}`);
+  }
+  if (isAnnotatedField(shape)) {
+    const { type: base, ...annotations } = shape;
+    return annotate(base === undefined ? {} : schemaOfShape(base, `${path}.type`), annotations);
+  }
+  const fields = Object.entries(shape).map(([key, field]) => ({
+    name: key.replace(/\?$/, ""),
+    optional: key.endsWith("?"),
+    schema: schemaOfShape(field, `${path}.${key}`),
+  }));
+  return {
+    type: "object",
+    properties: Object.fromEntries(fields.map(({ name, schema }) => [name, schema])),
+    required: fields.filter(({ optional }) => !optional).map(({ name }) => name),
+    additionalProperties: false,
+  };
+}
+
+/** `{type: string, description: string}` is an object with two fields; `{type: string, description: A name}` is not. */
+function isAnnotatedField(shape: Record<string, unknown>): boolean {
+  const { type, ...rest } = shape;
+  if (!Object.keys(shape).every((key) => fieldKeywords.has(key))) return false;
+  if (type === undefined) return Array.isArray(rest.enum) && !looksLikeShape(rest.enum);
+  return Object.values(rest).length === 0 || !Object.values(rest).every(looksLikeShape);
+}
+
+function looksLikeShape(value: unknown): boolean {
+  if (Array.isArray(value)) return value.length === 1 && looksLikeShape(value[0]);
+  return isPlainObject(value) || scalars.some((scalar) => scalar === value);
+}
+
+/** On a list, the description is the list's and the constraints are its items'. */
+function annotate(schema: JsonSchema, annotations: Record<string, unknown>): JsonSchema {
+  const { description, ...constraints } = annotations;
+  if (!isPlainObject(schema.items)) return { ...schema, ...annotations };
+  return Object.assign({ ...schema, items: annotate(schema.items, constraints) }, description ? { description } : {});
+}

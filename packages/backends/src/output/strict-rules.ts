@@ -1,0 +1,59 @@
+import type { JsonSchema, JsonType } from "./json-schema.ts";
+
+/** What a provider's strict mode takes. */
+export interface StrictRules {
+  keywords: readonly string[];
+  recursion: boolean;
+  max: { depth: number; properties: number; choices: number; unions: number };
+}
+
+const numeric = ["minimum", "maximum", "exclusiveMinimum", "exclusiveMaximum", "multipleOf"];
+const formats = new Set(["date-time", "time", "date", "duration", "email", "hostname", "ipv4", "ipv6", "uuid"]);
+
+export const strictRules = {
+  openai: {
+    keywords: ["pattern", "format", "minItems", "maxItems", ...numeric],
+    recursion: true,
+    max: { depth: 10, properties: 5000, choices: 1000, unions: Infinity },
+  },
+  anthropic: {
+    keywords: ["format"],
+    recursion: false,
+    max: { depth: Infinity, properties: Infinity, choices: Infinity, unions: 16 },
+  },
+} satisfies Record<string, StrictRules>;
+
+const constraintsByType: Record<JsonType, string[]> = {
+  string: ["format", "pattern", "minLength", "maxLength"],
+  number: numeric,
+  integer: numeric,
+  array: ["minItems", "maxItems", "uniqueItems", "contains"],
+  object: ["minProperties", "maxProperties", "dependentRequired"],
+  boolean: [],
+  null: [],
+};
+
+/** The constraints that the rules allow. The rest become a description: the model reads it, and validation holds it. */
+export function constraintsOf(schema: JsonSchema, type: JsonType, rules: StrictRules): JsonSchema {
+  const kept: JsonSchema = {};
+  const told: string[] = [];
+  for (const keyword of [...constraintsByType[type], "default"]) {
+    const value = schema[keyword];
+    if (value === undefined || saysNothingNew(schema, keyword)) continue;
+    if (rules.keywords.includes(keyword) && isPortable(keyword, String(value))) kept[keyword] = value;
+    else told.push(`${keyword}: ${JSON.stringify(value)}`);
+  }
+  return told.length === 0 ? kept : { ...kept, description: `(${told.join(", ")})` };
+}
+
+/** zod bounds every integer, and spells out each format as a long pattern. */
+function saysNothingNew(schema: JsonSchema, keyword: string): boolean {
+  if (keyword === "pattern") return formats.has(String(schema.format)) && String(schema.pattern).length > 60;
+  return numeric.includes(keyword) && Math.abs(Number(schema[keyword])) === Number.MAX_SAFE_INTEGER;
+}
+
+/** A grammar has no lookarounds, back references or word boundaries. */
+function isPortable(keyword: string, value: string): boolean {
+  if (keyword === "format") return formats.has(value);
+  return keyword !== "pattern" || !/\(\?<?[=!]|\\[1-9kbBpP]/.test(value);
+}
