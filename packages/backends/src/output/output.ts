@@ -2,7 +2,7 @@ import { cloneJson, messageOf, type OutputSpec, type ProgressEvent, TroupeError 
 import { jsonCandidates } from "./find-json.ts";
 import { PartialParser } from "./partial-parser.ts";
 import { type Described, readSpec, specSchema } from "./read-spec.ts";
-import { type Checked, type Form, type Rejected, Schema } from "./schema.ts";
+import { type Form, type Rejected, Schema } from "./schema.ts";
 
 /** `text` is the answer's bare JSON, without prose, wrapper or the nulls that stood for absent fields. */
 export type Parsed = { ok: true; value: unknown; text: string } | Rejected;
@@ -44,7 +44,7 @@ export class Output extends Schema {
         if (meant) closest = { length: candidate === text.trim() ? 1 : candidate.length, problem };
         continue;
       }
-      const checked = await this.#checkSafely(given, form);
+      const checked = await this.check(given, form);
       if (checked.ok) {
         const bare = JSON.stringify(checked.json);
         return { ok: true, value: asJson(checked.value), text: bare === JSON.stringify(given) ? candidate : bare };
@@ -62,11 +62,6 @@ export class Output extends Schema {
   partials(emit: (event: ProgressEvent) => void): (delta: string) => void {
     const parser = new PartialParser(this, (value) => emit({ type: "partial", value }));
     return (delta) => parser.push(delta);
-  }
-
-  #checkSafely(given: unknown, form: Form): Promise<Checked> {
-    // A transform such as `new URL(text)` throws at a bad value, which the model can mend.
-    return this.check(given, form).catch((thrown) => ({ ok: false, problem: messageOf(thrown) }));
   }
 }
 

@@ -87,7 +87,8 @@ function describe(spec: StandardSchemaV1, use: SchemaUse): JsonSchema | undefine
 
 function readShape({ shape, ...others }: Record<string, unknown>): JsonSchema {
   const [stray] = Object.keys(others);
-  if (stray !== undefined) throw new TypeError(`"${stray}" cannot stand beside shape. If it is a field, move it inside`);
+  if (stray !== undefined)
+    throw new TypeError(`"${stray}" cannot stand beside shape. If it is a field, move it inside`);
   return schemaOfShape(cloneJson(shape, "shape"));
 }
 

@@ -1,5 +1,5 @@
 import type { StandardSchemaV1 } from "@standard-schema/spec";
-import { isPlainObject } from "@troupe/core";
+import { isPlainObject, messageOf } from "@troupe/core";
 import { withoutAbsentFields } from "./absent-fields.ts";
 import type { JsonSchema } from "./json-schema.ts";
 import type { Described } from "./read-spec.ts";
@@ -24,6 +24,7 @@ export class Schema {
   readonly wrapped: boolean;
   readonly #described: Described;
   readonly #wires: Partial<Record<keyof typeof strictRules, WireSchema>> = {};
+  #plain: JsonSchema | undefined;
 
   constructor(described: Described) {
     this.#described = described;
@@ -37,7 +38,8 @@ export class Schema {
   }
 
   plain(): JsonSchema {
-    return plainWireSchema(this.jsonSchema);
+    this.#plain ??= plainWireSchema(this.jsonSchema);
+    return this.#plain;
   }
 
   async check(given: unknown, form: Form = "wire"): Promise<Checked> {
@@ -45,11 +47,20 @@ export class Schema {
     if (excess) return { ok: false, problem: excess };
     let problem: string | undefined;
     for (const json of this.#readings(given, form)) {
-      const result = await this.#described.validate(json);
+      const result = await this.#validate(json);
       if (!result.issues) return { ok: true, json, value: result.value };
       problem ??= describeIssues(result.issues);
     }
     return { ok: false, problem: problem || "It does not match the schema." };
+  }
+
+  /** A transform such as `new URL(text)` throws at a bad value, which the model can mend. */
+  async #validate(json: unknown): Promise<StandardSchemaV1.Result<unknown>> {
+    try {
+      return await this.#described.validate(json);
+    } catch (thrown) {
+      return { issues: [{ message: messageOf(thrown) }] };
+    }
   }
 
   *#readings(given: unknown, form: Form): Iterable<unknown> {

@@ -37,7 +37,8 @@ async function askUntilValid<Options, Session>(
     const result = await attempt(backend, turnFor(turn, addition, repairs, memory), output);
     if (!result) return;
     // A backend that repeats its prompt must not pass our own words off as its answer.
-    const answer = result.parsed === undefined ? result.text.replace(addition.trim(), "") : JSON.stringify(result.parsed);
+    const answer =
+      result.parsed === undefined ? result.text.replace(addition.trim(), "") : JSON.stringify(result.parsed);
     const parsed = await output.parse(answer, "written");
     if (parsed.ok) return turn.emit({ ...result, text: parsed.text, parsed: parsed.value });
     if (result.stopReason === "max_tokens") return turn.emit({ ...result, parsed: undefined });
@@ -45,7 +46,10 @@ async function askUntilValid<Options, Session>(
     turn.emit({ type: "discard" });
     turn.nextStep();
     // The backend may remember nothing, so the whole story is told again.
-    const quoted = `You answered:\n${answer.trim().slice(0, maxQuoted).replace(/\p{Cs}$/u, "")}`;
+    const quoted = `You answered:\n${answer
+      .trim()
+      .slice(0, maxQuoted)
+      .replace(/\p{Cs}$/u, "")}`;
     addition = `\n\n${output.instructions}\n\n${quoted}\n\n${output.repairPrompt(parsed.problem)}`;
   }
 }

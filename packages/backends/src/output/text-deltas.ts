@@ -1,0 +1,83 @@
+import { listNames, type MemberEvent, type StreamEvent, TroupeError } from "@troupe/core";
+import { flatMapStream } from "./flat-map-stream.ts";
+
+export interface TextDeltaOptions {
+  /** Erases all the text so far. Giving it lets previews through: text that may yet be taken back. */
+  onDiscard?(): void;
+  /** Previews this member alone, and ends on its text in place of the reply's. Needs `onDiscard` to be live. */
+  agent?: string;
+}
+
+/**
+ * Just the text of a stream. The pieces since the last `onDiscard` add up to exactly the reply's text.
+ * Without `onDiscard`, text is held back until it is known to be part of the reply.
+ */
+export function textDeltas(
+  stream: AsyncIterable<StreamEvent>,
+  { onDiscard, agent }: TextDeltaOptions = {},
+): AsyncIterableIterator<string> {
+  const drafts = new Drafts();
+  let shown = "";
+  let shownFrom: Draft | undefined;
+  let membersText: string | undefined;
+
+  function* show(text: string): Iterable<string> {
+    if (!text.startsWith(shown)) {
+      if (!onDiscard) {
+        const message = "The reply does not begin with the text that its backend marked as final. Give onDiscard.";
+        throw new TroupeError("provider_error", message);
+      }
+      onDiscard();
+      shown = "";
+    }
+    yield* append(text.slice(shown.length));
+  }
+
+  function* append(text: string): Iterable<string> {
+    shown += text;
+    if (text) yield text;
+  }
+
+  return flatMapStream(stream, function* (event) {
+    if (event.type === "reply") {
+      if (agent !== undefined && membersText === undefined) {
+        const members = listNames(new Set(event.reply.turns.map((turn) => turn.agent)));
+        throw new TroupeError("not_found", `No member "${agent}" answered. These took part: ${members}.`);
+      }
+      return yield* show(membersText ?? event.reply.text);
+    }
+    if (agent !== undefined && event.agent !== agent) return;
+    if (agent !== undefined && event.type === "result") membersText = event.text;
+    if (!onDiscard) {
+      if (event.type === "text" && event.final) yield* append(event.text);
+      return;
+    }
+    const draft = drafts.leadingAfter(event);
+    if (!draft) return;
+    if (draft !== shownFrom) yield* show(draft.text);
+    else if (event.type === "text" && event.turn === draft.turn) yield* append(event.text);
+    shownFrom = draft;
+  });
+}
+
+interface Draft {
+  turn: number;
+  step: number;
+  text: string;
+}
+
+/** What each running turn has written in its latest step. */
+class Drafts {
+  readonly #byTurn = new Map<number, Draft>();
+
+  /** The draft to show: that of the running turn that began to write first, so that members never interleave. */
+  leadingAfter(event: MemberEvent): Draft | undefined {
+    const { turn, step } = event;
+    const draft = this.#byTurn.get(turn);
+    if (event.type === "result" || event.type === "error") this.#byTurn.delete(turn);
+    else if (event.type === "discard" && draft) this.#byTurn.set(turn, { turn, step, text: "" });
+    else if (event.type === "text" && draft?.step === step) draft.text += event.text;
+    else if (event.type === "text") this.#byTurn.set(turn, { turn, step, text: event.text });
+    return this.#byTurn.values().next().value;
+  }
+}

@@ -1,0 +1,107 @@
+import { abortable, messageOf, TroupeError, type Turn } from "@troupe/core";
+import { readSpec } from "../output/read-spec.ts";
+import { Schema } from "../output/schema.ts";
+import type { Tool, ToolContext } from "./define-tool.ts";
+import { type DelegationEntry, delegationName } from "./entries.ts";
+import { failure, outcomeOf, type ToolOutcome } from "./tool-output.ts";
+
+export type ToolTurn = Pick<
+  Turn,
+  "id" | "token" | "agent" | "signal" | "clock" | "emit" | "record" | "approve" | "delegate"
+>;
+
+/** One call with valid arguments. */
+export interface Invocation {
+  turn: ToolTurn;
+  /** Unique in the turn, and the same on a replay. */
+  key: string;
+  input: unknown;
+  context: ToolContext;
+}
+
+/** Anything that a model can call, wherever it comes from. */
+export interface Callable {
+  name: string;
+  description: string;
+  schema: Schema;
+  warning?: string;
+  needsApproval: Tool["needsApproval"];
+  /** Missing if the caller answers. Rejects only when the turn cannot go on. */
+  perform?(invocation: Invocation): Promise<ToolOutcome>;
+}
+
+const defaultTimeoutMs = 300_000;
+const noArguments = { type: "object", properties: {} };
+const taskSpec = {
+  shape: {
+    prompt: { type: "string", description: "The task in full. Nothing else of this conversation is passed on." },
+  },
+};
+
+export function callableOfTool(tool: Tool): Callable {
+  const { name, description = "", input = noArguments, run, needsApproval, timeoutMs } = tool;
+  const { jsonSchema, validate } = readSpec(input, "input");
+  return {
+    name,
+    description,
+    needsApproval,
+    schema: new Schema({ jsonSchema: jsonSchema ?? { type: "object" }, validate }),
+    warning: jsonSchema
+      ? undefined
+      : `The input of tool "${name}" cannot describe itself, so the model does not see it. Pair it with withJsonSchema.`,
+    perform: run && recorded(timeoutMs, async (input, context) => outcomeOf(await run.call(tool, input, context))),
+  };
+}
+
+export function callableOfDelegation(entry: DelegationEntry): Callable {
+  const { ensemble, description = `Hands a task to "${ensemble}" and returns its answer.`, needsApproval } = entry;
+  return {
+    name: delegationName(entry),
+    description,
+    needsApproval,
+    schema: new Schema(readSpec(taskSpec, "input")),
+    // Not recorded: the engine keeps and accounts for the nested request itself.
+    async perform({ turn, key, input }) {
+      const prompt = String(Object(input).prompt);
+      if (!prompt.trim()) return failure("The prompt is empty. Say what the task is.");
+      try {
+        return outcomeOf((await turn.delegate(ensemble, prompt, { key })).text);
+      } catch (thrown) {
+        // A request that is over its budget aborts its turns. The delegate's own budget is one more way to fail.
+        turn.signal.throwIfAborted();
+        if (!(thrown instanceof TroupeError) || thrown.code === "store_error") throw thrown;
+        return failure(`"${ensemble}" failed (${thrown.code}): ${thrown.message}`);
+      }
+    },
+  };
+}
+
+/** Runs work that has effects: once even across a crash, and for no longer than its timeout. */
+export function recorded(
+  timeoutMs: number | undefined,
+  work: (input: unknown, context: ToolContext) => Promise<ToolOutcome>,
+): (invocation: Invocation) => Promise<ToolOutcome> {
+  const limitMs = timeoutMs ?? defaultTimeoutMs;
+  return ({ turn, key, input, context }) =>
+    turn.record(`${key}.run`, async () => {
+      turn.signal.throwIfAborted();
+      const controller = new AbortController();
+      const { signal } = controller;
+      const abort = () => controller.abort(turn.signal.reason);
+      turn.signal.addEventListener("abort", abort);
+      const callOff = turn.clock.after(limitMs, () => {
+        controller.abort(
+          new TroupeError("timeout", `It timed out after ${limitMs} ms, and may have done part of its work.`),
+        );
+      });
+      try {
+        return await abortable(work(input, { ...context, signal }), signal);
+      } catch (thrown) {
+        turn.signal.throwIfAborted();
+        return failure(`The tool failed: ${messageOf(thrown)}`);
+      } finally {
+        callOff();
+        turn.signal.removeEventListener("abort", abort);
+      }
+    });
+}

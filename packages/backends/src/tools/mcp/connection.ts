@@ -1,0 +1,147 @@
+import {
+  Client,
+  type Tool as ListedTool,
+  ProtocolError,
+  SdkHttpError,
+  StreamableHTTPClientTransport,
+} from "@modelcontextprotocol/client";
+import { abortable, isPlainObject, messageOf, TroupeError } from "@troupe/core";
+import type { McpServer } from "../entries.ts";
+import { failure, type ToolOutcome } from "../tool-output.ts";
+import { outcomeOfResult } from "./content.ts";
+import { StdioTransport } from "./stdio-transport.ts";
+import { labelOf, withoutSecrets } from "./wording.ts";
+
+/** The server has forgotten us, as after a restart, and turned the request away unread. */
+export class SessionLost extends Error {
+  readonly error: TroupeError;
+
+  constructor(error: TroupeError) {
+    super(error.message);
+    this.error = error;
+  }
+}
+
+/** The tool's own timeout applies, through its signal. */
+const noTimeout = 2 ** 31 - 1;
+const farewellMs = 1000;
+
+/** One session with a server. Once it has failed it is not used again. */
+export class McpConnection {
+  usable = true;
+  readonly #server: McpServer;
+  readonly #client = new Client({ name: "troupe", version: "0.1.0" });
+  readonly #transport: StdioTransport | StreamableHTTPClientTransport;
+  readonly #ready: Promise<void>;
+  readonly #onClosed: () => void;
+  #tools: Promise<ListedTool[]> | undefined;
+  #calls = 0;
+  #checking = false;
+  #closing: Promise<void> | undefined;
+
+  constructor(server: McpServer, onClosed: () => void) {
+    this.#server = server;
+    this.#onClosed = onClosed;
+    // A redirect would carry the headers, keys included, to wherever it points.
+    const requestInit = { headers: server.headers, redirect: "error" } as const;
+    this.#transport = server.url
+      ? new StreamableHTTPClientTransport(new URL(server.url), { requestInit })
+      : new StdioTransport(server);
+    this.#client.onclose = () => void this.close();
+    this.#client.onerror = () => void this.#checkPulse();
+    this.#client.setNotificationHandler("notifications/tools/list_changed", () => {
+      this.#tools = undefined;
+    });
+    this.#ready = this.#client.connect(this.#transport).catch(async (thrown) => {
+      await this.close();
+      throw this.#explain(thrown);
+    });
+  }
+
+  async tools(): Promise<ListedTool[]> {
+    await this.#ready;
+    this.#tools ??= this.#client.listTools(undefined, { cacheMode: "refresh" }).then(
+      ({ tools }) => tools,
+      (thrown) => {
+        this.#tools = undefined;
+        throw this.#failed(thrown);
+      },
+    );
+    return this.#tools;
+  }
+
+  async call(name: string, input: unknown, signal: AbortSignal): Promise<ToolOutcome> {
+    await this.#ready;
+    this.#calls++;
+    try {
+      const params = { name, arguments: isPlainObject(input) ? input : {} };
+      const outcome = outcomeOfResult(await this.#client.callTool(params, { signal, timeout: noTimeout }));
+      return outcome.isError && typeof outcome.output === "string" ? failure(this.#clean(outcome.output)) : outcome;
+    } catch (thrown) {
+      signal.throwIfAborted();
+      if (thrown instanceof ProtocolError) return failure(this.#clean(thrown.message));
+      throw this.#failed(thrown);
+    } finally {
+      if (--this.#calls === 0 && !this.usable) void this.close();
+    }
+  }
+
+  close(): Promise<void> {
+    this.usable = false;
+    this.#closing ??= this.#shutDown().finally(this.#onClosed);
+    return this.#closing;
+  }
+
+  async #shutDown(): Promise<void> {
+    const transport = this.#transport;
+    if (transport instanceof StreamableHTTPClientTransport) {
+      // A courtesy, which a dead server cannot return.
+      await abortable(transport.terminateSession(), AbortSignal.timeout(farewellMs)).catch(() => {});
+    }
+    await transport.close();
+  }
+
+  /** Over HTTP a server's death shows only as a broken stream, and its calls would wait out their timeouts. */
+  async #checkPulse(): Promise<void> {
+    if (!this.#server.url || this.#checking || this.#closing) return;
+    this.#checking = true;
+    try {
+      await this.#ready;
+      await this.#client.ping();
+    } catch (thrown) {
+      if (thrown instanceof SdkHttpError) this.#failed(thrown);
+      else if (!(thrown instanceof ProtocolError)) await this.close();
+    } finally {
+      this.#checking = false;
+    }
+  }
+
+  /** Other conversations' calls may still be well, so the connection closes after the last of them. */
+  #failed(thrown: unknown): Error {
+    this.usable = false;
+    if (this.#calls === 0) void this.close();
+    const error = this.#explain(thrown);
+    // The protocol says 404, and many servers say 400.
+    return error.status === 404 || error.status === 400 ? new SessionLost(error) : error;
+  }
+
+  #explain(thrown: unknown): TroupeError {
+    const status = thrown instanceof SdkHttpError ? thrown.status : undefined;
+    const { cause, code } = Object(thrown);
+    const lastWords = this.#transport instanceof StdioTransport ? this.#clean(this.#transport.lastWords) : "";
+    const reasons = [status && `HTTP ${status}`, messageOf(thrown), cause && messageOf(cause)].filter(Boolean);
+    const why = [this.#clean(reasons.join(": ")).slice(0, 500), lastWords.trim().slice(-1000)]
+      .filter(Boolean)
+      .join(": ");
+    const failed = `${labelOf(this.#server)} failed: ${why.replace(/\.$/, "")}.`;
+    if (status === 401 || status === 403) {
+      return new TroupeError("auth", `${failed} Check the key in its headers.`, { status });
+    }
+    const advice = this.#server.url ? "Check its url, and that it is running." : "Check its command, args and env.";
+    return new TroupeError(code === "ENOENT" ? "invalid_config" : "connection", `${failed} ${advice}`, { status });
+  }
+
+  #clean(text: string): string {
+    return withoutSecrets(text, this.#server);
+  }
+}

@@ -1,0 +1,72 @@
+import { type Attachment, isPlainObject, messageOf } from "@troupe/core";
+import { z } from "zod";
+import { normalizeAttachment } from "../attachment.ts";
+
+/** How a call ended, as plain JSON. `output` is text, a JSON value, or text and image parts. */
+export interface ToolOutcome {
+  output: unknown;
+  isError: boolean;
+}
+
+/** About 50,000 tokens. One careless result must not fill the model's whole context. */
+const maxResultLength = 200_000;
+
+const partsSchema = z.array(
+  z.union([
+    z.object({ type: z.literal("text"), text: z.string() }),
+    z
+      .strictObject({
+        type: z.literal("image"),
+        data: z.union([
+          z.string(),
+          z.instanceof(Uint8Array).transform((bytes) => Buffer.from(bytes).toString("base64")),
+        ]),
+        url: z.string(),
+        mediaType: z.string(),
+        filename: z.string(),
+      })
+      .partial({ data: true, url: true, mediaType: true, filename: true })
+      .refine(({ data, url }) => (data === undefined) !== (url === undefined)),
+  ]),
+);
+
+export const failure = (message: string): ToolOutcome => ({ output: message, isError: true });
+
+export function outcomeOf(returned: unknown): ToolOutcome {
+  try {
+    // Checked here, because an image that no provider takes would spoil the history for every later turn.
+    const parts = partsOf(returned)?.map((part) => (part.type === "text" ? part : normalizeAttachment(part)));
+    if (typeof returned === "string") return { output: returned, isError: false };
+    return { output: JSON.parse(JSON.stringify(parts ?? returned, spellOut) ?? "null"), isError: false };
+  } catch (thrown) {
+    return failure(`The tool ran, but its result cannot be passed on: ${messageOf(thrown)}`);
+  }
+}
+
+/** What the model is shown. Providers refuse an empty result. */
+export function contentOf(output: unknown): { text: string; images: Attachment[] } {
+  const parts = partsOf(output);
+  if (!parts) return { text: bounded(typeof output === "string" ? output : JSON.stringify(output)), images: [] };
+  const text = parts.flatMap((part) => (part.type === "text" ? [part.text] : [])).join("\n");
+  return { text: bounded(text.trim() ? text : "(image)"), images: parts.filter((part) => part.type === "image") };
+}
+
+function partsOf(value: unknown): z.infer<typeof partsSchema> | undefined {
+  const items = Array.isArray(value) ? value : [value];
+  return items.some((item) => isPlainObject(item) && item.type === "image")
+    ? partsSchema.safeParse(items).data
+    : undefined;
+}
+
+/** `JSON.stringify` would throw at a bigint, and turn these others into `{}`. */
+function spellOut(_key: string, value: unknown): unknown {
+  if (typeof value === "bigint" || value instanceof Error) return String(value);
+  if (value instanceof Map) return Object.fromEntries(value);
+  return value instanceof Set ? [...value] : value;
+}
+
+function bounded(text: string): string {
+  const cut = text.length - maxResultLength;
+  const shown = cut > 0 ? `${text.slice(0, maxResultLength)}\n[${cut} more characters were cut. Ask for less.]` : text;
+  return shown.trim() ? shown.replace(/\p{Cs}/gu, "\uFFFD") : "(no output)";
+}

@@ -1,0 +1,130 @@
+import { setMaxListeners } from "node:events";
+import { type Attachment, abortable, listNames, messageOf, type PendingCall, TroupeError } from "@troupe/core";
+import type { JsonSchema } from "../output/json-schema.ts";
+import type { Checked } from "../output/schema.ts";
+import type { Callable, Invocation, ToolTurn } from "./callable.ts";
+import type { HostedTool } from "./entries.ts";
+import { contentOf, failure, outcomeOf, type ToolOutcome } from "./tool-output.ts";
+
+export interface ToolSpec {
+  name: string;
+  description: string;
+  /** In strict form, if `strict`. */
+  parameters: JsonSchema;
+  strict: boolean;
+  /** As written, for providers that have no strict mode. */
+  plainParameters: JsonSchema;
+}
+
+export interface ToolRequest {
+  id: string;
+  name: string;
+  /** JSON text. Empty means `{}`. */
+  arguments: string;
+}
+
+export interface ToolResult {
+  id: string;
+  name: string;
+  /** Never empty. */
+  text: string;
+  images: Attachment[];
+  isError: boolean;
+}
+
+/** A member's tools, for one turn. */
+export class Toolbox {
+  readonly specs: ToolSpec[];
+  readonly hosted: HostedTool[];
+  readonly #turn: ToolTurn;
+  readonly #byName = new Map<string, Callable>();
+
+  constructor(turn: ToolTurn, callables: Callable[], hosted: HostedTool[]) {
+    this.#turn = turn;
+    this.hosted = hosted;
+    this.specs = callables.map((callable) => {
+      const { name, description, schema } = callable;
+      if (this.#byName.has(name) || hosted.some((tool) => tool.name === name)) {
+        const advice = "Give one MCP server a prefix, or leave the tool out of its allow list.";
+        throw new TroupeError("invalid_config", `Agent "${turn.agent}" has two tools named "${name}". ${advice}`);
+      }
+      this.#byName.set(name, callable);
+      const { schema: parameters, strict } = schema.wire();
+      return { name, description, parameters, strict, plainParameters: schema.plain() };
+    });
+  }
+
+  /**
+   * Runs one step's calls at once. Whatever the model can act on is a result; this rejects only when the turn is over.
+   * `step` is unique in the turn and the same on a replay. Providers' call ids are neither.
+   */
+  async run(
+    calls: readonly ToolRequest[],
+    step: string | number,
+    onResult?: (result: ToolResult) => void,
+  ): Promise<ToolResult[]> {
+    const turn = this.#turn;
+    // Each running call listens, and past ten Node would warn of a leak.
+    setMaxListeners(0, turn.signal);
+    const running = calls.map(async (call, at) => {
+      const { id, name } = call;
+      const repeated = calls.findIndex((other) => other.id === id) < at;
+      const { output, isError } = await this.#settle(
+        repeated ? { ...call, id: `${id}.${at}` } : call,
+        `tool.${step}.${at}`,
+      );
+      const result = { id, name, ...contentOf(output), isError };
+      turn.emit({ type: "tool_result", id, output, isError });
+      onResult?.(result);
+      return result;
+    });
+    return abortable(Promise.all(running), turn.signal);
+  }
+
+  async #settle(call: ToolRequest, key: string): Promise<ToolOutcome> {
+    const turn = this.#turn;
+    const callable = this.#byName.get(call.name);
+    if (!callable) return failure(`There is no tool "${call.name}". The tools are: ${listNames(this.#byName.keys())}.`);
+    const checked = await readArguments(callable, call.arguments);
+    if (!checked.ok) return failure(`Invalid arguments: ${checked.problem}`);
+
+    const context = { signal: turn.signal, callId: `${turn.id}.${key}`, token: turn.token, agent: turn.agent };
+    const invocation = { turn, key, input: checked.value, context };
+    const { perform, needsApproval } = callable;
+    if (perform && !needsApproval) return perform(invocation);
+
+    const needs = perform ? "approval" : "output";
+    const pending: PendingCall = { callId: call.id, tool: call.name, input: checked.json, needs };
+    const { outcome } = await turn.record(`${key}.decision`, () => decide(callable, invocation, pending));
+    return outcome ?? perform?.(invocation) ?? failure("The caller gave no output.");
+  }
+}
+
+async function readArguments({ schema }: Callable, text: string): Promise<Checked> {
+  let given: unknown;
+  try {
+    given = JSON.parse(text.trim() || "{}") ?? {};
+  } catch (thrown) {
+    return { ok: false, problem: `they are not JSON (${messageOf(thrown)}).` };
+  }
+  return schema.check(given);
+}
+
+/** An `outcome` stands in for the run. The predicate is part of the decision, so that a replay takes the same road. */
+async function decide(
+  { needsApproval }: Callable,
+  { turn, input, context }: Invocation,
+  pending: PendingCall,
+): Promise<{ outcome?: ToolOutcome }> {
+  if (pending.needs === "approval" && typeof needsApproval === "function") {
+    try {
+      if (!(await needsApproval(input, context))) return {};
+    } catch (thrown) {
+      turn.signal.throwIfAborted();
+      return { outcome: failure(`The tool did not run, because its needsApproval threw: ${messageOf(thrown)}`) };
+    }
+  }
+  const { approve, reason, output } = await turn.approve(pending);
+  if (!approve) return { outcome: failure(`The call was denied${reason ? `: ${reason}` : "."}`) };
+  return output === undefined ? {} : { outcome: outcomeOf(output) };
+}
