@@ -1,4 +1,16 @@
 export {
+  defineTool,
+  type JsonEvent,
+  type JsonPath,
+  jsonEvents,
+  type TextDeltaOptions,
+  type Tool,
+  type ToolContext,
+  type ToolEntry,
+  textDeltas,
+  withJsonSchema,
+} from "@troupe/backends";
+export {
   type AgentContext,
   type AgentPhase,
   type AgentStatus,
