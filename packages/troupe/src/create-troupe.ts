@@ -1,93 +1,38 @@
-import { createCatalog } from "@troupe/backends";
-import {
-  type Clock,
-  Engine,
-  type EnsembleDefinition,
-  nestedBackend,
-  TroupeError,
-  type Troupe as TroupeOf,
-  parseInput,
-} from "@troupe/core";
-import * as strategies from "@troupe/strategies";
+import { type Clock, Engine, parseInput, type Troupe as TroupeOf } from "@troupe/core";
+import { z } from "zod";
+import { defineAll } from "./define/config.ts";
+import { environmentOf } from "./files/load-config.ts";
+import type { Environment } from "./reading/variables.ts";
+import type { Config, NamedEnsembleSpec } from "./spec.ts";
 
-export type Troupe = TroupeOf<{ name: string; [key: string]: unknown }>;
+export type Troupe = TroupeOf<NamedEnsembleSpec>;
+
 export interface TroupeOptions {
-  clock?: Clock;
+  /** For `${VAR}` and providers' keys. Default: the `env` that `loadConfig` was given, else `process.env`. */
+  env?: Environment;
+  /** Leaves `init` and `preRun` until an agent's first use, for a program that will ask only one ensemble. */
   lazy?: boolean;
-  env?: Record<string, string | undefined>;
+  clock?: Clock;
 }
 
-export async function createTroupe(
-  config = {},
-  { clock, lazy, env = process.env }: TroupeOptions = {},
-): Promise<Troupe> {
-  const catalog = createCatalog({ providers: config.providers, env });
-  function define({
-    name,
-    strategy: given = "solo",
-    description,
-    history,
-    budget,
-    limits,
-    output,
-    ...rest
-  }): EnsembleDefinition {
-    const strategy = typeof given === "string" ? strategies[given] : given;
-    const all = [];
-    const member = (spec, fallbackName) => {
-      const {
-        name = spec.use ?? spec.ensemble ?? fallbackName,
-        use,
-        backend: wanted,
-        output,
-        behavior,
-        turnTimeoutMs,
-        restart,
-        ...own
-      } = { ...config.agents?.[spec.use], ...spec };
-      const keys = {};
-      for (const key of Object.keys(strategy.memberKeys?.shape ?? {})) {
-        keys[key] = own[key];
-        delete own[key];
-      }
-      const backend = own.ensemble
-        ? nestedBackend
-        : typeof wanted === "string"
-          ? catalog.backends.get(wanted)
-          : (wanted ?? catalog.backendFor(own.model));
-      if (!backend) throw new TroupeError("invalid_config", `There is no backend "${wanted}".`);
-      const options = backend.options ? parseInput(backend.options, own, "options", "invalid_config") : own;
-      all.push({
-        name,
-        backend,
-        options,
-        output,
-        behavior,
-        turnTimeoutMs,
-        restart: restart === false ? { max: 0 } : restart,
-      });
-      return { name, keys };
-    };
-    const members = {};
-    for (const [role, kind] of Object.entries(strategy.roles)) {
-      members[role] =
-        kind === "many"
-          ? (rest[role] ?? []).map((spec, index) => member(spec, `${role.replace(/s$/, "")}-${index + 1}`))
-          : rest[role] && member(rest[role], given === "solo" ? name : given === "pool" ? "worker" : role);
-      delete rest[role];
-    }
-    const declaration = {
-      members,
-      options: strategy.options ? parseInput(strategy.options, rest, "options", "invalid_config") : {},
-    };
-    const plan = strategy.plan
-      ? strategy.plan(declaration, (path, message) => {
-          throw new TroupeError("invalid_config", `${path.join(".")}: ${message}`);
-        })
-      : declaration;
-    return { name, description, strategy, plan, members: all, history, budget, limits, output };
+const optionsSchema = z
+  .strictObject({
+    env: z.custom<Environment>((env) => typeof env === "object" && env !== null, "expected an object of variables"),
+    lazy: z.boolean(),
+    clock: z.custom<Clock>((clock) => typeof Object(clock).after === "function", "expected a Clock"),
+  })
+  .partial();
+
+/** Checks the config and starts its ensembles, all or none. */
+export async function createTroupe(config: Config = {}, options: TroupeOptions = {}): Promise<Troupe> {
+  const { env = environmentOf(config), clock, lazy } = parseInput(optionsSchema, options, "options");
+  const { ensembles, limits, define, close } = await defineAll(config, env);
+  const engine = new Engine<NamedEnsembleSpec>({ define, limits, clock, lazy, onClose: close });
+  try {
+    await engine.load(ensembles);
+  } catch (error) {
+    await engine.close();
+    throw error;
   }
-  const engine = new Engine({ define, limits: config.limits, clock, lazy, onClose: () => catalog.close() });
-  await engine.load(Object.entries(config.ensembles ?? {}).map(([name, spec]) => define({ ...spec, name })));
   return engine;
 }

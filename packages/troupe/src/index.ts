@@ -94,4 +94,16 @@ export type {
   SwitchboardDetails,
   Vote,
 } from "@troupe/strategies";
+export { type CheckedEnsemble, checkConfig } from "./check-config.ts";
 export { createTroupe, type Troupe, type TroupeOptions } from "./create-troupe.ts";
+export { decodeText } from "./files/decode-text.ts";
+export { type FindOptions, findConfig } from "./files/find-config.ts";
+export { loadConfig, parseSpec } from "./files/load-config.ts";
+export {
+  type Config,
+  defineConfig,
+  type EnsembleSpec,
+  type MemberSpec,
+  type ModuleReference,
+  type NamedEnsembleSpec,
+} from "./spec.ts";

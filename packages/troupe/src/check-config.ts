@@ -1,0 +1,42 @@
+import { compareNames, whyUnavailable } from "@troupe/core";
+import type { TroupeOptions } from "./create-troupe.ts";
+import { defineAll } from "./define/config.ts";
+import { reachOf } from "./define/references.ts";
+import { environmentOf } from "./files/load-config.ts";
+import type { Config } from "./spec.ts";
+
+export interface CheckedEnsemble {
+  name: string;
+  strategy: string;
+  description?: string;
+  /** Why it cannot work on this machine, such as a missing key or program. That is no fault of the config. */
+  unavailable?: string;
+}
+
+/** Makes the checks of `createTroupe`, but starts nothing and runs no behavior. Gives the ensembles, sorted by name. */
+export async function checkConfig(
+  config: Config,
+  { env }: Pick<TroupeOptions, "env"> = {},
+): Promise<CheckedEnsemble[]> {
+  const { ensembles, close } = await defineAll(config, env ?? environmentOf(config));
+  try {
+    const byName = new Map(ensembles.map((definition) => [definition.name, definition]));
+    const reasons = new Map(await Promise.all(ensembles.map(async (one) => [one, await whyUnavailable(one)] as const)));
+    return ensembles
+      .toSorted((a, b) => compareNames(a.name, b.name))
+      .map((definition) => {
+        const { name, strategy, description } = definition;
+        const reason = reachOf(definition, byName)
+          .map((below) => reasons.get(below))
+          .find(Boolean);
+        return {
+          name,
+          strategy: strategy.name,
+          ...(description !== undefined && { description }),
+          ...(reason && { unavailable: reason.message }),
+        };
+      });
+  } finally {
+    await close();
+  }
+}

@@ -1,0 +1,102 @@
+import { type Backend, type BackendOptions, isBackend, listNames, messageOf, TroupeError } from "@troupe/core";
+import { z } from "zod";
+import { otherKeysOf } from "../reading/alternatives.ts";
+import type { Entry } from "../reading/entry.ts";
+import { checkKeys, type KeyHint, mendKey } from "../reading/keys.ts";
+import { read, type UnsetSecrets } from "../reading/read.ts";
+import { readChoice } from "./choice.ts";
+import { plainOptionsSchema } from "./schemas.ts";
+import type { Scope } from "./scope.ts";
+
+export interface Configured {
+  backend: Backend;
+  options: BackendOptions;
+}
+
+/** The keys of a mapping that are not its backend's business, and what to say of those that belong elsewhere. */
+export interface OtherKeys {
+  known: readonly string[];
+  hint?: KeyHint;
+}
+
+const modelSchema = z.string().trim();
+
+export function optionKeysOf({ options = plainOptionsSchema }: Pick<Backend, "options">): string[] {
+  return Object.keys(options.shape);
+}
+
+/** The backend that a member or a fallback names, with its options. */
+export async function readBackend(member: Entry, others: OtherKeys, scope: Scope): Promise<Configured | undefined> {
+  mendKey(member, "backend");
+  if (!member.at("backend").isGiven) mendKey(member, "model");
+  const choice = await chooseBackend(member, scope);
+  if (!choice) {
+    const anyOption = [...scope.catalog.backends.values()].flatMap(optionKeysOf);
+    // The options of a custom backend that failed to load are anyone's guess.
+    if (typeof member.at("backend").value !== "object")
+      checkKeys(member, [...new Set(["backend", ...others.known, ...anyOption])], others.hint);
+    return undefined;
+  }
+
+  const { backend, provider } = choice;
+  const schema = backend.options ?? plainOptionsSchema;
+  const own = optionKeysOf(backend);
+  const hint = (key: string) => whoHasOption(key, backend, scope) ?? others.hint?.(key);
+  if (!otherKeysOf(schema.def)) checkKeys(member, ["backend", ...others.known, ...own], hint);
+
+  const unset: UnsetSecrets = new Set();
+  const options = await read<BackendOptions>(member.without(["backend", ...others.known]), schema, unset);
+  if (!options) return undefined;
+  const needsProvider = provider !== undefined && options.baseUrl === undefined && options.apiKey === undefined;
+  if (needsProvider) for (const name of scope.unsetSecrets.get(provider) ?? []) unset.add(name);
+  return { backend: unset.size > 0 ? lacking(unset, backend) : backend, options };
+}
+
+async function chooseBackend(
+  member: Entry,
+  { catalog }: Scope,
+): Promise<{ backend: Backend; provider?: string } | undefined> {
+  const [named, model] = [member.at("backend"), member.at("model")];
+  if (named.isGiven) {
+    const backend = await readChoice(named, "backend", catalog.backends, isBackend);
+    return backend && { backend, provider: typeof named.value === "string" ? backend.name : undefined };
+  }
+  if (!model.isGiven) {
+    const backends = listNames(catalog.backends.keys());
+    member.report(`a member needs a model such as gpt-5, a backend (${backends}), a template to use, or an ensemble`);
+    return undefined;
+  }
+  const name = await read(model, modelSchema);
+  if (name === undefined) return undefined;
+  try {
+    return {
+      backend: catalog.backendFor(name),
+      provider: name.includes(":") ? name.split(":")[0] : catalog.backendFor(name).name,
+    };
+  } catch (thrown) {
+    if (!model.faulty) model.report(messageOf(thrown));
+    return undefined;
+  }
+}
+
+function whoHasOption(key: string, backend: Backend, { catalog }: Scope): string | undefined {
+  const owners = [...catalog.backends.values()].filter((other) => optionKeysOf(other).includes(key));
+  if (owners.length === 0) return undefined;
+  const names = listNames(owners.map(({ name }) => name));
+  return `It is an option of ${names}, but not of the ${backend.name} backend, which has: ${listNames(optionKeysOf(backend))}`;
+}
+
+/** A backend that cannot work without these variables. Only the ensembles that need it are affected. */
+function lacking(variables: UnsetSecrets, backend: Backend): Backend {
+  const [verb, pronoun] = variables.size === 1 ? ["is", "it"] : ["are", "them"];
+  const error = new TroupeError("auth", `${listNames(variables)} ${verb} not set. Set ${pronoun} in the environment.`);
+  return {
+    name: backend.name,
+    options: backend.options,
+    overridable: backend.overridable,
+    knowsPrice: backend.knowsPrice?.bind(backend),
+    delegatesTo: backend.delegatesTo?.bind(backend),
+    unavailable: () => error,
+    run: () => Promise.reject(error),
+  };
+}

@@ -1,0 +1,74 @@
+import type { AnyStrategy, Role } from "@troupe/core";
+import { pool, solo } from "@troupe/strategies";
+import { quote } from "../problems.ts";
+import type { Entry } from "../reading/entry.ts";
+import { kindOf } from "../reading/explain.ts";
+import { type DeclaredMember, readMember } from "./member.ts";
+import type { Scope } from "./scope.ts";
+
+export interface CastMember extends DeclaredMember {
+  role: string;
+  name: string;
+}
+
+export interface Cast {
+  members: CastMember[];
+  /** Whether every role could be read, so that the strategy can be asked for its plan. */
+  isWhole: boolean;
+}
+
+/** The members in all of a strategy's roles, each under a name that is unique in the ensemble. */
+export async function readCast(
+  ensemble: Entry,
+  ensembleName: string,
+  strategy: AnyStrategy,
+  scope: Scope,
+): Promise<Cast> {
+  const declared: (DeclaredMember & { role: string; wanted: string })[] = [];
+  let isWhole = true;
+  for (const [role, kind] of Object.entries(strategy.roles)) {
+    const entries = entriesIn(ensemble.at(role), kind, strategy);
+    isWhole &&= entries !== undefined;
+    for (const [index, entry] of entries?.entries() ?? []) {
+      const member = await readMember(entry, strategy, scope);
+      const byRole =
+        kind === "many" ? `${role.replace(/s$/, "")}-${index + 1}` : singleName(strategy, role, ensembleName);
+      declared.push({ ...member, role, wanted: member.borrowedName ?? byRole });
+    }
+  }
+
+  const taken = new Set<string>();
+  const claims = new Map<string, number>();
+  for (const { name, wanted, entry } of declared) {
+    claims.set(name ?? wanted, (claims.get(name ?? wanted) ?? 0) + 1);
+    if (name === undefined) continue;
+    if (taken.has(name)) entry.at("name").report(`another member is named ${quote(name)}. Give each its own name`);
+    taken.add(name);
+  }
+  const lastNumbers = new Map<string, number>();
+  const numbered = (wanted: string): string => {
+    const number = (lastNumbers.get(wanted) ?? 0) + 1;
+    lastNumbers.set(wanted, number);
+    return claims.has(`${wanted}-${number}`) ? numbered(wanted) : `${wanted}-${number}`;
+  };
+  const members = declared.map(({ wanted, ...member }) => ({
+    ...member,
+    name: member.name ?? (claims.get(wanted) === 1 ? wanted : numbered(wanted)),
+  }));
+  return { members, isWhole };
+}
+
+function entriesIn(role: Entry, kind: Role, strategy: AnyStrategy): Entry[] | undefined {
+  if (!role.isGiven && kind !== "one") return [];
+  if (kind === "many" && Array.isArray(role.value)) return [...role.children.values()];
+  if (kind !== "many" && role.isGiven) return [role];
+  if (role.faulty) return undefined;
+  if (kind === "many") role.report(`expected a list of members, got ${kindOf(role.value)}`);
+  else role.report(`missing: ${strategy.name} needs a member here, such as { model: gpt-5 }`);
+  return undefined;
+}
+
+function singleName(strategy: AnyStrategy, role: string, ensembleName: string): string {
+  if (strategy === solo) return ensembleName;
+  return strategy === pool ? "worker" : role;
+}

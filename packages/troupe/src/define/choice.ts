@@ -1,0 +1,33 @@
+import { listNames } from "@troupe/core";
+import { z } from "zod";
+import { quote } from "../problems.ts";
+import type { Entry } from "../reading/entry.ts";
+import { kindOf } from "../reading/explain.ts";
+import { importIfReference, read } from "../reading/read.ts";
+import { advice } from "../reading/spelling.ts";
+
+const textSchema = z.string().trim();
+
+/** A strategy or a backend: a built-in one by name, in any case, or the user's own, inline or from a module. */
+export async function readChoice<Choice>(
+  entry: Entry,
+  kind: "strategy" | "backend",
+  builtIn: ReadonlyMap<string, Choice>,
+  isCustom: (value: unknown) => value is Choice,
+): Promise<Choice | undefined> {
+  await importIfReference(entry);
+  const { value } = entry;
+  if (isCustom(value)) return value;
+  if (typeof value !== "string") {
+    const maker = kind === "strategy" ? "defineStrategy" : "defineBackend";
+    const expected = entry.isImported
+      ? `an export made by ${maker}`
+      : `one of ${listNames(builtIn.keys())}, or { module } or an object made by ${maker}`;
+    if (!entry.faulty) entry.report(`expected ${expected}, got ${kindOf(value)}`);
+    return undefined;
+  }
+  const name = (await read(entry, textSchema)) ?? "";
+  const choice = builtIn.get(name.toLowerCase());
+  if (!choice && !entry.faulty) entry.report(`unknown ${kind} ${quote(name)}. ${advice(name, [...builtIn.keys()])}`);
+  return choice;
+}

@@ -1,0 +1,76 @@
+import { type EnsembleDefinition, isPlainObject, type Limits, limitsSchema, nameSchema } from "@troupe/core";
+import { Entry, Reading } from "../reading/entry.ts";
+import { checkKeys, expectMapping, namedEntries } from "../reading/keys.ts";
+import { read, readOptional } from "../reading/read.ts";
+import type { Environment } from "../reading/variables.ts";
+import { type ReadEnsemble, readEnsemble } from "./ensemble.ts";
+import { readProviders } from "./providers.ts";
+import { checkReferences } from "./references.ts";
+import type { Scope } from "./scope.ts";
+import { checkUnusedTemplate } from "./unused-template.ts";
+
+/** A config that has been checked, with its names turned into objects. */
+export interface Definitions {
+  ensembles: EnsembleDefinition[];
+  limits: Limits | undefined;
+  /** Checks a spec that comes later, with the config's templates and providers. */
+  define(spec: unknown): Promise<EnsembleDefinition>;
+  /** Frees what the backends share. */
+  close(): Promise<void>;
+}
+
+const sections = ["$schema", "providers", "agents", "ensembles", "limits"];
+
+/** Throws one error with every problem. Starts nothing. */
+export async function defineAll(config: unknown, env: Environment): Promise<Definitions> {
+  const reading = new Reading(env);
+  const given = new Entry(config, reading);
+  if (!expectMapping(given, "a config: an object, or what loadConfig resolves to")) reading.throwIfAny();
+  // As in Compose files, `x-` keys are a place for YAML anchors.
+  const root = given.without(given.keys.filter((key) => key.startsWith("x-")));
+  checkKeys(root, sections, (key) => whereElse(given.at(key)));
+
+  const providers = await readProviders(root.at("providers"));
+  const close = () => providers.catalog.close();
+  const scope: Scope = { ...providers, templates: namedEntries(root.at("agents")), usedTemplates: new Set() };
+  try {
+    const limits = await readOptional(root.at("limits"), limitsSchema);
+    const ensembles: ReadEnsemble[] = [];
+    for (const [name, entry] of namedEntries(root.at("ensembles")))
+      ensembles.push(await readEnsemble(entry, name, scope));
+    await checkTemplates(scope);
+    await checkReferences(ensembles);
+    reading.throwIfAny();
+    const define = (spec: unknown) => defineOne(new Entry(spec, new Reading(env)), scope);
+    return { ensembles: ensembles.map(({ definition }) => definition), limits, define, close };
+  } catch (error) {
+    await close();
+    throw error;
+  }
+}
+
+async function defineOne(spec: Entry, scope: Scope): Promise<EnsembleDefinition> {
+  if (!expectMapping(spec, 'a spec, such as { name: "a", agent: { backend: "echo" } }')) spec.reading.throwIfAny();
+  const name = await read(spec.at("name"), nameSchema);
+  const { definition } = await readEnsemble(spec.without(["name"]), name ?? "", scope);
+  spec.reading.throwIfAny();
+  return definition;
+}
+
+async function checkTemplates(scope: Scope): Promise<void> {
+  for (const [name, template] of scope.templates) {
+    if (!expectMapping(template, "the keys of a member, such as { model: gpt-5 }")) continue;
+    if (template.at("name").isGiven)
+      template.at("name").report("a template's name is its key. Name the member that uses it");
+    if (!scope.usedTemplates.has(name)) await checkUnusedTemplate(template, scope);
+  }
+}
+
+function whereElse({ value, source }: Entry): string | undefined {
+  if (!isPlainObject(value)) return undefined;
+  if (["strategy", "agent", "agents", "stages"].some((key) => key in value)) return "An ensemble goes under ensembles";
+  const isShared = "model" in value || "backend" in value;
+  return isShared && source
+    ? "A template goes under agents, and a key that only holds an anchor begins with x-"
+    : undefined;
+}

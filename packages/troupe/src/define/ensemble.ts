@@ -1,0 +1,104 @@
+import { type AnyStrategy, type EnsembleDefinition, isStrategy, listNames, messageOf } from "@troupe/core";
+import { solo } from "@troupe/strategies";
+import { otherKeysOf } from "../reading/alternatives.ts";
+import type { Entry } from "../reading/entry.ts";
+import { checkKeys, expectMapping, mendKey } from "../reading/keys.ts";
+import { read, readOptional } from "../reading/read.ts";
+import { optionKeysOf } from "./backend.ts";
+import { type CastMember, readCast } from "./cast.ts";
+import { readChoice } from "./choice.ts";
+import { ensembleShape, noKeysSchema, strategies } from "./schemas.ts";
+import type { Scope } from "./scope.ts";
+
+/** If the reading has problems, the definition serves to find more of them, and must not be run. */
+export interface ReadEnsemble {
+  entry: Entry;
+  definition: EnsembleDefinition;
+  cast: CastMember[];
+}
+
+const commonKeys = ["strategy", ...Object.keys(ensembleShape)];
+
+export async function readEnsemble(entry: Entry, name: string, scope: Scope): Promise<ReadEnsemble> {
+  const unreadable = { entry, definition: { name, strategy: solo, plan: undefined, members: [] }, cast: [] };
+  if (!expectMapping(entry, "an ensemble, such as { agent: { model: gpt-5 } }")) return unreadable;
+  mendKey(entry, "strategy");
+  const named = entry.at("strategy");
+  const strategy = named.isGiven ? await readChoice(named, "strategy", strategies, isStrategy) : solo;
+  if (!strategy) {
+    await checkWithoutStrategy(entry, name, scope);
+    return unreadable;
+  }
+
+  const { options: optionsSchema = noKeysSchema, roles } = strategy;
+  const otherKeys = [...commonKeys, ...Object.keys(roles)];
+  if (!otherKeysOf(optionsSchema.def))
+    checkKeys(entry, [...commonKeys, ...keysOf(strategy)], (key) => whereElse(key, strategy, scope));
+  const settings = await readSettings(entry);
+  const { members: cast, isWhole } = await readCast(entry, name, strategy, scope);
+  const options = await read(entry.without(otherKeys), optionsSchema);
+  const members = cast.flatMap(({ name, agent }) => (agent ? { ...agent, name } : []));
+  const definition: EnsembleDefinition = { name, strategy, plan: undefined, members, ...settings };
+
+  // A custom plan may rely on its member keys, which a member with a problem lacks.
+  const isPlannable = options && isWhole && (strategies.has(strategy.name) || cast.every(({ keys }) => keys));
+  if (isPlannable) definition.plan = plan(entry, definition, cast, options);
+  return { entry, definition, cast };
+}
+
+async function readSettings(entry: Entry): Promise<Pick<EnsembleDefinition, keyof typeof ensembleShape>> {
+  return {
+    description: await readOptional(entry.at("description"), ensembleShape.description),
+    history: await readOptional(entry.at("history"), ensembleShape.history),
+    budget: await readOptional(entry.at("budget"), ensembleShape.budget),
+    limits: await readOptional(entry.at("limits"), ensembleShape.limits),
+    output: await readOptional(entry.at("output"), ensembleShape.output),
+  };
+}
+
+function plan(entry: Entry, { strategy, output }: EnsembleDefinition, cast: CastMember[], options: object): unknown {
+  const byRole = Object.entries(strategy.roles).map(([role, kind]) => {
+    const members = cast.filter((member) => member.role === role).map(({ name, keys = {} }) => ({ name, keys }));
+    return [role, kind === "many" ? members : members[0]];
+  });
+  const declaration = { members: Object.fromEntries(byRole), options };
+  try {
+    const plan = strategy.plan
+      ? strategy.plan(declaration, (path, message) => entry.at(...path).report(message))
+      : declaration;
+    if (output && !strategy.accepts?.(plan).output) {
+      const cause = `no single member of this ${strategy.name} writes the answer, so output cannot apply`;
+      entry.at("output").report(`${cause}. Make it a stage of a pipeline whose last stage does`);
+    }
+    return plan;
+  } catch (thrown) {
+    entry.report(`the plan of ${strategy.name} threw: ${messageOf(thrown)}`);
+    return undefined;
+  }
+}
+
+/** With the strategy unknown, the members in the usual roles can still be checked. */
+async function checkWithoutStrategy(entry: Entry, name: string, scope: Scope): Promise<void> {
+  await readSettings(entry);
+  if (typeof entry.at("strategy").value !== "string") return;
+  const filled = ({ roles }: AnyStrategy) => Object.keys(roles).filter((role) => entry.at(role).isGiven);
+  const score = (strategy: AnyStrategy) => filled(strategy).length + (strategy.memberKeys ? 0.5 : 0);
+  const [likeliest = solo] = [...strategies.values()].sort((a, b) => score(b) - score(a));
+  const roles = Object.entries(likeliest.roles).filter(([role]) => entry.at(role).isGiven);
+  await readCast(entry, name, { ...likeliest, roles: Object.fromEntries(roles) }, scope);
+}
+
+function keysOf({ roles, options = noKeysSchema }: AnyStrategy): string[] {
+  return [...Object.keys(roles), ...Object.keys(options.shape)];
+}
+
+function whereElse(key: string, strategy: AnyStrategy, { catalog }: Scope): string | undefined {
+  const owners = [...strategies.values()].filter((other) => keysOf(other).includes(key)).map(({ name }) => name);
+  if (owners.length > 0)
+    return `It goes with strategy ${listNames(owners)}, but this is ${strategy.name}, which has: ${listNames(keysOf(strategy))}`;
+  if (key === "name") return "An ensemble's name is its key under ensembles";
+  const isMemberKey = ["backend", "use", "behavior", ...[...catalog.backends.values()].flatMap(optionKeysOf)].includes(
+    key,
+  );
+  return isMemberKey ? `It belongs to a member: put it under ${Object.keys(strategy.roles)[0]}` : undefined;
+}

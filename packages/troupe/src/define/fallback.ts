@@ -1,0 +1,58 @@
+import type { Entry } from "../reading/entry.ts";
+import { expectMapping } from "../reading/keys.ts";
+import { type Configured, readBackend } from "./backend.ts";
+import type { Scope } from "./scope.ts";
+import { applyTemplate } from "./templates.ts";
+
+/**
+ * How the work is done carries over to a fallback; where it is sent, with which key and at what price never does.
+ * Instructions and tools are not here, because they carry over at run time, as a behavior has left them.
+ */
+const inherited = [
+  "allowTruncated",
+  "cwd",
+  "maxHistoryTokens",
+  "maxOutputTokens",
+  "maxRetries",
+  "maxSteps",
+  "reasoningEffort",
+  "storeResponses",
+  "temperature",
+  "verbosity",
+  "warnings",
+];
+
+/** One fallback or a list of them, each a model or a mapping like a member. */
+export async function readFallbacks(
+  given: Entry,
+  primary: Configured | undefined,
+  scope: Scope,
+): Promise<Configured[]> {
+  if (!given.isGiven) return [];
+  const fallbacks: Configured[] = [];
+  for (const entry of Array.isArray(given.value) ? given.children.values() : [given]) {
+    const mapping =
+      typeof entry.value === "string"
+        ? entry.with([["model", entry]])
+        : expectMapping(entry, "a model, or a mapping such as { backend: claude }") &&
+          (await applyTemplate(entry, scope));
+    const fallback = mapping && (await readBackend(mapping, { known: ["use"], hint }, scope));
+    if (fallback && primary) fallbacks.push(inherit(fallback, mapping, primary));
+  }
+  return fallbacks;
+}
+
+function hint(key: string): string | undefined {
+  if (key === "fallback") return "A fallback has none of its own: list them all on the member";
+  const isMemberKey = ["name", "output", "behavior", "turnTimeoutMs", "restart"].includes(key);
+  return isMemberKey ? "Set it on the member, where it covers the fallbacks too" : undefined;
+}
+
+function inherit({ backend, options }: Configured, own: Entry, primary: Configured): Configured {
+  const passedOn = inherited.flatMap((key) => {
+    if (own.children.has(key) || primary.options[key] === undefined) return [];
+    const checked = backend.options?.shape[key]?.safeParse(primary.options[key]);
+    return checked?.success ? [[key, checked.data]] : [];
+  });
+  return { backend, options: { ...options, ...Object.fromEntries(passedOn) } };
+}

@@ -1,0 +1,99 @@
+import * as backends from "@troupe/backends";
+import { withOutput } from "@troupe/backends";
+import {
+  type AgentDefinition,
+  type AnyStrategy,
+  type Behavior,
+  behaviorSchema,
+  isPlainObject,
+  listNames,
+  nestedBackend,
+} from "@troupe/core";
+import { z } from "zod";
+import type { Entry } from "../reading/entry.ts";
+import { checkKeys, expectMapping, mendKey } from "../reading/keys.ts";
+import { read, readOptional } from "../reading/read.ts";
+import { type Configured, type OtherKeys, readBackend } from "./backend.ts";
+import { readFallbacks } from "./fallback.ts";
+import { ensembleShape, memberShape, noKeysSchema, strategies } from "./schemas.ts";
+import type { Scope } from "./scope.ts";
+import { applyTemplate } from "./templates.ts";
+
+/** A member before the ensemble has settled its name. Where it has a problem, parts are missing. */
+export interface DeclaredMember {
+  entry: Entry;
+  name?: string;
+  /** The name of its template or its nested ensemble. */
+  borrowedName?: string;
+  /** The values of the strategy's `memberKeys`. */
+  keys?: Record<string, unknown>;
+  agent?: Omit<AgentDefinition, "name">;
+}
+
+const settingsSchema = z.object(memberShape).partial();
+const settingKeys = Object.keys(memberShape);
+
+export async function readMember(given: Entry, strategy: AnyStrategy, scope: Scope): Promise<DeclaredMember> {
+  const isTemplateName = typeof given.value === "string" && scope.templates.has(given.value);
+  const example = isTemplateName ? `{ use: ${given.value} }` : "{ model: gpt-5 }";
+  const entry = expectMapping(given, `a member, such as ${example}`) && (await applyTemplate(given, scope));
+  if (!entry) return { entry: given };
+
+  const { memberKeys = noKeysSchema } = strategy;
+  const strategyKeys = Object.keys(memberKeys.shape);
+  const others = {
+    known: [...settingKeys, "behavior", ...strategyKeys],
+    hint: (key: string) => whereElse(key, strategy),
+  };
+  if (!entry.at("backend").isGiven) mendKey(entry, "ensemble");
+  const isNested = entry.at("ensemble").isGiven;
+  const configured = isNested ? await readNested(entry, others) : await readAgent(entry, others, scope);
+  const { name, use, restart, ...settings } = (await read(entry.only(settingKeys), settingsSchema)) ?? {};
+  const behavior = await readBehavior(entry.at("behavior"));
+  return {
+    entry,
+    name,
+    borrowedName: use ?? (isNested && configured ? String(configured.options.ensemble) : undefined),
+    keys: await read(entry.only(strategyKeys), memberKeys),
+    agent: configured && { ...configured, ...settings, behavior, restart: restart === false ? { max: 0 } : restart },
+  };
+}
+
+async function readAgent(member: Entry, { known, hint }: OtherKeys, scope: Scope): Promise<Configured | undefined> {
+  const primary = await readBackend(member, { known: [...known, "fallback", "ensemble"], hint }, scope);
+  const fallbacks = await readFallbacks(member.at("fallback"), primary, scope);
+  if (!primary) return undefined;
+  const structured = ({ backend, options }: Configured) => ({ backend: withOutput(backend), options });
+  return fallbacks.length === 0
+    ? structured(primary)
+    : Object(backends).withFallback(structured(primary), fallbacks.map(structured));
+}
+
+async function readNested(member: Entry, { known }: OtherKeys): Promise<Configured | undefined> {
+  const isAgentKey = (key: string) => ["backend", "model", "instructions", "tools", "fallback"].includes(key);
+  checkKeys(member, [...known, "ensemble"], (key) =>
+    isAgentKey(key) ? "A member that is an ensemble has none: set it on that ensemble's own members" : undefined,
+  );
+  const ensemble = await read(member.at("ensemble"), memberShape.name);
+  return ensemble === undefined ? undefined : { backend: nestedBackend, options: { ensemble } };
+}
+
+async function readBehavior(entry: Entry): Promise<Behavior | undefined> {
+  const checked = await readOptional(entry, behaviorSchema);
+  // An instance's callbacks need the instance as `this`. The schema can tell that they are functions, and no more.
+  return (checked && !isPlainObject(entry.value) ? entry.value : checked) as Behavior | undefined;
+}
+
+function whereElse(key: string, strategy: AnyStrategy): string | undefined {
+  const owners = [...strategies.values()].filter(
+    ({ memberKeys }) => memberKeys && Object.hasOwn(memberKeys.shape, key),
+  );
+  if (owners.length > 0) {
+    const wayOut = key === "prompt" ? ". A system prompt is instructions" : "";
+    return `Only the members of a ${listNames(owners.map(({ name }) => name))} have it${wayOut}`;
+  }
+  if (/^system(_?(prompt|message))?$/i.test(key)) return 'Did you mean "instructions"?';
+  if (/^max_?tokens$/i.test(key)) return 'Did you mean "maxOutputTokens", or "maxTokens" in the ensemble\'s budget?';
+  const isEnsembleKey = key === "strategy" || Object.hasOwn({ ...ensembleShape, ...strategy.options?.shape }, key);
+  return isEnsembleKey ? "It belongs to the ensemble, one level up" : undefined;
+}

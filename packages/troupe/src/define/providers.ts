@@ -1,0 +1,39 @@
+import { type Catalog, createCatalog, type ProviderConfig, providerSchema } from "@troupe/backends";
+import { messageOf } from "@troupe/core";
+import type { Entry } from "../reading/entry.ts";
+import { namedEntries } from "../reading/keys.ts";
+import { read, type UnsetSecrets } from "../reading/read.ts";
+
+export interface Providers {
+  catalog: Catalog;
+  /** By provider. */
+  unsetSecrets: ReadonlyMap<string, UnsetSecrets>;
+}
+
+/** Takes the place of a provider that has a problem, so that its members are still checked. Nothing starts then. */
+const standIn: ProviderConfig = { baseUrl: "http://provider.invalid" };
+
+export async function readProviders(section: Entry): Promise<Providers> {
+  const { env } = section.reading;
+  const unsetSecrets = new Map<string, UnsetSecrets>();
+  const providers = new Map<string, ProviderConfig>();
+  for (const [name, entry] of namedEntries(section)) {
+    const unset: UnsetSecrets = new Set();
+    unsetSecrets.set(name, unset);
+    if (name.includes(":")) entry.report("a provider's name cannot hold a colon, where provider:model is split");
+    const provider = await read(entry, providerSchema, unset);
+    providers.set(name, provider && (await isComplete(entry, name, provider)) ? provider : standIn);
+  }
+  return { catalog: createCatalog({ providers: Object.fromEntries(providers), env }), unsetSecrets };
+}
+
+/** Only the catalog knows which names are presets, and so may leave settings out. */
+async function isComplete(entry: Entry, name: string, provider: ProviderConfig): Promise<boolean> {
+  try {
+    await createCatalog({ providers: { [name]: provider }, env: {} }).close();
+    return true;
+  } catch (thrown) {
+    entry.report(messageOf(thrown));
+    return false;
+  }
+}

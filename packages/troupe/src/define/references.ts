@@ -1,0 +1,44 @@
+import { dependenciesOf, type EnsembleDefinition, normalizeName, topologyProblems, whyUnpriced } from "@troupe/core";
+import { quote } from "../problems.ts";
+import type { Entry } from "../reading/entry.ts";
+import { advice } from "../reading/spelling.ts";
+import type { ReadEnsemble } from "./ensemble.ts";
+
+/** Checks how a config's ensembles use each other. The engine does too, but knows nothing of lines. */
+export async function checkReferences(ensembles: readonly ReadEnsemble[]): Promise<void> {
+  const definitions = new Map(ensembles.map(({ definition }) => [definition.name, definition]));
+  const entries = new Map(ensembles.map(({ definition, entry }) => [definition.name, entry]));
+  const graph = new Map(definitions);
+  for (const { definition, cast } of ensembles) {
+    for (const { agent, entry } of cast) {
+      const unknown = agent?.backend.delegatesTo?.(agent.options).filter((name) => !definitions.has(name)) ?? [];
+      for (const name of unknown) {
+        const mention = mentionOf(name, entry);
+        if (!mention.faulty)
+          mention.report(`there is no ensemble ${quote(name)}. ${advice(name, [...definitions.keys()])}`);
+        graph.set(name, { ...definition, name, members: [] });
+      }
+    }
+  }
+  for (const { ensemble, message } of topologyProblems(graph)) entries.get(ensemble)?.report(message);
+
+  for (const { definition, entry } of ensembles.filter(({ definition }) => definition.budget?.maxCostUsd)) {
+    const unpriced = await whyUnpriced(reachOf(definition, definitions).flatMap(({ members }) => members));
+    if (unpriced) entry.at("budget", "maxCostUsd").report(unpriced);
+  }
+}
+
+/** An ensemble and all that are below it. */
+export function reachOf(root: EnsembleDefinition, all: ReadonlyMap<string, EnsembleDefinition>): EnsembleDefinition[] {
+  const reach = new Set([root]);
+  for (const definition of reach) {
+    for (const child of dependenciesOf(definition).flatMap((name) => all.get(name) ?? [])) reach.add(child);
+  }
+  return [...reach];
+}
+
+function mentionOf(name: string, member: Entry): Entry {
+  if (member.at("ensemble").isGiven) return member.at("ensemble");
+  const tools = [...member.at("tools").children.values()].map((tool) => tool.at("ensemble"));
+  return tools.find(({ value, faulty }) => faulty || normalizeName(String(value)) === name) ?? member;
+}

@@ -1,0 +1,30 @@
+import { isPlainObject } from "@troupe/core";
+import { quote } from "../problems.ts";
+import type { Entry } from "../reading/entry.ts";
+import { mendKey } from "../reading/keys.ts";
+import { read } from "../reading/read.ts";
+import { advice } from "../reading/spelling.ts";
+import { memberShape } from "./schemas.ts";
+import type { Scope } from "./scope.ts";
+
+/** A member with the keys of the template that it uses, each of which still knows its own line. */
+export async function applyTemplate(member: Entry, scope: Scope, trail: string[] = []): Promise<Entry | undefined> {
+  mendKey(member, "use");
+  const use = member.at("use");
+  if (!use.isGiven) return member;
+  const name = await read(use, memberShape.use);
+  if (name === undefined) return undefined;
+  const template = scope.templates.get(name)?.rereadIn(member.reading);
+  if (!template) {
+    if (!use.faulty)
+      use.report(`there is no template ${quote(name)} under agents. ${advice(name, [...scope.templates.keys()])}`);
+    return undefined;
+  }
+  if (trail.includes(name)) {
+    use.report(`a template cannot use itself: ${[...trail.slice(trail.indexOf(name)), name].join(" → ")}`);
+    return undefined;
+  }
+  scope.usedTemplates.add(name);
+  const base = isPlainObject(template.value) ? await applyTemplate(template, scope, [...trail, name]) : undefined;
+  return base && member.with([...base.without(["name"]).children, ...member.children]);
+}

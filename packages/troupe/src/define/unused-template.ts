@@ -1,0 +1,36 @@
+import { behaviorSchema, isBackend, nestedBackend } from "@troupe/core";
+import { z } from "zod";
+import { otherKeysOf } from "../reading/alternatives.ts";
+import type { Entry } from "../reading/entry.ts";
+import { checkKeys, mendKey } from "../reading/keys.ts";
+import { read } from "../reading/read.ts";
+import { readChoice } from "./choice.ts";
+import { readFallbacks } from "./fallback.ts";
+import { memberShape, plainOptionsSchema, strategies } from "./schemas.ts";
+import type { Scope } from "./scope.ts";
+import { applyTemplate } from "./templates.ts";
+
+/** A template is checked in the members that use it. Without one it may be incomplete, so only what it has is checked. */
+export async function checkUnusedTemplate(given: Entry, scope: Scope): Promise<void> {
+  const template = await applyTemplate(given, scope);
+  if (!template) return;
+  mendKey(template, "backend");
+  const { backends } = scope.catalog;
+  const named = template.at("backend");
+  const backend = named.isGiven ? await readChoice(named, "backend", backends, isBackend) : undefined;
+  if (named.isGiven && !backend) return;
+
+  const candidates = backend ? [backend] : [nestedBackend, ...backends.values()];
+  const schemas: z.ZodObject[] = [
+    ...[...strategies.values()].flatMap(({ memberKeys }) => memberKeys ?? []),
+    ...candidates.map(({ options }) => options ?? plainOptionsSchema),
+    z.object({ ...memberShape, behavior: behaviorSchema }),
+  ];
+  const known = [...new Set(schemas.flatMap(({ shape }) => Object.keys(shape)))];
+  if (!schemas.some(({ def }) => otherKeysOf(def))) checkKeys(template, [...known, "backend", "fallback"]);
+  for (const key of known.filter((key) => template.at(key).isGiven)) {
+    const alternatives = new Set(schemas.flatMap(({ shape }) => shape[key] ?? []));
+    await read(template.at(key), z.union([...alternatives]), new Set());
+  }
+  await readFallbacks(template.at("fallback"), undefined, scope);
+}

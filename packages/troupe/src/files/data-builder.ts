@@ -1,0 +1,68 @@
+import { configError, type KeyPath, type Problem } from "../problems.ts";
+import { positionIn, type Source, type Spot, setOrigin } from "./source.ts";
+
+export interface Item extends Spot {
+  value: unknown;
+}
+
+export interface Field extends Item {
+  key: string;
+}
+
+export const maxDepth = 100;
+
+/** What the YAML and JSON parsers share: it makes plain data that remembers its lines, and collects their problems. */
+export class DataBuilder {
+  readonly #source: Source;
+  readonly #problems: Problem[] = [];
+
+  constructor(source: Source) {
+    this.#source = source;
+  }
+
+  report(offset: number, message: string, path?: KeyPath): void {
+    this.#problems.push({ source: this.#source, offset, message, path });
+  }
+
+  throwIfAny(): void {
+    if (this.#problems.length > 0) throw configError(this.#problems);
+  }
+
+  /** For a problem after which parsing cannot go on. */
+  refusal(offset: number, message: string): Error {
+    return configError([{ source: this.#source, offset, message }]);
+  }
+
+  assertShallow(offset: number, path: KeyPath): void {
+    if (path.length > maxDepth) throw this.refusal(offset, `values are nested more than ${maxDepth} deep`);
+  }
+
+  list(items: Item[]): unknown[] {
+    const list = items.map(({ value }) => value);
+    setOrigin(list, { source: this.#source, spotOf: (index) => items[Number(index)] });
+    return list;
+  }
+
+  /** Of the `inherited` fields, the first under each key counts, unless the mapping has that key itself. */
+  mapping(own: Field[], path: KeyPath, inherited: Field[] = []): Record<string, unknown> {
+    const fields = new Map<string, Field>();
+    for (const field of own) {
+      const first = fields.get(field.key);
+      if (!first) fields.set(field.key, field);
+      else {
+        const { line } = positionIn(this.#source.text, first.offset);
+        this.report(field.offset, `duplicate key: it is also on line ${line}. Remove or rename one`, [
+          ...path,
+          field.key,
+        ]);
+        // Finding a line takes a pass over the text.
+        if (this.#problems.length > 100) this.throwIfAny();
+      }
+    }
+    for (const field of inherited) if (!fields.has(field.key)) fields.set(field.key, field);
+    // Unlike assignment, fromEntries makes `__proto__` a key like any other.
+    const mapping = Object.fromEntries([...fields].map(([key, { value }]) => [key, value]));
+    setOrigin(mapping, { source: this.#source, spotOf: (key) => fields.get(String(key)) });
+    return mapping;
+  }
+}

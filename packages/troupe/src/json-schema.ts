@@ -1,0 +1,151 @@
+import { createCatalog, providerSchema } from "@troupe/backends";
+import { type AnyStrategy, type Backend, isPlainObject } from "@troupe/core";
+import { z } from "zod";
+import { ensembleShape, memberShape, strategies } from "./define/schemas.ts";
+import { referenceSchema } from "./reading/import-reference.ts";
+
+type Schema = Record<string, unknown>;
+type Properties = Record<string, unknown>;
+
+const ref = (name: string) => ({ $ref: `#/definitions/${name}` });
+const closed = (properties: Properties) => ({ type: "object", properties, additionalProperties: false });
+const byName = (schema: Schema, description: string) => ({ description, type: "object", additionalProperties: schema });
+const has = (key: string, schema: unknown = true) => ({ properties: { [key]: schema }, required: [key] });
+const lacks = (key: string) => ({ not: { required: [key] } });
+// biome-ignore lint/suspicious/noThenProperty: it is JSON Schema's keyword
+const when = (condition: Schema, consequence: Schema) => ({ if: condition, then: consequence });
+const allowing = (keys: string[]) => Object.fromEntries(keys.map((key) => [key, true]));
+
+/** The JSON Schema of a config file, for editors. It is made from the schemas that do the checking. */
+export async function configJsonSchema(): Promise<Schema> {
+  const catalog = createCatalog({ env: {} });
+  await catalog.close();
+  const backends = [...catalog.backends.values()];
+  const shared = new SharedParts();
+  const definitions = {
+    variable: { type: "string", pattern: "\\$\\{[A-Za-z_]\\w*(:-[^}]*)?\\}" },
+    module: z.toJSONSchema(referenceSchema, { target: "draft-7" }),
+    ensemble: ensembleSchema(shared),
+    member: memberSchema(backends, shared),
+  };
+  delete definitions.module.$schema;
+  const { providers, limits } = shared.propertiesOf({ providers: providerSchema, limits: ensembleShape.limits });
+  return {
+    $schema: "http://json-schema.org/draft-07/schema#",
+    title: "Troupe config",
+    ...closed({
+      $schema: { type: "string" },
+      providers: byName(Object(providers), "Adds to or overrides the presets."),
+      agents: byName(ref("member"), "Templates for use."),
+      ensembles: byName(ref("ensemble"), "The ensembles, by name."),
+      limits,
+    }),
+    patternProperties: { "^x-": { description: "A place for YAML anchors." } },
+    definitions: { ...definitions, ...shared.definitions },
+  };
+}
+
+function ensembleSchema(shared: SharedParts): Schema {
+  const common = {
+    strategy: {
+      description: "Default: solo.",
+      anyOf: [{ enum: [...strategies.keys()] }, ref("module"), ref("variable")],
+    },
+    ...shared.propertiesOf(ensembleShape),
+  };
+  const branches = [...strategies.values()].map((strategy) => {
+    const isNamed = has("strategy", { const: strategy.name });
+    const own = { ...rolesOf(strategy), ...shared.propertiesOf(strategy.options?.shape ?? {}) };
+    return when(strategy.name === "solo" ? { anyOf: [isNamed, lacks("strategy")] } : isNamed, {
+      ...closed({ ...allowing(Object.keys(common)), ...own }),
+      required: Object.keys(strategy.roles).filter((role) => strategy.roles[role] === "one"),
+    });
+  });
+  return { type: "object", properties: common, allOf: branches };
+}
+
+function rolesOf({ roles }: AnyStrategy): Properties {
+  const schemaOf = (role: string) => (roles[role] === "many" ? { type: "array", items: ref("member") } : ref("member"));
+  return Object.fromEntries(Object.keys(roles).map((role) => [role, schemaOf(role)]));
+}
+
+function memberSchema(backends: Backend[], shared: SharedParts): Schema {
+  const strategyKeys = Object.assign({}, ...[...strategies.values()].map(({ memberKeys }) => memberKeys?.shape));
+  const fallback = { anyOf: [{ type: "string" }, ref("member")] };
+  const common = {
+    backend: {
+      description: "Default: the one that the model implies.",
+      anyOf: [{ enum: backends.map(({ name }) => name) }, ref("module"), ref("variable")],
+    },
+    ensemble: { type: "string", description: "Makes another ensemble this member." },
+    behavior: { description: "Callbacks, made by defineAgent.", anyOf: [ref("module"), { type: "object" }] },
+    fallback: {
+      description: "Models or backends that are tried, in order, when the provider fails.",
+      anyOf: [...fallback.anyOf, { type: "array", items: fallback }],
+    },
+    ...shared.propertiesOf({ ...memberShape, ...strategyKeys }),
+  };
+  // No option is required here, since a template may supply it.
+  const taking = (...some: Backend[]) =>
+    closed({
+      ...allowing(Object.keys(common)),
+      ...shared.propertiesOf(Object.assign({}, ...some.map(({ options }) => options?.shape))),
+    });
+  const models = backends.filter(({ name }) => name === "openai" || name === "anthropic").reverse();
+  const branches = [
+    ...backends.map((backend) => when(has("backend", { const: backend.name }), taking(backend))),
+    when(has("ensemble"), taking()),
+    when({ allOf: [lacks("backend"), lacks("use"), has("model")] }, taking(...models)),
+  ];
+  return { type: "object", properties: common, allOf: branches };
+}
+
+/** Converts zod schemas, and writes each of them once however often it is used. */
+class SharedParts {
+  readonly definitions: Record<string, Schema> = {};
+  readonly #names = new Map<z.ZodType, string>();
+
+  propertiesOf(shape: Record<string, z.ZodType>): Properties {
+    return Object.fromEntries(Object.entries(shape).map(([key, schema]) => [key, ref(this.#nameOf(key, schema))]));
+  }
+
+  #nameOf(key: string, schema: z.ZodType): string {
+    let name = this.#names.get(schema);
+    if (name !== undefined) return name;
+    name = key;
+    for (let number = 2; Object.hasOwn(this.definitions, name); number++) name = `${key}${number}`;
+    this.#names.set(schema, name);
+    const { $schema: _, ...converted } = z.toJSONSchema(schema, {
+      target: "draft-7",
+      io: "input",
+      unrepresentable: "any",
+    });
+    this.definitions[name] = Object(asWritten(converted, name));
+    return name;
+  }
+}
+
+/** What a file may hold in place of a value: a variable for a scalar, and a module for code. */
+function asWritten(node: unknown, home: string): unknown {
+  if (Array.isArray(node)) return node.map((item) => asWritten(item, home));
+  if (!isPlainObject(node)) return node;
+  const { code, path, description, ...rest } = node;
+  const convert = ([key, value]: [string, unknown]) => {
+    if (key === "$ref") return [key, String(value).replace("#", `#/definitions/${home}`)];
+    if (key === "properties")
+      return [
+        key,
+        Object.fromEntries(Object.entries(Object(value)).map(([name, child]) => [name, asWritten(child, home)])),
+      ];
+    return [key, key === "default" ? value : asWritten(value, home)];
+  };
+  const schema = Object.fromEntries(Object.entries(rest).map(convert));
+  if (code === "function") return { description, allOf: [ref("module")] };
+  if (code === "schema") return { description, type: "object" };
+  const isTools = code === "tool" || (rest.type === "array" && JSON.stringify(rest.items).includes('"code":"tool"'));
+  if (isTools) return { description, anyOf: [schema, ref("module")] };
+  const isNarrow =
+    ["integer", "number", "boolean"].includes(String(rest.type)) ||
+    ["enum", "format", "pattern"].some((key) => key in rest);
+  return isNarrow ? { description, anyOf: [schema, ref("variable")] } : { description, ...schema };
+}

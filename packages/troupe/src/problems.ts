@@ -1,0 +1,48 @@
+import { TroupeError } from "@troupe/core";
+import { positionIn, type Source } from "./files/source.ts";
+
+export type KeyPath = readonly (string | number)[];
+
+export interface Problem {
+  message: string;
+  path?: KeyPath;
+  source?: Source;
+  offset?: number;
+}
+
+const maxShown = 50;
+
+/** One error for all of them, a line each, in the order of the file. */
+export function configError(problems: readonly Problem[]): TroupeError {
+  // A template or an anchor has its problem once for each use.
+  const distinct = new Map<string, Problem>();
+  for (const problem of problems) {
+    const key = JSON.stringify([problem.offset ?? problem.path, problem.path?.at(-1), problem.message]);
+    if (!distinct.has(key)) distinct.set(key, problem);
+  }
+  const sorted = [...distinct.values()].sort((a, b) => (a.offset ?? 0) - (b.offset ?? 0));
+  const lines = sorted.slice(0, maxShown).map(describe);
+  const hidden = sorted.length - lines.length;
+  if (lines.length > 1) lines.unshift(`The config has ${sorted.length} problems:`);
+  if (hidden > 0) lines.push(`… and ${hidden} more.`);
+  return new TroupeError("invalid_config", lines.join("\n"));
+}
+
+function describe({ message, path = [], source, offset }: Problem): string {
+  const position = source && offset !== undefined ? positionIn(source.text, offset) : undefined;
+  const place = position ? `${source?.label}:${position.line}:${position.column}` : source?.label;
+  const line = [place, formatPath(path), message].filter(Boolean).join(": ");
+  return line.replace(/\s*\n\s*/g, " ").replace(/\p{Cc}/gu, "\uFFFD");
+}
+
+function formatPath(path: KeyPath): string {
+  const steps = path.map((key) => {
+    if (typeof key === "number") return `[${key}]`;
+    return /^[\p{L}\p{N}_$-]{1,80}$/u.test(key) ? `.${key}` : `[${quote(key)}]`;
+  });
+  return steps.join("").replace(/^\./, "");
+}
+
+export function quote(text: string): string {
+  return JSON.stringify(text.length > 80 ? `${text.slice(0, 80)}…` : text);
+}

@@ -1,0 +1,61 @@
+import { isPlainObject, listNames, nameSchema } from "@troupe/core";
+import { quote } from "../problems.ts";
+import type { Entry } from "./entry.ts";
+import { kindOf } from "./explain.ts";
+import { nearest } from "./spelling.ts";
+
+/** Says where a key does belong, if it belongs somewhere else. */
+export type KeyHint = (key: string) => string | undefined;
+
+export function expectMapping(entry: Entry, what: string): boolean {
+  if (isPlainObject(entry.value)) return true;
+  if (!entry.faulty) entry.report(`expected ${what}, got ${kindOf(entry.value)}`);
+  return false;
+}
+
+/** Reports and drops the keys that are not `known`. A misspelt one goes on under its right name, to be checked too. */
+export function checkKeys(mapping: Entry, known: readonly string[], hint?: KeyHint): void {
+  const { children } = mapping;
+  for (const key of mapping.keys.filter((key) => !known.includes(key))) {
+    const entry = mapping.at(key);
+    children.delete(key);
+    if (entry.value === undefined) continue;
+    // In `{ apiKey:sk-1 }` the value is part of the key, and it may be a secret.
+    const [name = key, ...joined] = key.split(/[:=\s]/);
+    const isJoined = joined.length > 0 && (!entry.isGiven || known.includes(name));
+    const elsewhere = hint?.(key);
+    const guess = elsewhere ? undefined : nearest(isJoined ? name : key, known);
+    if (isJoined) {
+      const message = 'expected "key: value", with a space after the colon. Inside { }, text with a comma needs quotes';
+      entry.report(message, [...entry.path.slice(0, -1), name]);
+    } else {
+      const wayOut = guess ? `Did you mean "${guess}"?` : (elsewhere ?? `Expected one of: ${listNames(known)}`);
+      entry.report(`unknown key. ${wayOut}`);
+    }
+    if (guess && !children.has(guess)) children.set(guess, entry);
+  }
+}
+
+/** Mends a key that decides which other keys there are, so that one slip is one problem. */
+export function mendKey(mapping: Entry, key: string): void {
+  const slip = mapping.children.has(key) ? undefined : mapping.keys.find((given) => nearest(given, [key]));
+  if (slip === undefined) return;
+  const entry = mapping.at(slip);
+  entry.report(`unknown key. Did you mean "${key}"?`);
+  mapping.children.delete(slip);
+  mapping.children.set(key, entry);
+}
+
+/** A section whose keys are names, by their normalized form. */
+export function namedEntries(section: Entry): Map<string, Entry> {
+  const named = new Map<string, Entry>();
+  if (!section.isGiven || !expectMapping(section, "a mapping of names to their settings")) return named;
+  for (const [key, entry] of section.children) {
+    if (entry.value === undefined) continue;
+    const { data: name, error } = nameSchema.safeParse(key);
+    if (name === undefined) entry.report(`invalid name: ${error?.issues[0]?.message}`);
+    else if (named.has(name)) entry.report(`duplicate name: ${quote(name)} is there already, in another Unicode form`);
+    else named.set(name, entry);
+  }
+  return named;
+}

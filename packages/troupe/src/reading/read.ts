@@ -1,0 +1,125 @@
+import { homedir } from "node:os";
+import { join, resolve } from "node:path";
+import { isPlainObject, messageOf } from "@troupe/core";
+import type { z } from "zod";
+import { maxDepth } from "../files/data-builder.ts";
+import { configError } from "../problems.ts";
+import { acceptedBy, type Form, likeliestObject, otherKeysOf, type Schema, takes } from "./alternatives.ts";
+import { coerced } from "./coerce.ts";
+import type { Entry } from "./entry.ts";
+import { reportIssues, wording } from "./explain.ts";
+import { importReference, isReference, referenceSchema } from "./import-reference.ts";
+import { checkKeys } from "./keys.ts";
+import { expandVariables } from "./variables.ts";
+
+/** Collects the variables that were to hold a secret and are not set. Without it, they are problems. */
+export type UnsetSecrets = Set<string>;
+
+/**
+ * An entry's value by its schema, or `undefined` once its problems are reported. On the way, variables are expanded,
+ * modules imported, paths resolved and scalars coerced, all as the schema directs, so that custom schemas get the same.
+ */
+export async function read<Value>(
+  entry: Entry,
+  schema: z.ZodType<Value>,
+  unset?: UnsetSecrets,
+): Promise<Value | undefined> {
+  const value = await prepare(entry, schema, unset);
+  try {
+    const { data, error } = schema.safeParse(value, { error: wording, jitless: true });
+    if (error) reportIssues(entry, error.issues);
+    return data;
+  } catch (thrown) {
+    entry.report(`its schema threw: ${messageOf(thrown)}`);
+    return undefined;
+  }
+}
+
+export async function readOptional<Value>(entry: Entry, schema: z.ZodType<Value>): Promise<Value | undefined> {
+  return entry.isGiven ? read(entry, schema) : undefined;
+}
+
+/** Follows a `{module}`, if the entry is one. */
+export async function importIfReference(entry: Entry): Promise<void> {
+  if (!isReference(entry) || entry.faulty) return;
+  const reference = referenceSchema.safeParse(await prepareMapping(entry, [referenceSchema.def]));
+  if (reference.success) await importReference(entry, reference.data);
+}
+
+async function prepare(entry: Entry, schema: Schema | undefined, unset?: UnsetSecrets): Promise<unknown> {
+  const { forms, isPath } = acceptedBy(schema);
+  if (takesCode(forms)) await importIfReference(entry);
+  const { value } = entry;
+  if (typeof value === "number" || typeof value === "boolean") return coerced(value, () => entry.written, forms);
+  if (typeof value === "string") {
+    const text = entry.isImported ? value : expand(entry, value, unset);
+    return isPath ? resolvePath(entry, text) : coerced(text, () => text, forms);
+  }
+  if (!Array.isArray(value) && !isPlainObject(value)) return value;
+  if (entry.path.length > maxDepth) {
+    throw configError([
+      { path: entry.path.slice(0, 6), message: `it contains itself, or is nested more than ${maxDepth} deep` },
+    ]);
+  }
+  if (Array.isArray(value)) return prepareList(entry, value, forms, unset);
+  // A tool or a schema is finished code, whose text is not ours to expand.
+  if (typeof value.run === "function" || "~standard" in value) return value;
+  return prepareMapping(entry, forms, unset);
+}
+
+function takesCode(forms: Form[]): boolean {
+  const takesModuleKey = (form: Form) => form.type === "record" || (form.type === "object" && "module" in form.shape);
+  return takes(forms, "custom", "function") || (takes(forms, "object", "array") && !forms.some(takesModuleKey));
+}
+
+async function prepareList(entry: Entry, given: unknown[], forms: Form[], unset?: UnsetSecrets): Promise<unknown[]> {
+  const element = forms.find((form) => form.type === "array")?.element;
+  const tuple = forms.find((form) => form.type === "tuple");
+  const list: unknown[] = [];
+  for (const child of entry.children.values())
+    list.push(await prepare(child, element ?? tuple?.items[list.length], unset));
+  return list.every((item, index) => item === given[index]) ? given : list;
+}
+
+async function prepareMapping(entry: Entry, forms: Form[], unset?: UnsetSecrets): Promise<unknown> {
+  const object = likeliestObject(entry, forms);
+  const catchall = object && otherKeysOf(object);
+  const others = catchall ?? forms.find((form) => form.type === "record")?.valueType;
+  if (object && !catchall) checkKeys(entry, Object.keys(object.shape));
+
+  const fields: [string, unknown][] = [];
+  for (const key of entry.keys) {
+    const child = entry.at(key);
+    const own = object && Object.hasOwn(object.shape, key) ? object.shape[key] : undefined;
+    const isLeftOut = own && !child.isGiven && !takes(acceptedBy(own).forms, "null");
+    if (!isLeftOut) fields.push([key, await prepare(child, own ?? others, unset)]);
+  }
+  const isSame = !object && fields.every(([key, value]) => value === entry.at(key).value);
+  return isSame ? entry.value : Object.fromEntries(fields);
+}
+
+function expand(entry: Entry, text: string, unset?: UnsetSecrets): string {
+  const { env, expanded } = entry.reading;
+  return expandVariables(text, (name, fallback) => {
+    const value = Object.hasOwn(env, name) ? env[name] : undefined;
+    if (value) expanded.set(name, value);
+    if (value || fallback !== undefined) return value || fallback;
+    // An empty key is as good as none, but a child process may be meant to get an empty variable.
+    if (value === "" && (!entry.isSecret || entry.path.includes("env"))) return value;
+    if (unset && entry.isSecret) unset.add(name);
+    else
+      entry.report(
+        `${name} is not set. Set it, give a default with \${${name}:-default}, or write $\${${name}} to keep the text`,
+      );
+    return undefined;
+  });
+}
+
+function resolvePath(entry: Entry, path: string): string {
+  if (/^~($|[\\/])/.test(path)) return join(homedir(), path.slice(1));
+  const folder = entry.source?.folder;
+  const isProgramName =
+    !/[\\/]/.test(path) &&
+    ["binary", "command"].includes(String(entry.path.findLast((key) => typeof key === "string")));
+  return folder === undefined || path === "" || isProgramName ? path : resolve(folder, path);
+}

@@ -1,0 +1,26 @@
+import { listNames } from "@troupe/core";
+import { distance } from "fastest-levenshtein";
+
+const simplified = (word: string) => word.toLowerCase().replace(/[^\p{L}\p{N}]/gu, "");
+const sortedLetters = (word: string) => [...word].sort().join("");
+
+/** The choice that `word` is most likely a misspelling of, if any is close. */
+export function nearest(word: string, choices: Iterable<string>): string | undefined {
+  const given = simplified(word.slice(0, 100));
+  let best: { choice: string; edits: number } | undefined;
+  for (const choice of choices) {
+    const wanted = simplified(choice);
+    const plain = distance(given, wanted);
+    // Two swapped letters are one slip of the hand, though they are two edits.
+    const edits = plain === 2 && sortedLetters(given) === sortedLetters(wanted) ? 1 : plain;
+    const isClose = edits <= Math.min(3, Math.floor(Math.max(given.length, wanted.length) / 3));
+    if (isClose && (!best || edits < best.edits)) best = { choice, edits };
+  }
+  return best?.choice;
+}
+
+/** The way out of an unknown name: its nearest spelling, and what there is. */
+export function advice(word: string, choices: readonly string[]): string {
+  const guess = nearest(word, choices);
+  return `${guess === undefined ? "" : `Did you mean "${guess}"? `}There are: ${listNames(choices)}`;
+}

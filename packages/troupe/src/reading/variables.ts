@@ -1,0 +1,16 @@
+export type Environment = Readonly<Record<string, string | undefined>>;
+
+/** `${NAME}` or `${NAME:-default}`. Other uses of `${` are plain text. */
+export const variablePattern = /\$\{([A-Za-z_]\w*)(?::-([^}\n]{0,4096}))?\}/g;
+
+const escapeOrVariable = new RegExp(`\\$\\$\\{|${variablePattern.source}`, "g");
+
+/** One pass, so that a variable's value is never expanded. Where `lookUp` gives nothing, the reference stays. */
+export function expandVariables(
+  text: string,
+  lookUp: (name: string, fallback: string | undefined) => string | undefined,
+): string {
+  return text.replace(escapeOrVariable, (whole, name?: string, fallback?: string) =>
+    name === undefined ? "${" : (lookUp(name, fallback) ?? whole),
+  );
+}

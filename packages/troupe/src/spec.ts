@@ -1,0 +1,168 @@
+import type {
+  AnthropicOptions,
+  ClaudeOptions,
+  CodexOptions,
+  CommandOptions,
+  EchoOptions,
+  OpenAIOptions,
+  ProviderConfig,
+  ScriptOptions,
+} from "@troupe/backends";
+import type { Behavior, Budget, HistoryMode, Limits, OutputSpec, RestartPolicy } from "@troupe/core";
+import type { Speech, Subtask } from "@troupe/strategies";
+
+export interface Config {
+  $schema?: string;
+  /** Adds to or overrides the presets. */
+  providers?: Record<string, ProviderConfig>;
+  /** Templates for `use`. */
+  agents?: Record<
+    string,
+    MemberSettings & AnyBackendOptions & { ensemble?: string; prompt?: string; description?: string }
+  >;
+  ensembles?: Record<string, EnsembleSpec>;
+  /** For every ensemble that does not set its own. */
+  limits?: Limits;
+}
+
+/** Gives a `troupe.config.ts` its types. */
+export function defineConfig(config: Config): Config {
+  return config;
+}
+
+/** Stands for what a file exports, wherever code could be given. */
+export interface ModuleReference {
+  module: string;
+  /** Default: the default export. */
+  export?: string;
+}
+
+export type EnsembleSpec = EnsembleSettings &
+  (SoloSpec | PoolSpec | PipelineSpec | DebateSpec | ConsensusSpec | SwitchboardSpec | SupervisorSpec | CustomSpec);
+
+/** What `start` takes. */
+export type NamedEnsembleSpec = EnsembleSpec & { name: string };
+
+interface EnsembleSettings {
+  description?: string;
+  /** Whether members remember earlier requests. */
+  history?: HistoryMode;
+  /** What one request may spend. */
+  budget?: Budget;
+  limits?: Limits;
+  /** The default for a request's `output`. */
+  output?: OutputSpec;
+}
+
+interface SoloSpec {
+  strategy?: "solo";
+  agent: MemberSpec;
+}
+
+interface PoolSpec {
+  strategy: "pool";
+  agent: MemberSpec;
+  /** Default 4. */
+  size?: number;
+}
+
+interface PipelineSpec {
+  strategy: "pipeline";
+  /** A `prompt` may hold `{{input}}`, `{{request}}` and `{{stages.NAME}}`. */
+  stages: readonly (MemberSpec & { prompt?: string })[];
+}
+
+interface DebateSpec {
+  strategy: "debate";
+  agents: readonly MemberSpec[];
+  judge?: MemberSpec;
+  /** Of all speakers together. Default 6. */
+  turns?: number;
+  converge?: string | ((text: string, transcript: readonly Speech[]) => boolean) | ModuleReference;
+  reply?: "transcript" | "last" | "judge";
+}
+
+interface ConsensusSpec {
+  strategy: "consensus";
+  /** Or `agent` and `size`. */
+  agents?: readonly MemberSpec[];
+  agent?: MemberSpec;
+  size?: number;
+  verdicts?: readonly string[];
+  parseVerdict?: ((text: string) => string | null | undefined) | ModuleReference;
+  threshold?: "majority" | "unanimous" | number;
+  /** Default 3. */
+  rounds?: number;
+  /** Default true. */
+  earlyStop?: boolean;
+}
+
+interface SwitchboardSpec {
+  strategy: "switchboard";
+  /** The router reads each `description`. */
+  agents: readonly (MemberSpec & { description?: string })[];
+  router?: MemberSpec;
+  default?: string;
+}
+
+interface SupervisorSpec {
+  strategy: "supervisor";
+  coordinator: MemberSpec;
+  worker: MemberSpec;
+  /** Default 10. */
+  maxSubtasks?: number;
+  concurrency?: number;
+  decompose?: ((coordinatorText: string) => string[]) | ModuleReference;
+  synthesize?:
+    | "coordinator"
+    | "concat"
+    | ((subtasks: readonly Subtask[], question: string) => string)
+    | ModuleReference;
+}
+
+interface CustomSpec {
+  /** From `defineStrategy`. Its roles and options are checked when the ensemble starts. */
+  strategy: { name: string; roles: object } | ModuleReference;
+  /** Any value fits. Members are named so that their callbacks are typed. */
+  [roleOrOption: string]: MemberSpec | readonly MemberSpec[] | NonNullable<unknown> | null | undefined;
+}
+
+export type MemberSpec = MemberSettings & { name?: string } & (BackendSpec | { ensemble: string; backend?: undefined });
+
+interface MemberSettings {
+  /** A template under `agents`. The member's own keys replace the template's. */
+  use?: string;
+  output?: OutputSpec;
+  behavior?: Behavior | ModuleReference;
+  /** Default 10 minutes. */
+  turnTimeoutMs?: number;
+  /** Default: 3 times a minute. */
+  restart?: RestartPolicy | false;
+  /** Models or backends that are tried, in order, when the provider fails. */
+  fallback?: string | BackendSpec | readonly (string | BackendSpec)[];
+}
+
+type BackendSpec =
+  | ({ backend: "echo" } & EchoOptions)
+  | ({ backend: "script" } & ScriptOptions)
+  | ({ backend: "openai" } & OpenAIOptions)
+  | ({ backend: "anthropic" } & AnthropicOptions)
+  | ({ backend: "claude" } & ClaudeOptions)
+  | ({ backend: "codex" } & CodexOptions)
+  | ({ backend: "command" } & CommandOptions)
+  | ({ backend?: undefined; model: string } & OpenAIOptions)
+  | ({ backend?: undefined; use: string } & BuiltInOptions)
+  | CustomBackendSpec;
+
+interface CustomBackendSpec {
+  /** From `defineBackend`. Its options are checked when the ensemble starts. */
+  backend: { name: string; run(turn: never): unknown } | ModuleReference;
+  [option: string]: unknown;
+}
+
+type BuiltInOptions = Partial<
+  EchoOptions | ScriptOptions | OpenAIOptions | ClaudeOptions | CodexOptions | CommandOptions
+>;
+
+/** A template may leave out what its members add. */
+type AnyBackendOptions = Partial<BackendSpec>;
