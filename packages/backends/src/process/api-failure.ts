@@ -1,0 +1,40 @@
+import { type ErrorCode, TroupeError } from "@troupe/core";
+
+/** The CLIs retell the API's errors in words of their own, and often without the status. */
+const wordings: readonly (readonly [ErrorCode, RegExp])[] = [
+  ["context_overflow", /prompt is too long|context window|context.length|input_too_large/i],
+  ["quota", /credit balance|quota|usage limit|hit your .*limit|billing/i],
+  ["auth", /not logged in|\/login|sign in again|failed to authenticate|api key|missing environment variable/i],
+  ["rate_limited", /rate.?limit/i],
+  ["truncated", /output token maximum|max_output_tokens/i],
+  ["refused", /content_filter/i],
+  ["connection", /connection|unable to connect|stream disconnected|error sending request|timed out/i],
+];
+const statuses: Readonly<Record<number, ErrorCode>> = { 401: "auth", 402: "quota", 403: "auth", 429: "rate_limited" };
+const maxQuoted = 2000;
+
+export interface ApiFailure {
+  /** With its keys hidden already, since it is cut short here. */
+  message: string;
+  status?: number | undefined;
+  code?: ErrorCode | undefined;
+}
+
+export function apiFailure(cli: string, signIn: string, { message, status, code: given }: ApiFailure): TroupeError {
+  const worded = wordings.find(([, wording]) => wording.test(message))?.[0];
+  // A 429 may be a spent quota, which no retry mends.
+  const code = given ?? (worded === "quota" ? worded : (status && statuses[status]) || worded) ?? "provider_error";
+  const advice: Partial<Record<ErrorCode, string>> = {
+    auth: signIn,
+    context_overflow: "Send less, or reset the conversation.",
+    max_steps: "Raise its maxSteps if it needs more.",
+    budget_exceeded: "Raise its maxBudgetUsd if it needs more.",
+  };
+  const said = message.trim().slice(0, maxQuoted).replace(/\.$/, "");
+  const isPassing = code === "provider_error" && ((status ?? 0) >= 500 || /high demand|overloaded/i.test(message));
+  return new TroupeError(code, `${cli} failed: ${said}. ${advice[code] ?? ""}`.trim(), {
+    status,
+    requestId: /request id: ([\w-]+)/i.exec(message)?.[1],
+    retryable: isPassing || undefined,
+  });
+}

@@ -1,0 +1,36 @@
+import { type Backend, defineBackend } from "@troupe/core";
+import { knowsPrice } from "../../price.ts";
+import { type Environment, withheldFromAgents } from "../environment.ts";
+import { abortGraceMs, type Program, whyNotRunnable } from "../program.ts";
+import type { ClaudeSession } from "./lines.ts";
+import { type ClaudeOptions, claudeOptions } from "./options.ts";
+
+/** The models that the CLI prices itself. */
+const ownModels = /claude|^(opus|sonnet|haiku|fable|default|best)/;
+
+export function claudeBackend(parentEnv: Environment): Backend<ClaudeOptions, ClaudeSession | undefined> {
+  const programFor = (options: ClaudeOptions): Program => {
+    // Left to itself, the CLI repeats a failed call for three minutes.
+    const retries = options.maxRetries ?? options.env?.CLAUDE_CODE_MAX_RETRIES ?? parentEnv.CLAUDE_CODE_MAX_RETRIES;
+    return {
+      name: "claude",
+      command: options.binary ?? (parentEnv.CLAUDE_CLI || "claude"),
+      remedy: "Install it with `npm install -g @anthropic-ai/claude-code`, or give its path as binary or CLAUDE_CLI.",
+      options: { ...options, env: { ...options.env, CLAUDE_CODE_MAX_RETRIES: String(retries ?? 2) } },
+      parentEnv,
+      withheld: withheldFromAgents,
+    };
+  };
+
+  return defineBackend<ClaudeOptions, ClaudeSession | undefined>({
+    name: "claude",
+    options: claudeOptions,
+    overridable: ["model", "instructions", "appendInstructions", "effort", "reasoningEffort"],
+    handlesOutput: true,
+    abortGraceMs,
+    unavailable: (options) => whyNotRunnable(programFor(options)),
+    knowsPrice: ({ model, price }) =>
+      !model || ownModels.test(model) || knowsPrice({ model, price, provider: "anthropic" }),
+    run: async (turn) => (await import("./turn.ts")).claudeTurn(turn, programFor(turn.options)),
+  });
+}

@@ -1,0 +1,42 @@
+import { z } from "zod";
+
+const count = z.int().min(0).catch(0);
+
+export const sessionSchema = z.object({
+  threadId: z.string(),
+  /** A digest of the instructions that the thread last heard. */
+  instructions: z.string(),
+  /** The CLI's count so far, which covers the whole thread. */
+  counted: z.object({
+    inputTokens: count,
+    outputTokens: count,
+    cachedInputTokens: count,
+    reasoningTokens: count,
+  }),
+});
+
+export type CodexSession = z.infer<typeof sessionSchema>;
+
+const item = z.looseObject({ id: z.string(), type: z.string() });
+
+const usage = z
+  .object({ input_tokens: count, output_tokens: count, cached_input_tokens: count, reasoning_output_tokens: count })
+  .transform((counts) => ({
+    inputTokens: counts.input_tokens,
+    outputTokens: counts.output_tokens,
+    cachedInputTokens: counts.cached_input_tokens,
+    reasoningTokens: counts.reasoning_output_tokens,
+  }));
+
+const problem = z.object({ message: z.string() });
+
+export const lineSchema = z.discriminatedUnion("type", [
+  z.object({ type: z.literal("thread.started"), thread_id: z.string() }),
+  z.object({ type: z.literal("turn.started") }),
+  z.object({ type: z.literal(["item.started", "item.completed"]), item }),
+  z.object({ type: z.literal("turn.completed"), usage: usage.optional().catch(undefined) }),
+  z.object({ type: z.literal("turn.failed"), error: problem.catch({ message: "it gave no reason" }) }),
+  problem.extend({ type: z.literal("error") }),
+]);
+
+export type Item = z.infer<typeof item>;

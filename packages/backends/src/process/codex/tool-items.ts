@@ -1,0 +1,29 @@
+import type { Item } from "./lines.ts";
+
+export interface ToolCall {
+  name: string;
+  input: unknown;
+  output: unknown;
+  isError: boolean;
+}
+
+/** The item as a tool call, unless it is something else. */
+export function toolCallOf({ id: _, type, status, ...item }: Item): ToolCall | undefined {
+  const isError = status === "failed" || status === "declined";
+  switch (type) {
+    case "command_execution": {
+      const { command, aggregated_output: output = "", exit_code } = item;
+      return { name: type, input: { command }, output, isError: isError || Boolean(exit_code) };
+    }
+    case "mcp_tool_call": {
+      const output = Object(item.error).message ?? item.result ?? "";
+      return { name: `mcp__${item.server}__${item.tool}`, input: item.arguments ?? {}, output, isError };
+    }
+    case "file_change":
+    case "web_search":
+    case "collab_tool_call":
+      return { name: type, input: item, output: status ?? "completed", isError };
+    default:
+      return undefined;
+  }
+}

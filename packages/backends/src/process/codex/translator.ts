@@ -1,0 +1,159 @@
+import { noUsage, type TroupeError, type Usage } from "@troupe/core";
+import { costOf } from "../../price.ts";
+import { apiFailure } from "../api-failure.ts";
+import { lostConversation } from "../converse.ts";
+import { JsonLines } from "../json-lines.ts";
+import type { Report } from "../report.ts";
+import type { Ending, Translator } from "../run-program.ts";
+import { usageSince } from "../spending.ts";
+import { type CodexSession, type Item, lineSchema } from "./lines.ts";
+import type { CodexOptions } from "./options.ts";
+import { toolCallOf } from "./tool-items.ts";
+
+const signIn = "Run `codex login`, or set its key (CODEX_API_KEY, or its provider's env_key) in the member's env.";
+
+export interface CodexRun {
+  /** Unique, where item ids start again in each process. */
+  id: string;
+  options: CodexOptions;
+  session: CodexSession | undefined;
+  /** A digest of those that this run gives. */
+  instructions: string;
+}
+
+export class CodexTranslator implements Translator {
+  readonly #report: Report<CodexSession | undefined>;
+  readonly #run: CodexRun;
+  readonly #lines = new JsonLines({
+    json: (value) => this.#line(value),
+    stray: (line) => {
+      this.#lastStray = line;
+    },
+  });
+  readonly #openCalls = new Set<string>();
+  #session: CodexSession | undefined;
+  #phase: "starting" | "working" | "completed" = "starting";
+  #answer = "";
+  #stepHasText = false;
+  #failure: string | undefined;
+  /** An error line may be a mere notice, or the failure itself. Only what follows it tells. */
+  #notice: string | undefined;
+  #lastStray = "";
+
+  constructor(report: Report<CodexSession | undefined>, run: CodexRun) {
+    this.#report = report;
+    this.#run = run;
+    this.#session = run.session;
+  }
+
+  read(text: string): Promise<void> {
+    return this.#lines.read(text);
+  }
+
+  async end({ stderr, crash }: Ending): Promise<string | TroupeError> {
+    await this.#lines.end();
+    if (this.#failure !== undefined) return this.#failed(this.#failure);
+    if (this.#phase === "completed") return this.#answer;
+
+    const { session } = this.#run;
+    if (this.#phase === "starting") {
+      if (session && /no rollout found|thread not found/i.test(stderr))
+        return lostConversation("codex", session.threadId);
+      // It keeps no thread whose first turn never began, so that id would fail every later turn.
+      if (!session && this.#report.saved) this.#report.checkpoint(undefined);
+      if (/input_too_large/.test(stderr)) return this.#failed(stderr);
+    }
+    const error = crash(this.#lastStray);
+    return this.#notice ? error.with({ message: `${error.message}\nIts last error: ${this.#notice}` }) : error;
+  }
+
+  #failed(message: string): TroupeError {
+    const status = /\bstatus:? (\d{3})\b/.exec(message)?.[1];
+    const failure = { message: this.#report.secrets.hide(message), status: status ? Number(status) : undefined };
+    const error = apiFailure("codex", signIn, failure);
+    // When the context window overflows, its count starts again.
+    if (error.code === "context_overflow" && this.#phase === "working") this.#save({ counted: noUsage });
+    return error;
+  }
+
+  #line(value: unknown): void | Promise<void> {
+    const line = lineSchema.safeParse(value).data;
+    if (!line) return;
+    if (this.#notice !== undefined && line.type !== "turn.failed") this.#warn(this.#notice);
+    this.#notice = undefined;
+    switch (line.type) {
+      case "thread.started":
+        return this.#threadStarted(line.thread_id);
+      case "turn.started":
+        this.#phase = "working";
+        return this.#save({ instructions: this.#run.instructions });
+      case "item.started":
+      case "item.completed":
+        return this.#item(line.item, line.type === "item.completed");
+      case "error":
+        this.#notice = line.message;
+        return this.#report.checkBudget();
+      case "turn.failed":
+        this.#failure = line.error.message;
+        return;
+      case "turn.completed":
+        this.#phase = "completed";
+        return line.usage && this.#account(line.usage);
+    }
+  }
+
+  #threadStarted(threadId: string): void {
+    const { session, instructions } = this.#run;
+    // Asked for an id that is no UUID, it starts a new thread without a word.
+    if (session && session.threadId !== threadId) throw lostConversation("codex", session.threadId);
+    this.#session = session ?? { threadId, instructions, counted: noUsage };
+    if (!session) this.#report.checkpoint(this.#session);
+  }
+
+  #item(item: Item, isComplete: boolean): void {
+    const call = toolCallOf(item);
+    if (call) {
+      const id = `${this.#run.id}.${item.id}`;
+      if (!this.#openCalls.has(id)) this.#report.emit({ type: "tool_use", id, name: call.name, input: call.input });
+      this.#openCalls.add(id);
+      if (!isComplete) return;
+      this.#openCalls.delete(id);
+      this.#report.emit({ type: "tool_result", id, output: call.output, isError: call.isError });
+      if (this.#openCalls.size === 0) this.#nextStep();
+    } else if (!isComplete) return;
+    else if (item.type === "error" && typeof item.message === "string") this.#warn(item.message);
+    else if (item.type === "reasoning" && typeof item.text === "string") {
+      this.#report.emit({ type: "reasoning", text: item.text });
+    } else if (item.type === "agent_message" && typeof item.text === "string") {
+      // Only the last message is the answer, so each has a step to itself.
+      if (this.#stepHasText) this.#nextStep();
+      this.#stepHasText = true;
+      this.#answer = item.text;
+      this.#report.emit({ type: "text", text: item.text });
+    }
+  }
+
+  #nextStep(): void {
+    this.#stepHasText = false;
+    this.#report.nextStep();
+  }
+
+  async #account(counted: Usage): Promise<void> {
+    const before = this.#session?.counted ?? noUsage;
+    // Every turn has input, so a count that has not grown has started again.
+    const usage = counted.inputTokens > before.inputTokens ? usageSince(before, counted) : counted;
+    const { model, price } = this.#run.options;
+    this.#save({ counted });
+    this.#report.total = { usage, cost: await costOf(usage, { model, price, provider: "openai" }) };
+  }
+
+  #save(changes: Partial<CodexSession>): void {
+    if (!this.#session) return;
+    this.#session = { ...this.#session, ...changes };
+    this.#report.checkpoint(this.#session);
+  }
+
+  #warn(message: string): void {
+    this.#report.emit({ type: "warning", message: `codex: ${message}` });
+  }
+}

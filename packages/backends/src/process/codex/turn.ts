@@ -1,0 +1,110 @@
+import { createHash } from "node:crypto";
+import { mkdtemp, rm, writeFile } from "node:fs/promises";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import type { Turn } from "@troupe/core";
+import { cannotTake } from "../content.ts";
+import { converse, type Exchange } from "../converse.ts";
+import type { Program } from "../program.ts";
+import { runProgram } from "../run-program.ts";
+import { type CodexSession, sessionSchema } from "./lines.ts";
+import type { CodexOptions } from "./options.ts";
+import { CodexTranslator } from "./translator.ts";
+
+/** Something that codex takes only as a file. */
+interface FileArgument {
+  flag: string;
+  name: string;
+  content: string | Buffer;
+}
+
+export function codexTurn(turn: Turn<CodexOptions, CodexSession | undefined>, program: Program): Promise<void> {
+  const { options } = turn;
+  const instructions = createHash("sha256")
+    .update(options.instructions ?? "")
+    .digest("base64url");
+
+  return converse(turn, {
+    name: "codex",
+    sessionSchema,
+    schemaRules: "openai",
+    ask(exchange) {
+      const { key, session, content, output } = exchange;
+      const preface = session && session.instructions !== instructions ? newInstructions(options.instructions) : "";
+      return withFiles(filesFor(exchange), program, (files) =>
+        runProgram(turn, {
+          key,
+          program,
+          // The options of `exec`, --sandbox among them, must come before `resume`.
+          args: ["exec", ...flagsFor(options), ...(session ? ["resume", session.threadId] : []), ...files, "-"],
+          // It refuses an empty prompt, even with an image.
+          stdin: preface + (/\S/.test(content.text) ? content.text : "(See the attachment.)"),
+          output,
+          translator: (report) =>
+            new CodexTranslator(report, { options, session, instructions, id: `${turn.id}.${key}` }),
+        }),
+      );
+    },
+  });
+}
+
+/** A resumed thread keeps the instructions that it began with, so a change has to be said in the prompt. */
+function newInstructions(instructions: string | undefined): string {
+  const replacement = instructions ? ` These replace them:\n${instructions}` : "";
+  return `The developer instructions given earlier no longer apply.${replacement}\n\nThe user's next message:\n`;
+}
+
+function flagsFor(options: CodexOptions): string[] {
+  const { model, modelProvider, maxRetries, sandbox = "read-only", args = [] } = options;
+  const settings = {
+    developer_instructions: options.instructions,
+    model_reasoning_effort: options.reasoningEffort ?? options.effort,
+    model_provider: modelProvider,
+    // Each try at a stream would otherwise make several tries at its request.
+    [`model_providers.${modelProvider}.request_max_retries`]: maxRetries === undefined ? undefined : 0,
+    [`model_providers.${modelProvider}.stream_max_retries`]: maxRetries,
+  };
+  return [
+    // First, so that a flag of the user's that takes a list cannot swallow `resume`.
+    ...args,
+    ...["--json", "--skip-git-repo-check", "--sandbox", sandbox],
+    // Without this, it waits for a server that refuses connections for as long as it is left to.
+    ...["--disable", "unbounded_connection_retries"],
+    ...(model ? [`--model=${model}`] : []),
+    ...Object.entries(settings).flatMap(([key, value]) => (value === undefined ? [] : ["-c", `${key}=${toml(value)}`])),
+  ];
+}
+
+/** JSON is TOML but for DEL and lone surrogates. Unquoted, instructions such as `true` would not be text. */
+function toml(value: string | number): string {
+  if (typeof value === "number") return String(value);
+  return JSON.stringify(value.replace(/\p{Cs}/gu, "\ufffd")).replaceAll("\x7f", "\\u007f");
+}
+
+function filesFor({ content, schema }: Exchange<CodexSession>): FileArgument[] {
+  const images = content.attachments.map((attachment, index) => {
+    if (attachment.type !== "image" || "url" in attachment) {
+      throw cannotTake("codex", attachment, "images and text files, as data");
+    }
+    const name = `image-${index + 1}.${attachment.mediaType.replace("image/", "")}`;
+    return { flag: "--image", name, content: Buffer.from(attachment.data, "base64") };
+  });
+  return schema
+    ? [...images, { flag: "--output-schema", name: "schema.json", content: JSON.stringify(schema) }]
+    : images;
+}
+
+async function withFiles<Result>(
+  files: FileArgument[],
+  { parentEnv }: Program,
+  use: (args: string[]) => Promise<Result>,
+): Promise<Result> {
+  if (files.length === 0) return use([]);
+  const folder = await mkdtemp(join(parentEnv.TMPDIR || tmpdir(), "troupe-codex-"));
+  try {
+    for (const { name, content } of files) await writeFile(join(folder, name), content);
+    return await use(files.map(({ flag, name }) => `${flag}=${join(folder, name)}`));
+  } finally {
+    await rm(folder, { recursive: true, force: true });
+  }
+}

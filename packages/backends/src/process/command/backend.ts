@@ -1,0 +1,31 @@
+import { type Backend, defineBackend, type Message } from "@troupe/core";
+import type { Environment } from "../environment.ts";
+import { abortGraceMs, type Program, whyNotRunnable } from "../program.ts";
+import { type CommandOptions, commandOptions } from "./options.ts";
+
+/** It leaves structured output to `withOutput`, which asks for it in the prompt. */
+export function commandBackend(parentEnv: Environment): Backend<CommandOptions, Message[] | undefined> {
+  const programFor = (options: CommandOptions): Program => ({
+    name: `The command "${options.command}"`,
+    command: options.command,
+    remedy: /\s/.test(options.command)
+      ? "No shell reads it: give the program alone as command, and the rest as args."
+      : "Install it, or give its path as command.",
+    options,
+    parentEnv,
+    withheld: [],
+  });
+
+  return defineBackend<CommandOptions, Message[] | undefined>({
+    name: "command",
+    options: commandOptions.refine(({ maxHistoryTurns, stdin = "prompt" }) => !maxHistoryTurns || stdin !== "prompt", {
+      path: ["maxHistoryTurns"],
+      message: "a command has a history only when stdin is conversation or json",
+    }),
+    overridable: ["instructions"],
+    abortGraceMs,
+    unavailable: (options) => whyNotRunnable(programFor(options)),
+    knowsPrice: ({ price }) => price !== undefined,
+    run: async (turn) => (await import("./turn.ts")).commandTurn(turn, programFor(turn.options)),
+  });
+}

@@ -1,0 +1,125 @@
+import { TroupeError } from "@troupe/core";
+import { costOf } from "../../price.ts";
+import { JsonLines, maxOutputLength, objectIn } from "../json-lines.ts";
+import type { Report } from "../report.ts";
+import type { Ending, Translator } from "../run-program.ts";
+import { eventSchema, eventTypes } from "./events.ts";
+import type { CommandOptions } from "./options.ts";
+
+type Reporter = Pick<Report<unknown>, "emit" | "spend" | "nextStep">;
+
+/** Finds out whether a command prints text or events, and hands its output to the translator for that. */
+export class CommandTranslator implements Translator {
+  readonly #translators: Record<"text" | "events", Translator>;
+  readonly #stdin: string;
+  #chosen: Translator | undefined;
+  #undecided = "";
+  #length = 0;
+
+  constructor(report: Reporter, options: CommandOptions, stdin: string) {
+    const { stdout = "auto" } = options;
+    this.#translators = { text: new TextTranslator(report), events: new EventTranslator(report, options) };
+    this.#stdin = stdin;
+    if (stdout !== "auto") this.#chosen = this.#translators[stdout];
+  }
+
+  async read(text: string): Promise<void> {
+    this.#length += text.length;
+    if (this.#length > maxOutputLength) {
+      throw new TroupeError("provider_error", "The command printed more than 32 MB. Have it print less.");
+    }
+    if (this.#chosen) return this.#chosen.read(text);
+    const isFirst = this.#undecided === "";
+    this.#undecided += text;
+    if (!isFirst && !text.includes("\n")) return;
+    // Only a line that opens like an event has to be waited for.
+    if (!/^\s*(\{[^\n]*)?$/.test(this.#undecided)) await this.#decide();
+  }
+
+  async end(ending: Ending): Promise<string | TroupeError> {
+    return (this.#chosen ?? (await this.#decide())).end(ending);
+  }
+
+  async #decide(): Promise<Translator> {
+    const [firstLine = ""] = this.#undecided.trimStart().split("\n", 1);
+    // A prompt is only ever text, also when it looks like an event and `cat` repeats it.
+    const isEvent = eventSchema.safeParse(objectIn(firstLine)).success && !this.#stdin.includes(firstLine.trim());
+    this.#chosen = this.#translators[isEvent ? "events" : "text"];
+    await this.#chosen.read(this.#undecided);
+    return this.#chosen;
+  }
+}
+
+class TextTranslator implements Translator {
+  readonly #report: Reporter;
+  #answer = "";
+  /** The line break that ends the output is no part of the answer, so each waits for what follows it. */
+  #held = "";
+
+  constructor(report: Reporter) {
+    this.#report = report;
+  }
+
+  read(piece: string): void {
+    const pending = this.#held + piece;
+    this.#held = /\r?\n?$/.exec(pending.slice(-2))?.[0] ?? "";
+    const text = pending.slice(0, pending.length - this.#held.length);
+    this.#answer += text;
+    this.#report.emit({ type: "text", text, final: true });
+  }
+
+  async end({ code, crash }: Ending): Promise<string | TroupeError> {
+    return code === 0 ? this.#answer : crash(this.#answer);
+  }
+}
+
+class EventTranslator implements Translator {
+  readonly #report: Reporter;
+  readonly #options: CommandOptions;
+  readonly #lines = new JsonLines({
+    json: (value) => this.#event(value),
+    stray: (line) => {
+      this.#lastStray = line;
+    },
+  });
+  #outcome: string | TroupeError | undefined;
+  #toolsRan = false;
+  #lastStray = "";
+
+  constructor(report: Reporter, options: CommandOptions) {
+    this.#report = report;
+    this.#options = options;
+  }
+
+  read(text: string): Promise<void> {
+    return this.#lines.read(text);
+  }
+
+  async end({ code, crash }: Ending): Promise<string | TroupeError> {
+    await this.#lines.end();
+    if (this.#outcome instanceof TroupeError) return this.#outcome;
+    return code === 0 && this.#outcome !== undefined ? this.#outcome : crash(this.#lastStray);
+  }
+
+  async #event(value: unknown): Promise<void> {
+    const { data: event, error } = eventSchema.safeParse(value);
+    if (!event) {
+      const { type } = Object(value);
+      if (!eventTypes.has(type)) return;
+      const faults = error.issues.map(({ path, message }) => `${path.join(".")}: ${message}`).join("; ");
+      this.#report.emit({ type: "warning", message: `The command's ${type} event was skipped (${faults}).` });
+    } else if (event.type === "usage") {
+      const { usage, cost } = event;
+      this.#report.spend({ usage, cost: cost ?? (await costOf(usage, { price: this.#options.price })) });
+    } else if (event.type === "result") this.#outcome ??= event.text;
+    else if (event.type === "error") this.#outcome ??= event.error;
+    else if (this.#outcome === undefined) {
+      if (this.#toolsRan && (event.type === "text" || event.type === "reasoning")) {
+        this.#toolsRan = false;
+        this.#report.nextStep();
+      }
+      this.#toolsRan ||= event.type === "tool_result";
+      this.#report.emit(event);
+    }
+  }
+}

@@ -1,0 +1,57 @@
+import { attachmentsOf, free, type Message, noUsage, type Prompt, type Turn, textOf } from "@troupe/core";
+import { normalizeAttachment } from "../../attachment.ts";
+import { cannotTake, contentOf } from "../content.ts";
+import { lostConversation } from "../converse.ts";
+import type { Program } from "../program.ts";
+import { runProgram } from "../run-program.ts";
+import type { CommandOptions } from "./options.ts";
+import { CommandTranslator } from "./translator.ts";
+
+export async function commandTurn(turn: Turn<CommandOptions, Message[] | undefined>, program: Program): Promise<void> {
+  const { options, prompt } = turn;
+  const { stdin: form = "prompt", args = [], maxHistoryTurns = 100, price } = options;
+  // A filter such as `tr` must not be sent its own earlier output, so remembering is the user's choice.
+  const remembered = form === "prompt" ? [] : (turn.session ?? []);
+  if (!Array.isArray(remembered)) throw lostConversation(program.name, "that another backend began");
+  const earlier = [...remembered, ...turn.messages];
+  const stdin = (form === "json" ? asJson : asText)(options.instructions, earlier, prompt);
+
+  const { text } = await runProgram(turn, {
+    key: "run",
+    program,
+    args,
+    stdin,
+    translator(report) {
+      // Without a usage event the cost is unknown, unless no number of tokens would cost anything.
+      if (price && Object.values(price).every((rate) => !Number(rate))) report.total = { usage: noUsage, cost: free };
+      return new CommandTranslator(report, options, stdin);
+    },
+  });
+
+  if (form !== "prompt") {
+    const history: Message[] = [...earlier, { role: "user", content: prompt }, { role: "assistant", content: text }];
+    const kept = history.filter(
+      ({ role }, index) => role === "system" || history.length - index <= 2 * maxHistoryTurns,
+    );
+    if (kept.length < history.length) {
+      turn.emit({ type: "warning", message: `${program.name} forgets its oldest turn: maxHistoryTurns is reached.` });
+    }
+    turn.checkpoint(kept);
+  }
+  turn.emit({ type: "result", text });
+}
+
+function asText(instructions: string | undefined, earlier: Message[], prompt: Prompt): string {
+  const { text, attachments } = contentOf(earlier, prompt);
+  if (attachments[0]) throw cannotTake("command", attachments[0], "text files, and the rest only with stdin: json");
+  return instructions ? `${instructions}\n\n${text}` : text;
+}
+
+function asJson(instructions: string | undefined, earlier: Message[], prompt: Prompt): string {
+  const written = (content: Prompt) => ({
+    text: textOf(content),
+    attachments: attachmentsOf(content).map(normalizeAttachment),
+  });
+  const messages = earlier.map(({ role, content }) => ({ role, ...written(content) }));
+  return `${JSON.stringify({ instructions, messages, ...written(prompt) })}\n`;
+}

@@ -1,0 +1,33 @@
+import { attachmentsOf, type Message, type Prompt, TroupeError, textOf } from "@troupe/core";
+import { type NormalAttachment, normalizeAttachment, passageOf } from "../attachment.ts";
+
+/** What one run is told. A program takes a single message, so earlier turns and text files are part of its text. */
+export interface Content {
+  text: string;
+  attachments: NormalAttachment[];
+}
+
+const heading = "The conversation so far, one JSON object a message:";
+
+export function contentOf(earlier: readonly Message[], prompt: Prompt): Content {
+  const attachments: NormalAttachment[] = [];
+  const written = (content: Prompt) => {
+    const passages = attachmentsOf(content)
+      .map(normalizeAttachment)
+      .map((attachment) => passageOf(attachment) ?? void attachments.push(attachment));
+    return [textOf(content), ...passages].filter(Boolean).join("\n\n");
+  };
+  // As JSON, so that no message can pose as the end of its own turn and the start of another.
+  const lines = earlier.map(({ role, content }) => JSON.stringify({ role, content: written(content) }));
+  const preface = lines.length === 0 ? "" : `${heading}\n${lines.join("\n")}\n\nThe user's next message:\n`;
+  return { text: preface + written(prompt), attachments };
+}
+
+export function cannotTake(backend: string, attachment: NormalAttachment, takes: string): TroupeError {
+  const { type, filename, mediaType } = attachment;
+  const what = `${type}${filename ? ` "${filename}"` : ""} (${"url" in attachment ? "a URL" : mediaType})`;
+  return new TroupeError(
+    "invalid_input",
+    `The ${backend} backend cannot take the attached ${what}. It takes ${takes}.`,
+  );
+}

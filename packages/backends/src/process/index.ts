@@ -1,0 +1,15 @@
+import type { Backend } from "@troupe/core";
+import { claudeBackend } from "./claude/backend.ts";
+import { codexBackend } from "./codex/backend.ts";
+import { commandBackend } from "./command/backend.ts";
+import type { Environment } from "./environment.ts";
+
+export type { ClaudeOptions } from "./claude/options.ts";
+export type { CodexOptions } from "./codex/options.ts";
+export type { CommandOptions } from "./command/options.ts";
+export { type ProcessExit, type Spawn, type SpawnRequest, spawnProcess } from "./spawn.ts";
+
+/** The backends that run a program. `env` is what their children inherit from. */
+export function processBackends({ env }: { env: Environment }): Backend[] {
+  return [claudeBackend(env), codexBackend(env), commandBackend(env)];
+}

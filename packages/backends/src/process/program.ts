@@ -1,0 +1,67 @@
+import { accessSync, constants, statSync } from "node:fs";
+import { delimiter, resolve } from "node:path";
+import { TroupeError } from "@troupe/core";
+import { childEnvironment, type Environment } from "./environment.ts";
+import type { ProgramOptions } from "./options.ts";
+import { killAfterMs } from "./process-tree.ts";
+import { drainMs } from "./spawn.ts";
+
+/** Covers the wait after TERM, the wait after KILL and the pipes, with time to spare. */
+export const abortGraceMs = 2 * killAfterMs + drainMs + 1000;
+
+/** A member's program, and where it runs. */
+export interface Program {
+  /** What errors call it. */
+  name: string;
+  /** A path, or a name on PATH. */
+  command: string;
+  /** The way out when it is missing. */
+  remedy: string;
+  options: ProgramOptions;
+  parentEnv: Environment;
+  /** The variables that it does not inherit. */
+  withheld: readonly string[];
+}
+
+export function environmentOf({ parentEnv, options, withheld }: Program): Record<string, string> {
+  return childEnvironment(parentEnv, options, withheld);
+}
+
+/** The file to run, or why there is none. It runs nothing. */
+export function locate({ name, command, remedy, options, parentEnv }: Program): string | TroupeError {
+  // A replaced spawn may run it anywhere, or not at all.
+  if (options.spawn) return command;
+  if (options.cwd !== undefined && kindOf(options.cwd) !== "folder") {
+    return new TroupeError("invalid_config", `The cwd of ${name}, ${options.cwd}, is not a folder. Create it first.`);
+  }
+  const isPath = /[\\/]/.test(command);
+  const searched = options.env?.PATH ?? parentEnv.PATH ?? parentEnv.Path ?? "/usr/bin:/bin";
+  // An empty entry would mean the working folder, which may hold the very code that is under review.
+  const folders = isPath ? ["."] : searched.split(delimiter).filter(Boolean);
+  const endings = process.platform === "win32" ? [".exe", ".com", ""] : [""];
+  const candidates = folders.flatMap((folder) => endings.map((ending) => resolve(folder, command + ending)));
+
+  const found = candidates.find((file) => kindOf(file) === "program");
+  if (found) return found;
+  const plain = candidates.find((file) => kindOf(file) === "file");
+  if (plain) return new TroupeError("invalid_config", `${plain} is not executable. Allow it with chmod +x.`);
+  const where = isPath ? `There is no program at ${resolve(command)}` : `"${command}" is not on PATH`;
+  return new TroupeError("invalid_config", `${where}. ${remedy}`);
+}
+
+export function whyNotRunnable(program: Program): TroupeError | undefined {
+  const found = locate(program);
+  return typeof found === "string" ? undefined : found;
+}
+
+function kindOf(path: string): "folder" | "program" | "file" | undefined {
+  let kind: "file" | undefined;
+  try {
+    if (statSync(path).isDirectory()) return "folder";
+    kind = "file";
+    accessSync(path, constants.X_OK);
+    return "program";
+  } catch {
+    return kind;
+  }
+}

@@ -1,0 +1,60 @@
+import { spawn } from "node:child_process";
+import { once } from "node:events";
+import { setImmediate as afterPendingReads, setTimeout as delay } from "node:timers/promises";
+import { endProcessTree, guardAgainstOrphaning } from "./process-tree.ts";
+
+export interface SpawnRequest {
+  command: string;
+  args: readonly string[];
+  cwd: string | undefined;
+  /** The whole environment. */
+  env: Readonly<Record<string, string>>;
+  /** All of the input. Stdin is closed after it. */
+  stdin: string;
+  /** When it aborts, the program must be ended. */
+  signal: AbortSignal;
+  onStdout(chunk: string | Uint8Array): void;
+  onStderr(chunk: string | Uint8Array): void;
+}
+
+export interface ProcessExit {
+  /** `null` if a signal ended it. */
+  code: number | null;
+  signal?: string | null;
+}
+
+/** Runs a program to its end. Rejects only if it cannot be started. */
+export type Spawn = (request: SpawnRequest) => Promise<ProcessExit>;
+
+/** How long the pipes may stay open after the exit. Whatever the program left behind can hold them for ever. */
+export const drainMs = 250;
+
+/** Runs a program without a shell, and settles once it and all that it started are gone. */
+export const spawnProcess: Spawn = async ({ command, args, cwd, env, stdin, signal, onStdout, onStderr }) => {
+  signal.throwIfAborted();
+  // Detached, it leads a process group of its own, which can be signalled as a whole.
+  const child = spawn(command, args, { cwd, env, detached: process.platform !== "win32", windowsHide: true });
+  const { pid } = child;
+  if (pid === undefined) throw (await once(child, "error"))[0];
+
+  const dismissGuard = guardAgainstOrphaning(pid);
+  const exited = new Promise<ProcessExit>((resolve) => child.once("exit", (code, signal) => resolve({ code, signal })));
+  const closed = new Promise((resolve) => child.once("close", resolve));
+  child.stdout.on("data", onStdout);
+  child.stderr.on("data", onStderr);
+  // A program need not read its input. Its exit tells whether it failed, not the EPIPE.
+  child.stdin.on("error", () => {}).end(stdin);
+
+  let ending: Promise<void> | undefined;
+  const end = () => (ending ??= endProcessTree(pid));
+  signal.addEventListener("abort", end, { once: true });
+  const exit = await exited;
+  signal.removeEventListener("abort", end);
+
+  await Promise.race([closed, delay(drainMs, undefined, { ref: false })]);
+  await end();
+  await afterPendingReads();
+  for (const pipe of child.stdio) pipe?.destroy();
+  await dismissGuard();
+  return exit;
+};
