@@ -1,7 +1,7 @@
 import type { StandardJSONSchemaV1, StandardSchemaV1 } from "@standard-schema/spec";
 import { cloneJson, isPlainObject, messageOf, type OutputSpec } from "@troupe/core";
 import { z } from "zod";
-import { type JsonSchema, keywordsSchema, mapRefs, resolveRef } from "./json-schema.ts";
+import { alternativesOf, type JsonSchema, keywordsSchema, mapRefs, resolveRef } from "./json-schema.ts";
 import { schemaOfShape } from "./shape.ts";
 
 type Validation = StandardSchemaV1.Result<unknown>;
@@ -28,7 +28,7 @@ export function readSpec(spec: unknown, use: SchemaUse): Described {
   return fromJsonSchema(checked("shape" in spec ? readShape(spec) : cloneJson(spec, "the schema")));
 }
 
-export function fromJsonSchema(jsonSchema: JsonSchema): Described {
+function fromJsonSchema(jsonSchema: JsonSchema): Described {
   let validator: Promise<Described["validate"]> | undefined;
   return {
     jsonSchema,
@@ -98,8 +98,10 @@ function checked(schema: JsonSchema): JsonSchema {
   }
   const { error } = keywordsSchema.safeParse(schema);
   if (error) throw new TypeError(error.issues.map(({ path, message }) => `${path.join(".")}: ${message}`).join("; "));
-  return mapRefs(schema, (ref) => {
+  const copy = mapRefs(schema, (ref) => {
     if (resolveRef(schema, ref) !== undefined) return ref;
     throw new TypeError(`the reference "${ref}" leads nowhere. Point it into this schema, as in "#/$defs/name"`);
   });
+  if (alternativesOf(copy, copy).length === 0) throw new TypeError("it allows no value at all");
+  return copy;
 }

@@ -9,6 +9,8 @@ const maxQuoted = 20_000;
 export function withOutput<Options, Session>(backend: Backend<Options, Session>): Backend<Options, Session> {
   if (backend.handlesOutput) return backend;
   return {
+    ...backend,
+    // Spelt out too, for a backend that is an instance of a class.
     name: backend.name,
     options: backend.options,
     overridable: backend.overridable,
@@ -17,7 +19,6 @@ export function withOutput<Options, Session>(backend: Backend<Options, Session>)
     knowsPrice: backend.knowsPrice?.bind(backend),
     delegatesTo: backend.delegatesTo?.bind(backend),
     release: backend.release?.bind(backend),
-    ...Object.fromEntries(Object.entries(backend).filter(([, member]) => typeof member !== "function")),
     handlesOutput: true,
     run: (turn) => (turn.output ? askUntilValid(backend, turn, compileOutput(turn.output)) : backend.run(turn)),
   };
