@@ -1,26 +1,35 @@
 import type { Backend } from "@troupe/core";
 import { echo } from "./echo.ts";
+import { HttpClient } from "./http/client.ts";
 import { modelBackend } from "./model/backend.ts";
+import { Lessons } from "./model/lessons.ts";
 import { processBackends } from "./process/index.ts";
 import { Providers } from "./providers/providers.ts";
 import type { ProviderSettings } from "./providers/schema.ts";
 import { script } from "./script.ts";
+import { ToolHub } from "./tools/index.ts";
 
 /** The built-in backends of one troupe, with the connections and provider limits that they share. */
 export interface Catalog {
   readonly backends: ReadonlyMap<string, Backend>;
   /** The backend of a member that has a model and no backend. It reads the `provider:` prefix itself. */
   backendFor(model: string): Backend;
+  /** The name of the provider that such a member uses. */
+  providerOf(model: string): string;
   close(): Promise<void>;
 }
 
 export function createCatalog({ providers: configs, env = process.env }: ProviderSettings = {}): Catalog {
   const providers = new Providers({ providers: configs, env });
-  const models = ["openai", "anthropic"].map((name) => modelBackend(providers.named(name)));
+  const shared = { client: new HttpClient(env), lessons: new Lessons(), tools: new ToolHub() };
+  const models = ["openai", "anthropic"].map((name) => modelBackend(shared, providers.named(name)));
   const backends: Backend[] = [echo, script, ...models, ...processBackends({ env })];
   return {
     backends: new Map(backends.map((backend) => [backend.name, backend])),
-    backendFor: (model) => modelBackend(providers.serving(model)),
-    close: async () => {},
+    backendFor: (model) => modelBackend(shared, providers.serving(model), providers),
+    providerOf: (model) => providers.serving(model).name,
+    async close() {
+      await Promise.all([shared.client.close(), shared.tools.close()]);
+    },
   };
 }

@@ -1,10 +1,13 @@
 export { type NormalAttachment, normalizeAttachment, sniffMediaType } from "./attachment.ts";
 export { type Catalog, createCatalog } from "./catalog.ts";
 export type { EchoOptions } from "./echo.ts";
-export type { AnthropicOptions, Fetch, OpenAIOptions } from "./model/options.ts";
+export { withFallback } from "./fallback/with-fallback.ts";
+export type { Fetch } from "./http/client.ts";
+export type { AnthropicOptions, OpenAIOptions } from "./model/options.ts";
 export * from "./output/index.ts";
 export { type Billable, costOf, knowsPrice, type Price, priceSchema, type Tariff } from "./price.ts";
 export * from "./process/index.ts";
+export { listModels } from "./providers/list-models.ts";
 export { type ProviderConfig, type ProviderSettings, providerSchema } from "./providers/schema.ts";
 export type { ScriptOptions } from "./script.ts";
 export * from "./tools/index.ts";

@@ -1,13 +1,59 @@
-import type { Backend } from "@troupe/core";
-import type { Provider } from "../providers/providers.ts";
-import { anthropicOptionsSchema, openaiOptionsSchema } from "./options.ts";
+import { type Backend, TroupeError } from "@troupe/core";
+import type { HttpClient } from "../http/client.ts";
+import { knowsPrice } from "../price.ts";
+import type { Provider, Providers } from "../providers/providers.ts";
+import { delegatesOf, type ToolHub } from "../tools/index.ts";
+import type { Lessons } from "./lessons.ts";
+import { type ModelTurn, runLoop } from "./loop.ts";
+import { anthropicOptionsSchema, type ModelOptions, openaiOptionsSchema } from "./options.ts";
+import { type Target, targetOf } from "./target.ts";
+import { openingOf, type Transcript } from "./transcript.ts";
 
-export function modelBackend(home: Provider): Backend {
+/** What the model backends of one troupe share. */
+export interface Shared {
+  client: HttpClient;
+  lessons: Lessons;
+  tools: ToolHub;
+}
+
+export interface ModelBackend extends Backend<ModelOptions, Transcript> {
+  /** Carries on a turn that another model backend began: the session already holds the prompt and the tools' results. */
+  resume(turn: ModelTurn): Promise<void>;
+}
+
+const overridable = ["model", "instructions", "reasoningEffort", "verbosity", "temperature", "maxOutputTokens"];
+
+/** The backend of a provider's members. With `providers`, it reads a model's `provider:` prefix. */
+export function modelBackend({ client, lessons, tools }: Shared, home: Provider, providers?: Providers): ModelBackend {
+  const schema = home.backend === "openai" ? openaiOptionsSchema : anthropicOptionsSchema;
+  const targets = new WeakMap<ModelOptions, Target>();
+  const resolve = (options: ModelOptions): Target => {
+    const target = targets.get(options) ?? targetOf(options, home, providers);
+    targets.set(options, target);
+    return target;
+  };
+  const carryOn = async (turn: ModelTurn, transcript: Transcript) => {
+    const target = resolve(turn.options);
+    if (target.endpoint.fault) throw target.endpoint.fault;
+    await runLoop({ turn, target, client, lessons }, await tools.open(turn.options.tools, turn), transcript);
+  };
+
   return {
     name: home.backend,
-    options: home.backend === "openai" ? openaiOptionsSchema : anthropicOptionsSchema,
-    run() {
-      throw new Error("The model loop is not built yet.");
+    options: schema,
+    overridable: overridable.filter((key) => key in schema.shape),
+    handlesOutput: true,
+    run: async (turn) => carryOn(turn, openingOf(turn.session, turn)),
+    resume: (turn) => carryOn(turn, turn.session ?? []),
+    unavailable(options) {
+      try {
+        return resolve(options).endpoint.fault ?? tools.unavailable(options.tools);
+      } catch (thrown) {
+        return TroupeError.from(thrown, "invalid_config", `The ${home.backend} backend cannot start`);
+      }
     },
+    knowsPrice: (options) => knowsPrice(resolve(options).tariff),
+    delegatesTo: (options) => delegatesOf(options.tools),
+    release: (options) => tools.release(options.tools),
   };
 }

@@ -1,17 +1,14 @@
-import { functionOption } from "@troupe/core";
 import { z } from "zod";
+import { fetchSchema } from "../http/client.ts";
 import { apiSchema, connectionShape } from "../providers/schema.ts";
-
-export type Fetch = (
-  url: string,
-  init: { method: string; headers: Record<string, string>; body?: string; signal: AbortSignal; redirect: "manual" },
-) => Promise<Response>;
+import { toolsSchema } from "../tools/index.ts";
 
 const modelName = z.string().regex(/\S/, "expected a model name");
 
 export const anthropicOptionsSchema = z.object({
   model: modelName.describe("The model. Without a backend: provider:name, or a name that needs no prefix."),
   instructions: z.string().optional().describe("The system prompt."),
+  tools: toolsSchema.optional(),
   ...connectionShape,
   maxRetries: z.int().min(0).max(100).optional().describe("Further tries of a call that may yet succeed. Default 2."),
   maxOutputTokens: z.int().min(1).optional().describe("The most tokens that one model call may write."),
@@ -21,7 +18,7 @@ export const anthropicOptionsSchema = z.object({
   maxSteps: z.int().min(1).optional().describe("The most model calls in one turn. Default 20."),
   maxHistoryTokens: z.int().min(0).optional().describe("Past this estimate, the oldest turns are left out."),
   extra: z.record(z.string(), z.json()).optional().describe("Merged into each request body. null removes a key."),
-  fetch: functionOption<Fetch>().optional().describe("Makes the HTTP calls, in place of the built-in client."),
+  fetch: fetchSchema.optional().describe("Makes the HTTP calls, in place of the built-in client."),
 });
 
 export const openaiOptionsSchema = anthropicOptionsSchema.extend({

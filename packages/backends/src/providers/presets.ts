@@ -6,8 +6,15 @@ export type Quirk =
   | "noInstructions"
   | "noStreamOptions"
   | "noVerbosity"
+  | "noTemperature"
+  | "noReasoningEffort"
+  /** Has its routes at the root, without `/v1`. */
+  | "noVersionPath"
+  /** Wants an assistant message between a tool's and a user's. */
+  | "noUserAfterTool"
   /** Has no JSON Schema response format, so the schema goes in the instructions. */
   | "noSchemaFormat"
+  | "noStrictTools"
   | "noEncryptedReasoning"
   /** Does not act on `previous_response_id`. */
   | "noChaining"
@@ -20,9 +27,8 @@ export interface Preset {
   backend: "openai" | "anthropic";
   baseUrl: string;
   baseUrlVariable?: string;
-  /** The first that is set holds the key. */
+  /** The first that is set holds the key. With none, it needs no key. */
   keyVariables: readonly string[];
-  keyOptional?: boolean;
   /** Whether it speaks the Responses API, and stores responses. */
   responses?: boolean;
   /** Its id in the price table. */
@@ -65,7 +71,7 @@ export const presets: ReadonlyMap<string, Preset> = new Map(
       keyVariables: ["GEMINI_API_KEY", "GOOGLE_API_KEY"],
       pricedAs: "google",
       models: /^gemini-/,
-      quirks: ["noVerbosity"],
+      quirks: ["noStrictTools", "noVerbosity"],
     },
     openrouter: {
       backend: "openai",
@@ -78,28 +84,27 @@ export const presets: ReadonlyMap<string, Preset> = new Map(
       baseUrl: "https://api.groq.com/openai/v1",
       keyVariables: ["GROQ_API_KEY"],
       pricedAs: "groq",
-      quirks: ["noVerbosity"],
+      quirks: ["noStrictTools", "noVerbosity"],
     },
     deepseek: {
       backend: "openai",
       baseUrl: "https://api.deepseek.com/v1",
       keyVariables: ["DEEPSEEK_API_KEY"],
       pricedAs: "deepseek",
-      quirks: ["noSchemaFormat", "noVerbosity"],
+      quirks: ["noSchemaFormat", "noStrictTools", "noVerbosity"],
     },
     mistral: {
       backend: "openai",
       baseUrl: "https://api.mistral.ai/v1",
       keyVariables: ["MISTRAL_API_KEY"],
       pricedAs: "mistral",
-      quirks: ["noStreamOptions", "noVerbosity", "shortCallIds"],
+      quirks: ["noStreamOptions", "noVerbosity", "shortCallIds", "noUserAfterTool"],
     },
     ollama: {
       backend: "openai",
       baseUrl: "http://127.0.0.1:11434/v1",
       keyVariables: [],
-      keyOptional: true,
-      quirks: ["noVerbosity"],
+      quirks: ["noStrictTools", "noVerbosity"],
     },
   }),
 );

@@ -9,6 +9,8 @@ export interface Provider extends ProviderConfig {
   backend: "openai" | "anthropic";
   baseUrl: string;
   preset?: Preset;
+  /** The environment variable that its key is read from, unless the config gives one. */
+  keyVariable?: string;
   gate: Gate;
 }
 
@@ -26,14 +28,17 @@ export class Providers {
         const message = `Provider "${name}" needs a baseUrl. Only these have one built in: ${listNames(presets.keys())}.`;
         throw new TroupeError("invalid_config", message);
       }
-      const apiKey = config.apiKey ?? preset?.keyVariables.map(read).find(Boolean);
+      const variables = config.apiKey === undefined ? (preset?.keyVariables ?? []) : [];
+      const keyVariable = variables.find(read) ?? variables[0];
+      const apiKey = config.apiKey ?? read(keyVariable);
       const backend = config.backend ?? preset?.backend ?? "openai";
-      this.#byName.set(name, { ...config, name, preset, backend, baseUrl, apiKey, gate: createGate(config) });
+      if (preset && backend !== preset.backend) {
+        const message = `The provider "${name}" speaks the ${preset.backend} API. For ${backend}, add one under another name.`;
+        throw new TroupeError("invalid_config", message);
+      }
+      const gate = createGate(config);
+      this.#byName.set(name, { ...config, name, preset, backend, baseUrl, keyVariable, apiKey, gate });
     }
-  }
-
-  [Symbol.iterator](): Iterator<Provider> {
-    return this.#byName.values();
   }
 
   named(name: string): Provider {

@@ -28,9 +28,11 @@ export const providerSchema = z.strictObject({
 
 export type ProviderConfig = z.infer<typeof providerSchema>;
 
+export type Environment = Readonly<Record<string, string | undefined>>;
+
 export interface ProviderSettings {
   /** Adds to or overrides the presets. */
   providers?: Readonly<Record<string, ProviderConfig>>;
   /** Default: `process.env`. */
-  env?: Readonly<Record<string, string | undefined>>;
+  env?: Environment;
 }

@@ -1,0 +1,175 @@
+import type { Citation } from "@troupe/core";
+import { countIn, isWire, objectIn, objectsIn, parseJson, textIn, type Wire } from "../../http/wire.ts";
+import { argumentsIn, withDistinctIds } from "../call-ids.ts";
+import { citationIn } from "../citation.ts";
+import type { Charge, Completion, Decoder, Deltas } from "../dialect.ts";
+import { reportedUsd } from "../usage.ts";
+
+/** A content block, and the JSON text of its input so far. */
+type Growing = { block: Record<string, unknown>; json: string; start?: number };
+
+const endings = new Map<unknown, Completion["ending"]>([
+  ["max_tokens", "max_tokens"],
+  ["model_context_window_exceeded", "max_tokens"],
+  ["refusal", "refusal"],
+  ["pause_turn", "pause"],
+]);
+
+export class AnthropicDecoder implements Decoder {
+  state: Decoder["state"] = "open";
+  failure: unknown;
+  readonly #deltas: Deltas;
+  readonly #blocks: Growing[] = [];
+  readonly #byIndex = new Map<unknown, Growing>();
+  #text = "";
+  /** Neighbouring text blocks are one passage, split at its citations. Any other block between them is a break. */
+  #gap = "";
+  #usage: Wire | undefined;
+  #stop: Wire = {};
+  #container = "";
+
+  constructor(deltas: Deltas) {
+    this.#deltas = deltas;
+  }
+
+  event(event: Wire, name?: string): void {
+    switch (event.type ?? name) {
+      case "content_block_delta":
+        this.#grow(this.#byIndex.get(event.index) ?? this.#open({ type: "text" }, event.index), objectIn(event.delta));
+        break;
+      case "content_block_start":
+        this.#open(objectIn(event.content_block), event.index);
+        break;
+      case "message_start":
+        this.#begin(objectIn(event.message));
+        break;
+      case "message_delta":
+        this.#update({ ...objectIn(event.delta), usage: event.usage });
+        break;
+      case "message_stop":
+        this.state = "closed";
+        break;
+      default:
+        if (event.type === "error" || event.error) this.failure ??= event;
+    }
+  }
+
+  whole(body: Wire): boolean {
+    if (!Array.isArray(body.content)) return false;
+    this.#begin(body);
+    this.state = "closed";
+    return true;
+  }
+
+  charges(): Charge[] {
+    if (!this.#usage) return [];
+    // Compaction and advice are billed on top of the message's own counts.
+    const extras = objectsIn(this.#usage.iterations).filter(
+      ({ type }) => type === "compaction" || type === "advisor_message",
+    );
+    return [this.#usage, ...extras].map(chargeIn);
+  }
+
+  completion(): Completion {
+    const items = this.#blocks.map(({ block, json }) => (json ? { ...block, input: parseJson(json) ?? {} } : block));
+    const calls = this.#blocks
+      .filter(({ block }) => block.type === "tool_use")
+      .map(({ block, json }) => ({
+        id: textIn(block.id),
+        name: textIn(block.name),
+        arguments: json || argumentsIn(block.input),
+      }));
+    const citations = this.#blocks.flatMap(({ block, start = 0 }) =>
+      objectsIn(block.citations).map(
+        (source): Citation => ({ ...citationIn(source), start, end: start + textIn(block.text).length }),
+      ),
+    );
+    return {
+      ending: endings.get(this.#stop.stop_reason) ?? "end",
+      text: this.#text,
+      refusal: textIn(objectIn(this.#stop.stop_details).explanation),
+      calls: withDistinctIds(calls),
+      citations,
+      items,
+      container: this.#container || undefined,
+    };
+  }
+
+  #begin(message: Wire): void {
+    for (const [index, block] of objectsIn(message.content).entries()) this.#open(block, index);
+    this.#update(message);
+  }
+
+  #update({ usage, container, stop_reason, stop_details }: Wire): void {
+    // Counts are running totals, and a later event leaves out or nulls those that have not changed.
+    if (isWire(usage)) {
+      const counted = Object.entries(usage).filter(([key, value]) => value || (value === 0 && key === "cost"));
+      this.#usage = { ...this.#usage, ...Object.fromEntries(counted) };
+    }
+    this.#container = textIn(objectIn(container).id) || this.#container;
+    if (!stop_reason) return;
+    this.#stop = { stop_reason, stop_details };
+    this.state = "finished";
+  }
+
+  #open({ citations, ...block }: Wire, index: unknown): Growing {
+    const growing: Growing = { block: objectsIn(citations).length > 0 ? { ...block, citations } : block, json: "" };
+    this.#blocks.push(growing);
+    this.#byIndex.set(index, growing);
+    if (block.type === "text") this.#write(growing, textIn(block.text));
+    else this.#gap = this.#text && "\n\n";
+    if (block.type === "thinking") this.#deltas.reasoning(textIn(block.thinking));
+    return growing;
+  }
+
+  #grow(growing: Growing, delta: Wire): void {
+    const { block } = growing;
+    switch (delta.type) {
+      case "text_delta":
+        block.text = textIn(block.text) + textIn(delta.text);
+        this.#write(growing, textIn(delta.text));
+        break;
+      case "thinking_delta":
+        block.thinking = textIn(block.thinking) + textIn(delta.thinking);
+        this.#deltas.reasoning(textIn(delta.thinking));
+        break;
+      case "signature_delta":
+        block.signature = textIn(block.signature) + textIn(delta.signature);
+        break;
+      case "input_json_delta":
+        growing.json += textIn(delta.partial_json);
+        break;
+      case "citations_delta":
+        block.citations = [...objectsIn(block.citations), delta.citation];
+        break;
+      case "compaction_delta":
+        Object.assign(block, delta, { type: block.type, content: textIn(block.content) + textIn(delta.content) });
+        break;
+    }
+  }
+
+  #write(growing: Growing, text: string): void {
+    if (!text) return;
+    growing.start ??= this.#text.length + this.#gap.length;
+    this.#text += this.#gap + text;
+    this.#deltas.text(this.#gap + text);
+    this.#gap = "";
+  }
+}
+
+function chargeIn(usage: Wire): Charge {
+  const cachedInputTokens = countIn(usage.cache_read_input_tokens);
+  const cacheWriteTokens = countIn(usage.cache_creation_input_tokens);
+  return {
+    // Anthropic's own input count leaves out what was read from or written to the cache.
+    inputTokens: countIn(usage.input_tokens) + cachedInputTokens + cacheWriteTokens,
+    outputTokens: countIn(usage.output_tokens),
+    cachedInputTokens,
+    reasoningTokens: countIn(objectIn(usage.output_tokens_details).thinking_tokens),
+    cacheWriteTokens,
+    hourCacheWriteTokens: countIn(objectIn(usage.cache_creation).ephemeral_1h_input_tokens),
+    webSearches: countIn(objectIn(usage.server_tool_use).web_search_requests),
+    reportedUsd: reportedUsd(usage),
+    model: textIn(usage.model) || undefined,
+  };
+}

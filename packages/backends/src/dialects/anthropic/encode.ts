@@ -1,0 +1,116 @@
+import type { NormalAttachment } from "../../attachment.ts";
+import { objectIn, objectsIn, textIn, type Wire } from "../../http/wire.ts";
+import { opensTurn, type Part, type Result, type Transcript } from "../../model/transcript.ts";
+import { callPorter } from "../call-ids.ts";
+import { type ModelRequest, omitted } from "../dialect.ts";
+import { thinkingSettings } from "./thinking.ts";
+
+type Message = { role: "user" | "assistant"; content: Wire[] };
+
+export function encodeAnthropic(request: ModelRequest): Wire {
+  const { instructions, transcript, origin, format } = request;
+  const functions = request.tools.map(({ name, description, schema }) => ({ name, description, input_schema: schema }));
+  const tools = [...request.hostedTools, ...functions];
+  const messages = messagesOf(request);
+  const last = messages.at(-1);
+  // Writing to the cache costs extra, so a lone question that no step can follow is left unmarked.
+  if (last?.role === "user" && (messages.length > 1 || tools.length > 0)) last.content = cached(last.content);
+  const { maxTokens, thinking, effort } = thinkingSettings(request);
+  const containers = transcript
+    .slice(transcript.findLastIndex(opensTurn))
+    .map((entry) =>
+      entry.role === "assistant" && entry.native?.origin === origin ? entry.native.container : undefined,
+    );
+  return {
+    model: request.model,
+    max_tokens: maxTokens,
+    system: instructions ? cached([{ type: "text", text: instructions }]) : undefined,
+    messages,
+    tools: tools.length === 0 ? undefined : instructions || functions.length === 0 ? tools : cached(tools),
+    thinking,
+    output_config:
+      effort || format ? { effort, format: format && { type: "json_schema", schema: format.schema } } : undefined,
+    temperature: request.temperature,
+    container: containers.findLast(Boolean),
+    stream: true,
+  };
+}
+
+export function anthropicRefuses(attachment: NormalAttachment): string | undefined {
+  if (attachment.type === "image" || "url" in attachment) return undefined;
+  if (attachment.mediaType === "application/pdf" || attachment.mediaType === "text/plain") return undefined;
+  return `Anthropic takes PDF and text files, and this one is ${attachment.mediaType}. Convert it first.`;
+}
+
+/** Marks the end of a prefix for the prompt cache. */
+const cached = (blocks: Wire[]): Wire[] => blocks.with(-1, { ...blocks.at(-1), cache_control: { type: "ephemeral" } });
+
+function messagesOf({ transcript, origin }: ModelRequest): Message[] {
+  const messages: Message[] = [];
+  const port = callPorter(/^[\w-]+$/);
+  const abandoned = abandonedHostedCalls(transcript);
+  let callIds: string[] = [];
+  const add = (role: Message["role"], blocks: Wire[]) => {
+    const content = blocks.filter(({ type, text }) => type !== "text" || /\S/.test(textIn(text)));
+    if (content.every(({ type }) => type === "thinking" || type === "redacted_thinking")) return;
+    const last = messages.at(-1);
+    if (last?.role === role) last.content.push(...content);
+    else messages.push({ role, content });
+  };
+
+  for (const entry of transcript) {
+    if (entry.role === "user") add("user", entry.parts.map(blockOf));
+    if (entry.role === "tool")
+      add(
+        "user",
+        entry.results.map((result, position) => resultOf(result, callIds[position])),
+      );
+    if (entry.role !== "assistant") continue;
+    const uses = port(entry.calls).map(({ id, name, input }) => ({ type: "tool_use", id, name, input }));
+    callIds = uses.map(({ id }) => id);
+    if (entry.native?.origin !== origin) {
+      add("assistant", [{ type: "text", text: entry.text }, ...uses]);
+      continue;
+    }
+    const blocks = entry.native.items.flatMap((block): Wire[] => {
+      if (block.type !== "tool_use") return abandoned.has(block.id) ? [] : [block];
+      return [{ ...(!abandoned.has(objectIn(block.caller).tool_id) && block), ...uses.shift() }];
+    });
+    add("assistant", blocks);
+  }
+  if (messages[0]?.role === "assistant")
+    messages.unshift({ role: "user", content: [{ type: "text", text: "Begin." }] });
+  return messages;
+}
+
+/** The hosted calls of earlier turns that were paused and never resumed. The API rejects a call with no result. */
+function abandonedHostedCalls(transcript: Transcript): Set<unknown> {
+  const open = new Set<unknown>();
+  for (const entry of transcript.slice(0, transcript.findLastIndex(opensTurn))) {
+    for (const block of entry.role === "assistant" ? objectsIn(entry.native?.items) : []) {
+      if (block.type === "server_tool_use" || block.type === "mcp_tool_use") open.add(block.id);
+      else open.delete(block.tool_use_id);
+    }
+  }
+  return open;
+}
+
+function blockOf(part: Part): Wire {
+  if (part.type === "text") return { type: "text", text: part.text };
+  if (anthropicRefuses(part)) return { type: "text", text: omitted(part) };
+  const block = part.type === "image" ? { type: "image" } : { type: "document", title: part.filename };
+  if ("url" in part) return { ...block, source: { type: "url", url: part.url } };
+  const { data, mediaType: media_type } = part;
+  if (media_type !== "text/plain") return { ...block, source: { type: "base64", media_type, data } };
+  return { ...block, source: { type: "text", media_type, data: Buffer.from(data, "base64").toString() } };
+}
+
+function resultOf({ text, images, isError }: Result, id: string | undefined): Wire {
+  const written = /\S/.test(text);
+  const content = images
+    ? [...(written ? [{ type: "text", text }] : []), ...images.map(blockOf)]
+    : written
+      ? text
+      : "(empty)";
+  return { type: "tool_result", tool_use_id: id, content, is_error: isError || undefined };
+}

@@ -1,0 +1,45 @@
+import { TroupeError } from "@troupe/core";
+import type { Wire } from "../../http/wire.ts";
+import type { ModelRequest } from "../dialect.ts";
+
+/** Models up to 4.5 think within a budget of tokens. Later ones take an effort. */
+const budgeted = /claude-(3-|(sonnet|opus|haiku)-4([-.][0-5])?($|[-@]\d{8}|-[a-z]))/;
+const budgets = new Map(
+  Object.entries({ minimal: 1024, low: 2048, medium: 8192, high: 16_384, xhigh: 24_576, max: 24_576 }),
+);
+const leastBudget = 1024;
+
+export function thinkingSettings({ model, reasoningEffort, maxOutputTokens }: ModelRequest): {
+  maxTokens: number;
+  thinking?: Wire;
+  effort?: string;
+} {
+  const maxTokens = maxOutputTokens ?? defaultMaxTokens(model);
+  if (reasoningEffort === undefined) return { maxTokens };
+  if (reasoningEffort === "none") return { maxTokens, thinking: { type: "disabled" } };
+  if (!budgeted.test(model)) {
+    return {
+      maxTokens,
+      thinking: { type: "adaptive" },
+      effort: reasoningEffort === "minimal" ? "low" : reasoningEffort,
+    };
+  }
+  const budget = budgets.get(reasoningEffort);
+  if (budget === undefined) {
+    const message = `reasoningEffort is "${reasoningEffort}". For ${model}, use none, ${[...budgets.keys()].join(", ")}.`;
+    throw new TroupeError("invalid_config", message);
+  }
+  if (maxTokens <= leastBudget) {
+    const message = `${model} thinks with at least ${leastBudget} tokens. Raise maxOutputTokens, or drop reasoningEffort.`;
+    throw new TroupeError("invalid_config", message);
+  }
+  // Thinking counts against the limit, so a quarter of that is left for the answer.
+  const fitted = Math.max(leastBudget, Math.min(budget, Math.floor(maxTokens * 0.75)));
+  return { maxTokens, thinking: { type: "enabled", budget_tokens: fitted } };
+}
+
+/** The API requires a limit, and rejects one above the model's own. */
+function defaultMaxTokens(model: string): number {
+  if (/claude-3-(haiku|sonnet|opus)/.test(model)) return 4096;
+  return !model.includes("claude") || /claude-3[-.]5/.test(model) ? 8192 : 32_000;
+}

@@ -1,0 +1,34 @@
+import { createHash, randomBytes } from "node:crypto";
+import { isWire, parseJson, type Wire } from "../http/wire.ts";
+import type { Call } from "../model/transcript.ts";
+
+/** Gives an id to each call that came with none, or with that of another call of the same response. */
+export function withDistinctIds(calls: readonly Call[]): Call[] {
+  const seen = new Set([""]);
+  return calls.map((call) => {
+    const id = seen.has(call.id) ? randomBytes(5).toString("hex").slice(1) : call.id;
+    seen.add(id);
+    return { id, name: call.name, arguments: call.arguments.trim() ? call.arguments : "{}" };
+  });
+}
+
+/**
+ * Restates the calls of one transcript so that any provider takes them: each has its own rules for ids,
+ * some reuse an id in every step, and all reject a name or arguments that a model garbled.
+ */
+export function callPorter(validId = /^[\w-]{1,40}$/): (calls?: readonly Call[]) => (Call & { input: Wire })[] {
+  const seen = new Set<string>();
+  return (calls = []) =>
+    calls.map((call) => {
+      const fits = validId.test(call.id) && !seen.has(call.id);
+      const id = fits ? call.id : createHash("sha256").update(`${seen.size} ${call.id}`).digest("hex").slice(0, 9);
+      seen.add(id);
+      const name = call.name.replace(/[^\w-]/g, "_").slice(0, 64) || "unnamed";
+      const input = parseJson(call.arguments);
+      return isWire(input) ? { id, name, arguments: call.arguments, input } : { id, name, arguments: "{}", input: {} };
+    });
+}
+
+/** Some servers send arguments as an object, not as its JSON text. */
+export const argumentsIn = (value: unknown): string =>
+  typeof value === "string" ? value : isWire(value) ? JSON.stringify(value) : "";

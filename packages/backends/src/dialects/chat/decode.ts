@@ -1,0 +1,135 @@
+import type { Citation } from "@troupe/core";
+import { isWire, objectIn, objectsIn, textIn, type Wire } from "../../http/wire.ts";
+import { withDistinctIds } from "../call-ids.ts";
+import { citationIn } from "../citation.ts";
+import type { Charge, Completion, Decoder, Deltas } from "../dialect.ts";
+import { openaiUsage } from "../usage.ts";
+import { addFragment, type GrowingCall } from "./call-fragments.ts";
+
+const cutShort = /length|max_tokens/i;
+const broken = /error|abort|insufficient_system_resource|malformed/i;
+const filtered = /content_filter|safety|refusal|sensitive|recitation|prohibited/i;
+
+export class ChatDecoder implements Decoder {
+  state: Decoder["state"] = "open";
+  failure: unknown;
+  readonly #deltas: Deltas;
+  #text = "";
+  #refusal = "";
+  #finishReason = "";
+  #reasoningContent: string | undefined;
+  #extraContent: unknown;
+  #usage: Wire | undefined;
+  #serviceTier = "";
+  #sources: unknown;
+  readonly #reasoningDetails: Wire[] = [];
+  readonly #calls: GrowingCall[] = [];
+  readonly #citations: Citation[] = [];
+
+  constructor(deltas: Deltas) {
+    this.#deltas = deltas;
+  }
+
+  event(chunk: Wire): void {
+    if (chunk.error || chunk.object === "error") this.failure ??= chunk;
+    this.#serviceTier ||= textIn(chunk.service_tier);
+    this.#sources = chunk.citations ?? this.#sources;
+    const usage = chunk.usage ?? objectIn(chunk.x_groq).usage;
+    if (isWire(usage)) this.#usage = usage;
+    if (!Array.isArray(chunk.choices)) return;
+    for (const choice of chunk.choices) if (isWire(choice) && !choice.index) this.#choice(choice);
+  }
+
+  whole(body: Wire): boolean {
+    const [choice] = objectsIn(body.choices);
+    if (!choice) return false;
+    const message = objectIn(choice.message);
+    const calls = objectsIn(message.tool_calls).map((call, index) => ({ ...call, index }));
+    this.event({ ...body, choices: [{ ...choice, delta: { ...message, tool_calls: calls } }] });
+    this.state = "closed";
+    return true;
+  }
+
+  charges(): Charge[] {
+    return this.#usage ? [{ ...openaiUsage(this.#usage), serviceTier: this.#serviceTier }] : [];
+  }
+
+  completion(): Completion {
+    const refused = this.#refusal || filtered.test(this.#finishReason);
+    const opaque = {
+      reasoning_content: this.#reasoningContent,
+      reasoning_details: this.#reasoningDetails.length > 0 ? this.#reasoningDetails : undefined,
+      extra_content: this.#extraContent,
+      tool_calls: this.#calls.some(({ extra }) => extra)
+        ? this.#calls.map(({ extra }) => ({ extra_content: extra }))
+        : undefined,
+    };
+    const sources = Array.isArray(this.#sources) ? this.#sources.filter(textIn).map((url) => ({ url })) : [];
+    return {
+      ending: refused ? "refusal" : cutShort.test(this.#finishReason) ? "max_tokens" : "end",
+      text: this.#text,
+      refusal: this.#refusal,
+      calls: withDistinctIds(this.#calls),
+      citations: [...this.#citations, ...sources],
+      items: Object.values(opaque).some((field) => field !== undefined) ? [opaque] : [],
+    };
+  }
+
+  #choice({ delta, finish_reason, error, usage }: Wire): void {
+    if (isWire(delta)) this.#delta(delta);
+    if (isWire(usage)) this.#usage = usage;
+    if (error) this.failure ??= { error };
+    const reason = textIn(finish_reason);
+    if (!reason || reason === "null") return;
+    // A gateway's closing "stop" does not undo the reason that came before it.
+    if (reason !== "stop") this.#finishReason = reason;
+    if (broken.test(reason)) this.failure ??= { message: `the answer ended with ${reason}`, status: 500 };
+    this.state = "finished";
+  }
+
+  #delta(delta: Wire): void {
+    const { content, reasoning_content, reasoning_details, tool_calls, annotations } = delta;
+    let thought = textIn(reasoning_content) || textIn(delta.reasoning);
+    if (typeof reasoning_content === "string")
+      this.#reasoningContent = (this.#reasoningContent ?? "") + reasoning_content;
+    if (reasoning_details) {
+      const details = objectsIn(reasoning_details);
+      for (const detail of details) this.#addDetail(detail);
+      thought ||= details.map(({ text, summary }) => textIn(text ?? summary)).join("");
+    }
+    if (thought) this.#deltas.reasoning(thought);
+
+    if (typeof content === "string") this.#write(content);
+    else if (content) for (const part of objectsIn(content)) this.#part(part);
+    this.#refusal += textIn(delta.refusal);
+    this.#extraContent = delta.extra_content ?? this.#extraContent;
+    if (tool_calls) for (const fragment of objectsIn(tool_calls)) addFragment(this.#calls, fragment);
+    if (annotations) {
+      const cited = objectsIn(annotations).filter(({ type }) => type === "url_citation");
+      this.#citations.push(...cited.map((annotation) => citationIn(objectIn(annotation.url_citation ?? annotation))));
+    }
+  }
+
+  /** Mistral sends content as parts, with its thinking among them. */
+  #part({ text, thinking }: Wire): void {
+    for (const thought of objectsIn(thinking)) this.#deltas.reasoning(textIn(thought.text));
+    this.#write(textIn(text));
+  }
+
+  #write(text: string): void {
+    this.#text += text;
+    this.#deltas.text(text);
+  }
+
+  /** A block of reasoning streams in pieces, and its signature holds only for the whole. */
+  #addDetail(detail: Wire): void {
+    const last = this.#reasoningDetails.at(-1);
+    const field = detail.type === "reasoning.summary" ? "summary" : "text";
+    if (!last || last.type !== detail.type || last.index !== detail.index || detail.type === "reasoning.encrypted") {
+      this.#reasoningDetails.push(detail);
+      return;
+    }
+    const filled = Object.fromEntries(Object.entries(detail).filter(([, value]) => value));
+    this.#reasoningDetails.splice(-1, 1, { ...last, ...filled, [field]: textIn(last[field]) + textIn(detail[field]) });
+  }
+}

@@ -1,0 +1,186 @@
+import { type Citation, TroupeError } from "@troupe/core";
+import { isWire, objectIn, objectsIn, textIn, type Wire } from "../../http/wire.ts";
+import { argumentsIn, withDistinctIds } from "../call-ids.ts";
+import { citationIn } from "../citation.ts";
+import type { Charge, Completion, Decoder, Deltas } from "../dialect.ts";
+import { openaiUsage } from "../usage.ts";
+
+const clientActions = /^(apply_patch_call|local_shell_call|computer_call|custom_tool_call|mcp_approval_request)$/;
+
+/** The finished items are the authority. Deltas stand in only for what a server never sends whole. */
+export class ResponsesDecoder implements Decoder {
+  state: Decoder["state"] = "open";
+  failure: unknown;
+  readonly #deltas: Deltas;
+  #response: Wire = {};
+  /** By output index: some servers change an item's id with every event. */
+  readonly #items = new Map<unknown, Wire>();
+  #latest: unknown;
+  #text = "";
+  #refusal = "";
+  #aside = false;
+  #afterAside = false;
+  #newMessage = false;
+
+  constructor(deltas: Deltas) {
+    this.#deltas = deltas;
+  }
+
+  event(event: Wire, name?: string): void {
+    const type = textIn(event.type ?? name);
+    switch (type) {
+      case "response.output_text.delta":
+        this.#write(textIn(event.delta));
+        break;
+      case "response.reasoning_summary_text.delta":
+      case "response.reasoning_text.delta":
+      case "response.reasoning.delta":
+        this.#deltas.reasoning(textIn(event.delta));
+        break;
+      case "response.reasoning_summary_part.added":
+        if (event.summary_index) this.#deltas.reasoning("\n\n");
+        break;
+      case "response.refusal.delta":
+        this.#refusal += textIn(event.delta);
+        break;
+      case "response.function_call_arguments.delta":
+      case "response.function_call_arguments.done": {
+        const index = event.output_index ?? this.#latest;
+        const item = this.#items.get(index);
+        const text = event.arguments ?? textIn(item?.arguments) + textIn(event.delta);
+        if (item) this.#items.set(index, { ...item, arguments: text });
+        break;
+      }
+      case "response.output_item.added":
+      case "response.output_item.done": {
+        const item = objectIn(event.item);
+        this.#latest = event.output_index ?? item.id ?? item.call_id;
+        this.#items.set(this.#latest, item);
+        this.#aside = item.phase === "commentary";
+        this.#newMessage = this.#text !== "";
+        break;
+      }
+      case "response.completed":
+      case "response.done":
+      case "response.incomplete":
+      case "response.failed":
+      case "response.cancelled":
+        this.#close({ status: type.slice("response.".length), ...objectIn(event.response) });
+        break;
+      default:
+        if (isWire(event.response)) this.#response = event.response;
+        else if (type === "error" || event.error) this.failure ??= event;
+    }
+  }
+
+  whole(body: Wire): boolean {
+    if (!Array.isArray(body.output)) return false;
+    this.#close(body);
+    return true;
+  }
+
+  charges(): Charge[] {
+    const { usage, service_tier } = this.#response;
+    if (!isWire(usage)) return [];
+    const output = this.#output();
+    const searches = output.filter(({ type }) => type === "web_search_call");
+    return [
+      {
+        ...openaiUsage(usage),
+        serviceTier: textIn(service_tier),
+        webSearches: searches.filter(({ action }) => (objectIn(action).type ?? "search") === "search").length,
+        fileSearches: output.filter(({ type }) => type === "file_search_call").length,
+      },
+    ];
+  }
+
+  completion(): Completion {
+    const output = this.#output();
+    const action = output.find((item) => asksClient(item, output));
+    if (action) {
+      const cause = `The model asked for a ${action.type}, which Troupe does not carry out.`;
+      const advice = "Remove the hosted tool that offers it, or set its require_approval to never.";
+      throw new TroupeError("provider_error", `${cause} ${advice}`);
+    }
+    const { text, citations, refusal = this.#refusal } = answerIn(output);
+    const given = output.filter(({ type }) => type === "function_call");
+    const calls = withDistinctIds(
+      given.map((call) => ({
+        id: textIn(call.call_id),
+        name: textIn(call.name),
+        arguments: argumentsIn(call.arguments),
+      })),
+    );
+    const { id, status, store, previous_response_id, incomplete_details } = this.#response;
+    const cut = status === "incomplete" || given.some((call) => call.status === "incomplete");
+    const refused = refusal || objectIn(incomplete_details).reason === "content_filter";
+    const stored = calls.some((call, position) => call.id !== given[position]?.call_id) ? false : store;
+    return {
+      ending: refused ? "refusal" : cut ? "max_tokens" : "end",
+      text: text || this.#text,
+      refusal,
+      calls,
+      citations,
+      items: text || !this.#text ? output : [],
+      response: {
+        id: textIn(id),
+        stored: typeof stored === "boolean" ? stored : undefined,
+        unchained: previous_response_id === null,
+      },
+    };
+  }
+
+  #write(delta: string): void {
+    if (!delta) return;
+    const text = this.#newMessage ? `\n\n${delta}` : delta;
+    if (this.#newMessage && this.#afterAside && !this.#aside) {
+      // The gap after an aside belongs to the aside, so that the answer's deltas add up to the answer.
+      this.#deltas.text("\n\n", true);
+      this.#deltas.text(delta);
+    } else this.#deltas.text(text, this.#aside);
+    this.#text += text;
+    this.#newMessage = false;
+    this.#afterAside = this.#aside;
+  }
+
+  #close(response: Wire): void {
+    this.#response = { ...this.#response, ...response };
+    this.state = "closed";
+    const { error, status } = response;
+    if (error) this.failure ??= { error };
+    else if (/^(failed|cancelled|queued|in_progress)$/.test(textIn(status))) {
+      this.failure ??= { message: `the response has the status ${status}` };
+    }
+  }
+
+  #output(): Wire[] {
+    const output = objectsIn(this.#response.output);
+    return output.length > 0 ? output : [...this.#items.values()];
+  }
+}
+
+function asksClient({ type, execution, call_id }: Wire, output: Wire[]): boolean {
+  if (type === "shell_call")
+    return !output.some((item) => item.type === "shell_call_output" && item.call_id === call_id);
+  return clientActions.test(textIn(type)) || (type === "tool_search_call" && execution === "client");
+}
+
+function answerIn(output: Wire[]): { text: string; citations: Citation[]; refusal?: string } {
+  const messages = output.filter(({ type }) => type === "message");
+  const answers = messages.filter(({ phase }) => phase !== "commentary");
+  const citations: Citation[] = [];
+  let text = "";
+  let refusal: string | undefined;
+  for (const message of answers.length > 0 ? answers : messages) {
+    let gap = text && "\n\n";
+    for (const part of objectsIn(message.content)) {
+      if (part.type === "refusal") refusal = textIn(part.refusal);
+      if (!textIn(part.text)) continue;
+      const offset = text.length + gap.length;
+      citations.push(...objectsIn(part.annotations).map((annotation) => citationIn(annotation, offset)));
+      text += gap + part.text;
+      gap = "";
+    }
+  }
+  return { text, citations, refusal };
+}

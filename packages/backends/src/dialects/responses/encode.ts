@@ -1,0 +1,122 @@
+import { passageOf, urlOf } from "../../attachment.ts";
+import { objectsIn, type Wire } from "../../http/wire.ts";
+import type { AssistantEntry, Part, Result } from "../../model/transcript.ts";
+import { callPorter } from "../call-ids.ts";
+import type { ModelRequest } from "../dialect.ts";
+
+export function encodeResponses(request: ModelRequest): Wire {
+  const { instructions, previous, format, verbosity, reasoningEffort, store, quirks } = request;
+  const input = itemsOf(request);
+  const asMessage = quirks.has("noInstructions");
+  // A stored response already holds the system message, but never the instructions.
+  if (instructions && asMessage && !previous) input.unshift({ role: "system", content: instructions });
+  const functions = request.tools.map(({ schema, ...tool }) => ({ type: "function", ...tool, parameters: schema }));
+  const tools = [...functions, ...request.hostedTools];
+  return {
+    model: request.model,
+    instructions: (!asMessage && instructions) || undefined,
+    previous_response_id: previous?.id,
+    input,
+    tools: tools.length > 0 ? tools : undefined,
+    text: format || verbosity ? { format: format && { type: "json_schema", ...format }, verbosity } : undefined,
+    reasoning: reasoningEffort && { effort: reasoningEffort },
+    temperature: request.temperature,
+    max_output_tokens: request.maxOutputTokens,
+    store,
+    include: store === false && !quirks.has("noEncryptedReasoning") ? ["reasoning.encrypted_content"] : undefined,
+    stream: true,
+  };
+}
+
+function itemsOf({ transcript, previous, origin }: ModelRequest): Wire[] {
+  const from = previous?.from ?? 0;
+  const port = callPorter();
+  const chained = transcript[from - 1];
+  let callIds = chained?.role === "assistant" ? (chained.calls ?? []).map(({ id }) => id) : [];
+  return transcript.slice(from).flatMap((entry, index): Wire[] => {
+    switch (entry.role) {
+      case "user":
+        return entry.parts.length > 0 ? [{ role: "user", content: entry.parts.map(contentOf) }] : [];
+      case "assistant": {
+        const messageId = `msg_${from + index}`;
+        const calls = port(entry.calls);
+        const native = entry.native?.origin === origin ? replayed(entry, messageId) : undefined;
+        callIds = ((native && entry.calls) || calls).map(({ id }) => id);
+        if (native) return native;
+        const content = [{ type: "output_text", text: entry.text }];
+        return [
+          ...(entry.text ? [messageOf({ id: messageId, content })] : []),
+          ...calls.map(({ id, name, arguments: text }) => ({
+            type: "function_call",
+            call_id: id,
+            name,
+            arguments: text,
+          })),
+        ];
+      }
+      case "tool":
+        return entry.results.map((result, position) => ({
+          type: "function_call_output",
+          call_id: callIds[position],
+          output: outputOf(result),
+        }));
+      default:
+        return [];
+    }
+  });
+}
+
+/**
+ * A reasoning item can be sent only with its content, and only before the item that followed it.
+ * When one cannot, the ids that the server would pair with it must go too, and so must its hosted calls.
+ */
+function replayed({ native, calls = [] }: AssistantEntry, messageId: string): Wire[] | undefined {
+  const all = native?.items ?? [];
+  const items = all.slice(0, all.findLastIndex(({ type }) => type !== "reasoning") + 1);
+  if (items.length === 0) return undefined;
+  const intact = items.every(
+    ({ type, encrypted_content, content }) => type !== "reasoning" || encrypted_content || objectsIn(content).length,
+  );
+  let position = 0;
+  return items.flatMap((item, index): Wire[] => {
+    const id = intact ? (item.id ?? undefined) : undefined;
+    if (item.type === "message") return [messageOf({ ...item, id: id ?? `${messageId}_${index}` })];
+    if (item.type === "function_call") {
+      const call = calls[position++];
+      return [{ ...item, id, call_id: call?.id, arguments: call?.arguments }];
+    }
+    if (!intact) return item.type === "compaction" ? [item] : [];
+    // The server rejects the `status` that it gave a reasoning item itself.
+    return [item.type === "reasoning" ? { summary: [], ...item, status: undefined } : item];
+  });
+}
+
+function messageOf({ id, content, phase }: Wire): Wire {
+  return {
+    type: "message",
+    id,
+    role: "assistant",
+    status: "completed",
+    phase: phase ?? undefined,
+    content: objectsIn(content).map(({ text = "", annotations }) => ({
+      type: "output_text",
+      text,
+      annotations: annotations ?? [],
+      logprobs: [],
+    })),
+  };
+}
+
+function contentOf(part: Part): Wire {
+  if (part.type === "text") return { type: "input_text", text: part.text };
+  if (part.type === "image") return { type: "input_image", image_url: urlOf(part), detail: "auto" };
+  if ("url" in part) return { type: "input_file", file_url: part.url };
+  const text = passageOf(part);
+  if (text) return { type: "input_text", text };
+  return { type: "input_file", filename: part.filename ?? "document.pdf", file_data: urlOf(part) };
+}
+
+function outputOf({ text, images }: Result): string | Wire[] {
+  if (!images) return text;
+  return [...(text ? [{ type: "input_text", text }] : []), ...images.map(contentOf)];
+}

@@ -1,0 +1,23 @@
+import type { Message } from "@troupe/core";
+import type { Transcript } from "../model/transcript.ts";
+
+/** A transcript as plain messages, for a backend that keeps a session of its own. Tool calls are told as text. */
+export function retold(transcript: Transcript): Message[] {
+  return transcript.flatMap((entry): Message[] => {
+    switch (entry.role) {
+      case "user":
+        return [{ role: "user", content: entry.parts }];
+      case "tool":
+        return [{ role: "assistant", content: entry.results.map(({ text }) => resultNote(text)).join("\n") }];
+      default: {
+        const calls = entry.role === "assistant" ? (entry.calls ?? []) : [];
+        const content = [entry.text, ...calls.map((call) => callNote(call.name, call.arguments))].join("\n").trim();
+        return content ? [{ role: entry.role, content }] : [];
+      }
+    }
+  });
+}
+
+export const callNote = (name: string, input: string): string => `[Called the tool ${name} with ${input}]`;
+
+export const resultNote = (output: string): string => `[The tool returned: ${output}]`;

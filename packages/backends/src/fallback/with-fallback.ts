@@ -1,0 +1,54 @@
+import type { Backend, BackendOptions } from "@troupe/core";
+import { type Configured, Relay, type Session, together } from "./relay.ts";
+
+/** One backend that tries `primary`, then each fallback in order, in every turn. Its options are those of `primary`. */
+export function withFallback(primary: Configured, fallbacks: readonly Configured[]): Configured {
+  if (fallbacks.length === 0) return primary;
+  const chains = new WeakMap<BackendOptions, Configured[]>();
+  const chainFor = (options: BackendOptions): Configured[] => {
+    const chain = chains.get(options) ?? [
+      { backend: primary.backend, options },
+      ...fallbacks.map((fallback) => following(fallback, primary.options, options)),
+    ];
+    chains.set(options, chain);
+    return chain;
+  };
+  const all = [primary, ...fallbacks];
+  const backend: Backend<BackendOptions, Session> = {
+    name: primary.backend.name,
+    options: primary.backend.options,
+    overridable: primary.backend.overridable,
+    handlesOutput: all.every(({ backend }) => backend.handlesOutput),
+    abortGraceMs: Math.max(...all.map(({ backend }) => backend.abortGraceMs ?? 1000)),
+    run: (turn) => new Relay(turn).run(chainFor(turn.options)),
+    async unavailable(given) {
+      const errors = await Promise.all(chainFor(given).map(({ backend, options }) => backend.unavailable?.(options)));
+      return errors.every((error) => error !== undefined) ? together(errors) : undefined;
+    },
+    async knowsPrice(given) {
+      const known = await Promise.all(chainFor(given).map(({ backend, options }) => backend.knowsPrice?.(options)));
+      return known.every(Boolean);
+    },
+    delegatesTo: (given) => chainFor(given).flatMap(({ backend, options }) => backend.delegatesTo?.(options) ?? []),
+    async release(given) {
+      await Promise.all(chainFor(given).map(({ backend, options }) => backend.release?.(options)));
+    },
+  };
+  return { backend, options: primary.options };
+}
+
+/**
+ * A fallback has the member's instructions and tools unless it sets its own, and whatever a request or a behavior
+ * changed. Never the model, which names the primary's provider.
+ */
+function following(fallback: Configured, declared: BackendOptions, current: BackendOptions): Configured {
+  const { backend, options } = fallback;
+  const inherited = ["instructions", "tools"];
+  const passedOn = [...(backend.overridable ?? []), ...inherited, "cwd"].filter((key) => {
+    const wanted = current[key] !== declared[key] || (inherited.includes(key) && options[key] === undefined);
+    if (key === "model" || !wanted || current[key] === undefined) return false;
+    return !backend.options || backend.options.shape[key]?.safeParse(current[key]).success;
+  });
+  // The values themselves, not parsed copies: a tool's connection goes by its identity.
+  return { backend, options: { ...options, ...Object.fromEntries(passedOn.map((key) => [key, current[key]])) } };
+}

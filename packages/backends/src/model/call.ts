@@ -1,0 +1,159 @@
+import {
+  addCost,
+  addUsage,
+  type Cost,
+  type ErrorJson,
+  free,
+  noUsage,
+  TroupeError,
+  type Turn,
+  type Usage,
+} from "@troupe/core";
+import type { Charge, Completion, Decoder, Deltas } from "../dialects/dialect.ts";
+import type { HttpClient } from "../http/client.ts";
+import type { Complaint } from "../http/failure.ts";
+import { merged, serialize } from "../http/wire.ts";
+import { costOf } from "../price.ts";
+import type { Quirk } from "../providers/presets.ts";
+import { exchange, type Failure, shortestKeyInAnswers } from "./exchange.ts";
+import { type Lessons, quirkBehind } from "./lessons.ts";
+import { type Plan, planRequest, type Question, type Trust } from "./request.ts";
+import type { Target } from "./target.ts";
+import type { AssistantEntry } from "./transcript.ts";
+
+export interface CallContext {
+  turn: Pick<Turn, "signal" | "clock" | "emit">;
+  target: Target;
+  client: HttpClient;
+  lessons: Lessons;
+}
+
+export interface Answer extends Pick<Completion, "ending" | "refusal" | "citations"> {
+  entry: AssistantEntry;
+  /** Whether the API enforced the output schema, in its wire form. */
+  formatted: boolean;
+}
+
+/** Plain JSON, so that a durable engine can hand it back in place of the call. With neither answer nor error, call again. */
+export interface CallResult {
+  spent?: { usage: Usage; cost: Cost | null };
+  answer?: Answer;
+  error?: ErrorJson;
+  retryAfterMs?: number;
+}
+
+/** One model call. A request that the server turns down for its form costs nothing, and is put another way at once. */
+export async function callModel(context: CallContext, question: Question, deltas: Deltas): Promise<CallResult> {
+  const { turn, target, client, lessons } = context;
+  const { endpoint, options } = target;
+  const quirks = lessons.quirksOf(target);
+  const suspected: Quirk[] = [];
+  let trust: Trust = "stored";
+  let streamed = false;
+  const watched: Deltas = {
+    text(text, aside) {
+      streamed ||= text !== "";
+      deltas.text(text, aside);
+    },
+    reasoning: deltas.reasoning,
+  };
+
+  for (;;) {
+    const plan = planRequest(target, question, quirks, trust);
+    const { dialect } = plan;
+    for (const warning of options.warnings === false ? [] : plan.warnings) {
+      if (lessons.isNews(warning)) turn.emit({ type: "warning", message: `${warning} warnings: false silences this.` });
+    }
+    const encoded = dialect.encode(plan.request);
+    const request = {
+      url: endpoint.url(dialect.path, quirks.has("noVersionPath")),
+      headers: endpoint.headers,
+      body: serialize(options.extra ? merged(encoded, options.extra) : encoded),
+      signal: turn.signal,
+      fetch: options.fetch,
+    };
+    const decoder = dialect.decoder(watched);
+    const send = () => exchange(client, endpoint, request, decoder, () => turn.clock.now());
+    const failure = await endpoint.gate(send, turn.signal);
+    turn.signal.throwIfAborted();
+
+    const complaint = streamed || decoder.charges().length > 0 ? undefined : failure?.complaint;
+    const quirk = complaint && quirkBehind(complaint, target, dialect, encoded);
+    const lessTrust: Trust | undefined = complaint && trustAfter(complaint, plan, trust);
+    if (quirk && !quirks.has(quirk) && (quirk === "noChaining" || !lessTrust)) {
+      quirks.add(quirk);
+      suspected.push(quirk);
+    } else if (lessTrust) trust = lessTrust;
+    else {
+      // A guess is kept once the server has taken a request that rests on it.
+      if (suspected.length > 0 && (!failure || failure.error.retryable)) lessons.learn(target, suspected);
+      const result = await resultOf(context, plan, decoder, failure);
+      if (!streamed && result.answer) deltas.text(result.answer.entry.text);
+      return result;
+    }
+  }
+}
+
+/** What the provider made earlier is a cache. When it no longer honours that, the transcript alone will do. */
+function trustAfter({ status, clues }: Complaint, { request }: Plan, trust: Trust): Trust | undefined {
+  if (status !== undefined && status !== 400 && status !== 404) return undefined;
+  const chainLost = /previous.response|response.*not.found|no tool (output|call) found|container.*expired/i;
+  if (request.previous && (status === 404 || chainLost.test(clues))) return "native";
+  const itemsStale = /encrypted.content.*(verif|decrypt)|invalid_encrypted|item with id|signature|container.*expired/i;
+  const sentNative = request.transcript.some(
+    (entry) => entry.role === "assistant" && entry.native?.origin === request.origin,
+  );
+  return trust !== "none" && sentNative && itemsStale.test(clues) ? "none" : undefined;
+}
+
+async function resultOf(context: CallContext, plan: Plan, decoder: Decoder, failure?: Failure): Promise<CallResult> {
+  const { target, lessons, turn } = context;
+  const charges = decoder.charges();
+  const spent = failure && charges.length === 0 ? undefined : await spendingOf(charges, target, turn.clock.now());
+  if (failure) return { spent, error: failure.error.toJSON(), retryAfterMs: failure.retryAfterMs };
+  let completion: Completion;
+  try {
+    completion = redacted(decoder.completion(), target);
+  } catch (thrown) {
+    return { spent, error: TroupeError.from(thrown, "provider_error", "The answer cannot be read").toJSON() };
+  }
+
+  const { ending, text, calls, items, container, response, refusal, citations } = completion;
+  const { endpoint, options } = target;
+  const knownToStore = endpoint.isOpenAI || !!endpoint.preset?.responses || !!options.storeResponses;
+  if (plan.request.previous && response?.unchained && !knownToStore) {
+    // The server took the id and ignored it, so this answer was written without the history.
+    lessons.learn(target, ["noChaining"]);
+    return { spent };
+  }
+  const entry: AssistantEntry = { role: "assistant", text };
+  // Of an answer that was cut, only the text is of any use.
+  if (ending === "max_tokens") entry.text = text.replace(/\p{Cs}$/u, "");
+  else {
+    if (calls.length > 0) entry.calls = calls;
+    if (items.length > 0) entry.native = { origin: plan.origin, items, container };
+    if (response?.id && options.storeResponses !== false && (response.stored ?? knownToStore)) {
+      entry.stored = { id: response.id, scope: plan.scope, at: plan.request.transcript.length };
+    }
+  }
+  return { spent, answer: { ending, refusal, citations, entry, formatted: !!plan.request.format } };
+}
+
+/** A server that reports no usage leaves the cost unknown. */
+async function spendingOf(charges: Charge[], { tariff }: Target, now: number): Promise<CallResult["spent"]> {
+  let usage = noUsage;
+  let cost = charges.length > 0 ? free : null;
+  for (const charge of charges) {
+    usage = addUsage(usage, charge);
+    cost = addCost(cost, await costOf(charge, charge.model ? { ...tariff, model: charge.model } : tariff, now));
+  }
+  return { usage, cost };
+}
+
+/** Each event was redacted as it came, but a key can be split over several. */
+function redacted(completion: Completion, { endpoint }: Target): Completion {
+  if (endpoint.secrets.length === 0) return completion;
+  const json = JSON.stringify(completion);
+  const clean = endpoint.redact(json, shortestKeyInAnswers);
+  return clean === json ? completion : JSON.parse(clean);
+}

@@ -1,0 +1,72 @@
+import { TroupeError } from "@troupe/core";
+import type { Decoder } from "../dialects/dialect.ts";
+import { readEvents, readText } from "../http/body.ts";
+import type { HttpClient, HttpRequest } from "../http/client.ts";
+import type { Endpoint } from "../http/endpoint.ts";
+import { type Complaint, complaintIn, lostConnection, rejection, retryAfterMs } from "../http/failure.ts";
+import { isWire, objectIn, parseJson } from "../http/wire.ts";
+
+export interface Failure {
+  error: TroupeError;
+  complaint?: Complaint;
+  retryAfterMs?: number;
+}
+
+const longestErrorBody = 64 * 1024;
+/** An answer is searched for real keys only: a short one may also be a word. */
+export const shortestKeyInAnswers = 16;
+
+/** One HTTP call, read into `decoder`. It throws only when the signal aborts. */
+export async function exchange(
+  client: HttpClient,
+  endpoint: Endpoint,
+  request: HttpRequest,
+  decoder: Decoder,
+  now: () => number,
+): Promise<Failure | undefined> {
+  const response = await client.send(request).catch((thrown) => lostConnection(thrown, endpoint));
+  request.signal.throwIfAborted();
+  if (response instanceof TroupeError) return { error: response };
+  const rejected = (payload: unknown, status?: number): Failure => {
+    const complaint = complaintIn(payload, status);
+    return { error: rejection(complaint, endpoint, response), complaint, retryAfterMs: retryAfterMs(response, now()) };
+  };
+  if (response.status >= 300) return rejected(await readText(response.body, longestErrorBody), response.status);
+
+  let done = false;
+  let garbled = false;
+  let failure: unknown;
+  let lost: unknown = "the stream ended with no sign of its end";
+  await readEvents(response.body, {
+    event(data, name) {
+      if (done) return true;
+      const event = parseJson(endpoint.redact(data, shortestKeyInAnswers));
+      if (name === "error") failure ??= event ?? data;
+      if (isWire(event)) decoder.event(event, name);
+      else if (data.trim() === "[DONE]") done = true;
+      // Anything else that is not JSON is a keep-alive.
+      else if (event === undefined && data.trimStart().startsWith("{")) garbled = true;
+      return done || garbled || decoder.state === "closed" || (failure ?? decoder.failure) !== undefined;
+    },
+    document(text) {
+      const body = parseJson(endpoint.redact(text, shortestKeyInAnswers));
+      if (body === undefined && !text.startsWith("<")) garbled = true;
+      else if (!decoder.whole(objectIn(body))) failure = unexpected(text, body);
+    },
+  }).catch((thrown) => {
+    lost = thrown;
+  });
+  request.signal.throwIfAborted();
+
+  failure ??= decoder.failure;
+  if (failure !== undefined) return rejected(failure);
+  if (garbled) return { error: lostConnection("an event was cut short or is not JSON", endpoint, response) };
+  if (done || decoder.state !== "open") return undefined;
+  return { error: lostConnection(lost, endpoint, response) };
+}
+
+function unexpected(text: string, body: unknown): unknown {
+  const { error, message, detail } = objectIn(Array.isArray(body) ? body[0] : body);
+  if (error ?? message ?? detail) return body;
+  return { message: `this is not a model's answer, so check baseUrl and api: ${complaintIn(text).message}` };
+}

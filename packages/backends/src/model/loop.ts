@@ -1,0 +1,116 @@
+import { type Citation, TroupeError, type Turn } from "@troupe/core";
+import { normalizeAttachment } from "../attachment.ts";
+import { parseJson } from "../http/wire.ts";
+import { compileOutput, invalidOutput, maxRepairs } from "../output/index.ts";
+import type { Toolbox, ToolResult } from "../tools/index.ts";
+import type { Answer, CallContext } from "./call.ts";
+import type { ModelOptions } from "./options.ts";
+import { Steps } from "./steps.ts";
+import { type Call, interrupted, type Result, type Transcript } from "./transcript.ts";
+
+export type ModelTurn = Turn<ModelOptions, Transcript>;
+
+const defaultMaxSteps = 20;
+
+/** The one model loop: ask, run the tools that the model calls, and ask again until it answers. */
+export async function runLoop(
+  context: CallContext & { turn: ModelTurn },
+  toolbox: Toolbox,
+  opening: Transcript,
+): Promise<void> {
+  const { turn } = context;
+  const { maxSteps = defaultMaxSteps, allowTruncated = false } = turn.options;
+  const output = turn.output && compileOutput(turn.output);
+  if (output?.warning) turn.emit({ type: "warning", message: output.warning });
+  const steps = new Steps(context);
+  const citations: Citation[] = [];
+  let transcript = opening;
+  let repairs = 0;
+  /** What the model wrote of this message before the provider paused it. */
+  let paused = "";
+
+  for (let step = 1; ; step++) {
+    if (step > 1) turn.nextStep();
+    const asked = await steps.ask({ transcript, toolbox, output });
+    const { ending, entry, formatted } = asked.answer;
+    assertUsable(asked.answer, allowTruncated);
+    transcript = [...asked.transcript, entry];
+    const before = paused && entry.text ? `${paused}\n\n` : paused;
+    const text = before + entry.text;
+    citations.push(
+      ...asked.answer.citations.map((citation) => placed(citation, entry.calls ? undefined : before.length)),
+    );
+    paused = ending === "pause" && !entry.calls ? text : "";
+
+    if (entry.calls || ending === "pause") {
+      if (step - repairs >= maxSteps) {
+        throw new TroupeError(
+          "max_steps",
+          `The model was not done after ${maxSteps} steps. Raise maxSteps if it needs more.`,
+        );
+      }
+      if (entry.calls) transcript = await runTools(turn, toolbox, entry.calls, transcript, step);
+      continue;
+    }
+
+    const parsed = await output?.parse(text, formatted ? "wire" : "written");
+    if (output && parsed && !parsed.ok && ending === "end") {
+      if (repairs++ === maxRepairs) throw invalidOutput(parsed.problem);
+      turn.emit({ type: "discard" });
+      const repair = { type: "text", text: output.repairPrompt(parsed.problem) } as const;
+      transcript = [...transcript, { role: "user", parts: [repair], followUp: true }];
+      continue;
+    }
+    turn.checkpoint(transcript);
+    const stopReason = ending === "max_tokens" ? ending : "end";
+    const answer = parsed?.ok ? { text: parsed.text, parsed: parsed.value } : { text };
+    return turn.emit({ type: "result", ...answer, stopReason, citations });
+  }
+}
+
+function assertUsable({ ending, refusal }: Answer, allowTruncated: boolean): void {
+  if (ending === "refusal") {
+    const cause = refusal ? `The model refused: ${refusal}` : "The model or the provider's content filter refused.";
+    throw new TroupeError("refused", `${cause} Reword the prompt, or ask another model.`);
+  }
+  if (ending === "max_tokens" && !allowTruncated) {
+    const advice = "Raise maxOutputTokens, or set allowTruncated to accept what was written.";
+    throw new TroupeError("truncated", `The token limit cut the answer short. ${advice}`);
+  }
+}
+
+/** The session is saved before the tools run and as each ends, since a tool's effects outlast a cancelled turn. */
+async function runTools(
+  turn: ModelTurn,
+  toolbox: Toolbox,
+  calls: Call[],
+  asked: Transcript,
+  step: number,
+): Promise<Transcript> {
+  turn.checkpoint(asked);
+  for (const { id, name, arguments: text } of calls)
+    turn.emit({ type: "tool_use", id, name, input: parseJson(text) ?? text });
+  const results = new Map<string, Result>();
+  let answered = asked;
+  await toolbox.run(calls, step, (result) => {
+    results.set(result.id, resultOf(result));
+    answered = [...asked, { role: "tool", results: calls.map(({ id }) => results.get(id) ?? interrupted) }];
+    turn.checkpoint(answered);
+  });
+  return answered;
+}
+
+function resultOf({ text, images, isError }: ToolResult): Result {
+  try {
+    return { text, ...(images.length > 0 && { images: images.map(normalizeAttachment) }), ...(isError && { isError }) };
+  } catch (thrown) {
+    const { message } = TroupeError.from(thrown, "invalid_input", "An image cannot be read");
+    return { text: `${text}\n\n${message}`, isError: true };
+  }
+}
+
+/** Moves a citation's place to where its text is in the reply. Text of a step that called tools has no place there. */
+function placed({ start, end, ...source }: Citation, offset: number | undefined): Citation {
+  if (offset === undefined || start === undefined || end === undefined) return source;
+  return { ...source, start: start + offset, end: end + offset };
+}

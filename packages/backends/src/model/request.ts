@@ -1,0 +1,106 @@
+import { TroupeError } from "@troupe/core";
+import type { Dialect, ModelRequest } from "../dialects/dialect.ts";
+import { dialects } from "../dialects/dialects.ts";
+import type { Output } from "../output/index.ts";
+import type { Quirk } from "../providers/presets.ts";
+import type { Toolbox } from "../tools/index.ts";
+import { digest, type Target } from "./target.ts";
+import type { Transcript } from "./transcript.ts";
+
+/** What one step asks of the model. */
+export interface Question {
+  transcript: Transcript;
+  toolbox: Toolbox;
+  output: Output | undefined;
+}
+
+/** How much of what the provider made earlier is relied on: its stored responses, its own items, or neither. */
+export type Trust = "stored" | "native" | "none";
+
+export interface Plan {
+  dialect: Dialect;
+  request: ModelRequest;
+  /** Marks what this provider makes. */
+  origin: string;
+  /** What a stored response must share with a later request to be its `previous`. */
+  scope: string;
+  warnings: string[];
+}
+
+export function planRequest(target: Target, question: Question, quirks: ReadonlySet<Quirk>, trust: Trust): Plan {
+  const { options, endpoint } = target;
+  const { transcript, toolbox, output } = question;
+  const dialect = dialectOf(target, quirks);
+  assertCarried(dialect, transcript);
+  const warnings: string[] = [];
+  const warn = (what: string) => warnings.push(`${options.model} at ${endpoint.label} ${what}`);
+  const unless = <Key extends "verbosity" | "temperature" | "reasoningEffort">(quirk: Quirk, key: Key) => {
+    if (options[key] === undefined || !quirks.has(quirk)) return options[key];
+    warn(`does not take ${key}, so it is left out.`);
+    return undefined;
+  };
+
+  const schema = output?.wire(dialect.name === "anthropic" ? "anthropic" : "openai");
+  const enforced = schema && !quirks.has("noSchemaFormat") && (schema.strict || dialect.name !== "anthropic");
+  if (schema && !enforced) warn("cannot enforce the output schema, so it goes in the instructions.");
+  const system = transcript.flatMap((entry) => (entry.role === "system" ? [entry.text] : []));
+  const passages = [options.instructions, ...system, enforced ? undefined : output?.instructions];
+  const instructions = [...new Set(passages)].filter((text) => text && /\S/.test(text)).join("\n\n");
+
+  const origin = `${dialect.name}:${target.id}`;
+  const inline = dialect.name === "responses" && quirks.has("noInstructions");
+  if (inline && instructions) warn("does not take instructions, so they are sent as a system message.");
+  const scope = inline ? digest(origin + instructions) : origin;
+  const chains = trust === "stored" && options.storeResponses !== false && !quirks.has("noChaining");
+  const strictly = !quirks.has("noStrictTools");
+
+  const request: ModelRequest = {
+    model: options.model,
+    instructions,
+    transcript,
+    origin: trust === "none" ? "" : origin,
+    previous: chains ? previousIn(transcript, scope) : undefined,
+    tools: toolbox.specs.map(({ name, description, parameters, plainParameters, strict }) => ({
+      name,
+      description: description || undefined,
+      schema: strictly ? parameters : plainParameters,
+      strict: strictly && strict,
+    })),
+    hostedTools: toolbox.hosted,
+    format: enforced ? { name: "answer", schema: schema.schema, strict: schema.strict } : undefined,
+    maxOutputTokens: options.maxOutputTokens,
+    temperature: unless("noTemperature", "temperature"),
+    reasoningEffort: unless("noReasoningEffort", "reasoningEffort"),
+    verbosity: unless("noVerbosity", "verbosity"),
+    store: options.storeResponses,
+    quirks,
+  };
+  return { dialect, request, origin, scope, warnings };
+}
+
+function dialectOf({ backend, options: { api = "auto" }, endpoint }: Target, quirks: ReadonlySet<Quirk>): Dialect {
+  if (backend === "anthropic") return dialects.anthropic;
+  if (api !== "auto") return dialects[api];
+  return endpoint.isOpenAI || endpoint.preset?.responses || quirks.has("responsesOnly")
+    ? dialects.responses
+    : dialects.chat;
+}
+
+/** Trimming moves an entry, which shows that the server's copy holds turns that ours no longer does. */
+function previousIn(transcript: Transcript, scope: string): ModelRequest["previous"] {
+  for (let at = transcript.length - 1; at >= 0; at--) {
+    const entry = transcript[at];
+    const stored = entry?.role === "assistant" ? entry.stored : undefined;
+    if (stored?.scope === scope && stored.at === at) return { id: stored.id, from: at + 1 };
+  }
+  return undefined;
+}
+
+/** An attachment of an earlier turn is left out with a note instead, or it would fail every turn to come. */
+function assertCarried(dialect: Dialect, transcript: Transcript): void {
+  const prompt = transcript.findLast((entry) => entry.role === "user" && !entry.followUp);
+  for (const part of prompt?.role === "user" ? prompt.parts : []) {
+    const why = part.type === "text" ? undefined : dialect.refuses?.(part);
+    if (why) throw new TroupeError("invalid_input", why);
+  }
+}

@@ -1,0 +1,103 @@
+import { sleep, TroupeError, type Turn } from "@troupe/core";
+import type { Deltas } from "../dialects/dialect.ts";
+import { type Answer, type CallContext, type CallResult, callModel } from "./call.ts";
+import type { Question } from "./request.ts";
+import type { Transcript } from "./transcript.ts";
+import { tokensIn, trimmed } from "./trim.ts";
+
+const defaultRetries = 2;
+const firstBackoffMs = 500;
+const longestBackoffMs = 8000;
+/** Past this, failing is better than waiting: the caller or a fallback can do more with the time. */
+const longestWaitMs = 60_000;
+/** Trimming goes a little further than it must, so that the prompt cache serves the next few turns. */
+const trimmedShare = 0.8;
+
+/** Gets the model's answers in one turn, through retries and trimming. Each call is recorded, and counted whatever its end. */
+export class Steps {
+  readonly #context: CallContext & { turn: Turn };
+  #calls = 0;
+  #streamed = false;
+
+  constructor(context: CallContext & { turn: Turn }) {
+    this.#context = context;
+  }
+
+  /** Also gives the transcript that the answer follows, which may have been trimmed. */
+  async ask(question: Question): Promise<{ answer: Answer; transcript: Transcript }> {
+    const { turn, target } = this.#context;
+    const { maxRetries = defaultRetries, maxHistoryTokens } = target.options;
+    let { transcript } = question;
+    if (maxHistoryTokens !== undefined && tokensIn(transcript) > maxHistoryTokens) {
+      transcript = this.#trim(transcript, maxHistoryTokens * trimmedShare, "maxHistoryTokens");
+    }
+
+    let retries = 0;
+    let waitMs = 0;
+    for (;;) {
+      const result = await this.#call({ ...question, transcript }, waitMs);
+      if (result.answer) return { answer: result.answer, transcript };
+      const error = result.error && TroupeError.fromJSON(result.error);
+      waitMs = 0;
+      if (error?.code === "context_overflow") {
+        const shorter = this.#trim(transcript, tokensIn(transcript) / 2, "the model's context");
+        if (shorter === transcript) throw error;
+        transcript = shorter;
+      } else if (error) {
+        waitMs = result.retryAfterMs ?? backoffMs(retries);
+        if (!error.retryable || retries++ >= maxRetries) throw error;
+        if (waitMs > longestWaitMs) {
+          throw error.with({ message: `${error.message} It asks for a wait of ${Math.ceil(waitMs / 1000)} s.` });
+        }
+      }
+      if (this.#streamed) turn.emit({ type: "discard" });
+      turn.checkBudget();
+    }
+  }
+
+  async #call(question: Question, waitMs: number): Promise<CallResult> {
+    const { turn } = this.#context;
+    this.#streamed = false;
+    const result = await turn.record(`model:${++this.#calls}`, async () => {
+      // Inside the record, so that a replay does not wait again.
+      if (waitMs > 0) await sleep(turn.clock, waitMs, turn.signal);
+      return callModel(this.#context, question, this.#deltas(question));
+    });
+    if (result.spent) turn.emit({ type: "usage", ...result.spent });
+    return result;
+  }
+
+  #deltas({ toolbox, output }: Question): Deltas {
+    const { emit } = this.#context.turn;
+    const final = !output && toolbox.specs.length === 0 && toolbox.hosted.length === 0;
+    const readPartial = output?.partials(emit);
+    return {
+      text: (text, aside) => {
+        if (!text) return;
+        this.#streamed = true;
+        emit(final && !aside ? { type: "text", text, final } : { type: "text", text });
+        if (!aside) readPartial?.(text);
+      },
+      reasoning: (text) => {
+        if (!text) return;
+        this.#streamed = true;
+        emit({ type: "reasoning", text });
+      },
+    };
+  }
+
+  #trim(whole: Transcript, tokens: number, limit: string): Transcript {
+    const { transcript, turns } = trimmed(whole, tokens);
+    if (turns > 0) {
+      const dropped = turns === 1 ? "turn was" : `${turns} turns were`;
+      const { turn } = this.#context;
+      const message = `The history of "${turn.agent}" outgrew ${limit}, so its oldest ${dropped} trimmed.`;
+      turn.emit({ type: "warning", message });
+    }
+    return transcript;
+  }
+}
+
+function backoffMs(retries: number): number {
+  return Math.min(firstBackoffMs * 2 ** retries, longestBackoffMs) * (1 - Math.random() / 2);
+}

@@ -1,0 +1,58 @@
+import { createHash } from "node:crypto";
+import { TroupeError } from "@troupe/core";
+import { Endpoint } from "../http/endpoint.ts";
+import type { Tariff } from "../price.ts";
+import { makerOf, presets } from "../providers/presets.ts";
+import type { Provider, Providers } from "../providers/providers.ts";
+import type { ModelOptions } from "./options.ts";
+
+/** A member's options, resolved to one model at one endpoint. */
+export interface Target {
+  /** With the provider's defaults beneath them, and the model as the provider names it. */
+  options: ModelOptions;
+  backend: Provider["backend"];
+  endpoint: Endpoint;
+  /** Stands for the endpoint and the model in a session, where no URL belongs. */
+  id: string;
+  tariff: Tariff;
+}
+
+/** With `providers`, the model is read as `provider:name`. Without, it is taken as written. */
+export function targetOf(given: ModelOptions, home: Provider, providers?: Providers): Target {
+  const { provider, own } = routed(given, home, providers);
+  const inherited = own.baseUrl === undefined ? provider : undefined;
+  const options = {
+    ...own,
+    api: own.api ?? inherited?.api,
+    price: own.price ?? inherited?.price,
+    warnings: own.warnings ?? provider.warnings,
+  };
+  const endpoint = new Endpoint(provider, own);
+  const tariff = { price: options.price, ...listingOf(options.model, endpoint) };
+  return { options, backend: provider.backend, endpoint, id: digest(`${endpoint.label} ${options.model}`), tariff };
+}
+
+export const digest = (text: string): string => createHash("sha256").update(text).digest("base64url").slice(0, 12);
+
+/** Only an override or a behavior can name a model of another provider than the member's own. */
+function routed(given: ModelOptions, home: Provider, providers?: Providers): { provider: Provider; own: ModelOptions } {
+  const route = providers?.route(given.model);
+  if (!route) return { provider: home, own: given };
+  const { provider, name: model } = route;
+  if (!model) throw new TroupeError("invalid_input", `"${given.model}" names no model. Write it as provider:name.`);
+  if (provider === home) return { provider, own: { ...given, model } };
+  if (given.baseUrl === undefined) {
+    const { apiKey: _key, headers: _headers, api: _api, extra: _extra, price: _price, ...portable } = given;
+    return { provider, own: { ...portable, model } };
+  }
+  if (model === given.model) return { provider: home, own: given };
+  const cause = `The member has its own baseUrl, so it cannot move to the provider "${provider.name}".`;
+  throw new TroupeError("invalid_input", `${cause} Name a model of that server.`);
+}
+
+/** An open model costs what its host charges, so at an unknown host only its maker's closed models have a price. */
+function listingOf(model: string, { preset, label }: Endpoint): Tariff {
+  if (preset && !preset.baseUrlVariable) return preset.pricedAs ? { model, provider: preset.pricedAs } : {};
+  const maker = model.startsWith("gpt-oss") ? undefined : makerOf(model);
+  return { model, provider: presets.get(maker ?? "")?.pricedAs ?? label };
+}

@@ -1,0 +1,60 @@
+import { TroupeError } from "@troupe/core";
+import { maxEventSize, readText } from "../http/body.ts";
+import { HttpClient } from "../http/client.ts";
+import { Endpoint } from "../http/endpoint.ts";
+import { complaintIn, lostConnection, rejection } from "../http/failure.ts";
+import { objectIn, objectsIn, parseJson, textIn, type Wire } from "../http/wire.ts";
+import { Providers } from "./providers.ts";
+import type { ProviderSettings } from "./schema.ts";
+
+const mostPages = 1000;
+const timeoutMs = 60_000;
+
+/** The ids of a provider's models, sorted. A string `match` is looked for anywhere in the id, in any case. */
+export async function listModels(
+  providerName: string,
+  match?: string | RegExp,
+  { providers, env = process.env }: ProviderSettings = {},
+): Promise<string[]> {
+  const provider = new Providers({ providers, env }).named(providerName);
+  const endpoint = new Endpoint(provider);
+  if (endpoint.fault) throw endpoint.fault;
+  const client = new HttpClient(env);
+  const signal = AbortSignal.timeout(timeoutMs);
+  const ids = new Set<string>();
+  const cursors = new Set<string>();
+  const url = endpoint.url("/models");
+  try {
+    for (;;) {
+      const { data, has_more, last_id } = await pageAt(url, endpoint, client, signal);
+      const listed = objectsIn(data).map(({ id }) => textIn(id));
+      // Gemini lists its models under a prefix that the price table and its own docs leave out.
+      for (const id of listed) if (id) ids.add(endpoint.redact(id.replace(/^models\/(?=gem)/, "")));
+      if (!has_more) break;
+      const cursor = textIn(last_id) || listed.at(-1);
+      if (!cursor || cursors.has(cursor) || cursors.size >= mostPages) {
+        throw new TroupeError("provider_error", `The list of models at ${endpoint.label} never reaches its last page.`);
+      }
+      cursors.add(cursor);
+      url.searchParams.set(provider.backend === "anthropic" ? "after_id" : "after", cursor);
+    }
+  } finally {
+    await client.close();
+  }
+  const wanted = (id: string) =>
+    match instanceof RegExp ? id.search(match) >= 0 : id.toLowerCase().includes(match?.toLowerCase() ?? "");
+  return [...ids].filter(wanted).sort();
+}
+
+async function pageAt(url: URL, endpoint: Endpoint, client: HttpClient, signal: AbortSignal): Promise<Wire> {
+  const response = await client.send({ url, headers: endpoint.headers, signal }).catch((thrown) => {
+    throw lostConnection(thrown, endpoint);
+  });
+  const text = await readText(response.body, maxEventSize);
+  if (response.status >= 300) throw rejection(complaintIn(text, response.status), endpoint, response);
+  const body = parseJson(text);
+  const page = Array.isArray(body) ? { data: body } : objectIn(body);
+  // Ollama's list is null until a model has been pulled.
+  if (Array.isArray(page.data) || page.data === null) return page;
+  throw new TroupeError("provider_error", `${endpoint.label}/models did not give a list of models. Check baseUrl.`);
+}
