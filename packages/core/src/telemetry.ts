@@ -1,4 +1,5 @@
 import { EventEmitter } from "eventemitter3";
+import { Activity } from "./agent/activity.ts";
 import type { Approval, Decision } from "./approval.ts";
 import { messageOf, TroupeError } from "./error.ts";
 import type { MemberEvent } from "./events.ts";
@@ -81,6 +82,6 @@ export class Telemetry {
 
   emit<Event extends Name>(name: Event, event: TelemetryEvents[Event]): void {
     // A microtask later, so that a listener that calls back in never finds the engine in mid-step.
-    if (this.hears(name)) queueMicrotask(() => this.#emitter.emit(name, event));
+    if (this.hears(name)) queueMicrotask(() => Activity.outside(() => this.#emitter.emit(name, event)));
   }
 }

@@ -43,7 +43,7 @@ const resultSchemas: Partial<Record<CallbackName, z.ZodType<CallbackResult>>> = 
 /** A short turn timeout must not cut these off: they are where slow work belongs. */
 const lifeCycleCallbacks: ReadonlySet<CallbackName> = new Set(["init", "preRun", "postRun", "onStop"]);
 
-const running = new AsyncLocalStorage<Activity>();
+const running = new AsyncLocalStorage<Activity | undefined>();
 
 /** One stretch of an agent's work (a turn, an event, its set-up), on a draft of its state. */
 export class Activity {
@@ -61,6 +61,11 @@ export class Activity {
   static current(): Activity | undefined {
     const activity = running.getStore();
     return activity?.ended ? undefined : activity;
+  }
+
+  /** Runs code that no agent waits for, though one may have set it off. */
+  static outside(code: () => void): void {
+    running.run(undefined, code);
   }
 
   /** Runs users' code, so that `current` finds this activity from inside it. */

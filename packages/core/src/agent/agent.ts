@@ -28,6 +28,7 @@ export interface AgentRecord {
   /** The last step of its set-up that is done. */
   setUp?: "init" | "preRun";
   state?: unknown;
+  halted?: boolean;
   options?: BackendOptions;
 }
 
@@ -60,9 +61,9 @@ export class Agent implements AgentWork, TurnTaker {
     this.host = host;
     this.record = record;
     this.options = record.options ? { ...definition.options, ...record.options } : definition.options;
-    this.#actor = createActor(agentMachine, { input: this });
+    this.#actor = createActor(agentMachine);
     this.#actor.subscribe((snapshot) => this.#follow(snapshot));
-    this.#actor.start();
+    this.#actor.start().send({ type: "start", work: this });
   }
 
   get behavior(): Behavior {
@@ -123,11 +124,8 @@ export class Agent implements AgentWork, TurnTaker {
   }
 
   resume(): void {
+    if (this.record.halted) this.record = { ...this.record, halted: undefined };
     this.#actor.send({ type: "resume" });
-  }
-
-  restoreHalt(): void {
-    this.#actor.send({ type: "restoreHalt" });
   }
 
   /** Resolves once `onStop` has run. */
@@ -140,6 +138,10 @@ export class Agent implements AgentWork, TurnTaker {
     // If the machine was in mid-step, it has the signal only now.
     await undefined;
     await this.#shutdown;
+  }
+
+  wantsHalt(): boolean {
+    return this.record.halted === true;
   }
 
   isSetUp(): boolean {
@@ -160,7 +162,6 @@ export class Agent implements AgentWork, TurnTaker {
         if (!this.record.setUp) await this.#setUpStep(activity, "init");
         this.#onInit?.();
         if (!this.#stopReason) await this.#setUpStep(activity, "preRun");
-        return false;
       },
       (crash) => {
         this.#onInit?.(crash);
@@ -177,15 +178,14 @@ export class Agent implements AgentWork, TurnTaker {
     let turn: TurnRun | undefined;
     this.#work(
       async (activity) => {
-        if (!job) return false;
+        if (!job) return;
         turn = new TurnRun(this, activity, job);
         this.turn = turn;
         const result = await turn.run();
-        this.#commit(activity);
+        this.#commit(activity, result.halt ? { halted: true } : undefined);
         this.#conclude(turn, result);
         const lingering = turn.lingering();
         if (lingering) await lingering;
-        return result.halt === true;
       },
       (error) => {
         this.turn = undefined;
@@ -201,13 +201,12 @@ export class Agent implements AgentWork, TurnTaker {
   }
 
   windDown(): void {
-    this.#work(async (activity) => {
+    this.#work(async () => {
       // Only those that are here now: a steady flow of events must not put off `postRun` for ever.
       for (let left = this.#events.size; left > 0 && !this.#stopReason; left--) {
         await this.#handleEvent(this.#begin()).catch((crash) => this.host.agentCrashed(this, crash));
       }
-      if (!this.#stopReason) await (this.activity === activity ? activity : this.#begin()).call("postRun");
-      return false;
+      if (!this.#stopReason) await this.#begin().call("postRun");
     });
   }
 
@@ -228,8 +227,8 @@ export class Agent implements AgentWork, TurnTaker {
     activity.ended = true;
   }
 
-  /** Runs one piece of work, and tells the machine how it went. `work` says whether to halt. */
-  #work(work: (activity: Activity) => Promise<boolean>, onCrash?: (crash: TroupeError) => Promise<void> | void): void {
+  /** Runs one piece of work, and tells the machine how it went. */
+  #work(work: (activity: Activity) => Promise<void>, onCrash?: (crash: TroupeError) => Promise<void> | void): void {
     const activity = this.#begin();
     const end = () => {
       if (this.activity) this.activity.ended = true;
@@ -237,9 +236,9 @@ export class Agent implements AgentWork, TurnTaker {
       this.#working = undefined;
     };
     this.#working = work(activity).then(
-      (halt) => {
+      () => {
         end();
-        this.#actor.send({ type: "done", halt });
+        this.#actor.send({ type: "done" });
       },
       async (thrown) => {
         const crash = thrown instanceof TroupeError ? thrown : activity.crash("unexpectedly", thrown);
@@ -279,11 +278,10 @@ export class Agent implements AgentWork, TurnTaker {
     this.options = options;
   }
 
-  async #handleEvent(activity: Activity): Promise<boolean> {
+  async #handleEvent(activity: Activity): Promise<void> {
     const { prompt, halt } = await activity.call("onEvent", this.#events.shift());
-    this.#commit(activity);
+    this.#commit(activity, halt ? { halted: true } : undefined);
     if (prompt !== undefined && !this.#stopReason) this.#mailbox.push(this.host.ownJob(this, prompt));
-    return halt === true;
   }
 
   #conclude({ job, scope }: TurnRun, { outcome, session, next }: TurnResult): void {

@@ -4,6 +4,7 @@ import type { RestartPolicy } from "../definition.ts";
 /** The work that the machine orders. Each piece answers with one `done` or `crashed`, so no two overlap. */
 export interface AgentWork {
   readonly restartPolicy: Required<RestartPolicy>;
+  wantsHalt(): boolean;
   isSetUp(): boolean;
   hasEvent(): boolean;
   hasTurn(): boolean;
@@ -15,21 +16,21 @@ export interface AgentWork {
 }
 
 export type AgentSignal =
+  /** Brings the work. Input would do, but xstate warns when an actor with input is made inside another's action. */
+  | { type: "start"; work: AgentWork }
   | { type: "wake" }
-  | { type: "done"; halt?: boolean }
+  | { type: "done" }
   | { type: "crashed"; at: number }
-  /** Takes up a halt that an earlier process had reached. */
-  | { type: "restoreHalt" }
   | { type: "resume" }
   | { type: "stop" };
 
 interface Context {
-  work: AgentWork;
+  work?: AgentWork;
   crashedAt: readonly number[];
 }
 
 function withThisCrash({ work, crashedAt }: Context, signal: AgentSignal): readonly number[] {
-  if (signal.type !== "crashed") return crashedAt;
+  if (!work || signal.type !== "crashed") return crashedAt;
   return [...crashedAt.filter((at) => signal.at - at < work.restartPolicy.windowMs), signal.at];
 }
 
@@ -44,32 +45,41 @@ const restartAt = (target: string) =>
  * triple its memory, and `invoke` would quadruple the cost of a turn.
  */
 export const agentMachine = setup({
-  types: {} as { context: Context; input: AgentWork; events: AgentSignal },
+  types: {} as { context: Context; events: AgentSignal },
   guards: {
-    isSetUp: ({ context }) => context.work.isSetUp(),
-    hasEvent: ({ context }) => context.work.hasEvent(),
-    hasTurn: ({ context }) => context.work.hasTurn(),
-    wantsHalt: ({ event }) => event.type === "done" && event.halt === true,
-    crashesTooOften: ({ context, event }) => withThisCrash(context, event).length > context.work.restartPolicy.max,
+    isSetUp: ({ context }) => context.work?.isSetUp() === true,
+    wantsHalt: ({ context }) => context.work?.wantsHalt() === true,
+    hasEvent: ({ context }) => context.work?.hasEvent() === true,
+    hasTurn: ({ context }) => context.work?.hasTurn() === true,
+    crashesTooOften: ({ context, event }) =>
+      withThisCrash(context, event).length > (context.work?.restartPolicy.max ?? 0),
   },
   actions: {
-    setUp: ({ context }) => context.work.setUp(),
-    takeEvent: ({ context }) => context.work.takeEvent(),
-    takeTurn: ({ context }) => context.work.takeTurn(),
-    windDown: ({ context }) => context.work.windDown(),
-    shutDown: ({ context }) => context.work.shutDown(),
+    setUp: ({ context }) => context.work?.setUp(),
+    takeEvent: ({ context }) => context.work?.takeEvent(),
+    takeTurn: ({ context }) => context.work?.takeTurn(),
+    windDown: ({ context }) => context.work?.windDown(),
+    shutDown: ({ context }) => context.work?.shutDown(),
+    keepWork: assign({ work: ({ event }) => (event.type === "start" ? event.work : undefined) }),
     countCrash: assign({ crashedAt: ({ context, event }) => withThisCrash(context, event) }),
   },
 }).createMachine({
   id: "agent",
-  context: ({ input }) => ({ work: input, crashedAt: [] }),
+  context: { crashedAt: [] },
   initial: "starting",
   on: { wake: {}, stop: ".stopped" },
   states: {
     starting: {
-      initial: "checking",
+      initial: "new",
       states: {
-        checking: { always: [{ guard: "isSetUp", target: "#agent.idle" }, { target: "settingUp" }] },
+        new: { on: { start: { target: "checking", actions: "keepWork" } } },
+        checking: {
+          always: [
+            { guard: "wantsHalt", target: "#agent.halted.resting" },
+            { guard: "isSetUp", target: "#agent.idle" },
+            { target: "settingUp" },
+          ],
+        },
         settingUp: { entry: "setUp", on: { done: "#agent.idle", crashed: restartAt("failed") } },
         // Tries again only when there is work, so that a broken set-up cannot spin.
         failed: {
@@ -85,7 +95,6 @@ export const agentMachine = setup({
         { guard: "hasEvent", target: "processing.event" },
         { guard: "hasTurn", target: "processing.turn" },
       ],
-      on: { restoreHalt: "halted.resting" },
     },
     processing: {
       initial: "turn",
@@ -93,7 +102,7 @@ export const agentMachine = setup({
         turn: { entry: "takeTurn" },
         event: { entry: "takeEvent" },
         // Resumed while a callback of the halt was still running.
-        resuming: { on: { done: "#agent.idle" } },
+        resuming: {},
       },
       on: { done: [{ guard: "wantsHalt", target: "halted" }, { target: "idle" }], crashed: restartAt("idle") },
     },

@@ -132,7 +132,7 @@ function forward(conversation: Conversation, request: Request | undefined, { eve
   for (const seat of listeners) {
     const nested = nestedEnsembleOf(seat.definition);
     if (seat.definition.behavior?.onEvent) seat.occupy(conversation).notify(event);
-    else if (nested !== undefined) forwardToNested(conversation, seat, nested, event);
+    else if (nested !== undefined) void forwardToNested(conversation, seat, nested, event);
   }
 }
 
@@ -144,14 +144,19 @@ function listens(roster: Roster, name: string): boolean {
   );
 }
 
-function forwardToNested(conversation: Conversation, seat: Seat, name: string, event: unknown): void {
-  const children =
-    conversation.info.history === "keep"
-      ? [childOf(conversation, seat.memory, name)]
-      : [...conversation.requests].flatMap((request) => request.memories?.get(seat.name)?.children?.get(name) ?? []);
-  const { telemetry } = conversation.ensemble.services;
-  for (const child of children)
-    child.notify(event).catch((error) => telemetry.emit("warning", { message: messageOf(error), ensemble: name }));
+async function forwardToNested(conversation: Conversation, seat: Seat, name: string, event: unknown): Promise<void> {
+  // After this step: the child may have to be made, and xstate objects to that inside another actor's action.
+  await undefined;
+  if (seat.closed) return;
+  try {
+    const children =
+      conversation.info.history === "keep"
+        ? [childOf(conversation, seat.memory, name)]
+        : [...conversation.requests].flatMap((request) => request.memories?.get(seat.name)?.children?.get(name) ?? []);
+    await Promise.all(children.map((child) => child.notify(event)));
+  } catch (error) {
+    conversation.ensemble.services.telemetry.emit("warning", { message: messageOf(error), ensemble: name });
+  }
 }
 
 function halt(conversation: Conversation, reason: string): void {

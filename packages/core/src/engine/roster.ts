@@ -13,6 +13,7 @@ export class Seat {
   agent: Agent | undefined;
   /** Dispatches to it that have not come back. */
   load = 0;
+  closed = false;
   /** What the next agent carries on from. */
   inherited: AgentRecord | undefined;
 
@@ -30,11 +31,12 @@ export class Seat {
   revive(): void {
     if (this.agent?.phase !== "stopped") return;
     const { record } = this.agent;
-    this.inherited = { ...record, setUp: record.setUp && "init" };
+    this.inherited = { ...record, halted: undefined, setUp: record.setUp && "init" };
     this.agent = undefined;
   }
 
   async close(reason: TroupeError): Promise<void> {
+    this.closed = true;
     const stopping = this.agent?.stop(reason);
     this.memory.closeChildren(() => reason);
     await stopping;

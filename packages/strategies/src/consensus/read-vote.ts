@@ -1,51 +1,11 @@
 import { escapeRegExp } from "../wording.ts";
+import { type Declaration, declarationsIn } from "./declarations.ts";
 
 export interface Reading {
   verdict: string | null;
   /** The text without the line that gave the verdict. */
   rationale: string;
 }
-
-interface Declaration {
-  value: string;
-  start: number;
-  end: number;
-  /** `the verdict is …` may be only prose, so it counts only if it can be read. */
-  inProse: boolean;
-}
-
-/** The label, then a colon, dash or "is", or the end of a heading. Every run is bounded, since the text is a model's. */
-const labelled = (label: string) =>
-  new RegExp(
-    `(?<![\\p{L}\\p{N}])(?:${label})[*_\`"'\\] ]{0,6}(?:(?<prose>is\\b:?)|[:=：→–—]|-+>|- |(?=\\r?\\n))(?:[*_\`]{0,4}\\s{1,8})*?[ \\t]{0,8}(?<value>(?![*_\`]{1,4}\\s)\\S[^\\n]{0,500})`,
-    "giu",
-  );
-
-const verdictLabel = labelled("verdict");
-const answerLabel = labelled("answer|verdict");
-/** What we taught, quoted back. */
-const placeholder = /^\W{0,4}<(?:one of|your)\b/i;
-
-function declarations(text: string, pattern: RegExp): Declaration[] {
-  const found: Declaration[] = [];
-  pattern.lastIndex = 0;
-  for (let match = pattern.exec(text); match; match = pattern.exec(text)) {
-    const { value = "", prose } = match.groups ?? {};
-    const end = match.index + match[0].length;
-    const label = match[0].slice(0, -value.length);
-    const endsSentence =
-      !/[:=：→–—-]/.test(label) &&
-      /\p{L}/u.test(text.slice(lineStart(text, match.index), match.index).replace(/final|my/gi, ""));
-    if (!placeholder.test(value))
-      found.push({ value, start: match.index, end, inProse: prose !== undefined || endsSentence });
-    // A second declaration may follow on the same line.
-    pattern.lastIndex = end - value.length;
-  }
-  return found;
-}
-
-const lineStart = (text: string, index: number) =>
-  Math.max(index - 200, 0) + text.slice(Math.max(index - 200, 0), index).lastIndexOf("\n") + 1;
 
 const words = (text: string) =>
   text
@@ -71,18 +31,17 @@ function leadingVerdict(value: string, verdicts: readonly string[], whole = fals
   return offersAnother ? null : best.verdict;
 }
 
-function without(text: string, { start, end, value }: Declaration, keepsValue: boolean): string {
-  const from = lineStart(text, start);
-  const isOwnLine = /^[\s*_`#>-]*(?:(?:my )?final |my )?$/i.test(text.slice(from, start));
-  if (keepsValue || (!isOwnLine && /["']/.test(value))) return text.trim();
-  return `${text.slice(0, isOwnLine ? from : start).trimEnd()}\n${text.slice(end).trimStart()}`.trim();
+function without(text: string, { start, end, opensLine }: Declaration, saysMore: boolean): string {
+  return saysMore || !opensLine
+    ? text.trim()
+    : `${text.slice(0, start).trimEnd()}\n${text.slice(end).trimStart()}`.trim();
 }
 
 const lastLineOf = (text: string) => text.trim().slice(text.trim().lastIndexOf("\n") + 1);
 
 /** Reads `VERDICT: x` as models write it: any case, Markdown, punctuation or JSON. The last one counts. */
 export function readVerdict(text: string, verdicts: readonly string[]): Reading {
-  const last = declarations(text, verdictLabel).findLast(
+  const last = declarationsIn(text, "verdict").findLast(
     ({ value, inProse }) => !inProse || leadingVerdict(value, verdicts) !== null,
   );
   if (!last) return { verdict: leadingVerdict(lastLineOf(text).slice(0, 500), verdicts, true), rationale: text.trim() };
@@ -93,7 +52,7 @@ export function readVerdict(text: string, verdicts: readonly string[]): Reading 
 
 /** Reads a free answer: what follows `ANSWER:`, or else the last line. */
 export function readAnswer(text: string): Reading {
-  const all = declarations(text, answerLabel);
+  const all = declarationsIn(text, "answer|verdict");
   const last = all.findLast(({ inProse }) => !inProse) ?? all.findLast(({ end }) => end >= text.trimEnd().length);
   const inJson = last && text[last.start - 1] === '"' ? /^"((?:[^"\\]|\\.)*)"|^[^,}]+/.exec(last.value) : null;
   const verdict = bare(inJson?.[1] ?? inJson?.[0] ?? last?.value ?? lastLineOf(text).slice(0, 2000));

@@ -1,0 +1,99 @@
+import fc from "fast-check";
+
+const weighted = (weights) =>
+  fc.oneof(...Object.entries(weights).map(([value, weight]) => ({ arbitrary: fc.constant(value), weight })));
+const sometimes = (arbitrary) => fc.option(arbitrary, { nil: undefined, freq: 2 });
+const small = (max) => fc.integer({ min: 1, max });
+
+const member = fc.record({
+  nests: sometimes(fc.nat(9)),
+  delegates: sometimes(fc.nat(9)),
+  hasBehavior: fc.boolean(),
+  restarts: fc.nat(2),
+});
+
+const ensemble = fc.record({
+  strategy: fc.constantFrom("solo", "pool", "pipeline", "debate", "consensus", "switchboard", "supervisor"),
+  members: fc.array(member, { minLength: 3, maxLength: 3 }),
+  variant: fc.boolean(),
+  history: sometimes(fc.constantFrom("keep", "fresh")),
+  maxRunning: sometimes(small(2)),
+  maxQueued: sometimes(small(8)),
+});
+
+const action = fc.record({
+  type: weighted({
+    ask: 6,
+    tell: 6,
+    stream: 3,
+    cancel: 3,
+    abort: 1,
+    interrupt: 2,
+    notify: 2,
+    resume: 1,
+    reset: 1,
+    restart: 1,
+    decide: 2,
+    inbox: 1,
+  }),
+  target: fc.nat(9),
+  conversation: fc.constantFrom(undefined, undefined, "ann", "bob", "throwaway"),
+  timeoutMs: sometimes(small(80)),
+  maxTurns: sometimes(small(12)),
+  /** What passes before the next action: nothing, some microtasks, or time. */
+  pause: fc.oneof(fc.record({ microtasks: fc.nat(12) }), fc.record({ ms: fc.nat(25) })),
+});
+
+export const scenario = fc.record({
+  ensembles: fc.array(ensemble, { minLength: 1, maxLength: 3 }),
+  actions: fc.array(action, { minLength: 1, maxLength: 24, size: "max" }),
+  /** What the backend does in each turn, and each callback, going round. */
+  turns: fc.array(
+    fc.record({
+      conduct: weighted({
+        answers: 14,
+        fails: 1,
+        throws: 1,
+        answersTwice: 1,
+        saysNothing: 1,
+        hangs: 1,
+        answersLate: 1,
+        needsApproval: 2,
+      }),
+      delayMs: fc.constantFrom(0, 0, 3, 10),
+    }),
+    { minLength: 1, maxLength: 12 },
+  ),
+  callbacks: fc.array(weighted({ returns: 14, waits: 3, throws: 2, halts: 2, prompts: 2, skips: 1 }), {
+    minLength: 1,
+    maxLength: 23,
+  }),
+  closesAbruptly: fc.constantFrom(false, false, false, true),
+});
+
+/** The config of ensemble `index`. It may nest, or delegate to, any that come before it. */
+export function specOf({ strategy, members, variant, history, maxRunning, maxQueued }, index, agentOf) {
+  const earlier = (pick) => (index > 0 && pick !== undefined ? `e${pick % index}` : undefined);
+  const [a, b, c] = members.map((member, n) => {
+    const name = "abc"[n];
+    return earlier(member.nests)
+      ? { name, ensemble: earlier(member.nests) }
+      : { name, ...agentOf(member, earlier(member.delegates)) };
+  });
+  const options = {
+    solo: { agent: a },
+    pool: { agent: a, size: 2 },
+    pipeline: { stages: variant ? [a, b] : [a, b, c] },
+    debate: { agents: [a, b], turns: 3, ...(variant && { judge: c }) },
+    consensus: { agents: [a, b, c], verdicts: ["yes", "no"], rounds: 2, earlyStop: variant },
+    switchboard: { agents: [a, b], default: "b", ...(variant && { router: c }) },
+    supervisor: { coordinator: a, worker: b, concurrency: variant ? 1 : 2, decompose: (text) => [text, text] },
+  }[strategy];
+  return {
+    name: `e${index}`,
+    strategy,
+    ...options,
+    history,
+    limits: { maxRunning, maxQueued, approvalTimeoutMs: 200 },
+  };
+}

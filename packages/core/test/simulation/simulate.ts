@@ -1,0 +1,115 @@
+import { getEventListeners } from "node:events";
+import { createTroupe, TroupeError } from "troupe";
+import { flush, manualClock } from "troupe/testing";
+import { castOf } from "./cast.ts";
+import { specOf } from "./scenario.ts";
+import { Witness } from "./witness.ts";
+
+/** Plays a scenario, and returns the promises that the engine broke. */
+export async function simulate(scenario) {
+  const clock = manualClock();
+  const witness = new Witness();
+  const agentOf = castOf(scenario, clock, witness);
+  const specs = scenario.ensembles.map((ensemble, index) => specOf(ensemble, index, agentOf));
+  const troupe = await createTroupe(undefined, { clock });
+  const onRejection = (reason) => witness.check(false, `unhandled rejection: ${reason?.stack}`);
+  process.on("unhandledRejection", onRejection);
+  witness.watch(troupe);
+  for (const spec of specs) await troupe.start(spec);
+
+  const calls = new Set();
+  const controllers = [];
+  const uncollected = new Map();
+  const restarted = new Set();
+  const collect = (results) => {
+    for (const { token } of results) witness.check(uncollected.delete(token), `${token} was collected twice`);
+  };
+
+  function submit({ type, conversation, timeoutMs, maxTurns, target }, { name, strategy, history }) {
+    const marker = `«${witness.askers.size + 1}»`;
+    const ephemeral = conversation === "throwaway";
+    const keepsByDefault = (conversation && !ephemeral) || strategy === "solo" || strategy === "switchboard";
+    witness.askers.set(marker, {
+      place: `${name} ${ephemeral ? marker : conversation}`,
+      remembers: history ? history === "keep" : keepsByDefault,
+    });
+    const { signal } = controllers[controllers.push(new AbortController()) - 1];
+    const options = {
+      ...(ephemeral ? { ephemeral } : { conversation }),
+      timeoutMs,
+      signal,
+      budget: maxTurns && { maxTurns },
+    };
+    if (type === "ask") return troupe.ask(name, marker, options);
+    if (type === "tell") return troupe.tell(name, marker, options).then((token) => uncollected.set(token, name));
+    return (async () => {
+      let left = target % 2 ? target : Infinity;
+      for await (const _ of troupe.stream(name, marker, options)) if (--left === 0) break;
+    })();
+  }
+
+  async function perform(action) {
+    const { type, target, conversation } = action;
+    const spec = specs.at(-1 - (target < 6 ? 0 : target % specs.length));
+    const pick = (items) => items[target % items.length];
+    if (type === "ask" || type === "tell" || type === "stream") return submit(action, spec);
+    if (type === "abort") return pick(controllers)?.abort();
+    if (type === "inbox") return collect(await troupe.inbox(spec.name));
+    if (type === "notify") return troupe.notify(spec.name, "event", { conversation });
+    if (type === "cancel") {
+      const request = pick(witness.open());
+      return request && troupe.cancel(request.ensemble, request.token);
+    }
+    if (type === "decide") {
+      const approval = pick(await troupe.approvals());
+      return approval && troupe.decide(approval.id, { approve: true });
+    }
+    if (type !== "restart") return troupe[type](spec.name, { conversation });
+    restarted.add(spec.name);
+    await troupe.stop(spec.name);
+    await troupe.start(spec);
+  }
+
+  for (const action of scenario.actions) {
+    const call = perform(action)
+      .catch((error) => witness.check(error instanceof TroupeError, `${action.type} threw ${error?.stack}`))
+      .finally(() => calls.delete(call));
+    calls.add(call);
+    if ("ms" in action.pause) await clock.advance(action.pause.ms);
+    else for (let left = action.pause.microtasks; left > 0; left--) await undefined;
+  }
+
+  // Closing settles everything, and so would hide a stranded request: unless that is the point, all must end before it.
+  if (!scenario.closesAbruptly) {
+    await flush();
+    for (let round = 0; round < 1000 && witness.open().length + calls.size > 0; round++) {
+      for (const name of await troupe.list()) {
+        for (const conversation of (await troupe.conversations(name)).items)
+          await troupe.resume(name, { conversation });
+      }
+      await clock.advance(round < 20 ? 100 : 5000);
+    }
+    for (const { prompt, kind, ensemble } of witness.open())
+      witness.check(false, `${kind} ${prompt} is stranded in ${ensemble}`);
+    for (const name of await troupe.list()) collect(await troupe.inbox(name));
+    for (const [token, name] of uncollected) witness.check(restarted.has(name), `${token} was never collected`);
+  }
+
+  let closed = false;
+  troupe.close().then(() => {
+    closed = true;
+  });
+  // Time enough for what the cast itself is waiting for, and far less than any of the engine's long timers.
+  await clock.advance(0);
+  witness.check(witness.open().length === 0, "a request is open after close");
+  await clock.advance(70);
+  witness.check(closed && calls.size === 0, "close, or a call before it, has not returned");
+  witness.check(clock.pending === 0, `${clock.pending} timers are left`);
+  witness.check(witness.liveAgents.size === 0, "an agent outlived its ensemble");
+  witness.check(
+    controllers.every(({ signal }) => getEventListeners(signal, "abort").length === 0),
+    "a listener is left on a signal",
+  );
+  process.off("unhandledRejection", onRejection);
+  return witness.breaches;
+}

@@ -1,0 +1,95 @@
+import { markersIn } from "./cast.ts";
+
+/** Notes every breach of the engine's promises. It never throws: the engine would catch that as a member's fault. */
+export class Witness {
+  breaches = [];
+  /** By marker: who asked, and whether members may remember others. */
+  askers = new Map();
+  /** By token, from telemetry. */
+  requests = new Map();
+  liveAgents = new Set();
+  #spent = new Map();
+  #turns = new Map();
+  #inCallback = new Set();
+
+  check(holds, breach) {
+    if (!holds) this.breaches.push(breach);
+  }
+
+  watch(troupe) {
+    troupe.on("request.accepted", (request) => this.requests.set(request.token, { ...request, settled: 0 }));
+    troupe.on("request.settled", (outcome) => this.#settled(outcome));
+    troupe.on("warning", ({ message }) =>
+      this.check(/halted|reset|stopped|closed|settled|waiting|no ensemble/.test(message), `warning: ${message}`),
+    );
+  }
+
+  open() {
+    return [...this.requests.values()].filter(({ settled }) => settled === 0);
+  }
+
+  agentBegan(id) {
+    this.liveAgents.add(id);
+  }
+
+  agentStopped(id) {
+    this.liveAgents.delete(id);
+  }
+
+  callbackBegan(id, name) {
+    this.check(!this.#inCallback.has(id), `${name} overlaps another callback`);
+    this.#inCallback.add(id);
+    return () => this.#inCallback.delete(id);
+  }
+
+  turnBegan(turn) {
+    const root = this.#rootOf(turn.token);
+    const own = markersIn(root.prompt);
+    const asker = this.askers.get(own[0]);
+    for (const marker of markersIn(turn.text))
+      this.check(own.includes(marker), `${marker} is in a prompt for ${root.prompt}`);
+    for (const marker of turn.session ?? []) {
+      const mayRemember = asker ? asker.remembers && this.askers.get(marker).place === asker.place : true;
+      this.check(own.includes(marker) || mayRemember, `${marker} is remembered in a turn for ${root.prompt}`);
+    }
+
+    // Without a behavior an agent has no id, and is known by its place; a supervisor's workers are each request's own.
+    const isShared = asker && turn.token === root.token && !/^b-/.test(turn.agent);
+    const agent = turn.options.agentId ?? (isShared ? `${asker.place} ${turn.agent}` : `${turn.token} ${turn.agent}`);
+    let ended = false;
+    const isLive = () => !ended && !turn.signal.aborted;
+    this.check(!this.#turns.get(agent)?.(), `agent ${agent} runs two turns at once`);
+    this.#turns.set(agent, isLive);
+    return {
+      end: () => {
+        ended = true;
+      },
+      spent: (tokens) => isLive() && this.#spent.set(root.token, (this.#spent.get(root.token) ?? 0) + tokens),
+    };
+  }
+
+  #rootOf(token) {
+    const request = this.requests.get(token);
+    return request.parent ? this.#rootOf(request.parent) : request;
+  }
+
+  #settled({ token, reply, error }) {
+    const request = this.requests.get(token);
+    this.check(++request.settled === 1, `${request.prompt} settled twice`);
+    this.check(
+      !/unexpectedly|Cannot read|is not a function/.test(error?.message ?? ""),
+      `the engine itself failed: ${error?.message}`,
+    );
+    this.check(error?.code !== "strategy_failed", `a built-in strategy failed: ${error?.message}`);
+    if (request.parent) return;
+    const { text = "", turns = [], usage } = reply ?? error.partial ?? {};
+    for (const marker of markersIn(text))
+      this.check(request.prompt.includes(marker), `${marker} is in the reply to ${request.prompt}`);
+    const totals = [
+      usage?.inputTokens ?? 0,
+      turns.reduce((sum, turn) => sum + turn.usage.inputTokens, 0),
+      this.#spent.get(token) ?? 0,
+    ];
+    this.check(new Set(totals).size === 1, `usage of ${request.prompt} by reply, turns and backend: ${totals}`);
+  }
+}

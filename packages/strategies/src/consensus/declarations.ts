@@ -1,0 +1,44 @@
+/** A place where a text says `LABEL: value`. */
+export interface Declaration {
+  /** The rest of the line, or the next line under a heading. */
+  value: string;
+  start: number;
+  end: number;
+  /** Whether the label opens its line, Markdown aside. */
+  opensLine: boolean;
+  /** `the verdict is …` may be only prose. */
+  inProse: boolean;
+}
+
+// The text is a model's, so every pattern here looks at a bounded stretch of it.
+const reach = 500;
+const separator = /^[*_`"'\] ]{0,6}(?:(?<mark>[:=：→–—]|-+>|- )|(?<is>is\b:?)|(?=\r?\n))(?:[*_`]{1,4}(?=\s))?\s*/;
+const lineOpening = /^[\s*_`#>[-]*(?:my )?(?:final )?$/i;
+/** What we taught, quoted back. */
+const placeholder = /^\W{0,4}<(?:one of|your)\b/i;
+
+/** Every declaration under one of `labels` (`a|b`), in any case and any Markdown. */
+export function declarationsIn(text: string, labels: string): Declaration[] {
+  const label = new RegExp(`(?<![\\p{L}\\p{N}])(?:${labels})(?![\\p{L}\\p{N}])`, "giu");
+  return [...text.matchAll(label)].slice(-100).flatMap(({ index, 0: word }) => {
+    const after = text.slice(index + word.length, index + word.length + reach);
+    const match = separator.exec(after);
+    const value = match && after.slice(match[0].length).split("\n", 1)[0];
+    if (!match || !value || placeholder.test(value)) return [];
+
+    const before =
+      text
+        .slice(Math.max(index - reach, 0), index)
+        .split("\n")
+        .at(-1) ?? "";
+    const opensLine = lineOpening.test(before);
+    const isHeading = opensLine && !match.groups?.is;
+    return {
+      value,
+      start: opensLine ? index - before.length : index,
+      end: index + word.length + match[0].length + value.length,
+      opensLine,
+      inProse: !match.groups?.mark && !isHeading,
+    };
+  });
+}
