@@ -1,0 +1,3 @@
+import { defineConfig } from "troupe";
+
+export default defineConfig({ ensembles: { typed: { agent: { backend: "echo" } } } });

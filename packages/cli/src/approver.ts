@@ -1,0 +1,97 @@
+import { type Approval, type Decision, type Troupe, TroupeError } from "@troupe/core";
+import { exactJson } from "./output/plain-text.ts";
+import type { Screen } from "./output/screen.ts";
+
+/** Puts a question to the person at the terminal. Gives nothing if they back out, or if `signal` aborts. */
+export type AskPerson = (question: string, signal: AbortSignal) => Promise<string | undefined>;
+
+const pollMs = 250;
+
+/** In full, because a person cannot approve what they have not seen. */
+export const describeCall = ({ tool, input }: Approval) => `${exactJson(tool).slice(1, -1)} ${exactJson(input ?? {})}`;
+
+/** What the caller typed as a tool's output: JSON if it reads as JSON, else text. */
+export function parseOutput(typed: string): unknown {
+  try {
+    return JSON.parse(typed);
+  } catch {
+    return typed;
+  }
+}
+
+/** Decides tool calls one at a time: by asking a person or, where there is none, by denying and saying so. */
+export class Approver {
+  readonly #troupe: Troupe<never>;
+  readonly #screen: Screen;
+  readonly #askPerson: AskPerson | undefined;
+  readonly #inHand = new Set<string>();
+  #last: Promise<void> = Promise.resolve();
+
+  constructor(troupe: Troupe<never>, screen: Screen, askPerson?: AskPerson) {
+    this.#troupe = troupe;
+    this.#screen = screen;
+    this.#askPerson = askPerson;
+  }
+
+  /** `signal` withdraws the question, and leaves the call undecided. */
+  take(approval: Approval, signal: AbortSignal): void {
+    if (this.#inHand.has(approval.id)) return;
+    this.#inHand.add(approval.id);
+    this.#last = this.#last
+      .then(() => this.#settle(approval, signal))
+      .catch((thrown) => {
+        const isGone = thrown instanceof TroupeError && ["not_found", "stopped"].includes(thrown.code);
+        if (!isGone) this.#screen.fail(thrown);
+      })
+      .finally(() => this.#inHand.delete(approval.id));
+  }
+
+  /** Resolves once no question is on the screen. */
+  idle(): Promise<void> {
+    return this.#last;
+  }
+
+  async #settle(approval: Approval, signal: AbortSignal): Promise<void> {
+    if (signal.aborted || !(await this.#isWaiting(approval))) return;
+    const decision = this.#askPerson ? await this.#ask(approval, this.#askPerson, signal) : this.#deny(approval);
+    if (decision) await this.#troupe.decide(approval.id, decision);
+  }
+
+  #deny(approval: Approval): Decision {
+    const call = `${approval.agent}'s call of ${describeCall(approval)}`;
+    this.#screen.alert(`Denied ${call}: it needs a person, and there is no terminal to ask at.`);
+    return { approve: false, reason: "The session is not interactive, so nobody could decide." };
+  }
+
+  async #ask(approval: Approval, askPerson: AskPerson, signal: AbortSignal): Promise<Decision | undefined> {
+    const gone = new AbortController();
+    // It may time out, or its turn may be cut off, while the person thinks.
+    const poll = setInterval(async () => {
+      if (!(await this.#isWaiting(approval).catch(() => false))) gone.abort();
+    }, pollMs);
+    const wanted = AbortSignal.any([signal, gone.signal]);
+    const needsOutput = approval.needs === "output";
+    this.#screen.alert(`${approval.agent} wants to call ${describeCall(approval)}`);
+    const release = this.#screen.hold();
+    try {
+      while (true) {
+        const question = needsOutput ? "Its output (nothing denies): " : "Allow? [y/N, or n REASON] ";
+        const answer = (await askPerson(question, wanted))?.trim();
+        if (answer === undefined) return undefined;
+        if (answer === "") return { approve: false };
+        if (needsOutput) return { approve: true, output: parseOutput(answer) };
+        if (/^y(es)?$/i.test(answer)) return { approve: true };
+        const denial = /^no?(?:[\s,:]+(.*))?$/is.exec(answer);
+        if (denial) return { approve: false, reason: denial[1] || undefined };
+      }
+    } finally {
+      clearInterval(poll);
+      release();
+      if (gone.signal.aborted) this.#screen.note("That call no longer waits for a decision.");
+    }
+  }
+
+  async #isWaiting({ id }: Approval): Promise<boolean> {
+    return (await this.#troupe.approvals()).some((waiting) => waiting.id === id);
+  }
+}

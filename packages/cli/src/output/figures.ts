@@ -1,0 +1,34 @@
+import type { Cost, PartialWork, Usage } from "@troupe/core";
+
+export const counted = (count: number, noun: string) => `${count} ${noun}${count === 1 ? "" : "s"}`;
+
+/** By hand: Intl takes longer to load than a short request takes to run. */
+const grouped = (count: number) => String(count).replace(/\B(?=(\d{3})+$)/g, ",");
+
+export function formatSpending({ usage, cost }: { usage: Usage; cost: Cost | null }): string {
+  const { inputTokens, outputTokens, cachedInputTokens, reasoningTokens } = usage;
+  const cached = cachedInputTokens > 0 ? ` (${grouped(cachedInputTokens)} cached)` : "";
+  const reasoning = reasoningTokens > 0 ? ` (${grouped(reasoningTokens)} reasoning)` : "";
+  return `${grouped(inputTokens)} tokens in${cached}, ${grouped(outputTokens)} out${reasoning} · ${formatCost(cost)}`;
+}
+
+export function formatFooter(work: PartialWork & { durationMs?: number }): string {
+  const turns = work.turns.length > 1 ? [counted(work.turns.length, "turn")] : [];
+  const time = work.durationMs === undefined ? [] : [formatDuration(work.durationMs)];
+  return [...turns, formatSpending(work), ...time].join(" · ");
+}
+
+function formatCost(cost: Cost | null): string {
+  if (cost === null) return "cost unknown";
+  const dollars = Number(cost.total);
+  if (dollars === 0) return "$0";
+  // Three significant digits, so that a small cost never shows as nothing.
+  const decimals = Math.min(18, Math.max(2, 2 - Math.floor(Math.log10(Math.abs(dollars)))));
+  return `$${dollars.toFixed(decimals).replace(/(?<=\.\d\d+?)0+$/, "")}`;
+}
+
+function formatDuration(ms: number): string {
+  if (ms < 1000) return `${Math.round(ms)} ms`;
+  if (ms < 60_000) return `${(ms / 1000).toFixed(1)} s`;
+  return `${Math.floor(ms / 60_000)} min ${Math.floor((ms % 60_000) / 1000)} s`;
+}

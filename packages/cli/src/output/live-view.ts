@@ -1,0 +1,195 @@
+import type { MemberEvent, Reply, ResultEvent } from "@troupe/core";
+import { digestOf } from "./digest.ts";
+import { PlainTextStream, plainText, preview } from "./plain-text.ts";
+import type { Screen } from "./screen.ts";
+import { describeToolEvent, type View } from "./view.ts";
+
+interface Turn {
+  agent: string;
+  step: number;
+  /** What it has to show when it gets the floor. */
+  unshown: { kind: "text" | "aside"; text: string }[];
+  /** The text of its current passage, shown or not. */
+  written: string;
+  plain: PlainTextStream;
+  doing: "working" | "thinking" | "writing" | "using a tool" | "over";
+  heardAt: number;
+}
+
+/** How long a member may keep the floor in silence while others have something to show. */
+const patienceMs = 3000;
+
+/**
+ * For a person at a terminal. One turn at a time has the floor and streams; the others' text is kept
+ * until it is free, so that each reads as one passage.
+ */
+export class LiveView implements View {
+  readonly #screen: Screen;
+  readonly #name: string;
+  readonly #turns = new Map<number, Turn>();
+  /** Those with something to show, in the order in which they came to have it. */
+  readonly #waiting = new Set<Turn>();
+  #floor: Turn | undefined;
+  /** Who gave each answer so far. */
+  readonly #answers = new Map<string, Turn>();
+  #lastShown: Turn | undefined;
+  readonly #failures: string[] = [];
+  readonly #stopSpinner: () => void;
+  readonly #patience = setInterval(() => this.#advance(), patienceMs / 4).unref();
+
+  constructor(screen: Screen, name: string) {
+    this.#screen = screen;
+    this.#name = name;
+    this.#stopSpinner = screen.spin(() => this.#describe());
+  }
+
+  show(event: MemberEvent): void {
+    const turn = this.#turnOf(event);
+    switch (event.type) {
+      case "text":
+        this.#write(turn, turn.plain.push(event.text));
+        break;
+      case "reasoning":
+        turn.doing = "thinking";
+        break;
+      case "discard":
+        this.#discard(turn);
+        break;
+      case "tool_use":
+      case "tool_result":
+        this.#newPassage(turn);
+        turn.doing = event.type === "tool_use" ? "using a tool" : "working";
+        this.#add(turn, "aside", describeToolEvent(event));
+        break;
+      case "warning":
+        this.#screen.warn(event.message);
+        break;
+      case "result":
+        this.#endMembersOf(turn);
+        this.#conclude(turn, event);
+        turn.doing = "over";
+        break;
+      case "error":
+        this.#endMembersOf(turn);
+        if (event.error.code === "cancelled") this.#cutOff(turn);
+        else {
+          this.#add(turn, "aside", `✗ failed: ${event.error.code}`);
+          this.#failures.push(`${turn.agent} failed: ${event.error.message}`);
+        }
+        turn.doing = "over";
+        break;
+    }
+    this.#advance();
+  }
+
+  close(): void {
+    clearInterval(this.#patience);
+    this.#stopSpinner();
+    for (const turn of this.#turns.values()) this.#cutOff(turn);
+    this.#advance();
+    this.#screen.endLine();
+  }
+
+  answer(reply: Reply): void {
+    const text = plainText(reply.text).trim();
+    const author = this.#answers.get(text);
+    if (!author) this.#screen.speak(this, this.#name, (digestOf(reply) ?? text) || "(no text)");
+    else if (author !== this.#lastShown) this.#screen.note(`The reply is ${author.agent}'s answer, above.`);
+    // Only now: had the request failed, its own error would have said the same.
+    for (const failure of this.#failures) this.#screen.alert(preview(failure, 400));
+  }
+
+  #turnOf({ turn: number, agent, step }: MemberEvent): Turn {
+    let turn = this.#turns.get(number);
+    if (!turn) {
+      turn = { agent, step, unshown: [], written: "", plain: new PlainTextStream(), doing: "working", heardAt: 0 };
+      this.#turns.set(number, turn);
+    }
+    if (step !== turn.step && turn.written) {
+      if (!turn.written.endsWith("\n")) this.#add(turn, "text", "\n");
+      this.#newPassage(turn);
+    }
+    return Object.assign(turn, { step, heardAt: Date.now() });
+  }
+
+  #write(turn: Turn, text: string): void {
+    if (text === "") return;
+    turn.written += text;
+    turn.doing = "writing";
+    this.#add(turn, "text", text);
+  }
+
+  #add(turn: Turn, kind: "text" | "aside", text: string): void {
+    const last = turn.unshown.at(-1);
+    if (kind === "text" && last?.kind === "text") last.text += text;
+    else turn.unshown.push({ kind, text });
+    this.#waiting.add(turn);
+  }
+
+  #newPassage(turn: Turn): void {
+    turn.written = "";
+    turn.plain = new PlainTextStream();
+  }
+
+  #discard(turn: Turn): void {
+    this.#withdraw(turn, "↻ withdrawn, trying again");
+    turn.doing = "working";
+  }
+
+  /** Takes back the current passage: in silence if none of it has been shown. */
+  #withdraw(turn: Turn, why: string): void {
+    const last = turn.unshown.at(-1);
+    const unseen = last?.kind === "text" && last.text.endsWith(turn.written);
+    if (unseen) last.text = last.text.slice(0, last.text.length - turn.written.length);
+    else if (turn.written.trim()) this.#add(turn, "aside", why);
+    this.#newPassage(turn);
+  }
+
+  /** The result's text is the authority, and the deltas may have given all of it, its start, nothing or something else. */
+  #conclude(turn: Turn, result: ResultEvent): void {
+    const text = plainText(result.text).trim();
+    const written = turn.written.trimStart();
+    const repeated = this.#answers.get(text);
+    if (repeated?.agent.startsWith(`${turn.agent}/`)) return;
+    this.#answers.set(text, turn);
+
+    if (written === "") this.#add(turn, text ? "text" : "aside", (digestOf(result) ?? text) || "(no text)");
+    else if (text.startsWith(written)) this.#write(turn, text.slice(written.length));
+    else if (text !== written.trimEnd()) {
+      this.#withdraw(turn, "its answer in the end:");
+      this.#write(turn, text);
+    }
+  }
+
+  /** Turns that a nested request cut off when it settled send no last event. */
+  #endMembersOf({ agent }: Turn): void {
+    for (const turn of this.#turns.values()) if (turn.agent.startsWith(`${agent}/`)) this.#cutOff(turn);
+  }
+
+  #cutOff(turn: Turn): void {
+    if (turn.doing === "writing") this.#add(turn, "aside", "(cut off)");
+    turn.doing = "over";
+  }
+
+  #advance(): void {
+    while (true) {
+      const turn = this.#floor ?? this.#waiting.values().next().value;
+      if (!turn) return;
+      this.#waiting.delete(turn);
+      for (const { kind, text } of turn.unshown.splice(0).filter(({ text }) => text !== "")) {
+        this.#screen.speak(turn, turn.agent, text, kind);
+        this.#lastShown = turn;
+      }
+      const isStalling = this.#waiting.size > 0 && Date.now() - turn.heardAt > patienceMs;
+      const isInPassage = turn.written !== "" && turn.doing !== "over";
+      this.#floor = isInPassage && !isStalling ? turn : undefined;
+      if (this.#floor) return;
+      if (this.#lastShown === turn) this.#screen.endLine();
+    }
+  }
+
+  #describe(): string {
+    const open = [...this.#turns.values()].filter(({ doing }) => doing !== "over");
+    return open.map(({ agent, doing }) => `${agent} ${doing}`).join(", ") || this.#name;
+  }
+}

@@ -1,0 +1,36 @@
+import { type MemberEvent, type Reply, TroupeError } from "@troupe/core";
+import { formatFooter } from "./figures.ts";
+import { exactJson, preview } from "./plain-text.ts";
+import type { Screen } from "./screen.ts";
+
+/** Shows one request while it runs. */
+export interface View {
+  show(event: MemberEvent): void;
+  /** No more events will come. */
+  close(): void;
+  /** Shows what of the reply has not been seen yet. */
+  answer(reply: Reply): void;
+}
+
+const brief = (value: unknown) => preview(typeof value === "string" ? value : exactJson(value), 100);
+
+export function describeToolEvent(event: Extract<MemberEvent, { type: "tool_use" | "tool_result" }>): string {
+  if (event.type === "tool_use") return `→ ${brief(event.name)} ${brief(event.input ?? {})}`;
+  return `← ${event.isError ? "failed: " : ""}${brief(event.output)}`;
+}
+
+export function showFooter(screen: Screen, reply: Reply): void {
+  const sources = new Map(reply.citations.flatMap(({ url, title }) => (url ? [[url, title] as const] : [])));
+  for (const [url, title] of sources) screen.note(`source: ${title ? `${preview(title, 80)} ` : ""}${url}`);
+  screen.note(formatFooter(reply));
+}
+
+export function warnIfCut(screen: Screen, reply: Reply): void {
+  if (reply.stopReason === "max_tokens") screen.alert("warning: The answer was cut off at the token limit.");
+}
+
+/** A request that failed may still have cost something. */
+export function showSpentOn(screen: Screen, thrown: unknown): void {
+  const work = thrown instanceof TroupeError ? thrown.partial : undefined;
+  if (work && work.usage.inputTokens + work.usage.outputTokens > 0) screen.note(formatFooter(work));
+}

@@ -1,0 +1,78 @@
+import type { Approval } from "@troupe/core";
+import type { Address } from "../address.ts";
+import { describeCall } from "../approver.ts";
+import type { Session } from "./session.ts";
+
+const pollMs = 200;
+
+/** Looks out for the tool calls that no stream reports: those of tells. It polls, because a remote troupe has no `on`. */
+export class ApprovalWatch {
+  /** Called once for each call that is left for `approve` or `deny`. */
+  onWaiting: (notice: string) => void = () => {};
+  readonly #session: Session;
+  readonly #hasPerson: boolean;
+  readonly #timer = setInterval(() => void this.#look().catch(() => {}), pollMs).unref();
+  /** Short numbers to type. None is used twice, so that a stale one cannot approve another call. */
+  readonly #numbers = new Map<string, number>();
+  #count = 0;
+  #blocked: { on: Address; signal: AbortSignal } | undefined;
+
+  constructor(session: Session, hasPerson: boolean) {
+    this.#session = session;
+    this.#hasPerson = hasPerson;
+  }
+
+  /** While a command waits for an ensemble nobody can type `approve`, so its calls are decided on the spot. */
+  async whileBlocked<Result>(on: Address, work: () => Promise<Result>): Promise<Result> {
+    const over = new AbortController();
+    this.#blocked = { on, signal: over.signal };
+    try {
+      return await work();
+    } finally {
+      this.#blocked = undefined;
+      over.abort();
+      await this.#session.approver.idle();
+    }
+  }
+
+  async waiting(): Promise<(Approval & { number: number })[]> {
+    return (await this.#fetch()).map((approval) => ({ ...approval, number: this.#numberOf(approval) }));
+  }
+
+  close(): void {
+    clearInterval(this.#timer);
+  }
+
+  async #look(): Promise<void> {
+    const { approver, tells } = this.#session;
+    for (const approval of await this.#fetch()) {
+      const blocked = this.#blocked;
+      const isOurs = tells.isUnseen(approval.token);
+      const isInTheWay =
+        blocked?.on.name === approval.ensemble &&
+        (isOurs || approval.conversation === (blocked.on.conversation ?? "default"));
+      if (blocked && isInTheWay) approver.take(approval, blocked.signal);
+      else if (!this.#hasPerson && isOurs) approver.take(approval, new AbortController().signal);
+      else if (!blocked && !this.#numbers.has(approval.id)) {
+        const number = this.#numberOf(approval);
+        const call = `${approval.ensemble}: ${approval.agent} wants to call ${describeCall(approval)}`;
+        this.onWaiting(
+          `${call}\n  approve ${number}${approval.needs === "output" ? " OUTPUT" : ""}, or deny ${number}`,
+        );
+      }
+    }
+  }
+
+  async #fetch(): Promise<Approval[]> {
+    const approvals = await this.#session.troupe.approvals();
+    const ids = new Set(approvals.map(({ id }) => id));
+    for (const id of this.#numbers.keys()) if (!ids.has(id)) this.#numbers.delete(id);
+    return approvals;
+  }
+
+  #numberOf({ id }: Approval): number {
+    const number = this.#numbers.get(id) ?? ++this.#count;
+    this.#numbers.set(id, number);
+    return number;
+  }
+}

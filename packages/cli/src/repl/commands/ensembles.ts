@@ -1,0 +1,132 @@
+import { messageOf, type Status } from "@troupe/core";
+import { parseSpec } from "@troupe/troupe";
+import { type Address, formatAddress } from "../../address.ts";
+import { usageError } from "../../exit-code.ts";
+import { showEnsembles } from "../../output/ensemble-table.ts";
+import { formatSpending } from "../../output/figures.ts";
+import type { EnsembleCommand, Rest, SessionCommand } from "../command.ts";
+import type { Session } from "../session.ts";
+import { quoted, soleAddress, splitWord, unknownEnsemble } from "../words.ts";
+
+const optionalName: Rest = {
+  label: "NAME",
+  optional: true,
+  fits: (text, { names }) => soleAddress(text, names) !== undefined,
+  choices: (_, { names }) => names.map(quoted),
+};
+
+export const list: SessionCommand = {
+  word: "list",
+  summary: "list the ensembles",
+  async run({ session }) {
+    const rows = (await allStatuses(session)).map((one) => ({
+      ...one,
+      unavailable: one.phase === "unavailable" ? one.reason : undefined,
+    }));
+    showEnsembles(session.screen, rows);
+  },
+};
+
+export const use: SessionCommand = {
+  word: "use",
+  summary: "send plain lines to an ensemble; with no NAME, stop",
+  rest: optionalName,
+  run({ session, rest }) {
+    session.current = rest ? addressOf(rest, session) : undefined;
+  },
+};
+
+export const status: SessionCommand = {
+  word: "status",
+  summary: "show what is running, and what has been spent",
+  rest: optionalName,
+  async run({ session, rest }) {
+    const { troupe, screen } = session;
+    const address = rest ? addressOf(rest, session) : session.current;
+    if (!address) return screen.table((await allStatuses(session)).map(rowOf));
+
+    const one = await troupe.status(address.name, { conversation: address.conversation });
+    screen.table([rowOf(one)]);
+    if (one.reason) screen.print(one.reason);
+    if (one.expired > 0) screen.print(`Results that expired uncollected: ${one.expired}`);
+    screen.table(
+      one.agents.map(({ name, backend, ensemble, phase, queued }) => [
+        `- ${name}`,
+        ensemble ? `${backend} ${ensemble}` : backend,
+        phase,
+        queued > 0 ? `${queued} in its mailbox` : "",
+      ]),
+    );
+  },
+};
+
+export const notify: EnsembleCommand = {
+  word: "notify",
+  summary: "send an event: JSON, inline YAML or text",
+  names: ["conversation"],
+  rest: { label: "EVENT" },
+  async run({ session, rest }, address) {
+    await session.troupe.notify(address.name, await parseEvent(rest.trim()), { conversation: address.conversation });
+    session.screen.note(`Notified ${formatAddress(address)}.`);
+  },
+};
+
+const control = (word: "interrupt" | "resume" | "reset", done: string, summary: string): EnsembleCommand => ({
+  word,
+  summary,
+  names: ["conversation"],
+  async run({ session }, { name, conversation }) {
+    await session.troupe[word](name, { conversation });
+    session.screen.note(`${done} ${formatAddress({ name, conversation })}.`);
+  },
+});
+
+export const interrupt = control("interrupt", "Interrupted", "end the turns that are running");
+export const resume = control("resume", "Resumed", "lift a halt");
+export const reset = control("reset", "Reset", "forget the conversation");
+
+export const start: SessionCommand = {
+  word: "start",
+  summary: "start an ensemble: start x {agent: {backend: echo}}",
+  rest: { label: "NAME {YAML}", fits: (text) => /^\s*(\{|\w+:\s)/.test(splitWord(text)[1]) },
+  async run({ session, rest }) {
+    const [name, yaml] = splitWord(rest);
+    if (name.startsWith("{") || yaml.trim() === "") throw usageError("Usage: start NAME {agent: {backend: echo}}");
+    await session.troupe.start({ ...(await parseSpec(yaml)), name });
+    session.screen.note(`Started ${name}.`);
+  },
+};
+
+export const stop: EnsembleCommand = {
+  word: "stop",
+  summary: "stop an ensemble, and fail its open requests",
+  names: [],
+  async run({ session }, { name }) {
+    await session.troupe.stop(name);
+    if (session.current?.name === name) session.current = undefined;
+    session.screen.note(`Stopped ${name}.`);
+  },
+};
+
+const allStatuses = ({ troupe, names }: Session) => Promise.all(names.map((name) => troupe.status(name)));
+
+function rowOf(one: Status): string[] {
+  return [one.name, one.strategy, one.phase, `${one.running} running, ${one.queued} queued`, formatSpending(one)];
+}
+
+function addressOf(text: string, { names }: Session): Address {
+  const address = soleAddress(text, names);
+  if (!address) throw unknownEnsemble(text, names);
+  return address;
+}
+
+/** Only what looks like data is parsed, so that `deploy failed: #42` stays the text that it is. */
+async function parseEvent(text: string): Promise<unknown> {
+  if (!/^([[{]|".*"$|(true|false|null|-?\d+(\.\d+)?)$)/s.test(text)) return text;
+  const { parse } = await import("yaml");
+  try {
+    return parse(text, { logLevel: "error" });
+  } catch (thrown) {
+    throw usageError(`The event is not JSON or YAML. To send it as text, put it in quotes. ${messageOf(thrown)}`);
+  }
+}

@@ -1,0 +1,167 @@
+import type { Finished, Reply } from "@troupe/core";
+import type { Address } from "../../address.ts";
+import { promptWith } from "../../attachment.ts";
+import { usageError } from "../../exit-code.ts";
+import { follow } from "../../follow.ts";
+import { counted } from "../../output/figures.ts";
+import { LiveView } from "../../output/live-view.ts";
+import { LogView } from "../../output/log-view.ts";
+import { showFooter, showSpentOn, warnIfCut } from "../../output/view.ts";
+import type { Call, EnsembleCommand, Rest } from "../command.ts";
+import type { Session } from "../session.ts";
+import type { TellResult } from "../tells.ts";
+
+const token: Rest = {
+  label: "TOKEN",
+  optional: true,
+  fits: (text) => /^\S+$/.test(text),
+  choices: (_, { tells }, address) => (address ? tells.tokensOf(address.name) : []),
+};
+
+export const ask: EnsembleCommand = {
+  word: "ask",
+  summary: "ask, and watch the answer come",
+  names: ["agent", "conversation"],
+  rest: { label: "PROMPT" },
+  async run({ session, rest, signal }, address) {
+    const { troupe, screen, approver, approvals } = session;
+    const { name, ...place } = address;
+    const view = screen.isLive ? new LiveView(screen, name) : new LogView(screen, name);
+    const events = troupe.stream(name, promptWith(rest, session.attachments.splice(0)), { ...place, signal });
+    try {
+      const reply = await approvals.whileBlocked(address, () => follow(events, view, approver));
+      view.answer(reply);
+      showEnd(session, reply);
+    } catch (thrown) {
+      showSpentOn(screen, thrown);
+      throw thrown;
+    }
+  },
+};
+
+export const tell: EnsembleCommand = {
+  word: "tell",
+  summary: "ask in the background, and get a token",
+  names: ["agent", "conversation"],
+  rest: { label: "PROMPT" },
+  async run({ session, rest }, { name, ...place }) {
+    const token = await session.troupe.tell(name, promptWith(rest, session.attachments.splice(0)), place);
+    session.tells.add(name, token, place.conversation);
+    session.screen.print(token);
+  },
+};
+
+export const poll: EnsembleCommand = {
+  word: "poll",
+  summary: "look at a tell (by default the latest)",
+  names: ["conversation"],
+  rest: token,
+  async run(call, { name }) {
+    const { session } = call;
+    const polled = await session.troupe.poll(name, tokenOf(call, name));
+    if (polled.status === "pending") session.screen.print("pending");
+    else showFinished(session, name, polled);
+  },
+};
+
+export const awaitTell: EnsembleCommand = {
+  word: "await",
+  summary: "wait for a tell (by default the latest)",
+  names: ["conversation"],
+  rest: token,
+  async run(call, address) {
+    const { session, signal } = call;
+    const { name } = address;
+    const token = tokenOf(call, name);
+    try {
+      const reply = await waitFor(session, address, () => session.troupe.wait(name, token, { signal }));
+      showFinished(session, name, { token, status: "completed", reply });
+    } catch (thrown) {
+      if (!signal.aborted) session.tells.markSeen(token);
+      throw thrown;
+    }
+  },
+};
+
+export const inbox: EnsembleCommand = {
+  word: "inbox",
+  summary: "collect the tells that have finished",
+  names: ["conversation"],
+  async run({ session }, { name, conversation }) {
+    const finished = await session.troupe.inbox(name, { conversation });
+    if (finished.length === 0) session.screen.note("No finished tell is waiting.");
+    for (const outcome of finished) showFinished(session, name, outcome);
+  },
+};
+
+export const drain: EnsembleCommand = {
+  word: "drain",
+  summary: "wait for all tells, and collect them in the order told",
+  names: ["conversation"],
+  async run({ session, signal }, address) {
+    const { troupe, screen, tells } = session;
+    const { name, conversation } = address;
+    const drained = await waitFor(session, address, () => troupe.drain(name, { conversation, signal }));
+    // The session still has the results that the troupe dropped for lack of room.
+    const given = new Set(drained.map(({ token }) => token));
+    const dropped = tells.unseen().flatMap((tell) => {
+      const isWanted = tell.name === name && (conversation === undefined || tell.conversation === conversation);
+      return isWanted && tell.result && !given.has(tell.token) ? { token: tell.token, ...tell.result } : [];
+    });
+    const results = [...dropped, ...drained];
+    if (results.length === 0) screen.note("No tell is waiting.");
+    for (const result of results) showResult(session, name, result.token, result);
+    if (drained.missed > 0) session.fail(`${counted(drained.missed, "result")} expired: see limits.maxResults.`);
+  },
+};
+
+export const cancel: EnsembleCommand = {
+  word: "cancel",
+  summary: "cancel a tell (by default the latest)",
+  names: ["conversation"],
+  rest: token,
+  async run(call, { name }) {
+    const { troupe, screen, tells } = call.session;
+    const token = tokenOf(call, name);
+    if (await troupe.cancel(name, token)) {
+      tells.markSeen(token);
+      screen.note(`Cancelled ${token}.`);
+    } else {
+      // Throws for a token that was never given.
+      await troupe.poll(name, token);
+      screen.note(`${token} had already finished.`);
+    }
+  },
+};
+
+export function showResult(session: Session, name: string, token: string, { text, error }: TellResult): void {
+  const { screen, tells } = session;
+  tells.markSeen(token);
+  if (error) session.fail(error, `${name} ${token}`);
+  else if (screen.isLive) screen.speak({}, `${name} ${token}`, `${text.trim() || "(no text)"}\n`);
+  else screen.print(text);
+}
+
+function showFinished(session: Session, name: string, finished: Finished): void {
+  if (finished.status === "failed") showResult(session, name, finished.token, finished);
+  else {
+    showResult(session, name, finished.token, finished.reply);
+    showEnd(session, finished.reply);
+  }
+}
+
+function showEnd({ screen }: Session, reply: Reply): void {
+  warnIfCut(screen, reply);
+  showFooter(screen, reply);
+}
+
+function tokenOf({ session, rest }: Call, name: string): string {
+  const token = rest.trim() || session.tells.tokensOf(name).at(-1);
+  if (token === undefined) throw usageError(`Nothing has been told to "${name}" in this session. Give a token.`);
+  return token;
+}
+
+async function waitFor<Result>(session: Session, address: Address, work: () => Promise<Result>): Promise<Result> {
+  const stopSpinner = session.screen.spin(() => `waiting for ${address.name} (Ctrl-C ends the wait, not the work)`);
+  return session.approvals.whileBlocked(address, work).finally(stopSpinner);
+}

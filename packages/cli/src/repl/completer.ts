@@ -1,0 +1,50 @@
+import { findAddress } from "../address.ts";
+import { commands, findCommand } from "./commands/index.ts";
+import type { Session } from "./session.ts";
+import { quoted, splitWord } from "./words.ts";
+
+/** Tab completion. It works from a snapshot, because keys that follow a Tab cannot wait for a remote troupe. */
+export class Completer {
+  readonly #session: Session;
+  /** `NAME/AGENT` for each agent of each switchboard. */
+  readonly #lines: readonly string[];
+
+  private constructor(session: Session, lines: readonly string[]) {
+    this.#session = session;
+    this.#lines = lines;
+  }
+
+  static async of(session: Session): Promise<Completer> {
+    session.names = await session.troupe.list();
+    const statuses = await Promise.all(session.names.map((name) => session.troupe.status(name).catch(() => undefined)));
+    const lines = statuses.flatMap((status) =>
+      status?.strategy === "switchboard" ? status.agents.map((agent) => `${status.name}/${agent.name}`) : [],
+    );
+    return new Completer(session, lines);
+  }
+
+  /** The choices, and the end of the line that they would replace. */
+  complete(line: string): [string[], string] {
+    const [choices, typed] = this.#choices(line.trimStart());
+    const matches = choices.filter((choice) => choice.startsWith(typed));
+    const [only] = matches;
+    return [only && matches.length === 1 && !only.endsWith("/") ? [`${only} `] : matches, typed];
+  }
+
+  #choices(line: string): [readonly string[], string] {
+    const session = this.#session;
+    if (!/\s/.test(line)) return [commands.map(({ word }) => word), line.replace(/^\//, "")];
+    const [word, args] = splitWord(line);
+    const command = findCommand(word);
+    const lines = args.includes("/") ? this.#lines.map(quoted) : [];
+    if (!command?.names) {
+      const choices = command?.rest?.choices?.(args, session) ?? [];
+      return [command?.word === "use" ? [...choices, ...lines] : choices, args];
+    }
+    const [name, rest] = splitWord(args);
+    const address = findAddress(name, session.names);
+    const isNamed = address && (rest !== "" || /\s$/.test(args));
+    if (isNamed) return [command.rest?.choices?.(rest, session, address) ?? [], rest];
+    return [[...session.names.map(quoted), ...(command.names.includes("agent") ? lines : [])], args];
+  }
+}

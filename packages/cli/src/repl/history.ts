@@ -1,0 +1,62 @@
+import { appendFileSync, chmodSync, existsSync, mkdirSync, readFileSync, statSync, writeFileSync } from "node:fs";
+import { homedir } from "node:os";
+import { dirname, join } from "node:path";
+import { messageOf } from "@troupe/core";
+
+const maxEntries = 1000;
+const maxEntryLength = 100_000;
+
+/** A key written out in a `start`, where a `${VAR}` would have been safe to keep. */
+const literalKey = /^\W*start\s.*(key|authorization|token|secret|password)["']?\s*:(?!\s*["']?(Bearer )?\$\{)/is;
+
+const toLine = (entry: string) => `${JSON.stringify(entry)}\n`;
+
+/** What was typed, in a file that only its owner can read: one JSON string a line, so that sessions can share it. */
+export class History {
+  /** Oldest first. */
+  entries: string[] = [];
+  #file: string | undefined;
+  readonly #warn: (message: string) => void;
+
+  constructor(warn: (message: string) => void) {
+    const { TROUPE_HISTORY, XDG_STATE_HOME } = process.env;
+    this.#warn = warn;
+    this.#file = TROUPE_HISTORY ?? join(XDG_STATE_HOME || join(homedir(), ".local", "state"), "troupe", "history");
+    this.#withFile((file) => {
+      if (!existsSync(file) || !statSync(file).isFile()) return;
+      chmodSync(file, 0o600);
+      const kept = readFileSync(file, "utf8").split("\n").flatMap(fromLine);
+      this.entries = kept.slice(-maxEntries);
+      if (kept.length > 2 * maxEntries) writeFileSync(file, this.entries.map(toLine).join(""));
+    });
+  }
+
+  add(entry: string): void {
+    if (entry.trim() === "" || entry === this.entries.at(-1)) return;
+    this.entries = [...this.entries.slice(1 - maxEntries), entry];
+    if (entry.startsWith(" ") || entry.length > maxEntryLength || literalKey.test(entry)) return;
+    this.#withFile((file) => {
+      mkdirSync(dirname(file), { recursive: true, mode: 0o700 });
+      appendFileSync(file, toLine(entry), { mode: 0o600 });
+    });
+  }
+
+  #withFile(use: (file: string) => void): void {
+    try {
+      if (this.#file) use(this.#file);
+    } catch (thrown) {
+      this.#file = undefined;
+      this.#warn(`History will not be saved: ${messageOf(thrown)}. Set TROUPE_HISTORY to another file.`);
+    }
+  }
+}
+
+function fromLine(line: string): string[] {
+  try {
+    const entry: unknown = JSON.parse(line);
+    return typeof entry === "string" ? [entry] : [];
+  } catch {
+    // A line that a crash cut short.
+    return [];
+  }
+}

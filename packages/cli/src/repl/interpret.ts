@@ -1,0 +1,62 @@
+import type { TroupeError } from "@troupe/core";
+import { closest, distance } from "fastest-levenshtein";
+import { type Address, findAddress } from "../address.ts";
+import { usageError } from "../exit-code.ts";
+import { preview } from "../output/plain-text.ts";
+import { type Command, type EnsembleCommand, usageOf } from "./command.ts";
+import { commands, findCommand } from "./commands/index.ts";
+import { ask } from "./commands/requests.ts";
+import type { Session } from "./session.ts";
+import { quoted, splitWord, unknownEnsemble } from "./words.ts";
+
+export type Action = (signal: AbortSignal) => void | Promise<void>;
+
+/**
+ * After `use`, an entry is a command only if it has a command's form or starts with a slash,
+ * so that "tell me a joke" and "list the planets" are prompts.
+ */
+export function interpret(entry: string, session: Session): Action | undefined {
+  const { current } = session;
+  if (entry.trim() === "" || (!current && /^\s*#/.test(entry))) return undefined;
+  const [word, args] = splitWord(entry);
+  const command = findCommand(word);
+  const insists = !current || word.startsWith("/") || args.trim() === "";
+  const bound = command && bind(command, args, session, insists);
+  if (typeof bound === "function") return bound;
+  if (bound && insists) throw bound;
+  if (current && !/^\/\w+$/.test(word)) return (signal) => ask.run({ session, rest: entry, signal }, current);
+  throw unknownCommand(word, session);
+}
+
+function bind(command: Command, args: string, session: Session, insists: boolean): Action | TroupeError {
+  const misuse = usageError(`Usage: ${usageOf(command)}`);
+  const fits = (rest: string) => {
+    if (rest.trim() === "") return !command.rest || command.rest.optional;
+    // One who insists gets the command's own, better, message about what is wrong.
+    return command.rest && (insists || (command.rest.fits?.(rest.trim(), session) ?? true));
+  };
+  if (!command.names) return fits(args) ? (signal) => command.run({ session, rest: args.trim(), signal }) : misuse;
+
+  const [word, afterName] = splitWord(args);
+  const named = findAddress(word, session.names);
+  const address = named ?? (insists ? session.current : undefined);
+  const rest = named ? afterName : args;
+  if (!address || !fits(rest)) return word && !named ? unknownEnsemble(word, session.names) : misuse;
+  return (named && meaningless(command, named)) ?? ((signal) => command.run({ session, rest, signal }, address));
+}
+
+function meaningless({ word, names }: EnsembleCommand, address: Address): TroupeError | undefined {
+  const part = (["agent", "conversation"] as const).find((key) => address[key] && !names.includes(key));
+  return part && usageError(`${word} takes no ${part}. Leave "${address[part]}" out.`);
+}
+
+function unknownCommand(word: string, { names }: Session): TroupeError {
+  const typed = preview(word, 40).replace(/^\//, "");
+  if (findAddress(typed, names)) {
+    return usageError(`"${typed}" is an ensemble. Type: ask ${quoted(typed)} PROMPT, or: use ${quoted(typed)}`);
+  }
+  const words = commands.map((command) => command.word);
+  const nearest = closest(typed.toLowerCase(), words);
+  const hint = distance(typed.toLowerCase(), nearest) <= 2 ? `Did you mean ${nearest}? ` : "";
+  return usageError(`There is no command "${typed}". ${hint}Type help to see the commands.`);
+}

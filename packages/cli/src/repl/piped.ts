@@ -1,0 +1,53 @@
+import { addAbortSignal } from "node:stream";
+import { abortable } from "@troupe/core";
+import type { Troupe } from "@troupe/troupe";
+import { exitCodes } from "../exit-code.ts";
+import type { Context } from "../lifetime.ts";
+import { counted } from "../output/figures.ts";
+import { readLines } from "../read-input.ts";
+import { showResult } from "./commands/requests.ts";
+import { EntryJoiner } from "./entry-joiner.ts";
+import { Session } from "./session.ts";
+
+/** Runs standard input line by line. A failed command does not stop those after it, but sets the exit code. */
+export async function runPiped(troupe: Troupe, { screen, signal }: Context): Promise<number> {
+  screen.usePlainOutput();
+  if (process.stdin.isTTY) screen.note("The output is not a terminal, so there is no prompt. Ctrl-D ends the input.");
+  const session = new Session(troupe, screen);
+  try {
+    await runLines(session, signal).catch((thrown) => {
+      signal.throwIfAborted();
+      session.fail(thrown);
+    });
+    await finishTells(session, signal);
+  } finally {
+    session.approvals.close();
+    for (const { name, token, result } of session.tells.unseen()) {
+      if (result) showResult(session, name, token, result);
+      else session.fail("It had not finished.", `${name} ${token}`);
+    }
+  }
+  return session.hasFailed ? exitCodes.failed : exitCodes.done;
+}
+
+async function runLines(session: Session, signal: AbortSignal): Promise<void> {
+  const joiner = new EntryJoiner();
+  let number = 0;
+  let startedAt = 0;
+  for await (const line of readLines(addAbortSignal(signal, process.stdin), "standard input")) {
+    number++;
+    if (!joiner.isOpen) startedAt = number;
+    const entry = joiner.push(line);
+    if (entry !== undefined) await session.run(entry, signal, `line ${startedAt}`);
+    signal.throwIfAborted();
+    if (session.wantsToLeave) return;
+  }
+  if (joiner.isOpen) session.fail('The input ended after a \\ or inside a """ block.', `line ${startedAt}`);
+}
+
+/** A tell that nobody collected is still work that was asked for. */
+async function finishTells({ tells, screen }: Session, signal: AbortSignal): Promise<void> {
+  const left = tells.unseen();
+  if (left.length > 0) screen.note(`Collecting ${counted(left.length, "tell")} before leaving.`);
+  await abortable(Promise.all(left.map(({ finished }) => finished)), signal);
+}

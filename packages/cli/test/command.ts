@@ -1,0 +1,49 @@
+import { spawn } from "node:child_process";
+import { mkdirSync, mkdtempSync, realpathSync, rmSync, writeFileSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { dirname, join } from "node:path";
+import { fileURLToPath } from "node:url";
+import { onTestFinished } from "vitest";
+
+/** `npm test` builds it first. */
+export const cli = fileURLToPath(new URL("../../../dist/cli.js", import.meta.url));
+export const stage = fileURLToPath(new URL("stage.config.mjs", import.meta.url));
+
+/** A folder that lasts for one test. */
+export function folderWith(files = {}) {
+  const folder = realpathSync(mkdtempSync(join(tmpdir(), "troupe-cli-")));
+  onTestFinished(() => rmSync(folder, { recursive: true, force: true }));
+  for (const [name, content] of Object.entries(files)) {
+    mkdirSync(dirname(join(folder, name)), { recursive: true });
+    writeFileSync(join(folder, name), content);
+  }
+  return folder;
+}
+
+/** Starts the built command, in an environment that holds only what the test gives. */
+export function launch(args, { cwd = folderWith(), env = {}, stdout = "pipe" } = {}) {
+  const child = spawn(process.execPath, [cli, ...args], {
+    cwd,
+    env: { HOME: cwd, ...env },
+    stdio: ["pipe", stdout, "pipe"],
+  });
+  onTestFinished(() => void child.kill("SIGKILL"));
+  const seen = { stdout: "", stderr: "" };
+  for (const name of ["stdout", "stderr"]) {
+    child[name]?.setEncoding("utf8").on("data", (text) => {
+      seen[name] += text;
+    });
+  }
+  // The command may leave without reading it all.
+  child.stdin.on("error", () => {});
+  const ended = new Promise((resolve) => child.on("close", (code) => resolve({ code, ...seen })));
+  return { child, seen, ended };
+}
+
+export function troupe(args, { input = "", ...options } = {}) {
+  const { child, ended } = launch(args, options);
+  child.stdin.end(input);
+  return ended;
+}
+
+export const patiently = { timeout: 45_000, interval: 20 };
