@@ -1,9 +1,19 @@
 export {
+  type AnthropicOptions,
+  type ClaudeOptions,
+  type CodexOptions,
+  type CommandOptions,
   defineTool,
+  type EchoOptions,
+  type Fetch,
   type JsonEvent,
   type JsonPath,
   jsonEvents,
+  type OpenAIOptions,
+  type Price,
   type ProcessExit,
+  type ProviderConfig,
+  type ScriptOptions,
   type Spawn,
   type SpawnRequest,
   spawnProcess,
@@ -103,6 +113,7 @@ export { createTroupe, type Troupe, type TroupeOptions } from "./create-troupe.t
 export { decodeText } from "./files/decode-text.ts";
 export { type FindOptions, findConfig } from "./files/find-config.ts";
 export { loadConfig, parseSpec } from "./files/load-config.ts";
+export { listModels } from "./list-models.ts";
 export {
   type Config,
   defineConfig,

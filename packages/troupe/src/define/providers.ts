@@ -10,8 +10,8 @@ export interface Providers {
   unsetSecrets: ReadonlyMap<string, UnsetSecrets>;
 }
 
-/** Takes the place of a provider that has a problem, so that its members are still checked. Nothing starts then. */
-const standIn: ProviderConfig = { baseUrl: "http://provider.invalid" };
+/** Keeps the name of a provider known where its settings are faulty or not needed. It is never called. */
+export const standIn: ProviderConfig = { baseUrl: "http://provider.invalid" };
 
 export async function readProviders(section: Entry): Promise<Providers> {
   const { env } = section.reading;
