@@ -1,0 +1,146 @@
+import { writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { spawnProcess } from "troupe";
+import { expect, test, vi } from "vitest";
+import { toolCall } from "./model-server.ts";
+import { descendantsOf, eventsOf, key, sandbox } from "./sandbox.ts";
+
+const look = toolCall("Bash", { command: "ls" });
+const model = "claude-sonnet-4-6";
+
+test("reports the CLI's own cost for each turn alone, and none for a model that it does not know", async () => {
+  const { server, solo } = await sandbox();
+  server.answer(["Yes."]);
+  const troupe = await solo("claude", { model });
+  const cost = { input: "0.0003", output: "0.00015", cachedDiscount: "0", total: "0.00045" };
+  expect((await troupe.ask("cli", "One.")).cost).toEqual(cost);
+  expect((await troupe.ask("cli", "Two.")).cost).toEqual(cost);
+  expect((await troupe.ask("cli", "Three.", { overrides: { model: "home-made" } })).cost).toBeNull();
+});
+
+test("would send the file for an @path, were the message not marked client_composed", async () => {
+  const { server, solo, cwd } = await sandbox();
+  writeFileSync(join(cwd, "secret.txt"), "the-hidden-words");
+  server.answer(["Seen."]);
+  const spawn = (request) => spawnProcess({ ...request, stdin: request.stdin.replace('"client_composed":true,', "") });
+  await (await solo("claude", { spawn })).ask("cli", "Look at @secret.txt please");
+  expect(JSON.stringify(server.requests).includes("the-hidden-words")).toBe(true);
+});
+
+test("withdraws the text of a stream that was cut", async () => {
+  const { server, solo, keepAs } = await sandbox();
+  const cut = { content: "This one breaks off.", delivery: { chunkSize: 5, truncateAfterChunks: 5, latency: 200 } };
+  server.answer([cut, "This one is whole."]);
+  const events = await eventsOf((await solo("claude", { maxRetries: 2 })).stream("cli", "Talk."));
+
+  const told = events.flatMap(({ type, text }) => (type === "discard" ? "|" : type === "text" ? text : [])).join("");
+  expect(told).toMatch(/^(This [^|]*)?\|This one is whole\.$/);
+  expect(events.at(-1).reply.text).toBe("This one is whole.");
+  keepAs("claude-cut-stream");
+});
+
+test("joins an answer that the token limit split, and fails one that never ends", async () => {
+  const { server, solo, keepAs } = await sandbox();
+  const cut = (content) => ({ content, finishReason: "length" });
+  server.answer([cut("The first half, "), "and the second.", cut("On and on ")]);
+  const troupe = await solo("claude");
+  expect((await troupe.ask("cli", "Talk.")).text).toBe("The first half, and the second.");
+  keepAs("claude-split-answer");
+  await expect(troupe.ask("cli", "More.")).rejects.toMatchObject({ code: "truncated" });
+});
+
+test("fails a refusal", async () => {
+  const { server, solo } = await sandbox();
+  server.answer([{ content: "No", finishReason: "refusal" }]);
+  await expect((await solo("claude")).ask("cli", "Please?")).rejects.toMatchObject({ code: "refused" });
+});
+
+test.each([
+  ["max-steps", { maxSteps: 1 }, "max_steps"],
+  ["max-budget", { maxBudgetUsd: 0.0001 }, "budget_exceeded"],
+])("stops at its %s, and counts what was spent", async (name, options, code) => {
+  const { server, solo, keepAs } = await sandbox();
+  server.answer([look]);
+  await expect((await solo("claude", { model, ...options })).ask("cli", "Go.")).rejects.toMatchObject({
+    code,
+    partial: { usage: { inputTokens: 100, outputTokens: 10 }, cost: { total: "0.00045" } },
+  });
+  keepAs(`claude-${name}`);
+});
+
+test("is stopped in mid-run by the request's budget", async () => {
+  const { server, solo } = await sandbox();
+  server.answer([look]);
+  const asked = (await solo("claude", { model, maxSteps: 50 })).ask("cli", "Go.", { budget: { maxCostUsd: 0.0008 } });
+  await expect(asked).rejects.toMatchObject({ code: "budget_exceeded", partial: { cost: { total: "0.0009" } } });
+});
+
+test("warns of a tool that was denied", async () => {
+  const { server, solo, keepAs } = await sandbox();
+  server.answer([toolCall("Write", { file_path: "made.txt", content: "x" }), "I may not."]);
+  const events = await eventsOf((await solo("claude")).stream("cli", "Write."));
+  expect(events.find(({ type }) => type === "tool_result").isError).toBe(true);
+  expect(events.find(({ type }) => type === "warning").message).toMatch(/denied .*Write.*allowedTools/);
+  keepAs("claude-denied");
+});
+
+test("counts a subagent's usage, and keeps its text out of the answer", async () => {
+  const { server, solo } = await sandbox();
+  const isSubagent = ({ messages }) => !JSON.stringify(messages).includes("Hand it on.");
+  server.answer(["The subagent's words."], isSubagent);
+  server.answer([toolCall("Task", { description: "Help", prompt: "Help out.", subagent_type: "Plan" }), "All done."]);
+  const events = await eventsOf((await solo("claude")).stream("cli", "Hand it on."));
+
+  expect(server.requests.some(isSubagent)).toBe(true);
+  expect(events.filter(({ type, text }) => type === "text" && text.includes("subagent"))).toEqual([]);
+  expect(events.at(-1).reply).toMatchObject({
+    text: "All done.",
+    usage: { inputTokens: 100 * server.requests.length },
+  });
+});
+
+test("takes the rest of its options, and a PDF", async () => {
+  const { server, solo } = await sandbox();
+  server.answer(["Yes."]);
+  const agents = { pirate: { description: "A pirate", prompt: "You are a pirate." } };
+  const troupe = await solo("claude", {
+    ...{ claudeAgent: "pirate", appendInstructions: "Mind the parrot.", disallowedTools: ["Bash", "Write"] },
+    ...{ permissionMode: "plan", brief: true, verbose: true, debug: "api", args: ["--agents", JSON.stringify(agents)] },
+  });
+  await troupe.ask("cli", [{ type: "file", data: Buffer.from("%PDF-1.4 tiny") }]);
+
+  const [{ system, tools, messages }] = server.requests;
+  expect(JSON.stringify(system)).toMatch(/You are a pirate.*Mind the parrot/);
+  expect(tools.map(({ name }) => name).filter((name) => /^(Bash|Write|Read)$/.test(name))).toEqual(["Read"]);
+  expect(JSON.stringify(messages)).toContain('"media_type":"application/pdf"');
+});
+
+test("refuses an agent that the CLI does not have", async () => {
+  const { server, solo } = await sandbox();
+  server.answer(["Yes."]);
+  await expect((await solo("claude", { claudeAgent: "nobody" })).ask("cli", "Hi.")).rejects.toThrow(
+    /no agent "nobody"/,
+  );
+});
+
+test("does not inherit an API key", async () => {
+  const { server, solo, env } = await sandbox();
+  Object.assign(env, { ANTHROPIC_API_KEY: key, CLAUDECODE: "1" });
+  await expect((await solo("claude", { env: {} })).ask("cli", "Hi.")).rejects.toMatchObject({
+    code: "auth",
+    message: expect.stringContaining("ANTHROPIC_API_KEY in the member's env"),
+  });
+  expect(server.requests).toEqual([]);
+});
+
+test("does not take an interrupt from outside, which exits with 0, for an answer", async () => {
+  const { server, solo, env, keepAs, runs } = await sandbox();
+  server.answer([{ content: "word ".repeat(2000), delivery: { chunkSize: 5, latency: 100 } }]);
+  const asked = (await solo("claude")).ask("cli", "Talk.").catch((error) => error);
+  await vi.waitFor(() => expect(runs[0].stdout.join("")).toContain("text_delta"), { timeout: 60_000 });
+  process.kill(descendantsOf(process.pid).find(({ command }) => command.startsWith(env.CLAUDE_CLI)).pid, "SIGINT");
+
+  expect(await asked).toMatchObject({ code: "provider_error" });
+  expect(runs[0].exit.code).toBe(0);
+  keepAs("claude-sigint");
+});
