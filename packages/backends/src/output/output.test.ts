@@ -62,6 +62,11 @@ test("the shorthand", () => {
   });
 });
 
+test("a lone field may be called type", async () => {
+  expect((await compileOutput({ shape: { type: "string" } }).parse('{"type":"a"}')).ok).toBe(true);
+  expect((await compileOutput({ shape: { a: { type: "string" } } }).parse('{"a":"a"}')).ok).toBe(true);
+});
+
 test.each([
   [{ shape: { a: "strng" } }, /shape\.a: expected string, integer/],
   [{ shape: { a: [] } }, /shape\.a: expected/],

@@ -13,7 +13,7 @@ export function schemaOfShape(shape: unknown, path = "shape"): JsonSchema {
     const forms = `${scalars.join(", ")}, a list of one shape such as [string], or an object of fields`;
     throw new TypeError(`${path}: expected ${forms}, but got ${JSON.stringify(shape)}`);
   }
-  if (isAnnotatedField(shape)) {
+  if (isAnnotatedField(shape, path === "shape")) {
     const { type: base, ...annotations } = shape;
     return annotate(base === undefined ? {} : schemaOfShape(base, `${path}.type`), annotations);
   }
@@ -31,11 +31,12 @@ export function schemaOfShape(shape: unknown, path = "shape"): JsonSchema {
 }
 
 /** `{type: string, description: string}` is an object with two fields; `{type: string, description: A name}` is not. */
-function isAnnotatedField(shape: Record<string, unknown>): boolean {
+function isAnnotatedField(shape: Record<string, unknown>, isRoot: boolean): boolean {
   const { type, ...rest } = shape;
   if (!Object.keys(shape).every((key) => fieldKeywords.has(key))) return false;
   if (type === undefined) return Array.isArray(rest.enum) && !looksLikeShape(rest.enum);
-  return Object.values(rest).length === 0 || !Object.values(rest).every(looksLikeShape);
+  if (Object.keys(rest).length === 0) return !isRoot && !isPlainObject(type);
+  return !Object.values(rest).every(looksLikeShape);
 }
 
 function looksLikeShape(value: unknown): boolean {

@@ -66,7 +66,7 @@ const hostedSchema = z
   .catchall(z.json("must be JSON, because an entry with a type goes to the provider as written"))
   .refine((tool) => !("needsApproval" in tool), "the provider runs this tool, so it cannot wait for an approval");
 
-export type McpServer = z.infer<typeof serverSchema>;
+export type McpServerOptions = z.infer<typeof serverSchema>;
 export type McpEntry = z.infer<typeof mcpSchema>;
 export type DelegationEntry = z.infer<typeof delegationSchema>;
 export type HostedTool = { type: string; [option: string]: unknown };

@@ -1,7 +1,7 @@
 import { abortable, type TroupeError } from "@troupe/core";
 import { type Callable, callableOfDelegation, callableOfTool, type ToolTurn } from "./callable.ts";
 import { isDelegation, isHosted, isMcp, type McpEntry, type ToolEntry } from "./entries.ts";
-import { whyUnstartable } from "./mcp/program.ts";
+import { type McpHost, McpServer } from "./mcp/server.ts";
 import { McpSource } from "./mcp/source.ts";
 import { Toolbox } from "./toolbox.ts";
 
@@ -13,6 +13,11 @@ export class ToolHub {
   readonly #open = new Set<McpSource>();
   /** A behavior can give each agent entries of its own, which no `release` names. */
   readonly #abandoned = new FinalizationRegistry<McpSource>((source) => void this.#close(source));
+  readonly #host: McpHost;
+
+  constructor(host: McpHost = { env: process.env }) {
+    this.#host = host;
+  }
 
   async open(entries: readonly ToolEntry[] | undefined = [], turn: ToolTurn): Promise<Toolbox> {
     const callables = await Promise.all(entries.map((entry) => this.#callablesOf(entry, turn)));
@@ -20,9 +25,9 @@ export class ToolHub {
   }
 
   /** Looks for each server's program, and starts nothing. */
-  async unavailable(entries: readonly ToolEntry[] = []): Promise<TroupeError | undefined> {
-    const errors = await Promise.all(entries.filter(isMcp).map(({ mcp }) => whyUnstartable(mcp)));
-    return errors.find((error) => error !== undefined);
+  unavailable(entries: readonly ToolEntry[] = []): TroupeError | undefined {
+    const programs = entries.filter(isMcp).map(({ mcp }) => new McpServer(mcp, this.#host).program());
+    return programs.find((program) => typeof program === "object");
   }
 
   async release(entries: readonly ToolEntry[] = []): Promise<void> {
@@ -56,7 +61,7 @@ export class ToolHub {
     const known = this.#sources.get(entry);
     if (known) return known;
     // A copy, or the source would keep its entry alive.
-    const source = new McpSource({ ...entry });
+    const source = new McpSource({ ...entry }, this.#host);
     this.#sources.set(entry, source);
     this.#open.add(source);
     this.#abandoned.register(entry, source);

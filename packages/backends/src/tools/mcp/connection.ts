@@ -6,11 +6,11 @@ import {
   StreamableHTTPClientTransport,
 } from "@modelcontextprotocol/client";
 import { abortable, isPlainObject, messageOf, TroupeError } from "@troupe/core";
-import type { McpServer } from "../entries.ts";
 import { failure, type ToolOutcome } from "../tool-output.ts";
 import { outcomeOfResult } from "./content.ts";
+import { httpTransport } from "./http-transport.ts";
+import type { McpServer } from "./server.ts";
 import { StdioTransport } from "./stdio-transport.ts";
-import { labelOf, withoutSecrets } from "./wording.ts";
 
 /** The server has forgotten us, as after a restart, and turned the request away unread. */
 export class SessionLost extends Error {
@@ -25,6 +25,7 @@ export class SessionLost extends Error {
 /** The tool's own timeout applies, through its signal. */
 const noTimeout = 2 ** 31 - 1;
 const farewellMs = 1000;
+const refusalsMs = 5000;
 
 /** One session with a server. Once it has failed it is not used again. */
 export class McpConnection {
@@ -42,11 +43,8 @@ export class McpConnection {
   constructor(server: McpServer, onClosed: () => void) {
     this.#server = server;
     this.#onClosed = onClosed;
-    // A redirect would carry the headers, keys included, to wherever it points.
-    const requestInit = { headers: server.headers, redirect: "error" } as const;
-    this.#transport = server.url
-      ? new StreamableHTTPClientTransport(new URL(server.url), { requestInit })
-      : new StdioTransport(server);
+    const { url } = server.options;
+    this.#transport = url ? httpTransport(url, server) : new StdioTransport(server);
     this.#client.onclose = () => void this.close();
     this.#client.onerror = () => void this.#checkPulse();
     this.#client.setNotificationHandler("notifications/tools/list_changed", () => {
@@ -76,7 +74,7 @@ export class McpConnection {
     try {
       const params = { name, arguments: isPlainObject(input) ? input : {} };
       const outcome = outcomeOfResult(await this.#client.callTool(params, { signal, timeout: noTimeout }));
-      return outcome.isError && typeof outcome.output === "string" ? failure(this.#clean(outcome.output)) : outcome;
+      return { ...outcome, output: this.#server.secrets.hideIn(outcome.output) };
     } catch (thrown) {
       signal.throwIfAborted();
       if (thrown instanceof ProtocolError) return failure(this.#clean(thrown.message));
@@ -103,14 +101,17 @@ export class McpConnection {
 
   /** Over HTTP a server's death shows only as a broken stream, and its calls would wait out their timeouts. */
   async #checkPulse(): Promise<void> {
-    if (!this.#server.url || this.#checking || this.#closing) return;
+    if (!this.#server.options.url || this.#checking || !this.usable) return;
     this.#checking = true;
     try {
       await this.#ready;
       await this.#client.ping();
     } catch (thrown) {
-      if (thrown instanceof SdkHttpError) this.#failed(thrown);
-      else if (!(thrown instanceof ProtocolError)) await this.close();
+      const alive = thrown instanceof ProtocolError || (thrown instanceof SdkHttpError && thrown.status === 429);
+      if (alive) return;
+      this.usable = false;
+      // A server that answers at all is about to refuse the calls on their way to it, and those can be sent again.
+      setTimeout(() => this.close(), thrown instanceof SdkHttpError ? refusalsMs : 0).unref();
     } finally {
       this.#checking = false;
     }
@@ -126,22 +127,25 @@ export class McpConnection {
   }
 
   #explain(thrown: unknown): TroupeError {
+    if (thrown instanceof TroupeError) return thrown;
     const status = thrown instanceof SdkHttpError ? thrown.status : undefined;
-    const { cause, code } = Object(thrown);
+    const { cause } = Object(thrown);
     const lastWords = this.#transport instanceof StdioTransport ? this.#clean(this.#transport.lastWords) : "";
     const reasons = [status && `HTTP ${status}`, messageOf(thrown), cause && messageOf(cause)].filter(Boolean);
     const why = [this.#clean(reasons.join(": ")).slice(0, 500), lastWords.trim().slice(-1000)]
       .filter(Boolean)
       .join(": ");
-    const failed = `${labelOf(this.#server)} failed: ${why.replace(/\.$/, "")}.`;
+    const failed = `${this.#server.label} failed: ${why.replace(/\.$/, "")}.`;
     if (status === 401 || status === 403) {
       return new TroupeError("auth", `${failed} Check the key in its headers.`, { status });
     }
-    const advice = this.#server.url ? "Check its url, and that it is running." : "Check its command, args and env.";
-    return new TroupeError(code === "ENOENT" ? "invalid_config" : "connection", `${failed} ${advice}`, { status });
+    const advice = this.#server.options.url
+      ? "Check its url, and that it is running."
+      : "Check its command, args and env.";
+    return new TroupeError("connection", `${failed} ${advice}`, { status });
   }
 
   #clean(text: string): string {
-    return withoutSecrets(text, this.#server);
+    return this.#server.secrets.hide(text);
   }
 }

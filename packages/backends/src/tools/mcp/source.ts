@@ -6,18 +6,20 @@ import { type Callable, recorded } from "../callable.ts";
 import { callableName, type McpEntry } from "../entries.ts";
 import type { ToolOutcome } from "../tool-output.ts";
 import type { McpConnection } from "./connection.ts";
-import { labelOf } from "./wording.ts";
+import { type McpHost, McpServer } from "./server.ts";
 
 /** One entry's server as a source of tools. It connects on first use, and again whenever the connection has died. */
 export class McpSource {
   readonly #entry: McpEntry;
+  readonly #server: McpServer;
   /** The live one, and those that are still shutting down. */
   readonly #connections = new Set<McpConnection>();
   readonly #callables = new WeakMap<ListedTool[], Callable[]>();
   #current: McpConnection | undefined;
   #closed = false;
 
-  constructor(entry: McpEntry) {
+  constructor(entry: McpEntry, host: McpHost) {
+    this.#server = new McpServer(entry.mcp, host);
     this.#entry = entry;
   }
 
@@ -35,12 +37,12 @@ export class McpSource {
 
   /** A misspelt name must not pass: under `needsApproval`, it would let the real tool run unasked. */
   #allowed(listed: ListedTool[]): ListedTool[] {
-    const { mcp, allow, needsApproval } = this.#entry;
+    const { allow, needsApproval } = this.#entry;
     const names = listed.map(({ name }) => name);
     for (const [option, given] of Object.entries({ allow, needsApproval })) {
       const unknown = Array.isArray(given) ? given.find((name) => !names.includes(name)) : undefined;
       if (unknown === undefined) continue;
-      const message = `${labelOf(mcp)} has no tool "${unknown}", which ${option} names. It has: ${listNames(names)}.`;
+      const message = `${this.#server.label} has no tool "${unknown}", which ${option} names. It has: ${listNames(names)}.`;
       throw new TroupeError("invalid_config", message);
     }
     return listed.filter(({ name }) => allow?.includes(name) ?? true);
@@ -65,9 +67,9 @@ export class McpSource {
   async #withConnection<Result>(use: (connection: McpConnection) => Promise<Result>): Promise<Result> {
     const { McpConnection, SessionLost } = await import("./connection.ts");
     for (let retried = false; ; retried = true) {
-      if (this.#closed) throw new TroupeError("stopped", `${labelOf(this.#entry.mcp)} has been shut down.`);
+      if (this.#closed) throw new TroupeError("stopped", `${this.#server.label} has been shut down.`);
       if (!this.#current?.usable) {
-        const connection = new McpConnection(this.#entry.mcp, () => this.#connections.delete(connection));
+        const connection = new McpConnection(this.#server, () => this.#connections.delete(connection));
         this.#connections.add(connection);
         this.#current = connection;
       }

@@ -2,11 +2,11 @@ import { type ChildProcess, spawn } from "node:child_process";
 import { once } from "node:events";
 import { setTimeout as delay } from "node:timers/promises";
 import { type JSONRPCMessage, ReadBuffer, serializeMessage, type Transport } from "@modelcontextprotocol/client";
-import { getDefaultEnvironment } from "@modelcontextprotocol/client/stdio";
 import { messageOf } from "@troupe/core";
-import type { McpServer } from "../entries.ts";
+import { endProcessTree, guardAgainstOrphaning } from "../../process/process-tree.ts";
+import { drainMs } from "../../process/spawn.ts";
+import type { McpServer } from "./server.ts";
 
-const graceMs = 1000;
 const maxMessageBytes = 32 * 1024 * 1024;
 
 /** The SDK's own transport ends only its direct child, which leaves the real server behind a launcher such as npx. */
@@ -20,6 +20,7 @@ export class StdioTransport implements Transport {
   readonly #buffer = new ReadBuffer({ maxBufferSize: maxMessageBytes });
   #child: ChildProcess | undefined;
   #ended: Promise<unknown> | undefined;
+  #dismissGuard: (() => Promise<void>) | undefined;
   #closing: Promise<void> | undefined;
 
   constructor(server: McpServer) {
@@ -28,9 +29,14 @@ export class StdioTransport implements Transport {
 
   async start(): Promise<void> {
     if (this.#closing) throw new Error("It was shut down before it started.");
-    const { command = "", args = [], cwd, env } = this.#server;
-    const child = spawn(command, args, { cwd, env: { ...getDefaultEnvironment(), ...env }, detached: true });
+    const program = this.#server.program();
+    if (typeof program !== "string") throw program;
+    const { args = [], cwd } = this.#server.options;
+    const detached = process.platform !== "win32";
+    const child = spawn(program, args, { cwd, env: this.#server.environment(), detached, windowsHide: true });
+    if (child.pid === undefined) throw (await once(child, "error"))[0];
     this.#child = child;
+    this.#dismissGuard = guardAgainstOrphaning(child.pid);
     this.#ended = new Promise((resolve) => child.once("close", resolve));
     child.stdout.on("data", (chunk) => this.#read(chunk));
     child.stderr.setEncoding("utf8").on("data", (text) => this.#note(text));
@@ -39,7 +45,6 @@ export class StdioTransport implements Transport {
       this.#note(` (it ended with ${signal ?? `code ${code}`})`);
       void this.close();
     });
-    await once(child, "spawn");
   }
 
   async send(message: JSONRPCMessage): Promise<void> {
@@ -52,17 +57,13 @@ export class StdioTransport implements Transport {
   }
 
   async #shutDown(): Promise<void> {
-    const patience = (ms: number) => Promise.race([this.#ended, delay(ms, undefined, { ref: false })]);
+    const drained = () => Promise.race([this.#ended, delay(drainMs, undefined, { ref: false })]);
+    // The end of its input is the protocol's way to ask it to leave.
     this.#child?.stdin?.end();
-    await patience(graceMs / 4);
-    for (const signal of ["SIGTERM", "SIGKILL"]) {
-      try {
-        if (this.#child?.pid) process.kill(-this.#child.pid, signal);
-      } catch {
-        break;
-      }
-      await patience(graceMs);
-    }
+    await drained();
+    if (this.#child?.pid) await endProcessTree(this.#child.pid);
+    await drained();
+    await this.#dismissGuard?.();
     for (const stream of this.#child?.stdio ?? []) stream?.destroy();
     this.onclose?.();
   }
