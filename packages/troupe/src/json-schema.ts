@@ -100,27 +100,25 @@ function memberSchema(backends: Backend[], shared: SharedParts): Schema {
   return { type: "object", properties: common, allOf: branches };
 }
 
-/** Converts zod schemas, and writes each of them once however often it is used. */
+/** Converts zod schemas, and writes each once however often it is used. */
 class SharedParts {
   readonly definitions: Record<string, Schema> = {};
-  readonly #names = new Map<z.ZodType, string>();
+  readonly #names = new Map<string, string>();
 
   propertiesOf(shape: Record<string, z.ZodType>): Properties {
     return Object.fromEntries(Object.entries(shape).map(([key, schema]) => [key, ref(this.#nameOf(key, schema))]));
   }
 
   #nameOf(key: string, schema: z.ZodType): string {
-    let name = this.#names.get(schema);
+    const converted = z.toJSONSchema(schema, { target: "draft-7", io: "input", unrepresentable: "any" });
+    const identity = JSON.stringify(converted);
+    let name = this.#names.get(identity);
     if (name !== undefined) return name;
     name = key;
     for (let number = 2; Object.hasOwn(this.definitions, name); number++) name = `${key}${number}`;
-    this.#names.set(schema, name);
-    const { $schema: _, ...converted } = z.toJSONSchema(schema, {
-      target: "draft-7",
-      io: "input",
-      unrepresentable: "any",
-    });
-    this.definitions[name] = Object(asWritten(converted, name));
+    this.#names.set(identity, name);
+    const { $schema: _, definitions, ...own } = converted;
+    this.definitions[name] = { ...Object(asWritten(own, name)), definitions: asWritten(definitions, name) };
     return name;
   }
 }
@@ -140,6 +138,7 @@ function asWritten(node: unknown, home: string): unknown {
     return [key, key === "default" ? value : asWritten(value, home)];
   };
   const schema = Object.fromEntries(Object.entries(rest).map(convert));
+  if (schema.maximum === Number.MAX_SAFE_INTEGER) delete schema.maximum;
   if (code === "function") return { description, allOf: [ref("module")] };
   if (code === "schema") return { description, type: "object" };
   const isTools = code === "tool" || (rest.type === "array" && JSON.stringify(rest.items).includes('"code":"tool"'));

@@ -31,18 +31,21 @@ export function configError(problems: readonly Problem[]): TroupeError {
 function describe({ message, path = [], source, offset }: Problem): string {
   const position = source && offset !== undefined ? positionIn(source.text, offset) : undefined;
   const place = position ? `${source?.label}:${position.line}:${position.column}` : source?.label;
-  const line = [place, formatPath(path), message].filter(Boolean).join(": ");
+  const line = [place, formatPath(path), message].filter(Boolean).map(shortened).join(": ");
   return line.replace(/\s*\n\s*/g, " ").replace(/\p{Cc}/gu, "\uFFFD");
 }
+
+const shortened = (text = "") => (text.length > 1000 ? `${text.slice(0, 1000)}…` : text);
 
 function formatPath(path: KeyPath): string {
   const steps = path.map((key) => {
     if (typeof key === "number") return `[${key}]`;
-    return /^[\p{L}\p{N}_$-]{1,80}$/u.test(key) ? `.${key}` : `[${quote(key)}]`;
+    return /^[\p{L}\p{N}_$-]{1,80}$/u.test(key) ? `.${key}` : `[${JSON.stringify(key)}]`;
   });
   return steps.join("").replace(/^\./, "");
 }
 
+/** Whole and unescaped, so that a secret in it can still be found and taken out. */
 export function quote(text: string): string {
-  return JSON.stringify(text.length > 80 ? `${text.slice(0, 80)}…` : text);
+  return `"${text}"`;
 }

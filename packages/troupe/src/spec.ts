@@ -123,6 +123,7 @@ interface SupervisorSpec {
 interface CustomSpec {
   /** From `defineStrategy`. Its roles and options are checked when the ensemble starts. */
   strategy: { name: string; roles: object } | ModuleReference;
+  agent?: MemberSpec;
   /** Any value fits. Members are named so that their callbacks are typed. */
   [roleOrOption: string]: MemberSpec | readonly MemberSpec[] | NonNullable<unknown> | null | undefined;
 }

@@ -27,8 +27,8 @@ export function optionKeysOf({ options = plainOptionsSchema }: Pick<Backend, "op
 
 /** The backend that a member or a fallback names, with its options. */
 export async function readBackend(member: Entry, others: OtherKeys, scope: Scope): Promise<Configured | undefined> {
-  mendKey(member, "backend");
-  if (!member.at("backend").isGiven) mendKey(member, "model");
+  mendKey(member, "backend", others.known);
+  if (!member.at("backend").isGiven) mendKey(member, "model", others.known);
   const choice = await chooseBackend(member, scope);
   if (!choice) {
     const anyOption = [...scope.catalog.backends.values()].flatMap(optionKeysOf);
@@ -71,7 +71,7 @@ async function chooseBackend(
   try {
     return {
       backend: catalog.backendFor(name),
-      provider: name.includes(":") ? name.split(":")[0] : catalog.backendFor(name).name,
+      provider: catalog.providerOf(name),
     };
   } catch (thrown) {
     if (!model.faulty) model.report(messageOf(thrown));

@@ -1,5 +1,4 @@
-import * as backends from "@troupe/backends";
-import { withOutput } from "@troupe/backends";
+import { withFallback, withOutput } from "@troupe/backends";
 import {
   type AgentDefinition,
   type AnyStrategy,
@@ -45,7 +44,7 @@ export async function readMember(given: Entry, strategy: AnyStrategy, scope: Sco
     known: [...settingKeys, "behavior", ...strategyKeys],
     hint: (key: string) => whereElse(key, strategy),
   };
-  if (!entry.at("backend").isGiven) mendKey(entry, "ensemble");
+  if (!entry.at("backend").isGiven) mendKey(entry, "ensemble", others.known);
   const isNested = entry.at("ensemble").isGiven;
   const configured = isNested ? await readNested(entry, others) : await readAgent(entry, others, scope);
   const { name, use, restart, ...settings } = (await read(entry.only(settingKeys), settingsSchema)) ?? {};
@@ -64,9 +63,7 @@ async function readAgent(member: Entry, { known, hint }: OtherKeys, scope: Scope
   const fallbacks = await readFallbacks(member.at("fallback"), primary, scope);
   if (!primary) return undefined;
   const structured = ({ backend, options }: Configured) => ({ backend: withOutput(backend), options });
-  return fallbacks.length === 0
-    ? structured(primary)
-    : Object(backends).withFallback(structured(primary), fallbacks.map(structured));
+  return withFallback(structured(primary), fallbacks.map(structured));
 }
 
 async function readNested(member: Entry, { known }: OtherKeys): Promise<Configured | undefined> {

@@ -1,7 +1,6 @@
 import { isPlainObject } from "@troupe/core";
 import { quote } from "../problems.ts";
 import type { Entry } from "../reading/entry.ts";
-import { mendKey } from "../reading/keys.ts";
 import { read } from "../reading/read.ts";
 import { advice } from "../reading/spelling.ts";
 import { memberShape } from "./schemas.ts";
@@ -9,7 +8,6 @@ import type { Scope } from "./scope.ts";
 
 /** A member with the keys of the template that it uses, each of which still knows its own line. */
 export async function applyTemplate(member: Entry, scope: Scope, trail: string[] = []): Promise<Entry | undefined> {
-  mendKey(member, "use");
   const use = member.at("use");
   if (!use.isGiven) return member;
   const name = await read(use, memberShape.use);

@@ -49,6 +49,8 @@ async function readConfig(file: string, label: string): Promise<Config> {
 }
 
 async function parse(source: Source, file: string): Promise<unknown> {
+  if (/^\s*```/.test(source.text))
+    throw configError([{ source, offset: 0, message: "this is a Markdown code fence. Remove the lines with ```" }]);
   if (/\.[cm]?[jt]s$/i.test(file))
     return (await import("./import-code.ts")).evaluateConfig({ ...source, isCode: true }, file);
   if (/\.jsonc?$/i.test(file)) return (await import("./parse-json.ts")).parseJson(source);

@@ -53,6 +53,8 @@ export function parseJson(source: Source): unknown {
 
 function explain({ error, offset }: ParseError, text: string): string {
   const character = text.charAt(offset);
+  if (/^-?(NaN|Infinity)/.test(text.slice(offset, offset + 9)))
+    return "JSON has no NaN or Infinity. Give a number, or leave the key out";
   if (/[“”‘’]/.test(character)) return 'this is a curly quote. JSON needs the straight one: "';
   if (/[^\S \t\n]/.test(character)) return "this is a non-breaking or other special space. Use a plain one";
   return explanations[printParseErrorCode(error)] ?? "expected JSON";

@@ -16,6 +16,10 @@ import { originOf, type Source } from "./source.ts";
 
 const maxValues = 1_000_000;
 
+/** Text copied from a web page has these before or after its keys, and YAML takes them for letters. */
+const oddSpace =
+  /^ *(?:- )?(?:[\u00A0\u2000-\u200B\u202F\u3000][^\S\n]*[\w-]+:|[\w-]+:[\u00A0\u2000-\u200B\u202F\u3000])/m;
+
 const explanations: Partial<Record<ErrorCode, string>> = {
   TAB_AS_INDENT: "this line is indented with a tab, which YAML forbids. Use spaces",
   MULTIPLE_DOCS: "a second YAML document begins here. A config is one document: remove the ---",
@@ -38,9 +42,9 @@ export function parseYaml(source: Source): unknown {
   const faults = [...errors, ...warnings.filter(({ code }) => code === "TAG_RESOLVE_FAILED")];
   // What follows the first syntax error is mostly its echo, and a tab can be the cause of one above it.
   const first = faults.find(({ code }) => code === "TAB_AS_INDENT") ?? faults[0];
-  const oddIndent = /^ *[\u00A0\u2000-\u200B\u202F\u3000]\s*[\w-]+:/m.exec(source.text);
-  if (oddIndent && (first || !isInsideText(contents, oddIndent.index + oddIndent[0].length)))
-    throw builder.refusal(oddIndent.index, "this line is indented with non-breaking spaces. Use plain ones");
+  const odd = oddSpace.exec(source.text);
+  if (odd && !isInsideText(contents, odd.index + odd[0].length))
+    throw builder.refusal(odd.index, "this line has a non-breaking space beside its key. Use plain spaces");
   if (first) throw builder.refusal(first.pos[0], explain(first));
 
   const { value } = new YamlData(builder).itemOf(contents, []);
@@ -50,7 +54,7 @@ export function parseYaml(source: Source): unknown {
 
 function isInsideText(node: ParsedNode | null, offset: number): boolean {
   if (!node || isAlias(node)) return false;
-  if (isScalar(node)) return node.range[0] < offset && offset <= node.range[1];
+  if (isScalar(node)) return node.type !== "PLAIN" && node.range[0] < offset && offset <= node.range[1];
   return node.items.some((item) => isInsideText("key" in item ? item.value : item, offset));
 }
 

@@ -23,7 +23,7 @@ export class Reading {
     // Strategies and backends quote values in their messages, not knowing which came from the environment.
     const secrets = [...this.expanded].filter(([, value]) => value.length >= 8);
     const redacted = (message: string) =>
-      secrets.reduce((text, [name, value]) => text.split(value).join(`\${${name}}`), message);
+      secrets.reduce((text, [name, value]) => text.split(value.trim() || value).join(`\${${name}}`), message);
     throw configError(this.problems.map((problem) => ({ ...problem, message: redacted(problem.message) })));
   }
 }
@@ -102,8 +102,10 @@ export class Entry {
 
   /** A mapping in the same place with other children, each of which keeps its own place. */
   with(children: Iterable<readonly [Key, Entry]>): Entry {
-    const view = new Entry(this.#value, this.reading, this.#parent, this.#key);
-    view.#children = new Map(children);
+    const byKey = new Map(children);
+    const value = Object.fromEntries([...byKey].map(([key, child]) => [key, child.value]));
+    const view = new Entry(value, this.reading, this.#parent, this.#key);
+    view.#children = byKey;
     return view;
   }
 

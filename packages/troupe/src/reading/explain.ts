@@ -95,7 +95,9 @@ function explain(entry: Entry, message: string, issues: Issue[]): string {
 
   const choices = issues.flatMap((issue) => (issue.code === "invalid_value" ? issue.values.map(String) : []));
   const guess = typeof value === "string" ? nearest(value, choices) : undefined;
-  const found = `${message}, got ${shown(entry)}`;
+  // Text in place of a mapping or a list is as likely as not a key that was pasted at the wrong level.
+  const wantsScalar = choices.length > 0 || /number|true or false/.test(message);
+  const found = `${message}, got ${wantsScalar ? shown(entry) : kindOf(value)}`;
   if (guess) return `${found}. Did you mean "${guess}"?`;
   if (wantsCode && !entry.isImported)
     return `${found}. A data file gives a function as { module: ./file.ts, export: name }`;

@@ -7,6 +7,8 @@ import { nearest } from "./spelling.ts";
 /** Says where a key does belong, if it belongs somewhere else. */
 export type KeyHint = (key: string) => string | undefined;
 
+const commaAdvice = "Inside { }, text with a comma needs quotes";
+
 export function expectMapping(entry: Entry, what: string): boolean {
   if (isPlainObject(entry.value)) return true;
   if (!entry.faulty) entry.report(`expected ${what}, got ${kindOf(entry.value)}`);
@@ -26,10 +28,11 @@ export function checkKeys(mapping: Entry, known: readonly string[], hint?: KeyHi
     const elsewhere = hint?.(key);
     const guess = elsewhere ? undefined : nearest(isJoined ? name : key, known);
     if (isJoined) {
-      const message = 'expected "key: value", with a space after the colon. Inside { }, text with a comma needs quotes';
+      const message = `expected "key: value", with a space after the colon. ${commaAdvice}`;
       entry.report(message, [...entry.path.slice(0, -1), name]);
     } else {
-      const wayOut = guess ? `Did you mean "${guess}"?` : (elsewhere ?? `Expected one of: ${listNames(known)}`);
+      const otherwise = entry.isGiven ? `Expected one of: ${listNames(known)}` : commaAdvice;
+      const wayOut = guess ? `Did you mean "${guess}"?` : (elsewhere ?? otherwise);
       entry.report(`unknown key. ${wayOut}`);
     }
     if (guess && !children.has(guess)) children.set(guess, entry);
@@ -37,8 +40,9 @@ export function checkKeys(mapping: Entry, known: readonly string[], hint?: KeyHi
 }
 
 /** Mends a key that decides which other keys there are, so that one slip is one problem. */
-export function mendKey(mapping: Entry, key: string): void {
-  const slip = mapping.children.has(key) ? undefined : mapping.keys.find((given) => nearest(given, [key]));
+export function mendKey(mapping: Entry, key: string, known: readonly string[] = []): void {
+  if (mapping.children.has(key)) return;
+  const slip = mapping.keys.find((given) => !known.includes(given) && nearest(given, [key]));
   if (slip === undefined) return;
   const entry = mapping.at(slip);
   entry.report(`unknown key. Did you mean "${key}"?`);

@@ -63,7 +63,7 @@ async function prepare(entry: Entry, schema: Schema | undefined, unset?: UnsetSe
   }
   if (Array.isArray(value)) return prepareList(entry, value, forms, unset);
   // A tool or a schema is finished code, whose text is not ours to expand.
-  if (typeof value.run === "function" || "~standard" in value) return value;
+  if ((typeof value.run === "function" && "name" in value) || "~standard" in value) return value;
   return prepareMapping(entry, forms, unset);
 }
 

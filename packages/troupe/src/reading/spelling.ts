@@ -1,7 +1,11 @@
 import { listNames } from "@troupe/core";
 import { distance } from "fastest-levenshtein";
 
-const simplified = (word: string) => word.toLowerCase().replace(/[^\p{L}\p{N}]/gu, "");
+const simplified = (word: string) =>
+  word
+    .normalize("NFKC")
+    .toLowerCase()
+    .replace(/[^\p{L}\p{N}]/gu, "");
 const sortedLetters = (word: string) => [...word].sort().join("");
 
 /** The choice that `word` is most likely a misspelling of, if any is close. */
