@@ -47,6 +47,7 @@ export async function troupeWithTools(tools, { agent, ensemble, ensembles, clock
   onTestFinished(() => troupe.close());
   return {
     troupe,
+    member,
     requests,
     /** What the model was shown for these calls. */
     results: async (...calls) => JSON.parse((await troupe.ask("x", calling(...calls))).text),

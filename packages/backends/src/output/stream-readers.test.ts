@@ -50,6 +50,7 @@ function valueBuiltFrom(events) {
   return holder.root;
 }
 
+const final = (text) => ({ type: "text", text, final: true });
 const discard = { type: "discard" };
 const pipeline = (...backends) => ({
   strategy: "pipeline",
@@ -57,12 +58,19 @@ const pipeline = (...backends) => ({
 });
 
 test("text is held back until it is known to be the reply's", async () => {
-  const final = (text) => ({ type: "text", text, final: true });
   const live = pipeline(writing(final("draft")), writing(final("a"), final("b"), "c"));
   expect(await all(textDeltas(await streamOf(live)))).toEqual(["a", "b", "c"]);
   const retried = { agent: { backend: writing("wrong", discard, "ri", "ght") } };
   expect(await all(textDeltas(await streamOf(retried)))).toEqual(["right"]);
   expect(await previews(await streamOf(retried))).toEqual(["wrong", "<erase>", "ri", "ght"]);
+});
+
+test("final text that is tried again is never doubled", async () => {
+  const retriedAs = (...texts) =>
+    streamOf({ agent: { backend: writing(final("one t"), discard, ...texts.map(final)) } });
+  expect(await all(textDeltas(await retriedAs("on", "e two", "!")))).toEqual(["one t", "wo", "!"]);
+  await expect(all(textDeltas(await retriedAs("other")))).rejects.toMatchObject({ code: "connection" });
+  expect(await previews(await retriedAs("other"))).toEqual(["one t", "<erase>", "other"]);
 });
 
 test("members that write at once do not interleave, and one can be picked", async () => {

@@ -19,13 +19,15 @@ export function textDeltas(
   const drafts = new Drafts();
   let shown = "";
   let shownFrom: Draft | undefined;
+  let finalTurn: number | undefined;
+  let rewritten: string | undefined;
   let membersText: string | undefined;
 
   function* show(text: string): Iterable<string> {
     if (!text.startsWith(shown)) {
       if (!onDiscard) {
-        const message = "The reply does not begin with the text that its backend marked as final. Give onDiscard.";
-        throw new TroupeError("provider_error", message);
+        const message = "The answer broke off and was written anew, after part of it had been passed on.";
+        throw new TroupeError("connection", `${message} Ask again, or give textDeltas an onDiscard.`);
       }
       onDiscard();
       shown = "";
@@ -38,6 +40,18 @@ export function textDeltas(
     if (text) yield text;
   }
 
+  /** A stream that is cut is tried again even after final text. All is well if the new try begins with the same words. */
+  function* showIfFinal(event: MemberEvent): Iterable<string> {
+    if (event.type === "discard" && event.turn === finalTurn) rewritten = "";
+    if (event.type !== "text" || !event.final) return;
+    finalTurn = event.turn;
+    if (rewritten === undefined) return yield* append(event.text);
+    rewritten += event.text;
+    if (shown.startsWith(rewritten)) return;
+    yield* show(rewritten);
+    rewritten = undefined;
+  }
+
   return flatMapStream(stream, function* (event) {
     if (event.type === "reply") {
       if (agent !== undefined && membersText === undefined) {
@@ -48,10 +62,7 @@ export function textDeltas(
     }
     if (agent !== undefined && event.agent !== agent) return;
     if (agent !== undefined && event.type === "result") membersText = event.text;
-    if (!onDiscard) {
-      if (event.type === "text" && event.final) yield* append(event.text);
-      return;
-    }
+    if (!onDiscard) return yield* showIfFinal(event);
     const draft = drafts.leadingAfter(event);
     if (!draft) return;
     if (draft !== shownFrom) yield* show(draft.text);

@@ -37,3 +37,21 @@ test.each([
   ]);
   expect(events.filter(({ type }) => type === "string_delta").length).toBeGreaterThan(1);
 });
+
+test("a provider's own tool is sent as written", async () => {
+  const search = { type: "web_search", filters: { allowed_domains: ["example.com"] } };
+  const bodies = [];
+  const fetch = async (_, { body }) => bodies.push(JSON.parse(body)) && new Response("{}", { status: 401 });
+  const agent = {
+    backend: "openai",
+    api: "responses",
+    baseUrl: "http://127.0.0.1:1/v1",
+    model: "m",
+    fetch,
+    tools: [search],
+  };
+  const troupe = await createTroupe({ ensembles: { x: { agent } } }, { env: {} });
+  onTestFinished(() => troupe.close());
+  await expect(troupe.ask("x", "News?")).rejects.toMatchObject({ code: "auth" });
+  expect(bodies[0].tools).toEqual([search]);
+});

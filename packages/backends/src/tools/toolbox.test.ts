@@ -122,6 +122,18 @@ test("call ids differ where the provider's repeat", async () => {
   expect(contexts[0]).toMatchObject({ token, agent: "x" });
 });
 
+test("call ids differ after a fallback in mid-turn", async () => {
+  const ids = [];
+  const note = defineTool({ name: "note", run: (_, { callId }) => ids.push(callId) });
+  const sent = [];
+  const failingOnce = (url, init) =>
+    sent.push(url) === 2 ? Promise.resolve(new Response("{}", { status: 500 })) : fetch(url, init);
+  const { troupe, member } = await troupeWithTools([note]);
+  await troupe.start({ name: "y", agent: { ...member, fetch: failingOnce, maxRetries: 0, fallback: [member] } });
+  await troupe.ask("y", JSON.stringify([[["note"]], [["note"]]]));
+  expect(new Set(ids).size).toBe(2);
+});
+
 test("a timeout aborts the tool, and the turn goes on", async () => {
   const clock = manualClock();
   const { tool, started } = hanging({ timeoutMs: 500 });

@@ -4,8 +4,10 @@ import { createServer } from "node:http";
 import { createRequire } from "node:module";
 import { fileURLToPath } from "node:url";
 import { manualClock } from "troupe/testing";
+import { Agent } from "undici";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { calling, troupeWithTools } from "../../../test/calling-model.ts";
+import { ToolHub } from "../index.ts";
 
 const everything = createRequire(import.meta.url).resolve("@modelcontextprotocol/server-everything/dist/index.js");
 const fixture = (name) => fileURLToPath(new URL(`../../../test/${name}`, import.meta.url));
@@ -177,6 +179,17 @@ describe("over HTTP", () => {
     const [, session] = /initialized with ID: (\S+)/.exec(log());
     expect((await fetch(mcp.url, { method: "DELETE", headers: { "mcp-session-id": session } })).ok).toBe(true);
     expect(await results(echo, echo)).toEqual(["Echo: hi", "Echo: hi"]);
+  });
+
+  test("requests go through the troupe's own dispatcher", async () => {
+    const agent = new Agent();
+    const dispatch = vi.spyOn(agent, "dispatch");
+    const hub = new ToolHub({ env: {}, dispatcher: async () => agent });
+    const { specs } = await hub.open([{ mcp: (await onHttp()).mcp, allow: ["echo"] }], new AbortController());
+    await hub.close();
+    await agent.close();
+    expect(specs).toMatchObject([{ name: "echo" }]);
+    expect(dispatch.mock.calls.map(([{ method }]) => method)).toEqual(expect.arrayContaining(["POST", "DELETE"]));
   });
 
   test("a refused key is an auth error that does not show it", async () => {
