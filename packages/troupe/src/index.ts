@@ -31,6 +31,7 @@ export {
   type Answer,
   type Approval,
   type Attachment,
+  abortable,
   type Backend,
   type BackendEvent,
   type BackendOptions,
@@ -86,6 +87,7 @@ export {
   type StrategyRequest,
   type StreamEvent,
   type StreamFor,
+  sleep,
   type TelemetryEvents,
   type ToolCall,
   TroupeError,
@@ -97,6 +99,7 @@ export {
   textOf,
   type Usage,
   type WaitOptions,
+  type WrapBackend,
   withAttachments,
 } from "@troupe/core";
 export type {

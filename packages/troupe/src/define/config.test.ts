@@ -335,3 +335,14 @@ test("whatever is put wherever, a config is either accepted or refused as invali
   expect(await checkConfig(sound, { env: {} })).toHaveLength(3);
   await fc.assert(property, { seed: 1, numRuns: 300 });
 });
+
+test("wrapBackend replaces the backend of members that are started later too", async () => {
+  const wrapBackend = (backend, { ensemble, member }) => ({
+    ...backend,
+    run: ({ emit }) => emit({ type: "result", text: `${ensemble}/${member}` }),
+  });
+  const troupe = await createTroupe({}, { wrapBackend });
+  await troupe.start({ name: "a", agent: { ...echo, name: "b" } });
+  expect((await troupe.ask("a", "q")).text).toBe("a/b");
+  await troupe.close();
+});
