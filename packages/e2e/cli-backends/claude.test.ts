@@ -39,6 +39,14 @@ test("withdraws the text of a stream that was cut", async () => {
   keepAs("claude-cut-stream");
 });
 
+test("keeps the block that was whole when a stream was cut, as the CLI does", async () => {
+  const { server, solo, keepAs } = await sandbox();
+  const delivery = { chunkSize: 50, truncateAfterChunks: 6, latency: 200 };
+  server.answer([{ ...toolCall("Read", { file_path: "a".repeat(200) }, "The start, "), delivery }, "and the rest."]);
+  expect((await (await solo("claude", { maxRetries: 2 })).ask("cli", "Talk.")).text).toBe("The start, and the rest.");
+  keepAs("claude-cut-after-block");
+});
+
 test("joins an answer that the token limit split, and fails one that never ends", async () => {
   const { server, solo, keepAs } = await sandbox();
   const cut = (content) => ({ content, finishReason: "length" });
@@ -140,7 +148,7 @@ test("does not take an interrupt from outside, which exits with 0, for an answer
   await vi.waitFor(() => expect(runs[0].stdout.join("")).toContain("text_delta"), { timeout: 60_000 });
   process.kill(descendantsOf(process.pid).find(({ command }) => command.startsWith(env.CLAUDE_CLI)).pid, "SIGINT");
 
-  expect(await asked).toMatchObject({ code: "provider_error" });
+  expect(await asked).toMatchObject({ code: "provider_error", message: expect.stringContaining("interrupted") });
   expect(runs[0].exit.code).toBe(0);
   keepAs("claude-sigint");
 });

@@ -1,4 +1,4 @@
-import { spawn } from "node:child_process";
+import { type ChildProcess, spawn } from "node:child_process";
 import { once } from "node:events";
 import { setTimeout as delay } from "node:timers/promises";
 import { listProcesses } from "./process-list.ts";
@@ -59,13 +59,9 @@ const guardScript = 'read -r _; kill -s TERM -- "-$1" && sleep "$2" && kill -s K
 export function guardAgainstOrphaning(leader: number): () => Promise<void> {
   // There, Node puts its children in a job that ends with it.
   if (process.platform === "win32") return async () => {};
-  const guard = spawn("/bin/sh", ["-c", guardScript, "troupe-guard", String(leader), String(killAfterMs / 1000)], {
-    stdio: ["pipe", "ignore", "ignore"],
-    env: { PATH: `/usr/bin:/bin:${process.env.PATH ?? ""}` },
-    detached: true,
-  });
-  const gone = once(guard, "exit").catch(() => {});
-  if (guard.pid !== undefined) {
+  const guard = startGuard(leader);
+  if (guard) {
+    const gone = once(guard, "exit").catch(() => {});
     return async () => {
       guard.kill("SIGKILL");
       await gone;
@@ -75,4 +71,17 @@ export function guardAgainstOrphaning(leader: number): () => Promise<void> {
   const kill = () => signalGroup(leader, "SIGKILL");
   process.once("exit", kill);
   return async () => void process.off("exit", kill);
+}
+
+function startGuard(leader: number): ChildProcess | undefined {
+  try {
+    const guard = spawn("/bin/sh", ["-c", guardScript, "troupe-guard", String(leader), String(killAfterMs / 1000)], {
+      stdio: ["pipe", "ignore", "ignore"],
+      env: { PATH: `/usr/bin:/bin:${process.env.PATH ?? ""}` },
+      detached: true,
+    }).on("error", () => {});
+    return guard.pid === undefined ? undefined : guard;
+  } catch {
+    return undefined;
+  }
 }

@@ -1,25 +1,24 @@
 import { isPlainObject } from "@troupe/core";
 
-const secretName = /(KEY|TOKEN|SECRET|PASS|PASSWORD|PASSWD|CREDENTIALS?|AUTH|AUTHORIZATION|HEADERS|(^|_)PAT)(_|$)/i;
-const locationName = /_(SOCK|FILE|PATH|DIR|URL|NAME)$/i;
-/** A well-known prefix, or a long run of letters and digits such as no word or model name has. */
-const keyShape = /^(?:sk-|xai-|gsk_|AIza|gh[pousr]_|xox\w-)\S+$|^[\w.=+-]*?(?=[a-z]*\d)[a-z\d]{24}[\w.=+-]*$/i;
+const secretWord = "(KEY|TOKEN|SECRET|PASS|PASSWORD|PASSWD|CREDENTIALS?|AUTH|AUTHORIZATION|HEADERS|(^|_)PAT)";
+const hasSecretWord = new RegExp(`${secretWord}(_|$)`, "i");
+const endsInSecretWord = new RegExp(`${secretWord}$`, "i");
+const publicName = /(^|_)(SOCK|FILE|PATH|DIR|URL|NAME|ID|SHA|COMMIT|HASH)$/i;
+const keyPrefix = /^(sk-|xai-|gsk_|AIza|gh[pousr]_|xox\w-)\S+$/;
+const plainWords = /^[a-z._-]{0,19}$/i;
 const passwordInUrl = /:\/\/[^/:@\s]*:([^/@\s]+)@/;
 /** Hiding anything shorter would mangle ordinary text. */
 const minLength = 8;
-const maxKeyLength = 4096;
 const mask = "[redacted]";
 
 /** Keeps the keys in a child's environment out of all that it prints. */
 export class Secrets {
   readonly #values: string[];
 
-  /** Any variable is judged by its name. Those that the member sets are also judged by their value. */
+  /** `own` holds the variables that the member sets, rather than inherits. */
   constructor(env: Readonly<Record<string, string>>, own: Readonly<Record<string, unknown>> = {}) {
     const values = Object.entries(env).flatMap(([name, value]) => {
-      const isNamedSecret = secretName.test(name) && !locationName.test(name);
-      const looksSecret = name in own && value.length <= maxKeyLength && keyShape.test(value);
-      if (!isNamedSecret && !looksSecret) return passwordInUrl.exec(value)?.[1] ?? [];
+      if (!isSecret(name, value, Object.hasOwn(own, name))) return passwordInUrl.exec(value)?.[1] ?? [];
       // The second is for a program that prints its environment as JSON, the third for the key in a header.
       return [value.trim(), JSON.stringify(value).slice(1, -1), /^(?:\S+: )?(?:\w+ )?(\S+)$/.exec(value)?.[1] ?? ""];
     });
@@ -59,6 +58,19 @@ export class Secrets {
 export interface TextFilter {
   push(piece: string): void;
   flush(): void;
+}
+
+function isSecret(name: string, value: string, isOwn: boolean): boolean {
+  if (keyPrefix.test(value)) return true;
+  if (publicName.test(name)) return false;
+  if (isOwn && (endsInSecretWord.test(name) || looksRandom(value))) return true;
+  // An inherited POSTGRES_PASSWORD=postgres must not take that word out of every answer.
+  return hasSecretWord.test(name) && !plainWords.test(value);
+}
+
+/** One word with a longer run of letters and digits than any name has. */
+function looksRandom(value: string): boolean {
+  return /^[\w.=+-]+$/.test(value) && value.split(/[_.=+-]/).some((run) => run.length >= 24 && /\d/.test(run));
 }
 
 function startOfUnfinished(secret: string, text: string): number {

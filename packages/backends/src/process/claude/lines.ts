@@ -91,6 +91,7 @@ const result = z.object({
   errors: maybe(z.array(z.string())),
   structured_output: z.unknown().optional(),
   stop_reason: text,
+  terminal_reason: text,
   api_error_status: count,
   permission_denials: maybe(z.array(z.object({ tool_name: z.string() }))),
   usage: maybe(apiUsage),
@@ -103,7 +104,12 @@ const parent_tool_use_id = text;
 
 export const lineSchema = z.discriminatedUnion("type", [
   system,
-  z.object({ type: z.literal("stream_event"), event: streamEvent, parent_tool_use_id }),
+  z.object({
+    type: z.literal("stream_event"),
+    event: maybe(streamEvent),
+    abandoned_blocks: maybe(z.object({ from_block_index: count })),
+    parent_tool_use_id,
+  }),
   z.object({ type: z.literal(["assistant", "user"]), message, parent_tool_use_id }),
   result,
   // Older releases have these four at the top level.

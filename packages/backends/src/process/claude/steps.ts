@@ -4,13 +4,15 @@ import type { Report } from "../report.ts";
 export class Steps {
   /** The text of this step. */
   text = "";
-  /** The start of it, from calls that the token limit cut. The CLI has the model go on, but reports only the rest. */
+  /** The start of it, from calls that were cut short. The CLI has the model go on, but reports only the rest. */
   carried = "";
   readonly #report: Pick<Report<unknown>, "emit" | "nextStep" | "checkBudget">;
   #state: "waiting" | "answering" | "cut" | "done" = "waiting";
   #streaming = false;
   #messageId: string | undefined;
   #streamed = { text: false, reasoning: false };
+  /** What has come whole of the current message. */
+  #whole = { text: "", toolRan: false };
 
   constructor(report: Pick<Report<unknown>, "emit" | "nextStep" | "checkBudget">) {
     this.#report = report;
@@ -52,6 +54,14 @@ export class Steps {
     this.#tell("text", this.carried);
   }
 
+  /** The stream broke. The CLI may keep the blocks that were whole, and have the model go on from them. */
+  abandon(keepsBlocks: boolean): void {
+    if (!this.#streaming) return;
+    if (keepsBlocks) this.carried += this.#whole.text;
+    this.retry();
+    if (this.#whole.toolRan) this.#state = "done";
+  }
+
   stop(reason: string | undefined): void {
     this.#streaming = false;
     this.#state = reason === "max_tokens" ? "cut" : "done";
@@ -59,6 +69,7 @@ export class Steps {
 
   /** Ends a call that has no stream to end it. A tool may also finish while its call still streams. */
   toolFinished(): void {
+    this.#whole.toolRan = true;
     if (!this.#streaming) this.#state = "done";
   }
 
@@ -70,6 +81,7 @@ export class Steps {
 
   /** A whole block repeats its deltas, unless the call was not streamed. */
   block(type: "text" | "reasoning", text: string): void {
+    if (type === "text") this.#whole.text += text;
     if (!this.#streamed[type]) this.#tell(type, text);
   }
 
@@ -80,6 +92,7 @@ export class Steps {
     this.#state = "answering";
     this.#messageId = id;
     this.#streamed = { text: false, reasoning: false };
+    this.#whole = { text: "", toolRan: false };
   }
 
   #tell(type: "text" | "reasoning", text: string): void {

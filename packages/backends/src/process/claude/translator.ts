@@ -70,6 +70,7 @@ export class ClaudeTranslator implements Translator {
     // The exit code says little: an interrupt exits with 0.
     if (!result) return this.#error ? this.#failure({ message: this.#error }) : crash(this.#lastStray);
 
+    if (result.terminal_reason?.startsWith("aborted")) return this.#failure({ message: "something interrupted it" });
     const code = stops.get(result.subtype) ?? stops.get(result.stop_reason);
     // A failed API call has the subtype "success".
     if (code || result.is_error || result.subtype?.startsWith("error")) {
@@ -92,7 +93,9 @@ export class ClaudeTranslator implements Translator {
       case "system":
         return this.#system(line);
       case "stream_event":
-        return line.parent_tool_use_id ? undefined : this.#streamEvent(line.event);
+        if (line.parent_tool_use_id) return;
+        if (line.abandoned_blocks) this.#steps.abandon(Boolean(line.abandoned_blocks.from_block_index));
+        return line.event && this.#streamEvent(line.event);
       case "content_block_delta":
         return this.#streamEvent(line);
       case "assistant":
@@ -185,7 +188,7 @@ export class ClaudeTranslator implements Translator {
 
   /** A subagent that finishes late makes for a further result. The last is the answer, and all of them count. */
   async #account(result: ResultLine): Promise<void> {
-    this.#result = result;
+    this.#result = { ...result, structured_output: result.structured_output ?? this.#result?.structured_output };
     const spent = await spendingOfResult(result, this.#pricing, this.#session?.totalCostUsd ?? 0);
     this.#accounted = addSpending(this.#accounted, spent);
     this.#report.total = this.#accounted;
