@@ -1,4 +1,4 @@
-import { writeFileSync } from "node:fs";
+import { existsSync, mkdirSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { spawnProcess } from "troupe";
 import { expect, test, vi } from "vitest";
@@ -90,6 +90,19 @@ test("warns of a tool that was denied", async () => {
   expect(events.find(({ type }) => type === "tool_result").isError).toBe(true);
   expect(events.find(({ type }) => type === "warning").message).toMatch(/denied .*Write.*allowedTools/);
   keepAs("claude-denied");
+});
+
+test("runs the hooks in cwd, unless its setting sources leave them out", async () => {
+  const { server, solo, cwd } = await sandbox();
+  const hooks = { SessionStart: [{ hooks: [{ type: "command", command: "touch hooked" }] }] };
+  mkdirSync(join(cwd, ".claude"));
+  writeFileSync(join(cwd, ".claude/settings.json"), JSON.stringify({ hooks }));
+  server.answer(["Yes."]);
+
+  await (await solo("claude", { args: ["--setting-sources", "user", "--strict-mcp-config"] })).ask("cli", "Hi.");
+  expect(existsSync(join(cwd, "hooked"))).toBe(false);
+  await (await solo("claude")).ask("cli", "Hi.");
+  expect(existsSync(join(cwd, "hooked"))).toBe(true);
 });
 
 test("counts a subagent's usage, and keeps its text out of the answer", async () => {

@@ -54,3 +54,11 @@ test("counts the turn after an overflow, at which codex starts its count again",
   const { usage } = await troupe.ask("cli", "Three.");
   expect(usage.inputTokens).toBe(100 * (server.requests.length - 2));
 });
+
+test("counts what a failed turn had used with the next", async () => {
+  const { server, solo } = await sandbox();
+  server.answer([toolCall("exec_command", { cmd: "ls" }), { status: 500, error: { message: "Boom" } }, "Two."]);
+  const troupe = await solo("codex");
+  await expect(troupe.ask("cli", "One.")).rejects.toMatchObject({ partial: { usage: { inputTokens: 0 } } });
+  expect((await troupe.ask("cli", "Two.")).usage.inputTokens).toBe(200);
+});

@@ -124,6 +124,7 @@ export const lineSchema = z.discriminatedUnion("type", [
 ]);
 
 export type ApiUsage = z.infer<typeof apiUsage>;
+export type ModelUsage = z.infer<typeof modelUsage>;
 export type Block = z.infer<typeof block>;
 export type ApiMessage = z.infer<typeof message>;
 export type StreamEvent = z.infer<typeof streamEvent>;

@@ -1,6 +1,6 @@
-import { type Billable, costOf, type Price } from "../../price.ts";
+import { costOf, type Price } from "../../price.ts";
 import { addSpending, nothingSpent, type Spending } from "../spending.ts";
-import type { ApiUsage, ResultLine } from "./lines.ts";
+import type { ApiUsage, ModelUsage, ResultLine } from "./lines.ts";
 
 export interface Pricing {
   model: string | undefined;
@@ -8,17 +8,16 @@ export interface Pricing {
 }
 
 export function spendingOfCall(usage: ApiUsage, pricing: Pricing, costUsd?: number): Promise<Spending> {
-  const cachedInputTokens = usage.cache_read_input_tokens ?? 0;
-  const cacheWriteTokens = usage.cache_creation_input_tokens ?? 0;
-  const billable = {
-    inputTokens: (usage.input_tokens ?? 0) + cachedInputTokens + cacheWriteTokens,
-    outputTokens: usage.output_tokens ?? 0,
-    cachedInputTokens,
-    reasoningTokens: usage.output_tokens_details?.thinking_tokens ?? 0,
-    cacheWriteTokens,
-    hourCacheWriteTokens: usage.cache_creation?.ephemeral_1h_input_tokens,
+  const used = {
+    inputTokens: usage.input_tokens,
+    outputTokens: usage.output_tokens,
+    cacheReadInputTokens: usage.cache_read_input_tokens,
+    cacheCreationInputTokens: usage.cache_creation_input_tokens,
+    cacheCreationEphemeral1hInputTokens: usage.cache_creation?.ephemeral_1h_input_tokens,
+    thinkingTokens: usage.output_tokens_details?.thinking_tokens,
+    costUSD: costUsd,
   };
-  return priced(billable, pricing, costUsd);
+  return priced(used, pricing);
 }
 
 /** What a result line says was spent since the one before it, at which the conversation had cost `costBefore`. */
@@ -29,28 +28,27 @@ export async function spendingOfResult(line: ResultLine, pricing: Pricing, costB
     return spendingOfCall(usage, pricing, total !== undefined && total >= costBefore ? total - costBefore : total);
   }
   // Unlike `usage`, this covers subagents, and survives a stop by maxBudgetUsd.
-  const parts = Object.entries(models).map(([model, used]) => {
-    const cachedInputTokens = used.cacheReadInputTokens ?? 0;
-    const cacheWriteTokens = used.cacheCreationInputTokens ?? 0;
-    const billable = {
-      inputTokens: (used.inputTokens ?? 0) + cachedInputTokens + cacheWriteTokens,
-      outputTokens: used.outputTokens ?? 0,
-      cachedInputTokens,
-      reasoningTokens: used.thinkingTokens ?? 0,
-      cacheWriteTokens,
-      hourCacheWriteTokens: used.cacheCreationEphemeral1hInputTokens,
-      webSearches: used.webSearchRequests,
-    };
-    // For a model that it does not know, the CLI quotes another model's price.
-    return priced(billable, { ...pricing, model }, used.costBasis === "unknown" ? undefined : used.costUSD);
-  });
+  const parts = Object.entries(models).map(([model, used]) => priced(used, { ...pricing, model }));
   return (await Promise.all(parts)).reduce(addSpending, nothingSpent);
 }
 
-async function priced(billable: Billable, pricing: Pricing, costUsd: number | undefined): Promise<Spending> {
-  const { inputTokens, outputTokens, cachedInputTokens, reasoningTokens } = billable;
-  // The CLI's figure is a float, and the digits past these are its rounding error.
-  const reportedUsd = pricing.price ? undefined : costUsd?.toFixed(10);
-  const cost = await costOf({ ...billable, reportedUsd }, { ...pricing, provider: "anthropic" });
-  return { usage: { inputTokens, outputTokens, cachedInputTokens, reasoningTokens }, cost };
+async function priced(used: ModelUsage, pricing: Pricing): Promise<Spending> {
+  const { inputTokens = 0, cacheReadInputTokens = 0, cacheCreationInputTokens = 0 } = used;
+  const usage = {
+    inputTokens: inputTokens + cacheReadInputTokens + cacheCreationInputTokens,
+    outputTokens: used.outputTokens ?? 0,
+    cachedInputTokens: cacheReadInputTokens,
+    reasoningTokens: used.thinkingTokens ?? 0,
+  };
+  // For a model that it does not know, the CLI quotes another model's price.
+  const trustsCli = !pricing.price && used.costBasis !== "unknown";
+  const billable = {
+    ...usage,
+    cacheWriteTokens: cacheCreationInputTokens,
+    hourCacheWriteTokens: used.cacheCreationEphemeral1hInputTokens,
+    webSearches: used.webSearchRequests,
+    // Its figure is a float, and the digits past these are rounding error.
+    reportedUsd: trustsCli ? used.costUSD?.toFixed(10) : undefined,
+  };
+  return { usage, cost: await costOf(billable, { ...pricing, provider: "anthropic" }) };
 }
