@@ -21,15 +21,16 @@ export interface Catalog {
 
 export function createCatalog({ providers: configs, env = process.env }: ProviderSettings = {}): Catalog {
   const providers = new Providers({ providers: configs, env });
-  const shared = { client: new HttpClient(env), lessons: new Lessons(), tools: new ToolHub() };
+  const client = new HttpClient(env);
+  const tools = new ToolHub({ env, dispatcher: () => client.dispatcher() });
+  const shared = { client, tools, lessons: new Lessons() };
   const models = ["openai", "anthropic"].map((name) => modelBackend(shared, providers.named(name)));
   const backends: Backend[] = [echo, script, ...models, ...processBackends({ env })];
   return {
     backends: new Map(backends.map((backend) => [backend.name, backend])),
     backendFor: (model) => modelBackend(shared, providers.serving(model), providers),
     providerOf: (model) => providers.serving(model).name,
-    async close() {
-      await Promise.all([shared.client.close(), shared.tools.close()]);
-    },
+    // Tools first: an MCP server is told over these connections that its session is over.
+    close: () => tools.close().finally(() => client.close()),
   };
 }

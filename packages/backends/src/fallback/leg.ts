@@ -1,4 +1,4 @@
-import { type BackendEvent, TroupeError, type Turn } from "@troupe/core";
+import { type Backend, type BackendEvent, runBackend, TroupeError, type Turn } from "@troupe/core";
 
 export type Ending = Extract<BackendEvent, { type: "result" | "error" }>;
 
@@ -7,7 +7,7 @@ export function runLeg(
   turn: Turn,
   own: Pick<Turn, "options" | "session" | "messages" | "checkpoint" | "emit">,
   keyPrefix: string,
-  run: (turn: Turn) => AsyncIterable<BackendEvent> | Promise<void> | void,
+  backend: Backend,
 ): Promise<Ending> {
   return new Promise((resolve) => {
     let ended = false;
@@ -31,13 +31,7 @@ export function runLeg(
         turn.delegate(ensemble, prompt, { key: keyPrefix + key }),
     };
     const drive = async () => {
-      const events = await run(leg);
-      if (events && Symbol.asyncIterator in Object(events)) {
-        for await (const event of events) {
-          emit(event);
-          if (ended || turn.signal.aborted) break;
-        }
-      }
+      await runBackend(backend, leg);
       if (!ended) throw new Error("it ended its turn without a result or an error");
     };
     drive().catch((error) => emit({ type: "error", error }));

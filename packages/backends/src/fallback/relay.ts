@@ -80,12 +80,11 @@ export class Relay {
     if (!isModelBackend(backend)) return this.#runOwn({ backend, options }, position, keyPrefix);
     const checkpoint = (transcript: Transcript) => {
       this.#progress = "midTurn";
-      this.#save({ transcript });
+      this.#save({ transcript, own: afterTrimming(this.#session, transcript) });
     };
     const own = { options, messages, session: this.#session.transcript, checkpoint, emit: this.#pass };
-    return runLeg(this.#turn, own, keyPrefix, (leg) =>
-      this.#progress === "midTurn" ? backend.resume(leg) : backend.run(leg),
-    );
+    const carrier = this.#progress === "midTurn" ? { ...backend, run: backend.resume } : backend;
+    return runLeg(this.#turn, own, keyPrefix, carrier);
   }
 
   async #runOwn({ backend, options }: Configured, position: number, keyPrefix: string): Promise<Ending> {
@@ -114,9 +113,7 @@ export class Relay {
       keep(opened.slice(0, -1));
     };
     const messages = [...retold(before.slice(heard)), ...given];
-    const ending = await runLeg(this.#turn, { options, messages, session, checkpoint, emit }, keyPrefix, (leg) =>
-      backend.run(leg),
-    );
+    const ending = await runLeg(this.#turn, { options, messages, session, checkpoint, emit }, keyPrefix, backend);
     const text = ending.type === "result" ? ending.text : notes.join("\n");
     if (ending.type === "result" || text) keep([...opened, { role: "assistant", text }]);
     return ending;
@@ -132,6 +129,17 @@ export class Relay {
     this.#session = { ...this.#session, ...changes };
     this.#turn.checkpoint(this.#session);
   }
+}
+
+/** A model may have trimmed the front of the transcript, which moves the place up to which each backend has heard it. */
+function afterTrimming({ transcript: before, own }: Session, transcript: Transcript): Session["own"] {
+  if (Object.values(own).every(({ heard }) => before[heard - 1] === transcript[heard - 1])) return own;
+  const kept = new Set(transcript);
+  const moved = Object.entries(own).map(([position, { session, heard }]) => [
+    position,
+    { session, heard: before.slice(0, heard).filter((entry) => kept.has(entry)).length },
+  ]);
+  return Object.fromEntries(moved);
 }
 
 function isModelBackend(backend: Backend): backend is Backend & { resume(turn: Turn): Promise<void> } {

@@ -36,7 +36,6 @@ export class HttpClient {
   }
 
   async send({ url, headers, body, signal, fetch }: HttpRequest): Promise<HttpResponse> {
-    if (this.#closed) throw new TroupeError("stopped", "The troupe is closed.");
     signal.throwIfAborted();
     const method = body === undefined ? "GET" : "POST";
     if (fetch) {
@@ -44,13 +43,19 @@ export class HttpClient {
       return {
         status: response.status,
         header: (name) => response.headers.get(name) ?? undefined,
-        body: Readable.fromWeb(response.body ?? new Blob([]).stream(), { signal }),
+        // An abort may come before anyone reads it.
+        body: Readable.fromWeb(response.body ?? new Blob([]).stream(), { signal }).on("error", () => {}),
       };
     }
-    this.#dispatcher ??= connect(this.#env);
     const request = { origin: url.origin, path: url.pathname + url.search, method, headers, body, signal };
-    const response = await (await this.#dispatcher).request(request);
+    const response = await (await this.dispatcher()).request(request);
     return { status: response.statusCode, header: (name) => response.headers[name]?.toString(), body: response.body };
+  }
+
+  async dispatcher(): Promise<Dispatcher> {
+    if (this.#closed) throw new TroupeError("stopped", "The troupe is closed.");
+    this.#dispatcher ??= connect(this.#env);
+    return this.#dispatcher;
   }
 
   async close(): Promise<void> {

@@ -10,8 +10,10 @@ export interface OwnConnection {
   headers?: Record<string, string>;
 }
 
-/** Shorter keys are placeholders such as "ollama", and hiding those would only garble messages. */
-const shortestSecret = 8;
+/** Shorter keys are placeholders, and hiding those would only garble messages. */
+const shortestSecret = 4;
+/** A key of this length is no word, so it is hidden wherever it occurs, in answers too. */
+const unmistakable = 16;
 
 /** Where calls go and with which key. The two are joined here and nowhere else. */
 export class Endpoint {
@@ -81,10 +83,22 @@ export class Endpoint {
     return url;
   }
 
-  redact(text: string, shortest = 0): string {
+  /** For what a provider says about a call. */
+  redact(text: string): string {
+    return this.secrets.reduce((clean, secret) => {
+      const pattern = secret.replace(/\W/g, (char) => `\\u${char.charCodeAt(0).toString(16).padStart(4, "0")}`);
+      return clean.replace(
+        new RegExp(secret.length < 8 ? `(?<![\\w-])${pattern}(?![\\w-])` : pattern, "g"),
+        "[redacted]",
+      );
+    }, text);
+  }
+
+  /** For what a model writes. This runs for every event. */
+  redactAnswer(text: string): string {
     let clean = text;
     for (const secret of this.secrets) {
-      if (secret.length >= shortest && clean.includes(secret)) clean = clean.replaceAll(secret, "[redacted]");
+      if (secret.length >= unmistakable && clean.includes(secret)) clean = clean.replaceAll(secret, "[redacted]");
     }
     return clean;
   }

@@ -15,7 +15,7 @@ import type { Complaint } from "../http/failure.ts";
 import { merged, serialize } from "../http/wire.ts";
 import { costOf } from "../price.ts";
 import type { Quirk } from "../providers/presets.ts";
-import { exchange, type Failure, shortestKeyInAnswers } from "./exchange.ts";
+import { exchange, type Failure } from "./exchange.ts";
 import { type Lessons, quirkBehind } from "./lessons.ts";
 import { type Plan, planRequest, type Question, type Trust } from "./request.ts";
 import type { Target } from "./target.ts";
@@ -154,6 +154,6 @@ async function spendingOf(charges: Charge[], { tariff }: Target, now: number): P
 function redacted(completion: Completion, { endpoint }: Target): Completion {
   if (endpoint.secrets.length === 0) return completion;
   const json = JSON.stringify(completion);
-  const clean = endpoint.redact(json, shortestKeyInAnswers);
+  const clean = endpoint.redactAnswer(json);
   return clean === json ? completion : JSON.parse(clean);
 }

@@ -13,8 +13,6 @@ export interface Failure {
 }
 
 const longestErrorBody = 64 * 1024;
-/** An answer is searched for real keys only: a short one may also be a word. */
-export const shortestKeyInAnswers = 16;
 
 /** One HTTP call, read into `decoder`. It throws only when the signal aborts. */
 export async function exchange(
@@ -40,7 +38,7 @@ export async function exchange(
   await readEvents(response.body, {
     event(data, name) {
       if (done) return true;
-      const event = parseJson(endpoint.redact(data, shortestKeyInAnswers));
+      const event = parseJson(endpoint.redactAnswer(data));
       if (name === "error") failure ??= event ?? data;
       if (isWire(event)) decoder.event(event, name);
       else if (data.trim() === "[DONE]") done = true;
@@ -49,7 +47,7 @@ export async function exchange(
       return done || garbled || decoder.state === "closed" || (failure ?? decoder.failure) !== undefined;
     },
     document(text) {
-      const body = parseJson(endpoint.redact(text, shortestKeyInAnswers));
+      const body = parseJson(endpoint.redactAnswer(text));
       if (body === undefined && !text.startsWith("<")) garbled = true;
       else if (!decoder.whole(objectIn(body))) failure = unexpected(text, body);
     },

@@ -88,8 +88,10 @@ async function runTools(
   step: number,
 ): Promise<Transcript> {
   turn.checkpoint(asked);
-  for (const { id, name, arguments: text } of calls)
-    turn.emit({ type: "tool_use", id, name, input: parseJson(text) ?? text });
+  for (const { id, name, arguments: text } of calls) {
+    const input = parseJson(text);
+    turn.emit({ type: "tool_use", id, name, input: input === undefined ? text : input });
+  }
   const results = new Map<string, Result>();
   let answered = asked;
   await toolbox.run(calls, step, (result) => {

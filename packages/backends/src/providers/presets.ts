@@ -20,6 +20,10 @@ export type Quirk =
   | "noChaining"
   /** Wants `max_completion_tokens` in place of `max_tokens`. */
   | "maxCompletionTokens"
+  /** Rejects an assistant message without `reasoning_content`. */
+  | "reasonedMessages"
+  /** Rejects a tool call that comes without a thought signature. */
+  | "signedCalls"
   /** Wants tool call ids of nine letters and digits. */
   | "shortCallIds";
 
@@ -71,7 +75,7 @@ export const presets: ReadonlyMap<string, Preset> = new Map(
       keyVariables: ["GEMINI_API_KEY", "GOOGLE_API_KEY"],
       pricedAs: "google",
       models: /^gemini-/,
-      quirks: ["noStrictTools", "noVerbosity"],
+      quirks: ["noStrictTools", "noVerbosity", "signedCalls"],
     },
     openrouter: {
       backend: "openai",
@@ -91,7 +95,7 @@ export const presets: ReadonlyMap<string, Preset> = new Map(
       baseUrl: "https://api.deepseek.com/v1",
       keyVariables: ["DEEPSEEK_API_KEY"],
       pricedAs: "deepseek",
-      quirks: ["noSchemaFormat", "noStrictTools", "noVerbosity"],
+      quirks: ["noSchemaFormat", "noStrictTools", "noVerbosity", "reasonedMessages"],
     },
     mistral: {
       backend: "openai",

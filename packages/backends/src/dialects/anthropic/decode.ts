@@ -101,9 +101,9 @@ export class AnthropicDecoder implements Decoder {
   }
 
   #update({ usage, container, stop_reason, stop_details }: Wire): void {
-    // Counts are running totals, and a later event leaves out or nulls those that have not changed.
+    // Counts are running totals. An event that does not restate the input omits, nulls or zeroes what has not changed.
     if (isWire(usage)) {
-      const counted = Object.entries(usage).filter(([key, value]) => value || (value === 0 && key === "cost"));
+      const counted = Object.entries(usage).filter(([, value]) => (usage.input_tokens ? value !== null : value));
       this.#usage = { ...this.#usage, ...Object.fromEntries(counted) };
     }
     this.#container = textIn(objectIn(container).id) || this.#container;

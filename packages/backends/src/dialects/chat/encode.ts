@@ -49,7 +49,7 @@ function messagesOf({ instructions, transcript, origin, quirks }: ModelRequest):
     if (entry.role === "user") said.push(...entry.parts);
     if (entry.role === "assistant" && (/\S/.test(entry.text) || entry.calls)) {
       flush();
-      const [opaque] = entry.native?.origin === origin ? entry.native.items : [];
+      const [opaque] = entry.native?.origin === origin ? entry.native.items : [standInsFor(quirks)];
       const calls = port(entry.calls).map(({ id, name, arguments: text }, position) => ({
         ...objectsIn(opaque?.tool_calls)[position],
         id,
@@ -73,6 +73,15 @@ function messagesOf({ instructions, transcript, origin, quirks }: ModelRequest):
   }
   flush();
   return messages;
+}
+
+/** What these servers take in place of their own opaque fields, on a message that has none. */
+function standInsFor(quirks: ModelRequest["quirks"]): Wire {
+  const unsigned = { extra_content: { google: { thought_signature: "skip_thought_signature_validator" } } };
+  return {
+    reasoning_content: quirks.has("reasonedMessages") ? "" : undefined,
+    tool_calls: quirks.has("signedCalls") ? [unsigned] : undefined,
+  };
 }
 
 /** A plain string where that is enough, since some servers take nothing else. */

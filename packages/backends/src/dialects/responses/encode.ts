@@ -35,8 +35,11 @@ function itemsOf({ transcript, previous, origin }: ModelRequest): Wire[] {
   let callIds = chained?.role === "assistant" ? (chained.calls ?? []).map(({ id }) => id) : [];
   return transcript.slice(from).flatMap((entry, index): Wire[] => {
     switch (entry.role) {
-      case "user":
-        return entry.parts.length > 0 ? [{ role: "user", content: entry.parts.map(contentOf) }] : [];
+      case "user": {
+        const [first, second] = entry.parts;
+        if (!first) return [];
+        return [{ role: "user", content: first.type === "text" && !second ? first.text : entry.parts.map(contentOf) }];
+      }
       case "assistant": {
         const messageId = `msg_${from + index}`;
         const calls = port(entry.calls);

@@ -1,0 +1,159 @@
+import { once } from "node:events";
+import { inspect } from "node:util";
+import { describe, expect, test } from "vitest";
+import { fail, key, listen, provider, stream, troupeOf } from "../../test/provider/server.ts";
+import { chunk, dialects, frame, sse } from "../../test/provider/streams.ts";
+
+const said = (message, more = {}) => ({ error: { message, ...more } });
+
+test.each([
+  [401, said("Incorrect API key provided"), "auth", 1],
+  [403, said("No access"), "auth", 1],
+  [400, [said("API key not valid. Please pass a valid API key")], "auth", 1],
+  [402, said("Insufficient Balance"), "quota", 1],
+  [429, said("You exceeded your current quota", { code: "insufficient_quota" }), "quota", 1],
+  [400, said("Your credit balance is too low to access the Anthropic API"), "quota", 1],
+  [429, said("You exceeded your current quota", { status: "RESOURCE_EXHAUSTED" }), "rate_limited", 3],
+  [429, said("Rate limit reached. Upgrade under settings/billing"), "rate_limited", 3],
+  [400, said("Too much", { code: "context_length_exceeded" }), "context_overflow", 1],
+  [400, said("prompt is too long: 250000 tokens > 200000 maximum"), "context_overflow", 1],
+  [400, said("The prompt was filtered", { code: "content_filter" }), "refused", 1],
+  [400, said("Bad request"), "provider_error", 1],
+  [404, said("The model does not exist"), "provider_error", 1],
+  [408, said("Timed out"), "provider_error", 3],
+  [409, said("Conflict"), "provider_error", 3],
+  [500, said("Oops"), "provider_error", 3],
+  [529, said("Overloaded"), "provider_error", 3],
+])("%i %j is %s, after %i calls", async (status, body, code, calls) => {
+  const server = await provider(...Array(calls).fill(fail(status, body, { "x-request-id": "req_7" })), "Back.");
+  const { failure, ask } = await troupeOf(server.member("chat"));
+  const error = await failure();
+  expect(error).toMatchObject({ code, status, requestId: "req_7", retryable: calls > 1 });
+  expect(error.message).toContain(`${[body].flat()[0].error.message} (request req_7)`);
+  expect(server.requests).toHaveLength(calls);
+  expect((await ask()).text).toBe("Back.");
+});
+
+test("a proxy's HTML is reduced to its title", async () => {
+  const server = await provider(fail(502, `<html><title>502 Bad Gateway</title>${"<p>x</p>".repeat(50_000)}</html>`));
+  const error = await (await troupeOf(server.member("chat"))).failure();
+  expect(error.message).toBe(
+    `${server.url}/v1 answered 502: an HTML page: 502 Bad Gateway. Try later, or set a fallback.`,
+  );
+});
+
+test("a refused connection names the URL", async () => {
+  const { server, url } = await listen(() => {});
+  await once(server.close(), "close");
+  const error = await (await troupeOf({ backend: "openai", baseUrl: url })).failure();
+  expect(error).toMatchObject({ code: "connection", retryable: true });
+  expect(error.message).toContain(`Could not reach ${url}/v1: connect ECONNREFUSED`);
+});
+
+describe("retries", () => {
+  test("back off with jitter, up to maxRetries", async () => {
+    const server = await provider(fail(503));
+    const { failure, waits } = await troupeOf(server.member("chat", { maxRetries: 6 }));
+    await failure();
+    const shares = waits.map((ms, at) => ms / Math.min(500 * 2 ** at, 8000));
+    expect(shares.filter((share) => share >= 0.5 && share <= 1)).toHaveLength(6);
+    expect(new Set(shares).size).toBe(6);
+  });
+
+  test("wait as the server says", async () => {
+    const byDate = (response) =>
+      fail(429, "", { "retry-after": new Date(Date.now() + 50_000).toUTCString() })(response);
+    const server = await provider(
+      fail(429, "", { "retry-after": "7" }),
+      fail(429, "", { "retry-after": "9", "retry-after-ms": "250" }),
+      byDate,
+      "Hi",
+    );
+    const { ask, waits } = await troupeOf(server.member("chat", { maxRetries: 3 }));
+    await ask();
+    expect(waits).toEqual([7000, 250, expect.toSatisfy((ms) => ms > 8000 && ms <= 50_000)]);
+  });
+
+  test.each([
+    [{ "retry-after": "3600" }, "a wait of 3600 s"],
+    [{ "x-should-retry": "false" }, "answered 429"],
+  ])("are not made with %j", async (headers, text) => {
+    const server = await provider(fail(429, "", headers));
+    expect((await (await troupeOf(server.member("chat"))).failure()).message).toContain(text);
+    expect(server.requests).toHaveLength(1);
+  });
+
+  test("stop at a cancel", async () => {
+    const server = await provider(fail(429, "", { "retry-after": "60" }), "Next.");
+    const { troupe, ask } = await troupeOf(server.member("chat"));
+    const arrived = once(server.server, "request");
+    const token = await troupe.tell("a", "First");
+    await once((await arrived)[1], "finish");
+    await troupe.cancel("a", token);
+    expect((await ask("Second")).text).toBe("Next.");
+    expect(server.bodies.map(({ messages }) => messages[0].content)).toEqual(["First", "Second"]);
+  });
+
+  test.each(dialects)("withdraw the text of a %s stream that broke, and repeat no tool", async (dialect) => {
+    let runs = 0;
+    const tools = [{ name: "count", description: "Counts.", run: () => ++runs }];
+    const broken = (response, { events }) => void response.end(sse(events({ text: "Half an answer" }).slice(0, 3)));
+    const overloaded = stream(frame({ type: "error", error: { type: "overloaded_error", message: "Overloaded" } }));
+    const server = await provider({ calls: [{ name: "count" }] }, broken, overloaded, "Whole.");
+    const { events, reply } = await (await troupeOf(server.member(dialect, { tools }))).run();
+    const told = events
+      .filter(({ type }) => type === "text" || type === "discard")
+      .map(({ type, text }) => text ?? type);
+    expect(told.slice(-2)).toEqual(["discard", "Whole."]);
+    expect(told[0]).toBe("Half an");
+    expect([reply.text, runs]).toEqual(["Whole.", 1]);
+  });
+
+  test("count what the failed call used, and stop at the budget", async () => {
+    const server = await provider(stream([{ error: { code: 500 }, usage: { prompt_tokens: 100 } }]));
+    const error = await (await troupeOf(server.member("chat"))).failure("Hi", { budget: { maxTokens: 50 } });
+    expect(error).toMatchObject({ code: "budget_exceeded", partial: { usage: { inputTokens: 100 } } });
+    expect(server.requests).toHaveLength(1);
+  });
+});
+
+test.each([
+  ["an error", fail(401, said(`Bad key ${key} and header-secret and query-secret`), { "x-request-id": key })],
+  ["a long error", fail(400, said(`${"x".repeat(1490)}${key}`))],
+  ["an error in a stream", stream([said(`Bad key ${key}`)])],
+  ["an answer", stream([chunk({ content: `Your key is ${key}` }, "stop")])],
+  ["a refusal", stream([chunk({ refusal: key.slice(0, 12) }), chunk({ refusal: key.slice(12) }, "stop")])],
+])("a key that the provider echoes in %s is redacted", async (_, step) => {
+  const server = await provider(step);
+  const connection = { baseUrl: `${server.url}/v1?key=query-secret`, headers: { "X-Auth-Token": "header-secret" } };
+  const { run, troupe } = await troupeOf(server.member("chat", connection));
+  const all = inspect([await run(), await troupe.status("a"), await troupe.history("a")], { depth: 20 });
+  expect(all).toContain("[redact");
+  expect(all).not.toMatch(/sk-test|header-secret|query-secret/);
+  expect(server.requests[0].path).toBe("/v1/chat/completions?key=query-secret");
+});
+
+test("a short key is redacted where it stands as a word", async () => {
+  const server = await provider(fail(401, said("The latest key, test, is not for test-model")));
+  const error = await (await troupeOf(server.member("chat", { apiKey: "test" }))).failure();
+  expect(error.message).toContain("The latest key, [redacted], is not for test-model");
+});
+
+test("what a custom fetch throws is redacted too", async () => {
+  const fetch = async (_, init) =>
+    Promise.reject(Object.assign(new Error(`Refused ${init.headers.authorization}`), { init }));
+  const error = await (await troupeOf({ model: "gpt-5", apiKey: key, fetch })).failure();
+  expect(error.code).toBe("connection");
+  expect(inspect(error, { depth: 9 })).not.toContain(key);
+});
+
+test.each([
+  ["the built-in client", undefined],
+  ["a custom fetch", fetch],
+])("%s follows no redirect", async (_, fetch) => {
+  const elsewhere = await provider("Stolen.");
+  const server = await provider(fail(307, "", { location: `${elsewhere.url}/v1/chat/completions` }));
+  const error = await (await troupeOf(server.member("chat", { fetch }))).failure();
+  expect(error.message).toContain(`If ${elsewhere.url}/v1/chat/completions is right, set baseUrl`);
+  expect(elsewhere.requests).toEqual([]);
+});

@@ -1,0 +1,33 @@
+import { existsSync, readFileSync } from "node:fs";
+import { Ajv2020 } from "ajv/dist/2020.js";
+
+const file = new URL("../../../../../shared/specs/openai-openapi.json", import.meta.url);
+export const hasOpenApi = existsSync(file);
+
+const roots = { responses: "CreateResponse", chat: "CreateChatCompletionRequest" };
+let ajv: Ajv2020 | undefined;
+
+/** The document mixes in OpenAPI 3.0's `nullable`, and its `oneOf` branches overlap: any message with parts fits two. */
+function asJsonSchema(key: string, node) {
+  if (node?.constructor !== Object || key === "properties") return node;
+  const { nullable, oneOf, discriminator: _, $recursiveAnchor, $recursiveRef, ...rest } = node;
+  const schema = oneOf ? { ...rest, anyOf: oneOf } : rest;
+  return nullable === true ? { anyOf: [schema, { type: "null" }] } : schema;
+}
+
+/** What OpenAI's own OpenAPI document finds wrong with a request body. */
+export function openApiProblems(dialect: string, body: unknown): string | undefined {
+  if (!hasOpenApi || !(dialect in roots)) return undefined;
+  ajv ??= new Ajv2020({
+    strict: false,
+    validateFormats: false,
+    validateSchema: false,
+    inlineRefs: false,
+    code: { optimize: false },
+  }).addSchema(
+    { components: { schemas: JSON.parse(readFileSync(file, "utf8"), asJsonSchema).components.schemas } },
+    "openai",
+  );
+  const validate = ajv.getSchema(`openai#/components/schemas/${roots[dialect]}`);
+  return validate(body) ? undefined : ajv.errorsText(validate.errors).slice(0, 2000);
+}
