@@ -82,3 +82,16 @@ export function isBackend(value: unknown): value is Backend {
   const { name, run } = Object(value);
   return typeof name === "string" && typeof run === "function";
 }
+
+/** Runs a backend of either style with all of its events going to `turn.emit`. For a backend that wraps another. */
+export async function runBackend<Options, Session>(
+  backend: Backend<Options, Session>,
+  turn: Turn<Options, Session>,
+): Promise<void> {
+  const events = await backend.run(turn);
+  if (!events || !(Symbol.asyncIterator in Object(events))) return;
+  for await (const event of events) {
+    turn.emit(event);
+    if (event?.type === "result" || event?.type === "error") return;
+  }
+}

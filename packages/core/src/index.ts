@@ -1,5 +1,5 @@
 export type { Approval, Decision, PendingCall } from "./approval.ts";
-export { type Backend, type BackendOptions, defineBackend, isBackend, type Turn } from "./backend.ts";
+export { type Backend, type BackendOptions, defineBackend, isBackend, runBackend, type Turn } from "./backend.ts";
 export {
   type AgentContext,
   type Behavior,
@@ -12,7 +12,7 @@ export { type Budget, budgetSchema } from "./budget.ts";
 export { abortable, type Clock, durationSchema, sleep, systemClock } from "./clock.ts";
 export { addCost, type Cost, formatUsd, free, isUsd, parseUsd } from "./cost.ts";
 export type { AgentDefinition, EnsembleDefinition, RestartPolicy } from "./definition.ts";
-export { Engine, type EngineOptions } from "./engine/engine.ts";
+export { Engine, type EngineOptions, type WrapBackend } from "./engine/engine.ts";
 export { whyUnavailable, whyUnpriced } from "./engine/preflight.ts";
 export { type ErrorCode, type ErrorDetails, type ErrorJson, errorCodes, messageOf, TroupeError } from "./error.ts";
 export type { BackendEvent, MemberEvent, ProgressEvent, ResultEvent, StreamEvent } from "./events.ts";

@@ -95,7 +95,7 @@ export class Conversation implements AgentHost, ConversationWork {
 
   /** Frees the room of a request that cannot use it. Otherwise an ask behind it would hang where it should fail as `halted`. */
   setAsideIfStalled(request: Request): void {
-    if (!request.stalled) return;
+    if (!request.isStalled()) return;
     this.ensemble.services.directory.releaseStalledSlots();
     const waitsForResume =
       request.inFlight.size > 0 && [...request.inFlight].every((dispatch) => dispatch.waitsForResume);

@@ -36,16 +36,20 @@ export class Dispatch implements Job {
   }
 
   get patient(): boolean {
-    return this.request.kind === "tell" || this.request.kind === "own";
+    const { kind, conversation } = this.request;
+    // Nobody can name a throwaway conversation to resume it.
+    return kind === "own" || (kind === "tell" && conversation.kind !== "ephemeral");
   }
 
   get waitsForResume(): boolean {
     return this.open && this.seat.agent?.phase === "halted";
   }
 
-  get stalled(): boolean {
-    const scope = this.seat.agent?.turn?.scope;
-    return this.waitsForResume || (this.open && scope instanceof TurnAccount && scope.stalled);
+  isStalled(orForSlot: boolean): boolean {
+    const turn = this.seat.agent?.turn?.scope;
+    if (!this.open || !(turn instanceof TurnAccount)) return this.waitsForResume;
+    // The turn ahead of it may be waiting for the very slot that this request holds.
+    return turn.isStalled(orForSlot || turn.dispatch.request !== this.request);
   }
 
   post(): void {

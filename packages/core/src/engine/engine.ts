@@ -1,10 +1,12 @@
 import { Activity } from "../agent/activity.ts";
 import { type Approval, type Decision, decisionSchema } from "../approval.ts";
+import type { Backend } from "../backend.ts";
 import { type Clock, systemClock } from "../clock.ts";
 import type { EnsembleDefinition } from "../definition.ts";
 import { TroupeError } from "../error.ts";
 import { cloneJson } from "../json.ts";
 import type { Limits } from "../limits.ts";
+import { nestedBackend } from "../nested.ts";
 import type { OutputSpec } from "../output.ts";
 import { parseInput } from "../parse-input.ts";
 import type { PromptInput } from "../prompt.ts";
@@ -36,6 +38,9 @@ import { whyUnavailable, whyUnpriced } from "./preflight.ts";
 import { type Services, trackShutdown } from "./services.ts";
 import { type Listener, submit } from "./submit.ts";
 
+/** Replaces a member's backend, to record it or to stand in for it. Nested ensembles are wrapped through their own members. */
+export type WrapBackend = (backend: Backend, place: { ensemble: string; member: string }) => Backend;
+
 export interface EngineOptions<Spec> {
   /** Checks what `start` is given. */
   define(spec: Spec): EnsembleDefinition | Promise<EnsembleDefinition>;
@@ -43,6 +48,7 @@ export interface EngineOptions<Spec> {
   clock?: Clock;
   /** Leaves `init` and `preRun` until an agent's first use, for a program that will ask only one ensemble. */
   lazy?: boolean;
+  wrapBackend?: WrapBackend;
   /** Frees what the ensembles shared, once they have all stopped. */
   onClose?(): void | Promise<void>;
 }
@@ -73,7 +79,9 @@ export class Engine<Spec> implements Troupe<Spec> {
   /** Starts ensembles that may refer to each other: all of them, or none. */
   async load(definitions: readonly EnsembleDefinition[]): Promise<void> {
     const { directory, telemetry } = this.#services;
-    const ensembles = definitions.map((definition) => new Ensemble(definition, this.#options.limits, this.#services));
+    const ensembles = definitions.map(
+      (definition) => new Ensemble(this.#wrapped(definition), this.#options.limits, this.#services),
+    );
     for (const ensemble of ensembles) ensemble.unavailable = await whyUnavailable(ensemble.definition);
     this.#assertAccepting();
     directory.add(ensembles);
@@ -249,6 +257,17 @@ export class Engine<Spec> implements Troupe<Spec> {
     // While open requests have their grace, their agents may still ask each other.
     if (this.#closing && !Activity.current()) this.#assertAccepting();
     return submit(this.#find(name), prompt, options, listener);
+  }
+
+  #wrapped(definition: EnsembleDefinition): EnsembleDefinition {
+    const { wrapBackend } = this.#options;
+    if (!wrapBackend) return definition;
+    const members = definition.members.map((member) =>
+      member.backend === nestedBackend
+        ? member
+        : { ...member, backend: wrapBackend(member.backend, { ensemble: definition.name, member: member.name }) },
+    );
+    return { ...definition, members };
   }
 
   #find(name: string): Ensemble {

@@ -75,9 +75,9 @@ export class Request {
   }
 
   /** Whether nothing of it can run until someone outside acts: a decision, a resume, a notify. */
-  get stalled(): boolean {
+  isStalled(orForSlot = false): boolean {
     if (!this.begun || !this.open) return false;
-    for (const dispatch of this.inFlight) if (!dispatch.stalled) return false;
+    for (const dispatch of this.inFlight) if (!dispatch.isStalled(orForSlot)) return false;
     return this.held || this.inFlight.size > 0;
   }
 

@@ -46,7 +46,7 @@ export class Slots {
   }
 
   releaseStalled(): void {
-    for (const request of this.#holders.keys()) if (request.stalled) this.release(request);
+    for (const request of this.#holders.keys()) if (request.isStalled()) this.release(request);
   }
 
   #grant({ request, callbacks }: Ticket): Promise<void> {
@@ -56,4 +56,17 @@ export class Slots {
     for (const onGranted of callbacks) onGranted();
     return held;
   }
+}
+
+/**
+ * A stalled request gave up its slot, and so may those that it is nested in. Takes back the ones that are free, and
+ * returns the wait for the first that is not. Outermost first, and holding no inner one, so that no two wait for each other.
+ */
+export function regainSlots(request: Request): Promise<void> | undefined {
+  const { slots } = request.conversation.ensemble;
+  const outer = request.parent && regainSlots(request.parent.request);
+  if (outer && !slots?.lacks(request)) slots?.release(request);
+  if (outer || !slots?.lacks(request)) return outer;
+  const granted = new Promise<void>((resolve) => slots.acquire(request, resolve));
+  return slots.lacks(request) ? granted : undefined;
 }

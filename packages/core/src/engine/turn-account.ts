@@ -18,6 +18,7 @@ import type { Dispatch } from "./dispatch.ts";
 import { summaryOf } from "./ledger.ts";
 import type { Request } from "./request.ts";
 import type { Services } from "./services.ts";
+import { regainSlots } from "./slots.ts";
 
 /** The turn as one request sees it: its own, or one that it is nested in. */
 interface Share {
@@ -46,7 +47,7 @@ export class TurnAccount implements TurnScope {
   #number = 0;
   #step = 1;
   #reportedUsage = false;
-  #waits = 0;
+  readonly #waits = { decision: 0, slot: 0 };
   #ended = false;
 
   constructor(dispatch: Dispatch) {
@@ -80,8 +81,10 @@ export class TurnAccount implements TurnScope {
     return this.#request.options.overrides;
   }
 
-  get stalled(): boolean {
-    return this.#waits > 0 || (!!this.children?.size && [...this.children].every((child) => child.stalled));
+  /** Whether it waits for someone outside, or, with `orForSlot`, for a running slot. */
+  isStalled(orForSlot: boolean): boolean {
+    if (this.#waits.decision > 0 || (orForSlot && this.#waits.slot > 0)) return true;
+    return !!this.children?.size && [...this.children].every((child) => child.isStalled(orForSlot));
   }
 
   ready(): Promise<void> | undefined {
@@ -138,7 +141,7 @@ export class TurnAccount implements TurnScope {
       this,
     );
     this.#publish({ type: "approval", approval }, step);
-    const decision = await this.#stalledFor(decided);
+    const decision = await this.#stalledFor("decision", decided);
     await this.#resumeWork(signal);
     return decision;
   }
@@ -258,25 +261,19 @@ export class TurnAccount implements TurnScope {
     if (slots) await abortable(slots, signal);
   }
 
-  /** A stalled request gave up its running slot, and so may those above it. Outermost first, so that no two wait for each other. */
   #regainSlots(): Promise<void> | undefined {
-    const request = this.#shares.findLast((share) =>
-      share.request.conversation.ensemble.slots?.lacks(share.request),
-    )?.request;
-    if (!request) return undefined;
-    const granted = new Promise<void>((resolve) => request.conversation.ensemble.slots?.acquire(request, resolve));
-    if (!request.conversation.ensemble.slots?.lacks(request)) return this.#regainSlots();
-    return this.#stalledFor(granted).then(() => (this.#ended ? undefined : this.#regainSlots()));
+    const granted = regainSlots(this.#request);
+    return granted && this.#stalledFor("slot", granted).then(() => (this.#ended ? undefined : this.#regainSlots()));
   }
 
-  async #stalledFor<Result>(wait: Promise<Result>): Promise<Result> {
-    this.#waits++;
+  async #stalledFor<Result>(what: "decision" | "slot", wait: Promise<Result>): Promise<Result> {
+    this.#waits[what]++;
     // A microtask later, when the agent shows this turn as its own.
     queueMicrotask(() => this.#services.directory.releaseStalledSlots());
     try {
       return await wait;
     } finally {
-      this.#waits--;
+      this.#waits[what]--;
     }
   }
 }

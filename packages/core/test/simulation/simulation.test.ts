@@ -12,5 +12,10 @@ test(`nothing is lost, mixed up or left behind in ${numRuns} random runs`, {
   const keepsItsPromises = fc.asyncProperty(scenario, async (given) => {
     expect(await simulate(given)).toEqual([]);
   });
-  await fc.assert(keepsItsPromises, { numRuns, seed, includeErrorInReport: true, endOnFailure: !process.env.SIMULATION_SHRINK });
+  await fc.assert(keepsItsPromises, {
+    numRuns,
+    seed,
+    includeErrorInReport: true,
+    endOnFailure: !process.env.SIMULATION_SHRINK,
+  });
 });

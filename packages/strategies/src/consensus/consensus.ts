@@ -133,7 +133,7 @@ function advance(plan: Plan, request: StrategyRequest, round: Round): Step<Round
   }
 
   const { winner, winnable } = count(round.votes, missing, threshold);
-  if (winner || (round.number === rounds && !winnable)) return { ops: [conclusion(plan, round, winner)] };
+  if (winner || (round.number >= rounds && !winnable)) return { ops: [conclusion(plan, round, winner)] };
   if (missing > 0) return { state: round };
 
   const votes = inPanelOrder(panel, round.votes);
