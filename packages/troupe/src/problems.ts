@@ -12,6 +12,9 @@ export interface Problem {
 
 const maxShown = 50;
 
+/** Checking stops here: advice costs time, and nobody reads that far. */
+export const maxProblems = 200;
+
 /** One error for all of them, a line each, in the order of the file. */
 export function configError(problems: readonly Problem[]): TroupeError {
   // A template or an anchor has its problem once for each use.
@@ -22,9 +25,8 @@ export function configError(problems: readonly Problem[]): TroupeError {
   }
   const sorted = [...distinct.values()].sort((a, b) => (a.offset ?? 0) - (b.offset ?? 0));
   const lines = sorted.slice(0, maxShown).map(describe);
-  const hidden = sorted.length - lines.length;
-  if (lines.length > 1) lines.unshift(`The config has ${sorted.length} problems:`);
-  if (hidden > 0) lines.push(`… and ${hidden} more.`);
+  const count = sorted.length > maxShown ? `more than ${maxShown}` : sorted.length;
+  if (lines.length > 1) lines.unshift(`The config has ${count} problems:`);
   return new TroupeError("invalid_config", lines.join("\n"));
 }
 

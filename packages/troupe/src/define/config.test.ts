@@ -346,3 +346,12 @@ test("wrapBackend replaces the backend of members that are started later too", a
   expect((await troupe.ask("a", "q")).text).toBe("a/b");
   await troupe.close();
 });
+
+test("a flood of problems is cut to the first fifty", async () => {
+  const ensembles = Object.fromEntries(
+    Array.from({ length: 1000 }, (_, n) => [`e${n}`, { agent: { ensemble: "none" } }]),
+  );
+  const { message } = await checkConfig({ ensembles }).catch((error) => error);
+  expect(message).toMatch(/^The config has more than 50 problems:\nensembles.e0.agent/);
+  expect(message.split("\n")).toHaveLength(51);
+});

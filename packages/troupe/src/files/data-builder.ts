@@ -1,4 +1,4 @@
-import { configError, type KeyPath, type Problem } from "../problems.ts";
+import { configError, type KeyPath, maxProblems, type Problem } from "../problems.ts";
 import { positionIn, type Source, type Spot, setOrigin } from "./source.ts";
 
 export interface Item extends Spot {
@@ -22,6 +22,7 @@ export class DataBuilder {
 
   report(offset: number, message: string, path?: KeyPath): void {
     this.#problems.push({ source: this.#source, offset, message, path });
+    if (this.#problems.length >= maxProblems) this.throwIfAny();
   }
 
   throwIfAny(): void {
@@ -55,8 +56,6 @@ export class DataBuilder {
           ...path,
           field.key,
         ]);
-        // Finding a line takes a pass over the text.
-        if (this.#problems.length > 100) this.throwIfAny();
       }
     }
     for (const field of inherited) if (!fields.has(field.key)) fields.set(field.key, field);

@@ -1,6 +1,6 @@
 import { isPlainObject } from "@troupe/core";
 import { originOf, type Source, type Spot } from "../files/source.ts";
-import { configError, type KeyPath, type Problem } from "../problems.ts";
+import { configError, type KeyPath, maxProblems, type Problem } from "../problems.ts";
 import type { Environment } from "./variables.ts";
 
 type Key = string | number;
@@ -132,6 +132,7 @@ export class Entry {
   report(message: string, path = this.path): void {
     this.faulty = true;
     this.reading.problems.push({ message, path, ...this.#place() });
+    if (this.reading.problems.length >= maxProblems) this.reading.throwIfAny();
   }
 
   #spot(): Spot | undefined {
