@@ -52,6 +52,7 @@ test.each([
   ["own", "LAB", "a1b2c3d4e5f6a1b2c3d4e5f6a1b2", "[redacted]"],
   ["inherited", "GITHUB_TOKEN", "abc123def456", "[redacted]"],
   ["inherited", "HTTPS_PROXY", "http://me:open-sesame@proxy", "http://me:[redacted]@proxy"],
+  ["inherited", "LAB_KEY", "open-sesame", "[redacted]"],
   ["inherited", "DB_PASSWORD", "postgres"],
   ["inherited", "SSH_AUTH_SOCK", "/run/agent.1234"],
   ["own", "MODEL", "claude-sonnet-4-5-20250929"],

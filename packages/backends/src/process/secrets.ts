@@ -5,7 +5,7 @@ const hasSecretWord = new RegExp(`${secretWord}(_|$)`, "i");
 const endsInSecretWord = new RegExp(`${secretWord}$`, "i");
 const publicName = /(^|_)(SOCK|FILE|PATH|DIR|URL|NAME|ID|SHA|COMMIT|HASH)$/i;
 const keyPrefix = /^(sk-|xai-|gsk_|AIza|gh[pousr]_|xox\w-)\S+$/;
-const plainWords = /^[a-z._-]{0,19}$/i;
+const plainWord = /^[a-z.]{0,16}$/;
 const passwordInUrl = /:\/\/[^/:@\s]*:([^/@\s]+)@/;
 /** Hiding anything shorter would mangle ordinary text. */
 const minLength = 8;
@@ -65,7 +65,7 @@ function isSecret(name: string, value: string, isOwn: boolean): boolean {
   if (publicName.test(name)) return false;
   if (isOwn && (endsInSecretWord.test(name) || looksRandom(value))) return true;
   // An inherited POSTGRES_PASSWORD=postgres must not take that word out of every answer.
-  return hasSecretWord.test(name) && !plainWords.test(value);
+  return hasSecretWord.test(name) && !plainWord.test(value);
 }
 
 /** One word with a longer run of letters and digits than any name has. */
