@@ -1,15 +1,31 @@
 import { defineConfig } from "tsdown";
 
-export default defineConfig({
-  entry: {
-    index: "packages/troupe/src/index.ts",
-    testing: "packages/testing/src/index.ts",
-    cli: "packages/cli/src/main.ts",
+const shared = { platform: "node", target: "node20.20", fixedExtension: false } as const;
+
+// The workspaces are private, so they ship inside the one installable package.
+const workspaces = /^@troupe\//;
+
+// Loading these as hundreds of small files would take most of a short command's time.
+const loadedAtStart = /^(commander|dotenv|eventemitter3|p-queue|xstate|yaml|zod)($|\/)/;
+
+export default defineConfig([
+  {
+    ...shared,
+    entry: {
+      index: "packages/troupe/src/index.ts",
+      testing: "packages/testing/src/index.ts",
+    },
+    // Eager, or declarations are not found across the workspaces.
+    dts: { eager: true },
+    deps: { alwaysBundle: [workspaces], onlyBundle: false },
   },
-  platform: "node",
-  target: "node20.20",
-  fixedExtension: false,
-  dts: true,
-  // The workspaces are private, so they ship inside the one installable package.
-  deps: { alwaysBundle: [/^@troupe\//] },
-});
+  {
+    ...shared,
+    entry: { cli: "packages/cli/src/main.ts" },
+    dts: false,
+    deps: { alwaysBundle: [workspaces, loadedAtStart], onlyBundle: false },
+    // Names stay, so that a stack trace can be read.
+    minify: { mangle: false, compress: false },
+    outputOptions: { chunkFileNames: "cli/[name]-[hash].js" },
+  },
+]);

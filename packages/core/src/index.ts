@@ -49,6 +49,7 @@ export type { AgentPhase, AgentStatus, HistoryEntry, Page, Status, ToolCall, Tur
 export {
   type AnyStrategy,
   type ConversationInfo,
+  type Declaration,
   copiesOf,
   defineStrategy,
   type HistoryMode,
