@@ -22,7 +22,8 @@ export class Endpoint {
   readonly preset: Preset | undefined;
   readonly headers: Record<string, string>;
   readonly gate: Gate;
-  readonly secrets: readonly string[];
+  /** The secrets that are looked for in answers too. */
+  readonly keys: readonly string[];
   /** Where the key comes from. */
   readonly keySource: string;
   /** Whether `/v1` is a guess of ours. */
@@ -31,6 +32,7 @@ export class Endpoint {
   /** Why no call can be made. */
   readonly fault: TroupeError | undefined;
   readonly #base: URL;
+  readonly #secrets: readonly string[];
 
   constructor(provider: Provider, own: OwnConnection = {}) {
     const address = own.baseUrl ?? provider.baseUrl;
@@ -67,7 +69,8 @@ export class Endpoint {
     const credentials = [...Object.entries(this.headers), ...base.searchParams]
       .filter(([name]) => /auth|key|token|secret|cookie|sig|passw/i.test(name))
       .map(([, value]) => value.replace(/^(bearer|basic) +/i, ""));
-    this.secrets = [...new Set([key, ...credentials])].filter((secret) => secret.length >= shortestSecret);
+    this.#secrets = [...new Set([key, ...credentials])].filter((secret) => secret.length >= shortestSecret);
+    this.keys = this.#secrets.filter((secret) => secret.length >= unmistakable);
     this.keySource = keySourceOf(provider, own);
 
     const keyed = inherited ? this.preset : hosted;
@@ -85,7 +88,7 @@ export class Endpoint {
 
   /** For what a provider says about a call. */
   redact(text: string): string {
-    return this.secrets.reduce((clean, secret) => {
+    return this.#secrets.reduce((clean, secret) => {
       const pattern = secret.replace(/\W/g, (char) => `\\u${char.charCodeAt(0).toString(16).padStart(4, "0")}`);
       return clean.replace(
         new RegExp(secret.length < 8 ? `(?<![\\w-])${pattern}(?![\\w-])` : pattern, "g"),
@@ -97,9 +100,7 @@ export class Endpoint {
   /** For what a model writes. This runs for every event. */
   redactAnswer(text: string): string {
     let clean = text;
-    for (const secret of this.secrets) {
-      if (secret.length >= unmistakable && clean.includes(secret)) clean = clean.replaceAll(secret, "[redacted]");
-    }
+    for (const key of this.keys) if (clean.includes(key)) clean = clean.replaceAll(key, "[redacted]");
     return clean;
   }
 

@@ -133,6 +133,20 @@ test.each([
   expect(server.requests[0].path).toBe("/v1/chat/completions?key=query-secret");
 });
 
+test.each(dialects)("a key that %s streams in pieces is redacted", async (dialect) => {
+  const text = `First ${key}, then ${key}!`;
+  const server = await provider({ reasoning: text, text });
+  const { of, reply } = await (await troupeOf(server.member(dialect))).run();
+  const previews = ["text", "reasoning"].map((type) =>
+    of(type)
+      .map(({ text }) => text)
+      .join(""),
+  );
+  expect(reply.text).toBe("First [redacted], then [redacted]!");
+  for (const preview of previews)
+    expect(preview).toMatch(/^First [\w-]{0,13}\[redacted], then [\w-]{0,13}\[redacted]!$/);
+});
+
 test("a short key is redacted where it stands as a word", async () => {
   const server = await provider(fail(401, said("The latest key, test, is not for test-model")));
   const error = await (await troupeOf(server.member("chat", { apiKey: "test" }))).failure();

@@ -12,6 +12,7 @@ import {
 import type { Charge, Completion, Decoder, Deltas } from "../dialects/dialect.ts";
 import type { HttpClient } from "../http/client.ts";
 import type { Complaint } from "../http/failure.ts";
+import { redactingPieces } from "../http/split-secrets.ts";
 import { merged, serialize } from "../http/wire.ts";
 import { costOf } from "../price.ts";
 import type { Quirk } from "../providers/presets.ts";
@@ -50,12 +51,13 @@ export async function callModel(context: CallContext, question: Question, deltas
   const suspected: Quirk[] = [];
   let trust: Trust = "stored";
   let streamed = false;
+  const [cleanText, cleanReasoning] = [redactingPieces(endpoint.keys), redactingPieces(endpoint.keys)];
   const watched: Deltas = {
     text(text, aside) {
       streamed ||= text !== "";
-      deltas.text(text, aside);
+      deltas.text(cleanText(text), aside);
     },
-    reasoning: deltas.reasoning,
+    reasoning: (text) => deltas.reasoning(cleanReasoning(text)),
   };
 
   for (;;) {
@@ -152,7 +154,7 @@ async function spendingOf(charges: Charge[], { tariff }: Target, now: number): P
 
 /** Each event was redacted as it came, but a key can be split over several. */
 function redacted(completion: Completion, { endpoint }: Target): Completion {
-  if (endpoint.secrets.length === 0) return completion;
+  if (endpoint.keys.length === 0) return completion;
   const json = JSON.stringify(completion);
   const clean = endpoint.redactAnswer(json);
   return clean === json ? completion : JSON.parse(clean);

@@ -1,5 +1,5 @@
 import { systemClock } from "@troupe/core";
-import { defineTool } from "troupe";
+import { createTroupe, defineTool } from "troupe";
 import { describe, expect, test, vi } from "vitest";
 import { z } from "zod";
 import { fail, provider, troupeOf } from "../../test/provider/server.ts";
@@ -255,4 +255,31 @@ test.each([
   expect(server.bodies[0].messages[0].content).toMatchObject([
     { type: "image", source: { media_type: `image/${type}` } },
   ]);
+});
+
+test.each([
+  ["pool", (agent) => ({ size: 2, agent })],
+  ["debate", (agent) => ({ turns: 2, agents: ["x", "y"].map((name) => ({ ...agent, name })), judge: agent })],
+  ["consensus", (agent) => ({ agent, size: 2, verdicts: ["cat", "dog"] })],
+  [
+    "pipeline",
+    (agent) => ({
+      stages: [
+        { ...agent, name: "x" },
+        { ...agent, name: "y", prompt: "{{request}} {{input}}" },
+      ],
+    }),
+  ],
+])("in a %s, every member that sees the question sees its image", async (strategy, optionsFor) => {
+  const server = await provider("VERDICT: cat");
+  const ensemble = { strategy, ...optionsFor(server.member("chat")) };
+  const troupe = await createTroupe({ ensembles: { ensemble } }, { env: {} });
+  await troupe.ask("ensemble", [
+    { type: "text", text: "Which pet?" },
+    { type: "image", data: png },
+  ]);
+  await troupe.close();
+  expect(new Set(server.requests.map(({ text }) => text.includes("Which pet?") && text.includes(png)))).toEqual(
+    new Set([true]),
+  );
 });
