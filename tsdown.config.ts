@@ -1,6 +1,11 @@
 import { defineConfig } from "tsdown";
 
-const shared = { platform: "node", target: "node20.20", fixedExtension: false } as const;
+const shared = {
+  platform: "node",
+  target: "node20.20",
+  fixedExtension: false,
+  checks: { pluginTimings: false },
+} as const;
 
 // The workspaces are private, so they ship inside the one installable package.
 const workspaces = /^@troupe\//;
@@ -15,8 +20,8 @@ export default defineConfig([
       index: "packages/troupe/src/index.ts",
       testing: "packages/testing/src/index.ts",
     },
-    // Eager, or declarations are not found across the workspaces.
-    dts: { eager: true },
+    // By path: through node_modules, TypeScript takes a workspace for a library and writes no declarations for it.
+    dts: { compilerOptions: { paths: { "@troupe/*": ["./packages/*/src/index.ts"] } } },
     deps: { alwaysBundle: [workspaces], onlyBundle: false },
   },
   {
