@@ -1,4 +1,4 @@
-import { Command, CommanderError } from "commander";
+import { Command, CommanderError, Option } from "commander";
 import manifest from "../../../package.json" with { type: "json" };
 import { exitCodes } from "./exit-code.ts";
 import type { Context } from "./lifetime.ts";
@@ -12,6 +12,11 @@ Examples:
 
 Exit codes: 0 done, 1 a request failed, 2 bad usage or config.`;
 
+const config = new Option(
+  "-c, --config <file>",
+  "the config (default: TROUPE_CONFIG, or troupe.yaml here or in config/)",
+);
+
 const collect = (value: string, earlier: string[] = []) => [...earlier, value];
 
 /** Each command is a file of its own, loaded when it runs, so that none pays for another's imports. */
@@ -20,8 +25,9 @@ export async function runProgram(argv: string[], context: Context): Promise<numb
   const program = new Command("troupe")
     .description("Ensembles of LLM agents that you address by name. With no command, opens the REPL.")
     .version(manifest.version, "-v, --version")
-    .option("-c, --config <file>", "the config file (default: TROUPE_CONFIG, or troupe.yaml here or in config/)")
-    .configureHelp({ showGlobalOptions: true })
+    .addOption(config)
+    // Or a prompt's "grep -v" would print the version.
+    .enablePositionalOptions()
     .showHelpAfterError("Run troupe --help to see the commands and their options.")
     .addHelpText("after", examples)
     .exitOverride();
@@ -83,6 +89,8 @@ export async function runProgram(argv: string[], context: Context): Promise<numb
       const { repl } = await import("./commands/repl.ts");
       exitCode = await repl(command.optsWithGlobals(), context);
     });
+
+  for (const command of program.commands) command.addOption(config);
 
   try {
     // Not commander's default command, which would take a misspelt command for an argument and suggest nothing.

@@ -1,5 +1,5 @@
 import { spawn } from "node:child_process";
-import { mkdirSync, mkdtempSync, realpathSync, rmSync, writeFileSync } from "node:fs";
+import { existsSync, mkdirSync, mkdtempSync, realpathSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
@@ -7,6 +7,8 @@ import { onTestFinished } from "vitest";
 
 /** `npm test` builds it first. */
 export const cli = fileURLToPath(new URL("../../../dist/cli.js", import.meta.url));
+if (!existsSync(cli)) throw new Error("The command is not built. Run npm test, or npm run build first.");
+
 export const stage = fileURLToPath(new URL("stage.config.mjs", import.meta.url));
 
 /** A folder that lasts for one test. */

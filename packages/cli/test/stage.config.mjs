@@ -99,7 +99,8 @@ export default {
       agent: {
         backend: "echo",
         behavior: {
-          onResponse: () => ({ halt: true }),
+          // The timer stands for whatever else keeps a process alive, such as an MCP server.
+          onResponse: () => setTimeout(() => {}, 120_000) && { halt: true },
           onEvent: ({ event }) => void writeFileSync("event.json", JSON.stringify(event)),
         },
       },

@@ -32,7 +32,10 @@ export function openTerminal(args, { cwd = folderWith(), env = {}, cols = 100 } 
     const text = rows.map((row) => (row.isWrapped ? "" : "\n") + row.translateToString(true)).join("");
     return text.replace(/ +$/gm, "").trim();
   };
-  const sees = (wanted) => vi.waitFor(() => expect(screen()).toMatch(wanted), patiently);
+  const sees = async (wanted) => {
+    await vi.waitFor(() => isRunning && expect(screen()).toMatch(wanted), patiently);
+    expect(screen()).toMatch(wanted);
+  };
 
   return {
     cwd,

@@ -1,4 +1,5 @@
 import { existsSync, openSync, readFileSync } from "node:fs";
+import { createRequire } from "node:module";
 import { join } from "node:path";
 import { parseReply } from "troupe";
 import { describe, expect, test, vi } from "vitest";
@@ -58,6 +59,7 @@ test.each([
   [["echo"], 2, expect.stringContaining("The prompt is empty")],
   [["desk", "go"], 2, expect.stringContaining("Its agents are: billing, sales")],
   [["echo", "go", "--jsno"], 2, expect.stringContaining("Did you mean --json?")],
+  [["echo", "explain", "grep", "-v"], 2, expect.stringContaining("unknown option '-v'")],
   [["echo", "go", "--attach", "absent.png"], 2, expect.stringContaining("Cannot attach absent.png")],
 ])("ask %j exits with %i", async (args, code, stderr) => {
   expect(await ask(args)).toEqual({ code, stdout: "", stderr });
@@ -93,6 +95,19 @@ test("denies a tool call that needs approval, and says so even when quiet", asyn
   });
 });
 
+test("takes schemas from the project's own copy of zod", async () => {
+  const zod = createRequire(import.meta.url).resolve("zod");
+  const config = `import { defineBackend } from "troupe";
+    import { z } from ${JSON.stringify(zod)};
+    const options = z.object({ year: z.int() });
+    const backend = defineBackend({ name: "own", options, async run(turn) {
+      turn.emit({ type: "result", text: JSON.stringify(turn.options) });
+    } });
+    export default { ensembles: { own: { agent: { backend, year: "1999", output: options } } } };`;
+  const { stdout } = await troupe(["ask", "own", "go", "--json"], { cwd: folderWith({ "troupe.config.ts": config }) });
+  expect(parseReply(stdout).parsed).toEqual({ year: 1999 });
+});
+
 describe("ending", () => {
   test("writes all of a large answer", async () => {
     expect((await ask(["large", "go"])).stdout).toHaveLength(4_400_000);
@@ -125,6 +140,14 @@ describe("ending", () => {
     child.kill(signal);
     expect(await ended).toEqual({ code, stdout: "", stderr: "" });
     expect(() => process.kill(pid, 0)).toThrow("ESRCH");
+  });
+
+  test("does not pass for a success when what it waits for can never come", async () => {
+    const cwd = folderWith({ "troupe.config.mjs": "await new Promise(() => {}); export default {};" });
+    expect(await troupe(["ask", "echo", "go"], { cwd })).toMatchObject({
+      code: 1,
+      stderr: expect.stringContaining("can no longer come"),
+    });
   });
 
   test("reports an error that a config's own code let loose, without a stack", async () => {

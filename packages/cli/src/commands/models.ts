@@ -1,5 +1,5 @@
-import { listModels } from "@troupe/backends";
 import { abortable } from "@troupe/core";
+import { listModels } from "@troupe/troupe";
 import type { Context } from "../lifetime.ts";
 import { loadProject, type ProjectOptions } from "../project.ts";
 

@@ -1,6 +1,7 @@
 import { inspect, styleText } from "node:util";
 import { messageOf, TroupeError } from "@troupe/core";
 import { isUsageError } from "../exit-code.ts";
+import { layOut } from "./columns.ts";
 import { oneLine, plainText } from "./plain-text.ts";
 import { startSpinner } from "./spinner.ts";
 
@@ -53,13 +54,8 @@ export class Screen {
   /** Results in columns. */
   table(rows: readonly (readonly string[])[]): void {
     const cells = rows.map((row) => row.map(oneLine));
-    const widthOf = (column: number) => Math.max(...cells.map((row) => row[column]?.length ?? 0));
-    const widths = cells[0]?.map((_, column) => widthOf(column)) ?? [];
-    for (const row of cells) {
-      const [first = "", ...rest] = row.map((cell, column) => cell.padEnd(widths[column] ?? 0));
-      const tail = rest.join("  ").trimEnd();
-      const head = this.#paint("bold", tail ? first : first.trimEnd(), this.#results);
-      this.#line(this.#results, tail ? `${head}  ${tail}` : head);
+    for (const [first, rest] of layOut(cells, this.#results.columns || Infinity)) {
+      this.#line(this.#results, this.#paint("bold", first, this.#results) + rest);
     }
   }
 
@@ -91,7 +87,10 @@ export class Screen {
   speak(speaker: object, label: string, text: string, kind: "text" | "aside" = "text"): void {
     this.#whenFree(() => {
       const isNew = this.#speaker !== speaker;
-      if (isNew) this.#line(this.#remarks, this.#paint(this.#colourOf(label), `● ${oneLine(label)}`, this.#remarks));
+      if (isNew) {
+        const heading = this.#paint(this.#colourOf(label), `● ${oneLine(label)}`, this.#remarks);
+        this.#line(this.#remarks, this.#speaker ? `\n${heading}` : heading);
+      }
       if (kind === "aside") this.note(`  ${text}`);
       else this.#write(this.#results, isNew ? plainText(text).replace(/^\n+/, "") : plainText(text));
       this.#speaker = speaker;
@@ -121,8 +120,9 @@ export class Screen {
     };
   }
 
-  /** For a prompt, which its editor writes itself. */
-  emphasize(text: string): string {
+  /** Styles a prompt, which its editor writes itself. */
+  prompt(text: string): string {
+    this.#speaker = undefined;
     return this.#paint("bold", plainText(text), this.#remarks);
   }
 

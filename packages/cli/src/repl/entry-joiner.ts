@@ -12,10 +12,18 @@ export class EntryJoiner {
 
   /** The entry, if this line completes one. */
   push(line: string): string | undefined {
+    const [first = "", ...pasted] = line.split("\n");
+    if (pasted.at(-1)?.trim() === fence && (this.#head !== undefined || this.#opens(first))) {
+      // A paste that ends a block. Only its last line can, whatever it holds.
+      if (this.#head === undefined) this.push(first);
+      else this.#lines.push(first);
+      this.#lines.push(...pasted.slice(0, -1));
+      return this.#take();
+    }
     if (this.#head !== undefined) {
       if (line.trim() === fence) return this.#take();
       this.#lines.push(line);
-    } else if (!this.isOpen && /^[^\n]*?(?<!\S)"""[^\S\n]*$/.test(line) && line.split(fence).length === 2) {
+    } else if (pasted.length === 0 && this.#opens(line)) {
       this.#head = line.slice(0, line.indexOf(fence)).trim();
     } else if (continues(line)) {
       this.#lines.push(line.slice(0, -1).trimEnd());
@@ -24,6 +32,10 @@ export class EntryJoiner {
       return this.#take();
     }
     return undefined;
+  }
+
+  #opens(line: string): boolean {
+    return !this.isOpen && /(?<!\S)"""$/.test(line.trimEnd()) && line.split(fence).length === 2;
   }
 
   #take(): string {

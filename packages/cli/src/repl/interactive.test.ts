@@ -36,21 +36,21 @@ describe.skipIf(!hasTerminal)("the REPL at a terminal", () => {
   test("keeps parallel members apart, and repeats nothing that they said", async () => {
     const repl = await openRepl();
     const votes = (prefix) =>
-      ["ann", "bob"].map((name) => `● ${prefix}${name}\n${name} one, ${name} two.\nVERDICT: yes\n`).join("");
+      ["ann", "bob"].map((name) => `● ${prefix}${name}\n${name} one, ${name} two.\nVERDICT: yes\n\n`).join("");
     const outcome = "CONSENSUS: yes (2 of 2, round 1)\nann: yes · bob: yes";
     expect(await repl.enter("ask panel go")).toBe(`${votes("")}● panel\n${outcome}`);
-    expect(await repl.enter("ask nested go")).toBe(`● draft\nA draft.\n${votes("review/")}● review\n${outcome}`);
+    expect(await repl.enter("ask nested go")).toBe(`● draft\nA draft.\n\n${votes("review/")}● review\n${outcome}`);
     expect(await repl.enter("ask debate go")).toBe(
-      "● pro\nTabs.\n● con\nFine.\nAGREED\n● debate\nAgreed after 2 turns.",
+      "● pro\nTabs.\n\n● con\nFine.\nAGREED\n\n● debate\nAgreed after 2 turns.",
     );
   });
 
   test("gives the floor to others when a member falls silent", async () => {
     const repl = await openRepl();
     repl.type("ask uneven go\r");
-    await repl.sees(/● slow\nwaiting\n● quick\nVERDICT: yes/);
+    await repl.sees(/● slow\nwaiting\n\n● quick\nVERDICT: yes/);
     repl.cue("go");
-    await repl.sees(/● slow\nno more\nVERDICT: yes\n● uneven\nCONSENSUS/);
+    await repl.sees(/● slow\nno more\nVERDICT: yes\n\n● uneven\nCONSENSUS/);
   });
 
   test("the result outranks the deltas", async () => {
@@ -121,6 +121,8 @@ describe.skipIf(!hasTerminal)("the REPL at a terminal", () => {
     repl.paste(long);
     await repl.sees(/mirror> \[text 1: 200 lines\]$/);
     expect(await repl.enter("")).toContain(JSON.stringify(long));
+    repl.paste('"""\nfenced\n"""\n');
+    expect(await repl.enter("")).toBe('● actor\n"fenced"');
   });
 
   test("keeps a private history for the next session, without keys", async () => {
@@ -160,7 +162,7 @@ describe.skipIf(!hasTerminal)("the REPL at a terminal", () => {
     repl.type("deny 2 not today\rdrain careful\r");
     await repl.sees(/{"path":"c"}.*Allow\? [^\n]*$/s);
     repl.type("y\r");
-    await repl.sees(/"reason":"not today"}\n● careful \S+\ndecision {"approve":true}\ntroupe>$/);
+    await repl.sees(/"reason":"not today"}\n\n● careful \S+\ndecision {"approve":true}\ntroupe>$/);
   });
 
   test("warns before it leaves a tell unfinished, and shows the results that were not read", async () => {
@@ -172,7 +174,7 @@ describe.skipIf(!hasTerminal)("the REPL at a terminal", () => {
     expect(await repl.enter("exit")).toContain("1 tell not finished yet");
     repl.type("exit\r");
     expect(await repl.ended).toBe(0);
-    expect(repl.screen()).toMatch(new RegExp(`\\necho: ${long}\\ncued \\S+ had not finished\\.$`));
+    expect(repl.screen()).toMatch(new RegExp(`\\necho: ${long}\\nerror: cued \\S+: It had not finished\\.$`));
   });
 
   test("leaves no child behind when the terminal hangs up", async () => {

@@ -5,7 +5,6 @@ import { exitCodes } from "../exit-code.ts";
 import type { Context } from "../lifetime.ts";
 import { counted } from "../output/figures.ts";
 import { preview } from "../output/plain-text.ts";
-import { showResult } from "./commands/requests.ts";
 import { Completer } from "./completer.ts";
 import { EntryJoiner } from "./entry-joiner.ts";
 import { History } from "./history.ts";
@@ -33,7 +32,9 @@ class Dialogue {
     screen.useOneStream();
     this.#ending = signal;
     this.#history = new History((message) => screen.warn(message));
-    this.#editor = new LineEditor(process.stdout, () => this.#cancel("Cancelled."));
+    this.#editor = new LineEditor(process.stdout, () =>
+      this.#running?.abort(new TroupeError("cancelled", "Cancelled.")),
+    );
     this.#session = new Session(troupe, screen, (question, wanted) => this.#editor.question(question, wanted));
     this.#session.tells.onFinished = (tell) => this.#announce(() => this.#showFinished(tell));
     this.#session.approvals.onWaiting = (notice) => this.#announce(() => screen.alert(notice));
@@ -55,12 +56,7 @@ class Dialogue {
       }
     } finally {
       this.#editor.close();
-      session.approvals.close();
-      for (const { name, token, result } of session.tells.unseen()) {
-        if (result) showResult(session, name, token, result);
-        else session.screen.alert(`${name} ${token} had not finished.`);
-        session.tells.markSeen(token);
-      }
+      session.close();
     }
   }
 
@@ -86,7 +82,7 @@ class Dialogue {
     try {
       while (true) {
         const typed = await this.#editor.read({
-          prompt: screen.emphasize(joiner.isOpen ? "... " : this.#prompt()),
+          prompt: screen.prompt(joiner.isOpen ? "... " : this.#prompt()),
           history: this.#history.entries,
           complete: joiner.isOpen ? undefined : (line) => completer.complete(line),
           signal: this.#ending,
@@ -116,10 +112,6 @@ class Dialogue {
     await this.#session.run(entry, this.#running.signal);
     this.#running = undefined;
     for (const show of this.#news.splice(0)) show();
-  }
-
-  #cancel(why: string): void {
-    this.#running?.abort(new TroupeError("cancelled", why));
   }
 
   #announce(show: () => void): void {

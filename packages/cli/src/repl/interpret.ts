@@ -2,7 +2,7 @@ import type { TroupeError } from "@troupe/core";
 import { closest, distance } from "fastest-levenshtein";
 import { type Address, findAddress } from "../address.ts";
 import { usageError } from "../exit-code.ts";
-import { preview } from "../output/plain-text.ts";
+import { exactJson, preview } from "../output/plain-text.ts";
 import { type Command, type EnsembleCommand, usageOf } from "./command.ts";
 import { commands, findCommand } from "./commands/index.ts";
 import { ask } from "./commands/requests.ts";
@@ -51,7 +51,8 @@ function meaningless({ word, names }: EnsembleCommand, address: Address): Troupe
 }
 
 function unknownCommand(word: string, { names }: Session): TroupeError {
-  const typed = preview(word, 40).replace(/^\//, "");
+  // Spelt out, so that a hidden character does not leave a puzzle.
+  const typed = preview(exactJson(word).slice(1, -1), 40).replace(/^\//, "");
   if (findAddress(typed, names)) {
     return usageError(`"${typed}" is an ensemble. Type: ask ${quoted(typed)} PROMPT, or: use ${quoted(typed)}`);
   }

@@ -177,11 +177,11 @@ test("drain gives even the results that the troupe had no room for", async () =>
   expect({ code, lines: lines.slice(4) }).toEqual({ code: 0, lines: ["echo: a", "echo: b", "echo: c"] });
 });
 
-test.each([[[]], [["drain halting"]]])("reports a tell that can never finish (then %j)", async (more) => {
-  expect(await run(["ask halting a", "tell halting b", ...more])).toMatchObject({
-    code: 1,
-    stderr: expect.stringContaining("halting TOKEN: It had not finished."),
-  });
+test("does not wait for ever behind a halt", async () => {
+  const halt = ["ask halting a", "tell halting b", "drain halting"];
+  const { code, lines, stderr } = await run([...halt, "resume halting", "drain halting", "tell halting c"]);
+  expect({ code, lines }).toEqual({ code: 1, lines: ["echo: a", "TOKEN", "echo: b", "TOKEN"] });
+  expect(stderr).toMatch(/line 3: An agent has halted.*resume halting.*halting TOKEN: It had not finished/s);
 });
 
 test("denies the tool calls of asks and tells, and says so", async () => {

@@ -1,13 +1,14 @@
 import { addAbortSignal } from "node:stream";
 import { abortable } from "@troupe/core";
 import type { Troupe } from "@troupe/troupe";
+import { formatAddress } from "../address.ts";
 import { exitCodes } from "../exit-code.ts";
 import type { Context } from "../lifetime.ts";
 import { counted } from "../output/figures.ts";
 import { readLines } from "../read-input.ts";
-import { showResult } from "./commands/requests.ts";
 import { EntryJoiner } from "./entry-joiner.ts";
 import { Session } from "./session.ts";
+import { waitForTells } from "./waiting.ts";
 
 /** Runs standard input line by line. A failed command does not stop those after it, but sets the exit code. */
 export async function runPiped(troupe: Troupe, { screen, signal }: Context): Promise<number> {
@@ -21,11 +22,7 @@ export async function runPiped(troupe: Troupe, { screen, signal }: Context): Pro
     });
     await finishTells(session, signal);
   } finally {
-    session.approvals.close();
-    for (const { name, token, result } of session.tells.unseen()) {
-      if (result) showResult(session, name, token, result);
-      else session.fail("It had not finished.", `${name} ${token}`);
-    }
+    session.close();
   }
   return session.hasFailed ? exitCodes.failed : exitCodes.done;
 }
@@ -46,8 +43,19 @@ async function runLines(session: Session, signal: AbortSignal): Promise<void> {
 }
 
 /** A tell that nobody collected is still work that was asked for. */
-async function finishTells({ tells, screen }: Session, signal: AbortSignal): Promise<void> {
-  const left = tells.unseen();
-  if (left.length > 0) screen.note(`Collecting ${counted(left.length, "tell")} before leaving.`);
-  await abortable(Promise.all(left.map(({ finished }) => finished)), signal);
+async function finishTells(session: Session, signal: AbortSignal): Promise<void> {
+  const left = session.tells.unseen();
+  if (left.length > 0) session.screen.note(`Collecting ${counted(left.length, "tell")} before leaving.`);
+  const halted = new Set<string>();
+  for (const tell of left) {
+    const address = formatAddress(tell);
+    if (!tell.result && !halted.has(address)) {
+      await waitForTells(session, tell, signal, (wanted) => abortable(tell.finished, wanted)).catch((thrown) => {
+        signal.throwIfAborted();
+        halted.add(address);
+        session.fail(thrown);
+      });
+    }
+    if (tell.result) session.showResult(tell.name, tell.token, tell.result);
+  }
 }

@@ -5,7 +5,7 @@ import { Approver, type AskPerson } from "../approver.ts";
 import type { Screen } from "../output/screen.ts";
 import { ApprovalWatch } from "./approval-watch.ts";
 import { interpret } from "./interpret.ts";
-import { Tells } from "./tells.ts";
+import { type TellResult, Tells } from "./tells.ts";
 
 /** What the REPL knows between one line and the next. */
 export class Session {
@@ -40,6 +40,23 @@ export class Session {
     } catch (thrown) {
       if (signal.aborted) this.screen.note(signal.reason.message);
       else this.fail(thrown, where);
+    }
+  }
+
+  showResult(name: string, token: string, { text, error }: TellResult): void {
+    this.tells.markSeen(token);
+    if (error) this.fail(error, `${name} ${token}`);
+    else if (this.screen.isLive) this.screen.speak({}, `${name} ${token}`, `${text.trim() || "(no text)"}\n`);
+    else this.screen.print(text);
+  }
+
+  /** Accounts for every tell whose result nobody has seen. */
+  close(): void {
+    this.approvals.close();
+    for (const { name, token, result } of this.tells.unseen()) {
+      if (result) this.showResult(name, token, result);
+      else this.fail("It had not finished.", `${name} ${token}`);
+      this.tells.markSeen(token);
     }
   }
 

@@ -1,5 +1,4 @@
 import type { Finished, Reply } from "@troupe/core";
-import type { Address } from "../../address.ts";
 import { promptWith } from "../../attachment.ts";
 import { usageError } from "../../exit-code.ts";
 import { follow } from "../../follow.ts";
@@ -9,7 +8,7 @@ import { LogView } from "../../output/log-view.ts";
 import { showFooter, showSpentOn, warnIfCut } from "../../output/view.ts";
 import type { Call, EnsembleCommand, Rest } from "../command.ts";
 import type { Session } from "../session.ts";
-import type { TellResult } from "../tells.ts";
+import { waitForTells } from "../waiting.ts";
 
 const token: Rest = {
   label: "TOKEN",
@@ -73,13 +72,16 @@ export const awaitTell: EnsembleCommand = {
     const { session, signal } = call;
     const { name } = address;
     const token = tokenOf(call, name);
-    try {
-      const reply = await waitFor(session, address, () => session.troupe.wait(name, token, { signal }));
-      showFinished(session, name, { token, status: "completed", reply });
-    } catch (thrown) {
-      if (!signal.aborted) session.tells.markSeen(token);
-      throw thrown;
-    }
+    const finished = await waitForTells(session, address, signal, (wanted) =>
+      session.troupe.wait(name, token, { signal: wanted }).then(
+        (reply): Finished => ({ token, status: "completed", reply }),
+        (error): Finished => {
+          if (wanted.aborted) throw error;
+          return { token, status: "failed", error };
+        },
+      ),
+    );
+    showFinished(session, name, finished);
   },
 };
 
@@ -101,7 +103,9 @@ export const drain: EnsembleCommand = {
   async run({ session, signal }, address) {
     const { troupe, screen, tells } = session;
     const { name, conversation } = address;
-    const drained = await waitFor(session, address, () => troupe.drain(name, { conversation, signal }));
+    const drained = await waitForTells(session, address, signal, (wanted) =>
+      troupe.drain(name, { conversation, signal: wanted }),
+    );
     // The session still has the results that the troupe dropped for lack of room.
     const given = new Set(drained.map(({ token }) => token));
     const dropped = tells.unseen().flatMap((tell) => {
@@ -110,7 +114,7 @@ export const drain: EnsembleCommand = {
     });
     const results = [...dropped, ...drained];
     if (results.length === 0) screen.note("No tell is waiting.");
-    for (const result of results) showResult(session, name, result.token, result);
+    for (const result of results) session.showResult(name, result.token, result);
     if (drained.missed > 0) session.fail(`${counted(drained.missed, "result")} expired: see limits.maxResults.`);
   },
 };
@@ -134,18 +138,10 @@ export const cancel: EnsembleCommand = {
   },
 };
 
-export function showResult(session: Session, name: string, token: string, { text, error }: TellResult): void {
-  const { screen, tells } = session;
-  tells.markSeen(token);
-  if (error) session.fail(error, `${name} ${token}`);
-  else if (screen.isLive) screen.speak({}, `${name} ${token}`, `${text.trim() || "(no text)"}\n`);
-  else screen.print(text);
-}
-
 function showFinished(session: Session, name: string, finished: Finished): void {
-  if (finished.status === "failed") showResult(session, name, finished.token, finished);
+  if (finished.status === "failed") session.showResult(name, finished.token, finished);
   else {
-    showResult(session, name, finished.token, finished.reply);
+    session.showResult(name, finished.token, finished.reply);
     showEnd(session, finished.reply);
   }
 }
@@ -159,9 +155,4 @@ function tokenOf({ session, rest }: Call, name: string): string {
   const token = rest.trim() || session.tells.tokensOf(name).at(-1);
   if (token === undefined) throw usageError(`Nothing has been told to "${name}" in this session. Give a token.`);
   return token;
-}
-
-async function waitFor<Result>(session: Session, address: Address, work: () => Promise<Result>): Promise<Result> {
-  const stopSpinner = session.screen.spin(() => `waiting for ${address.name} (Ctrl-C ends the wait, not the work)`);
-  return session.approvals.whileBlocked(address, work).finally(stopSpinner);
 }
