@@ -25,6 +25,7 @@ if (changedAt("node_modules/.package-lock.json") < changedAt("package-lock.json"
 
 const builtAt = changedAt("dist/cli.js");
 if (["package.json", "package-lock.json", "tsdown.config.ts", ...sources()].some((file) => changedAt(file) > builtAt)) {
+  const { build } = await import("tsdown");
   // Declarations take ten times as long as the rest, and only a published package needs them.
-  npm("run", "--silent", "build", "--", "--no-dts", "--logLevel", "error");
+  await build({ dts: false, logLevel: "error" });
 }

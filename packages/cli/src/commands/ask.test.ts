@@ -1,8 +1,9 @@
 import { existsSync, openSync, readFileSync } from "node:fs";
 import { createRequire } from "node:module";
 import { join } from "node:path";
+import { LLMock } from "@copilotkit/aimock";
 import { parseReply } from "troupe";
-import { describe, expect, test, vi } from "vitest";
+import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { folderWith, launch, patiently, stage, troupe } from "../../test/command.ts";
 import { hasTerminal, keys, openTerminal } from "../../test/terminal.ts";
 
@@ -168,6 +169,26 @@ describe.skipIf(!hasTerminal)("at a terminal", () => {
     terminal.type("y\r");
     expect(await terminal.ended).toBe(0);
     expect(terminal.screen().match(/decision .*/g)).toEqual(['decision {"approve":true}']);
+  });
+
+  test("runs a model's tool over HTTP once it is approved", async () => {
+    const mock = new LLMock({ port: 0, host: "127.0.0.1" });
+    mock.addFixture({ match: { toolCallId: "call_1" }, response: { content: "All tidy now." } });
+    mock.addFixture({ match: {}, response: { toolCalls: [{ id: "call_1", name: "sweep", arguments: "{}" }] } });
+    await mock.start();
+    onTestFinished(() => mock.stop());
+    const config = `import { defineTool } from "troupe";
+      const input = { type: "object", properties: {} };
+      const sweep = defineTool({ name: "sweep", description: "Sweeps.", input, needsApproval: true, run: () => "swept" });
+      const agent = { name: "maid", model: "gpt-5-mini", baseUrl: "${mock.url}/v1", apiKey: "none", tools: [sweep] };
+      export default { ensembles: { house: { agent } } };`;
+    const terminal = openTerminal(["ask", "house", "tidy up"], { cwd: folderWith({ "troupe.config.ts": config }) });
+    await terminal.sees(/→ sweep {}\nmaid wants to call sweep {}\nAllow\? .*$/);
+    terminal.type("y\r");
+    expect(await terminal.ended).toBe(0);
+    expect(terminal.screen()).toMatch(
+      / y\n● maid\n {2}← swept\nAll tidy now\.\n\d+ tokens in, \d+ out · \$0[.\d]* · .*s$/,
+    );
   });
 
   test("Ctrl-C at the question ends the command", async () => {

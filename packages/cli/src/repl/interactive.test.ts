@@ -16,7 +16,7 @@ async function openRepl(options) {
       terminal.type(`${line}\r`);
       await vi.waitFor(() => expect(terminal.screen().slice(from)).toMatch(/\n[^\n]*>$/), patiently);
       const shown = terminal.screen().slice(from).split("\n").slice(1, -1);
-      return shown.filter((row) => !row.includes(" tokens in")).join("\n");
+      return shown.filter((row) => !/^(\d+ turns · )?\d+ tokens in/.test(row)).join("\n");
     },
   };
 }
@@ -76,7 +76,7 @@ describe.skipIf(!hasTerminal)("the REPL at a terminal", () => {
     await repl.sees(/Cancelled\.\ntroupe>$/);
     repl.type(`half a line${keys.ctrlC}`);
     await repl.sees(/half a line\^C\ntroupe>$/);
-    expect(await repl.enter("status cued")).toMatch(/idle +0 running|actor +stage +idle/);
+    expect(await repl.enter("status cued")).toMatch(/^cued +solo +idle +0 running/);
   });
 
   test("keeps what is typed while it works", async () => {

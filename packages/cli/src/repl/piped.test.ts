@@ -177,6 +177,12 @@ test("drain gives even the results that the troupe had no room for", async () =>
   expect({ code, lines: lines.slice(4) }).toEqual({ code: 0, lines: ["echo: a", "echo: b", "echo: c"] });
 });
 
+test("lets tells run while it reads on, so that a long script does not fill the queue", async () => {
+  const short = "start short {limits: {maxQueued: 100}, agent: {backend: echo}}";
+  const { code, lines } = await run([short, ...Array(1000).fill("tell short a"), "drain short"]);
+  expect({ code, answers: lines.filter((line) => line === "echo: a").length }).toEqual({ code: 0, answers: 1000 });
+});
+
 test("does not wait for ever behind a halt", async () => {
   const halt = ["ask halting a", "tell halting b", "drain halting"];
   const { code, lines, stderr } = await run([...halt, "resume halting", "drain halting", "tell halting c"]);

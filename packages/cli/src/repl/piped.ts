@@ -1,4 +1,5 @@
 import { addAbortSignal } from "node:stream";
+import { setImmediate as nextEventLoopTurn } from "node:timers/promises";
 import { abortable } from "@troupe/core";
 import type { Troupe } from "@troupe/troupe";
 import { formatAddress } from "../address.ts";
@@ -36,6 +37,8 @@ async function runLines(session: Session, signal: AbortSignal): Promise<void> {
     if (!joiner.isOpen) startedAt = number;
     const entry = joiner.push(line);
     if (entry !== undefined) await session.run(entry, signal, `line ${startedAt}`);
+    // Or lines that are already buffered would keep tells, timers and signals waiting.
+    await nextEventLoopTurn();
     signal.throwIfAborted();
     if (session.wantsToLeave) return;
   }
