@@ -56,6 +56,8 @@ export interface Backend<Options = BackendOptions, Session = unknown> {
   readonly overridable?: readonly string[];
   /** Whether `run` honours `turn.output` itself, and gives `parsed` in its result. */
   readonly handlesOutput?: boolean;
+  /** Backends with the same format can read each other's stored sessions. Default: its name. */
+  readonly sessionFormat?: string;
   /** How long the agent waits for an aborted `run` to end before it takes its next turn. Default 1,000. */
   readonly abortGraceMs?: number;
 
@@ -78,6 +80,8 @@ export function defineBackend<Options = BackendOptions, Session = unknown>(
   return backend;
 }
 
+export const sessionFormatOf = ({ sessionFormat, name }: Backend): string => sessionFormat ?? name;
+
 export function isBackend(value: unknown): value is Backend {
   const { name, run } = Object(value);
   return typeof name === "string" && typeof run === "function";
@@ -92,6 +96,6 @@ export async function runBackend<Options, Session>(
   if (!events || !(Symbol.asyncIterator in Object(events))) return;
   for await (const event of events) {
     turn.emit(event);
-    if (event?.type === "result" || event?.type === "error") return;
+    if (event?.type === "result" || event?.type === "error" || turn.signal.aborted) return;
   }
 }

@@ -12,12 +12,24 @@ export { type Budget, budgetSchema } from "./budget.ts";
 export { abortable, type Clock, durationSchema, sleep, systemClock } from "./clock.ts";
 export { addCost, type Cost, formatUsd, free, isUsd, parseUsd } from "./cost.ts";
 export type { AgentDefinition, EnsembleDefinition, RestartPolicy } from "./definition.ts";
-export { Engine, type EngineOptions, type WrapBackend } from "./engine/engine.ts";
+export type { DurableOptions } from "./durable/durability.ts";
+export type {
+  ConversationRow,
+  EnsembleRow,
+  HistoryRow,
+  RequestRow,
+  Store,
+  StoreReader,
+  StoreWriter,
+} from "./durable/store.ts";
+export { historyPage } from "./durable/stored-results.ts";
+export { Engine, type EngineOptions } from "./engine/engine.ts";
+export type { WrapBackend } from "./engine/lifecycle.ts";
 export { whyUnavailable, whyUnpriced } from "./engine/preflight.ts";
 export { type ErrorCode, type ErrorDetails, type ErrorJson, errorCodes, messageOf, TroupeError } from "./error.ts";
 export type { BackendEvent, MemberEvent, ProgressEvent, ResultEvent, StreamEvent } from "./events.ts";
 export { functionOption } from "./function-option.ts";
-export { cloneJson, isPlainObject, type Json } from "./json.ts";
+export { assertJson, cloneJson, isPlainObject, type Json } from "./json.ts";
 export { type Limits, limitsSchema } from "./limits.ts";
 export { compareNames, listNames, nameSchema, normalizeName } from "./name.ts";
 export { nestedBackend } from "./nested.ts";
@@ -45,12 +57,13 @@ export {
   type TurnSummary,
 } from "./reply.ts";
 export type { ConversationOption, Overrides, PageOptions, RequestOptions, WaitOptions } from "./request-options.ts";
+export { parseHistoryOptions } from "./request-options.ts";
 export type { AgentPhase, AgentStatus, HistoryEntry, Page, Status, ToolCall, TurnRecord } from "./status.ts";
 export {
   type AnyStrategy,
   type ConversationInfo,
-  type Declaration,
   copiesOf,
+  type Declaration,
   defineStrategy,
   type HistoryMode,
   isStrategy,
@@ -62,6 +75,6 @@ export {
   type StrategyRequest,
 } from "./strategy.ts";
 export type { TelemetryEvents } from "./telemetry.ts";
-export { dependenciesOf, topologyProblems } from "./topology.ts";
+export { dependenciesOf, reachOf, topologyProblems } from "./topology.ts";
 export type { Drained, DrainedTell, Finished, Polled, ReplyFor, StreamFor, Troupe } from "./troupe.ts";
 export { addUsage, noUsage, type Usage } from "./usage.ts";

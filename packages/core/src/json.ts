@@ -2,7 +2,7 @@ export type Json = string | number | boolean | null | Json[] | { [key: string]: 
 
 /** A deep copy that refuses what `JSON.stringify` would silently mangle: maps, dates, functions, cycles. */
 export function cloneJson<Value>(value: Value, name: string): Value {
-  assertJson(value, name, new Set());
+  assertJson(value, name);
   return value === undefined ? value : JSON.parse(JSON.stringify(value));
 }
 
@@ -12,15 +12,25 @@ export function isPlainObject(value: unknown): value is Record<string, unknown> 
   return prototype === null || Object.getPrototypeOf(prototype) === null;
 }
 
-function assertJson(value: unknown, path: string, ancestors: Set<unknown>): void {
-  if (value === undefined || value === null || typeof value === "string" || typeof value === "boolean") return;
-  if (Number.isFinite(value)) return;
+export function assertJson(value: unknown, name: string): void {
+  const fault = faultIn(value, []);
+  if (fault) throw new TypeError(`${name}${fault}`);
+}
+
+/** The path is put together only on the way back from a fault, since most values have none. */
+function faultIn(value: unknown, ancestors: unknown[]): string | undefined {
+  if (value == null || typeof value === "string" || typeof value === "boolean" || Number.isFinite(value))
+    return undefined;
   if (!Array.isArray(value) && !isPlainObject(value)) {
     const kind = typeof value === "number" ? value : `a ${Object(value).constructor?.name ?? typeof value}`;
-    throw new TypeError(`${path} must be plain JSON, but it is ${kind}`);
+    return ` must be plain JSON, but it is ${kind}`;
   }
-  if (ancestors.has(value)) throw new TypeError(`${path} must be plain JSON, but it contains itself`);
-  ancestors.add(value);
-  for (const [key, child] of Object.entries(value)) assertJson(child, `${path}.${key}`, ancestors);
-  ancestors.delete(value);
+  if (ancestors.includes(value)) return " must be plain JSON, but it contains itself";
+  ancestors.push(value);
+  for (const key of Array.isArray(value) ? value.keys() : Object.keys(value)) {
+    const fault = faultIn(Reflect.get(value, key), ancestors);
+    if (fault) return `.${key}${fault}`;
+  }
+  ancestors.pop();
+  return undefined;
 }

@@ -90,7 +90,15 @@ export const parseConversationOption = callOptions(conversation);
 export const parseWaitOptions = callOptions(waiting);
 export const parseDrainOptions = callOptions({ ...conversation, ...waiting });
 export const parsePageOptions = callOptions(paging);
-export const parseHistoryOptions = callOptions({ ...conversation, ...paging });
+export const parseHistoryOptions = callOptions({
+  conversation: nameSchema.default(defaultConversation),
+  ...paging,
+  after: z
+    .string()
+    .regex(/^\d{1,15}$/, "expected the next of an earlier page")
+    .transform(Number)
+    .default(0),
+});
 export const parseCloseOptions = callOptions({ graceMs: durationSchema.default(0) });
 
 export function parseRequest(input: unknown, given: unknown): { prompt: Prompt; options: CheckedOptions } {

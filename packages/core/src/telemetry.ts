@@ -59,6 +59,7 @@ const names = Object.keys({
 
 export class Telemetry {
   readonly #emitter = new EventEmitter();
+  readonly #unheard: TelemetryEvents["warning"][] = [];
 
   on<Event extends Name>(name: Event, listener: (event: TelemetryEvents[Event]) => unknown): () => void {
     if (!names.includes(name) || typeof listener !== "function") {
@@ -72,7 +73,14 @@ export class Telemetry {
       }
     };
     this.#emitter.on(name, guarded);
+    if (name === "warning") for (const warning of this.#unheard.splice(0)) this.emit("warning", warning);
     return () => void this.#emitter.off(name, guarded);
+  }
+
+  /** For what is found at the start, before anyone could listen: it waits for the first listener. */
+  warn(ensemble: string | undefined, message: string): void {
+    if (this.hears("warning")) this.emit("warning", { ensemble, message });
+    else if (this.#unheard.length < 100) this.#unheard.push({ ensemble, message });
   }
 
   /** Lets a hot path skip building an event that nobody would hear. */

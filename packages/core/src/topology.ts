@@ -12,6 +12,17 @@ export function dependenciesOf({ members }: EnsembleDefinition): string[] {
   return [...new Set(members.flatMap(({ backend, options }) => backend.delegatesTo?.(options) ?? []))];
 }
 
+/** An ensemble, and then all that are below it. */
+export function reachOf(
+  root: EnsembleDefinition,
+  find: (name: string) => EnsembleDefinition | undefined,
+): EnsembleDefinition[] {
+  const reach = new Set([root]);
+  for (const definition of reach)
+    for (const child of dependenciesOf(definition).flatMap((name) => find(name) ?? [])) reach.add(child);
+  return [...reach];
+}
+
 /** Unknown names, cycles and nesting that is too deep, at or below `roots`. */
 export function topologyProblems(
   all: ReadonlyMap<string, EnsembleDefinition>,
@@ -39,6 +50,8 @@ export function topologyProblems(
       });
       return 0;
     }
+    // Too deep already, so there is no need to follow a chain of any length down the stack.
+    if (path.length > maxNesting) return 1;
     const below = dependenciesOf(definition).map((child) => depthOf(child, [...path, name]));
     const depth = 1 + Math.max(0, ...below);
     if (depth === maxNesting + 1)

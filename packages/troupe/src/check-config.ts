@@ -1,7 +1,6 @@
-import { compareNames, whyUnavailable } from "@troupe/core";
+import { compareNames, reachOf, whyUnavailable } from "@troupe/core";
 import type { TroupeOptions } from "./create-troupe.ts";
 import { defineAll } from "./define/config.ts";
-import { reachOf } from "./define/references.ts";
 import { environmentOf } from "./files/load-config.ts";
 import type { Config } from "./spec.ts";
 
@@ -26,7 +25,7 @@ export async function checkConfig(
       .toSorted((a, b) => compareNames(a.name, b.name))
       .map((definition) => {
         const { name, strategy, description } = definition;
-        const reason = reachOf(definition, byName)
+        const reason = reachOf(definition, (below) => byName.get(below))
           .map((below) => reasons.get(below))
           .find(Boolean);
         return {

@@ -1,8 +1,11 @@
+import { compileOutput } from "@troupe/backends";
 import {
   type Clock,
   Engine,
   functionOption,
+  messageOf,
   parseInput,
+  systemClock,
   type Troupe as TroupeOf,
   type WrapBackend,
 } from "@troupe/core";
@@ -11,6 +14,8 @@ import { defineAll } from "./define/config.ts";
 import { environmentOf } from "./files/load-config.ts";
 import type { Environment } from "./reading/variables.ts";
 import type { Config, NamedEnsembleSpec } from "./spec.ts";
+import { keepPruned } from "./store/retention.ts";
+import { saveSpec } from "./store/saved-spec.ts";
 
 export type Troupe = TroupeOf<NamedEnsembleSpec>;
 
@@ -20,6 +25,8 @@ export interface TroupeOptions {
   /** Leaves `init` and `preRun` until an agent's first use, for a program that will ask only one ensemble. */
   lazy?: boolean;
   clock?: Clock;
+  /** Replaces the config's `store`. With `false` nothing is locked, resumed or kept. */
+  store?: string | false;
   /** Replaces each member's backend, to record or replay it, say. Nested ensembles are not passed to it. */
   wrapBackend?: WrapBackend;
 }
@@ -28,6 +35,7 @@ const optionsSchema = z
   .strictObject({
     env: z.custom<Environment>((env) => typeof env === "object" && env !== null, "expected an object of variables"),
     lazy: z.boolean(),
+    store: z.union([z.string().min(1), z.literal(false)]),
     wrapBackend: functionOption<WrapBackend>(),
     clock: z.custom<Clock>((clock) => typeof Object(clock).after === "function", "expected a Clock"),
   })
@@ -35,9 +43,26 @@ const optionsSchema = z
 
 /** Checks the config and starts its ensembles, all or none. */
 export async function createTroupe(config: Config = {}, options: TroupeOptions = {}): Promise<Troupe> {
-  const { env = environmentOf(config), ...engineOptions } = parseInput(optionsSchema, options, "options");
-  const { ensembles, limits, define, close } = await defineAll(config, env);
-  const engine = new Engine<NamedEnsembleSpec>({ ...engineOptions, define, limits, onClose: close });
+  const { env = environmentOf(config), store: path, ...engineOptions } = parseInput(optionsSchema, options, "options");
+  const { ensembles, limits, store: declared, define, close } = await defineAll(config, env);
+  const settings = path === undefined ? declared : path === false ? undefined : { ...declared, path };
+  const store = settings && (await import("@troupe/sqlite")).openStore(settings.path);
+  let stopPruning = () => {};
+  const engine = new Engine<NamedEnsembleSpec>({
+    ...engineOptions,
+    define,
+    limits,
+    describeOutput: (output) => ({ ...compileOutput(output).jsonSchema }),
+    durable: store && { store, saveSpec, defineSaved: (spec) => define(JSON.parse(spec)) },
+    onClose() {
+      stopPruning();
+      return close();
+    },
+  });
+  if (store && settings.retentionDays) {
+    const warn = (error: unknown) => engine.warn(`The store could not be pruned: ${messageOf(error)}`);
+    stopPruning = keepPruned(store, settings.retentionDays, engineOptions.clock ?? systemClock, warn);
+  }
   try {
     await engine.load(ensembles);
   } catch (error) {

@@ -125,3 +125,4 @@ export {
   type ModuleReference,
   type NamedEnsembleSpec,
 } from "./spec.ts";
+export { type PruneOptions, pruneStore, readHistory } from "./store/maintenance.ts";

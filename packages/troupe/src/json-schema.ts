@@ -3,6 +3,7 @@ import { type AnyStrategy, type Backend, isPlainObject } from "@troupe/core";
 import { z } from "zod";
 import { ensembleShape, memberShape, strategies } from "./define/schemas.ts";
 import { referenceSchema } from "./reading/import-reference.ts";
+import { storeSchema } from "./store/store-config.ts";
 
 type Schema = Record<string, unknown>;
 type Properties = Record<string, unknown>;
@@ -29,12 +30,17 @@ export async function configJsonSchema(): Promise<Schema> {
     member: memberSchema(backends, shared),
   };
   delete definitions.module.$schema;
-  const { providers, limits } = shared.propertiesOf({ providers: providerSchema, limits: ensembleShape.limits });
+  const { store, providers, limits } = shared.propertiesOf({
+    store: storeSchema,
+    providers: providerSchema,
+    limits: ensembleShape.limits,
+  });
   return {
     $schema: "http://json-schema.org/draft-07/schema#",
     title: "Troupe config",
     ...closed({
       $schema: { type: "string" },
+      store,
       providers: byName(Object(providers), "Adds to or overrides the presets."),
       agents: byName(ref("member"), "Templates for use."),
       ensembles: byName(ref("ensemble"), "The ensembles, by name."),

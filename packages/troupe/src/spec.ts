@@ -13,6 +13,8 @@ import type { Speech, Subtask } from "@troupe/strategies";
 
 export interface Config {
   $schema?: string;
+  /** The SQLite file that keeps requests and conversations. Without it, memory. */
+  store?: string | { path: string; retentionDays?: number };
   /** Adds to or overrides the presets. */
   providers?: Record<string, ProviderConfig>;
   /** Templates for `use`. */

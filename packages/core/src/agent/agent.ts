@@ -18,6 +18,8 @@ export interface AgentHost extends Surroundings {
   /** A job, with a token of its own, for a turn that no caller asked for. */
   ownJob(agent: Agent, prompt: Prompt, after?: Job): Job;
   agentChanged(agent: Agent): void;
+  /** Its record, its session or its events have changed. */
+  agentProgressed(): void;
   agentCrashed(agent: Agent, error: TroupeError): void;
   /** The agent has crashed too often. Its mailbox is the host's to move or fail. */
   agentDown(agent: Agent, error: TroupeError): void;
@@ -30,6 +32,10 @@ export interface AgentRecord {
   state?: unknown;
   halted?: boolean;
   options?: BackendOptions;
+}
+
+export interface WaitingEvent {
+  event?: unknown;
 }
 
 const noBehavior: Behavior = {};
@@ -48,19 +54,27 @@ export class Agent implements AgentWork, TurnTaker {
 
   readonly #actor: Actor<typeof agentMachine>;
   readonly #mailbox = new Fifo<Job>();
-  readonly #events = new Fifo<{ event: unknown }>();
+  readonly #events = new Fifo<WaitingEvent>();
+  #handling: WaitingEvent | undefined;
   #working: Promise<void> | undefined;
   #shutdown: Promise<void> | undefined;
   #lastCrash: TroupeError | undefined;
   #stopReason: TroupeError | undefined;
   #onInit: ((crash?: TroupeError) => void) | undefined;
 
-  constructor(name: string, definition: AgentDefinition, host: AgentHost, record: AgentRecord = {}) {
+  constructor(
+    name: string,
+    definition: AgentDefinition,
+    host: AgentHost,
+    record: AgentRecord = {},
+    events: WaitingEvent[] = [],
+  ) {
     this.name = name;
     this.definition = definition;
     this.host = host;
     this.record = record;
     this.options = record.options ? { ...definition.options, ...record.options } : definition.options;
+    for (const event of events) this.#events.push(event);
     this.#actor = createActor(agentMachine);
     this.#actor.subscribe((snapshot) => this.#follow(snapshot));
     this.#actor.start().send({ type: "start", work: this });
@@ -87,9 +101,14 @@ export class Agent implements AgentWork, TurnTaker {
     return this.#mailbox.size + this.#events.size;
   }
 
+  /** Those whose effect is not committed yet. */
+  waitingEvents(): WaitingEvent[] {
+    return this.#handling ? [this.#handling, ...this.#events.toArray()] : this.#events.toArray();
+  }
+
   /** Settles with `init`. Only for an agent that was just made. */
   initialized(): Promise<void> {
-    if (this.phase !== "starting") return Promise.resolve();
+    if (this.phase !== "starting" || this.record.setUp) return Promise.resolve();
     return new Promise((resolve, reject) => {
       this.#onInit = (crash) => (crash ? reject(crash) : resolve());
     });
@@ -234,6 +253,7 @@ export class Agent implements AgentWork, TurnTaker {
       if (this.activity) this.activity.ended = true;
       this.activity = undefined;
       this.#working = undefined;
+      this.host.agentProgressed();
     };
     this.#working = work(activity).then(
       () => {
@@ -259,6 +279,7 @@ export class Agent implements AgentWork, TurnTaker {
   }
 
   #commit(activity: Activity, changes?: AgentRecord): void {
+    this.host.agentProgressed();
     if (!this.definition.behavior) return;
     this.record = { ...this.record, ...changes, state: activity.commit() };
   }
@@ -279,7 +300,10 @@ export class Agent implements AgentWork, TurnTaker {
   }
 
   async #handleEvent(activity: Activity): Promise<void> {
-    const { prompt, halt } = await activity.call("onEvent", this.#events.shift());
+    this.#handling = this.#events.shift();
+    const { prompt, halt } = await activity.call("onEvent", { event: this.#handling?.event }).finally(() => {
+      this.#handling = undefined;
+    });
     this.#commit(activity, halt ? { halted: true } : undefined);
     if (prompt !== undefined && !this.#stopReason) this.#mailbox.push(this.host.ownJob(this, prompt));
   }

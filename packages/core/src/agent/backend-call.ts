@@ -112,7 +112,9 @@ export class BackendCall {
       },
       emit: (event) => this.#emit(event),
       checkpoint: (saved) => {
-        if (this.#settle) this.session = saved;
+        if (!this.#settle) return;
+        scope.checkSession(saved);
+        this.session = saved;
       },
       checkBudget,
       nextStep: () => {

@@ -35,6 +35,8 @@ export interface TurnScope extends Pick<Turn, "record"> {
   /** Enters the turn in the request's accounts. Throws if the budget is spent. */
   start(prompt: Prompt): void;
   checkBudget(): void;
+  /** Throws if the engine could not keep this session. */
+  checkSession(session: unknown): void;
   report(event: BackendEvent, step: number): void;
   approve(call: Parameters<Turn["approve"]>[0], step: number, signal: AbortSignal): ReturnType<Turn["approve"]>;
   delegate(ensemble: string, prompt: Prompt, key: string, signal: AbortSignal): ReturnType<Turn["delegate"]>;

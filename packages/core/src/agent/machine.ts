@@ -1,4 +1,4 @@
-import { assign, setup } from "xstate";
+import { assign, not, setup } from "xstate";
 import type { RestartPolicy } from "../definition.ts";
 
 /** The work that the machine orders. Each piece answers with one `done` or `crashed`, so no two overlap. */
@@ -75,12 +75,12 @@ export const agentMachine = setup({
         new: { on: { start: { target: "checking", actions: "keepWork" } } },
         checking: {
           always: [
+            { guard: not("isSetUp"), target: "settingUp" },
             { guard: "wantsHalt", target: "#agent.halted.resting" },
-            { guard: "isSetUp", target: "#agent.idle" },
-            { target: "settingUp" },
+            { target: "#agent.idle" },
           ],
         },
-        settingUp: { entry: "setUp", on: { done: "#agent.idle", crashed: restartAt("failed") } },
+        settingUp: { entry: "setUp", on: { done: "checking", crashed: restartAt("failed") } },
         // Tries again only when there is work, so that a broken set-up cannot spin.
         failed: {
           always: [

@@ -1,4 +1,5 @@
 import { messageOf, TroupeError } from "../error.ts";
+import { assertJson } from "../json.ts";
 import { listNames } from "../name.ts";
 import { nestedEnsembleOf } from "../nested.ts";
 import type { Op } from "../ops.ts";
@@ -24,6 +25,7 @@ export function applyOp(conversation: Conversation, current: Request | undefined
       return;
     case "reply":
       if (typeof op.text !== "string") throw new TypeError("the text of a reply must be a string");
+      if (conversation.keeper) assertJson({ parsed: op.parsed, details: op.details }, "reply");
       targetOf(conversation, current, op.token)?.complete(op);
       return;
     case "reply_error":
@@ -80,6 +82,7 @@ function start(
   const seat = roster.changes.get(agent);
   if (existing && seat?.agent?.phase !== "stopped") throw new RangeError(`agent "${agent}" is already running`);
   if (seat) conversation.closeSeat(seat, new TroupeError("stopped", `Agent "${agent}" was replaced.`));
+  if (roster === conversation.roster) conversation.keeper?.eraseChildrenOf(agent);
   roster.add(agent, definition);
 }
 
@@ -151,7 +154,7 @@ async function forwardToNested(conversation: Conversation, seat: Seat, name: str
   try {
     const children =
       conversation.info.history === "keep"
-        ? [childOf(conversation, seat.memory, name)]
+        ? [childOf(conversation, seat, name)]
         : [...conversation.requests].flatMap((request) => request.memories?.get(seat.name)?.children?.get(name) ?? []);
     await Promise.all(children.map((child) => child.notify(event)));
   } catch (error) {

@@ -2,10 +2,20 @@ import type { Approval, Decision } from "../approval.ts";
 import type { Clock } from "../clock.ts";
 import { TroupeError } from "../error.ts";
 import type { Telemetry } from "../telemetry.ts";
+import type { Request } from "./request.ts";
+
+/** An approval and what has come of it. The outermost request holds it until the turn that asked has ended. */
+export interface Question {
+  readonly approval: Approval;
+  readonly expiresAt: number;
+  readonly decided: Promise<Decision>;
+  decision?: Decision;
+}
 
 interface Pending {
   approval: Approval;
   decide(decision: Decision): void;
+  withdraw(): void;
 }
 
 /** The tool calls that are waiting for a person. */
@@ -13,7 +23,6 @@ export class Approvals {
   readonly #clock: Clock;
   readonly #telemetry: Telemetry;
   readonly #pending = new Map<string, Pending>();
-  readonly #withdrawals = new WeakMap<object, (() => void)[]>();
 
   constructor(clock: Clock, telemetry: Telemetry) {
     this.#clock = clock;
@@ -24,35 +33,56 @@ export class Approvals {
     return [...this.#pending.values()].map(({ approval }) => approval);
   }
 
-  request(approval: Approval, timeoutMs: number, signal: AbortSignal, owner: object): Promise<Decision> {
-    if (this.#pending.has(approval.id)) {
-      throw new TroupeError("invalid_input", `The tool call "${approval.callId}" is already waiting for a decision.`);
-    }
-    return new Promise((resolve, reject) => {
+  /** A turn that runs again after a crash finds its question, and any answer to it, as it left them. */
+  ask(request: Request, approval: Approval, timeoutMs: number): Question {
+    const earlier = request.approvals?.get(approval.id);
+    const callOf = ({ tool, input = null }: Approval) => JSON.stringify([tool, input]);
+    // A decision holds for the very call that it was made on, and for no other.
+    if (earlier && callOf(earlier.approval) === callOf(approval)) return earlier;
+    this.withdraw(request, approval.id);
+    this.#telemetry.emit("approval.requested", approval);
+    return this.restore(request, approval, this.#clock.now() + timeoutMs, undefined);
+  }
+
+  restore(request: Request, approval: Approval, expiresAt: number, decision: Decision | undefined): Question {
+    const decided = new Promise<Decision>((resolve, reject) => {
+      if (decision) return resolve(decision);
       const close = () => {
         callOff();
-        signal.removeEventListener("abort", withdraw);
-        if (this.#pending.get(approval.id)?.approval === approval) this.#pending.delete(approval.id);
+        this.#pending.delete(approval.id);
+      };
+      const decide = (made: Decision) => {
+        close();
+        question.decision = made;
+        request.keeper?.mark();
+        this.#telemetry.emit("approval.decided", { ...approval, decision: made });
+        resolve(made);
       };
       const withdraw = () => {
         close();
-        reject(signal.reason ?? new TroupeError("cancelled", "The turn ended before the decision."));
+        reject(new TroupeError("cancelled", "The turn ended before the decision."));
       };
-      const decide = (decision: Decision) => {
-        close();
-        this.#telemetry.emit("approval.decided", { ...approval, decision });
-        resolve(decision);
-      };
-      const callOff = this.#clock.after(timeoutMs, () => decide({ approve: false, reason: "Nobody decided in time." }));
-      signal.addEventListener("abort", withdraw);
-      this.#withdrawals.set(owner, [...(this.#withdrawals.get(owner) ?? []), withdraw]);
-      this.#pending.set(approval.id, { approval, decide });
-      this.#telemetry.emit("approval.requested", approval);
+      const leftMs = Math.max(expiresAt - this.#clock.now(), 0);
+      const callOff = this.#clock.after(leftMs, () => decide({ approve: false, reason: "Nobody decided in time." }));
+      this.#pending.set(approval.id, { approval, decide, withdraw });
     });
+    // No turn may be waiting for a restored one yet.
+    decided.catch(() => {});
+    const question: Question = { approval, expiresAt, decided, decision };
+    request.approvals ??= new Map();
+    request.approvals.set(approval.id, question);
+    request.keeper?.mark();
+    return question;
   }
 
-  withdraw(owner: object): void {
-    for (const withdraw of this.#withdrawals.get(owner) ?? []) withdraw();
+  withdraw(request: Request, id: string): void {
+    if (request.approvals?.delete(id)) this.#pending.get(id)?.withdraw();
+  }
+
+  /** Those of one turn, or with no `turnId`, all of the request's. */
+  withdrawAll(request: Request, turnId?: string): void {
+    for (const id of request.approvals?.keys() ?? [])
+      if (turnId === undefined || id.startsWith(`${turnId}.`)) this.withdraw(request, id);
   }
 
   decide(id: string, decision: Decision): void {

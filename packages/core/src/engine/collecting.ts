@@ -5,6 +5,7 @@ import type { Drained, Polled } from "../troupe.ts";
 import type { Ensemble } from "./ensemble.ts";
 import { whenGivenUp } from "./giving-up.ts";
 import type { Request } from "./request.ts";
+import type { Result } from "./results.ts";
 
 export function replyOf(outcome: Outcome): Reply {
   if (outcome.status === "failed") throw outcome.error;
@@ -12,17 +13,23 @@ export function replyOf(outcome: Outcome): Reply {
 }
 
 export function poll(ensemble: Ensemble, token: string): Polled {
-  if (ensemble.requests.has(token)) return { token, status: "pending" };
-  return { token, ...keptOutcome(ensemble, token) };
+  const outcome = ensemble.requests.has(token) ? undefined : resultOf(ensemble, token).outcome;
+  return outcome ? { token, ...outcome } : { token, status: "pending" };
 }
 
-export async function wait(ensemble: Ensemble, token: string, options: WaitOptions): Promise<Reply> {
+export async function wait(ensemble: Ensemble, token: string, options: WaitOptions): Promise<Outcome> {
   const request = ensemble.requests.get(token);
-  const result = ensemble.results.get(token);
+  const result = request ? ensemble.results.get(token) : resultOf(ensemble, token);
   if (request) await allSettled(ensemble, [request], options, `The wait for ${token}`);
-  const outcome = request?.outcome ?? keptOutcome(ensemble, token);
+  const outcome = request?.outcome ?? result?.outcome;
+  // It is open in the store, but its ensemble cannot run here.
+  if (!outcome)
+    throw (
+      ensemble.services.directory.whyUnavailable(ensemble) ??
+      new TroupeError("stopped", `The request ${token} is not running.`)
+    );
   if (result) ensemble.results.markSeen(result);
-  return replyOf(outcome);
+  return outcome;
 }
 
 export async function drain(
@@ -30,6 +37,10 @@ export async function drain(
   { conversation, ...options }: ConversationOption & WaitOptions,
 ): Promise<Drained> {
   const told = ensemble.results.uncollected(conversation);
+  // What an ensemble that cannot run has open would never finish.
+  const unavailable = ensemble.services.directory.whyUnavailable(ensemble);
+  if (unavailable && told.some(({ token }) => !ensemble.results.get(token)?.outcome && !ensemble.requests.has(token)))
+    throw unavailable;
   const open = told.flatMap(({ token }) => ensemble.requests.get(token) ?? []);
   await allSettled(ensemble, open, options, "The drain").catch((error: TroupeError) => {
     if (error.code !== "timeout") throw error;
@@ -66,13 +77,13 @@ export function allSettled(
   });
 }
 
-function keptOutcome({ name, results, tokens }: Ensemble, token: string): Outcome {
-  const outcome = results.get(token)?.outcome;
-  if (outcome) return outcome;
+function resultOf({ name, results, tokens, keeper }: Ensemble, token: string): Result {
+  const result = results.get(token);
+  if (result) return result;
   if (typeof token === "string" && tokens.wasIssued(token)) {
     throw new TroupeError(
       "expired",
-      `The result of ${token} is no longer kept. Only the latest tells are: see limits.maxResults.`,
+      `The result of ${token} is no longer kept. ${keeper ? "It has been pruned." : "Only the latest tells are: see limits.maxResults."}`,
     );
   }
   throw new TroupeError("not_found", `"${name}" has no request ${String(token)}. Use a token that it gave.`);

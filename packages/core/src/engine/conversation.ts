@@ -3,12 +3,14 @@ import type { Agent, AgentHost } from "../agent/agent.ts";
 import type { Job } from "../agent/job.ts";
 import type { Peers } from "../behavior.ts";
 import type { Clock } from "../clock.ts";
+import type { ConversationKeeper } from "../durable/conversation-keeper.ts";
 import { TroupeError } from "../error.ts";
 import { Fifo } from "../fifo.ts";
 import type { Prompt } from "../prompt.ts";
 import type { Outcome } from "../reply.ts";
 import type { ConversationInfo } from "../strategy.ts";
 import { type ConversationMessage, type ConversationWork, conversationMachine } from "./conversation-machine.ts";
+import { childOf } from "./delegation.ts";
 import { Dispatch } from "./dispatch.ts";
 import type { Ensemble } from "./ensemble.ts";
 import { History } from "./history.ts";
@@ -30,10 +32,12 @@ export class Conversation implements AgentHost, ConversationWork {
   readonly info: ConversationInfo;
   readonly roster: Roster;
   readonly history = new History();
-  readonly tally = new Tally();
+  /** By the requests that have settled. */
+  readonly spent = new Tally();
   readonly requests = new Set<Request>();
   shared: unknown;
   running = 0;
+  keeper: ConversationKeeper | undefined;
 
   readonly #actor: Actor<typeof conversationMachine>;
   readonly #capacity: number;
@@ -73,13 +77,38 @@ export class Conversation implements AgentHost, ConversationWork {
     return this.#actor.getSnapshot().context.reason;
   }
 
+  get isIdle(): boolean {
+    return (
+      this.requests.size === 0 &&
+      this.roster.seats().every(({ agent, inheritedEvents }) => !agent?.activity && !agent?.backlog && !inheritedEvents)
+    );
+  }
+
+  get canSleep(): boolean {
+    return this.isIdle && this.keeper?.isSaved === true && this.#children().every((child) => child.canSleep);
+  }
+
+  /** Leaves memory for the store. Nothing ends, so no callback runs. */
+  sleep(): void {
+    for (const child of this.#children()) child.sleep();
+    this.keeper?.release();
+    this.ensemble.conversations.forget(this);
+  }
+
   send(message: ConversationMessage): void {
+    this.keeper?.mark();
     this.#actor.send(message);
   }
 
   enqueue(request: Request): void {
     this.#backlog.push(request);
     this.#admit();
+  }
+
+  /** Takes back a request that its strategy had begun in an earlier process. */
+  readmit(request: Request): void {
+    request.begun = true;
+    this.#admitted.add(request);
   }
 
   /** The requests of which one must make room before `request` can run. */
@@ -106,7 +135,9 @@ export class Conversation implements AgentHost, ConversationWork {
     this.requests.delete(request);
     this.#backlog.delete(request);
     this.#admitted.delete(request);
-    this.history.add(request, outcome, this.ensemble.limits.maxHistory);
+    this.spent.add(request.ledger.usage, request.ledger.cost);
+    if (this.keeper) this.keeper.mark();
+    else this.history.add(request, outcome, this.ensemble.limits.maxHistory);
     const ended = () => new TroupeError("stopped", "The request that this work was for has settled.");
     for (const seat of request.roster?.seats() ?? []) this.closeSeat(seat, ended());
     for (const memory of request.memories?.values() ?? []) memory.closeChildren(ended);
@@ -127,6 +158,7 @@ export class Conversation implements AgentHost, ConversationWork {
 
   resume(): void {
     this.send({ type: "resume" });
+    if (this.keeper && this.info.history === "keep") this.#wakeChildren();
     for (const child of this.#children()) child.resume();
     for (const seat of this.seats()) {
       seat.revive();
@@ -176,6 +208,7 @@ export class Conversation implements AgentHost, ConversationWork {
   }
 
   shutDown(reason: TroupeError): void {
+    this.keeper?.erase();
     const stopped = reason.code === "stopped" ? reason : new TroupeError("stopped", reason.message);
     for (const seat of this.roster.seats()) this.closeSeat(seat, stopped);
     this.ensemble.conversations.forget(this);
@@ -201,6 +234,10 @@ export class Conversation implements AgentHost, ConversationWork {
     if (agent.phase === "halted") for (const request of [...this.requests]) this.setAsideIfStalled(request);
   }
 
+  agentProgressed(): void {
+    this.keeper?.mark();
+  }
+
   agentCrashed(agent: Agent, error: TroupeError): void {
     this.ensemble.services.telemetry.emit("agent.crashed", { ...this.#place(agent), error });
   }
@@ -217,6 +254,14 @@ export class Conversation implements AgentHost, ConversationWork {
       const begin = () => this.send({ type: "request", request });
       if (this.ensemble.slots) this.ensemble.slots.acquire(request, begin);
       else begin();
+    }
+  }
+
+  #wakeChildren(): void {
+    const { directory } = this.ensemble.services;
+    for (const seat of this.roster.names().flatMap((name) => this.roster.seat(name) ?? [])) {
+      const { backend, options } = seat.definition;
+      for (const name of backend.delegatesTo?.(options) ?? []) if (directory.has(name)) childOf(this, seat, name);
     }
   }
 

@@ -1,16 +1,20 @@
+import type { Owner } from "../durable/ensemble-keeper.ts";
 import { TroupeError } from "../error.ts";
-import { compareNames } from "../name.ts";
+import { Fifo } from "../fifo.ts";
 import { defaultConversation } from "../request-options.ts";
 import type { Page } from "../status.ts";
 import { Conversation, type ConversationKind } from "./conversation.ts";
 import type { Ensemble } from "./ensemble.ts";
 
-/** The live instances of one ensemble. */
+/** The instances of one ensemble. With a store they are virtual: the idlest leave memory, and wake when they are next needed. */
 export class Conversations {
   readonly #ensemble: Ensemble;
   readonly #byId = new Map<string, Conversation>();
-  /** Throwaway and nested ones, which no caller can address. */
-  readonly #unlisted = new Set<Conversation>();
+  readonly #throwaways = new Set<Conversation>();
+  /** They count toward the limits of those that they belong to. */
+  readonly #nested = new Set<Conversation>();
+  /** In order of their last commit. */
+  readonly #sleepy = new Fifo<Conversation>();
   readonly #lapses = new Map<Conversation, () => void>();
 
   constructor(ensemble: Ensemble) {
@@ -18,29 +22,42 @@ export class Conversations {
   }
 
   get count(): number {
-    return this.#byId.size;
+    return this.#ensemble.keeper?.countConversations() ?? this.#byId.size;
   }
 
+  /** Those in memory. */
   all(): Conversation[] {
-    return [...this.#byId.values(), ...this.#unlisted];
+    return [...this.#byId.values(), ...this.#throwaways, ...this.#nested];
   }
 
   find(id = defaultConversation): Conversation | undefined {
-    return this.#byId.get(id);
+    return (
+      this.#byId.get(id) ??
+      (this.#ensemble.keeper?.hasConversation(id) ? this.#create(id, kindOf(id), true) : undefined)
+    );
   }
 
   open(id = defaultConversation): Conversation {
-    const conversation = this.#byId.get(id) ?? this.#create(id, id === defaultConversation ? "default" : "named");
+    if (!this.#byId.has(id)) this.#assertRoom();
+    const conversation = this.find(id) ?? this.#create(id, kindOf(id), false);
     this.touch(conversation);
     return conversation;
   }
 
-  openEphemeral(token: string): Conversation {
-    return this.#create(token, "ephemeral");
+  /** For work that an earlier process accepted, which no limit may refuse. */
+  reopen(id: string, isThrowaway: boolean): Conversation {
+    return isThrowaway
+      ? this.#create(id, "ephemeral", true)
+      : (this.#byId.get(id) ?? this.#create(id, kindOf(id), true));
   }
 
-  openNested(parentId: string): Conversation {
-    return this.#create(parentId, "nested");
+  openEphemeral(token: string): Conversation {
+    this.#assertRoom();
+    return this.#create(token, "ephemeral", false);
+  }
+
+  openNested(parentId: string, owner: (Owner & { mayBeStored: boolean }) | undefined): Conversation {
+    return this.#create(parentId, "nested", owner?.mayBeStored === true, owner);
   }
 
   /** Starts its time to live anew. */
@@ -49,12 +66,11 @@ export class Conversations {
     if (conversationTtlMs === Infinity || this.#byId.get(conversation.id) !== conversation) return;
     this.#lapses.get(conversation)?.();
     const lapse = () => {
-      const busy = conversation.requests.size > 0 || conversation.seats().some((seat) => seat.agent?.activity);
-      if (busy) this.touch(conversation);
-      else
+      if (conversation.isIdle)
         conversation.stop(
           new TroupeError("stopped", `The conversation "${conversation.id}" was idle, and has lapsed.`),
         );
+      else this.touch(conversation);
     };
     this.#lapses.set(
       conversation,
@@ -62,32 +78,66 @@ export class Conversations {
     );
   }
 
+  /** The store has all of it, so it may leave memory when room is needed. */
+  saved(conversation: Conversation): void {
+    if (this.#byId.get(conversation.id) !== conversation) return;
+    this.#sleepy.delete(conversation);
+    this.#sleepy.push(conversation);
+    this.#shed(0);
+  }
+
   forget(conversation: Conversation): void {
-    if (!this.#unlisted.delete(conversation)) this.#byId.delete(conversation.id);
+    if (this.#byId.get(conversation.id) === conversation) this.#byId.delete(conversation.id);
+    this.#throwaways.delete(conversation);
+    this.#nested.delete(conversation);
+    this.#sleepy.delete(conversation);
     this.#lapses.get(conversation)?.();
     this.#lapses.delete(conversation);
   }
 
-  page(limit: number, after?: string): Page<string> {
-    const ids = [...this.#byId.keys()]
-      .filter((id) => after === undefined || compareNames(id, after) > 0)
-      .sort(compareNames);
+  page(limit: number, after = ""): Page<string> {
+    const ids =
+      this.#ensemble.keeper?.conversationIds(limit + 1, after) ??
+      [...this.#byId.keys()].filter((id) => id > after).sort();
     const items = ids.slice(0, limit);
     return ids.length > limit ? { items, next: items.at(-1) } : { items };
   }
 
-  #create(id: string, kind: ConversationKind): Conversation {
-    const { name, limits } = this.#ensemble;
-    if (this.#byId.size + this.#unlisted.size >= limits.maxConversations) {
-      const advice = "Reset those that are finished, or set limits.conversationTtlMs.";
-      throw new TroupeError(
-        "overloaded",
-        `"${name}" has ${limits.maxConversations} conversations, which is its limit. ${advice}`,
-      );
+  /** One that is busy is passed over. It comes back into line with its next commit. */
+  #shed(room: number): void {
+    while (this.#byId.size + room > this.#ensemble.limits.maxConversations && this.#sleepy.size > 0) {
+      const idlest = this.#sleepy.shift();
+      if (idlest?.canSleep) idlest.sleep();
     }
+  }
+
+  #assertRoom(): void {
+    const { name, limits, keeper } = this.#ensemble;
+    // With a store, only those with open requests can be over the limit, and they leave as they finish.
+    const limit = limits.maxConversations + (keeper ? limits.maxQueued : 0);
+    if (this.#byId.size + this.#throwaways.size < limit) return;
+    const advice = keeper
+      ? "Try again when some have finished."
+      : "Reset those that are finished, or set limits.conversationTtlMs.";
+    throw new TroupeError(
+      "overloaded",
+      `"${name}" has ${limit} conversations in memory, which is its limit. ${advice}`,
+    );
+  }
+
+  #create(id: string, kind: ConversationKind, isStored: boolean, owner?: Owner): Conversation {
     const conversation = new Conversation(this.#ensemble, id, kind);
-    if (kind === "default" || kind === "named") this.#byId.set(id, conversation);
-    else this.#unlisted.add(conversation);
+    conversation.keeper = this.#ensemble.keeper?.keepConversation(conversation, isStored, owner);
+    conversation.keeper?.restore();
+    if (kind === "ephemeral") this.#throwaways.add(conversation);
+    else if (kind === "nested") this.#nested.add(conversation);
+    else {
+      this.#shed(1);
+      this.#byId.set(id, conversation);
+      if (conversation.keeper) this.#sleepy.push(conversation);
+    }
     return conversation;
   }
 }
+
+const kindOf = (id: string): ConversationKind => (id === defaultConversation ? "default" : "named");

@@ -1,13 +1,13 @@
-import type { AgentDefinition } from "../definition.ts";
+import type { AgentDefinition, EnsembleDefinition } from "../definition.ts";
 import { TroupeError } from "../error.ts";
 import { compareNames, listNames, normalizeName } from "../name.ts";
-import { dependenciesOf, topologyProblems } from "../topology.ts";
+import { reachOf, topologyProblems } from "../topology.ts";
 import type { Ensemble } from "./ensemble.ts";
 
 /** The running ensembles by name, and how they nest. */
 export class Directory {
   readonly #byName = new Map<string, Ensemble>();
-  readonly #reach = new Map<Ensemble, Ensemble[]>();
+  readonly #unavailable = new Map<Ensemble, TroupeError | undefined>();
 
   names(): string[] {
     return [...this.#byName.keys()].sort(compareNames);
@@ -15,6 +15,10 @@ export class Directory {
 
   all(): Ensemble[] {
     return [...this.#byName.values()];
+  }
+
+  has(name: string): boolean {
+    return this.#byName.has(normalizeName(String(name)));
   }
 
   get(name: string): Ensemble {
@@ -40,34 +44,34 @@ export class Directory {
     );
     if (problems.length > 0) throw new TroupeError("invalid_config", problems.map(({ message }) => message).join("\n"));
     for (const ensemble of ensembles) this.#byName.set(ensemble.name, ensemble);
-    this.#reach.clear();
+    this.#unavailable.clear();
   }
 
   remove(ensemble: Ensemble): void {
     if (this.#byName.get(ensemble.name) === ensemble) this.#byName.delete(ensemble.name);
-    this.#reach.clear();
+    this.#unavailable.clear();
   }
 
-  membersUnder(ensemble: Ensemble): AgentDefinition[] {
-    return this.#reachOf(ensemble).flatMap(({ definition }) => definition.members);
+  /** The members of an ensemble and of all below it. `starting` are about to be added. */
+  membersUnder(definition: EnsembleDefinition, starting: readonly Ensemble[] = []): AgentDefinition[] {
+    const find = (name: string) =>
+      (starting.find((other) => other.name === name) ?? this.#byName.get(name))?.definition;
+    return reachOf(definition, find).flatMap(({ members }) => members);
   }
 
   /** An ensemble is only as available as those that it nests. */
   whyUnavailable(ensemble: Ensemble): TroupeError | undefined {
-    return this.#reachOf(ensemble).find(({ unavailable }) => unavailable)?.unavailable;
+    if (!this.#unavailable.has(ensemble)) {
+      const below = reachOf(ensemble.definition, (name) => this.#byName.get(name)?.definition).slice(1);
+      this.#unavailable.set(
+        ensemble,
+        ensemble.unavailable ?? below.map(({ name }) => this.#byName.get(name)?.unavailable).find(Boolean),
+      );
+    }
+    return this.#unavailable.get(ensemble);
   }
 
   releaseStalledSlots(): void {
     for (const ensemble of this.#byName.values()) ensemble.slots?.releaseStalled();
-  }
-
-  /** The ensemble and all that are below it. */
-  #reachOf(ensemble: Ensemble): Ensemble[] {
-    const known = this.#reach.get(ensemble);
-    if (known) return known;
-    const children = dependenciesOf(ensemble.definition).flatMap((name) => this.#byName.get(name) ?? []);
-    const reach = [...new Set([ensemble, ...children.flatMap((child) => this.#reachOf(child))])];
-    this.#reach.set(ensemble, reach);
-    return reach;
   }
 }

@@ -2,10 +2,10 @@ import type { Job } from "../agent/job.ts";
 import type { TurnOutcome } from "../behavior.ts";
 import type { TroupeError } from "../error.ts";
 import type { Prompt } from "../prompt.ts";
+import { HostedTurn } from "./hosted-turn.ts";
 import { Memory } from "./memory.ts";
 import type { Request } from "./request.ts";
 import type { Seat } from "./roster.ts";
-import { TurnAccount } from "./turn-account.ts";
 
 /** A prompt that one request has sent to one agent, until its outcome is back. */
 export class Dispatch implements Job {
@@ -18,7 +18,11 @@ export class Dispatch implements Job {
   retries = 0;
   followUps = 0;
   open = true;
-  turn: TurnAccount | undefined;
+  /** Its place in the order of all dispatches, by which mailboxes are put back after a restart. */
+  place: number;
+  /** With a store: what the running turn has recorded. */
+  steps: Map<string, unknown> | undefined;
+  turn: HostedTurn | undefined;
 
   constructor(request: Request, seat: Seat, prompt: Prompt, answer: boolean) {
     this.request = request;
@@ -27,6 +31,7 @@ export class Dispatch implements Job {
     this.answer = answer;
     this.id = ++request.dispatchCount;
     this.memory = memoryFor(request, seat);
+    this.place = ++request.conversation.ensemble.services.dispatchesPosted;
     request.inFlight.add(this);
     seat.load++;
   }
@@ -47,13 +52,16 @@ export class Dispatch implements Job {
 
   isStalled(orForSlot: boolean): boolean {
     const turn = this.seat.agent?.turn?.scope;
-    if (!this.open || !(turn instanceof TurnAccount)) return this.waitsForResume;
+    if (!this.open || !(turn instanceof HostedTurn)) return this.waitsForResume;
     // The turn ahead of it may be waiting for the very slot that this request holds.
     return turn.isStalled(orForSlot || turn.dispatch.request !== this.request);
   }
 
   post(): void {
-    this.seat.occupy(this.request.conversation).enqueue(this);
+    const { conversation, keeper } = this.request;
+    this.place = ++conversation.ensemble.services.dispatchesPosted;
+    keeper?.mark();
+    this.seat.occupy(conversation).enqueue(this);
   }
 
   /** Hands it to the agent that replaced its own. */
@@ -65,8 +73,8 @@ export class Dispatch implements Job {
     this.post();
   }
 
-  beginTurn(): TurnAccount {
-    this.turn = new TurnAccount(this);
+  beginTurn(): HostedTurn {
+    this.turn = new HostedTurn(this);
     return this.turn;
   }
 

@@ -1,4 +1,6 @@
 import type { AgentDefinition, EnsembleDefinition } from "../definition.ts";
+import type { Document } from "../durable/document.ts";
+import { EnsembleKeeper, type Keeping, type Provenance } from "../durable/ensemble-keeper.ts";
 import { messageOf, TroupeError } from "../error.ts";
 import { defaultLimits, type Limits } from "../limits.ts";
 import type { Prompt } from "../prompt.ts";
@@ -8,9 +10,10 @@ import type { Status } from "../status.ts";
 import type { Conversation } from "./conversation.ts";
 import { Conversations } from "./conversations.ts";
 import { Tally } from "./ledger.ts";
+import { MemoryResults } from "./memory-results.ts";
 import { assertHonoured } from "./preflight.ts";
 import { Request, type RequestPlan } from "./request.ts";
-import { Results } from "./results.ts";
+import type { Results } from "./results.ts";
 import { Roster } from "./roster.ts";
 import type { Services } from "./services.ts";
 import { Slots } from "./slots.ts";
@@ -31,25 +34,35 @@ export class Ensemble {
   readonly tokens = new Tokens();
   readonly conversations = new Conversations(this);
   readonly requests = new Map<string, Request>();
-  readonly tally = new Tally();
+  /** By the requests that have settled. */
+  readonly spent = new Tally();
+  readonly keeper: EnsembleKeeper | undefined;
   running = 0;
   unavailable: TroupeError | undefined;
 
-  constructor(definition: EnsembleDefinition, limits: Limits | undefined, services: Services) {
+  constructor(
+    definition: EnsembleDefinition,
+    limits: Limits | undefined,
+    services: Services,
+    storage?: { keeping: Keeping; provenance: Provenance },
+  ) {
     const { name, strategy, plan, members } = definition;
     this.name = name;
     this.definition = definition;
     this.services = services;
-    const given = [{ maxRunning: strategy.maxRunning?.(plan) }, limits, definition.limits].flatMap((set) =>
-      Object.entries(set ?? {}),
-    );
+    const given = [
+      { maxRunning: strategy.maxRunning?.(plan), maxConversations: storage && 5000 },
+      limits,
+      definition.limits,
+    ].flatMap((set) => Object.entries(set ?? {}));
     this.limits = { ...defaultLimits, ...Object.fromEntries(given.filter(([, value]) => value !== undefined)) };
     this.members = new Map(members.map((member) => [member.name, member]));
     this.roster = strategy.roster
       ? new Map(strategy.roster(plan).map(({ name, from }) => [name, this.#member(from ?? name)]))
       : this.members;
     this.slots = this.limits.maxRunning === Infinity ? undefined : new Slots(this.limits.maxRunning);
-    this.results = new Results(this.limits.maxResults);
+    this.keeper = storage && new EnsembleKeeper(this, storage.keeping, storage.provenance);
+    this.results = this.keeper?.results ?? new MemoryResults(this.limits.maxResults);
   }
 
   /** Starts the default conversation's agents that have set-up to do, and waits for their `init`. */
@@ -76,8 +89,7 @@ export class Ensemble {
 
   acceptNested(conversation: Conversation, plan: RequestPlan): Request {
     this.#assertAccepting({ output: plan.options.output });
-    if (this.requests.has(plan.token))
-      throw new TroupeError("invalid_input", "Two delegations of one turn need different keys.");
+
     const request = this.#open(conversation, plan);
     conversation.enqueue(request);
     return request;
@@ -85,11 +97,27 @@ export class Ensemble {
 
   /** It skips the strategy and the backlog: the agent has put it in its own mailbox. */
   acceptOwn(conversation: Conversation, prompt: Prompt): Request {
-    return this.#register(conversation, { token: this.tokens.next(), kind: "own", prompt, options: {} });
+    return this.register(conversation, { token: this.tokens.next(), kind: "own", prompt, options: {} });
+  }
+
+  /** `document` is what an earlier process had saved of it. */
+  register(conversation: Conversation, plan: RequestPlan, document?: Document): Request {
+    const request = new Request(conversation, plan);
+    this.requests.set(request.token, request);
+    conversation.requests.add(request);
+    request.keeper = this.keeper?.keepRequest(request, document);
+    request.keeper?.mark();
+    this.results.track(request, document !== undefined);
+    const { telemetry } = this.services;
+    if (telemetry.hears("request.accepted"))
+      telemetry.emit("request.accepted", { ...about(request), prompt: plan.prompt });
+    return request;
   }
 
   settled(request: Request, outcome: Outcome): void {
     this.requests.delete(request.token);
+    this.spent.add(request.ledger.usage, request.ledger.cost);
+    this.keeper?.mark();
     this.slots?.release(request);
     this.results.finish(request.token, outcome);
     this.conversations.touch(request.conversation);
@@ -103,7 +131,10 @@ export class Ensemble {
     const scope = id === undefined ? this : conversation;
     const open = scope?.requests.size ?? 0;
     const running = scope?.running ?? 0;
-    const { usage, cost } = scope?.tally ?? new Tally();
+    const total = new Tally();
+    const tallies = scope ? [scope.spent, ...[...scope.requests.values()].map(({ ledger }) => ledger)] : [];
+    for (const { usage, cost } of tallies) total.add(usage, cost);
+    const { usage, cost } = total;
     const problem = this.services.directory.whyUnavailable(this) ?? conversation?.reason;
     return {
       name,
@@ -154,18 +185,7 @@ export class Ensemble {
 
   #open(conversation: Conversation, plan: RequestPlan): Request {
     if (conversation.reason) throw conversation.reason;
-    return this.#register(conversation, plan);
-  }
-
-  #register(conversation: Conversation, plan: RequestPlan): Request {
-    const request = new Request(conversation, plan);
-    this.requests.set(request.token, request);
-    conversation.requests.add(request);
-    this.results.track(request);
-    const { telemetry } = this.services;
-    if (telemetry.hears("request.accepted"))
-      telemetry.emit("request.accepted", { ...about(request), prompt: plan.prompt });
-    return request;
+    return this.register(conversation, plan);
   }
 
   #member(name: string): AgentDefinition {

@@ -1,4 +1,3 @@
-import { TroupeError } from "../error.ts";
 import type { Outcome } from "../reply.ts";
 import type { HistoryEntry, Page } from "../status.ts";
 import type { Request } from "./request.ts";
@@ -15,10 +14,8 @@ export class History {
     this.#dropped++;
   }
 
-  page(limit: number, after = "0"): Page<HistoryEntry> {
-    if (!/^\d+$/.test(after))
-      throw new TroupeError("invalid_input", `"${after}" is no cursor. Pass the next of an earlier page.`);
-    const from = Math.max(Number(after) - this.#dropped, 0);
+  page(limit: number, after: number): Page<HistoryEntry> {
+    const from = Math.max(after - this.#dropped, 0);
     const items = this.#entries.slice(from, from + limit);
     return from + limit < this.#entries.length ? { items, next: String(this.#dropped + from + limit) } : { items };
   }

@@ -13,11 +13,32 @@ export class Tally {
   }
 }
 
+/** A nested turn is one record, under a longer name in each request above it. */
+export interface LedgerEntry {
+  agent: string;
+  record: TurnRecord;
+  /** The turn's id, until it ends. */
+  unfinished: string | undefined;
+}
+
 /** The turns of one request, nested ones included, and what they used. */
 export class Ledger extends Tally {
-  /** A nested turn is one record, under a longer name in each request above it. */
-  readonly entries: { agent: string; record: TurnRecord }[] = [];
+  readonly entries: LedgerEntry[] = [];
+  /** Whether it was restored from a store, and so may hold the places of turns that will run again. */
+  hasInterruptedTurns = false;
   readonly citations: Citation[] = [];
+
+  interrupted(id: string): LedgerEntry | undefined {
+    return this.hasInterruptedTurns ? this.entries.find(({ unfinished }) => unfinished === id) : undefined;
+  }
+
+  enter(id: string, agent: string, record: TurnRecord): LedgerEntry {
+    const earlier = this.interrupted(id);
+    if (earlier) return Object.assign(earlier, { record });
+    const entry = { agent, record, unfinished: id };
+    this.entries.push(entry);
+    return entry;
+  }
 
   work(): PartialWork {
     const turns = this.entries.map(({ agent, record }) => summaryOf(record, agent));

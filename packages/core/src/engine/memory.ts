@@ -4,6 +4,8 @@ import type { Conversation } from "./conversation.ts";
 /** What one agent remembers: its backend's session, and its own instances of the ensembles that it asks. */
 export class Memory {
   session: unknown;
+  /** Which backends can read the session. */
+  format: string | undefined;
   children: Map<string, Conversation> | undefined;
 
   closeChildren(reason: () => TroupeError): void {

@@ -12,6 +12,7 @@ export function assertHonoured(ensemble: Ensemble, { output, agent, overrides }:
     const message = `No single member of "${name}" (${strategy.name}) writes the answer, so output cannot apply.`;
     throw new TroupeError("invalid_input", `${message} Make it a stage of a pipeline whose last stage does.`);
   }
+  if (output !== undefined) ensemble.services.describeOutput(output);
   if (agent !== undefined && !strategy.accepts?.(plan).agent) {
     throw new TroupeError(
       "invalid_input",
@@ -19,7 +20,7 @@ export function assertHonoured(ensemble: Ensemble, { output, agent, overrides }:
     );
   }
   if (!overrides) return;
-  const members = ensemble.services.directory.membersUnder(ensemble);
+  const members = ensemble.services.directory.membersUnder(ensemble.definition);
   const known = new Set(members.flatMap(({ backend }) => backend.overridable ?? []));
   const unknown = Object.keys(overrides).find((key) => overrides[key] !== undefined && !known.has(key));
   if (unknown !== undefined) {

@@ -1,6 +1,7 @@
 import type { Agent } from "../agent/agent.ts";
 import type { TurnOutcome } from "../behavior.ts";
 import { messageOf, TroupeError } from "../error.ts";
+import { assertJson } from "../json.ts";
 import { ops } from "../ops.ts";
 import type { ConversationScope, RequestScope, Step } from "../strategy.ts";
 import { applyOp } from "./apply-op.ts";
@@ -93,8 +94,10 @@ function stepRequest(
   const { conversation } = request;
   const failure = step(conversation, request, () => {
     const result = handle(requestScope(request));
+    if (conversation.keeper) assertJson(result?.state, "state");
     if (result?.state !== undefined) request.state = result.state;
     request.held = result?.hold === true;
+    request.keeper?.mark();
     return result;
   });
   if (failure) request.cancel(failure);
@@ -121,6 +124,7 @@ function step(
     if (typeof result !== "object" || result === null || Array.isArray(result) || result instanceof Promise) {
       return strategyFailed(conversation, "must return {ops, state}, and cannot be async");
     }
+    if (conversation.keeper) assertJson(result.shared, "shared");
     if (result.shared !== undefined) conversation.shared = result.shared;
     for (const op of result.ops ?? []) applyOp(conversation, request, op);
     return undefined;

@@ -1,4 +1,5 @@
 import { type Budget, tighterBudget, whySpent } from "../budget.ts";
+import type { RequestKeeper } from "../durable/request-keeper.ts";
 import { TroupeError } from "../error.ts";
 import type { MemberEvent } from "../events.ts";
 import { type Prompt, textOf } from "../prompt.ts";
@@ -6,6 +7,7 @@ import type { Answer, Outcome } from "../reply.ts";
 import type { CheckedOptions } from "../request-options.ts";
 import type { StrategyRequest } from "../strategy.ts";
 import type { RequestKind } from "../telemetry.ts";
+import type { Question } from "./approvals.ts";
 import type { Conversation } from "./conversation.ts";
 import type { Dispatch } from "./dispatch.ts";
 import { Ledger } from "./ledger.ts";
@@ -56,6 +58,10 @@ export class Request {
   /** The sessions that have taken in its `messages`. */
   seeded: Set<Memory> | undefined;
   readers: ((event: MemberEvent) => void)[] | undefined;
+  approvals: Map<string, Question> | undefined;
+  keeper: RequestKeeper | undefined;
+  /** Why the store did not take it, so that it was never accepted after all. */
+  refusal: TroupeError | undefined;
   #waiters: Set<(outcome: Outcome) => void> | undefined;
 
   constructor(conversation: Conversation, { token, kind, prompt, options, parent }: RequestPlan) {
@@ -89,6 +95,12 @@ export class Request {
       this.#waiters.add(waiter);
     }
     return () => this.#waiters?.delete(waiter);
+  }
+
+  markSeeded(memory: Memory): void {
+    if (!this.options.messages) return;
+    this.seeded ??= new Set();
+    this.seeded.add(memory);
   }
 
   /** Fails the request whose budget is spent, which may be one further up, and throws its error. */
@@ -153,6 +165,8 @@ export class Request {
     }
     const outcome = conclude();
     this.outcome = outcome;
+    if (this.approvals) this.conversation.ensemble.services.approvals.withdrawAll(this);
+    this.keeper?.settled();
     this.conversation.settled(this, outcome);
     for (const waiter of this.#waiters ?? []) waiter(outcome);
     this.#waiters = undefined;

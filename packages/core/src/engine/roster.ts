@@ -1,4 +1,4 @@
-import { Agent, type AgentHost, type AgentRecord } from "../agent/agent.ts";
+import { Agent, type AgentHost, type AgentRecord, type WaitingEvent } from "../agent/agent.ts";
 import type { AgentDefinition } from "../definition.ts";
 import type { TroupeError } from "../error.ts";
 import { nestedEnsembleOf } from "../nested.ts";
@@ -16,6 +16,7 @@ export class Seat {
   closed = false;
   /** What the next agent carries on from. */
   inherited: AgentRecord | undefined;
+  inheritedEvents: WaitingEvent[] | undefined;
 
   constructor(name: string, definition: AgentDefinition) {
     this.name = name;
@@ -23,7 +24,8 @@ export class Seat {
   }
 
   occupy(host: AgentHost): Agent {
-    this.agent ??= new Agent(this.name, this.definition, host, this.inherited);
+    this.agent ??= new Agent(this.name, this.definition, host, this.inherited, this.inheritedEvents);
+    this.inheritedEvents = undefined;
     return this.agent;
   }
 
@@ -57,6 +59,10 @@ export class Roster {
     return [...new Set([...this.#declared.keys(), ...this.changes.keys()])].filter(
       (name) => this.changes.get(name) !== null,
     );
+  }
+
+  declares(name: string, definition: AgentDefinition): boolean {
+    return this.#declared.get(name) === definition;
   }
 
   definitionOf(name: string): AgentDefinition | undefined {

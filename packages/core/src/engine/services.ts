@@ -1,5 +1,7 @@
 import type { Peers } from "../behavior.ts";
 import type { Clock } from "../clock.ts";
+import type { Journal } from "../durable/journal.ts";
+import type { OutputSpec } from "../output.ts";
 import type { Telemetry } from "../telemetry.ts";
 import type { Approvals } from "./approvals.ts";
 import type { Deadlocks } from "./deadlocks.ts";
@@ -15,7 +17,11 @@ export interface Services {
   readonly deadlocks: Deadlocks;
   /** Shutdowns under way, which `close` has to wait for. */
   readonly shutdowns: Set<Promise<unknown>>;
+  describeOutput(output: OutputSpec): Record<string, unknown>;
+  /** Only with a store. */
+  journal?: Journal;
   turnsTaken: number;
+  dispatchesPosted: number;
 }
 
 export function trackShutdown({ shutdowns }: Services, shutdown: Promise<unknown>): Promise<unknown> {

@@ -2,15 +2,15 @@ import { randomBytes } from "node:crypto";
 
 /** A random prefix and a counter: short enough to type, and an old token is recognized without being remembered. */
 export class Tokens {
-  readonly #prefix = `${randomBytes(5).toString("hex")}-`;
-  #count = 0;
+  prefix = `${randomBytes(5).toString("hex")}-`;
+  count = 0;
 
   next(): string {
-    return this.#prefix + ++this.#count;
+    return this.prefix + ++this.count;
   }
 
   wasIssued(token: string): boolean {
-    const number = token.startsWith(this.#prefix) ? token.slice(this.#prefix.length) : "";
-    return /^[1-9]\d*$/.test(number) && Number(number) <= this.#count;
+    const number = token.startsWith(this.prefix) ? token.slice(this.prefix.length) : "";
+    return /^[1-9]\d*$/.test(number) && Number(number) <= this.count;
   }
 }

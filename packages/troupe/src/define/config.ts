@@ -3,6 +3,7 @@ import { Entry, Reading } from "../reading/entry.ts";
 import { checkKeys, expectMapping, namedEntries } from "../reading/keys.ts";
 import { read, readOptional } from "../reading/read.ts";
 import type { Environment } from "../reading/variables.ts";
+import { readStoreSettings, type StoreSettings } from "../store/store-config.ts";
 import { type ReadEnsemble, readEnsemble } from "./ensemble.ts";
 import { readProviders } from "./providers.ts";
 import { checkReferences } from "./references.ts";
@@ -13,13 +14,14 @@ import { checkUnusedTemplate } from "./unused-template.ts";
 export interface Definitions {
   ensembles: EnsembleDefinition[];
   limits: Limits | undefined;
+  store: StoreSettings | undefined;
   /** Checks a spec that comes later, with the config's templates and providers. */
   define(spec: unknown): Promise<EnsembleDefinition>;
   /** Frees what the backends share. */
   close(): Promise<void>;
 }
 
-const sections = ["$schema", "providers", "agents", "ensembles", "limits"];
+const sections = ["$schema", "store", "providers", "agents", "ensembles", "limits"];
 
 /** Throws one error with every problem. Starts nothing. */
 export async function defineAll(config: unknown, env: Environment): Promise<Definitions> {
@@ -35,6 +37,7 @@ export async function defineAll(config: unknown, env: Environment): Promise<Defi
   const scope: Scope = { ...providers, templates: namedEntries(root.at("agents")), usedTemplates: new Set() };
   try {
     const limits = await readOptional(root.at("limits"), limitsSchema);
+    const store = await readStoreSettings(root.at("store"));
     const ensembles: ReadEnsemble[] = [];
     for (const [name, entry] of namedEntries(root.at("ensembles")))
       ensembles.push(await readEnsemble(entry, name, scope));
@@ -42,7 +45,7 @@ export async function defineAll(config: unknown, env: Environment): Promise<Defi
     await checkReferences(ensembles);
     reading.throwIfAny();
     const define = (spec: unknown) => defineOne(new Entry(spec, new Reading(env)), scope);
-    return { ensembles: ensembles.map(({ definition }) => definition), limits, define, close };
+    return { ensembles: ensembles.map(({ definition }) => definition), limits, store, define, close };
   } catch (error) {
     await close();
     throw error;

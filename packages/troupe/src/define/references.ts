@@ -1,4 +1,4 @@
-import { dependenciesOf, type EnsembleDefinition, normalizeName, topologyProblems, whyUnpriced } from "@troupe/core";
+import { normalizeName, reachOf, topologyProblems, whyUnpriced } from "@troupe/core";
 import { quote } from "../problems.ts";
 import type { Entry } from "../reading/entry.ts";
 import { advice } from "../reading/spelling.ts";
@@ -23,18 +23,11 @@ export async function checkReferences(ensembles: readonly ReadEnsemble[]): Promi
   for (const { ensemble, message } of topologyProblems(graph)) entries.get(ensemble)?.report(message);
 
   for (const { definition, entry } of ensembles.filter(({ definition }) => definition.budget?.maxCostUsd)) {
-    const unpriced = await whyUnpriced(reachOf(definition, definitions).flatMap(({ members }) => members));
+    const unpriced = await whyUnpriced(
+      reachOf(definition, (name) => definitions.get(name)).flatMap(({ members }) => members),
+    );
     if (unpriced) entry.at("budget", "maxCostUsd").report(unpriced);
   }
-}
-
-/** An ensemble and all that are below it. */
-export function reachOf(root: EnsembleDefinition, all: ReadonlyMap<string, EnsembleDefinition>): EnsembleDefinition[] {
-  const reach = new Set([root]);
-  for (const definition of reach) {
-    for (const child of dependenciesOf(definition).flatMap((name) => all.get(name) ?? [])) reach.add(child);
-  }
-  return [...reach];
 }
 
 function mentionOf(name: string, member: Entry): Entry {

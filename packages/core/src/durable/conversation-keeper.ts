@@ -1,0 +1,139 @@
+import { free } from "../cost.ts";
+import type { Conversation } from "../engine/conversation.ts";
+import { TroupeError } from "../error.ts";
+import { noUsage } from "../usage.ts";
+import { type Document, keyOf } from "./document.ts";
+import type { EnsembleKeeper } from "./ensemble-keeper.ts";
+import type { Saveable } from "./journal.ts";
+import { conversationSchema, type SavedConversation, type SavedSeat } from "./saved.ts";
+import { restoreSeats, saveSeats } from "./saved-seats.ts";
+import type { StoreWriter } from "./store.ts";
+import { maxStrikes } from "./suspects.ts";
+
+/** Keeps one conversation in the store: its strategy's shared state, and its agents' states and sessions. */
+export class ConversationKeeper implements Saveable {
+  /** That of the outermost ensemble, which decides whether what is nested in it is still being saved. */
+  readonly root: EnsembleKeeper;
+  /** Whether it has been erased along with its history. */
+  isForgotten = false;
+  readonly #conversation: Conversation;
+  readonly #document: Document;
+  #absentSeats: SavedSeat[] = [];
+  /** The shared state of a strategy that the ensemble no longer has, kept in case it has it again. */
+  #foreign: Pick<SavedConversation, "strategy" | "shared"> | undefined;
+  #eventStrikes = 0;
+  #gone = false;
+
+  constructor(conversation: Conversation, document: Document, root: EnsembleKeeper) {
+    this.#conversation = conversation;
+    this.#document = document;
+    this.root = root;
+  }
+
+  get key(): string {
+    return this.#document.key;
+  }
+
+  get isSaved(): boolean {
+    return !this.root.journal.isMarked(this);
+  }
+
+  get isKept(): boolean {
+    return !this.#gone && !this.root.frozen && !this.#conversation.ensemble.keeper?.frozen;
+  }
+
+  restore(): void {
+    if (this.#document.isEmpty) return;
+    const conversation = this.#conversation;
+    const { members, definition, services, name } = conversation.ensemble;
+    const saved = this.root.journal.read(() => conversationSchema.parse(this.#document.read()));
+    if (saved.strategy === definition.strategy.name) conversation.shared = saved.shared;
+    else this.#foreign = { strategy: saved.strategy, shared: saved.shared };
+    if (saved.spent) conversation.spent.add(saved.spent.usage, saved.spent.cost);
+
+    const seatWithEvents = saved.seats.find(({ events }) => events?.length);
+    this.#eventStrikes = seatWithEvents ? saved.eventStrikes + 1 : 0;
+    if (seatWithEvents && this.#eventStrikes > maxStrikes) {
+      seatWithEvents.events?.shift();
+      this.#eventStrikes = 1;
+      services.telemetry.warn(
+        name,
+        `An event for "${seatWithEvents.name}" was dropped: the process died each time that it was handled.`,
+      );
+    }
+    this.#absentSeats = restoreSeats(conversation.roster, members, saved.seats);
+    if (saved.halted !== undefined)
+      conversation.send({ type: "halt", reason: new TroupeError("halted", saved.halted) });
+    for (const seat of conversation.roster.seats()) if (seat.inherited?.halted) seat.occupy(conversation);
+    if (seatWithEvents) void this.#takeUpEvents();
+  }
+
+  mark(): void {
+    if (this.isKept) this.root.journal.mark(this);
+  }
+
+  /** The stored record must say that `onStop` has run. */
+  markIfAgentsStop(): void {
+    if (this.#conversation.roster.seats().some(({ agent }) => agent?.behavior.onStop)) this.mark();
+  }
+
+  /** A new agent must not inherit the nested conversations of the one before it. */
+  eraseChildrenOf(agent: string): void {
+    if (this.isKept) this.root.journal.erase(keyOf(this.key, "nested", agent));
+  }
+
+  /** The conversation has ended for good. */
+  erase(): void {
+    if (!this.isKept) return;
+    const { ensembleName, id, kind } = this.#conversation;
+    this.#gone = true;
+    this.root.journal.unmark(this);
+    // The one request of a throwaway stays on record.
+    this.isForgotten = isListed(kind);
+    this.root.journal.erase(
+      this.key,
+      this.isForgotten ? (writer) => writer.deleteConversation(ensembleName, id) : undefined,
+    );
+  }
+
+  /** It leaves memory, and stays in the store. */
+  release(): void {
+    this.#gone = true;
+  }
+
+  save(writer: StoreWriter): void {
+    const { ensemble, id, kind, shared, spent, roster, phase, reason, clock } = this.#conversation;
+    const seats = saveSeats(roster, this.root.closing);
+    const busy = seats.some(({ events }) => events);
+    if (!busy) this.#eventStrikes = 0;
+    const all = [...seats, ...this.#absentSeats];
+    const saved: SavedConversation = {
+      ...(shared === undefined ? this.#foreign : { strategy: ensemble.definition.strategy.name, shared }),
+      halted: phase === "halted" ? reason?.message : undefined,
+      spent: spent.usage === noUsage && spent.cost === free ? undefined : { usage: spent.usage, cost: spent.cost },
+      seats: all.length > 0 ? all : undefined,
+      eventStrikes: this.#eventStrikes || undefined,
+    };
+    this.#document.save(writer, saved);
+    if (isListed(kind))
+      writer.putConversation({ ensemble: ensemble.name, id, key: this.key, usedAt: clock.now(), busy });
+  }
+
+  saved(): void {
+    this.#conversation.ensemble.conversations.saved(this.#conversation);
+  }
+
+  saveFailed(): void {
+    this.#document.saveFailed();
+  }
+
+  /** The strike is on disk before an event is handled, so that one that kills the process is counted. */
+  async #takeUpEvents(): Promise<void> {
+    this.mark();
+    await this.root.journal.committed();
+    if (!this.isKept) return;
+    for (const seat of this.#conversation.roster.seats()) if (seat.inheritedEvents) seat.occupy(this.#conversation);
+  }
+}
+
+const isListed = (kind: Conversation["kind"]) => kind === "default" || kind === "named";

@@ -1,0 +1,69 @@
+import type { Json } from "../json.ts";
+import { applyEdits, editsBetween, editsSchema, snapshot } from "./json-edits.ts";
+import type { StoreWriter } from "./store.ts";
+
+const smallestWorthCompacting = 16 * 1024;
+
+/** Ends each part of a key, so that what belongs to a document shares its key as a prefix. Names cannot hold it. */
+const separator = "\u001f";
+
+export const keyOf = (parent: string, ...parts: string[]): string => parent + parts.join(separator) + separator;
+
+/** A key, and the keys of all that it belongs to. */
+export function lineageOf(key: string): string[] {
+  return [...key.matchAll(new RegExp(separator, "g"))].map(({ index }) => key.slice(0, index + 1));
+}
+
+/** A JSON value kept as a log of edits, so that saving it costs what has changed and not what it holds. */
+export class Document {
+  readonly key: string;
+  /** What the store has. A private copy: users' code may change its own values in place. */
+  #stored: Json = {};
+  #logSize = 0;
+  #compactAt = smallestWorthCompacting;
+  #mustRewrite = false;
+
+  constructor(key: string, log: readonly string[] = []) {
+    this.key = key;
+    for (const edits of log) {
+      this.#stored = applyEdits(this.#stored, editsSchema.parse(JSON.parse(edits)));
+      this.#logSize += edits.length;
+    }
+  }
+
+  get isEmpty(): boolean {
+    return this.#logSize === 0;
+  }
+
+  read(): Json {
+    return snapshot(this.#stored);
+  }
+
+  save(writer: StoreWriter, value: object): void {
+    const edits = editsBetween(this.#stored, value);
+    if (edits.length === 0 && !this.#mustRewrite) return;
+    const text = JSON.stringify(this.isEmpty ? [{ at: [], set: snapshot(value) }] : edits);
+    this.#stored = applyEdits(this.#stored, edits);
+    this.#logSize += text.length;
+
+    const whole =
+      this.#mustRewrite || this.#logSize > this.#compactAt
+        ? JSON.stringify([{ at: [], set: this.#stored }])
+        : undefined;
+    if (whole && (this.#mustRewrite || whole.length * 2 < this.#logSize)) {
+      writer.deleteDocument(this.key);
+      writer.appendEdits(this.key, whole);
+      this.#logSize = whole.length;
+      this.#mustRewrite = false;
+    } else {
+      writer.appendEdits(this.key, text);
+    }
+    // Looking only when the log has doubled keeps the cost of looking in proportion.
+    if (whole) this.#compactAt = Math.max(this.#logSize * 2, smallestWorthCompacting);
+  }
+
+  /** The last save did not reach the store, so edits on top of it would not fit. */
+  saveFailed(): void {
+    this.#mustRewrite = true;
+  }
+}

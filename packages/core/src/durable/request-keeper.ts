@@ -1,0 +1,117 @@
+import type { Dispatch } from "../engine/dispatch.ts";
+import type { Request } from "../engine/request.ts";
+import { TroupeError } from "../error.ts";
+import type { Document } from "./document.ts";
+import type { EnsembleKeeper } from "./ensemble-keeper.ts";
+import type { Saveable } from "./journal.ts";
+import type { SavedRequest } from "./saved.ts";
+import { canBeginAgain, restoreLedger, restoreProgress, saveProgress, whyUnfit } from "./saved-progress.ts";
+import type { StoreWriter } from "./store.ts";
+import { maxStrikes, strikesForSuspicion } from "./suspects.ts";
+
+/** Keeps an open request in the store, so that the next process can go on with it. */
+export class RequestKeeper implements Saveable {
+  readonly isRecovered: boolean;
+  readonly #request: Request;
+  readonly #document: Document;
+  readonly #keeper: EnsembleKeeper;
+  #output: Record<string, unknown> | undefined;
+  #wasWritten: boolean;
+  #strikes = 0;
+  #trial: { begun: Promise<void>; end(): void } | undefined;
+
+  constructor(request: Request, document: Document, keeper: EnsembleKeeper) {
+    this.#request = request;
+    this.#document = document;
+    this.#keeper = keeper;
+    this.isRecovered = !document.isEmpty;
+    this.#wasWritten = this.isRecovered;
+  }
+
+  get key(): string {
+    return this.#document.key;
+  }
+
+  /** Takes up what an earlier process left. Returns the dispatches to post, or nothing if the request has yet to begin. */
+  restore({ acceptedAt, strikes, progress }: SavedRequest, refusal: TroupeError | undefined): Dispatch[] | undefined {
+    const request = this.#request;
+    request.acceptedAt = acceptedAt;
+    this.#strikes = strikes;
+    const goesOn = progress && !canBeginAgain(request, progress, this.#keeper) ? progress : undefined;
+    if (goesOn) restoreLedger(request, goesOn);
+    const failure =
+      refusal ??
+      request.conversation.reason ??
+      (strikes >= maxStrikes ? killsTheProcess(strikes) : goesOn && whyUnfit(request, goesOn, this.#keeper));
+    if (failure) request.fail(failure);
+    return failure ? [] : goesOn && restoreProgress(request, goesOn);
+  }
+
+  mark(): void {
+    if (this.#request.open && this.#request.conversation.keeper?.isKept) this.#keeper.journal.mark(this);
+  }
+
+  /** Saves what it has achieved, and resolves when that has been tried. */
+  progressed(): Promise<void> | undefined {
+    this.#strikes = 0;
+    this.#trial?.end();
+    this.#trial = undefined;
+    this.mark();
+    return this.#keeper.journal.committed();
+  }
+
+  /** What a turn must wait for. No work is done for a request that is not on disk, and after a crash, none that is not counted. */
+  beforeTurn(): Promise<void> | undefined {
+    if (!this.isRecovered) return this.#wasWritten ? undefined : this.#keeper.journal.committed();
+    if (!this.#trial) {
+      let end = () => {};
+      const ended = new Promise<void>((resolve) => {
+        end = resolve;
+      });
+      this.#trial = { begun: this.#beginTrial(ended), end };
+    }
+    return this.#trial.begun;
+  }
+
+  settled(): void {
+    this.#trial?.end();
+    if (!this.#request.conversation.keeper?.isKept) return;
+    this.#keeper.journal.unmark(this);
+    if (this.#wasWritten) this.#keeper.journal.erase(this.key);
+  }
+
+  save(writer: StoreWriter): void {
+    const request = this.#request;
+    const { signal: _, output, ...options } = request.options;
+    if (output) this.#output ??= request.conversation.ensemble.services.describeOutput(output);
+    const saved: SavedRequest = {
+      kind: request.kind,
+      prompt: request.view.prompt,
+      options: { ...options, messages: options.messages && [...options.messages], output: this.#output },
+      acceptedAt: request.acceptedAt,
+      strikes: this.#keeper.closing ? 0 : this.#strikes,
+      progress: request.begun || request.kind === "own" ? saveProgress(request, this.#keeper) : undefined,
+    };
+    this.#document.save(writer, saved);
+  }
+
+  saved(): void {
+    this.#wasWritten = true;
+  }
+
+  saveFailed(): void {
+    this.#document.saveFailed();
+  }
+
+  async #beginTrial(ended: Promise<void>): Promise<void> {
+    if (this.#strikes >= strikesForSuspicion) await this.#keeper.quarantine.enter(ended);
+    this.#strikes++;
+    this.mark();
+    await this.#keeper.journal.committed();
+  }
+}
+
+function killsTheProcess(strikes: number): TroupeError {
+  const message = `The process died ${strikes} times in a row while it worked on this request, so the request has been given up.`;
+  return new TroupeError("agent_crashed", message);
+}

@@ -1,0 +1,81 @@
+/**
+ * Where a durable engine keeps things. It knows nothing of agents: values are JSON text, and times are epoch milliseconds.
+ * It is synchronous, so that the engine can wake a conversation in the middle of accepting a request.
+ */
+export interface Store extends StoreReader {
+  /** All of it is on disk when this returns; if it throws, none of it is. */
+  write(changes: (writer: StoreWriter) => void): void;
+  close(): void;
+}
+
+export interface EnsembleRow {
+  name: string;
+  /** `config` is gone if a later config lacks it; `start` waits to be started again; `stopped` is only read. */
+  origin: "config" | "start" | "stopped";
+  /** What `start` was given, where that was plain data. */
+  spec: string | null;
+  /** Its token counter and its spending. */
+  totals: string;
+}
+
+export interface RequestRow {
+  ensemble: string;
+  token: string;
+  /** Its place in the order of acceptance. */
+  number: number;
+  conversation: string;
+  idempotencyKey: string | null;
+  promptDigest: string | null;
+  /** False for a tell that `inbox` or `drain` has yet to give. */
+  collected: boolean;
+  settledAt: number | null;
+  outcome: string | null;
+}
+
+export interface ConversationRow {
+  ensemble: string;
+  id: string;
+  /** The key of its document. */
+  key: string;
+  usedAt: number;
+  /** Whether it has work that no open request stands for, and so must be woken at the next start. */
+  busy: boolean;
+}
+
+export interface HistoryRow {
+  cursor: number;
+  token: string;
+  entry: string;
+  outcome: string;
+}
+
+export interface StoreReader {
+  ensembles(): EnsembleRow[];
+  request(ensemble: string, token: string): RequestRow | undefined;
+  requestByKey(ensemble: string, idempotencyKey: string): RequestRow | undefined;
+  /** In order of acceptance. */
+  openRequests(ensemble: string): RequestRow[];
+  uncollected(ensemble: string, conversation: string | undefined): Pick<RequestRow, "token" | "number">[];
+  conversation(ensemble: string, id: string): ConversationRow | undefined;
+  /** In order of id. */
+  conversationIds(ensemble: string, range: { after: string; limit: number; usedSince: number }): string[];
+  countConversations(ensemble: string, usedSince: number): number;
+  busyConversations(ensemble: string): string[];
+  history(ensemble: string, conversation: string, range: { after: number; limit: number }): HistoryRow[];
+  /** A document's edits, oldest first. */
+  edits(key: string): string[];
+}
+
+export interface StoreWriter {
+  putEnsemble(row: EnsembleRow): void;
+  putRequest(row: RequestRow): void;
+  markCollected(ensemble: string, token: string): void;
+  putConversation(row: ConversationRow): void;
+  /** With its history. Results stay, for `poll`. */
+  deleteConversation(ensemble: string, id: string): void;
+  addHistory(ensemble: string, conversation: string, token: string, entry: string): void;
+  appendEdits(key: string, edits: string): void;
+  deleteDocument(key: string): void;
+  /** Every document whose key begins with `key`. */
+  deleteTree(key: string): void;
+}

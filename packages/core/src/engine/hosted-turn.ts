@@ -1,0 +1,195 @@
+import { setImmediate as nextEventLoopTurn } from "node:timers/promises";
+import type { TurnScope } from "../agent/job.ts";
+import type { Decision, PendingCall } from "../approval.ts";
+import { sessionFormatOf } from "../backend.ts";
+import type { TurnOutcome } from "../behavior.ts";
+import { abortable } from "../clock.ts";
+import { TroupeError } from "../error.ts";
+import type { BackendEvent } from "../events.ts";
+import { assertJson } from "../json.ts";
+import { nestedBackend } from "../nested.ts";
+import type { OutputSpec } from "../output.ts";
+import type { Message, Prompt } from "../prompt.ts";
+import type { Reply } from "../reply.ts";
+import type { Overrides } from "../request-options.ts";
+import { delegate } from "./delegation.ts";
+import type { Dispatch } from "./dispatch.ts";
+import type { Request } from "./request.ts";
+import type { Services } from "./services.ts";
+import { regainSlots } from "./slots.ts";
+import { TurnLog } from "./turn-log.ts";
+
+/** Instant turns chain through microtasks, which would keep timers and sockets waiting for as long as there is work. */
+const turnsBetweenBreaths = 256;
+const noMessages: readonly Message[] = [];
+
+/** What the in-process engine does for one turn: its slot, its budget, its approvals and its recorded steps. */
+export class HostedTurn implements TurnScope {
+  readonly dispatch: Dispatch;
+  readonly id: string;
+  /** The nested requests that it is waiting for. */
+  children: Set<Request> | undefined;
+  ended = false;
+  readonly #request: Request;
+  readonly #services: Services;
+  readonly #log: TurnLog;
+  readonly #sessionBefore: unknown;
+  readonly #waits = { decision: 0, slot: 0 };
+
+  constructor(dispatch: Dispatch) {
+    const { request, id, retries, memory } = dispatch;
+    this.dispatch = dispatch;
+    this.id = `${request.token}.${id}.${retries}`;
+    this.#request = request;
+    this.#services = request.conversation.ensemble.services;
+    this.#log = new TurnLog(dispatch);
+    this.#sessionBefore = memory.session;
+    if (request.activeTurns++ === 0) request.conversation.countRunning(1);
+    request.keeper?.mark();
+  }
+
+  get messages(): readonly Message[] {
+    const { options, seeded } = this.#request;
+    return options.messages && !seeded?.has(this.dispatch.memory) ? options.messages : noMessages;
+  }
+
+  get output(): OutputSpec | undefined {
+    if (!this.dispatch.answer) return undefined;
+    return this.#request.options.output ?? this.#request.conversation.ensemble.definition.output;
+  }
+
+  get overrides(): Overrides | undefined {
+    return this.#request.options.overrides;
+  }
+
+  /** Whether it waits for someone outside, or, with `orForSlot`, for a running slot. */
+  isStalled(orForSlot: boolean): boolean {
+    if (this.#waits.decision > 0 || (orForSlot && this.#waits.slot > 0)) return true;
+    return !!this.children?.size && [...this.children].every((child) => child.isStalled(orForSlot));
+  }
+
+  ready(): Promise<void> | undefined {
+    const { keeper } = this.#request;
+    const slots = this.#regainSlots();
+    const stored =
+      keeper && (slots ? slots.then(() => (this.ended ? undefined : keeper.beforeTurn())) : keeper.beforeTurn());
+    return (
+      stored ?? slots ?? (++this.#services.turnsTaken % turnsBetweenBreaths === 0 ? nextEventLoopTurn() : undefined)
+    );
+  }
+
+  start(prompt: Prompt): void {
+    const { seat, memory } = this.dispatch;
+    const { backend } = seat.definition;
+    if (memory.format !== undefined && memory.format !== sessionFormatOf(backend)) {
+      const message = `"${seat.name}" has moved to a backend that cannot read what it remembers (${memory.format}). Move it back, or reset the conversation.`;
+      throw new TroupeError("invalid_config", message, { agent: seat.name });
+    }
+    const counts = backend !== nestedBackend;
+    this.#request.checkBudget(counts && !this.#request.ledger.interrupted(this.id) ? 1 : 0);
+    if (counts) this.#log.open(this.id, seat.name, prompt);
+    else this.#log.openUncounted();
+  }
+
+  checkBudget(): void {
+    this.#request.checkBudget(0);
+  }
+
+  checkSession(session: unknown): void {
+    if (this.#request.keeper) assertJson(session, "the session");
+  }
+
+  report(event: BackendEvent, step: number): void {
+    if (!this.ended) this.#log.add(event, step);
+  }
+
+  record<Result>(key: string, work: () => Promise<Result>): Promise<Result> {
+    if (!this.#request.keeper) return work();
+    // It is what `work` returned in an earlier process, which the types cannot see.
+    if (this.dispatch.steps?.has(key)) return Promise.resolve(structuredClone(this.dispatch.steps.get(key)) as Result);
+    return work().then(async (result) => {
+      await this.keepStep(key, result);
+      return result;
+    });
+  }
+
+  /** Resolves once the step is on disk, so that what follows it never runs ahead of the record. */
+  keepStep(key: string, result: unknown): Promise<void> | undefined {
+    const { keeper } = this.#request;
+    if (!keeper || this.ended) return undefined;
+    this.dispatch.steps ??= new Map();
+    this.dispatch.steps.set(key, result);
+    return keeper.progressed();
+  }
+
+  async approve(call: PendingCall, step: number, signal: AbortSignal): Promise<Decision> {
+    this.#assertLive(signal);
+    const { approvals, clock } = this.#services;
+    const asked = { ...call, ...this.#log.place, id: `${this.id}.${step}.${call.callId}`, requestedAt: clock.now() };
+    const { approval, decided, decision } = approvals.ask(
+      this.#log.outermost,
+      asked,
+      this.#request.conversation.ensemble.limits.approvalTimeoutMs,
+    );
+    if (decision) return decision;
+    this.#log.publish({ type: "approval", approval }, step);
+    this.#request.keeper?.progressed();
+    const made = await this.#stalledFor("decision", abortable(decided, signal));
+    await this.#resumeWork(signal);
+    return made;
+  }
+
+  async delegate(ensemble: string, prompt: Prompt, key: string, signal: AbortSignal): Promise<Reply> {
+    this.#assertLive(signal);
+    try {
+      return await delegate(this, ensemble, prompt, key, signal);
+    } finally {
+      await this.#resumeWork(signal);
+    }
+  }
+
+  end({ error }: TurnOutcome): void {
+    if (this.ended) return;
+    this.ended = true;
+    const request = this.#request;
+    const { memory, seat } = this.dispatch;
+    // A backend may end its turn and leave these behind.
+    this.#services.approvals.withdrawAll(this.#log.outermost, this.id);
+    for (const child of this.children ?? [])
+      child.cancel(new TroupeError("cancelled", "The turn that asked has ended."));
+    if (--request.activeTurns === 0) request.conversation.countRunning(-1);
+    if (memory.session !== this.#sessionBefore) request.markSeeded(memory);
+    if (memory.session !== undefined) memory.format ??= sessionFormatOf(seat.definition.backend);
+    this.dispatch.steps = undefined;
+    this.#log.close(error);
+    request.keeper?.progressed();
+  }
+
+  #assertLive(signal: AbortSignal): void {
+    signal.throwIfAborted();
+    if (this.ended) throw new TroupeError("cancelled", "The turn has already ended.");
+  }
+
+  /** After a wait: what ended it is on disk, and the request has a running slot again. */
+  async #resumeWork(signal: AbortSignal): Promise<void> {
+    await this.#services.journal?.committed();
+    const slots = signal.aborted || this.ended ? undefined : this.#regainSlots();
+    if (slots) await abortable(slots, signal);
+  }
+
+  #regainSlots(): Promise<void> | undefined {
+    const granted = regainSlots(this.#request);
+    return granted && this.#stalledFor("slot", granted).then(() => (this.ended ? undefined : this.#regainSlots()));
+  }
+
+  async #stalledFor<Result>(what: "decision" | "slot", wait: Promise<Result>): Promise<Result> {
+    this.#waits[what]++;
+    // A microtask later, when the agent shows this turn as its own.
+    queueMicrotask(() => this.#services.directory.releaseStalledSlots());
+    try {
+      return await wait;
+    } finally {
+      this.#waits[what]--;
+    }
+  }
+}

@@ -1,0 +1,108 @@
+import { Fifo } from "../fifo.ts";
+import type { Outcome } from "../reply.ts";
+import type { Finished } from "../troupe.ts";
+import type { Request } from "./request.ts";
+import { type Idempotency, idempotencyOf, type Result as KeptResult, type Results } from "./results.ts";
+
+interface Result extends KeptResult {
+  /** Whether someone has had the outcome, so that dropping it loses nothing. */
+  seen: boolean;
+  expired: boolean;
+}
+
+/** Without a store: the latest outcomes of tells, and of asks with an idempotency key. */
+export class MemoryResults implements Results {
+  expired = 0;
+  readonly #limit: number;
+  readonly #byToken = new Map<string, Result>();
+  readonly #byKey = new Map<string, Result>();
+  /** In the order told. */
+  readonly #uncollected = new Fifo<Result>();
+  readonly #finishedSeen = new Fifo<Result>();
+  readonly #finishedUnseen = new Fifo<Result>();
+  /** Expired results that no drain has reported yet, by conversation. */
+  readonly #missed = new Map<string, number>();
+
+  constructor(limit: number) {
+    this.#limit = limit;
+  }
+
+  get(token: string): Result | undefined {
+    return this.#byToken.get(token);
+  }
+
+  withKey({ key }: Idempotency): Result | undefined {
+    return this.#byKey.get(key);
+  }
+
+  track({ token, kind, view, options, conversation }: Request): void {
+    const idempotency = idempotencyOf(view.prompt, options);
+    const isTell = kind === "tell";
+    if (!isTell && !idempotency) return;
+    const result = {
+      token,
+      conversation: conversation.id,
+      idempotency,
+      seen: !isTell,
+      collected: !isTell,
+      expired: false,
+    };
+    this.#byToken.set(token, result);
+    if (idempotency) this.#byKey.set(idempotency.key, result);
+    if (isTell) this.#uncollected.push(result);
+  }
+
+  finish(token: string, outcome: Outcome): void {
+    const result = this.#byToken.get(token);
+    if (!result) return;
+    result.outcome = outcome;
+    (result.seen ? this.#finishedSeen : this.#finishedUnseen).push(result);
+    if (this.#finishedSeen.size + this.#finishedUnseen.size > this.#limit) this.#dropOne();
+  }
+
+  markSeen(result: Result): void {
+    if (result.expired && !result.seen) this.#countMissed(result, -1);
+    result.seen = true;
+    if (this.#finishedUnseen.delete(result)) this.#finishedSeen.push(result);
+  }
+
+  uncollected(conversation: string | undefined): Result[] {
+    const results = this.#uncollected.toArray();
+    return conversation === undefined ? results : results.filter((result) => result.conversation === conversation);
+  }
+
+  /** A drain that held one still gets it, expired or not. */
+  collect(results: Result[]): Finished[] {
+    return results.flatMap((result) => {
+      if (!result.outcome || result.collected) return [];
+      result.collected = true;
+      this.#uncollected.delete(result);
+      this.markSeen(result);
+      return { token: result.token, ...result.outcome };
+    });
+  }
+
+  takeMissed(conversation: string | undefined): number {
+    const keys = conversation === undefined ? [...this.#missed.keys()] : [conversation];
+    const missed = keys.reduce((sum, key) => sum + (this.#missed.get(key) ?? 0), 0);
+    for (const key of keys) this.#missed.delete(key);
+    return Math.max(missed, 0);
+  }
+
+  #dropOne(): void {
+    const result = this.#finishedSeen.shift() ?? this.#finishedUnseen.shift();
+    if (!result) return;
+    result.expired = true;
+    this.#byToken.delete(result.token);
+    this.#uncollected.delete(result);
+    if (result.idempotency) this.#byKey.delete(result.idempotency.key);
+    if (!result.seen) this.#countMissed(result, 1);
+  }
+
+  #countMissed({ conversation }: Result, change: 1 | -1): void {
+    this.expired += change;
+    // Past the limit they share one count, which no conversation is named by, so that this map is bounded too.
+    const key = this.#missed.has(conversation) || this.#missed.size < this.#limit ? conversation : "";
+    this.#missed.set(key, (this.#missed.get(key) ?? 0) + change);
+  }
+}

@@ -1,0 +1,154 @@
+import { addCost, type Cost, free } from "../cost.ts";
+import type { TroupeError } from "../error.ts";
+import type { BackendEvent, MemberEvent, TurnEvent } from "../events.ts";
+import type { Prompt } from "../prompt.ts";
+import type { Citation } from "../reply.ts";
+import type { TurnRecord } from "../status.ts";
+import { addUsage, noUsage, type Usage } from "../usage.ts";
+import type { Dispatch } from "./dispatch.ts";
+import { type LedgerEntry, summaryOf } from "./ledger.ts";
+import type { Request } from "./request.ts";
+import type { Services } from "./services.ts";
+
+/** The turn as one request sees it: its own, or one that it is nested in. */
+interface Share {
+  request: Request;
+  agent: string;
+  /** Whether the turn's text will be that request's reply. */
+  answers: boolean;
+  entry?: LedgerEntry;
+}
+
+/** Enters one turn's events and spending in its request and in every request above that, and tells whoever listens. */
+export class TurnLog {
+  readonly #shares: Share[];
+  readonly #top: Share;
+  readonly #services: Services;
+  #record: TurnRecord | undefined;
+  #citations: Citation[] | undefined;
+  #number = 0;
+  #step = 1;
+  #reportedUsage = false;
+
+  constructor({ request, seat, answer }: Dispatch) {
+    let share: Share = { request, agent: seat.name, answers: answer };
+    this.#shares = [share];
+    for (let up = request.parent; up; up = up.request.parent) {
+      share = { request: up.request, agent: up.prefix + share.agent, answers: share.answers && up.answers };
+      this.#shares.push(share);
+    }
+    this.#top = share;
+    this.#services = request.conversation.ensemble.services;
+  }
+
+  /** The request that the caller made. */
+  get outermost(): Request {
+    return this.#top.request;
+  }
+
+  get place(): { ensemble: string; conversation: string; token: string; agent: string } {
+    const { request, agent } = this.#top;
+    return {
+      ensemble: request.conversation.ensembleName,
+      conversation: request.conversation.id,
+      token: request.token,
+      agent,
+    };
+  }
+
+  /** For a nested member, whose events are passed on but whose members' turns are the ones that count. */
+  openUncounted(): void {
+    this.#number = ++this.#top.request.turnCount;
+  }
+
+  open(id: string, agent: string, prompt: Prompt): void {
+    const { clock, telemetry } = this.#services;
+    this.openUncounted();
+    const record = {
+      agent,
+      prompt,
+      text: "",
+      usage: noUsage,
+      cost: free,
+      startedAt: clock.now(),
+      durationMs: 0,
+      toolCalls: [],
+    };
+    this.#record = record;
+    for (const share of this.#shares) share.entry = share.request.ledger.enter(id, share.agent, record);
+    if (telemetry.hears("turn.started")) telemetry.emit("turn.started", { ...this.place, turn: this.#number, prompt });
+  }
+
+  add(event: BackendEvent, step: number): void {
+    if (this.#record) this.#enter(this.#record, event, step);
+    this.publish(event, step);
+  }
+
+  publish(event: TurnEvent, step: number): void {
+    const { request, agent, answers } = this.#top;
+    const { telemetry } = this.#services;
+    const heard = telemetry.hears("turn.event");
+    if (!heard && !request.readers) return;
+    const told: TurnEvent =
+      event.type === "text" && event.final && !answers ? { type: "text", text: event.text } : event;
+    const sourced: MemberEvent = { ...told, token: request.token, agent, turn: this.#number, step };
+    const { ensembleName: ensemble, id: conversation } = request.conversation;
+    if (heard) telemetry.emit("turn.event", { ensemble, conversation, event: sourced });
+    for (const read of request.readers ?? []) read(sourced);
+  }
+
+  close(error: TroupeError | undefined): void {
+    const record = this.#record;
+    if (!record) return;
+    const { clock, telemetry } = this.#services;
+    record.durationMs = clock.now() - record.startedAt;
+    if (error) record.error = error.code;
+    else if (!this.#reportedUsage) this.#spend(record, noUsage, null);
+    for (const { request, entry } of this.#shares) {
+      if (entry) entry.unfinished = undefined;
+      if (this.#citations) request.ledger.citations.push(...this.#citations);
+      request.keeper?.mark();
+    }
+    if (telemetry.hears("turn.finished")) {
+      telemetry.emit("turn.finished", { ...this.place, turn: this.#number, ...summaryOf(record, this.#top.agent) });
+    }
+  }
+
+  #enter(record: TurnRecord, event: BackendEvent, step: number): void {
+    switch (event.type) {
+      case "text":
+        record.text = step === this.#step ? record.text + event.text : event.text;
+        this.#step = step;
+        break;
+      case "discard":
+        record.text = "";
+        break;
+      case "usage":
+        this.#reportedUsage = true;
+        this.#spend(record, event.usage, event.cost ?? null);
+        break;
+      case "tool_use":
+        record.toolCalls.push({ id: event.id, name: event.name, input: event.input });
+        break;
+      case "tool_result":
+        Object.assign(record.toolCalls.findLast(({ id }) => id === event.id) ?? {}, {
+          output: event.output,
+          isError: event.isError,
+        });
+        break;
+      case "warning":
+        this.#services.telemetry.emit("warning", { message: event.message, ensemble: this.place.ensemble });
+        break;
+      case "result":
+        record.text = event.text;
+        this.#citations = event.citations;
+        break;
+    }
+  }
+
+  #spend(record: TurnRecord, usage: Usage, cost: Cost | null): void {
+    record.usage = addUsage(record.usage, usage);
+    record.cost = addCost(record.cost, cost);
+    for (const { request } of this.#shares) request.ledger.add(usage, cost);
+  }
+}

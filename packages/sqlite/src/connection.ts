@@ -1,0 +1,72 @@
+import { pathToFileURL } from "node:url";
+import Database from "libsql";
+import { z } from "zod";
+
+/** No booleans: libsql aborts the process on one. */
+export type Value = string | number | null;
+
+/** A database with its statements prepared once, and its rows checked. */
+export class Connection {
+  readonly #database: Database.Database;
+  readonly #statements = new Map<string, Database.Statement<Value[]>>();
+
+  constructor(path: string, mode: "ro" | "rw", busyTimeoutMs = 5000) {
+    this.#database = new Database(`${pathToFileURL(path)}?mode=${mode}`, { timeout: busyTimeoutMs });
+  }
+
+  exec(sql: string): void {
+    this.#database.exec(sql);
+  }
+
+  /** Gives the number of rows changed. */
+  run(sql: string, ...values: Value[]): number {
+    return this.#prepared(sql).run(values).changes;
+  }
+
+  one<Row>(schema: z.ZodType<Row>, sql: string, ...values: Value[]): Row | undefined {
+    const row = this.#prepared(sql).get(values);
+    return row === undefined ? undefined : schema.parse(row);
+  }
+
+  all<Row>(schema: z.ZodType<Row>, sql: string, ...values: Value[]): Row[] {
+    return this.#prepared(sql)
+      .all(values)
+      .map((row) => schema.parse(row));
+  }
+
+  /** For a query whose one column is called `value`. */
+  number(sql: string, ...values: Value[]): number {
+    return this.one(numberRow, sql, ...values)?.value ?? 0;
+  }
+
+  texts(sql: string, ...values: Value[]): string[] {
+    return this.all(textRow, sql, ...values).map(({ value }) => value);
+  }
+
+  transaction<Result>(work: () => Result): Result {
+    this.exec("BEGIN IMMEDIATE");
+    try {
+      const result = work();
+      this.exec("COMMIT");
+      return result;
+    } catch (error) {
+      // A full disk has rolled it back already, and a second rollback would hide that cause.
+      if (this.#database.inTransaction) this.exec("ROLLBACK");
+      throw error;
+    }
+  }
+
+  close(): void {
+    this.#statements.clear();
+    this.#database.close();
+  }
+
+  #prepared(sql: string): Database.Statement<Value[]> {
+    const statement = this.#statements.get(sql) ?? this.#database.prepare<Value[]>(sql);
+    this.#statements.set(sql, statement);
+    return statement;
+  }
+}
+
+const numberRow = z.object({ value: z.number() });
+const textRow = z.object({ value: z.string() });

@@ -1,0 +1,67 @@
+import { TroupeError } from "@troupe/core";
+import type { Connection } from "./connection.ts";
+
+/** "Trpe", in the file's header. */
+const applicationId = 0x54727065;
+
+/** Entry N takes a file from version N to N + 1. Once released, an entry never changes: add another. */
+const migrations: readonly string[] = [
+  `CREATE TABLE holder (id INTEGER PRIMARY KEY CHECK (id = 1), description TEXT NOT NULL);
+
+   CREATE TABLE ensembles (name TEXT PRIMARY KEY, origin TEXT NOT NULL, spec TEXT, totals TEXT NOT NULL);
+
+   CREATE TABLE requests (
+     id INTEGER PRIMARY KEY, ensemble TEXT NOT NULL, token TEXT NOT NULL, number INTEGER NOT NULL,
+     conversation TEXT NOT NULL, idempotency_key TEXT, prompt_digest TEXT, collected INTEGER NOT NULL,
+     settled_at INTEGER, outcome TEXT, UNIQUE (ensemble, token));
+   CREATE INDEX requests_by_key ON requests (ensemble, idempotency_key) WHERE idempotency_key IS NOT NULL;
+   CREATE INDEX requests_uncollected ON requests (ensemble, number) WHERE collected = 0;
+   CREATE INDEX requests_by_age ON requests (settled_at);
+
+   CREATE TABLE conversations (
+     ensemble TEXT NOT NULL, id TEXT NOT NULL, key TEXT NOT NULL, used_at INTEGER NOT NULL, busy INTEGER NOT NULL,
+     PRIMARY KEY (ensemble, id)) WITHOUT ROWID;
+   CREATE INDEX conversations_busy ON conversations (ensemble) WHERE busy = 1;
+
+   CREATE TABLE history (
+     cursor INTEGER PRIMARY KEY AUTOINCREMENT, ensemble TEXT NOT NULL, conversation TEXT NOT NULL,
+     request INTEGER NOT NULL UNIQUE, entry TEXT NOT NULL);
+   CREATE INDEX history_by_conversation ON history (ensemble, conversation);
+
+   CREATE TABLE edits (id INTEGER PRIMARY KEY, key TEXT NOT NULL, edits TEXT NOT NULL);
+   CREATE INDEX edits_by_key ON edits (key);`,
+];
+
+export const formatVersion = migrations.length;
+
+/** The file's version, which is 0 for an empty one. Throws for one that is newer, or no store at all. */
+export function versionOf(connection: Connection, path: string): number {
+  const id = connection.number("SELECT application_id AS value FROM pragma_application_id");
+  if (id === 0 && connection.number("SELECT count(*) AS value FROM sqlite_schema") === 0) return 0;
+  if (id !== applicationId) throw refusal(path, "is some other program's database. Give store another path");
+  const version = connection.number("SELECT user_version AS value FROM pragma_user_version");
+  if (version <= formatVersion) return version;
+  throw refusal(path, `has format ${version}, and this release reads up to ${formatVersion}. Upgrade Troupe`);
+}
+
+export function assertSound(connection: Connection, path: string): void {
+  const [verdict] = connection.texts("SELECT quick_check AS value FROM pragma_quick_check(1)");
+  if (verdict !== "ok") throw damaged(path, verdict?.split("\n").at(-1) ?? "it could not be checked");
+}
+
+/** All of it or none, so that a crash in the middle leaves the old version whole. */
+export function migrate(connection: Connection, from: number): void {
+  if (from === formatVersion) return;
+  connection.transaction(() => {
+    for (const migration of migrations.slice(from)) connection.exec(migration);
+    connection.exec(`PRAGMA application_id = ${applicationId}; PRAGMA user_version = ${formatVersion}`);
+  });
+}
+
+export function damaged(path: string, why: string): TroupeError {
+  return refusal(path, `is damaged, or no store (${why}). Restore it from a backup, or move it away to start afresh`);
+}
+
+function refusal(path: string, why: string): TroupeError {
+  return new TroupeError("store_error", `${path} ${why}. It has not been changed.`);
+}

@@ -1,0 +1,2 @@
+export { openStore, readStore } from "./open.ts";
+export type { SqliteStore } from "./store.ts";

@@ -1,0 +1,89 @@
+import { existsSync, mkdirSync, realpathSync, statSync } from "node:fs";
+import { dirname } from "node:path";
+import { messageOf, TroupeError } from "@troupe/core";
+import { Connection } from "./connection.ts";
+import { assertSound, damaged, formatVersion, migrate, versionOf } from "./format.ts";
+import { describeThisProcess, tryLock } from "./lock.ts";
+import { createPrivately, makePrivate } from "./private-file.ts";
+import { SqliteReader } from "./reader.ts";
+import { SqliteStore } from "./store.ts";
+
+/** Opens a store, or creates it, for this process alone. A file that is refused has only been read. */
+export function openStore(given: string): SqliteStore {
+  return explained(given, () => {
+    mkdirSync(dirname(given), { recursive: true, mode: 0o700 });
+    createPrivately(given);
+    // Two paths to one file must meet at one lock.
+    const path = realpathSync(given);
+    inspecting(path, (connection) => versionOf(connection, given));
+    const unlock = tryLock(path);
+    if (!unlock) throw inUse(path, given);
+    try {
+      inspecting(path, (connection) => assertSound(connection, given));
+      return new SqliteStore(prepare(path, given), unlock);
+    } catch (error) {
+      unlock();
+      throw error;
+    }
+  });
+}
+
+/** For looking, while another process may be running on it. Nothing if there is no store there yet. */
+export function readStore(path: string): SqliteReader | undefined {
+  if (!existsSync(path)) return undefined;
+  return explained(path, () => {
+    const version = inspecting(path, (connection) => versionOf(connection, path));
+    if (version === 0) return undefined;
+    if (version < formatVersion)
+      throw new TroupeError("store_error", `${path} has an older format. Start Troupe on it once, which upgrades it.`);
+    return new SqliteReader(new Connection(path, "ro"));
+  });
+}
+
+function prepare(path: string, given: string): Connection {
+  for (const suffix of ["", "-wal", "-shm"]) makePrivate(path + suffix);
+  const connection = new Connection(path, "rw");
+  try {
+    connection.exec("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA journal_size_limit = 16777216");
+    migrate(connection, versionOf(connection, given));
+    connection.run("INSERT OR REPLACE INTO holder VALUES (1, ?)", describeThisProcess());
+    return connection;
+  } catch (error) {
+    connection.close();
+    throw error;
+  }
+}
+
+function inspecting<Result>(path: string, look: (connection: Connection) => Result): Result {
+  const stats = statSync(path);
+  if (!stats.isFile()) throw new Error("it is a folder or a device, and must be a file");
+  // SQLite would take a single byte for an empty database, and write over it.
+  if (stats.size === 1) throw new Error("file is not a database");
+  const connection = new Connection(path, "ro");
+  try {
+    return look(connection);
+  } finally {
+    connection.close();
+  }
+}
+
+function inUse(path: string, given: string): TroupeError {
+  const [holder = "another process"] = inspecting(path, (connection) =>
+    versionOf(connection, given) > 0 ? connection.texts("SELECT description AS value FROM holder") : [],
+  );
+  return new TroupeError(
+    "store_error",
+    `${given} is in use by ${holder}. Stop that one, or give this one another store.`,
+    { retryable: true },
+  );
+}
+
+function explained<Result>(path: string, open: () => Result): Result {
+  try {
+    return open();
+  } catch (thrown) {
+    if (/^SQLITE_(CORRUPT|NOTADB)/.test(Object(thrown).code) || /malformed|not a database/.test(messageOf(thrown)))
+      throw damaged(path, messageOf(thrown));
+    throw TroupeError.from(thrown, "store_error", `The store ${path} cannot be opened`);
+  }
+}

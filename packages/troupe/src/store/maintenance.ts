@@ -1,0 +1,91 @@
+import { existsSync } from "node:fs";
+import {
+  type ConversationOption,
+  type HistoryEntry,
+  historyPage,
+  listNames,
+  normalizeName,
+  type Page,
+  type PageOptions,
+  parseHistoryOptions,
+  parseInput,
+  TroupeError,
+} from "@troupe/core";
+import { z } from "zod";
+import { environmentOf } from "../files/load-config.ts";
+import { Entry, Reading } from "../reading/entry.ts";
+import type { Config } from "../spec.ts";
+import { dayMs } from "./retention.ts";
+import { readStoreSettings, type StoreSettings } from "./store-config.ts";
+
+const pruneSchema = z.strictObject({
+  /** Default: the config's `retentionDays`. */
+  olderThanDays: z.number().min(0).optional(),
+  /** Also the results of tells that nobody has collected. */
+  uncollected: z.boolean().optional(),
+  /** Also the conversations that have been idle that long, with what their agents remember. */
+  conversations: z.boolean().optional(),
+});
+
+export type PruneOptions = z.input<typeof pruneSchema>;
+
+/** A conversation's history, straight from the store. It takes no lock and resumes nothing. */
+export async function readHistory(
+  config: Config,
+  name: string,
+  options?: ConversationOption & PageOptions,
+): Promise<Page<HistoryEntry>> {
+  const { conversation, limit, after } = parseHistoryOptions(options);
+  const { path } = await storeOf(config);
+  const store = (await import("@troupe/sqlite")).readStore(path);
+  try {
+    const known = new Set([
+      ...Object.keys(config.ensembles ?? {}).map(normalizeName),
+      ...(store?.ensembles().map((row) => row.name) ?? []),
+    ]);
+    if (!known.has(normalizeName(name)))
+      throw new TroupeError("not_found", `There is no ensemble "${name}". There are: ${listNames(known)}.`);
+    return store ? historyPage(store, normalizeName(name), conversation, limit, after) : { items: [] };
+  } catch (thrown) {
+    throw TroupeError.from(thrown, "store_error", `The store ${path} could not be read`);
+  } finally {
+    store?.close();
+  }
+}
+
+/** Deletes what is old from a store that no process is running on, and shrinks the file. What is open always stays. */
+export async function pruneStore(
+  config: Config,
+  options: PruneOptions = {},
+): Promise<{ requests: number; conversations: number }> {
+  const { path, retentionDays } = await storeOf(config);
+  const { olderThanDays = retentionDays, uncollected, conversations } = parseInput(pruneSchema, options, "options");
+  if (olderThanDays === undefined)
+    throw new TroupeError("invalid_input", "Say how old things must be to go, or set store.retentionDays.");
+  if (!existsSync(path)) return { requests: 0, conversations: 0 };
+  const store = (await import("@troupe/sqlite")).openStore(path);
+  try {
+    const before = Date.now() - olderThanDays * dayMs;
+    const pruned = {
+      requests: store.pruneRequests(before, { uncollected }),
+      conversations: conversations ? store.pruneConversations(before) : 0,
+    };
+    store.shrink();
+    return pruned;
+  } catch (thrown) {
+    throw TroupeError.from(thrown, "store_error", `The store ${path} could not be pruned`);
+  } finally {
+    store.close();
+  }
+}
+
+async function storeOf(config: Config): Promise<StoreSettings> {
+  const reading = new Reading(environmentOf(config));
+  const settings = await readStoreSettings(new Entry(config, reading).at("store"));
+  reading.throwIfAny();
+  if (settings) return settings;
+  throw new TroupeError(
+    "invalid_config",
+    "The config has no store, so nothing is kept. Add a line such as: store: .troupe/troupe.db",
+  );
+}

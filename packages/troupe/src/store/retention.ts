@@ -1,0 +1,28 @@
+import type { Clock } from "@troupe/core";
+import type { SqliteStore } from "@troupe/sqlite";
+
+export const dayMs = 24 * 60 * 60_000;
+const hourMs = 60 * 60_000;
+/** Small, so that catching up on a large store never holds up requests for long. */
+const batchSize = 1000;
+
+/** Prunes now and every hour. Returns the function that stops it. */
+export function keepPruned(
+  store: SqliteStore,
+  retentionDays: number,
+  clock: Clock,
+  onFailure: (error: unknown) => void,
+): () => void {
+  let callOff = () => {};
+  const sweep = () => {
+    let isBehind = false;
+    try {
+      isBehind = store.pruneRequests(clock.now() - retentionDays * dayMs, { limit: batchSize }) === batchSize;
+    } catch (error) {
+      onFailure(error);
+    }
+    callOff = clock.after(isBehind ? 10 : hourMs, sweep, { keepAlive: false });
+  };
+  sweep();
+  return () => callOff();
+}

@@ -1,0 +1,22 @@
+import { z } from "zod";
+import type { Entry } from "../reading/entry.ts";
+import { read } from "../reading/read.ts";
+
+const path = z.string().min(1).meta({ path: true });
+
+const longForm = z.strictObject({
+  path,
+  retentionDays: z.number().positive().optional().describe("How long results and history are kept. Default: for good."),
+});
+
+export const storeSchema = z
+  .union([path, longForm])
+  .describe("The SQLite file that keeps requests and conversations. Without it, memory.");
+
+export type StoreSettings = z.infer<typeof longForm>;
+
+export async function readStoreSettings(entry: Entry): Promise<StoreSettings | undefined> {
+  if (!entry.isGiven) return undefined;
+  const store = typeof entry.value === "object" ? await read(entry, longForm) : await read(entry, path);
+  return typeof store === "string" ? { path: store } : store;
+}
