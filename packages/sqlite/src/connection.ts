@@ -8,7 +8,7 @@ export type Value = string | number | null;
 /** A database with its statements prepared once, and its rows checked. */
 export class Connection {
   readonly #database: Database.Database;
-  readonly #statements = new Map<string, Database.Statement<Value[]>>();
+  readonly #statements = new Map<string, Database.Statement<[Value[]]>>();
 
   constructor(path: string, mode: "ro" | "rw", busyTimeoutMs = 5000) {
     this.#database = new Database(`${pathToFileURL(path)}?mode=${mode}`, { timeout: busyTimeoutMs });
@@ -61,8 +61,8 @@ export class Connection {
     this.#database.close();
   }
 
-  #prepared(sql: string): Database.Statement<Value[]> {
-    const statement = this.#statements.get(sql) ?? this.#database.prepare<Value[]>(sql);
+  #prepared(sql: string): Database.Statement<[Value[]]> {
+    const statement = this.#statements.get(sql) ?? this.#database.prepare<[Value[]]>(sql);
     this.#statements.set(sql, statement);
     return statement;
   }

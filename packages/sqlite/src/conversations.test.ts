@@ -85,7 +85,7 @@ test.each([
 test("any run of sessions comes back exactly, even one changed in place", async () => {
   const life = lives();
   const seen = [];
-  let change;
+  let change = (session) => session;
   const backend = defineBackend({
     name: "b",
     run({ session, checkpoint, emit }) {
@@ -107,10 +107,10 @@ test("any run of sessions comes back exactly, even one changed in place", async 
     inPlace: fc.boolean(),
     sleeps: fc.boolean(),
   });
-  let expected;
+  let expected = '{"items": []}';
   for (const { drop, cut, add, meta, inPlace, sleeps } of fc.sample(edit, { numRuns: 150, seed: 6 })) {
     change = (session = { items: [] }) => {
-      expect(JSON.parse(JSON.stringify(session))).toEqual(JSON.parse(expected ?? '{"items": []}'));
+      expect(JSON.parse(JSON.stringify(session))).toEqual(JSON.parse(expected));
       const items = [...session.items.slice(drop, session.items.length + 1 - cut), ...structuredClone(add)];
       const next = Object.assign(inPlace ? session : {}, { items, meta: meta ?? undefined });
       expected = JSON.stringify(next);

@@ -35,15 +35,16 @@ const providerFaults: ReadonlySet<ErrorCode> = new Set([
 
 /** One turn, handed from backend to backend until one of them ends it. */
 export class Relay {
-  readonly #turn: Turn<BackendOptions, Session>;
+  readonly #turn: Turn<BackendOptions, Session | Transcript>;
   #session: Session;
   /** Whether the transcript holds this turn's messages, and whether it ends in the middle of this turn's tool calls. */
   #progress: "none" | "told" | "midTurn" = "none";
   #streamed = false;
 
-  constructor(turn: Turn<BackendOptions, Session>) {
+  constructor(turn: Turn<BackendOptions, Session | Transcript>) {
     this.#turn = turn;
-    this.#session = turn.session ?? { transcript: [], own: {} };
+    const { session = [] } = turn;
+    this.#session = "transcript" in session ? session : { transcript: session, own: {} };
   }
 
   async run(chain: Configured[]): Promise<void> {
@@ -127,7 +128,8 @@ export class Relay {
 
   #save(changes: Partial<Session>): void {
     this.#session = { ...this.#session, ...changes };
-    this.#turn.checkpoint(this.#session);
+    // Among models it is the bare transcript, so that a stored conversation outlives adding or removing a fallback.
+    this.#turn.checkpoint(Object.keys(this.#session.own).length === 0 ? this.#session.transcript : this.#session);
   }
 }
 
@@ -142,7 +144,7 @@ function afterTrimming({ transcript: before, own }: Session, transcript: Transcr
   return Object.fromEntries(moved);
 }
 
-function isModelBackend(backend: Backend): backend is Backend & { resume(turn: Turn): Promise<void> } {
+export function isModelBackend(backend: Backend): backend is Backend & { resume(turn: Turn): Promise<void> } {
   return "resume" in backend;
 }
 

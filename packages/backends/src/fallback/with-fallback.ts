@@ -1,5 +1,6 @@
 import type { Backend, BackendOptions } from "@troupe/core";
-import { type Configured, Relay, type Session, together } from "./relay.ts";
+import type { Transcript } from "../model/transcript.ts";
+import { type Configured, isModelBackend, Relay, type Session, together } from "./relay.ts";
 
 /** One backend that tries `primary`, then each fallback in order, in every turn. Its options are those of `primary`. */
 export function withFallback(primary: Configured, fallbacks: readonly Configured[]): Configured {
@@ -14,8 +15,11 @@ export function withFallback(primary: Configured, fallbacks: readonly Configured
     return chain;
   };
   const all = [primary, ...fallbacks];
-  const backend: Backend<BackendOptions, Session> = {
+  const backend: Backend<BackendOptions, Session | Transcript> = {
     name: primary.backend.name,
+    sessionFormat: all.every(({ backend }) => isModelBackend(backend))
+      ? primary.backend.sessionFormat
+      : `fallback through ${all.map(({ backend }) => backend.sessionFormat ?? backend.name).join(", ")}`,
     options: primary.backend.options,
     overridable: primary.backend.overridable,
     handlesOutput: all.every(({ backend }) => backend.handlesOutput),

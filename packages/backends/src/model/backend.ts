@@ -40,6 +40,7 @@ export function modelBackend({ client, lessons, tools }: Shared, home: Provider,
 
   return {
     name: home.backend,
+    sessionFormat: "transcript",
     options: schema,
     overridable: overridable.filter((key) => key in schema.shape),
     handlesOutput: true,

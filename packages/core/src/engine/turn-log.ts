@@ -91,7 +91,8 @@ export class TurnLog {
     if (!heard && !request.readers) return;
     const told: TurnEvent =
       event.type === "text" && event.final && !answers ? { type: "text", text: event.text } : event;
-    const sourced: MemberEvent = { ...told, token: request.token, agent, turn: this.#number, step };
+    // The spread goes last: V8 is several times slower at adding fields to a copy, and this runs for every delta.
+    const sourced: MemberEvent = { token: request.token, agent, turn: this.#number, step, ...told };
     const { ensembleName: ensemble, id: conversation } = request.conversation;
     if (heard) telemetry.emit("turn.event", { ensemble, conversation, event: sourced });
     for (const read of request.readers ?? []) read(sourced);
