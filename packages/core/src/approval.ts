@@ -13,6 +13,7 @@ export interface Approval extends PendingCall {
   id: string;
   ensemble: string;
   conversation: string;
+  tenant?: string;
   token: string;
   agent: string;
   requestedAt: number;

@@ -15,6 +15,8 @@ export interface Turn<Options = BackendOptions, Session = unknown> {
   readonly id: string;
   readonly token: string;
   readonly agent: string;
+  readonly conversation: string;
+  readonly tenant: string | undefined;
   readonly prompt: Prompt;
   /** The text of the prompt, without attachments. */
   readonly text: string;

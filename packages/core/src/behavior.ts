@@ -17,6 +17,8 @@ export interface AgentContext<State> extends Peers {
   agent: string;
   ensemble: string;
   conversation: string;
+  /** `ask`, `tell` and `notify` act for the same one. */
+  tenant: string | undefined;
   /** Aborts when the agent stops or the callback runs out of time. */
   signal: AbortSignal;
 }

@@ -1,3 +1,4 @@
+export type { AddressRange } from "./address.ts";
 export type { Approval, Decision, PendingCall } from "./approval.ts";
 export { type Backend, type BackendOptions, defineBackend, isBackend, runBackend, type Turn } from "./backend.ts";
 export {
@@ -23,7 +24,7 @@ export type {
   StoreWriter,
 } from "./durable/store.ts";
 export { historyPage } from "./durable/stored-results.ts";
-export { Engine, type EngineOptions } from "./engine/engine.ts";
+export { createEngine, type EngineOptions } from "./engine/engine.ts";
 export type { WrapBackend } from "./engine/lifecycle.ts";
 export { whyUnavailable, whyUnpriced } from "./engine/preflight.ts";
 export { type ErrorCode, type ErrorDetails, type ErrorJson, errorCodes, messageOf, TroupeError } from "./error.ts";
@@ -58,7 +59,16 @@ export {
 } from "./reply.ts";
 export type { ConversationOption, Overrides, PageOptions, RequestOptions, WaitOptions } from "./request-options.ts";
 export { parseHistoryOptions } from "./request-options.ts";
-export type { AgentPhase, AgentStatus, HistoryEntry, Page, Status, ToolCall, TurnRecord } from "./status.ts";
+export type {
+  AgentPhase,
+  AgentStatus,
+  HistoryEntry,
+  Page,
+  RequestRecord,
+  Status,
+  ToolCall,
+  TurnRecord,
+} from "./status.ts";
 export {
   type AnyStrategy,
   type ConversationInfo,
@@ -76,5 +86,15 @@ export {
 } from "./strategy.ts";
 export type { TelemetryEvents } from "./telemetry.ts";
 export { dependenciesOf, reachOf, topologyProblems } from "./topology.ts";
-export type { Drained, DrainedTell, Finished, Polled, ReplyFor, StreamFor, Troupe } from "./troupe.ts";
+export type {
+  Drained,
+  DrainedTell,
+  Finished,
+  HostedTroupe,
+  Polled,
+  ReplyFor,
+  Shelf,
+  StreamFor,
+  Troupe,
+} from "./troupe.ts";
 export { addUsage, noUsage, type Usage } from "./usage.ts";

@@ -1,3 +1,5 @@
+import { TroupeError } from "./error.ts";
+
 export type Json = string | number | boolean | null | Json[] | { [key: string]: Json | undefined };
 
 /** A deep copy that refuses what `JSON.stringify` would silently mangle: maps, dates, functions, cycles. */
@@ -33,4 +35,13 @@ function faultIn(value: unknown, ancestors: unknown[]): string | undefined {
   }
   ancestors.pop();
   return undefined;
+}
+
+/** A copy of a caller's value, which has to be JSON. */
+export function parseJsonInput<Value>(value: Value, name: string): Value {
+  try {
+    return cloneJson(value, name);
+  } catch (thrown) {
+    throw TroupeError.from(thrown, "invalid_input", `Invalid ${name}`);
+  }
 }

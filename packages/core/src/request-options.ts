@@ -61,11 +61,16 @@ export interface RequestOptions<Output = OutputSpec, Content = PromptInput> exte
   idempotencyKey?: string;
 }
 
-export type CheckedOptions = RequestOptions<OutputSpec, Prompt>;
+export type CheckedOptions = RequestOptions<OutputSpec, Prompt> & { tenant?: string };
 
 const conversation = { conversation: nameSchema.optional() };
 const waiting = { timeoutMs: durationSchema.optional(), signal: z.instanceof(AbortSignal).optional() };
 const paging = { limit: z.int().min(1).max(1000).default(100), after: z.string().optional() };
+
+const cursor = z
+  .string()
+  .regex(/^\d{1,15}$/, "expected the next of an earlier page")
+  .transform(Number);
 
 const requestOptionsSchema = z
   .strictObject({
@@ -93,12 +98,9 @@ export const parsePageOptions = callOptions(paging);
 export const parseHistoryOptions = callOptions({
   conversation: nameSchema.default(defaultConversation),
   ...paging,
-  after: z
-    .string()
-    .regex(/^\d{1,15}$/, "expected the next of an earlier page")
-    .transform(Number)
-    .default(0),
+  after: cursor.default(0),
 });
+export const parseRequestsOptions = callOptions({ ...paging, after: cursor.default(Number.MAX_SAFE_INTEGER) });
 export const parseCloseOptions = callOptions({ graceMs: durationSchema.default(0) });
 
 export function parseRequest(input: unknown, given: unknown): { prompt: Prompt; options: CheckedOptions } {

@@ -52,6 +52,12 @@ export interface TurnRecord extends TurnSummary {
 
 export type HistoryEntry = { token: string; prompt: Prompt; acceptedAt: number; turns: TurnRecord[] } & Outcome;
 
+/** A request, open or settled, with every turn that it has taken. */
+export type RequestRecord = { conversation: string; tenant?: string } & (
+  | HistoryEntry
+  | (Omit<HistoryEntry, "status"> & { status: "pending" })
+);
+
 export interface Page<Item> {
   items: Item[];
   /** Present if there is more: pass it as `after`. */

@@ -7,9 +7,10 @@ import type { Prompt } from "./prompt.ts";
 import type { Outcome, TurnSummary } from "./reply.ts";
 import type { AgentPhase } from "./status.ts";
 
-interface Place {
+export interface Place {
   ensemble: string;
   conversation: string;
+  tenant?: string;
 }
 
 /** `own` is a turn that an agent gave itself; `nested` is work that another request handed down. */
@@ -61,11 +62,18 @@ export class Telemetry {
   readonly #emitter = new EventEmitter();
   readonly #unheard: TelemetryEvents["warning"][] = [];
 
-  on<Event extends Name>(name: Event, listener: (event: TelemetryEvents[Event]) => unknown): () => void {
+  /** A tenant hears what happens in its own conversations, and which ensembles start and stop. */
+  on<Event extends Name>(
+    name: Event,
+    listener: (event: TelemetryEvents[Event]) => unknown,
+    tenant?: string,
+  ): () => void {
     if (!names.includes(name) || typeof listener !== "function") {
       throw new TroupeError("invalid_input", `on() takes a function and one of these events: ${names.join(", ")}.`);
     }
+    const isPublic = name === "ensemble.started" || name === "ensemble.stopped";
     const guarded = async (event: TelemetryEvents[Event]) => {
+      if (tenant !== undefined && !isPublic && !("tenant" in event && event.tenant === tenant)) return;
       try {
         await listener(event);
       } catch (thrown) {
@@ -73,7 +81,8 @@ export class Telemetry {
       }
     };
     this.#emitter.on(name, guarded);
-    if (name === "warning") for (const warning of this.#unheard.splice(0)) this.emit("warning", warning);
+    if (name === "warning" && tenant === undefined)
+      for (const warning of this.#unheard.splice(0)) this.emit("warning", warning);
     return () => void this.#emitter.off(name, guarded);
   }
 

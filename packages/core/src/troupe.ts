@@ -5,7 +5,7 @@ import type { OutputSpec, ParsedBy } from "./output.ts";
 import type { PromptInput } from "./prompt.ts";
 import type { Outcome, Reply } from "./reply.ts";
 import type { ConversationOption, PageOptions, RequestOptions, WaitOptions } from "./request-options.ts";
-import type { HistoryEntry, Page, Status } from "./status.ts";
+import type { HistoryEntry, Page, RequestRecord, Status } from "./status.ts";
 import type { TelemetryEvents } from "./telemetry.ts";
 
 export type Finished = { token: string } & Outcome;
@@ -70,6 +70,11 @@ export interface Troupe<Spec = { name: string }> extends AsyncDisposable {
   history(name: string, options?: ConversationOption & PageOptions): Promise<Page<HistoryEntry>>;
   conversations(name: string, options?: PageOptions): Promise<Page<string>>;
 
+  /** One request, in whatever conversation, for as long as it is on record. */
+  request(name: string, token: string): Promise<RequestRecord>;
+  /** The ensemble's requests, open and settled, newest first. */
+  requests(name: string, options?: PageOptions): Promise<Page<RequestRecord>>;
+
   approvals(): Promise<Approval[]>;
   decide(id: string, decision: Decision): Promise<void>;
 
@@ -77,4 +82,18 @@ export interface Troupe<Spec = { name: string }> extends AsyncDisposable {
   on<Name extends keyof TelemetryEvents>(event: Name, listener: (event: TelemetryEvents[Name]) => unknown): () => void;
   /** Gives open requests `graceMs` to finish, then fails them as `stopped`. */
   close(options?: { graceMs?: number }): Promise<void>;
+}
+
+/** Small JSON values by key, for a service built on a troupe. They are kept in its store, and pruned like results. */
+export interface Shelf {
+  get(key: string): Promise<unknown>;
+  /** `undefined` deletes. */
+  set(key: string, value: unknown): Promise<void>;
+}
+
+/** A troupe that a server can be built on. */
+export interface HostedTroupe<Spec = { name: string }> extends Troupe<Spec> {
+  /** The same ensembles, with conversations, tokens, approvals, telemetry and a shelf that no other tenant can see. */
+  forTenant(tenant: string): HostedTroupe<Spec>;
+  readonly shelf: Shelf;
 }

@@ -13,7 +13,7 @@ const migrations: readonly string[] = [
    CREATE TABLE requests (
      id INTEGER PRIMARY KEY, ensemble TEXT NOT NULL, token TEXT NOT NULL, number INTEGER NOT NULL,
      conversation TEXT NOT NULL, idempotency_key TEXT, prompt_digest TEXT, collected INTEGER NOT NULL,
-     settled_at INTEGER, outcome TEXT, UNIQUE (ensemble, token));
+     settled_at INTEGER, outcome TEXT, UNIQUE (ensemble, number));
    CREATE INDEX requests_by_key ON requests (ensemble, idempotency_key) WHERE idempotency_key IS NOT NULL;
    CREATE INDEX requests_uncollected ON requests (ensemble, number) WHERE collected = 0;
    CREATE INDEX requests_by_age ON requests (settled_at);
@@ -27,6 +27,9 @@ const migrations: readonly string[] = [
      cursor INTEGER PRIMARY KEY AUTOINCREMENT, ensemble TEXT NOT NULL, conversation TEXT NOT NULL,
      request INTEGER NOT NULL UNIQUE, entry TEXT NOT NULL);
    CREATE INDEX history_by_conversation ON history (ensemble, conversation);
+
+   CREATE TABLE shelf (key TEXT PRIMARY KEY, value TEXT NOT NULL, used_at INTEGER NOT NULL);
+   CREATE INDEX shelf_by_age ON shelf (used_at);
 
    CREATE TABLE edits (id INTEGER PRIMARY KEY, key TEXT NOT NULL, edits TEXT NOT NULL);
    CREATE INDEX edits_by_key ON edits (key);`,

@@ -1,4 +1,4 @@
-import type { ConversationRow, EnsembleRow, HistoryRow, RequestRow, StoreReader } from "@troupe/core";
+import type { AddressRange, ConversationRow, EnsembleRow, HistoryRow, RequestRow, StoreReader } from "@troupe/core";
 import { z } from "zod";
 import type { Connection } from "./connection.ts";
 
@@ -24,12 +24,17 @@ const requestRow = z.object({
 });
 const toldRow = requestRow.pick({ token: true, number: true });
 const conversationRow = z.object({ ensemble: text, id: text, key: text, usedAt: z.number(), busy: flag });
-const historyRow = z.object({ cursor: z.number(), token: text, entry: text, outcome: text });
+const historyRow = z.object({ cursor: z.number(), conversation: text, token: text, entry: text, outcome: text });
 
 const selectRequests = `
   SELECT ensemble, token, number, conversation, idempotency_key AS idempotencyKey, prompt_digest AS promptDigest,
          collected, settled_at AS settledAt, outcome
   FROM requests`;
+
+const selectHistory = "SELECT cursor, history.conversation, token, entry, outcome FROM";
+
+/** Takes a range's two ends. Any blob sorts after all text, which makes it the end of a range that has none. */
+const within = (column: string) => `${column} >= ? AND ${column} < coalesce(?, x'00')`;
 
 export class SqliteReader implements StoreReader {
   protected readonly connection: Connection;
@@ -42,8 +47,8 @@ export class SqliteReader implements StoreReader {
     return this.connection.all(ensembleRow, "SELECT * FROM ensembles ORDER BY name");
   }
 
-  request(ensemble: string, token: string): RequestRow | undefined {
-    return this.connection.one(requestRow, `${selectRequests} WHERE ensemble = ? AND token = ?`, ensemble, token);
+  request(ensemble: string, number: number): RequestRow | undefined {
+    return this.connection.one(requestRow, `${selectRequests} WHERE ensemble = ? AND number = ?`, ensemble, number);
   }
 
   requestByKey(ensemble: string, key: string): RequestRow | undefined {
@@ -60,11 +65,11 @@ export class SqliteReader implements StoreReader {
     return this.connection.all(requestRow, sql, ensemble);
   }
 
-  uncollected(ensemble: string, conversation: string | undefined): Pick<RequestRow, "token" | "number">[] {
+  uncollected(ensemble: string, { from, to }: AddressRange): Pick<RequestRow, "token" | "number">[] {
     const sql = `
       SELECT token, number FROM requests INDEXED BY requests_uncollected
-      WHERE ensemble = ? AND collected = 0 AND conversation = coalesce(?, conversation) ORDER BY number`;
-    return this.connection.all(toldRow, sql, ensemble, conversation ?? null);
+      WHERE ensemble = ? AND collected = 0 AND ${within("conversation")} ORDER BY number`;
+    return this.connection.all(toldRow, sql, ensemble, from, to ?? null);
   }
 
   conversation(ensemble: string, id: string): ConversationRow | undefined {
@@ -72,21 +77,14 @@ export class SqliteReader implements StoreReader {
     return this.connection.one(conversationRow, sql, ensemble, id);
   }
 
-  conversationIds(
-    ensemble: string,
-    { after, limit, usedSince }: { after: string; limit: number; usedSince: number },
-  ): string[] {
-    const sql =
-      "SELECT id AS value FROM conversations WHERE ensemble = ? AND id > ? AND used_at >= ? ORDER BY id LIMIT ?";
-    return this.connection.texts(sql, ensemble, after, usedSince, limit);
+  conversationIds(ensemble: string, { from, to }: AddressRange, usedSince: number, limit: number): string[] {
+    const sql = `SELECT id AS value FROM conversations WHERE ensemble = ? AND ${within("id")} AND used_at >= ? ORDER BY id LIMIT ?`;
+    return this.connection.texts(sql, ensemble, from, to ?? null, usedSince, limit);
   }
 
-  countConversations(ensemble: string, usedSince: number): number {
-    return this.connection.number(
-      "SELECT count(*) AS value FROM conversations WHERE ensemble = ? AND used_at >= ?",
-      ensemble,
-      usedSince,
-    );
+  countConversations(ensemble: string, { from, to }: AddressRange, usedSince: number): number {
+    const sql = `SELECT count(*) AS value FROM conversations WHERE ensemble = ? AND ${within("id")} AND used_at >= ?`;
+    return this.connection.number(sql, ensemble, from, to ?? null, usedSince);
   }
 
   busyConversations(ensemble: string): string[] {
@@ -98,9 +96,20 @@ export class SqliteReader implements StoreReader {
 
   history(ensemble: string, conversation: string, { after, limit }: { after: number; limit: number }): HistoryRow[] {
     const sql = `
-      SELECT cursor, token, entry, outcome FROM history JOIN requests ON requests.id = request
+      ${selectHistory} history JOIN requests ON requests.id = request
       WHERE history.ensemble = ? AND history.conversation = ? AND cursor > ? ORDER BY cursor LIMIT ?`;
     return this.connection.all(historyRow, sql, ensemble, conversation, after, limit);
+  }
+
+  settled(ensemble: string, { from, to }: AddressRange, before: number, limit: number): HistoryRow[] {
+    const sql = `
+      ${selectHistory} requests CROSS JOIN history ON requests.id = request
+      WHERE requests.ensemble = ? AND number < ? AND ${within("requests.conversation")} ORDER BY number DESC LIMIT ?`;
+    return this.connection.all(historyRow, sql, ensemble, before, from, to ?? null, limit);
+  }
+
+  shelved(key: string): string | undefined {
+    return this.connection.texts("SELECT value FROM shelf WHERE key = ?", key)[0];
   }
 
   edits(key: string): string[] {

@@ -21,11 +21,12 @@ export class SqliteStore extends SqliteReader implements Store {
     this.connection.transaction(() => changes(this.#writer));
   }
 
-  /** Deletes up to `limit` requests that settled before `before`, with their history, and says how many. */
+  /** Deletes up to `limit` requests that settled before `before`, with their history and what was shelved as long ago, and says how many. */
   pruneRequests(before: number, { uncollected = false, limit = -1 } = {}): number {
     const old = "SELECT id FROM requests WHERE settled_at < ? AND collected >= ? ORDER BY settled_at LIMIT ?";
     const values = [before, uncollected ? 0 : 1, limit];
     return this.connection.transaction(() => {
+      this.connection.run("DELETE FROM shelf WHERE used_at < ?", before);
       this.connection.run(`DELETE FROM history WHERE request IN (${old})`, ...values);
       return this.connection.run(`DELETE FROM requests WHERE id IN (${old})`, ...values);
     });

@@ -34,8 +34,8 @@ export class SqliteWriter implements StoreWriter {
     );
   }
 
-  markCollected(ensemble: string, token: string): void {
-    this.#connection.run("UPDATE requests SET collected = 1 WHERE ensemble = ? AND token = ?", ensemble, token);
+  markCollected(ensemble: string, number: number): void {
+    this.#connection.run("UPDATE requests SET collected = 1 WHERE ensemble = ? AND number = ?", ensemble, number);
   }
 
   putConversation({ ensemble, id, key, usedAt, busy }: ConversationRow): void {
@@ -50,9 +50,14 @@ export class SqliteWriter implements StoreWriter {
     this.#connection.run("DELETE FROM history WHERE ensemble = ? AND conversation = ?", ensemble, id);
   }
 
-  addHistory(ensemble: string, conversation: string, token: string, entry: string): void {
-    const sql = "INSERT INTO history SELECT NULL, ensemble, ?, id, ? FROM requests WHERE ensemble = ? AND token = ?";
-    this.#connection.run(sql, conversation, entry, ensemble, token);
+  addHistory(ensemble: string, conversation: string, number: number, entry: string): void {
+    const sql = "INSERT INTO history SELECT NULL, ensemble, ?, id, ? FROM requests WHERE ensemble = ? AND number = ?";
+    this.#connection.run(sql, conversation, entry, ensemble, number);
+  }
+
+  shelve(key: string, value: string | null, at: number): void {
+    if (value === null) this.#connection.run("DELETE FROM shelf WHERE key = ?", key);
+    else this.#connection.run("INSERT OR REPLACE INTO shelf VALUES (?, ?, ?)", key, value, at);
   }
 
   appendEdits(key: string, edits: string): void {

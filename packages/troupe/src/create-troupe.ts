@@ -1,8 +1,9 @@
 import { compileOutput } from "@troupe/backends";
 import {
   type Clock,
-  Engine,
+  createEngine,
   functionOption,
+  type HostedTroupe as HostedOf,
   messageOf,
   parseInput,
   systemClock,
@@ -18,6 +19,8 @@ import { keepPruned } from "./store/retention.ts";
 import { saveSpec } from "./store/saved-spec.ts";
 
 export type Troupe = TroupeOf<NamedEnsembleSpec>;
+
+export type HostedTroupe = HostedOf<NamedEnsembleSpec>;
 
 export interface TroupeOptions {
   /** For `${VAR}` and providers' keys. Default: the `env` that `loadConfig` was given, else `process.env`. */
@@ -42,13 +45,13 @@ const optionsSchema = z
   .partial();
 
 /** Checks the config and starts its ensembles, all or none. */
-export async function createTroupe(config: Config = {}, options: TroupeOptions = {}): Promise<Troupe> {
+export async function createTroupe(config: Config = {}, options: TroupeOptions = {}): Promise<HostedTroupe> {
   const { env = environmentOf(config), store: path, ...engineOptions } = parseInput(optionsSchema, options, "options");
   const { ensembles, limits, store: declared, define, close } = await defineAll(config, env);
   const settings = path === undefined ? declared : path === false ? undefined : { ...declared, path };
   const store = settings && (await import("@troupe/sqlite")).openStore(settings.path);
   let stopPruning = () => {};
-  const engine = new Engine<NamedEnsembleSpec>({
+  const engine = createEngine<NamedEnsembleSpec>({
     ...engineOptions,
     define,
     limits,
@@ -66,8 +69,8 @@ export async function createTroupe(config: Config = {}, options: TroupeOptions =
   try {
     await engine.load(ensembles);
   } catch (error) {
-    await engine.close();
+    await engine.troupe.close();
     throw error;
   }
-  return engine;
+  return engine.troupe;
 }

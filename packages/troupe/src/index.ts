@@ -78,8 +78,10 @@ export {
   type ReplyFor,
   type ReportProblem,
   type RequestOptions,
+  type RequestRecord,
   type RestartPolicy,
   type Role,
+  type Shelf,
   type Status,
   type Step,
   type StopReason,
@@ -112,7 +114,7 @@ export type {
   Vote,
 } from "@troupe/strategies";
 export { type CheckedEnsemble, checkConfig } from "./check-config.ts";
-export { createTroupe, type Troupe, type TroupeOptions } from "./create-troupe.ts";
+export { createTroupe, type HostedTroupe, type Troupe, type TroupeOptions } from "./create-troupe.ts";
 export { decodeText } from "./files/decode-text.ts";
 export { type FindOptions, findConfig } from "./files/find-config.ts";
 export { loadConfig, parseSpec } from "./files/load-config.ts";

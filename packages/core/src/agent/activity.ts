@@ -12,6 +12,7 @@ export const defaultTurnTimeoutMs = 10 * 60_000;
 export interface Surroundings {
   readonly ensembleName: string;
   readonly id: string;
+  readonly tenant: string | undefined;
   readonly clock: Clock;
   readonly peers: Peers;
 }
@@ -92,7 +93,12 @@ export class Activity {
     );
     try {
       signal.throwIfAborted();
-      const place = { agent: this.#agent.name, ensemble: host.ensembleName, conversation: host.id };
+      const place = {
+        agent: this.#agent.name,
+        ensemble: host.ensembleName,
+        conversation: host.id,
+        tenant: host.tenant,
+      };
       const context = { ...host.peers, ...place, state: this.#draft, signal, ...details };
       const returned: unknown = await abortable(
         this.enter(async () => Reflect.apply(callback, behavior, [context])),

@@ -12,6 +12,8 @@ import { Watchdog } from "./watchdog.ts";
 export interface CallPlan {
   backend: Backend;
   agent: string;
+  conversation: string;
+  tenant: string | undefined;
   token: string;
   prompt: Prompt;
   options: BackendOptions;
@@ -89,7 +91,7 @@ export class BackendCall {
   }
 
   #turn(): Turn {
-    const { scope, agent, token, prompt, options, output, session, clock } = this.#plan;
+    const { scope, agent, conversation, tenant, token, prompt, options, output, session, clock } = this.#plan;
     const signal = () => this.#signal();
     const checkBudget = () => {
       if (!this.#settle) throw this.#abortReason ?? this.#broke("went on after its turn had ended");
@@ -99,6 +101,8 @@ export class BackendCall {
       id: scope.id,
       token,
       agent,
+      conversation,
+      tenant,
       prompt,
       text: textOf(prompt),
       messages: scope.messages,

@@ -105,6 +105,8 @@ export class TurnRun {
       const call = new BackendCall({
         backend: definition.backend,
         agent: name,
+        conversation: host.id,
+        tenant: host.tenant,
         token: this.job.token,
         prompt: this.#prompt,
         options: withOverrides(definition.backend, options, this.scope.overrides),

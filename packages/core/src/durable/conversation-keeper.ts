@@ -85,14 +85,14 @@ export class ConversationKeeper implements Saveable {
   /** The conversation has ended for good. */
   erase(): void {
     if (!this.isKept) return;
-    const { ensembleName, id, kind } = this.#conversation;
+    const { ensembleName, address, kind } = this.#conversation;
     this.#gone = true;
     this.root.journal.unmark(this);
     // The one request of a throwaway stays on record.
     this.isForgotten = isListed(kind);
     this.root.journal.erase(
       this.key,
-      this.isForgotten ? (writer) => writer.deleteConversation(ensembleName, id) : undefined,
+      this.isForgotten ? (writer) => writer.deleteConversation(ensembleName, address) : undefined,
     );
   }
 
@@ -102,7 +102,7 @@ export class ConversationKeeper implements Saveable {
   }
 
   save(writer: StoreWriter): void {
-    const { ensemble, id, kind, shared, spent, roster, phase, reason, clock } = this.#conversation;
+    const { ensemble, address, kind, shared, spent, roster, phase, reason, clock } = this.#conversation;
     const seats = saveSeats(roster, this.root.closing);
     const busy = seats.some(({ events }) => events);
     if (!busy) this.#eventStrikes = 0;
@@ -116,7 +116,7 @@ export class ConversationKeeper implements Saveable {
     };
     this.#document.save(writer, saved);
     if (isListed(kind))
-      writer.putConversation({ ensemble: ensemble.name, id, key: this.key, usedAt: clock.now(), busy });
+      writer.putConversation({ ensemble: ensemble.name, id: address, key: this.key, usedAt: clock.now(), busy });
   }
 
   saved(): void {

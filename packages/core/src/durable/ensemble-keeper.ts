@@ -1,4 +1,5 @@
 import { createHash } from "node:crypto";
+import type { AddressRange } from "../address.ts";
 import type { Conversation } from "../engine/conversation.ts";
 import type { Ensemble } from "../engine/ensemble.ts";
 import type { Request } from "../engine/request.ts";
@@ -88,20 +89,18 @@ export class EnsembleKeeper implements Saveable, Keeping {
     return false;
   }
 
-  conversationIds(limit: number, after = ""): string[] {
-    return this.journal.read((store) =>
-      store.conversationIds(this.name, { after, limit, usedSince: this.#usedSince() }),
-    );
+  addresses(range: AddressRange, limit: number): string[] {
+    return this.journal.read((store) => store.conversationIds(this.name, range, this.#usedSince(), limit));
   }
 
-  countConversations(): number {
-    return this.journal.read((store) => store.countConversations(this.name, this.#usedSince()));
+  countConversations(range: AddressRange): number {
+    return this.journal.read((store) => store.countConversations(this.name, range, this.#usedSince()));
   }
 
   keepConversation(conversation: Conversation, isStored: boolean, owner?: Owner): ConversationKeeper {
     const key = owner
       ? keyOf(owner.key, "nested", owner.agent, this.name)
-      : keyOf("", conversation.kind === "ephemeral" ? "throwaway" : "conversation", this.name, conversation.id);
+      : keyOf("", conversation.kind === "ephemeral" ? "throwaway" : "conversation", this.name, conversation.address);
     return new ConversationKeeper(
       conversation,
       isStored ? this.journal.open(key) : new Document(key),

@@ -65,6 +65,7 @@ const approvalSchema = z.object({
   id: z.string(),
   ensemble: z.string(),
   conversation: z.string(),
+  tenant: z.string().optional(),
   token: z.string(),
   agent: z.string(),
   callId: z.string(),
@@ -117,6 +118,7 @@ export const requestSchema = z.object({
   prompt: promptSchema,
   options: z.object({
     conversation: z.string().optional(),
+    tenant: z.string().optional(),
     ephemeral: z.boolean().optional(),
     messages: z.array(messageSchema).optional(),
     agent: z.string().optional(),

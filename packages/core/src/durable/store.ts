@@ -1,5 +1,7 @@
+import type { AddressRange } from "../address.ts";
+
 /**
- * Where a durable engine keeps things. It knows nothing of agents: values are JSON text, and times are epoch milliseconds.
+ * Where a durable engine keeps things. It knows nothing of agents: values are JSON text, a conversation goes by its address, and times are epoch milliseconds.
  * It is synchronous, so that the engine can wake a conversation in the middle of accepting a request.
  */
 export interface Store extends StoreReader {
@@ -44,6 +46,7 @@ export interface ConversationRow {
 
 export interface HistoryRow {
   cursor: number;
+  conversation: string;
   token: string;
   entry: string;
   outcome: string;
@@ -51,17 +54,20 @@ export interface HistoryRow {
 
 export interface StoreReader {
   ensembles(): EnsembleRow[];
-  request(ensemble: string, token: string): RequestRow | undefined;
+  request(ensemble: string, number: number): RequestRow | undefined;
   requestByKey(ensemble: string, idempotencyKey: string): RequestRow | undefined;
   /** In order of acceptance. */
   openRequests(ensemble: string): RequestRow[];
-  uncollected(ensemble: string, conversation: string | undefined): Pick<RequestRow, "token" | "number">[];
+  uncollected(ensemble: string, range: AddressRange): Pick<RequestRow, "token" | "number">[];
   conversation(ensemble: string, id: string): ConversationRow | undefined;
   /** In order of id. */
-  conversationIds(ensemble: string, range: { after: string; limit: number; usedSince: number }): string[];
-  countConversations(ensemble: string, usedSince: number): number;
+  conversationIds(ensemble: string, range: AddressRange, usedSince: number, limit: number): string[];
+  countConversations(ensemble: string, range: AddressRange, usedSince: number): number;
   busyConversations(ensemble: string): string[];
   history(ensemble: string, conversation: string, range: { after: number; limit: number }): HistoryRow[];
+  /** Over conversations, newest first, from below the number `before`. */
+  settled(ensemble: string, range: AddressRange, before: number, limit: number): HistoryRow[];
+  shelved(key: string): string | undefined;
   /** A document's edits, oldest first. */
   edits(key: string): string[];
 }
@@ -69,11 +75,13 @@ export interface StoreReader {
 export interface StoreWriter {
   putEnsemble(row: EnsembleRow): void;
   putRequest(row: RequestRow): void;
-  markCollected(ensemble: string, token: string): void;
+  markCollected(ensemble: string, number: number): void;
   putConversation(row: ConversationRow): void;
   /** With its history. Results stay, for `poll`. */
   deleteConversation(ensemble: string, id: string): void;
-  addHistory(ensemble: string, conversation: string, token: string, entry: string): void;
+  addHistory(ensemble: string, conversation: string, number: number, entry: string): void;
+  /** `null` deletes. */
+  shelve(key: string, value: string | null, at: number): void;
   appendEdits(key: string, edits: string): void;
   deleteDocument(key: string): void;
   /** Every document whose key begins with `key`. */

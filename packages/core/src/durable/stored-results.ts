@@ -1,5 +1,8 @@
+import { type AddressRange, isIn } from "../address.ts";
+import type { Settled } from "../engine/records.ts";
 import type { Request } from "../engine/request.ts";
 import { type Idempotency, idempotencyOf, type Result, type Results } from "../engine/results.ts";
+import { numberOf } from "../engine/tokens.ts";
 import type { TroupeError } from "../error.ts";
 import type { Outcome } from "../reply.ts";
 import type { HistoryEntry, Page } from "../status.ts";
@@ -9,7 +12,7 @@ import type { Saveable } from "./journal.ts";
 import { snapshot } from "./json-edits.ts";
 import { historyEntrySchema, parseOutcome } from "./saved.ts";
 import { restoreTurn, saveTurn } from "./saved-progress.ts";
-import type { RequestRow, StoreReader, StoreWriter } from "./store.ts";
+import type { HistoryRow, RequestRow, StoreReader, StoreWriter } from "./store.ts";
 
 /** A request's row, for as long as the request is open or the store is behind. */
 interface LiveRow extends Result, Saveable {
@@ -18,8 +21,6 @@ interface LiveRow extends Result, Saveable {
   /** Whether the store has it at all. If its first commit fails, the request is refused. */
   isWritten: boolean;
 }
-
-const numberOf = (token: string) => Number(token.slice(token.lastIndexOf("-") + 1));
 
 /** Outcomes and history in the store, so that memory holds only what is open, and none expires. */
 export class StoredResults implements Results {
@@ -33,7 +34,9 @@ export class StoredResults implements Results {
   }
 
   get(token: string): Result | undefined {
-    return this.#live.get(token) ?? this.#stored((store) => store.request(this.#keeper.name, String(token)));
+    const result =
+      this.#live.get(token) ?? this.#stored((store) => store.request(this.#keeper.name, numberOf(String(token))));
+    return result?.token === token ? result : undefined;
   }
 
   withKey({ key }: Idempotency): Result | undefined {
@@ -45,7 +48,7 @@ export class StoredResults implements Results {
     const { token, kind, view, options, conversation } = request;
     const result = {
       token,
-      conversation: conversation.id,
+      conversation: conversation.address,
       idempotency: idempotencyOf(view.prompt, options),
       collected: kind !== "tell",
     };
@@ -63,11 +66,9 @@ export class StoredResults implements Results {
 
   markSeen(): void {}
 
-  uncollected(conversation: string | undefined): { token: string }[] {
-    const stored = this.#keeper.journal.read((store) => store.uncollected(this.#keeper.name, conversation));
-    const live = [...this.#live.values()].filter(
-      (row) => !row.collected && (conversation === undefined || row.conversation === conversation),
-    );
+  uncollected(range: AddressRange): { token: string }[] {
+    const stored = this.#keeper.journal.read((store) => store.uncollected(this.#keeper.name, range));
+    const live = [...this.#live.values()].filter((row) => !row.collected && isIn(range, row.conversation));
     return [...stored.filter(({ token }) => !this.#live.has(token)), ...live].sort((a, b) => a.number - b.number);
   }
 
@@ -88,6 +89,14 @@ export class StoredResults implements Results {
 
   history(conversation: string, limit: number, after: number): Page<HistoryEntry> {
     return this.#keeper.journal.read((store) => historyPage(store, this.#keeper.name, conversation, limit, after));
+  }
+
+  settled(range: AddressRange, before: number, limit: number): Settled[] {
+    return this.#keeper.journal.read((store) =>
+      store
+        .settled(this.#keeper.name, range, before, limit)
+        .map((row) => ({ address: row.conversation, entry: entryIn(row) })),
+    );
   }
 
   #stored(find: (store: StoreReader) => RequestRow | undefined): Result | undefined {
@@ -144,7 +153,7 @@ export class StoredResults implements Results {
   #save({ token, number, conversation, idempotency, collected, outcome, request }: LiveRow, writer: StoreWriter): void {
     const ensemble = this.#keeper.name;
     if (!request) {
-      writer.markCollected(ensemble, token);
+      writer.markCollected(ensemble, number);
       return;
     }
     writer.putRequest({
@@ -166,7 +175,7 @@ export class StoredResults implements Results {
       acceptedAt: request.acceptedAt,
       turns: request.ledger.records().map((turn) => saveTurn(turn, prompt)),
     };
-    writer.addHistory(ensemble, conversation, token, JSON.stringify(snapshot(entry)));
+    writer.addHistory(ensemble, conversation, number, JSON.stringify(snapshot(entry)));
   }
 }
 
@@ -178,15 +187,17 @@ export function historyPage(
   after: number,
 ): Page<HistoryEntry> {
   const rows = store.history(ensemble, conversation, { after, limit: limit + 1 });
-  const items = rows.slice(0, limit).map(({ token, entry, outcome }) => {
-    const { prompt, acceptedAt, turns } = historyEntrySchema.parse(JSON.parse(entry));
-    return {
-      token,
-      prompt,
-      acceptedAt,
-      turns: turns.map((turn) => restoreTurn(turn, prompt)),
-      ...parseOutcome(JSON.parse(outcome)),
-    };
-  });
+  const items = rows.slice(0, limit).map(entryIn);
   return rows.length > limit ? { items, next: String(rows[limit - 1]?.cursor) } : { items };
+}
+
+function entryIn({ token, entry, outcome }: HistoryRow): HistoryEntry {
+  const { prompt, acceptedAt, turns } = historyEntrySchema.parse(JSON.parse(entry));
+  return {
+    token,
+    prompt,
+    acceptedAt,
+    turns: turns.map((turn) => restoreTurn(turn, prompt)),
+    ...parseOutcome(JSON.parse(outcome)),
+  };
 }

@@ -163,10 +163,10 @@ async function forwardToNested(conversation: Conversation, seat: Seat, name: str
 }
 
 function halt(conversation: Conversation, reason: string): void {
-  const { ensembleName: ensemble, id } = conversation;
+  const { ensembleName: ensemble, place } = conversation;
   conversation.send({
     type: "halt",
     reason: new TroupeError("halted", `"${ensemble}" has halted until it is resumed: ${reason}`),
   });
-  conversation.ensemble.services.telemetry.emit("ensemble.halted", { ensemble, conversation: id, reason });
+  conversation.ensemble.services.telemetry.emit("ensemble.halted", { ...place, reason });
 }

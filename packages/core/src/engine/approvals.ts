@@ -29,8 +29,10 @@ export class Approvals {
     this.#telemetry = telemetry;
   }
 
-  list(): Approval[] {
-    return [...this.#pending.values()].map(({ approval }) => approval);
+  list(tenant: string | undefined): Approval[] {
+    return [...this.#pending.values()]
+      .map(({ approval }) => approval)
+      .filter((approval) => isVisible(approval, tenant));
   }
 
   /** A turn that runs again after a crash finds its question, and any answer to it, as it left them. */
@@ -85,9 +87,9 @@ export class Approvals {
       if (turnId === undefined || id.startsWith(`${turnId}.`)) this.withdraw(request, id);
   }
 
-  decide(id: string, decision: Decision): void {
+  decide(tenant: string | undefined, id: string, decision: Decision): void {
     const pending = this.#pending.get(id);
-    if (!pending)
+    if (!pending || !isVisible(pending.approval, tenant))
       throw new TroupeError("not_found", `No tool call "${id}" is waiting. It may have been decided or cancelled.`);
     if (pending.approval.needs === "output" && decision.approve && decision.output === undefined) {
       throw new TroupeError(
@@ -98,3 +100,6 @@ export class Approvals {
     pending.decide(decision);
   }
 }
+
+const isVisible = (approval: Approval, tenant: string | undefined) =>
+  tenant === undefined || approval.tenant === tenant;

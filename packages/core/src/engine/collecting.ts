@@ -1,6 +1,7 @@
+import type { AddressRange } from "../address.ts";
 import { TroupeError } from "../error.ts";
 import type { Outcome, Reply } from "../reply.ts";
-import type { ConversationOption, WaitOptions } from "../request-options.ts";
+import type { WaitOptions } from "../request-options.ts";
 import type { Drained, Polled } from "../troupe.ts";
 import type { Ensemble } from "./ensemble.ts";
 import { whenGivenUp } from "./giving-up.ts";
@@ -32,11 +33,8 @@ export async function wait(ensemble: Ensemble, token: string, options: WaitOptio
   return outcome;
 }
 
-export async function drain(
-  ensemble: Ensemble,
-  { conversation, ...options }: ConversationOption & WaitOptions,
-): Promise<Drained> {
-  const told = ensemble.results.uncollected(conversation);
+export async function drain(ensemble: Ensemble, range: AddressRange, options: WaitOptions): Promise<Drained> {
+  const told = ensemble.results.uncollected(range);
   // What an ensemble that cannot run has open would never finish.
   const unavailable = ensemble.services.directory.whyUnavailable(ensemble);
   if (unavailable && told.some(({ token }) => !ensemble.results.get(token)?.outcome && !ensemble.requests.has(token)))
@@ -50,7 +48,7 @@ export async function drain(
     .map(({ token, ...outcome }) =>
       outcome.status === "completed" ? { token, text: outcome.reply.text } : { token, error: outcome.error },
     );
-  const withMissed = Object.assign(drained, { missed: ensemble.results.takeMissed(conversation) });
+  const withMissed = Object.assign(drained, { missed: ensemble.results.takeMissed(range) });
   return Object.defineProperty(withMissed, "missed", { enumerable: false });
 }
 
@@ -77,14 +75,19 @@ export function allSettled(
   });
 }
 
-function resultOf({ name, results, tokens, keeper }: Ensemble, token: string): Result {
-  const result = results.get(token);
+function resultOf(ensemble: Ensemble, token: string): Result {
+  const result = ensemble.results.get(token);
   if (result) return result;
-  if (typeof token === "string" && tokens.wasIssued(token)) {
-    throw new TroupeError(
-      "expired",
-      `The result of ${token} is no longer kept. ${keeper ? "It has been pruned." : "Only the latest tells are: see limits.maxResults."}`,
-    );
+  throw unknownToken(ensemble, token, true);
+}
+
+/** `admitsExpiry` is off for a caller whose token it may not have been. */
+export function unknownToken({ name, tokens, keeper }: Ensemble, token: string, admitsExpiry: boolean): TroupeError {
+  if (admitsExpiry && typeof token === "string" && tokens.wasIssued(token)) {
+    const why = keeper
+      ? "It has been pruned, or its conversation reset."
+      : "Only the latest are: see limits.maxResults and maxHistory.";
+    return new TroupeError("expired", `The request ${token} is no longer kept. ${why}`);
   }
-  throw new TroupeError("not_found", `"${name}" has no request ${String(token)}. Use a token that it gave.`);
+  return new TroupeError("not_found", `"${name}" has no request ${String(token)}. Use a token that it gave.`);
 }

@@ -1,4 +1,5 @@
 import { type Actor, createActor } from "xstate";
+import { partsOf } from "../address.ts";
 import type { Agent, AgentHost } from "../agent/agent.ts";
 import type { Job } from "../agent/job.ts";
 import type { Peers } from "../behavior.ts";
@@ -9,6 +10,7 @@ import { Fifo } from "../fifo.ts";
 import type { Prompt } from "../prompt.ts";
 import type { Outcome } from "../reply.ts";
 import type { ConversationInfo } from "../strategy.ts";
+import type { Place } from "../telemetry.ts";
 import { type ConversationMessage, type ConversationWork, conversationMachine } from "./conversation-machine.ts";
 import { childOf } from "./delegation.ts";
 import { Dispatch } from "./dispatch.ts";
@@ -27,7 +29,11 @@ export type ConversationKind = "default" | "named" | "ephemeral" | "nested";
 /** One isolated instance of an ensemble: its backlog, its strategy's state and its agents. */
 export class Conversation implements AgentHost, ConversationWork {
   readonly ensemble: Ensemble;
+  readonly address: string;
   readonly id: string;
+  readonly tenant: string | undefined;
+  /** As telemetry gives it. */
+  readonly place: Place;
   readonly kind: ConversationKind;
   readonly info: ConversationInfo;
   readonly roster: Roster;
@@ -44,11 +50,15 @@ export class Conversation implements AgentHost, ConversationWork {
   readonly #backlog = new Fifo<Request>();
   readonly #admitted = new Set<Request>();
 
-  constructor(ensemble: Ensemble, id: string, kind: ConversationKind) {
+  constructor(ensemble: Ensemble, address: string, kind: ConversationKind) {
     const { strategy, plan, history } = ensemble.definition;
     const named = kind === "named" || kind === "nested";
     this.ensemble = ensemble;
+    const { tenant, conversation: id } = partsOf(address);
+    this.address = address;
     this.id = id;
+    this.tenant = tenant;
+    this.place = { ensemble: ensemble.name, conversation: id, ...(tenant !== undefined && { tenant }) };
     this.kind = kind;
     this.info = { named, history: history ?? (named ? "keep" : (strategy.history ?? "fresh")) };
     this.roster = new Roster(ensemble.roster);
@@ -65,7 +75,7 @@ export class Conversation implements AgentHost, ConversationWork {
   }
 
   get peers(): Peers {
-    return this.ensemble.services.peers;
+    return this.ensemble.services.peersFor(this.tenant);
   }
 
   get phase(): "active" | "halted" | "stopped" {
@@ -136,8 +146,7 @@ export class Conversation implements AgentHost, ConversationWork {
     this.#backlog.delete(request);
     this.#admitted.delete(request);
     this.spent.add(request.ledger.usage, request.ledger.cost);
-    if (this.keeper) this.keeper.mark();
-    else this.history.add(request, outcome, this.ensemble.limits.maxHistory);
+    this.keeper?.mark();
     const ended = () => new TroupeError("stopped", "The request that this work was for has settled.");
     for (const seat of request.roster?.seats() ?? []) this.closeSeat(seat, ended());
     for (const memory of request.memories?.values() ?? []) memory.closeChildren(ended);
@@ -230,7 +239,8 @@ export class Conversation implements AgentHost, ConversationWork {
 
   agentChanged(agent: Agent): void {
     const { telemetry } = this.ensemble.services;
-    if (telemetry.hears("agent.phase")) telemetry.emit("agent.phase", { ...this.#place(agent), phase: agent.phase });
+    if (telemetry.hears("agent.phase"))
+      telemetry.emit("agent.phase", { ...this.place, agent: agent.name, phase: agent.phase });
     if (agent.phase === "halted") for (const request of [...this.requests]) this.setAsideIfStalled(request);
   }
 
@@ -239,7 +249,7 @@ export class Conversation implements AgentHost, ConversationWork {
   }
 
   agentCrashed(agent: Agent, error: TroupeError): void {
-    this.ensemble.services.telemetry.emit("agent.crashed", { ...this.#place(agent), error });
+    this.ensemble.services.telemetry.emit("agent.crashed", { ...this.place, agent: agent.name, error });
   }
 
   agentDown(agent: Agent, error: TroupeError): void {
@@ -270,10 +280,6 @@ export class Conversation implements AgentHost, ConversationWork {
     return [...this.seats().map((seat) => seat.memory), ...perRequest].flatMap((memory) => [
       ...(memory.children?.values() ?? []),
     ]);
-  }
-
-  #place(agent: Agent): { ensemble: string; conversation: string; agent: string } {
-    return { ensemble: this.ensembleName, conversation: this.id, agent: agent.name };
   }
 }
 

@@ -1,3 +1,4 @@
+import { type AddressRange, addressOf, isIn, partsOf, rangeOf } from "../address.ts";
 import type { Owner } from "../durable/ensemble-keeper.ts";
 import { TroupeError } from "../error.ts";
 import { Fifo } from "../fifo.ts";
@@ -9,7 +10,7 @@ import type { Ensemble } from "./ensemble.ts";
 /** The instances of one ensemble. With a store they are virtual: the idlest leave memory, and wake when they are next needed. */
 export class Conversations {
   readonly #ensemble: Ensemble;
-  readonly #byId = new Map<string, Conversation>();
+  readonly #byAddress = new Map<string, Conversation>();
   readonly #throwaways = new Set<Conversation>();
   /** They count toward the limits of those that they belong to. */
   readonly #nested = new Set<Conversation>();
@@ -21,49 +22,49 @@ export class Conversations {
     this.#ensemble = ensemble;
   }
 
-  get count(): number {
-    return this.#ensemble.keeper?.countConversations() ?? this.#byId.size;
+  count(range: AddressRange): number {
+    return this.#ensemble.keeper?.countConversations(range) ?? this.#addressesIn(range).length;
   }
 
   /** Those in memory. */
   all(): Conversation[] {
-    return [...this.#byId.values(), ...this.#throwaways, ...this.#nested];
+    return [...this.#byAddress.values(), ...this.#throwaways, ...this.#nested];
   }
 
-  find(id = defaultConversation): Conversation | undefined {
+  find(address: string): Conversation | undefined {
     return (
-      this.#byId.get(id) ??
-      (this.#ensemble.keeper?.hasConversation(id) ? this.#create(id, kindOf(id), true) : undefined)
+      this.#byAddress.get(address) ??
+      (this.#ensemble.keeper?.hasConversation(address) ? this.#create(address, kindOf(address), true) : undefined)
     );
   }
 
-  open(id = defaultConversation): Conversation {
-    if (!this.#byId.has(id)) this.#assertRoom();
-    const conversation = this.find(id) ?? this.#create(id, kindOf(id), false);
+  open(address: string): Conversation {
+    if (!this.#byAddress.has(address)) this.#assertRoom();
+    const conversation = this.find(address) ?? this.#create(address, kindOf(address), false);
     this.touch(conversation);
     return conversation;
   }
 
   /** For work that an earlier process accepted, which no limit may refuse. */
-  reopen(id: string, isThrowaway: boolean): Conversation {
+  reopen(address: string, isThrowaway: boolean): Conversation {
     return isThrowaway
-      ? this.#create(id, "ephemeral", true)
-      : (this.#byId.get(id) ?? this.#create(id, kindOf(id), true));
+      ? this.#create(address, "ephemeral", true)
+      : (this.#byAddress.get(address) ?? this.#create(address, kindOf(address), true));
   }
 
-  openEphemeral(token: string): Conversation {
+  openEphemeral(address: string): Conversation {
     this.#assertRoom();
-    return this.#create(token, "ephemeral", false);
+    return this.#create(address, "ephemeral", false);
   }
 
-  openNested(parentId: string, owner: (Owner & { mayBeStored: boolean }) | undefined): Conversation {
-    return this.#create(parentId, "nested", owner?.mayBeStored === true, owner);
+  openNested(address: string, owner: (Owner & { mayBeStored: boolean }) | undefined): Conversation {
+    return this.#create(address, "nested", owner?.mayBeStored === true, owner);
   }
 
   /** Starts its time to live anew. */
   touch(conversation: Conversation): void {
     const { conversationTtlMs } = this.#ensemble.limits;
-    if (conversationTtlMs === Infinity || this.#byId.get(conversation.id) !== conversation) return;
+    if (conversationTtlMs === Infinity || this.#byAddress.get(conversation.address) !== conversation) return;
     this.#lapses.get(conversation)?.();
     const lapse = () => {
       if (conversation.isIdle)
@@ -80,14 +81,14 @@ export class Conversations {
 
   /** The store has all of it, so it may leave memory when room is needed. */
   saved(conversation: Conversation): void {
-    if (this.#byId.get(conversation.id) !== conversation) return;
+    if (this.#byAddress.get(conversation.address) !== conversation) return;
     this.#sleepy.delete(conversation);
     this.#sleepy.push(conversation);
     this.#shed(0);
   }
 
   forget(conversation: Conversation): void {
-    if (this.#byId.get(conversation.id) === conversation) this.#byId.delete(conversation.id);
+    if (this.#byAddress.get(conversation.address) === conversation) this.#byAddress.delete(conversation.address);
     this.#throwaways.delete(conversation);
     this.#nested.delete(conversation);
     this.#sleepy.delete(conversation);
@@ -95,17 +96,21 @@ export class Conversations {
     this.#lapses.delete(conversation);
   }
 
-  page(limit: number, after = ""): Page<string> {
-    const ids =
-      this.#ensemble.keeper?.conversationIds(limit + 1, after) ??
-      [...this.#byId.keys()].filter((id) => id > after).sort();
-    const items = ids.slice(0, limit);
-    return ids.length > limit ? { items, next: items.at(-1) } : { items };
+  page(tenant: string | undefined, limit: number, after: string | undefined): Page<string> {
+    const all = rangeOf(tenant);
+    const range = after?.trim() ? { ...all, from: `${addressOf(tenant, after.replace(/\p{Cc}/gu, " "))}\u0001` } : all;
+    const addresses = this.#ensemble.keeper?.addresses(range, limit + 1) ?? this.#addressesIn(range).sort();
+    const items = addresses.slice(0, limit).map((address) => partsOf(address).conversation);
+    return addresses.length > limit ? { items, next: items.at(-1) } : { items };
+  }
+
+  #addressesIn(range: AddressRange): string[] {
+    return [...this.#byAddress.keys()].filter((address) => isIn(range, address));
   }
 
   /** One that is busy is passed over. It comes back into line with its next commit. */
   #shed(room: number): void {
-    while (this.#byId.size + room > this.#ensemble.limits.maxConversations && this.#sleepy.size > 0) {
+    while (this.#byAddress.size + room > this.#ensemble.limits.maxConversations && this.#sleepy.size > 0) {
       const idlest = this.#sleepy.shift();
       if (idlest?.canSleep) idlest.sleep();
     }
@@ -115,7 +120,7 @@ export class Conversations {
     const { name, limits, keeper } = this.#ensemble;
     // With a store, only those with open requests can be over the limit, and they leave as they finish.
     const limit = limits.maxConversations + (keeper ? limits.maxQueued : 0);
-    if (this.#byId.size + this.#throwaways.size < limit) return;
+    if (this.#byAddress.size + this.#throwaways.size < limit) return;
     const advice = keeper
       ? "Try again when some have finished."
       : "Reset those that are finished, or set limits.conversationTtlMs.";
@@ -125,19 +130,20 @@ export class Conversations {
     );
   }
 
-  #create(id: string, kind: ConversationKind, isStored: boolean, owner?: Owner): Conversation {
-    const conversation = new Conversation(this.#ensemble, id, kind);
+  #create(address: string, kind: ConversationKind, isStored: boolean, owner?: Owner): Conversation {
+    const conversation = new Conversation(this.#ensemble, address, kind);
     conversation.keeper = this.#ensemble.keeper?.keepConversation(conversation, isStored, owner);
     conversation.keeper?.restore();
     if (kind === "ephemeral") this.#throwaways.add(conversation);
     else if (kind === "nested") this.#nested.add(conversation);
     else {
       this.#shed(1);
-      this.#byId.set(id, conversation);
+      this.#byAddress.set(address, conversation);
       if (conversation.keeper) this.#sleepy.push(conversation);
     }
     return conversation;
   }
 }
 
-const kindOf = (id: string): ConversationKind => (id === defaultConversation ? "default" : "named");
+const kindOf = (address: string): ConversationKind =>
+  partsOf(address).conversation === defaultConversation ? "default" : "named";

@@ -25,7 +25,7 @@ export function childOf(parent: Conversation, seat: Seat, name: string, dispatch
     root: parent.keeper.root,
     mayBeStored: !request || request.keeper?.isRecovered === true,
   };
-  const child = parent.ensemble.services.directory.get(name).conversations.openNested(parent.id, owner);
+  const child = parent.ensemble.services.directory.get(name).conversations.openNested(parent.address, owner);
   memory.children ??= new Map();
   memory.children.set(name, child);
   return child;

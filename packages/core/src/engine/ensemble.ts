@@ -1,17 +1,20 @@
+import { type AddressRange, addressOf } from "../address.ts";
 import type { AgentDefinition, EnsembleDefinition } from "../definition.ts";
 import type { Document } from "../durable/document.ts";
 import { EnsembleKeeper, type Keeping, type Provenance } from "../durable/ensemble-keeper.ts";
 import { messageOf, TroupeError } from "../error.ts";
+import { Fifo } from "../fifo.ts";
 import { defaultLimits, type Limits } from "../limits.ts";
 import type { Prompt } from "../prompt.ts";
 import type { Outcome } from "../reply.ts";
-import type { CheckedOptions } from "../request-options.ts";
+import { type CheckedOptions, defaultConversation } from "../request-options.ts";
 import type { Status } from "../status.ts";
 import type { Conversation } from "./conversation.ts";
 import { Conversations } from "./conversations.ts";
 import { Tally } from "./ledger.ts";
 import { MemoryResults } from "./memory-results.ts";
 import { assertHonoured } from "./preflight.ts";
+import { entryOf, type Settled } from "./records.ts";
 import { Request, type RequestPlan } from "./request.ts";
 import type { Results } from "./results.ts";
 import { Roster } from "./roster.ts";
@@ -37,6 +40,8 @@ export class Ensemble {
   /** By the requests that have settled. */
   readonly spent = new Tally();
   readonly keeper: EnsembleKeeper | undefined;
+  /** Without a store: the latest settled requests, over all conversations. */
+  readonly recent = new Fifo<Settled>();
   running = 0;
   unavailable: TroupeError | undefined;
 
@@ -69,7 +74,7 @@ export class Ensemble {
   async initialize(): Promise<void> {
     const eager = [...this.roster].filter(([, { behavior }]) => behavior?.init || behavior?.preRun);
     if (eager.length === 0 || this.unavailable) return;
-    const conversation = this.conversations.open();
+    const conversation = this.conversations.open(defaultConversation);
     const seats = eager.flatMap(([name]) => conversation.roster.seat(name) ?? []).filter((seat) => !seat.agent);
     await Promise.all(seats.map((seat) => seat.occupy(conversation).initialized()));
   }
@@ -78,9 +83,10 @@ export class Ensemble {
   accept(kind: "ask" | "tell", prompt: Prompt, options: CheckedOptions, attach?: (request: Request) => void): Request {
     this.#assertAccepting(options);
     const token = this.tokens.next();
-    const conversation = options.ephemeral
-      ? this.conversations.openEphemeral(token)
-      : this.conversations.open(options.conversation);
+    const { ephemeral, tenant, conversation: id = defaultConversation } = options;
+    const conversation = ephemeral
+      ? this.conversations.openEphemeral(addressOf(tenant, token))
+      : this.conversations.open(addressOf(tenant, id));
     const request = this.#open(conversation, { token, kind, prompt, options });
     attach?.(request);
     if (request.open) conversation.enqueue(request);
@@ -117,7 +123,8 @@ export class Ensemble {
   settled(request: Request, outcome: Outcome): void {
     this.requests.delete(request.token);
     this.spent.add(request.ledger.usage, request.ledger.cost);
-    this.keeper?.mark();
+    if (this.keeper) this.keeper.mark();
+    else if (request.kind !== "nested") this.#remember(request, outcome);
     this.slots?.release(request);
     this.results.finish(request.token, outcome);
     this.conversations.touch(request.conversation);
@@ -125,10 +132,11 @@ export class Ensemble {
     if (telemetry.hears("request.settled")) telemetry.emit("request.settled", { ...about(request), ...outcome });
   }
 
-  status(id: string | undefined): Status {
+  /** The agents are those of one conversation; the counts and the spending, with `isOfAll`, those of all. */
+  status(address: string, isOfAll: boolean, visible: AddressRange): Status {
     const { name, description, strategy } = this.definition;
-    const conversation = this.conversations.find(id);
-    const scope = id === undefined ? this : conversation;
+    const conversation = this.conversations.find(address);
+    const scope = isOfAll ? this : conversation;
     const open = scope?.requests.size ?? 0;
     const running = scope?.running ?? 0;
     const total = new Tally();
@@ -144,8 +152,8 @@ export class Ensemble {
       ...(problem && { reason: problem.message }),
       queued: open - running,
       running,
-      expired: this.results.expired,
-      conversations: this.conversations.count,
+      expired: isOfAll ? this.results.expired : 0,
+      conversations: this.conversations.count(visible),
       agents: (conversation?.rosters() ?? [new Roster(this.roster)]).flatMap((roster) => roster.status()),
       usage,
       cost,
@@ -157,6 +165,8 @@ export class Ensemble {
     const { shutdowns } = this.services;
     const before = new Set(shutdowns);
     for (const conversation of conversations) conversation.stop(reason);
+    const gone = new Set(conversations.map(({ address }) => address));
+    for (const settled of this.recent.toArray()) if (gone.has(settled.address)) this.recent.delete(settled);
     await Promise.all([...shutdowns].filter((shutdown) => !before.has(shutdown)));
   }
 
@@ -168,6 +178,14 @@ export class Ensemble {
       if (release.status === "rejected")
         telemetry.emit("warning", { message: messageOf(release.reason), ensemble: this.name });
     }
+  }
+
+  #remember(request: Request, outcome: Outcome): void {
+    const { history, address } = request.conversation;
+    const entry = entryOf(request, outcome);
+    history.add(entry, this.limits.maxHistory);
+    this.recent.push({ address, entry });
+    if (this.recent.size > this.limits.maxHistory) this.recent.shift();
   }
 
   #assertAccepting(options: CheckedOptions): void {
@@ -199,11 +217,5 @@ export class Ensemble {
 }
 
 function about({ token, kind, conversation, parent }: Request) {
-  return {
-    ensemble: conversation.ensembleName,
-    conversation: conversation.id,
-    token,
-    kind,
-    parent: parent?.request.token,
-  };
+  return { token, kind, parent: parent?.request.token, ...conversation.place };
 }

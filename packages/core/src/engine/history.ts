@@ -1,14 +1,12 @@
-import type { Outcome } from "../reply.ts";
 import type { HistoryEntry, Page } from "../status.ts";
-import type { Request } from "./request.ts";
 
 /** A conversation's latest settled requests. Entries are numbered for good, so a cursor outlives their trimming. */
 export class History {
-  #entries: HistoryEntry[] = [];
+  readonly #entries: HistoryEntry[] = [];
   #dropped = 0;
 
-  add({ token, view, acceptedAt, ledger }: Request, outcome: Outcome, limit: number): void {
-    this.#entries.push({ token, prompt: view.prompt, acceptedAt, turns: ledger.records(), ...outcome });
+  add(entry: HistoryEntry, limit: number): void {
+    this.#entries.push(entry);
     if (this.#entries.length <= limit) return;
     this.#entries.shift();
     this.#dropped++;

@@ -4,6 +4,7 @@ import type { Durability } from "../durable/durability.ts";
 import type { Provenance } from "../durable/ensemble-keeper.ts";
 import { messageOf, TroupeError } from "../error.ts";
 import type { Limits } from "../limits.ts";
+import { normalizeName } from "../name.ts";
 import { nestedBackend } from "../nested.ts";
 import { allSettled } from "./collecting.ts";
 import { Ensemble } from "./ensemble.ts";
@@ -41,6 +42,17 @@ export class Lifecycle<Spec> {
 
   assertOpen(): void {
     if (this.phase !== "open") throw new TroupeError("stopped", "The troupe has been closed. Create another.");
+  }
+
+  running(name: string): Ensemble {
+    if (this.phase === "closed") this.assertOpen();
+    return this.#services.directory.get(name);
+  }
+
+  /** Results and history outlive their ensemble in a store. */
+  readable(name: string): Ensemble {
+    const isAbsent = this.phase !== "closed" && !this.#services.directory.has(name);
+    return (isAbsent && this.#durability?.absent(normalizeName(String(name)))) || this.running(name);
   }
 
   /** Starts a config's ensembles, and then those that the store has from earlier calls of `start`. */

@@ -1,3 +1,4 @@
+import { type AddressRange, isIn } from "../address.ts";
 import { Fifo } from "../fifo.ts";
 import type { Outcome } from "../reply.ts";
 import type { Finished } from "../troupe.ts";
@@ -41,7 +42,7 @@ export class MemoryResults implements Results {
     if (!isTell && !idempotency) return;
     const result = {
       token,
-      conversation: conversation.id,
+      conversation: conversation.address,
       idempotency,
       seen: !isTell,
       collected: !isTell,
@@ -66,9 +67,8 @@ export class MemoryResults implements Results {
     if (this.#finishedUnseen.delete(result)) this.#finishedSeen.push(result);
   }
 
-  uncollected(conversation: string | undefined): Result[] {
-    const results = this.#uncollected.toArray();
-    return conversation === undefined ? results : results.filter((result) => result.conversation === conversation);
+  uncollected(range: AddressRange): Result[] {
+    return this.#uncollected.toArray().filter(({ conversation }) => isIn(range, conversation));
   }
 
   /** A drain that held one still gets it, expired or not. */
@@ -82,8 +82,8 @@ export class MemoryResults implements Results {
     });
   }
 
-  takeMissed(conversation: string | undefined): number {
-    const keys = conversation === undefined ? [...this.#missed.keys()] : [conversation];
+  takeMissed(range: AddressRange): number {
+    const keys = [...this.#missed.keys()].filter((address) => isIn(range, address));
     const missed = keys.reduce((sum, key) => sum + (this.#missed.get(key) ?? 0), 0);
     for (const key of keys) this.#missed.delete(key);
     return Math.max(missed, 0);
@@ -102,7 +102,7 @@ export class MemoryResults implements Results {
   #countMissed({ conversation }: Result, change: 1 | -1): void {
     this.expired += change;
     // Past the limit they share one count, which no conversation is named by, so that this map is bounded too.
-    const key = this.#missed.has(conversation) || this.#missed.size < this.#limit ? conversation : "";
+    const key = this.#missed.has(conversation) || this.#missed.size < this.#limit ? conversation : " ";
     this.#missed.set(key, (this.#missed.get(key) ?? 0) + change);
   }
 }

@@ -1,4 +1,5 @@
 import { createHash } from "node:crypto";
+import { type AddressRange, addressOf } from "../address.ts";
 import type { Prompt } from "../prompt.ts";
 import type { Outcome } from "../reply.ts";
 import { type CheckedOptions, defaultConversation } from "../request-options.ts";
@@ -13,6 +14,7 @@ export interface Idempotency {
 
 export interface Result {
   readonly token: string;
+  /** Its address. */
   readonly conversation: string;
   readonly idempotency?: Idempotency;
   outcome?: Outcome;
@@ -29,20 +31,20 @@ export interface Results {
   finish(token: string, outcome: Outcome): void;
   markSeen(result: Result): void;
   /** Tells, open or finished, in the order told. */
-  uncollected(conversation: string | undefined): { token: string }[];
+  uncollected(range: AddressRange): { token: string }[];
   /** Of what `uncollected` gave, those that are finished and that nobody else has collected. */
   collect(told: { token: string }[]): Finished[];
   /** How many have expired since a drain last asked. */
-  takeMissed(conversation: string | undefined): number;
+  takeMissed(range: AddressRange): number;
 }
 
 export function idempotencyOf(
   prompt: Prompt,
-  { idempotencyKey, ephemeral, conversation }: CheckedOptions,
+  { idempotencyKey, ephemeral, conversation, tenant }: CheckedOptions,
 ): Idempotency | undefined {
   if (idempotencyKey === undefined) return undefined;
   return {
-    key: JSON.stringify([ephemeral ? null : (conversation ?? defaultConversation), idempotencyKey]),
+    key: JSON.stringify([addressOf(tenant, ephemeral ? "" : (conversation ?? defaultConversation)), idempotencyKey]),
     digest: createHash("sha256").update(JSON.stringify(prompt)).digest("base64"),
   };
 }

@@ -11,7 +11,7 @@ import type { Directory } from "./directory.ts";
 export interface Services {
   readonly clock: Clock;
   readonly telemetry: Telemetry;
-  readonly peers: Peers;
+  peersFor(tenant: string | undefined): Peers;
   readonly directory: Directory;
   readonly approvals: Approvals;
   readonly deadlocks: Deadlocks;

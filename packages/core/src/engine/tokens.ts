@@ -14,3 +14,6 @@ export class Tokens {
     return /^[1-9]\d*$/.test(number) && Number(number) <= this.count;
   }
 }
+
+/** Its place in its ensemble's order of acceptance. */
+export const numberOf = (token: string): number => Number(token.slice(token.lastIndexOf("-") + 1)) || 0;

@@ -4,6 +4,7 @@ import type { BackendEvent, MemberEvent, TurnEvent } from "../events.ts";
 import type { Prompt } from "../prompt.ts";
 import type { Citation } from "../reply.ts";
 import type { TurnRecord } from "../status.ts";
+import type { Place } from "../telemetry.ts";
 import { addUsage, noUsage, type Usage } from "../usage.ts";
 import type { Dispatch } from "./dispatch.ts";
 import { type LedgerEntry, summaryOf } from "./ledger.ts";
@@ -46,14 +47,9 @@ export class TurnLog {
     return this.#top.request;
   }
 
-  get place(): { ensemble: string; conversation: string; token: string; agent: string } {
+  get place(): Place & { token: string; agent: string } {
     const { request, agent } = this.#top;
-    return {
-      ensemble: request.conversation.ensembleName,
-      conversation: request.conversation.id,
-      token: request.token,
-      agent,
-    };
+    return { token: request.token, agent, ...request.conversation.place };
   }
 
   /** For a nested member, whose events are passed on but whose members' turns are the ones that count. */
@@ -93,8 +89,7 @@ export class TurnLog {
       event.type === "text" && event.final && !answers ? { type: "text", text: event.text } : event;
     // The spread goes last: V8 is several times slower at adding fields to a copy, and this runs for every delta.
     const sourced: MemberEvent = { token: request.token, agent, turn: this.#number, step, ...told };
-    const { ensembleName: ensemble, id: conversation } = request.conversation;
-    if (heard) telemetry.emit("turn.event", { ensemble, conversation, event: sourced });
+    if (heard) telemetry.emit("turn.event", { event: sourced, ...request.conversation.place });
     for (const read of request.readers ?? []) read(sourced);
   }
 

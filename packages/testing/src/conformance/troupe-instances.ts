@@ -87,6 +87,28 @@ export const instanceChecks: Checks = {
     );
   },
 
+  async "requests are on record, open or settled, newest first, until their conversation is reset"({
+    troupe,
+    started,
+  }) {
+    const { token } = await troupe.ask("pipeline", "gone", { ephemeral: true });
+    await troupe.ask("pipeline", "mine", { conversation: "ann" });
+    const open = await troupe.tell("pipeline", "hang");
+    await started("hang");
+    const record = await troupe.request("pipeline", token);
+    assert.deepEqual([record.status, record.turns.map(({ prompt }) => prompt)], ["completed", ["gone", "GONE again"]]);
+    assert.equal((await troupe.request("pipeline", open)).status, "pending");
+    const first = await troupe.requests("pipeline", { limit: 2 });
+    const second = await troupe.requests("pipeline", { after: first.next });
+    assert.deepEqual(
+      [first, second].map(({ items }) => items.map(({ prompt }) => prompt)),
+      [["hang", "mine"], ["gone"]],
+    );
+    await troupe.reset("pipeline", { conversation: "ann" });
+    await failsAs("expired", troupe.request("pipeline", first.items[1]?.token ?? ""));
+    await failsAs("not_found", troupe.request("pipeline", "no-such-1"));
+  },
+
   async "status counts requests and spending"({ troupe, started }) {
     await troupe.ask("solo", "paid");
     await troupe.tell("solo", "hang");
