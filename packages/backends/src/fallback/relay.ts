@@ -6,19 +6,15 @@ import {
   TroupeError,
   type Turn,
 } from "@troupe/core";
+import { type Ending, runLeg } from "../leg.ts";
+import { isModelBackend } from "../model/backend.ts";
 import { openingOf, type Transcript, withCallsAnswered } from "../model/transcript.ts";
-import { type Ending, runLeg } from "./leg.ts";
 import { callNote, resultNote, retold } from "./retelling.ts";
+import { type ChainSession, readSession, savedForm, slotOf, withTranscript } from "./session.ts";
 
 export interface Configured {
   backend: Backend;
   options: BackendOptions;
-}
-
-/** Model backends share the transcript. Any other keeps its own session, and is told the turns that it missed. */
-export interface Session {
-  transcript: Transcript;
-  own: Record<number, { session: unknown; heard: number }>;
 }
 
 /** The provider's fault, and not the prompt's: a refusal or an invalid answer does not move on. */
@@ -35,23 +31,27 @@ const providerFaults: ReadonlySet<ErrorCode> = new Set([
 
 /** One turn, handed from backend to backend until one of them ends it. */
 export class Relay {
-  readonly #turn: Turn<BackendOptions, Session | Transcript>;
-  #session: Session;
+  readonly #turn: Turn;
+  readonly #chain: readonly Configured[];
+  #session: ChainSession;
   /** Whether the transcript holds this turn's messages, and whether it ends in the middle of this turn's tool calls. */
   #progress: "none" | "told" | "midTurn" = "none";
   #streamed = false;
 
-  constructor(turn: Turn<BackendOptions, Session | Transcript>) {
+  constructor(turn: Turn, chain: readonly Configured[]) {
     this.#turn = turn;
-    const { session = [] } = turn;
-    this.#session = "transcript" in session ? session : { transcript: session, own: {} };
+    this.#chain = chain;
+    this.#session = readSession(
+      turn.session,
+      chain.map(({ backend }) => backend),
+    );
   }
 
-  async run(chain: Configured[]): Promise<void> {
+  async run(): Promise<void> {
     const turn = this.#turn;
     const errors: TroupeError[] = [];
     let lastTried: TroupeError | undefined;
-    for (const [position, link] of chain.entries()) {
+    for (const [position, link] of this.#chain.entries()) {
       const last = errors.at(-1);
       if (last) {
         if (this.#streamed) turn.emit({ type: "discard" });
@@ -60,9 +60,13 @@ export class Relay {
         const name = link.options.model ?? link.backend.name;
         turn.emit({ type: "warning", message: `"${turn.agent}" falls back to ${name}. ${last.message}` });
       }
-      const unavailable = await link.backend.unavailable?.(link.options);
+      // Recorded, so that a turn that runs again takes the road on which its tools have already run.
+      const { unavailable } = await turn.record(`fallback${position}.unavailable`, async () => ({
+        unavailable: (await link.backend.unavailable?.(link.options))?.toJSON(),
+      }));
+      turn.signal.throwIfAborted();
       if (unavailable) {
-        errors.push(unavailable);
+        errors.push(TroupeError.fromJSON(unavailable));
         continue;
       }
       const ending = await this.#runLeg(link, position);
@@ -76,23 +80,24 @@ export class Relay {
   }
 
   #runLeg({ backend, options }: Configured, position: number): Promise<Ending> {
-    const keyPrefix = position === 0 ? "" : `fallback${position}:`;
+    const name = position === 0 ? undefined : `fallback${position}`;
     const messages = this.#progress === "none" ? this.#turn.messages : [];
-    if (!isModelBackend(backend)) return this.#runOwn({ backend, options }, position, keyPrefix);
+    if (!isModelBackend(backend)) return this.#runOwn({ backend, options }, position, name);
     const checkpoint = (transcript: Transcript) => {
       this.#progress = "midTurn";
-      this.#save({ transcript, own: afterTrimming(this.#session, transcript) });
+      this.#save(withTranscript(this.#session, transcript));
     };
     const own = { options, messages, session: this.#session.transcript, checkpoint, emit: this.#pass };
     const carrier = this.#progress === "midTurn" ? { ...backend, run: backend.resume } : backend;
-    return runLeg(this.#turn, own, keyPrefix, carrier);
+    return runLeg(carrier, { ...this.#turn, ...own }, name);
   }
 
-  async #runOwn({ backend, options }: Configured, position: number, keyPrefix: string): Promise<Ending> {
+  async #runOwn({ backend, options }: Configured, position: number, name?: string): Promise<Ending> {
     const { prompt } = this.#turn;
     const before = withCallsAnswered(this.#session.transcript);
     const given = this.#progress === "none" ? this.#turn.messages : [];
-    const { session, heard = 0 } = this.#session.own[position] ?? {};
+    const slot = slotOf(backend, position);
+    const { session, heard = 0 } = this.#session.own[slot] ?? {};
     const opened = openingOf(before, { messages: given, prompt });
     /** Its tool calls, so that whoever comes next does not repeat them. */
     const notes: string[] = [];
@@ -100,7 +105,7 @@ export class Relay {
     const keep = (transcript: Transcript) => {
       // A fallback that keeps no session is told everything each time.
       const own = { session: saved, heard: saved === undefined && position > 0 ? 0 : transcript.length };
-      this.#save({ transcript, own: { ...this.#session.own, [position]: own } });
+      this.#save({ transcript, own: { ...this.#session.own, [slot]: own } });
       this.#progress = "told";
     };
     const emit = (event: BackendEvent) => {
@@ -114,7 +119,7 @@ export class Relay {
       keep(opened.slice(0, -1));
     };
     const messages = [...retold(before.slice(heard)), ...given];
-    const ending = await runLeg(this.#turn, { options, messages, session, checkpoint, emit }, keyPrefix, backend);
+    const ending = await runLeg(backend, { ...this.#turn, options, messages, session, checkpoint, emit }, name);
     const text = ending.type === "result" ? ending.text : notes.join("\n");
     if (ending.type === "result" || text) keep([...opened, { role: "assistant", text }]);
     return ending;
@@ -126,26 +131,10 @@ export class Relay {
     this.#turn.emit(event);
   };
 
-  #save(changes: Partial<Session>): void {
-    this.#session = { ...this.#session, ...changes };
-    // Among models it is the bare transcript, so that a stored conversation outlives adding or removing a fallback.
-    this.#turn.checkpoint(Object.keys(this.#session.own).length === 0 ? this.#session.transcript : this.#session);
+  #save(session: ChainSession): void {
+    this.#session = session;
+    this.#turn.checkpoint(savedForm(session, this.#chain[0]?.backend));
   }
-}
-
-/** A model may have trimmed the front of the transcript, which moves the place up to which each backend has heard it. */
-function afterTrimming({ transcript: before, own }: Session, transcript: Transcript): Session["own"] {
-  if (Object.values(own).every(({ heard }) => before[heard - 1] === transcript[heard - 1])) return own;
-  const kept = new Set(transcript);
-  const moved = Object.entries(own).map(([position, { session, heard }]) => [
-    position,
-    { session, heard: before.slice(0, heard).filter((entry) => kept.has(entry)).length },
-  ]);
-  return Object.fromEntries(moved);
-}
-
-export function isModelBackend(backend: Backend): backend is Backend & { resume(turn: Turn): Promise<void> } {
-  return "resume" in backend;
 }
 
 /** One error with the code of `chief`, whose message tells of them all. */

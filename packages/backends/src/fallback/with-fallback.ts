@@ -1,10 +1,11 @@
 import type { Backend, BackendOptions } from "@troupe/core";
-import type { Transcript } from "../model/transcript.ts";
-import { type Configured, isModelBackend, Relay, type Session, together } from "./relay.ts";
+import { withRun } from "../with-run.ts";
+import { type Configured, Relay, together } from "./relay.ts";
+import { formatOf, isChainSession } from "./session.ts";
 
 /** One backend that tries `primary`, then each fallback in order, in every turn. Its options are those of `primary`. */
 export function withFallback(primary: Configured, fallbacks: readonly Configured[]): Configured {
-  if (fallbacks.length === 0) return primary;
+  if (fallbacks.length === 0) return { backend: alone(primary.backend), options: primary.options };
   const chains = new WeakMap<BackendOptions, Configured[]>();
   const chainFor = (options: BackendOptions): Configured[] => {
     const chain = chains.get(options) ?? [
@@ -15,16 +16,14 @@ export function withFallback(primary: Configured, fallbacks: readonly Configured
     return chain;
   };
   const all = [primary, ...fallbacks];
-  const backend: Backend<BackendOptions, Session | Transcript> = {
+  const backend: Backend = {
     name: primary.backend.name,
-    sessionFormat: all.every(({ backend }) => isModelBackend(backend))
-      ? primary.backend.sessionFormat
-      : `fallback through ${all.map(({ backend }) => backend.sessionFormat ?? backend.name).join(", ")}`,
+    sessionFormat: formatOf(primary.backend),
     options: primary.backend.options,
     overridable: primary.backend.overridable,
     handlesOutput: all.every(({ backend }) => backend.handlesOutput),
     abortGraceMs: Math.max(...all.map(({ backend }) => backend.abortGraceMs ?? 1000)),
-    run: (turn) => new Relay(turn).run(chainFor(turn.options)),
+    run: (turn) => new Relay(turn, chainFor(turn.options)).run(),
     async unavailable(given) {
       const errors = await Promise.all(chainFor(given).map(({ backend, options }) => backend.unavailable?.(options)));
       return errors.every((error) => error !== undefined) ? together(errors) : undefined;
@@ -39,6 +38,13 @@ export function withFallback(primary: Configured, fallbacks: readonly Configured
     },
   };
   return { backend, options: primary.options };
+}
+
+/** A member with no fallback may still have stored conversations from when it had one. */
+function alone(backend: Backend): Backend {
+  return withRun(backend, (turn) =>
+    isChainSession(turn.session) ? new Relay(turn, [{ backend, options: turn.options }]).run() : backend.run(turn),
+  );
 }
 
 /**

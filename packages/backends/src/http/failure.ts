@@ -24,7 +24,7 @@ const impliedStatuses: readonly (readonly [RegExp, number])[] = [
 const outOfCredit =
   /insufficient.(quota|balance|credit|funds)|credit balance|billing_(error|hard_limit|not_active)|(out of|available|enough) credits|spend(ing)?.limit|^(?!.*RESOURCE_EXHAUSTED).*exceeded your current quota/is;
 const tooLong =
-  /context.(length|window|size)|(prompt|input) is too long|maximum prompt length|too large for model|input token count.*exceeds|reduce the length of the messages|request_too_large/i;
+  /context.(length|window|size|limit)|(prompt|input) (is )?too long|model token limit|prompt (token count.*)?exceeds|maximum prompt length|too large for model|input token count.*exceeds|reduce the length of the messages|request_too_large/i;
 const badKey = /(incorrect|invalid).(x-)?api.?key|api.key.(not valid|invalid)|valid api key/i;
 const filtered = /content_filter|content_policy|invalid_prompt.*(policy|flagged)/i;
 

@@ -1,4 +1,4 @@
-import { type Backend, TroupeError } from "@troupe/core";
+import { type Backend, TroupeError, type Turn } from "@troupe/core";
 import type { HttpClient } from "../http/client.ts";
 import { knowsPrice } from "../price.ts";
 import type { Provider, Providers } from "../providers/providers.ts";
@@ -21,6 +21,12 @@ export interface ModelBackend extends Backend<ModelOptions, Transcript> {
   resume(turn: ModelTurn): Promise<void>;
 }
 
+const sessionFormat = "transcript";
+
+export function isModelBackend(backend: Backend): backend is Backend & { resume(turn: Turn): Promise<void> } {
+  return backend.sessionFormat === sessionFormat && "resume" in backend;
+}
+
 const overridable = ["model", "instructions", "reasoningEffort", "verbosity", "temperature", "maxOutputTokens"];
 
 /** The backend of a provider's members. With `providers`, it reads a model's `provider:` prefix. */
@@ -34,13 +40,12 @@ export function modelBackend({ client, lessons, tools }: Shared, home: Provider,
   };
   const carryOn = async (turn: ModelTurn, transcript: Transcript) => {
     const target = resolve(turn.options);
-    if (target.endpoint.fault) throw target.endpoint.fault;
     await runLoop({ turn, target, client, lessons }, await tools.open(turn.options.tools, turn), transcript);
   };
 
   return {
     name: home.backend,
-    sessionFormat: "transcript",
+    sessionFormat,
     options: schema,
     overridable: overridable.filter((key) => key in schema.shape),
     handlesOutput: true,

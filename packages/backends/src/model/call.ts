@@ -17,7 +17,7 @@ import { merged, serialize } from "../http/wire.ts";
 import { costOf } from "../price.ts";
 import type { Quirk } from "../providers/presets.ts";
 import { exchange, type Failure } from "./exchange.ts";
-import { type Lessons, quirkBehind } from "./lessons.ts";
+import { type Lessons, quirkBehind, wayAroundSchema } from "./lessons.ts";
 import { type Plan, planRequest, type Question, type Trust } from "./request.ts";
 import type { Target } from "./target.ts";
 import type { AssistantEntry } from "./transcript.ts";
@@ -47,6 +47,8 @@ export interface CallResult {
 export async function callModel(context: CallContext, question: Question, deltas: Deltas): Promise<CallResult> {
   const { turn, target, client, lessons } = context;
   const { endpoint, options } = target;
+  // A result like any other, so that a turn that runs again without its key still replays the calls before this one.
+  if (endpoint.fault) return { error: endpoint.fault.toJSON() };
   const quirks = lessons.quirksOf(target);
   const suspected: Quirk[] = [];
   let trust: Trust = "stored";
@@ -82,7 +84,9 @@ export async function callModel(context: CallContext, question: Question, deltas
     const complaint = streamed || decoder.charges().length > 0 ? undefined : failure?.complaint;
     const quirk = complaint && quirkBehind(complaint, target, dialect, encoded);
     const lessTrust: Trust | undefined = complaint && trustAfter(complaint, plan, trust);
-    if (quirk && !quirks.has(quirk) && (quirk === "noChaining" || !lessTrust)) {
+    const wayAround = complaint && wayAroundSchema(complaint, plan.request);
+    if (wayAround) quirks.add(wayAround);
+    else if (quirk && !quirks.has(quirk) && (quirk === "noChaining" || !lessTrust)) {
       quirks.add(quirk);
       suspected.push(quirk);
     } else if (lessTrust) trust = lessTrust;

@@ -1,4 +1,4 @@
-import type { Dialect } from "../dialects/dialect.ts";
+import type { Dialect, ModelRequest } from "../dialects/dialect.ts";
 import type { Complaint } from "../http/failure.ts";
 import type { Wire } from "../http/wire.ts";
 import type { Quirk } from "../providers/presets.ts";
@@ -52,12 +52,21 @@ const symptoms: readonly (readonly [Quirk, RegExp, ...string[]])[] = [
   ["noStrictTools", /\bstrict\b/, "tools"],
   [
     "noSchemaFormat",
-    /^(?!.*invalid schema).*(response_format|json_schema|output.format|output_config\b(?!.effort)|structured output)/is,
+    /response_format|json_schema|output.format|output_config\b(?!.effort)|structured output/i,
     "response_format",
     "text",
     "output_config",
   ],
 ];
+
+const schemaAtFault = /invalid.(json.)?schema|format\.schema|schema is too complex|compiled grammar/i;
+
+/** What to do without when the server takes schemas, but not one of these. That says nothing of the next request's. */
+export function wayAroundSchema({ status, clues }: Complaint, { tools, format }: ModelRequest): Quirk | undefined {
+  if ((status !== 400 && status !== 422) || !schemaAtFault.test(clues)) return undefined;
+  if (format && !/for function|function_parameters/.test(clues)) return "noSchemaFormat";
+  return tools.some(({ strict }) => strict) ? "noStrictTools" : undefined;
+}
 
 /** The quirk that would explain why the server rejected `body`. */
 export function quirkBehind(
@@ -74,6 +83,6 @@ export function quirkBehind(
   if (status === 404) {
     return target.endpoint.guessedVersion && !/model|response.*not.found/i.test(clues) ? "noVersionPath" : undefined;
   }
-  if (!unwelcome.test(clues)) return undefined;
+  if (!unwelcome.test(clues) || schemaAtFault.test(clues)) return undefined;
   return symptoms.find(([, words, ...keys]) => words.test(clues) && keys.some((key) => body[key] !== undefined))?.[0];
 }

@@ -3,21 +3,28 @@ import type { JsonSchema, JsonType } from "./json-schema.ts";
 /** What a provider's strict mode takes. */
 export interface StrictRules {
   keywords: readonly string[];
+  formats: readonly string[];
+  /** The highest `minItems`. */
+  minItems: number;
   recursion: boolean;
   max: { depth: number; properties: number; choices: number; unions: number };
 }
 
 const numeric = ["minimum", "maximum", "exclusiveMinimum", "exclusiveMaximum", "multipleOf"];
-const formats = new Set(["date-time", "time", "date", "duration", "email", "hostname", "ipv4", "ipv6", "uuid"]);
+const formats = ["date-time", "time", "date", "duration", "email", "hostname", "ipv4", "ipv6", "uuid"];
 
 export const strictRules = {
   openai: {
     keywords: ["pattern", "format", "minItems", "maxItems", ...numeric],
+    formats,
+    minItems: Infinity,
     recursion: true,
     max: { depth: 10, properties: 5000, choices: 1000, unions: Infinity },
   },
   anthropic: {
-    keywords: ["format"],
+    keywords: ["format", "minItems"],
+    formats: [...formats, "uri"],
+    minItems: 1,
     recursion: false,
     max: { depth: Infinity, properties: Infinity, choices: Infinity, unions: 16 },
   },
@@ -40,7 +47,7 @@ export function constraintsOf(schema: JsonSchema, type: JsonType, rules: StrictR
   for (const keyword of [...constraintsByType[type], "default"]) {
     const value = schema[keyword];
     if (value === undefined || saysNothingNew(schema, keyword)) continue;
-    if (rules.keywords.includes(keyword) && isPortable(keyword, String(value))) kept[keyword] = value;
+    if (allows(rules, keyword, value)) kept[keyword] = value;
     else told.push(`${keyword}: ${JSON.stringify(value)}`);
   }
   return told.length === 0 ? kept : { ...kept, description: `(${told.join(", ")})` };
@@ -48,12 +55,14 @@ export function constraintsOf(schema: JsonSchema, type: JsonType, rules: StrictR
 
 /** zod bounds every integer, and spells out each format as a long pattern. */
 function saysNothingNew(schema: JsonSchema, keyword: string): boolean {
-  if (keyword === "pattern") return formats.has(String(schema.format)) && String(schema.pattern).length > 60;
+  if (keyword === "pattern") return formats.includes(String(schema.format)) && String(schema.pattern).length > 60;
   return numeric.includes(keyword) && Math.abs(Number(schema[keyword])) === Number.MAX_SAFE_INTEGER;
 }
 
-/** A grammar has no lookarounds, back references or word boundaries. */
-function isPortable(keyword: string, value: string): boolean {
-  if (keyword === "format") return formats.has(value);
-  return keyword !== "pattern" || !/\(\?<?[=!]|\\[1-9kbBpP]/.test(value);
+function allows(rules: StrictRules, keyword: string, value: unknown): boolean {
+  if (!rules.keywords.includes(keyword)) return false;
+  if (keyword === "format") return rules.formats.includes(String(value));
+  if (keyword === "minItems") return Number(value) <= rules.minItems;
+  // A grammar has no lookarounds, back references or word boundaries.
+  return keyword !== "pattern" || !/\(\?<?[=!]|\\[1-9kbBpP]/.test(String(value));
 }

@@ -1,3 +1,4 @@
+import { transformJSONSchema } from "@anthropic-ai/sdk/lib/transform-json-schema";
 import Ajv from "ajv/dist/2020.js";
 import fc from "fast-check";
 import { expect, test } from "vitest";
@@ -98,6 +99,17 @@ test("constraints that a provider refuses move into the description, and still h
   });
   expect(output.wire("anthropic").schema.properties.n).toEqual({ type: "number", description: "(minimum: 1)" });
   expect((await output.parse('{"n":0,"id":"x","to":"a@b.co"}')).problem).toMatch(/^n: .*; id: /);
+});
+
+test.each([
+  ...["date-time", "duration", "uri", "uuid", "regex"].map((format) => ({ type: "string", format })),
+  ...[1, 2].map((minItems) => ({ type: "array", items: { type: "string" }, minItems, maxItems: 3 })),
+  { type: "string", pattern: "^a", minLength: 1 },
+  { type: "number", minimum: 1, multipleOf: 2 },
+])("Anthropic gets the keywords that its own SDK keeps of %j", (field) => {
+  const schema = { type: "object", properties: { field }, required: ["field"] };
+  const keywordsOf = ({ properties }) => Object.keys(properties.field).sort();
+  expect(keywordsOf(compileOutput(schema).wire("anthropic").schema)).toEqual(keywordsOf(transformJSONSchema(schema)));
 });
 
 test.each([

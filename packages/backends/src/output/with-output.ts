@@ -1,5 +1,7 @@
-import type { Backend, BackendEvent, Prompt, ResultEvent, Turn } from "@troupe/core";
+import type { Backend, BackendEvent, Prompt, Turn } from "@troupe/core";
 import { echo } from "../echo.ts";
+import { runLeg } from "../leg.ts";
+import { withRun } from "../with-run.ts";
 import { compileOutput, invalidOutput, maxRepairs, type Output } from "./output.ts";
 
 /** How much of a rejected answer is quoted back. */
@@ -8,20 +10,9 @@ const maxQuoted = 20_000;
 /** Gives structured output to a backend that knows nothing of it: the schema goes in the prompt, and answers are checked. */
 export function withOutput<Options, Session>(backend: Backend<Options, Session>): Backend<Options, Session> {
   if (backend.handlesOutput) return backend;
-  return {
-    ...backend,
-    // Spelt out too, for a backend that is an instance of a class.
-    name: backend.name,
-    options: backend.options,
-    overridable: backend.overridable,
-    abortGraceMs: backend.abortGraceMs,
-    unavailable: backend.unavailable?.bind(backend),
-    knowsPrice: backend.knowsPrice?.bind(backend),
-    delegatesTo: backend.delegatesTo?.bind(backend),
-    release: backend.release?.bind(backend),
-    handlesOutput: true,
-    run: (turn) => (turn.output ? askUntilValid(backend, turn, compileOutput(turn.output)) : backend.run(turn)),
-  };
+  const run = (turn: Turn<Options, Session>) =>
+    turn.output ? askUntilValid(backend, turn, compileOutput(turn.output)) : backend.run(turn);
+  return { ...withRun(backend, run), handlesOutput: true };
 }
 
 async function askUntilValid<Options, Session>(
@@ -32,11 +23,25 @@ async function askUntilValid<Options, Session>(
   // Echo reads no instructions, and its transform should get the caller's text as it is.
   let addition = backend.name === echo.name ? "" : `\n\n${output.instructions}`;
   if (output.warning) turn.emit({ type: "warning", message: output.warning });
-  const memory = { session: turn.session };
+  let { session } = turn;
+  const checkpoint = (saved: Session) => {
+    session = saved;
+    turn.checkpoint(saved);
+  };
 
   for (let repairs = 0; ; repairs++) {
-    const result = await attempt(backend, turnFor(turn, addition, repairs, memory), output);
-    if (!result) return;
+    const attempt = {
+      ...turn,
+      ...previewing(turn, output),
+      prompt: extended(turn.prompt, addition),
+      text: turn.text + addition,
+      // Once the session has moved on, it holds them.
+      messages: session === turn.session ? turn.messages : [],
+      session,
+      checkpoint,
+    };
+    const result = await runLeg(backend, attempt, repairs === 0 ? undefined : `repair${repairs}`);
+    if (result.type === "error") throw result.error;
     // A backend that repeats its prompt must not pass our own words off as its answer.
     const answer =
       result.parsed === undefined ? result.text.replace(addition.trim(), "") : JSON.stringify(result.parsed);
@@ -55,73 +60,21 @@ async function askUntilValid<Options, Session>(
   }
 }
 
-/** One run of the backend, up to its result. Without one, its error has been passed on, or the agent will report its silence. */
-function attempt<Options, Session>(
-  backend: Backend<Options, Session>,
-  turn: Turn<Options, Session>,
-  output: Output,
-): Promise<ResultEvent | undefined> {
-  return new Promise((resolve, reject) => {
-    const { emit: pass, nextStep } = turn;
-    let readPartial = output.partials(pass);
-    let ended = false;
-    const emit = (event: BackendEvent) => {
-      if (ended) return;
-      if (event?.type === "result" && typeof event.text === "string") {
-        ended = true;
-        resolve(event);
-      } else if (event?.type === "text" && typeof event.text === "string") {
-        // No longer `final`: the answer may yet be rejected.
-        pass({ type: "text", text: event.text });
-        readPartial(event.text);
-      } else {
-        ended = event?.type === "error";
-        if (event?.type === "discard") readPartial = output.partials(pass);
-        pass(event);
-      }
-    };
-    const startStep = () => {
-      nextStep();
-      readPartial = output.partials(pass);
-    };
-    const run = async () => {
-      const events = await backend.run(Object.assign(turn, { emit, nextStep: startStep }));
-      if (!events || !(Symbol.asyncIterator in Object(events))) return;
-      for await (const event of events) {
-        emit(event);
-        if (ended || turn.signal.aborted) break;
-      }
-    };
-    run().then(() => resolve(undefined), reject);
-  });
-}
-
-/** The turn as one attempt sees it. Each has its own keys, or a durable engine would replay the rejected answer. */
-function turnFor<Options, Session>(
-  turn: Turn<Options, Session>,
-  addition: string,
-  repairs: number,
-  memory: { session: Session | undefined },
-): Turn<Options, Session> {
-  const own = (key: string) => (repairs === 0 ? key : `${key}.repair${repairs}`);
-  const { token, agent, options, output, clock, emit, nextStep, checkBudget, approve } = turn;
+/** Adds `partial` events to the text of one attempt. */
+function previewing(turn: Pick<Turn, "emit" | "nextStep">, output: Output): Pick<Turn, "emit" | "nextStep"> {
+  let readPartial = output.partials(turn.emit);
   return {
-    ...{ token, agent, options, output, clock, emit, nextStep, checkBudget, approve },
-    id: own(turn.id),
-    prompt: extended(turn.prompt, addition),
-    text: turn.text + addition,
-    // Once the session has moved on, it holds them.
-    messages: memory.session === turn.session ? turn.messages : [],
-    session: memory.session,
-    get signal() {
-      return turn.signal;
+    emit(event: BackendEvent) {
+      if (event?.type === "discard") readPartial = output.partials(turn.emit);
+      if (event?.type !== "text" || typeof event.text !== "string") return turn.emit(event);
+      // No longer `final`: the answer may yet be rejected.
+      turn.emit({ type: "text", text: event.text });
+      readPartial(event.text);
     },
-    checkpoint(session) {
-      memory.session = session;
-      turn.checkpoint(session);
+    nextStep() {
+      turn.nextStep();
+      readPartial = output.partials(turn.emit);
     },
-    record: (key, work) => turn.record(own(key), work),
-    delegate: (ensemble, prompt, { key } = {}) => turn.delegate(ensemble, prompt, { key: key && own(key) }),
   };
 }
 

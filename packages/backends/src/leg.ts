@@ -1,0 +1,44 @@
+import { type Backend, type BackendEvent, runBackend, TroupeError, type Turn } from "@troupe/core";
+
+export type Ending = Extract<BackendEvent, { type: "result" | "error" }>;
+
+/**
+ * Runs one backend as a part of `turn`, and gives its ending in place of passing it on.
+ * Each leg after the first needs a `name`, or a durable engine would hand it the records of another.
+ */
+export function runLeg<Options, Session>(
+  backend: Backend<Options, Session>,
+  turn: Turn<Options, Session>,
+  name?: string,
+): Promise<Ending> {
+  const own = (key: string) => (name ? `${name}:${key}` : key);
+  const failure = (thrown: unknown) => TroupeError.from(thrown, "provider_error", `The ${backend.name} backend failed`);
+  return new Promise((resolve) => {
+    let ended = false;
+    let delegations = 0;
+    const emit = (event: BackendEvent) => {
+      if (ended) return;
+      // The engine is the judge of a malformed event.
+      const ends = event?.type === "error" || (event?.type === "result" && typeof event.text === "string");
+      if (!ends) return turn.emit(event);
+      ended = true;
+      resolve(event.type === "result" ? event : { type: "error", error: failure(event.error) });
+    };
+    const leg: Turn<Options, Session> = {
+      ...turn,
+      id: name ? `${turn.id}.${name}` : turn.id,
+      emit,
+      checkpoint(session) {
+        if (!ended) turn.checkpoint(session);
+      },
+      record: (key, work) => turn.record(own(key), work),
+      delegate: (ensemble, prompt, { key = `#${++delegations}` } = {}) =>
+        turn.delegate(ensemble, prompt, { key: own(key) }),
+    };
+    const drive = async () => {
+      await runBackend(backend, leg);
+      if (!ended) throw new Error("it ended its turn without a result or an error");
+    };
+    drive().catch((error) => emit({ type: "error", error }));
+  });
+}
