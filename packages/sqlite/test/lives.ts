@@ -1,6 +1,7 @@
 import { copyFileSync, existsSync, mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
+import Database from "libsql";
 import { createTroupe } from "troupe";
 import { flush, manualClock } from "troupe/testing";
 import { onTestFinished } from "vitest";
@@ -15,6 +16,16 @@ export function scratchFolder() {
 export function wreckOf(path, copy) {
   for (const suffix of ["", "-wal"]) if (existsSync(path + suffix)) copyFileSync(path + suffix, copy + suffix);
   return copy;
+}
+
+/** Runs SQL on a store that no troupe holds, and gives the rows as arrays. */
+export function rowsOf(path, sql) {
+  const database = new Database(path);
+  try {
+    return database.prepare(sql).raw().all();
+  } finally {
+    database.close();
+  }
 }
 
 /** Successive troupes on one store, and on one clock. */

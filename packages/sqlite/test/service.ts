@@ -1,0 +1,87 @@
+// The program that the tests kill: a troupe on a store, whose calls come over IPC.
+import { createTroupe, defineTool } from "troupe";
+
+const { store, url, forgetsSteps } = JSON.parse(process.argv[2]);
+
+const post = async (path, body) => (await fetch(url + path, { method: "POST", body: JSON.stringify(body) })).text();
+
+const tool = (name, more) =>
+  defineTool({
+    name,
+    input: { shape: { about: "string" } },
+    run: (input, { callId }) => post("/tool", { name, input, callId }),
+    ...more,
+  });
+
+const model = (name, tools = []) => ({
+  name,
+  backend: "openai",
+  api: "chat",
+  baseUrl: `${url}/v1`,
+  model: name,
+  price: { input: "1", output: "2" },
+  tools: [tool("search"), ...tools],
+});
+
+const ensembles = {
+  pool: { strategy: "pool", size: 2, agent: model("clerk", [tool("count")]) },
+  pipeline: { strategy: "pipeline", stages: [model("draft"), model("edit"), model("proof")] },
+  debate: { strategy: "debate", turns: 3, agents: [model("pro"), model("con")], judge: model("judge") },
+  consensus: {
+    strategy: "consensus",
+    verdicts: ["yes", "no"],
+    // Which votes an early stop cancels is a race, even in a run that nothing disturbs.
+    earlyStop: false,
+    agents: [model("a"), model("b"), model("c")],
+  },
+  supervisor: { strategy: "supervisor", coordinator: model("planner"), worker: model("hand") },
+  nested: {
+    strategy: "pipeline",
+    stages: [model("brief", [{ ensemble: "pool" }]), { name: "inner", ensemble: "pipeline" }],
+  },
+  approval: { agent: model("cashier", [tool("pay", { needsApproval: true })]) },
+  echo: { agent: { backend: "echo" } },
+  /** Answers when the test's server does, and dies of one word. */
+  relay: {
+    agent: {
+      backend: "echo",
+      async transform(text) {
+        const answer = await post("/relay", text);
+        if (answer === "die") process.kill(process.pid, "SIGKILL");
+        return answer;
+      },
+    },
+  },
+};
+
+/** A fault, put in to show that the kill test sees it. */
+const withoutRecords = (backend) => ({
+  ...backend,
+  run: (turn) => backend.run(Object.create(turn, { record: { value: (_, work) => work() } })),
+});
+
+process.on("disconnect", () => process.exit(1));
+process.send({ event: "starting" });
+const starting = createTroupe({ store, ensembles }, { env: {}, ...(forgetsSteps && { wrapBackend: withoutRecords }) });
+
+process.on("message", async ({ id, method, args }) => {
+  try {
+    process.send({ id, value: await (await starting)[method](...args) });
+  } catch ({ code, message, retryable }) {
+    process.send({ id, error: { code, message, retryable } });
+  }
+});
+
+starting.then(
+  async (troupe) => {
+    const askPerson = async ({ id, input }) => {
+      await troupe.decide(id, { approve: true, reason: await post("/person", { input }) });
+    };
+    troupe.on("warning", ({ message }) => process.send({ event: "warning", message }));
+    troupe.on("approval.requested", askPerson);
+    // One that is requested while this list is read comes both ways, and only its first decision counts.
+    for (const approval of await troupe.approvals()) askPerson(approval).catch(() => {});
+  },
+  // Every call reports it.
+  () => {},
+);
