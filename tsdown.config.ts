@@ -18,6 +18,8 @@ export default defineConfig([
     ...shared,
     entry: {
       index: "packages/troupe/src/index.ts",
+      server: "packages/server/src/index.ts",
+      client: "packages/server/src/client/index.ts",
       testing: "packages/testing/src/index.ts",
     },
     // By path: through node_modules, TypeScript takes a workspace for a library and writes no declarations for it.

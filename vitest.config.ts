@@ -7,6 +7,8 @@ export default defineConfig({
   resolve: {
     alias: [
       { find: /^troupe$/, replacement: source("troupe") },
+      { find: /^troupe\/server$/, replacement: source("server") },
+      { find: /^troupe\/client$/, replacement: source("server").replace(/index\.ts$/, "client/index.ts") },
       { find: "troupe/testing", replacement: source("testing") },
     ],
   },

@@ -1,0 +1,130 @@
+import type { IncomingMessage } from "node:http";
+import { type PromptInput, parseInput, type RequestOptions, type StreamEvent, TroupeError } from "@troupe/core";
+import type { HostedTroupe } from "@troupe/troupe";
+import type { z } from "zod";
+import { readJson } from "./door/body.ts";
+import { type Chunks, pacedBody } from "./door/streaming.ts";
+import { Failure, failureOf, refusal } from "./failure.ts";
+import { admit, guardTroupe } from "./guard/guard.ts";
+import type { Settings } from "./options.ts";
+import { succeedsWithin } from "./within.ts";
+
+export interface StreamFormat {
+  contentType: string;
+  /** Bytes that the protocol's clients pass over. */
+  keepAlive?: string;
+  /** The last chunk, if the source throws after the status has gone out. */
+  onError(failure: Failure): string;
+  status?: number;
+  headers?: Record<string, string>;
+}
+
+/** Long enough for a refusal to come back with its own status, and short enough for any client to wait. */
+const acceptanceMs = 500;
+
+/** One HTTP request, from its arrival until the last byte of its response. */
+export class Call {
+  readonly request: Request;
+  readonly incoming: IncomingMessage | undefined;
+  readonly settings: Settings;
+  /** `undefined` for the owner. */
+  tenant: string | undefined;
+  /** What went wrong, for the log. */
+  failure: Failure | undefined;
+  isStreaming = false;
+
+  readonly #controller = new AbortController();
+  readonly #ended: (() => void)[] = [];
+  #view: HostedTroupe | undefined;
+  #guarded: HostedTroupe | undefined;
+
+  constructor(request: Request, incoming: IncomingMessage | undefined, settings: Settings) {
+    this.request = request;
+    this.incoming = incoming;
+    this.settings = settings;
+    const leave = () => this.abort(new TroupeError("cancelled", "The client disconnected."));
+    if (request.signal.aborted) leave();
+    request.signal.addEventListener("abort", leave);
+    this.onEnd(() => request.signal.removeEventListener("abort", leave));
+  }
+
+  /** Aborts when the client disconnects or stops reading, and when the server stops waiting for this call. */
+  get signal(): AbortSignal {
+    return this.#controller.signal;
+  }
+
+  /** The caller's view. Whatever it is asked, told or started passes the guard first. */
+  get troupe(): HostedTroupe {
+    this.#guarded ??= guardTroupe(this.#admitted(), this.settings, this.signal);
+    return this.#guarded;
+  }
+
+  /** The JSON body, within the size limit. It can be read once. */
+  async body<Value>(schema: z.ZodType<Value>): Promise<Value> {
+    return parseInput(schema, await readJson(this.request, this.settings.maxBodyBytes), "request");
+  }
+
+  /**
+   * `troupe.stream` under this call's signal, but submitted now: a request that is refused, or fails at once,
+   * rejects here, while the status can still say so.
+   */
+  async openStream(name: string, prompt: PromptInput, options?: RequestOptions): Promise<AsyncIterable<StreamEvent>> {
+    const admitted = await admit(prompt, options, this.settings, this.signal);
+    const events = this.#admitted().stream(name, admitted.prompt, { ...admitted.options, signal: this.signal });
+    this.onEnd(() => void events.return?.());
+    const first = events.next();
+    await succeedsWithin(acceptanceMs, first);
+    return (async function* () {
+      for (let read = await first; !read.done; read = await events.next()) yield read.value;
+    })();
+  }
+
+  /** A streamed response, with keep-alives and back-pressure. The call stays open until it ends. */
+  stream(chunks: Chunks, { contentType, keepAlive, onError, status, headers }: StreamFormat): Response {
+    this.isStreaming = true;
+    const body = pacedBody(chunks, {
+      keepAlive,
+      keepAliveMs: this.settings.keepAliveMs,
+      stallTimeoutMs: this.settings.stallTimeoutMs,
+      onError: (thrown) => onError(this.fail(thrown)),
+      onLeave: () => {
+        this.abort(new TroupeError("cancelled", "The client stopped reading."));
+        this.fail(this.signal.reason);
+        if (this.incoming?.httpVersionMajor === 1) this.incoming.socket.destroy();
+      },
+      onEnd: () => this.end(),
+    });
+    const unbuffered = { "cache-control": "no-store, no-transform", "x-accel-buffering": "no" };
+    return new Response(body, { status, headers: { ...headers, ...unbuffered, "content-type": contentType } });
+  }
+
+  /** Notes what was thrown, and gives what the client may be told of it. */
+  fail(thrown: unknown): Failure {
+    const isOurAbort = this.signal.aborted && thrown instanceof TroupeError && thrown.code === "cancelled";
+    this.failure = failureOf(isOurAbort ? this.signal.reason.with({ partial: thrown.partial }) : thrown);
+    if (!(thrown instanceof TroupeError || thrown instanceof Failure)) this.failure.cause = thrown;
+    return this.failure;
+  }
+
+  admitTo(troupe: HostedTroupe, tenant: string | undefined): void {
+    this.tenant = tenant;
+    this.#view = tenant === undefined ? troupe : troupe.forTenant(tenant);
+  }
+
+  abort(reason: TroupeError): void {
+    this.#controller.abort(reason);
+  }
+
+  onEnd(callback: () => void): void {
+    this.#ended.push(callback);
+  }
+
+  end(): void {
+    for (const callback of this.#ended.splice(0)) callback();
+  }
+
+  #admitted(): HostedTroupe {
+    if (this.#view) return this.#view;
+    throw refusal(401, "auth", "A public route has no troupe.");
+  }
+}

@@ -1,0 +1,40 @@
+/** Ends a text before the first stop sequence that it completes, however it is split into pieces. */
+export class StopSequences {
+  readonly #sequences: readonly string[];
+  #held = "";
+  #stopped = false;
+
+  constructor(sequences: readonly string[]) {
+    this.#sequences = sequences.filter(Boolean);
+  }
+
+  get stopped(): boolean {
+    return this.#stopped;
+  }
+
+  /** What is now known to come before any stop sequence. */
+  push(piece: string): string {
+    if (this.#sequences.length === 0) return piece;
+    if (this.#stopped) return "";
+    const text = this.#held + piece;
+    const [first] = this.#sequences
+      .map((sequence) => ({ start: text.indexOf(sequence), length: sequence.length }))
+      .filter(({ start }) => start >= 0)
+      .sort((a, b) => a.start + a.length - (b.start + b.length) || a.start - b.start);
+    this.#stopped = first !== undefined;
+    const safe = first?.start ?? Math.min(...this.#sequences.map((sequence) => possibleStart(text, sequence)));
+    this.#held = first ? "" : text.slice(safe);
+    return text.slice(0, safe);
+  }
+
+  /** What was held back as the beginning of a sequence that never came. */
+  end(): string {
+    return this.#held;
+  }
+}
+
+function possibleStart(text: string, sequence: string): number {
+  let start = Math.max(text.length - sequence.length + 1, 0);
+  while (start < text.length && !sequence.startsWith(text.slice(start))) start++;
+  return start;
+}

@@ -1,0 +1,56 @@
+import { type Failure, refusal } from "../failure.ts";
+
+/** Recursive code further in would run out of stack. */
+const maxDepth = 128;
+
+export const tooLarge = (limit: number): Failure =>
+  refusal(
+    413,
+    "invalid_input",
+    `The body is larger than ${limit} bytes. Send less, or raise the server's maxBodyBytes.`,
+  );
+
+/** An empty body is `{}`. The content type is not looked at, since `curl -d` sends a wrong one. */
+export async function readJson(request: Request, limit: number): Promise<unknown> {
+  const encoding = request.headers.get("content-encoding") ?? "identity";
+  if (encoding !== "identity") throw refusal(415, "invalid_input", "The body is compressed. Send plain JSON.");
+  if (request.bodyUsed) {
+    throw refusal(500, "invalid_config", "Other middleware has read the body. Mount this handler before it.");
+  }
+  const bytes = await readBytes(request, limit);
+  const value = bytes.length === 0 ? {} : parse(bytes);
+  if (isDeeperThan(maxDepth, value)) throw refusal(400, "invalid_input", `The body nests deeper than ${maxDepth}.`);
+  return value;
+}
+
+async function readBytes({ body }: Request, limit: number): Promise<Buffer> {
+  const chunks: Uint8Array[] = [];
+  let size = 0;
+  try {
+    // Cancelling would close the connection before the refusal is sent.
+    for await (const chunk of body?.values({ preventCancel: true }) ?? []) {
+      size += chunk.length;
+      if (size > limit) break;
+      chunks.push(chunk);
+    }
+  } catch {
+    throw refusal(400, "cancelled", "The body was cut off.");
+  }
+  if (size > limit) throw tooLarge(limit);
+  return Buffer.concat(chunks);
+}
+
+const utf8 = new TextDecoder("utf-8", { fatal: true });
+
+function parse(bytes: Buffer): unknown {
+  try {
+    return JSON.parse(utf8.decode(bytes));
+  } catch {
+    throw refusal(400, "invalid_input", "The body is not valid JSON in UTF-8.");
+  }
+}
+
+function isDeeperThan(depth: number, value: unknown): boolean {
+  if (typeof value !== "object" || value === null) return false;
+  return depth === 0 || Object.values(value).some((inner) => isDeeperThan(depth - 1, inner));
+}

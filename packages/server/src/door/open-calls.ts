@@ -1,0 +1,55 @@
+import { TroupeError } from "@troupe/core";
+import type { Call } from "../call.ts";
+import { Failure, refusal } from "../failure.ts";
+import { succeedsWithin } from "../within.ts";
+
+const stopped = () => new TroupeError("stopped", "The server is shutting down. Try again soon.", { retryable: true });
+
+/** How long an aborted call has to tell its client why. */
+const lastWordsMs = 1000;
+
+/** The calls under way: how many there may be, and how they end when the server does. */
+export class OpenCalls {
+  readonly #calls = new Set<Call>();
+  readonly #limit: number;
+  readonly #whenEmpty: (() => void)[] = [];
+  #isClosing = false;
+
+  constructor(limit: number) {
+    this.#limit = limit;
+  }
+
+  get size(): number {
+    return this.#calls.size;
+  }
+
+  assertOpen(): void {
+    if (this.#isClosing) throw new Failure(503, stopped());
+  }
+
+  add(call: Call): void {
+    this.assertOpen();
+    if (this.size >= this.#limit) {
+      throw refusal(429, "overloaded", `The server has ${this.#limit} calls open, its maxOpenCalls. Try again soon.`);
+    }
+    this.#calls.add(call);
+    call.onEnd(() => {
+      this.#calls.delete(call);
+      if (this.size === 0) for (const resolve of this.#whenEmpty.splice(0)) resolve();
+    });
+  }
+
+  stopAdmitting(): void {
+    this.#isClosing = true;
+  }
+
+  async finish(graceMs: number): Promise<void> {
+    if (await succeedsWithin(graceMs, this.#empty())) return;
+    for (const call of this.#calls) call.abort(stopped().with({ retryable: false }));
+    await succeedsWithin(lastWordsMs, this.#empty());
+  }
+
+  #empty(): Promise<void> {
+    return new Promise((resolve) => (this.size === 0 ? resolve() : this.#whenEmpty.push(resolve)));
+  }
+}

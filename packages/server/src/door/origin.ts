@@ -1,0 +1,60 @@
+import { isIP } from "node:net";
+import { refusal } from "../failure.ts";
+import type { Settings } from "../options.ts";
+
+/**
+ * Keeps web pages out: one from elsewhere by its Origin, one whose name has been pointed at this machine by its Host.
+ * Gives the CORS headers for a page that is allowed.
+ */
+export function checkSource(request: Request, { allowedHosts, allowedOrigins }: Settings): Record<string, string> {
+  const { headers } = request;
+  const host = (headers.get("host") ?? new URL(request.url).host).toLowerCase();
+  if (!isAllowedHost(host, allowedHosts)) {
+    const named = JSON.stringify(host.slice(0, 100));
+    throw refusal(403, "auth", `This server does not answer to the host ${named}. Add it to allowedHosts.`);
+  }
+  const origin = headers.get("origin");
+  if (origin !== null && allowedOrigins.includes(origin)) {
+    return {
+      "access-control-allow-origin": origin,
+      "access-control-allow-credentials": "true",
+      "access-control-expose-headers": "retry-after, x-should-retry, mcp-session-id",
+      vary: "origin",
+    };
+  }
+  if (origin === null ? isForeignEmbed(headers) : !isOwnOrigin(origin, host)) {
+    throw refusal(403, "auth", "A web page from another origin may not call this server. Add it to allowedOrigins.");
+  }
+  return {};
+}
+
+/** An address is safe: only a name can be pointed somewhere else. */
+function isAllowedHost(host: string, allowed: readonly string[]): boolean {
+  const [, bracketed, name] = /^(?:\[([\da-f:.]+)\]|([\w.-]+?)\.?)(?::\d+)?$/.exec(host) ?? [];
+  if (isIP(bracketed ?? name ?? "")) return true;
+  if (name === undefined) return false;
+  const matches = (pattern: string) => (pattern.startsWith("*") ? name.endsWith(pattern.slice(1)) : name === pattern);
+  return matches("localhost") || matches("*.localhost") || allowed.some(matches);
+}
+
+/** The scheme is left out, since a proxy may have ended TLS. */
+function isOwnOrigin(origin: string, host: string): boolean {
+  return origin === `http://${host}` || origin === `https://${host}`;
+}
+
+/** An image or script tag sends no Origin. A link that the user follows is welcome. */
+function isForeignEmbed(headers: Headers): boolean {
+  const site = headers.get("sec-fetch-site");
+  return (site === "cross-site" || site === "same-site") && headers.get("sec-fetch-dest") !== "document";
+}
+
+export function preflight(request: Request): Response {
+  return new Response(null, {
+    status: 204,
+    headers: {
+      "access-control-allow-methods": "GET, POST, DELETE",
+      "access-control-allow-headers": request.headers.get("access-control-request-headers") ?? "",
+      "access-control-max-age": "600",
+    },
+  });
+}

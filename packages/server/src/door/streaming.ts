@@ -1,0 +1,83 @@
+export type Chunks = AsyncIterable<string | Uint8Array>;
+
+interface Pacing {
+  /** Sent when the source has been silent for `keepAliveMs`. */
+  keepAlive: string | undefined;
+  keepAliveMs: number;
+  stallTimeoutMs: number;
+  /** The last words, if the source throws. */
+  onError(thrown: unknown): string;
+  /** The reader has gone, or has stopped reading. */
+  onLeave(): void;
+  onEnd(): void;
+}
+
+/** A response body that takes a chunk from its source only when the reader wants one, so that nothing piles up here. */
+export function pacedBody(chunks: Chunks, pacing: Pacing): ReadableStream<Uint8Array> {
+  const source = chunks[Symbol.asyncIterator]();
+  let controller: ReadableStreamDefaultController<Uint8Array>;
+  let isWanted = false;
+  let isEnded = false;
+  let isTaking = false;
+  let lastMove = performance.now();
+
+  const watch = setInterval(onTick, Math.min(pacing.keepAliveMs, pacing.stallTimeoutMs) / 2).unref();
+
+  function onTick(): void {
+    const quietMs = performance.now() - lastMove;
+    if (isWanted && pacing.keepAlive && quietMs >= pacing.keepAliveMs / 2) send(pacing.keepAlive);
+    else if (!isWanted && quietMs >= pacing.stallTimeoutMs) {
+      leave();
+      controller.close();
+    }
+  }
+
+  function send(chunk: string | Uint8Array): void {
+    isWanted = false;
+    lastMove = performance.now();
+    controller.enqueue(typeof chunk === "string" ? Buffer.from(chunk) : chunk);
+  }
+
+  function end(): void {
+    isEnded = true;
+    clearInterval(watch);
+    pacing.onEnd();
+  }
+
+  function leave(): void {
+    if (isEnded) return;
+    pacing.onLeave();
+    end();
+    Promise.resolve(source.return?.()).catch(() => {});
+  }
+
+  /** Not awaited by `pull`, which has to be called again after a keep-alive. */
+  async function take(): Promise<void> {
+    isTaking = true;
+    try {
+      const read = await source.next();
+      isTaking = false;
+      if (isEnded) return;
+      if (!read.done) return send(read.value);
+    } catch (thrown) {
+      if (isEnded) return;
+      send(pacing.onError(thrown));
+    }
+    end();
+    controller.close();
+  }
+
+  return new ReadableStream(
+    {
+      start(given) {
+        controller = given;
+      },
+      pull() {
+        isWanted = true;
+        if (!isTaking) void take();
+      },
+      cancel: leave,
+    },
+    { highWaterMark: 0 },
+  );
+}

@@ -1,0 +1,72 @@
+import { type ErrorCode, TroupeError } from "@troupe/core";
+
+/** `auth` and `quota` are the provider's word on this server's key, so the caller must not take them for its own. */
+export const statusByCode: Readonly<Record<ErrorCode, number>> = {
+  invalid_config: 400,
+  invalid_input: 400,
+  context_overflow: 400,
+  not_found: 404,
+  already_exists: 409,
+  halted: 409,
+  expired: 410,
+  skipped: 422,
+  budget_exceeded: 422,
+  refused: 422,
+  truncated: 422,
+  max_steps: 422,
+  overloaded: 429,
+  rate_limited: 429,
+  cancelled: 499,
+  agent_crashed: 500,
+  strategy_failed: 500,
+  store_error: 500,
+  auth: 502,
+  quota: 502,
+  provider_error: 502,
+  connection: 502,
+  invalid_output: 502,
+  stopped: 503,
+  timeout: 504,
+};
+
+interface FailureDetails {
+  headers?: Record<string, string>;
+  /** A finer code than the error's, for a protocol that has one: `invalid_cursor`. */
+  reason?: string;
+  /** The field of the request that is at fault. */
+  param?: string;
+}
+
+/** An error with its HTTP status. Throw one where the status of the code would be wrong. */
+export class Failure extends Error {
+  readonly status: number;
+  readonly error: TroupeError;
+  readonly details: FailureDetails;
+
+  constructor(status: number, error: TroupeError, details: FailureDetails = {}) {
+    super(error.message);
+    this.status = status;
+    this.error = error;
+    this.details = details;
+  }
+
+  get headers(): Record<string, string> {
+    return {
+      ...(this.status === 429 || this.status === 503 ? { "retry-after": "1" } : {}),
+      // The official SDKs obey this. Left to themselves they would pay for a failed ensemble twice more.
+      "x-should-retry": String(this.error.retryable),
+      ...this.details.headers,
+    };
+  }
+}
+
+export function refusal(status: number, code: ErrorCode, message: string, details?: FailureDetails): Failure {
+  return new Failure(status, new TroupeError(code, message), details);
+}
+
+/** What we did not expect may hold anything, so the caller is not told its message. */
+export function failureOf(thrown: unknown): Failure {
+  if (thrown instanceof Failure) return thrown;
+  if (thrown instanceof TroupeError) return new Failure(statusByCode[thrown.code] ?? 500, thrown);
+  return refusal(500, "agent_crashed", "The server failed unexpectedly. Its log says where.");
+}

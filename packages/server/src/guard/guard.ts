@@ -1,0 +1,99 @@
+import {
+  listNames,
+  type Message,
+  type PromptInput,
+  type RequestOptions,
+  type StreamEvent,
+  TroupeError,
+} from "@troupe/core";
+import type { HostedTroupe } from "@troupe/troupe";
+import type { Policy } from "../options.ts";
+import { admitAttachments } from "./attachments.ts";
+import { checkOutput } from "./output.ts";
+import { checkSpec } from "./spec.ts";
+
+interface Admitted {
+  prompt: PromptInput;
+  options: RequestOptions;
+}
+
+/** Checks a request that comes from outside, and fetches its attachments where that is allowed. */
+export async function admit(
+  prompt: PromptInput,
+  options: RequestOptions | undefined = {},
+  policy: Policy,
+  signal: AbortSignal | undefined,
+): Promise<Admitted> {
+  const barred = Object.entries(options.overrides ?? {}).find(
+    ([key, value]) => value !== undefined && !policy.allowOverrides.includes(key),
+  );
+  if (barred) {
+    throw new TroupeError(
+      "invalid_input",
+      `A remote caller may not override "${barred[0]}". The server's allowOverrides has: ${listNames(policy.allowOverrides)}.`,
+    );
+  }
+  if (options.output !== undefined) checkOutput(options.output, "output");
+
+  const admitPrompt = admitAttachments(policy, signal);
+  const messages: Message<PromptInput>[] = [];
+  for (const message of options.messages ?? [])
+    messages.push({ ...message, content: await admitPrompt(message.content) });
+  return { prompt: await admitPrompt(prompt), options: options.messages ? { ...options, messages } : options };
+}
+
+/** `troupe` as a remote caller may use it. `signal` gives up fetching for a request that has no signal of its own. */
+export function guardTroupe(troupe: HostedTroupe, policy: Policy, signal?: AbortSignal): HostedTroupe {
+  const admitting =
+    <Result>(submit: (name: string, prompt: PromptInput, options: RequestOptions) => Result) =>
+    async (name: string, input: PromptInput, given?: RequestOptions): Promise<Result> => {
+      const { prompt, options } = await admit(input, given, policy, given?.signal ?? signal);
+      return submit(name, prompt, options);
+    };
+  const forbidden = (what: string) => new TroupeError("auth", `A remote caller may not ${what}.`);
+  const assertMayStart = () => {
+    if (!policy.allowStart) throw forbidden("start or stop ensembles, unless the server has allowStart");
+  };
+
+  const guarded: Partial<Record<keyof HostedTroupe, unknown>> = {
+    ask: admitting((...request) => troupe.ask(...request)),
+    tell: admitting((...request) => troupe.tell(...request)),
+    stream: (name: string, prompt: PromptInput, options?: RequestOptions) =>
+      onFirstRead(() => admitting((...request) => troupe.stream(...request))(name, prompt, options)),
+    async start(spec: unknown) {
+      assertMayStart();
+      await troupe.start(checkSpec(spec));
+    },
+    async stop(name: string) {
+      assertMayStart();
+      await troupe.stop(name);
+    },
+    forTenant: (tenant: string) => guardTroupe(troupe.forTenant(tenant), policy, signal),
+    close: () => Promise.reject(forbidden("close the troupe")),
+  };
+  return new Proxy(troupe, {
+    get(_, key) {
+      const member = Reflect.get(Object.hasOwn(guarded, key) ? guarded : troupe, key);
+      return typeof member === "function" ? member.bind(troupe) : member;
+    },
+  });
+}
+
+type Events = AsyncIterableIterator<StreamEvent>;
+
+/** By hand, because a generator cannot be left while it waits for an event. */
+function onFirstRead(open: () => Promise<Events>): Events {
+  let opened: Promise<Events> | undefined;
+  const events: Events = {
+    [Symbol.asyncIterator]: () => events,
+    async next() {
+      opened ??= open();
+      return (await opened).next();
+    },
+    async return() {
+      await opened?.then((stream) => stream.return?.()).catch(() => {});
+      return { done: true, value: undefined };
+    },
+  };
+  return events;
+}

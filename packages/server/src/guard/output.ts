@@ -1,0 +1,1 @@
+export function checkOutput(_output: unknown, _name: string): void {}

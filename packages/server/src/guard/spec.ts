@@ -1,0 +1,3 @@
+export function checkSpec(_spec: unknown): never {
+  throw new Error("unfinished");
+}

@@ -1,0 +1,78 @@
+import type { IncomingMessage } from "node:http";
+import { durationSchema, parseInput } from "@troupe/core";
+import type { HostedTroupe } from "@troupe/troupe";
+import { z } from "zod";
+import { Call } from "./call.ts";
+import { tooLarge } from "./door/body.ts";
+import { identify } from "./door/identity.ts";
+import { OpenCalls } from "./door/open-calls.ts";
+import { checkSource, preflight } from "./door/origin.ts";
+import { createRouter, type Destination } from "./door/router.ts";
+import { type NodeListener, nodeListener } from "./node.ts";
+import { type HandlerOptions, optionsSchema } from "./options.ts";
+import { compatibleProtocols } from "./protocols.ts";
+
+export interface CloseOptions {
+  /** How long open calls may go on. Default 0. */
+  graceMs?: number;
+  /** Closes the troupe too, and first, so that what its store would keep for the next start is not cancelled. */
+  closeTroupe?: boolean;
+}
+
+/** A standard fetch handler. */
+export interface Handler {
+  (request: Request): Promise<Response>;
+  /** The same, for Node's `http`, Express and Fastify. */
+  node: NodeListener;
+  /** Refuses new calls, lets the open ones finish or fails them as `stopped`, and stops listening to the troupe. */
+  close(options?: CloseOptions): Promise<void>;
+}
+
+const closeSchema = z.strictObject({ graceMs: durationSchema.default(0), closeTroupe: z.boolean().default(false) });
+
+export function createHandler(troupe: HostedTroupe, options: HandlerOptions = {}): Handler {
+  const settings = parseInput(optionsSchema, options, "server options", "invalid_config");
+  const calls = new OpenCalls(settings.maxOpenCalls);
+  const protocols = [...compatibleProtocols()];
+  const route = createRouter(protocols, settings.basePath);
+
+  async function answer(call: Call, { protocol, dispatch }: Destination): Promise<Response> {
+    const { request, incoming } = call;
+    if (request.method === "OPTIONS") return preflight(request);
+    calls.assertOpen();
+    if (!protocol?.isPublic) {
+      call.admitTo(troupe, await identify(request, incoming, settings));
+      calls.add(call);
+    }
+    if (Number(request.headers.get("content-length")) > settings.maxBodyBytes) throw tooLarge(settings.maxBodyBytes);
+    return dispatch(call);
+  }
+
+  async function handle(request: Request, incoming?: IncomingMessage): Promise<Response> {
+    const call = new Call(request, incoming, settings);
+    const destination = route(request);
+    let cors: Record<string, string> = {};
+    let response: Response;
+    try {
+      cors = checkSource(request, settings);
+      response = await answer(call, destination);
+    } catch (thrown) {
+      const failure = call.fail(thrown);
+      const body = destination.protocol?.errorBody(failure) ?? { error: failure.error };
+      response = Response.json(body, { status: failure.status, headers: failure.headers });
+    }
+    for (const [name, value] of Object.entries(cors)) response.headers.set(name, value);
+    if (!call.isStreaming) call.end();
+    return response;
+  }
+
+  async function close(given: CloseOptions = {}): Promise<void> {
+    const { graceMs, closeTroupe } = parseInput(closeSchema, given, "options");
+    calls.stopAdmitting();
+    if (closeTroupe) await troupe.close({ graceMs });
+    await calls.finish(closeTroupe ? 1000 : graceMs);
+    await Promise.all(protocols.map((protocol) => protocol.close?.()));
+  }
+
+  return Object.assign((request: Request) => handle(request), { node: nodeListener(handle), close });
+}

@@ -1,0 +1,43 @@
+import { ProtocolError, ProtocolErrorCode, Server } from "@modelcontextprotocol/server";
+import { listNames, type Troupe, TroupeError } from "@troupe/core";
+import manifest from "../../../../package.json" with { type: "json" };
+import { Progress } from "./progress.ts";
+import { findTool, listTools } from "./tools.ts";
+
+export interface Timing {
+  approvalWaitMs: number;
+  keepAliveMs: number;
+}
+
+const instructions =
+  "Each tool asks an ensemble of agents and waits for its answer. For work that takes minutes, use tell and then poll.";
+
+/** On the SDK's low-level server, because the tools are whichever ensembles are running at the time of the call. */
+export function mcpServer(troupe: Troupe<never>, { approvalWaitMs, keepAliveMs }: Timing): Server {
+  const server = new Server(
+    { name: "troupe", version: manifest.version },
+    { capabilities: { tools: {} }, instructions },
+  );
+  server.setRequestHandler("tools/list", async () => ({ tools: await listTools(troupe) }));
+  server.setRequestHandler("tools/call", async ({ params }, { mcpReq }) => {
+    const run = await findTool(troupe, params.name);
+    if (!run) {
+      const names = listNames((await listTools(troupe)).map(({ name }) => name));
+      throw new ProtocolError(
+        ProtocolErrorCode.InvalidParams,
+        `There is no tool "${params.name}". There are: ${names}.`,
+      );
+    }
+    const progress = new Progress(mcpReq, keepAliveMs);
+    try {
+      return await run(params.arguments, { troupe, signal: mcpReq.signal, progress, approvalWaitMs });
+    } catch (thrown) {
+      if (!(thrown instanceof TroupeError)) throw thrown;
+      // A result and not a protocol error, so that the calling model reads it.
+      return { content: [{ type: "text", text: `${thrown.code}: ${thrown.message}` }], isError: true };
+    } finally {
+      progress.stop();
+    }
+  });
+  return server;
+}

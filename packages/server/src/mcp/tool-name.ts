@@ -1,0 +1,13 @@
+import { createHash } from "node:crypto";
+
+const reserved = new Set(["tell", "poll", "cancel"]);
+/** Narrower than MCP's own rule, because clients hand the name on to model APIs. */
+const usable = /^[\w-]{1,64}$/;
+const derived = /--[\da-f]{8}$/;
+
+/** An ensemble's own name where that can be a tool's. It never depends on which other ensembles there are. */
+export function toolNameOf(ensemble: string): string {
+  if (usable.test(ensemble) && !reserved.has(ensemble) && !derived.test(ensemble)) return ensemble;
+  const words = ensemble.normalize("NFKD").replace(/\p{M}/gu, "").match(/\w+/g) ?? ["ensemble"];
+  return `${words.join("_").slice(0, 40)}--${createHash("sha256").update(ensemble).digest("hex").slice(0, 8)}`;
+}

@@ -1,0 +1,108 @@
+import { randomBytes } from "node:crypto";
+import type { Citation, Message, PromptPart, ToolCall } from "@troupe/core";
+import { z } from "zod";
+import { retoldCall, retoldResult } from "../compat/question.ts";
+
+export const newId = (prefix: string): string => `${prefix}_${randomBytes(16).toString("hex")}`;
+
+const annotationSchema = z.object({
+  type: z.literal("url_citation"),
+  url: z.string(),
+  title: z.string(),
+  start_index: z.int(),
+  end_index: z.int(),
+});
+
+const outputTextSchema = z.object({
+  type: z.literal("output_text"),
+  text: z.string(),
+  annotations: z.array(annotationSchema),
+  logprobs: z.tuple([]),
+});
+
+const contentSchema = z.discriminatedUnion("type", [
+  outputTextSchema,
+  z.object({ type: z.literal("input_text"), text: z.string() }),
+  z.object({ type: z.literal("input_image"), image_url: z.string(), detail: z.literal("auto") }),
+  z.object({
+    type: z.literal("input_file"),
+    filename: z.string().optional(),
+    file_data: z.string().optional(),
+    file_url: z.string().optional(),
+  }),
+]);
+
+const common = { id: z.string(), status: z.enum(["completed", "incomplete"]) };
+
+export const messageItemSchema = z.object({
+  ...common,
+  type: z.literal("message"),
+  role: z.enum(["system", "developer", "user", "assistant"]),
+  content: z.array(contentSchema),
+});
+
+/** An item as it is served and kept. */
+export const itemSchema = z.discriminatedUnion("type", [
+  messageItemSchema,
+  z.object({
+    ...common,
+    type: z.literal("function_call"),
+    call_id: z.string(),
+    name: z.string(),
+    arguments: z.string(),
+  }),
+  z.object({ ...common, type: z.literal("function_call_output"), call_id: z.string(), output: z.string() }),
+]);
+
+export type Item = z.infer<typeof itemSchema>;
+export type MessageItem = z.infer<typeof messageItemSchema>;
+export type Content = z.infer<typeof contentSchema>;
+export type OutputText = z.infer<typeof outputTextSchema>;
+export type Annotation = z.infer<typeof annotationSchema>;
+
+export function outputText(text: string, citations: readonly Citation[] = []): OutputText {
+  return { type: "output_text", text, annotations: annotationsOf(citations), logprobs: [] };
+}
+
+export function annotationsOf(citations: readonly Citation[]): Annotation[] {
+  return citations.flatMap(({ url, title, start, end }) =>
+    url === undefined || start === undefined || end === undefined
+      ? []
+      : { type: "url_citation", url, title: title ?? url, start_index: start, end_index: end },
+  );
+}
+
+/** Each call is followed by its output. Two members may use one id, which here must pair just one call and output. */
+export function itemsOfCalls(calls: readonly ToolCall[]): Item[] {
+  const used = new Set<string>();
+  return calls.flatMap(({ id, name, input, output, isError }): Item[] => {
+    const call_id = used.has(id) ? newId("call") : id;
+    used.add(id);
+    const call = { type: "function_call", id: newId("fc"), call_id, name, arguments: asText(input ?? {}) } as const;
+    if (isError === undefined) return [{ ...call, status: "incomplete" }];
+    return [
+      { ...call, status: "completed" },
+      { type: "function_call_output", id: newId("fco"), status: "completed", call_id, output: asText(output ?? "") },
+    ];
+  });
+}
+
+const asText = (value: unknown) => (typeof value === "string" ? value : JSON.stringify(value));
+
+export function messageOf(item: Item): Message {
+  if (item.type === "function_call") return retoldCall(item.name, item.arguments);
+  if (item.type === "function_call_output") return retoldResult(item.output);
+  const parts = item.content.map(partOf);
+  const [first] = parts;
+  const content = parts.length === 1 && first?.type === "text" ? first.text : parts;
+  return { role: item.role === "developer" ? "system" : item.role, content };
+}
+
+function partOf(content: Content): PromptPart {
+  if ("text" in content) return { type: "text", text: content.text };
+  if (content.type === "input_image") return { type: "image", ...sourceOf(content.image_url) };
+  const { filename, file_data, file_url = "" } = content;
+  return { type: "file", ...sourceOf(file_data ?? file_url), ...(filename && { filename }) };
+}
+
+const sourceOf = (source: string) => (/^https?:/i.test(source) ? { url: source } : { data: source });

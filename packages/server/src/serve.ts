@@ -1,0 +1,80 @@
+import { once } from "node:events";
+import { createServer } from "node:http";
+import { isIP } from "node:net";
+import { messageOf, parseInput, TroupeError } from "@troupe/core";
+import type { HostedTroupe } from "@troupe/troupe";
+import { z } from "zod";
+import { type CloseOptions, createHandler } from "./handler.ts";
+import type { HandlerOptions } from "./options.ts";
+import { succeedsWithin } from "./within.ts";
+
+export interface ServeOptions extends HandlerOptions {
+  /** Default 4747. With 0, any free one. */
+  port?: number;
+  /** Default 127.0.0.1. Any but a loopback address needs `token` or `authorize`. */
+  host?: string;
+}
+
+export interface Server extends AsyncDisposable {
+  url: string;
+  /** Stops listening, gives open calls `graceMs`, fails the rest as `stopped`, and closes every connection. */
+  close(options?: CloseOptions): Promise<void>;
+}
+
+const addressSchema = z.object({
+  port: z.int().min(0).max(65_535).default(4747),
+  host: z
+    .string()
+    .min(1)
+    .overwrite((host) => host.replace(/^\[(.*)\]$/, "$1"))
+    .default("127.0.0.1"),
+});
+
+const isLoopback = (host: string) =>
+  host === "localhost" || host === "::1" || (isIP(host) === 4 && /^127\./.test(host));
+
+export async function serve(troupe: HostedTroupe, options: ServeOptions = {}): Promise<Server> {
+  const { port: _, host: __, ...handlerOptions } = options;
+  const { port, host } = parseInput(addressSchema, options, "server options", "invalid_config");
+  if (!isLoopback(host) && options.token === undefined && !options.authorize) {
+    throw new TroupeError(
+      "invalid_config",
+      `Listening on ${host} opens this machine's agents to others, so it needs a token. Set TROUPE_TOKEN (the token option), or listen on 127.0.0.1.`,
+    );
+  }
+  // On a network it goes by names that it cannot know, and a page that borrows one does not have the token.
+  const anyName = !isLoopback(host) && options.token !== undefined;
+  const allowedHosts = options.allowedHosts ?? (anyName ? ["*"] : isIP(host) ? [] : [host]);
+  const handler = createHandler(troupe, { ...handlerOptions, allowedHosts });
+
+  // Longer than the minute for which load balancers keep an idle connection, so that they close it first.
+  const server = createServer({ keepAliveTimeout: 65_000 }, handler.node);
+  try {
+    await once(server.listen({ port, host, backlog: 4096 }), "listening");
+  } catch (thrown) {
+    await handler.close();
+    const why = Object(thrown).code === "EADDRINUSE" ? "the port is in use" : messageOf(thrown);
+    const message = `Cannot listen on ${host}:${port}: ${why}. Choose another port or host; port 0 picks a free one.`;
+    throw new TroupeError("invalid_config", message, { cause: thrown });
+  }
+
+  const closed = new Promise((resolve) => server.once("close", resolve));
+  async function close(closeOptions?: CloseOptions): Promise<void> {
+    server.close();
+    try {
+      await handler.close(closeOptions);
+    } finally {
+      // The last responses are still on their way out, and each connection turns idle as its own is sent.
+      const sweep = setInterval(() => server.closeIdleConnections(), 5);
+      if (!(await succeedsWithin(1000, closed))) server.closeAllConnections();
+      clearInterval(sweep);
+      await closed;
+    }
+  }
+
+  const bound = z.object({ port: z.int() }).parse(server.address());
+  const reachable = { "0.0.0.0": "127.0.0.1", "::": "::1" }[host] ?? host;
+  const base = (options.basePath ?? "").replace(/\/+$/, "");
+  const url = `http://${isIP(reachable) === 6 ? `[${reachable}]` : reachable}:${bound.port}${base}`;
+  return { url, close, [Symbol.asyncDispose]: () => close() };
+}
