@@ -1,4 +1,5 @@
 import { defineConfig } from "tsdown";
+import { licenceNotices } from "./.tools/licence-notices.mjs";
 
 const shared = {
   platform: "node",
@@ -22,6 +23,7 @@ export default defineConfig([
       client: "packages/server/src/client/index.ts",
       testing: "packages/testing/src/index.ts",
     },
+    plugins: [licenceNotices("THIRD-PARTY-NOTICES.txt")],
     // By path: through node_modules, TypeScript takes a workspace for a library and writes no declarations for it.
     dts: { compilerOptions: { paths: { "@troupe/*": ["./packages/*/src/index.ts"] } } },
     deps: { alwaysBundle: [workspaces], onlyBundle: false },
@@ -31,6 +33,7 @@ export default defineConfig([
     entry: { cli: "packages/cli/src/main.ts" },
     dts: false,
     deps: { alwaysBundle: [workspaces, loadedAtStart], onlyBundle: false },
+    plugins: [licenceNotices("cli/THIRD-PARTY-NOTICES.txt")],
     // Names stay, so that a stack trace can be read.
     minify: { mangle: false, compress: false },
     outputOptions: { chunkFileNames: "cli/[name]-[hash].js" },
