@@ -115,6 +115,7 @@ export type {
 } from "@troupe/strategies";
 export { type CheckedEnsemble, checkConfig } from "./check-config.ts";
 export { createTroupe, type HostedTroupe, type Troupe, type TroupeOptions } from "./create-troupe.ts";
+export { decodeLines, type Line } from "./files/decode-lines.ts";
 export { decodeText } from "./files/decode-text.ts";
 export { type FindOptions, findConfig } from "./files/find-config.ts";
 export { loadConfig, parseSpec } from "./files/load-config.ts";
