@@ -41,12 +41,26 @@ export interface Billable extends Usage {
 type Rates = Record<string, ModelPrice[string] | string>;
 
 export async function knowsPrice(tariff: Tariff): Promise<boolean> {
-  return (await ratesOf(tariff, Date.now())) !== undefined;
+  await loadTable(tariff);
+  return ratesOf(tariff, Date.now()) !== undefined;
 }
 
 /** The exact cost of one model call, or `null` if the price is unknown. A reported cost wins. */
 export async function costOf(usage: Billable, tariff: Tariff, now = Date.now()): Promise<Cost | null> {
-  const rates = await ratesOf(tariff, now, usage.serviceTier);
+  return (await pricerFor(tariff))(usage, now);
+}
+
+/** A `model` is one that the provider billed in place of the tariff's. */
+export type Pricer = (usage: Billable & { model?: string }, now: number) => Cost | null;
+
+/** For a cost that is needed at a moment when nothing can be awaited. */
+export async function pricerFor(tariff: Tariff): Promise<Pricer> {
+  await loadTable(tariff);
+  return (usage, now) =>
+    costAt(ratesOf({ ...tariff, model: tariff.model && (usage.model ?? tariff.model) }, now, usage.serviceTier), usage);
+}
+
+function costAt(rates: Rates | undefined, usage: Billable): Cost | null {
   const listed = rates && charge(usage, rates);
   const parts = usage.reportedUsd === undefined ? listed : split(parseUsd(usage.reportedUsd), usage, listed);
   if (!parts) return null;
@@ -98,13 +112,16 @@ let table: typeof import("@pydantic/genai-prices") | undefined;
 /** Some prices change with the time of day, so lookups are kept for the current minute only. */
 const lookups = { minute: 0, rates: new Map<string, Rates | undefined>() };
 
-async function ratesOf({ price, model, provider }: Tariff, now: number, tier?: string): Promise<Rates | undefined> {
+async function loadTable({ price, model }: Tariff): Promise<void> {
+  if (model && !price) table ??= await import("@pydantic/genai-prices");
+}
+
+function ratesOf({ price, model, provider }: Tariff, now: number, tier?: string): Rates | undefined {
   if (price) {
     const { input, output, cachedInput, cacheWrite } = price;
     return { input_mtok: input, output_mtok: output, cache_read_mtok: cachedInput, cache_write_mtok: cacheWrite };
   }
-  if (!model) return undefined;
-  table ??= await import("@pydantic/genai-prices");
+  if (!model || !table) return undefined;
   const minute = Math.floor(now / 60_000);
   if (minute !== lookups.minute) Object.assign(lookups, { minute, rates: new Map() });
   const key = `${provider} ${model} ${tier}`;

@@ -1,23 +1,13 @@
-import {
-  addCost,
-  addUsage,
-  type Cost,
-  type ErrorJson,
-  free,
-  noUsage,
-  TroupeError,
-  type Turn,
-  type Usage,
-} from "@troupe/core";
-import type { Charge, Completion, Decoder, Deltas } from "../dialects/dialect.ts";
+import { type ErrorJson, noUsage, TroupeError, type Turn } from "@troupe/core";
+import type { Completion, Decoder, Deltas } from "../dialects/dialect.ts";
 import type { HttpClient } from "../http/client.ts";
 import type { Complaint } from "../http/failure.ts";
 import { redactingPieces } from "../http/split-secrets.ts";
 import { merged, serialize } from "../http/wire.ts";
-import { costOf } from "../price.ts";
 import type { Quirk } from "../providers/presets.ts";
 import { exchange, type Failure } from "./exchange.ts";
 import { type Lessons, quirkBehind, wayAroundSchema } from "./lessons.ts";
+import type { Meter, Spent } from "./meter.ts";
 import { type Plan, planRequest, type Question, type Trust } from "./request.ts";
 import type { Target } from "./target.ts";
 import type { AssistantEntry } from "./transcript.ts";
@@ -37,14 +27,19 @@ export interface Answer extends Pick<Completion, "ending" | "refusal" | "citatio
 
 /** Plain JSON, so that a durable engine can hand it back in place of the call. With neither answer nor error, call again. */
 export interface CallResult {
-  spent?: { usage: Usage; cost: Cost | null };
+  spent?: Spent;
   answer?: Answer;
   error?: ErrorJson;
   retryAfterMs?: number;
 }
 
 /** One model call. A request that the server turns down for its form costs nothing, and is put another way at once. */
-export async function callModel(context: CallContext, question: Question, deltas: Deltas): Promise<CallResult> {
+export async function callModel(
+  context: CallContext,
+  question: Question,
+  deltas: Deltas,
+  meter: Meter,
+): Promise<CallResult> {
   const { turn, target, client, lessons } = context;
   const { endpoint, options } = target;
   // A result like any other, so that a turn that runs again without its key still replays the calls before this one.
@@ -77,6 +72,7 @@ export async function callModel(context: CallContext, question: Question, deltas
       fetch: options.fetch,
     };
     const decoder = dialect.decoder(watched);
+    meter.decoder = decoder;
     const send = () => exchange(client, endpoint, request, decoder, () => turn.clock.now());
     const failure = await endpoint.gate(send, turn.signal);
     turn.signal.throwIfAborted();
@@ -93,7 +89,7 @@ export async function callModel(context: CallContext, question: Question, deltas
     else {
       // A guess is kept once the server has taken a request that rests on it.
       if (suspected.length > 0 && (!failure || failure.error.retryable)) lessons.learn(target, suspected);
-      const result = await resultOf(context, plan, decoder, failure);
+      const result = resultOf(context, plan, decoder, meter, failure);
       if (!streamed && result.answer) deltas.text(result.answer.entry.text);
       return result;
     }
@@ -112,10 +108,10 @@ function trustAfter({ status, clues }: Complaint, { request }: Plan, trust: Trus
   return trust !== "none" && sentNative && itemsStale.test(clues) ? "none" : undefined;
 }
 
-async function resultOf(context: CallContext, plan: Plan, decoder: Decoder, failure?: Failure): Promise<CallResult> {
-  const { target, lessons, turn } = context;
-  const charges = decoder.charges();
-  const spent = failure && charges.length === 0 ? undefined : await spendingOf(charges, target, turn.clock.now());
+function resultOf(context: CallContext, plan: Plan, decoder: Decoder, meter: Meter, failure?: Failure): CallResult {
+  const { target, lessons } = context;
+  // An answer for which the server reports no usage has an unknown cost.
+  const spent = meter.read() ?? (failure ? undefined : { usage: noUsage, cost: null });
   if (failure) return { spent, error: failure.error.toJSON(), retryAfterMs: failure.retryAfterMs };
   let completion: Completion;
   try {
@@ -143,17 +139,6 @@ async function resultOf(context: CallContext, plan: Plan, decoder: Decoder, fail
     }
   }
   return { spent, answer: { ending, refusal, citations, entry, formatted: !!plan.request.format } };
-}
-
-/** A server that reports no usage leaves the cost unknown. */
-async function spendingOf(charges: Charge[], { tariff }: Target, now: number): Promise<CallResult["spent"]> {
-  let usage = noUsage;
-  let cost = charges.length > 0 ? free : null;
-  for (const charge of charges) {
-    usage = addUsage(usage, charge);
-    cost = addCost(cost, await costOf(charge, charge.model ? { ...tariff, model: charge.model } : tariff, now));
-  }
-  return { usage, cost };
 }
 
 /** Each event was redacted as it came, but a key can be split over several. */

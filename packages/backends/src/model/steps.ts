@@ -1,6 +1,8 @@
 import { sleep, TroupeError, type Turn } from "@troupe/core";
 import type { Deltas } from "../dialects/dialect.ts";
+import { pricerFor } from "../price.ts";
 import { type Answer, type CallContext, type CallResult, callModel } from "./call.ts";
+import { Meter, type Spent } from "./meter.ts";
 import type { Question } from "./request.ts";
 import type { Transcript } from "./transcript.ts";
 import { tokensIn, trimmed } from "./trim.ts";
@@ -56,15 +58,25 @@ export class Steps {
   }
 
   async #call(question: Question, waitMs: number): Promise<CallResult> {
-    const { turn } = this.#context;
+    const { turn, target } = this.#context;
     this.#streamed = false;
-    const result = await turn.record(`model:${++this.#calls}`, async () => {
-      // Inside the record, so that a replay does not wait again.
-      if (waitMs > 0) await sleep(turn.clock, waitMs, turn.signal);
-      return callModel(this.#context, question, this.#deltas(question));
-    });
-    if (result.spent) turn.emit({ type: "usage", ...result.spent });
-    return result;
+    const meter = new Meter(await pricerFor(target.tariff), turn.clock);
+    const report = (spent: Spent | undefined) => spent && turn.emit({ type: "usage", ...spent });
+    // A turn's accounts close as it is aborted, so this is the last chance to enter what the call has used.
+    const onAbort = () => report(meter.read());
+    turn.signal.addEventListener("abort", onAbort);
+    try {
+      const result = await turn.record(`model:${++this.#calls}`, async () => {
+        // Inside the record, so that a replay does not wait again.
+        if (waitMs > 0) await sleep(turn.clock, waitMs, turn.signal);
+        return callModel(this.#context, question, this.#deltas(question), meter);
+      });
+      turn.signal.throwIfAborted();
+      report(result.spent);
+      return result;
+    } finally {
+      turn.signal.removeEventListener("abort", onAbort);
+    }
   }
 
   #deltas({ toolbox, output }: Question): Deltas {

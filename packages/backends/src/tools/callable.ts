@@ -7,7 +7,7 @@ import { failure, outcomeOf, type ToolOutcome } from "./tool-output.ts";
 
 export type ToolTurn = Pick<
   Turn,
-  "id" | "token" | "agent" | "signal" | "clock" | "emit" | "record" | "approve" | "delegate"
+  "id" | "token" | "conversation" | "tenant" | "agent" | "signal" | "clock" | "emit" | "record" | "approve" | "delegate"
 >;
 
 /** One call with valid arguments. */

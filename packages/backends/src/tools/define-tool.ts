@@ -9,6 +9,8 @@ export interface ToolContext {
   /** Unique, and the same when a turn runs again after a crash: an idempotency key for what the tool does. */
   callId: string;
   token: string;
+  conversation: string;
+  tenant: string | undefined;
   agent: string;
 }
 

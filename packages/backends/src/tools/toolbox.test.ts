@@ -122,6 +122,15 @@ test("call ids differ where the provider's repeat", async () => {
   expect(contexts[0]).toMatchObject({ token, agent: "x" });
 });
 
+test("a tool knows whose conversation it serves, also under a fallback", async () => {
+  const whose = defineTool({ name: "whose", run: (_, { conversation, tenant }) => `${tenant}/${conversation}` });
+  const { troupe, member, results } = await troupeWithTools([whose]);
+  expect(await results(["whose"])).toEqual(["undefined/default"]);
+  await troupe.start({ name: "y", agent: { backend: "script", replies: [{ error: "quota" }], fallback: member } });
+  const { text } = await troupe.forTenant("acme").ask("y", calling(["whose"]), { conversation: "c1" });
+  expect(JSON.parse(text)).toEqual(["acme/c1"]);
+});
+
 test("call ids differ after a fallback in mid-turn", async () => {
   const ids = [];
   const note = defineTool({ name: "note", run: (_, { callId }) => ids.push(callId) });

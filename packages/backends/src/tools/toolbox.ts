@@ -88,7 +88,8 @@ export class Toolbox {
     const checked = await readArguments(callable, call.arguments);
     if (!checked.ok) return failure(`Invalid arguments: ${checked.problem}`);
 
-    const context = { signal: turn.signal, callId: `${turn.id}.${key}`, token: turn.token, agent: turn.agent };
+    const { signal, token, conversation, tenant, agent } = turn;
+    const context = { signal, callId: `${turn.id}.${key}`, token, conversation, tenant, agent };
     const invocation = { turn, key, input: checked.value, context };
     const { perform, needsApproval } = callable;
     if (perform && !needsApproval) return perform(invocation);
