@@ -73,8 +73,8 @@ export async function sandbox() {
     ...options,
   });
 
-  const troupeOf = async (ensembles) => {
-    const troupe = await createTroupe({ ensembles }, { env });
+  const troupeOf = async (ensembles, config = {}) => {
+    const troupe = await createTroupe({ ensembles, ...config }, { env });
     onTestFinished(() => troupe.close());
     return troupe;
   };

@@ -1,44 +1,58 @@
-import { expect, test } from "vitest";
-import { playing, recorded, solo } from "../../test/programs.ts";
-import { processBackends } from "./index.ts";
+import { describe, expect, test, vi } from "vitest";
+import { lives } from "../../../sqlite/test/lives.ts";
+import { playing, recorded } from "../../test/programs.ts";
 
-/** The backend as a durable engine runs it: what a turn has recorded outlives the troupe. */
-function durable(name, journal) {
-  const backend = processBackends({ env: {} }).find((candidate) => candidate.name === name);
-  const run = (turn) => {
-    const record = async (key, work) => {
-      const place = `${turn.text} ${key}`;
-      if (!journal.has(place)) journal.set(place, JSON.stringify(await work()));
-      return JSON.parse(journal.get(place));
-    };
-    return backend.run(Object.assign(turn, { record }));
-  };
-  return { ...backend, run };
+const price = { input: 2, output: 10 };
+const hanging = { stdout: "", hangs: true };
+
+/** A troupe on the store of `life`, whose one member plays `runs`. */
+async function started(life, backend, runs, options = {}) {
+  const spawn = playing(runs);
+  const troupe = await life.start({ it: { agent: { backend, spawn, price, ...options } } }, { env: {} });
+  return { troupe, spawn };
 }
 
-test.each(["claude", "codex"])("a finished run of %s is not paid for again after a crash", async (name) => {
-  const [first, second] = recorded(`${name}-three-turns`);
-  const journal = new Map();
-  const price = { input: 2, output: 10 };
-  const before = await (await solo({ backend: durable(name, journal), spawn: playing([first]), price })).ask("it", "a");
+describe.each(["claude", "codex"])("with a store, %s", (backend) => {
+  test("resumes its conversation after a crash, and counts the next turn alone", async () => {
+    const [first, second] = recorded(`${backend}-three-turns`);
+    const life = lives();
+    await (await started(life, backend, [first])).troupe.ask("it", "a");
+    await life.crash();
 
-  const spawn = playing([second]);
-  const restarted = await solo({ backend: durable(name, journal), spawn, price });
-  const { text, usage, cost } = before;
-  expect(await restarted.ask("it", "a")).toMatchObject({ text, usage, cost });
-  expect(spawn.requests).toEqual([]);
+    const { troupe, spawn } = await started(life, backend, [second]);
+    expect(await troupe.ask("it", "b")).toMatchObject({ usage: { inputTokens: 250 }, cost: { total: "0.00075" } });
+    const [, id] = /"(?:session|thread)_id":"([^"]+)"/.exec(first.stdout);
+    expect(spawn.requests[0].args.join(" ")).toContain(`resume ${id}`);
+  });
 
-  expect((await restarted.ask("it", "b")).usage.inputTokens).toBe(250);
-  expect(spawn.requests[0].args.join(" ")).toContain("resume");
+  test("repeats only the run that a crash cut short", async () => {
+    const [rejected, repaired] = recorded(`${backend}-structured`);
+    const output = { shape: { name: "string", year: { type: "integer", maximum: 1815 } } };
+    const life = lives();
+    const before = await started(life, backend, [rejected, hanging], { output });
+    const token = await before.troupe.tell("it", "Who?");
+    await vi.waitFor(() => expect(before.spawn.requests).toHaveLength(2), { timeout: 30_000 });
+    await life.crash();
+
+    const { troupe, spawn } = await started(life, backend, [repaired], { output });
+    expect(await troupe.wait("it", token)).toMatchObject({ parsed: { year: 1815 }, usage: { inputTokens: 200 } });
+    expect(spawn.requests).toHaveLength(1);
+    expect(spawn.requests[0].stdin).toBe(before.spawn.requests[1].stdin);
+    expect(spawn.requests[0].args.join(" ")).toContain("resume");
+  });
 });
 
-test("a failed run is recalled with what it spent", async () => {
-  const journal = new Map();
-  for (const runs of [recorded("claude-max-steps"), []]) {
-    const troupe = await solo({ backend: durable("claude", journal), spawn: playing(runs) });
-    await expect(troupe.ask("it", "a")).rejects.toMatchObject({
-      code: "max_steps",
-      partial: { usage: { inputTokens: 100 } },
-    });
-  }
+test("a failed run is recalled after a crash, with what it spent", async () => {
+  const life = lives();
+  const behavior = { onError: () => life.crash() };
+  const before = await started(life, "claude", recorded("claude-max-steps"), { behavior });
+  const token = await before.troupe.tell("it", "a");
+  await before.troupe.drain("it");
+
+  const { troupe } = await started(life, "claude", []);
+  expect(await troupe.poll("it", token)).toMatchObject({ status: "pending" });
+  await expect(troupe.wait("it", token)).rejects.toMatchObject({
+    code: "max_steps",
+    partial: { usage: { inputTokens: 100 } },
+  });
 });
