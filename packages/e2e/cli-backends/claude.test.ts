@@ -120,6 +120,18 @@ test("counts a subagent's usage, and keeps its text out of the answer", async ()
   });
 });
 
+test("starts no background task, which would hold up its answer, unless the user allows them", async () => {
+  const { server, solo } = await sandbox();
+  server.answer([toolCall("Bash", { command: "tail -f /dev/null", run_in_background: true }), "Done."]);
+  expect((await (await solo("claude", { allowedTools: ["Bash"] })).ask("cli", "Serve it.")).text).toBe("Done.");
+
+  const env = { ANTHROPIC_API_KEY: key, CLAUDE_CODE_DISABLE_BACKGROUND_TASKS: null };
+  await (await solo("claude", { env })).ask("cli", "Hi.");
+  const offered = ({ tools }) =>
+    "run_in_background" in tools.find(({ name }) => name === "Bash").input_schema.properties;
+  expect(server.requests.map(offered)).toEqual([false, false, true]);
+});
+
 test("takes the rest of its options, and a PDF", async () => {
   const { server, solo } = await sandbox();
   server.answer(["Yes."]);

@@ -1,6 +1,8 @@
+import { appendFileSync, mkdirSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
 import { spawnProcess } from "troupe";
 import { expect, test } from "vitest";
-import { toolCall } from "./model-server.ts";
+import { toolCall, userTexts } from "./model-server.ts";
 import { eventsOf, sandbox } from "./sandbox.ts";
 
 test("takes error lines for warnings when the turn then succeeds", async () => {
@@ -61,4 +63,39 @@ test("counts what a failed turn had used with the next", async () => {
   const troupe = await solo("codex");
   await expect(troupe.ask("cli", "One.")).rejects.toMatchObject({ partial: { usage: { inputTokens: 0 } } });
   expect((await troupe.ask("cli", "Two.")).usage.inputTokens).toBe(200);
+});
+
+function addSkill(cwd, name) {
+  const folder = join(cwd, ".agents/skills", name);
+  mkdirSync(folder, { recursive: true });
+  writeFileSync(join(folder, "SKILL.md"), `---\nname: ${name}\ndescription: About ${name}\n---\nthe-hidden-words\n`);
+  return join(folder, "SKILL.md");
+}
+
+test("attaches no skill that a prompt mentions, also on resume, unless the user asks for that", async () => {
+  const { server, solo, cwd, env } = await sandbox();
+  const [, linked, schemed] = ["deploy", "linked", "schemed", "retired", "other"].map((name) => addSkill(cwd, name));
+  appendFileSync(join(env.CODEX_HOME, "config.toml"), '[[skills.config]]\nname = "retired"\nenabled = false\n');
+  server.answer(["Seen."]);
+  const prompt = `echo "$deploy" $skill-creator [$a]( ${linked} ) [$b](skill://${schemed}) [$c](/no"such\\ \0\n)`;
+  const troupe = await solo("codex");
+  await troupe.ask("cli", prompt);
+  await troupe.ask("cli", prompt);
+
+  const sent = JSON.stringify(server.requests);
+  expect(userTexts(server.requests[1]).filter((text) => text === prompt)).toHaveLength(2);
+  expect(sent.match(/<skill>|the-hidden-words|retired\/SKILL/g)).toBeNull();
+  expect(sent.includes("other/SKILL")).toBe(true);
+
+  await (await solo("codex", { args: ["-c", "skills.config=[]"] })).ask("cli", prompt);
+  expect(JSON.stringify(server.requests[2]).match(/the-hidden-words/g)).toHaveLength(3);
+});
+
+test("sends a prompt with more $names than a command line holds, and warns", async () => {
+  const { server, solo } = await sandbox();
+  server.answer(["Seen."]);
+  const prompt = Array.from({ length: 10_000 }, (_, at) => `$v${at}`).join(" ");
+  const events = await eventsOf((await solo("codex")).stream("cli", prompt));
+  expect(events.find(({ type }) => type === "warning").message).toContain("too many different $names");
+  expect(userTexts(server.requests[0]).includes(prompt)).toBe(true);
 });

@@ -12,11 +12,17 @@ export function claudeBackend(parentEnv: Environment): Backend<ClaudeOptions, Cl
   const programFor = (options: ClaudeOptions): Program => {
     // Left to itself, the CLI repeats a failed call for three minutes.
     const retries = options.maxRetries ?? options.env?.CLAUDE_CODE_MAX_RETRIES ?? parentEnv.CLAUDE_CODE_MAX_RETRIES;
+    const env = {
+      // It would not exit while one runs, so a server that the model left running would hold up an answer for good.
+      CLAUDE_CODE_DISABLE_BACKGROUND_TASKS: "1",
+      ...options.env,
+      CLAUDE_CODE_MAX_RETRIES: String(retries ?? 2),
+    };
     return {
       name: "claude",
       command: options.binary ?? (parentEnv.CLAUDE_CLI || "claude"),
       remedy: "Install it with `npm install -g @anthropic-ai/claude-code`, or give its path as binary or CLAUDE_CLI.",
-      options: { ...options, env: { ...options.env, CLAUDE_CODE_MAX_RETRIES: String(retries ?? 2) } },
+      options: { ...options, env },
       parentEnv,
       withheld: withheldFromAgents,
     };

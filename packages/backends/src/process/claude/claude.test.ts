@@ -220,10 +220,15 @@ describe("what it is started with", () => {
     const parent = { HOME: "/h", GONE: "1", ANTHROPIC_API_KEY: "a", OPENAI_API_KEY: "b", CLAUDECODE: "1" };
     expect((await requestFor({ env: { GONE: null } }, parent)).env).toEqual({
       HOME: "/h",
+      CLAUDE_CODE_DISABLE_BACKGROUND_TASKS: "1",
       CLAUDE_CODE_MAX_RETRIES: "2",
     });
     const chosen = { inheritEnv: false, env: { ANTHROPIC_API_KEY: "c" }, maxRetries: 0 };
-    expect((await requestFor(chosen, parent)).env).toEqual({ ANTHROPIC_API_KEY: "c", CLAUDE_CODE_MAX_RETRIES: "0" });
+    expect((await requestFor(chosen, parent)).env).toEqual({
+      ANTHROPIC_API_KEY: "c",
+      CLAUDE_CODE_DISABLE_BACKGROUND_TASKS: "1",
+      CLAUDE_CODE_MAX_RETRIES: "0",
+    });
   });
 
   test.each([{ tools: [] }, { temperature: 1 }, { effort: "extreme" }])("%j is a config error", async (options) => {

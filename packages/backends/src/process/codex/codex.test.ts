@@ -184,3 +184,15 @@ describe("what it is started with", () => {
     await expect((await codex(playing([]))).ask("it", "a", { budget: { maxCostUsd: 1 } })).rejects.toThrow("price");
   });
 });
+
+test("the skills that a prompt could be taken to mention are turned off, each once", async () => {
+  const spawn = playing([answering("A"), answering("B")]);
+  const troupe = await codex(spawn);
+  await troupe.ask("it", "$a.b $a $(c) [$p:q](/s/SKILL.md) [$r](not/$absolute)");
+  await troupe.ask("it", "No mention, for 5 $.");
+  const off = ['name="a"', 'name="p:q"', 'path="/s/SKILL.md"', 'name="r"', 'name="absolute"'];
+  expect(spawn.requests.map(({ args }) => args.filter((arg) => arg.startsWith("skills.")))).toEqual([
+    [`skills.config=[${off.map((selector) => `{${selector},enabled=false}`)}]`],
+    [],
+  ]);
+});

@@ -9,6 +9,8 @@ import type { Program } from "../program.ts";
 import { runProgram } from "../run-program.ts";
 import { type CodexSession, sessionSchema } from "./lines.ts";
 import type { CodexOptions } from "./options.ts";
+import { flagsAgainstSkills } from "./skills.ts";
+import { toml } from "./toml.ts";
 import { CodexTranslator } from "./translator.ts";
 
 /** Something that codex takes only as a file. */
@@ -31,14 +33,18 @@ export function codexTurn(turn: Turn<CodexOptions, CodexSession | undefined>, pr
     ask(exchange) {
       const { key, session, content, output } = exchange;
       const preface = session && session.instructions !== instructions ? newInstructions(options.instructions) : "";
+      // It refuses an empty prompt, even with an image.
+      const stdin = preface + (/\S/.test(content.text) ? content.text : "(See the attachment.)");
+      // Ahead of the user's args, in which a skills.config of their own then wins.
+      const noSkills = flagsAgainstSkills(stdin, (message) => turn.emit({ type: "warning", message }));
+      const resume = session ? ["resume", session.threadId] : [];
       return withFiles(filesFor(exchange), program, (files) =>
         runProgram(turn, {
           key,
           program,
           // The options of `exec`, --sandbox among them, must come before `resume`.
-          args: ["exec", ...flagsFor(options), ...(session ? ["resume", session.threadId] : []), ...files, "-"],
-          // It refuses an empty prompt, even with an image.
-          stdin: preface + (/\S/.test(content.text) ? content.text : "(See the attachment.)"),
+          args: ["exec", ...noSkills, ...flagsFor(options), ...resume, ...files, "-"],
+          stdin,
           output,
           translator: (report) =>
             new CodexTranslator(report, { options, session, instructions, id: `${turn.id}.${key}` }),
@@ -73,12 +79,6 @@ function flagsFor(options: CodexOptions): string[] {
     ...(model ? [`--model=${model}`] : []),
     ...Object.entries(settings).flatMap(([key, value]) => (value === undefined ? [] : ["-c", `${key}=${toml(value)}`])),
   ];
-}
-
-/** JSON is TOML but for DEL and lone surrogates. Unquoted, instructions such as `true` would not be text. */
-function toml(value: string | number): string {
-  if (typeof value === "number") return String(value);
-  return JSON.stringify(value.replace(/\p{Cs}/gu, "\ufffd")).replaceAll("\x7f", "\\u007f");
 }
 
 function filesFor({ content, schema }: Exchange<CodexSession>): FileArgument[] {

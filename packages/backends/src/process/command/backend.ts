@@ -1,10 +1,11 @@
-import { type Backend, defineBackend, type Message } from "@troupe/core";
+import { type Backend, defineBackend } from "@troupe/core";
 import type { Environment } from "../environment.ts";
 import { abortGraceMs, type Program, whyNotRunnable } from "../program.ts";
 import { type CommandOptions, commandOptions } from "./options.ts";
+import type { CommandSession } from "./session.ts";
 
 /** It leaves structured output to `withOutput`, which asks for it in the prompt. */
-export function commandBackend(parentEnv: Environment): Backend<CommandOptions, Message[] | undefined> {
+export function commandBackend(parentEnv: Environment): Backend<CommandOptions, CommandSession | undefined> {
   const programFor = (options: CommandOptions): Program => ({
     name: `The command "${options.command}"`,
     command: options.command,
@@ -16,11 +17,11 @@ export function commandBackend(parentEnv: Environment): Backend<CommandOptions, 
     withheld: [],
   });
 
-  return defineBackend<CommandOptions, Message[] | undefined>({
+  return defineBackend<CommandOptions, CommandSession | undefined>({
     name: "command",
-    options: commandOptions.refine(({ maxHistoryTurns, stdin = "prompt" }) => !maxHistoryTurns || stdin !== "prompt", {
+    options: commandOptions.refine(({ maxHistoryTurns, stdin }) => !maxHistoryTurns || stdin !== "prompt", {
       path: ["maxHistoryTurns"],
-      message: "a command has a history only when stdin is conversation or json",
+      message: "with stdin: prompt a command has no history. Remove one of the two",
     }),
     overridable: ["instructions"],
     abortGraceMs,

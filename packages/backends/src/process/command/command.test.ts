@@ -1,4 +1,5 @@
-import { describe, expect, test } from "vitest";
+import { createTroupe } from "troupe";
+import { describe, expect, onTestFinished, test } from "vitest";
 import { eventsOf, node, ofType, playing, preview, printing, solo } from "../../../test/programs.ts";
 
 const cat = (options = {}) => solo({ backend: "command", command: "cat", ...options });
@@ -106,6 +107,36 @@ describe("stdin", () => {
     expect(text).toContain(`\n${JSON.stringify(messages[0])}\n`);
   });
 
+  test.each([
+    ["a debate", { strategy: "debate", turns: 3 }],
+    ["a consensus", { strategy: "consensus", verdicts: ["yes", "no"], rounds: 2 }],
+  ])("a second turn in %s has the question and its own words, and nothing of an earlier request", async (_, spec) => {
+    const saying = (stdout) => playing(Array(4).fill({ stdout }));
+    const [a, b] = [saying("My view.\nVERDICT: yes"), saying("VERDICT: no")];
+    const agents = Object.entries({ a, b }).map(([name, spawn]) => ({ name, backend: "command", command: "m", spawn }));
+    const troupe = await createTroupe({ ensembles: { it: { ...spec, history: "keep", agents } } }, { env: {} });
+    onTestFinished(() => troupe.close());
+    // Too long for the strategy to repeat.
+    for (const question of ["First?", "Second?"]) await troupe.ask("it", question.padEnd(3000, "."));
+
+    const heard = a.requests.map(({ stdin }) => stdin.match(/First|Second|My view/g).join());
+    expect(heard).toEqual(["First", "First,My view", "Second", "Second,My view"]);
+  });
+
+  test("prompt gives nothing earlier, even within a request", async () => {
+    const spawn = playing([{ stdout: "Wrong." }, { stdout: '{"n":1}' }]);
+    await (await cat({ spawn, stdin: "prompt" })).ask("it", "Count.", { output: { shape: { n: "integer" } } });
+    expect(spawn.requests[1].stdin).toMatch(/^Count\./);
+  });
+
+  test("as a fallback it hears the whole conversation", async () => {
+    const spawn = playing([{ stdout: "A" }, { stdout: "B" }]);
+    const fallback = [{ backend: "command", command: "m", spawn }];
+    const troupe = await solo({ backend: "command", command: "false", fallback });
+    for (const prompt of ["first", "second"]) await troupe.ask("it", prompt);
+    expect(spawn.requests[1].stdin.match(/first|second|\bA\b/g)).toEqual(["first", "A", "second"]);
+  });
+
   test("conversation adds its own earlier turns, up to maxHistoryTurns", async () => {
     const spawn = playing(["A", "B", "C"].map((stdout) => ({ stdout })));
     const troupe = await cat({ spawn, stdin: "conversation", maxHistoryTurns: 1 });
@@ -137,9 +168,12 @@ describe("stdin", () => {
   });
 });
 
-test.each([{ model: "a" }, { maxHistoryTurns: 2 }, { args: ["a\0"] }])("%j is a config error", async (options) => {
-  await expect(cat(options)).rejects.toMatchObject({
-    code: "invalid_config",
-    message: expect.stringContaining(Object.keys(options)[0]),
-  });
-});
+test.each([{ model: "a" }, { maxHistoryTurns: 2, stdin: "prompt" }, { args: ["a\0"] }])(
+  "%j is a config error",
+  async (options) => {
+    await expect(cat(options)).rejects.toMatchObject({
+      code: "invalid_config",
+      message: expect.stringContaining(Object.keys(options)[0]),
+    });
+  },
+);

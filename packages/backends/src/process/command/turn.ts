@@ -1,19 +1,20 @@
 import { attachmentsOf, free, type Message, noUsage, type Prompt, type Turn, textOf } from "@troupe/core";
 import { normalizeAttachment } from "../../attachment.ts";
 import { cannotTake, contentOf } from "../content.ts";
-import { lostConversation } from "../converse.ts";
 import type { Program } from "../program.ts";
 import { runProgram } from "../run-program.ts";
 import type { CommandOptions } from "./options.ts";
+import type { CommandSession } from "./session.ts";
 import { CommandTranslator } from "./translator.ts";
 
-export async function commandTurn(turn: Turn<CommandOptions, Message[] | undefined>, program: Program): Promise<void> {
-  const { options, prompt } = turn;
-  const { stdin: form = "prompt", args = [], maxHistoryTurns = 100, price } = options;
-  // A filter such as `tr` must not be sent its own earlier output, so remembering is the user's choice.
-  const remembered = form === "prompt" ? [] : (turn.session ?? []);
-  if (!Array.isArray(remembered)) throw lostConversation(program.name, "that another backend began");
-  const earlier = [...remembered, ...turn.messages];
+type CommandTurn = Turn<CommandOptions, CommandSession | undefined>;
+
+export async function commandTurn(turn: CommandTurn, program: Program): Promise<void> {
+  const { options, prompt, session, token } = turn;
+  const { args = [], maxHistoryTurns = 100, price } = options;
+  const form = formOf(turn);
+  const remembers = session && form !== "prompt" && (form !== "request" || session.token === token);
+  const earlier = [...(remembers ? session.messages : []), ...turn.messages];
   const stdin = (form === "json" ? asJson : asText)(options.instructions, earlier, prompt);
 
   const { text } = await runProgram(turn, {
@@ -36,9 +37,17 @@ export async function commandTurn(turn: Turn<CommandOptions, Message[] | undefin
     if (kept.length < history.length) {
       turn.emit({ type: "warning", message: `${program.name} forgets its oldest turn: maxHistoryTurns is reached.` });
     }
-    turn.checkpoint(kept);
+    turn.checkpoint({ token, messages: kept });
   }
   turn.emit({ type: "result", text });
+}
+
+/**
+ * A filter such as `tr` must get each request alone, but a strategy that comes back to a member does not say everything
+ * again. So by default a command remembers for one request, unless it is a fallback, which takes over a conversation.
+ */
+function formOf({ options, id }: CommandTurn): NonNullable<CommandOptions["stdin"]> {
+  return options.stdin ?? (/\.fallback\d+(\.repair\d+)?$/.test(id) ? "conversation" : "request");
 }
 
 function asText(instructions: string | undefined, earlier: Message[], prompt: Prompt): string {
