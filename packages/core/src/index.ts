@@ -23,7 +23,7 @@ export type {
   StoreReader,
   StoreWriter,
 } from "./durable/store.ts";
-export { historyPage } from "./durable/stored-results.ts";
+export { historyPage } from "./durable/stored-history.ts";
 export { createEngine, type EngineOptions } from "./engine/engine.ts";
 export type { WrapBackend } from "./engine/lifecycle.ts";
 export { whyUnavailable, whyUnpriced } from "./engine/preflight.ts";

@@ -5,13 +5,23 @@ import { z } from "zod";
 /** No booleans: libsql aborts the process on one. */
 export type Value = string | number | null;
 
-/** A database with its statements prepared once, and its rows checked. */
+const uriOf = (path: string, mode: "ro" | "rw") => `${pathToFileURL(path)}?mode=${mode}`;
+
+/** For SQL that takes no values and gives no rows. Closing it closes the file, and undoes an open transaction. */
+export function openForScripts(path: string, busyTimeoutMs = 5000): Pick<Database.Database, "exec" | "close"> {
+  return new Database(uriOf(path, "rw"), { timeout: busyTimeoutMs });
+}
+
+/**
+ * A database with its statements prepared once, and its rows checked. The file is attached as `store`, which pragmas
+ * must name: libsql keeps a main file open after `close`, until the garbage collector has taken its last statement.
+ */
 export class Connection {
-  readonly #database: Database.Database;
+  readonly #database = new Database(":memory:", { timeout: 5000 });
   readonly #statements = new Map<string, Database.Statement<[Value[]]>>();
 
-  constructor(path: string, mode: "ro" | "rw", busyTimeoutMs = 5000) {
-    this.#database = new Database(`${pathToFileURL(path)}?mode=${mode}`, { timeout: busyTimeoutMs });
+  constructor(path: string, mode: "ro" | "rw") {
+    this.run("ATTACH ? AS store", uriOf(path, mode));
   }
 
   exec(sql: string): void {
@@ -39,6 +49,10 @@ export class Connection {
     return this.one(numberRow, sql, ...values)?.value ?? 0;
   }
 
+  pragma<Answer>(schema: z.ZodType<Answer>, name: string): Answer {
+    return schema.parse(Object.values(Object(this.#prepared(`PRAGMA store.${name}`).get([])))[0]);
+  }
+
   texts(sql: string, ...values: Value[]): string[] {
     return this.all(textRow, sql, ...values).map(({ value }) => value);
   }
@@ -57,8 +71,13 @@ export class Connection {
   }
 
   close(): void {
-    this.#statements.clear();
-    this.#database.close();
+    if (!this.#database.open) return;
+    try {
+      this.exec("DETACH store");
+    } finally {
+      this.#statements.clear();
+      this.#database.close();
+    }
   }
 
   #prepared(sql: string): Database.Statement<[Value[]]> {

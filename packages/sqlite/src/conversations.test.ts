@@ -1,10 +1,11 @@
-import { statSync } from "node:fs";
+import { readFileSync, statSync } from "node:fs";
 import fc from "fast-check";
 import { defineBackend, pruneStore, readHistory } from "troupe";
 import { scriptedBackend } from "troupe/testing";
 import { describe, expect, test } from "vitest";
+import { z } from "zod";
 import { failure } from "../../core/test/stage.ts";
-import { lives } from "../test/lives.ts";
+import { lives, rowsOf } from "../test/lives.ts";
 
 const repeating = () => scriptedBackend(({ text }) => text);
 const day = 24 * 60 * 60_000;
@@ -168,4 +169,64 @@ describe("pruning", () => {
     expect(statSync(life.path).size).toBeLessThan(size / 4);
     expect((await (await life.start(config(repeating()))).wait("s", token)).text).toBe("open");
   });
+});
+
+test("the keys of a session come back in their order", async () => {
+  const life = lives();
+  const seen = [];
+  const backend = defineBackend({
+    name: "b",
+    run({ session, text, checkpoint, emit }) {
+      seen.push(JSON.stringify(session));
+      checkpoint(JSON.parse(text));
+      emit({ type: "result", text: "ok" });
+    },
+  });
+  const sessions = [
+    '{"a":1,"b":2}',
+    '{"b":2,"a":1}',
+    '{"c":0,"b":2,"__proto__":{"y":1,"x":2}}',
+    '{"__proto__":{"x":2,"y":1}}',
+  ];
+  for (const session of [...sessions, "{}"]) {
+    const troupe = await life.start({ s: { agent: { backend } } });
+    await troupe.ask("s", session);
+    await troupe.close();
+  }
+  expect(seen.slice(1)).toEqual(sessions);
+});
+
+test("a conversation that lapses in its sleep leaves the file, though nobody asks for it", async () => {
+  const life = lives();
+  const backend = scriptedBackend(({ text }) => (text === "open" ? undefined : text));
+  const troupe = await life.start({
+    s: { agent: { backend }, limits: { conversationTtlMs: 1000, maxConversations: 1 } },
+  });
+  await troupe.ask("s", "hi", { conversation: "asleep" });
+  await troupe.tell("s", "open", { conversation: "busy" });
+  await life.clock.advance(61_000);
+  await troupe.ask("s", "hi", { conversation: "new" });
+  await troupe.close();
+  const kept = (sql) => rowsOf(life.path, sql).join();
+  expect(kept("SELECT id FROM conversations")).toBe("busy,new");
+  expect(kept("SELECT key FROM edits UNION SELECT conversation FROM history")).not.toContain("asleep");
+});
+
+test("a key that preRun gives stays out of the file, and is fetched again on waking", async () => {
+  const life = lives();
+  const backend = defineBackend({
+    name: "b",
+    options: z.object({ apiKey: z.string(), folder: z.string(), extra: z.unknown() }).partial(),
+    run: ({ options, emit }) => emit({ type: "result", text: `${options.folder} ${options.apiKey?.length}` }),
+  });
+  const behavior = {
+    init: () => ({ options: { folder: "work" } }),
+    preRun: () => ({ options: { apiKey: "sk-secret", extra: { headers: { a: "sk-secret" } } } }),
+  };
+  for (const _ of ["first life", "second life"]) {
+    const troupe = await life.start({ s: { agent: { backend, behavior } } });
+    expect((await troupe.ask("s", "go")).text).toBe("work 9");
+    await troupe.close();
+    expect(readFileSync(life.path, "latin1")).not.toContain("sk-secret");
+  }
 });

@@ -1,11 +1,12 @@
 import { TroupeError } from "@troupe/core";
-import type { Connection } from "./connection.ts";
+import { z } from "zod";
+import { type Connection, openForScripts } from "./connection.ts";
 
 /** "Trpe", in the file's header. */
 const applicationId = 0x54727065;
 
 /** Entry N takes a file from version N to N + 1. Once released, an entry never changes: add another. */
-const migrations: readonly string[] = [
+export const migrations: readonly string[] = [
   `CREATE TABLE holder (id INTEGER PRIMARY KEY CHECK (id = 1), description TEXT NOT NULL);
 
    CREATE TABLE ensembles (name TEXT PRIMARY KEY, origin TEXT NOT NULL, spec TEXT, totals TEXT NOT NULL);
@@ -35,30 +36,32 @@ const migrations: readonly string[] = [
    CREATE INDEX edits_by_key ON edits (key);`,
 ];
 
-export const formatVersion = migrations.length;
-
-/** The file's version, which is 0 for an empty one. Throws for one that is newer, or no store at all. */
-export function versionOf(connection: Connection, path: string): number {
-  const id = connection.number("SELECT application_id AS value FROM pragma_application_id");
-  if (id === 0 && connection.number("SELECT count(*) AS value FROM sqlite_schema") === 0) return 0;
+/** The file's version, which is 0 for an empty one. Throws for one that is newer than `latest`, or no store at all. */
+export function versionOf(connection: Connection, path: string, latest: number): number {
+  const id = connection.pragma(z.number(), "application_id");
+  if (id === 0 && connection.number("SELECT count(*) AS value FROM store.sqlite_schema") === 0) return 0;
   if (id !== applicationId) throw refusal(path, "is some other program's database. Give store another path");
-  const version = connection.number("SELECT user_version AS value FROM pragma_user_version");
-  if (version <= formatVersion) return version;
-  throw refusal(path, `has format ${version}, and this release reads up to ${formatVersion}. Upgrade Troupe`);
+  const version = connection.pragma(z.number(), "user_version");
+  if (version <= latest) return version;
+  throw refusal(path, `has format ${version}, and this release reads up to ${latest}. Upgrade Troupe`);
 }
 
 export function assertSound(connection: Connection, path: string): void {
-  const [verdict] = connection.texts("SELECT quick_check AS value FROM pragma_quick_check(1)");
-  if (verdict !== "ok") throw damaged(path, verdict?.split("\n").at(-1) ?? "it could not be checked");
+  const verdict = connection.pragma(z.string(), "quick_check(1)");
+  if (verdict !== "ok") throw damaged(path, verdict.slice(verdict.lastIndexOf("\n") + 1));
 }
 
 /** All of it or none, so that a crash in the middle leaves the old version whole. */
-export function migrate(connection: Connection, from: number): void {
-  if (from === formatVersion) return;
-  connection.transaction(() => {
-    for (const migration of migrations.slice(from)) connection.exec(migration);
-    connection.exec(`PRAGMA application_id = ${applicationId}; PRAGMA user_version = ${formatVersion}`);
-  });
+export function migrate(path: string, from: number, steps: readonly string[]): void {
+  if (from === steps.length) return;
+  const database = openForScripts(path);
+  try {
+    database.exec("PRAGMA synchronous = FULL; BEGIN IMMEDIATE");
+    for (const step of steps.slice(from)) database.exec(step);
+    database.exec(`PRAGMA application_id = ${applicationId}; PRAGMA user_version = ${steps.length}; COMMIT`);
+  } finally {
+    database.close();
+  }
 }
 
 export function damaged(path: string, why: string): TroupeError {

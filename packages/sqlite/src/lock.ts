@@ -1,5 +1,5 @@
 import { hostname } from "node:os";
-import { Connection } from "./connection.ts";
+import { openForScripts } from "./connection.ts";
 import { createPrivately } from "./private-file.ts";
 
 /**
@@ -10,7 +10,7 @@ export function tryLock(storePath: string): (() => void) | undefined {
   const path = `${storePath}-lock`;
   createPrivately(path);
   // A short wait, for a holder that has been killed and is not quite gone.
-  const connection = new Connection(path, "rw", 250);
+  const connection = openForScripts(path, 250);
   try {
     connection.exec("PRAGMA journal_mode = OFF; BEGIN IMMEDIATE");
   } catch (error) {

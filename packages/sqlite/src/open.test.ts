@@ -9,6 +9,7 @@ import {
   truncateSync,
   writeFileSync,
 } from "node:fs";
+import { readlink } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import Database from "libsql";
 import { checkConfig, createTroupe, loadConfig, readHistory } from "troupe";
@@ -104,3 +105,20 @@ test("a folder is refused", async () => {
   mkdirSync(store);
   expect((await failure(createTroupe({ store }))).message).toContain("must be a file");
 });
+
+test.skipIf(!existsSync("/proc/self/fd"))(
+  "closing, reading and being refused leave no file open (needs /proc)",
+  async () => {
+    const life = lives();
+    const troupe = await life.start(ensembles);
+    await troupe.ask("s", "hi");
+    await readHistory({ store: life.path }, "s");
+    await failure(life.start(ensembles));
+    await troupe.close();
+    await readHistory({ store: life.path }, "s");
+    const open = await Promise.all(
+      readdirSync("/proc/self/fd").map((fd) => readlink(`/proc/self/fd/${fd}`).catch(() => "")),
+    );
+    expect(open.filter((path) => path.startsWith(life.path))).toEqual([]);
+  },
+);

@@ -1,26 +1,29 @@
 import { existsSync, mkdirSync, realpathSync, statSync } from "node:fs";
 import { dirname } from "node:path";
 import { messageOf, TroupeError } from "@troupe/core";
+import { z } from "zod";
 import { Connection } from "./connection.ts";
-import { assertSound, damaged, formatVersion, migrate, versionOf } from "./format.ts";
+import { assertSound, damaged, migrate, migrations, versionOf } from "./format.ts";
 import { describeThisProcess, tryLock } from "./lock.ts";
 import { createPrivately, makePrivate } from "./private-file.ts";
 import { SqliteReader } from "./reader.ts";
 import { SqliteStore } from "./store.ts";
 
 /** Opens a store, or creates it, for this process alone. A file that is refused has only been read. */
-export function openStore(given: string): SqliteStore {
+export function openStore(given: string, steps = migrations): SqliteStore {
   return explained(given, () => {
     mkdirSync(dirname(given), { recursive: true, mode: 0o700 });
     createPrivately(given);
     // Two paths to one file must meet at one lock.
     const path = realpathSync(given);
-    inspecting(path, (connection) => versionOf(connection, given));
+    const version = () => inspecting(path, (connection) => versionOf(connection, given, steps.length));
+    // Before the lock, so that no file is put beside one that is not ours.
+    version();
     const unlock = tryLock(path);
     if (!unlock) throw inUse(path, given);
     try {
       inspecting(path, (connection) => assertSound(connection, given));
-      return new SqliteStore(prepare(path, given), unlock);
+      return new SqliteStore(prepare(path, version(), steps), unlock);
     } catch (error) {
       unlock();
       throw error;
@@ -32,20 +35,23 @@ export function openStore(given: string): SqliteStore {
 export function readStore(path: string): SqliteReader | undefined {
   if (!existsSync(path)) return undefined;
   return explained(path, () => {
-    const version = inspecting(path, (connection) => versionOf(connection, path));
+    const version = inspecting(path, (connection) => versionOf(connection, path, migrations.length));
     if (version === 0) return undefined;
-    if (version < formatVersion)
+    if (version < migrations.length)
       throw new TroupeError("store_error", `${path} has an older format. Start Troupe on it once, which upgrades it.`);
     return new SqliteReader(new Connection(path, "ro"));
   });
 }
 
-function prepare(path: string, given: string): Connection {
+function prepare(path: string, version: number, steps: readonly string[]): Connection {
   for (const suffix of ["", "-wal", "-shm"]) makePrivate(path + suffix);
   const connection = new Connection(path, "rw");
   try {
-    connection.exec("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA journal_size_limit = 16777216");
-    migrate(connection, versionOf(connection, given));
+    // A kill during the switch must leave no rollback journal, which the read-only look of the next start could not undo.
+    if (connection.pragma(z.string(), "journal_mode") !== "wal") connection.exec("PRAGMA store.journal_mode = OFF");
+    for (const setting of ["journal_mode = WAL", "synchronous = FULL", "journal_size_limit = 16777216"])
+      connection.exec(`PRAGMA store.${setting}`);
+    migrate(path, version, steps);
     connection.run("INSERT OR REPLACE INTO holder VALUES (1, ?)", describeThisProcess());
     return connection;
   } catch (error) {
@@ -69,7 +75,7 @@ function inspecting<Result>(path: string, look: (connection: Connection) => Resu
 
 function inUse(path: string, given: string): TroupeError {
   const [holder = "another process"] = inspecting(path, (connection) =>
-    versionOf(connection, given) > 0 ? connection.texts("SELECT description AS value FROM holder") : [],
+    versionOf(connection, given, Infinity) > 0 ? connection.texts("SELECT description AS value FROM holder") : [],
   );
   return new TroupeError(
     "store_error",

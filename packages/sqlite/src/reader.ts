@@ -31,6 +31,8 @@ const selectRequests = `
          collected, settled_at AS settledAt, outcome
   FROM requests`;
 
+const selectConversations = "SELECT ensemble, id, key, used_at AS usedAt, busy FROM conversations";
+
 const selectHistory = "SELECT cursor, history.conversation, token, entry, outcome FROM";
 
 /** Takes a range's two ends. Any blob sorts after all text, which makes it the end of a range that has none. */
@@ -49,6 +51,13 @@ export class SqliteReader implements StoreReader {
 
   request(ensemble: string, number: number): RequestRow | undefined {
     return this.connection.one(requestRow, `${selectRequests} WHERE ensemble = ? AND number = ?`, ensemble, number);
+  }
+
+  lastToken(ensemble: string): string | undefined {
+    return this.connection.texts(
+      "SELECT token AS value FROM requests WHERE ensemble = ? ORDER BY number DESC LIMIT 1",
+      ensemble,
+    )[0];
   }
 
   requestByKey(ensemble: string, key: string): RequestRow | undefined {
@@ -73,8 +82,14 @@ export class SqliteReader implements StoreReader {
   }
 
   conversation(ensemble: string, id: string): ConversationRow | undefined {
-    const sql = "SELECT ensemble, id, key, used_at AS usedAt, busy FROM conversations WHERE ensemble = ? AND id = ?";
-    return this.connection.one(conversationRow, sql, ensemble, id);
+    return this.connection.one(conversationRow, `${selectConversations} WHERE ensemble = ? AND id = ?`, ensemble, id);
+  }
+
+  idleConversations(ensemble: string, usedBefore: number, limit: number): ConversationRow[] {
+    const sql = `
+      ${selectConversations} WHERE ensemble = ? AND used_at < ? AND busy = 0
+      AND (ensemble, id) NOT IN (SELECT ensemble, conversation FROM requests WHERE settled_at IS NULL) LIMIT ?`;
+    return this.connection.all(conversationRow, sql, ensemble, usedBefore, limit);
   }
 
   conversationIds(ensemble: string, { from, to }: AddressRange, usedSince: number, limit: number): string[] {

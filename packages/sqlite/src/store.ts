@@ -1,10 +1,7 @@
 import type { Store, StoreWriter } from "@troupe/core";
-import { z } from "zod";
 import type { Connection } from "./connection.ts";
 import { SqliteReader } from "./reader.ts";
 import { SqliteWriter } from "./writer.ts";
-
-const idleRow = z.object({ ensemble: z.string(), id: z.string(), key: z.string() });
 
 /** A store that this process holds the lock of. */
 export class SqliteStore extends SqliteReader implements Store {
@@ -34,10 +31,7 @@ export class SqliteStore extends SqliteReader implements Store {
 
   /** Not while an engine is running on this store, which may have them in memory. */
   pruneConversations(before: number): number {
-    const sql = `
-      SELECT ensemble, id, key FROM conversations WHERE used_at < ? AND busy = 0
-      AND (ensemble, id) NOT IN (SELECT ensemble, conversation FROM requests WHERE settled_at IS NULL)`;
-    const idle = this.connection.all(idleRow, sql, before);
+    const idle = this.ensembles().flatMap(({ name }) => this.idleConversations(name, before, -1));
     this.write((writer) => {
       for (const { ensemble, id, key } of idle) {
         writer.deleteTree(key);
@@ -49,17 +43,20 @@ export class SqliteStore extends SqliteReader implements Store {
 
   /** Gives free pages back to the file system. */
   shrink(): void {
-    this.connection.exec("VACUUM");
+    this.connection.exec("VACUUM store");
   }
 
   override close(): void {
     try {
       // Leaves everything in the one file, so that copying it is a backup.
-      this.connection.exec("PRAGMA busy_timeout = 0; PRAGMA wal_checkpoint(TRUNCATE)");
+      this.connection.exec("PRAGMA busy_timeout = 0; PRAGMA store.wal_checkpoint(TRUNCATE)");
     } catch {
       // On a full disk the log stays beside the file, and the next start reads it.
     }
-    super.close();
-    this.#unlock();
+    try {
+      super.close();
+    } finally {
+      this.#unlock();
+    }
   }
 }

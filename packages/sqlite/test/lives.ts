@@ -1,10 +1,11 @@
 import { copyFileSync, existsSync, mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import Database from "libsql";
 import { createTroupe } from "troupe";
 import { flush, manualClock } from "troupe/testing";
 import { onTestFinished } from "vitest";
+import { z } from "zod";
+import { Connection } from "../src/connection.ts";
 
 export function scratchFolder() {
   const folder = mkdtempSync(join(tmpdir(), "troupe-store-"));
@@ -18,13 +19,13 @@ export function wreckOf(path, copy) {
   return copy;
 }
 
-/** Runs SQL on a store that no troupe holds, and gives the rows as arrays. */
+/** Runs one statement on a store, behind the engine's back, and gives the rows as arrays. */
 export function rowsOf(path, sql) {
-  const database = new Database(path);
+  const connection = new Connection(path, "rw");
   try {
-    return database.prepare(sql).raw().all();
+    return connection.all(z.any(), sql).map(Object.values);
   } finally {
-    database.close();
+    connection.close();
   }
 }
 

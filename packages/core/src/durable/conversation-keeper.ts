@@ -1,14 +1,18 @@
+import type { z } from "zod";
 import { free } from "../cost.ts";
 import type { Conversation } from "../engine/conversation.ts";
 import { TroupeError } from "../error.ts";
+import type { Json } from "../json.ts";
 import { noUsage } from "../usage.ts";
 import { type Document, keyOf } from "./document.ts";
 import type { EnsembleKeeper } from "./ensemble-keeper.ts";
 import type { Saveable } from "./journal.ts";
+import { snapshot } from "./json-edits.ts";
 import { conversationSchema, type SavedConversation, type SavedSeat } from "./saved.ts";
 import { restoreSeats, saveSeats } from "./saved-seats.ts";
 import type { StoreWriter } from "./store.ts";
 import { maxStrikes } from "./suspects.ts";
+import { unreadable } from "./unreadable.ts";
 
 /** Keeps one conversation in the store: its strategy's shared state, and its agents' states and sessions. */
 export class ConversationKeeper implements Saveable {
@@ -23,6 +27,9 @@ export class ConversationKeeper implements Saveable {
   #foreign: Pick<SavedConversation, "strategy" | "shared"> | undefined;
   #eventStrikes = 0;
   #gone = false;
+  #damage: TroupeError | undefined;
+  /** What a failed last commit would have saved, for a later try. */
+  #last: { value: Json; busy: boolean } | undefined;
 
   constructor(conversation: Conversation, document: Document, root: EnsembleKeeper) {
     this.#conversation = conversation;
@@ -42,11 +49,15 @@ export class ConversationKeeper implements Saveable {
     return !this.#gone && !this.root.frozen && !this.#conversation.ensemble.keeper?.frozen;
   }
 
+  get isClosing(): boolean {
+    return this.root.closing || this.#conversation.ensemble.keeper?.closing === true;
+  }
+
   restore(): void {
-    if (this.#document.isEmpty) return;
+    const saved = this.#document.isEmpty ? undefined : this.#read();
+    if (!saved) return;
     const conversation = this.#conversation;
     const { members, definition, services, name } = conversation.ensemble;
-    const saved = this.root.journal.read(() => conversationSchema.parse(this.#document.read()));
     if (saved.strategy === definition.strategy.name) conversation.shared = saved.shared;
     else this.#foreign = { strategy: saved.strategy, shared: saved.shared };
     if (saved.spent) conversation.spent.add(saved.spent.usage, saved.spent.cost);
@@ -102,19 +113,12 @@ export class ConversationKeeper implements Saveable {
   }
 
   save(writer: StoreWriter): void {
-    const { ensemble, address, kind, shared, spent, roster, phase, reason, clock } = this.#conversation;
-    const seats = saveSeats(roster, this.root.closing);
-    const busy = seats.some(({ events }) => events);
-    if (!busy) this.#eventStrikes = 0;
-    const all = [...seats, ...this.#absentSeats];
-    const saved: SavedConversation = {
-      ...(shared === undefined ? this.#foreign : { strategy: ensemble.definition.strategy.name, shared }),
-      halted: phase === "halted" ? reason?.message : undefined,
-      spent: spent.usage === noUsage && spent.cost === free ? undefined : { usage: spent.usage, cost: spent.cost },
-      seats: all.length > 0 ? all : undefined,
-      eventStrikes: this.#eventStrikes || undefined,
-    };
-    this.#document.save(writer, saved);
+    const { ensemble, address, kind, clock, reason } = this.#conversation;
+    // A damaged record is left as it is, until a `resume` says to go on without it.
+    if (!reason) this.#damage = undefined;
+    if (this.#damage) return;
+    const { value, busy } = this.#last ?? this.#describe();
+    this.#document.save(writer, value);
     if (isListed(kind))
       writer.putConversation({ ensemble: ensemble.name, id: address, key: this.key, usedAt: clock.now(), busy });
   }
@@ -125,6 +129,37 @@ export class ConversationKeeper implements Saveable {
 
   saveFailed(): void {
     this.#document.saveFailed();
+    if (!this.isClosing || this.#last) return;
+    const { value, busy } = this.#describe();
+    this.#last = { value: snapshot(value), busy };
+  }
+
+  #describe(): { value: SavedConversation; busy: boolean } {
+    const { ensemble, shared, spent, roster, phase, reason } = this.#conversation;
+    const seats = saveSeats(roster, this.root.closing);
+    const all = [...seats, ...this.#absentSeats];
+    if (!seats.some(({ events }) => events)) this.#eventStrikes = 0;
+    const value = {
+      ...(shared === undefined ? this.#foreign : { strategy: ensemble.definition.strategy.name, shared }),
+      halted: phase === "halted" ? reason?.message : undefined,
+      spent: spent.usage === noUsage && spent.cost === free ? undefined : { usage: spent.usage, cost: spent.cost },
+      seats: all.length > 0 ? all : undefined,
+      eventStrikes: this.#eventStrikes || undefined,
+    };
+    return { value, busy: all.some(({ events }) => events) };
+  }
+
+  /** A conversation whose record is damaged is halted: it must not answer as if it had no past. */
+  #read(): z.output<typeof conversationSchema> | undefined {
+    try {
+      return this.#document.read(conversationSchema);
+    } catch (cause) {
+      const { id, ensembleName } = this.#conversation;
+      const what = `The conversation "${id}" of "${ensembleName}"`;
+      this.#damage = unreadable(what, cause, "Restore a backup, or reset the conversation.");
+      this.#conversation.send({ type: "halt", reason: this.#damage });
+      return undefined;
+    }
   }
 
   /** The strike is on disk before an event is handled, so that one that kills the process is counted. */

@@ -1,3 +1,4 @@
+import type { z } from "zod";
 import type { Json } from "../json.ts";
 import { applyEdits, editsBetween, editsSchema, snapshot } from "./json-edits.ts";
 import type { StoreWriter } from "./store.ts";
@@ -22,12 +23,19 @@ export class Document {
   #logSize = 0;
   #compactAt = smallestWorthCompacting;
   #mustRewrite = false;
+  #fault: unknown;
 
   constructor(key: string, log: readonly string[] = []) {
     this.key = key;
-    for (const edits of log) {
-      this.#stored = applyEdits(this.#stored, editsSchema.parse(JSON.parse(edits)));
-      this.#logSize += edits.length;
+    try {
+      for (const edits of log) {
+        // An empty row is damage too, and must not pass for an empty document.
+        this.#logSize += edits.length || 1;
+        this.#stored = applyEdits(this.#stored, editsSchema.parse(JSON.parse(edits)));
+      }
+    } catch (fault) {
+      this.#fault = fault;
+      this.#mustRewrite = true;
     }
   }
 
@@ -35,11 +43,13 @@ export class Document {
     return this.#logSize === 0;
   }
 
-  read(): Json {
-    return snapshot(this.#stored);
+  /** Throws if the log is damaged, or holds something else. */
+  read<Value>(schema: z.ZodType<Value>): Value {
+    if (this.#fault) throw this.#fault;
+    return schema.parse(snapshot(this.#stored));
   }
 
-  save(writer: StoreWriter, value: object): void {
+  save(writer: StoreWriter, value: unknown): void {
     const edits = editsBetween(this.#stored, value);
     if (edits.length === 0 && !this.#mustRewrite) return;
     const text = JSON.stringify(this.isEmpty ? [{ at: [], set: snapshot(value) }] : edits);

@@ -36,7 +36,9 @@ export class Durability<Spec> implements Keeping {
     this.journal = new Journal(options.store, services.telemetry);
   }
 
+  /** Throws while the store is behind: the ensemble would take up stale records, and give out its tokens again. */
   provenanceOf(spec: Spec, ensemble: string): Provenance {
+    this.journal.catchUp(`Start "${ensemble}" when there is room.`);
     try {
       return { origin: "start", spec: this.#options.saveSpec(spec) };
     } catch (why) {
@@ -71,11 +73,12 @@ export class Durability<Spec> implements Keeping {
     for (const row of this.journal.read((store) => store.ensembles()).filter(({ name }) => !running.has(name))) {
       if (row.origin === "config") this.#retire(row, "is no longer in the config");
       else if (row.spec !== null) {
-        const provenance = { origin: row.origin, spec: row.spec };
-        await this.#options.defineSaved(row.spec).then(
-          (definition) => this.#dormant.set(row.name, { definition, provenance }),
-          (error) => this.#retire(row, `no longer fits the config. ${messageOf(error)}`),
-        );
+        try {
+          const definition = await this.#options.defineSaved(row.spec);
+          this.#dormant.set(row.name, { definition, provenance: { origin: row.origin, spec: row.spec } });
+        } catch (error) {
+          this.#retire(row, `no longer fits the config. ${messageOf(error)}`);
+        }
       }
     }
   }

@@ -3,14 +3,20 @@ import type { AddressRange } from "../address.ts";
 import type { Conversation } from "../engine/conversation.ts";
 import type { Ensemble } from "../engine/ensemble.ts";
 import type { Request } from "../engine/request.ts";
+import { numberOf } from "../engine/tokens.ts";
+import { messageOf } from "../error.ts";
 import { ConversationKeeper } from "./conversation-keeper.ts";
 import { Document, keyOf } from "./document.ts";
 import type { Journal, Saveable } from "./journal.ts";
 import { RequestKeeper } from "./request-keeper.ts";
 import { type SavedProgress, totalsSchema } from "./saved.ts";
-import type { EnsembleRow, StoreWriter } from "./store.ts";
+import type { ConversationRow, EnsembleRow, StoreWriter } from "./store.ts";
 import { StoredResults } from "./stored-results.ts";
 import type { Quarantine } from "./suspects.ts";
+import { unreadable } from "./unreadable.ts";
+
+const sweepEveryMs = 60_000;
+const sweepSize = 1000;
 
 export interface Keeping {
   journal: Journal;
@@ -40,6 +46,9 @@ export class EnsembleKeeper implements Saveable, Keeping {
   /** From here on, what happens to it is no longer saved: the store keeps it as it was. */
   frozen = false;
   readonly #ensemble: Ensemble;
+  /** What a failed last commit would have saved, for a later try. */
+  #lastTotals: string | undefined;
+  #nextSweepAt = 0;
 
   constructor(ensemble: Ensemble, { journal, quarantine }: Keeping, provenance: Provenance) {
     this.#ensemble = ensemble;
@@ -55,14 +64,18 @@ export class EnsembleKeeper implements Saveable, Keeping {
   }
 
   restoreTotals(): void {
-    const { tokens, spent } = this.#ensemble;
-    this.journal.read((store) => {
-      const row = store.ensembles().find(({ name }) => name === this.name);
-      if (!row) return;
+    const { tokens, spent, services } = this.#ensemble;
+    const row = this.journal.read((store) => store.ensembles()).find(({ name }) => name === this.name);
+    if (!row) return;
+    try {
       const { tokenPrefix, tokenCount, usage, cost } = totalsSchema.parse(JSON.parse(row.totals));
       Object.assign(tokens, { prefix: tokenPrefix, count: tokenCount });
       spent.add(usage, cost);
-    });
+    } catch (cause) {
+      tokens.count = numberOf(this.journal.read((store) => store.lastToken(this.name)) ?? "");
+      const { message } = unreadable(`What "${this.name}" has spent`, cause, "It is counted from zero.");
+      services.telemetry.warn(this.name, message);
+    }
   }
 
   mark(): void {
@@ -75,9 +88,15 @@ export class EnsembleKeeper implements Saveable, Keeping {
   }
 
   save(writer: StoreWriter): void {
-    const { tokens, spent } = this.#ensemble;
-    const totals = { tokenPrefix: tokens.prefix, tokenCount: tokens.count, usage: spent.usage, cost: spent.cost };
-    writer.putEnsemble({ name: this.name, ...this.provenance, totals: JSON.stringify(totals) });
+    writer.putEnsemble({ name: this.name, ...this.provenance, totals: this.#lastTotals ?? this.#totals() });
+  }
+
+  saved(): void {
+    this.#eraseLapsed();
+  }
+
+  saveFailed(): void {
+    if (this.closing) this.#lastTotals ??= this.#totals();
   }
 
   /** Whether the store has this conversation. One that has outlived its time to live is erased instead. */
@@ -85,7 +104,7 @@ export class EnsembleKeeper implements Saveable, Keeping {
     const row = this.journal.read((store) => store.conversation(this.name, id));
     if (!row || this.journal.isErased(row.key)) return false;
     if (row.usedAt >= this.#usedSince()) return true;
-    this.journal.erase(row.key, (writer) => writer.deleteConversation(this.name, id));
+    this.#erase(row);
     return false;
   }
 
@@ -100,12 +119,16 @@ export class EnsembleKeeper implements Saveable, Keeping {
   keepConversation(conversation: Conversation, isStored: boolean, owner?: Owner): ConversationKeeper {
     const key = owner
       ? keyOf(owner.key, "nested", owner.agent, this.name)
-      : keyOf("", conversation.kind === "ephemeral" ? "throwaway" : "conversation", this.name, conversation.address);
+      : this.conversationKey(conversation.address, conversation.kind === "ephemeral");
     return new ConversationKeeper(
       conversation,
       isStored ? this.journal.open(key) : new Document(key),
       owner?.root ?? this,
     );
+  }
+
+  conversationKey(address: string, isThrowaway: boolean): string {
+    return keyOf("", isThrowaway ? "throwaway" : "conversation", this.name, address);
   }
 
   /** A nested request lives under its parent's key, and so is erased with it. */
@@ -123,6 +146,37 @@ export class EnsembleKeeper implements Saveable, Keeping {
     return isFindable
       ? new RequestKeeper(request, document ?? new Document(this.requestKey(token, parent?.request)), this)
       : undefined;
+  }
+
+  #totals(): string {
+    const { tokens, spent } = this.#ensemble;
+    return JSON.stringify({
+      tokenPrefix: tokens.prefix,
+      tokenCount: tokens.count,
+      usage: spent.usage,
+      cost: spent.cost,
+    });
+  }
+
+  /** A sleeping conversation has no timer, and one that nobody asks for again would stay in the store for good. */
+  #eraseLapsed(): void {
+    const { limits, services, conversations } = this.#ensemble;
+    const now = services.clock.now();
+    if (limits.conversationTtlMs === Infinity || this.closing || now < this.#nextSweepAt) return;
+    this.#nextSweepAt = now + sweepEveryMs;
+    try {
+      const idle = this.journal.read((store) => store.idleConversations(this.name, this.#usedSince(), sweepSize));
+      const awake = new Set(conversations.all().map(({ keeper }) => keeper?.key));
+      const lapsed = idle.filter(({ key }) => !awake.has(key));
+      for (const row of lapsed) this.#erase(row);
+      if (idle.length === sweepSize && lapsed.length > 0) this.#nextSweepAt = now;
+    } catch (error) {
+      services.telemetry.warn(this.name, messageOf(error));
+    }
+  }
+
+  #erase({ key, id }: ConversationRow): void {
+    this.journal.erase(key, (writer) => writer.deleteConversation(this.name, id));
   }
 
   #usedSince(): number {

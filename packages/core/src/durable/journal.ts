@@ -24,7 +24,8 @@ export class Journal {
   readonly #erasures = new Map<string, ((writer: StoreWriter) => void) | undefined>();
   #next: { done: Promise<void>; resolve(): void; callOff(): void } | undefined;
   #retry: NodeJS.Timeout | undefined;
-  #failing = false;
+  /** Why the last commit failed, if it did. */
+  #failure: { cause: unknown } | undefined;
   #closed = false;
 
   constructor(store: Store, telemetry: Telemetry) {
@@ -80,14 +81,27 @@ export class Journal {
     next?.callOff();
     clearTimeout(this.#retry);
     if (!this.#closed && this.#changed.size + this.#erasures.size > 0) this.#commit([...this.#changed]);
+    else this.#failure = undefined;
     next?.resolve();
   }
 
-  close(): void {
+  /** Commits, and throws if the store is still behind. */
+  catchUp(consequence: string): void {
     this.commitNow();
-    this.#closed = true;
-    clearTimeout(this.#retry);
-    this.#store.close();
+    if (!this.#failure) return;
+    const { cause } = this.#failure;
+    const message = `The store could not be written: ${messageOf(cause)}. ${consequence}`;
+    throw new TroupeError("store_error", message, { cause, retryable: true });
+  }
+
+  close(): void {
+    try {
+      this.catchUp("The troupe is closed, and its next start goes on from the last commit, as after a crash.");
+    } finally {
+      this.#closed = true;
+      clearTimeout(this.#retry);
+      this.#store.close();
+    }
   }
 
   #schedule(): void {
@@ -113,7 +127,7 @@ export class Journal {
       this.#failed(changed, thrown);
       return;
     }
-    this.#failing = false;
+    this.#failure = undefined;
     this.#erasures.clear();
     this.#changed.clear();
     for (const item of changed) item.saved?.();
@@ -121,8 +135,8 @@ export class Journal {
 
   #failed(changed: Saveable[], cause: unknown): void {
     const message = `The store could not be written: ${messageOf(cause)}. Accepted requests go on, and are saved once it can be.`;
-    if (!this.#failing) this.#telemetry.emit("warning", { message });
-    this.#failing = true;
+    if (!this.#failure) this.#telemetry.emit("warning", { message });
+    this.#failure = { cause };
     const refusal = `The request was not accepted, because the store could not be written: ${messageOf(cause)}.`;
     const error = new TroupeError("store_error", refusal, { cause, retryable: true });
     for (const item of changed) item.saveFailed?.(error);

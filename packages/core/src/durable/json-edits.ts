@@ -12,6 +12,8 @@ export const editsSchema = z.array(
     /** An array keeps the items `from` to `to`, and gains `add`. */
     z.object({ at, from: z.number(), to: z.number(), add: z.array(json) }),
     z.object({ at, remove: z.literal(true) }),
+    /** An object's keys take this order, which a prompt made from it would show. */
+    z.object({ at, order: z.array(z.string()) }),
   ]),
 );
 
@@ -59,11 +61,15 @@ export function editsBetween(before: Json | undefined, after: unknown, path: Pat
     }
     for (let index = 0; index < kept; index++) descend(index, before[from + index], after[index] ?? null);
   } else if (isRecord(before) && isRecord(after) && !("toJSON" in after)) {
-    for (const key in before)
+    const order = Object.keys(after).filter((key) => !isSkipped(after[key]));
+    let keptCount = 0;
+    let isInOrder = true;
+    for (const key in before) {
       if (!Object.hasOwn(after, key) || isSkipped(after[key])) edits.push({ at: [...path, key], remove: true });
-    for (const key of Object.keys(after)) {
-      if (!isSkipped(after[key])) descend(key, Object.hasOwn(before, key) ? before[key] : undefined, after[key]);
+      else if (key !== order[keptCount++]) isInOrder = false;
     }
+    for (const key of order) descend(key, Object.hasOwn(before, key) ? before[key] : undefined, after[key]);
+    if (!isInOrder) edits.push({ at: [...path], order });
   } else {
     edits.push({ at: [...path], set: snapshot(after) });
   }
@@ -88,7 +94,11 @@ export function applyEdits(document: Json, edits: readonly Edit[]): Json {
     const parent = path.reduce<object>((node, step) => Object(own(node, step)), root);
     if ("set" in edit) put(parent, key, edit.set);
     else if ("remove" in edit) Reflect.deleteProperty(parent, key);
-    else {
+    else if ("order" in edit) {
+      const [before, after] = [Object(own(parent, key)), {}];
+      for (const name of edit.order) put(after, name, own(before, name));
+      put(parent, key, after);
+    } else {
       const items = own(parent, key);
       if (!Array.isArray(items)) throw new RangeError(`an edit takes "${key}" for an array`);
       items.length = edit.to;
@@ -104,7 +114,7 @@ function own(node: object, key: string | number): unknown {
   return Reflect.get(node, key);
 }
 
-function put(node: object, key: string | number, value: Json): void {
+function put(node: object, key: string | number, value: unknown): void {
   if (key === "__proto__")
     Object.defineProperty(node, key, { value, enumerable: true, writable: true, configurable: true });
   else Reflect.set(node, key, value);

@@ -1,11 +1,15 @@
+import { partsOf } from "../address.ts";
 import type { Conversation } from "../engine/conversation.ts";
 import type { Dispatch } from "../engine/dispatch.ts";
 import type { Ensemble } from "../engine/ensemble.ts";
 import { assertHonoured } from "../engine/preflight.ts";
 import type { Request, RequestPlan } from "../engine/request.ts";
 import { TroupeError } from "../error.ts";
+import type { Document } from "./document.ts";
 import type { EnsembleKeeper } from "./ensemble-keeper.ts";
-import { requestSchema } from "./saved.ts";
+import { requestSchema, type SavedRequest } from "./saved.ts";
+import type { RequestRow } from "./store.ts";
+import { unreadable } from "./unreadable.ts";
 
 /** Goes on with what an earlier process left open. With `failure`, it settles all of that instead. */
 export function recover(ensemble: Ensemble, keeper: EnsembleKeeper, failure?: TroupeError): void {
@@ -14,9 +18,14 @@ export function recover(ensemble: Ensemble, keeper: EnsembleKeeper, failure?: Tr
   const unbegun: Request[] = [];
   const restored: Request[] = [];
 
-  for (const { token, conversation: id } of journal.read((store) => store.openRequests(name))) {
+  for (const row of journal.read((store) => store.openRequests(name))) {
+    const { token, conversation: id } = row;
     const document = journal.open(keeper.requestKey(token));
-    const saved = journal.read(() => requestSchema.parse(document.read()));
+    const saved = readRequest(document, token);
+    if (saved instanceof TroupeError) {
+      giveUp(ensemble, keeper, row, saved);
+      continue;
+    }
     const { kind, prompt, options } = saved;
     const conversation = ensemble.conversations.reopen(id, options.ephemeral === true);
     const request = ensemble.register(conversation, { token, kind, prompt, options }, document);
@@ -42,12 +51,30 @@ export function recoverNested(conversation: Conversation, plan: RequestPlan): Re
   if (!keeper || !parent?.keeper?.isRecovered) return undefined;
   const document = keeper.journal.open(keeper.requestKey(plan.token, parent));
   if (document.isEmpty) return undefined;
-  const saved = keeper.journal.read(() => requestSchema.parse(document.read()));
+  const saved = readRequest(document, plan.token);
+  if (saved instanceof TroupeError) throw saved;
   const request = conversation.ensemble.register(conversation, plan, document);
   const dispatches = request.keeper?.restore(saved, undefined);
   if (dispatches) post(dispatches);
   else conversation.enqueue(request);
   return request;
+}
+
+function readRequest(document: Document, token: string): SavedRequest | TroupeError {
+  try {
+    return document.read(requestSchema);
+  } catch (cause) {
+    return unreadable(`The request ${token}`, cause, "Send it again.");
+  }
+}
+
+/** Settles a request of which only the row is left. */
+function giveUp({ services }: Ensemble, keeper: EnsembleKeeper, row: RequestRow, error: TroupeError): void {
+  const settled = { ...row, settledAt: services.clock.now(), outcome: JSON.stringify({ status: "failed", error }) };
+  keeper.journal.erase(keeper.requestKey(row.token), (writer) => writer.putRequest(settled));
+  if (partsOf(row.conversation).conversation === row.token)
+    keeper.journal.erase(keeper.conversationKey(row.conversation, true));
+  services.telemetry.warn(keeper.name, error.message);
 }
 
 /** Each mailbox gets its old order back: a turn's recorded steps fit only the session that it started from. */

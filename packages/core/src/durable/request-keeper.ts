@@ -1,9 +1,11 @@
 import type { Dispatch } from "../engine/dispatch.ts";
 import type { Request } from "../engine/request.ts";
 import { TroupeError } from "../error.ts";
+import type { Json } from "../json.ts";
 import type { Document } from "./document.ts";
 import type { EnsembleKeeper } from "./ensemble-keeper.ts";
 import type { Saveable } from "./journal.ts";
+import { snapshot } from "./json-edits.ts";
 import type { SavedRequest } from "./saved.ts";
 import { canBeginAgain, restoreLedger, restoreProgress, saveProgress, whyUnfit } from "./saved-progress.ts";
 import type { StoreWriter } from "./store.ts";
@@ -18,6 +20,8 @@ export class RequestKeeper implements Saveable {
   #output: Record<string, unknown> | undefined;
   #wasWritten: boolean;
   #strikes = 0;
+  /** What a failed last commit would have saved. A later try must not save the request as being stopped leaves it. */
+  #last: Json | undefined;
   #trial: { begun: Promise<void>; end(): void } | undefined;
 
   constructor(request: Request, document: Document, keeper: EnsembleKeeper) {
@@ -81,18 +85,7 @@ export class RequestKeeper implements Saveable {
   }
 
   save(writer: StoreWriter): void {
-    const request = this.#request;
-    const { signal: _, output, ...options } = request.options;
-    if (output) this.#output ??= request.conversation.ensemble.services.describeOutput(output);
-    const saved: SavedRequest = {
-      kind: request.kind,
-      prompt: request.view.prompt,
-      options: { ...options, messages: options.messages && [...options.messages], output: this.#output },
-      acceptedAt: request.acceptedAt,
-      strikes: this.#keeper.closing ? 0 : this.#strikes,
-      progress: request.begun || request.kind === "own" ? saveProgress(request, this.#keeper) : undefined,
-    };
-    this.#document.save(writer, saved);
+    this.#document.save(writer, this.#last ?? this.#describe());
   }
 
   saved(): void {
@@ -101,6 +94,21 @@ export class RequestKeeper implements Saveable {
 
   saveFailed(): void {
     this.#document.saveFailed();
+    if (this.#request.conversation.keeper?.isClosing) this.#last ??= snapshot(this.#describe());
+  }
+
+  #describe(): SavedRequest {
+    const request = this.#request;
+    const { signal: _, output, ...options } = request.options;
+    if (output) this.#output ??= request.conversation.ensemble.services.describeOutput(output);
+    return {
+      kind: request.kind,
+      prompt: request.view.prompt,
+      options: { ...options, messages: options.messages && [...options.messages], output: this.#output },
+      acceptedAt: request.acceptedAt,
+      strikes: this.#keeper.closing ? 0 : this.#strikes,
+      progress: request.begun || request.kind === "own" ? saveProgress(request, this.#keeper) : undefined,
+    };
   }
 
   async #beginTrial(ended: Promise<void>): Promise<void> {

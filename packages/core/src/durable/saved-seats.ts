@@ -1,6 +1,7 @@
 import type { AgentDefinition } from "../definition.ts";
 import type { Roster } from "../engine/roster.ts";
 import type { SavedSeat } from "./saved.ts";
+import { holdsSecret, withoutSecrets } from "./secret-options.ts";
 
 /** `closing` says that `onStop` is about to run, which undoes `preRun`. */
 export function saveSeats(roster: Roster | undefined, closing: boolean): SavedSeat[] {
@@ -9,7 +10,11 @@ export function saveSeats(roster: Roster | undefined, closing: boolean): SavedSe
     const { agent, definition, memory, inherited } = seat;
     const current = agent?.record ?? inherited;
     const isUndone = agent && definition.behavior?.onStop && (closing || agent.phase === "stopped");
-    const record = isUndone && current?.setUp ? { ...current, setUp: "init" as const } : current;
+    // Secrets stay out of the store, so the `preRun` that gave them must give them again.
+    const needsPreRun = current?.setUp && (isUndone || holdsSecret(current.options));
+    const record = needsPreRun
+      ? { ...current, setUp: "init" as const, options: withoutSecrets(current.options) }
+      : current;
     const from = roster?.declares(name, definition) ? undefined : definition.name;
     const events = agent?.waitingEvents() ?? seat.inheritedEvents;
     const saved = {

@@ -55,6 +55,7 @@ export interface HistoryRow {
 export interface StoreReader {
   ensembles(): EnsembleRow[];
   request(ensemble: string, number: number): RequestRow | undefined;
+  lastToken(ensemble: string): string | undefined;
   requestByKey(ensemble: string, idempotencyKey: string): RequestRow | undefined;
   /** In order of acceptance. */
   openRequests(ensemble: string): RequestRow[];
@@ -63,6 +64,8 @@ export interface StoreReader {
   /** In order of id. */
   conversationIds(ensemble: string, range: AddressRange, usedSince: number, limit: number): string[];
   countConversations(ensemble: string, range: AddressRange, usedSince: number): number;
+  /** Those with no open request and no waiting event. */
+  idleConversations(ensemble: string, usedBefore: number, limit: number): ConversationRow[];
   busyConversations(ensemble: string): string[];
   history(ensemble: string, conversation: string, range: { after: number; limit: number }): HistoryRow[];
   /** Over conversations, newest first, from below the number `before`. */

@@ -10,9 +10,9 @@ import type { Finished } from "../troupe.ts";
 import type { EnsembleKeeper } from "./ensemble-keeper.ts";
 import type { Saveable } from "./journal.ts";
 import { snapshot } from "./json-edits.ts";
-import { historyEntrySchema, parseOutcome } from "./saved.ts";
-import { restoreTurn, saveTurn } from "./saved-progress.ts";
-import type { HistoryRow, RequestRow, StoreReader, StoreWriter } from "./store.ts";
+import { saveTurn } from "./saved-progress.ts";
+import type { RequestRow, StoreReader, StoreWriter } from "./store.ts";
+import { entryIn, historyPage, outcomeIn } from "./stored-history.ts";
 
 /** A request's row, for as long as the request is open or the store is behind. */
 interface LiveRow extends Result, Saveable {
@@ -110,7 +110,7 @@ export class StoredResults implements Results {
         conversation,
         collected,
         idempotency,
-        outcome: outcome === null ? undefined : parseOutcome(JSON.parse(outcome)),
+        outcome: outcome === null ? undefined : outcomeIn(token, outcome),
       };
     });
   }
@@ -177,27 +177,4 @@ export class StoredResults implements Results {
     };
     writer.addHistory(ensemble, conversation, number, JSON.stringify(snapshot(entry)));
   }
-}
-
-export function historyPage(
-  store: StoreReader,
-  ensemble: string,
-  conversation: string,
-  limit: number,
-  after: number,
-): Page<HistoryEntry> {
-  const rows = store.history(ensemble, conversation, { after, limit: limit + 1 });
-  const items = rows.slice(0, limit).map(entryIn);
-  return rows.length > limit ? { items, next: String(rows[limit - 1]?.cursor) } : { items };
-}
-
-function entryIn({ token, entry, outcome }: HistoryRow): HistoryEntry {
-  const { prompt, acceptedAt, turns } = historyEntrySchema.parse(JSON.parse(entry));
-  return {
-    token,
-    prompt,
-    acceptedAt,
-    turns: turns.map((turn) => restoreTurn(turn, prompt)),
-    ...parseOutcome(JSON.parse(outcome)),
-  };
 }

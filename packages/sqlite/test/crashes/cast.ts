@@ -1,0 +1,95 @@
+import { defineBackend, TroupeError } from "troupe";
+import { z } from "zod";
+
+/** What the members of all lives have done, and the promises that the engine broke. */
+export class Notebook {
+  breaches = [];
+  /** By turn id: how it behaves, which must be the same when it runs again. */
+  conducts = new Map();
+  /** By turn id: what it began from, once it has recorded a step. */
+  openings = new Map();
+  /** By turn id and key: what `record` gave back, which it does only once that is on disk. */
+  steps = new Map();
+  callbackCount = 0;
+
+  check(holds, breach) {
+    if (!holds) this.breaches.push(breach);
+  }
+}
+
+/** The members of one life. Those of a life that is over stand still, as a dead process does. */
+export function castOf(scenario, clock, notebook, life) {
+  const { conducts, openings, steps } = notebook;
+  const pause = (ms) => new Promise((resolve) => clock.after(ms, resolve));
+  const alive = (signal) => {
+    if (life.isOver || signal?.aborted) throw new Error("over");
+  };
+
+  const backend = defineBackend({
+    name: "recording",
+    options: z.object({ helper: z.string().optional() }),
+    abortGraceMs: 5,
+    delegatesTo: ({ helper }) => (helper ? [helper] : []),
+    async run({ id, text, session = [], options, signal, record, emit, checkpoint, approve, delegate }) {
+      alive();
+      if (!conducts.has(id)) conducts.set(id, scenario.turns[conducts.size % scenario.turns.length]);
+      const { conduct, delayMs } = conducts.get(id);
+      const opening = JSON.stringify([text, session]);
+      notebook.check(!session.includes(id), `${id} ran again after its session was saved`);
+      notebook.check(
+        (openings.get(id) ?? opening) === opening,
+        `${id} began from ${openings.get(id)}, and now from ${opening}`,
+      );
+
+      const step = async (key, work) => {
+        const name = `${id} ${key}`;
+        const result = await record(key, async () => {
+          alive(signal);
+          notebook.check(!steps.has(name), `${name} was recorded, and ran again`);
+          await work();
+          return `${name} in life ${life.number}`;
+        });
+        alive(signal);
+        notebook.check((steps.get(name) ?? result) === result, `${name} came back as ${result}`);
+        steps.set(name, result);
+        openings.set(id, opening);
+        emit({ type: "usage", usage: { inputTokens: 1 }, cost: null });
+      };
+
+      await step("first", () => delayMs && pause(delayMs));
+      checkpoint([...session, id]);
+      if (conduct === "needsApproval")
+        await step("decision", () => approve({ callId: "c", tool: "t", input: null, needs: "approval" }));
+      if (options.helper && delayMs) await delegate(options.helper, text).catch(() => {});
+      await step("second", () => (conduct === "hangs" ? new Promise(() => {}) : delayMs && pause(delayMs)));
+      if (conduct === "fails") throw new TroupeError("provider_error", "failed");
+      emit({ type: "result", text: `${text.match(/«\d+»/)?.[0]} a\nVERDICT: ${delayMs ? "yes" : "no"}` });
+    },
+  });
+
+  const callback = (moves) => async () => {
+    if (life.isOver) return undefined;
+    const conduct = scenario.callbacks[notebook.callbackCount++ % scenario.callbacks.length];
+    if (conduct === "waits") await pause(4);
+    if (conduct === "throws") throw new Error("thrown");
+    return moves.includes(conduct) ? { halts: { halt: true }, prompts: { prompt: "own" } }[conduct] : undefined;
+  };
+
+  const behavior = {
+    maxFollowUps: 1,
+    maxRetries: 1,
+    init: () => ({ state: {} }),
+    onResponse: callback(["halts", "prompts"]),
+    onError: callback(["halts", "prompts"]),
+    onEvent: callback(["halts", "prompts"]),
+    onStop: () => {},
+  };
+
+  return ({ hasBehavior, restarts }, helper) => ({
+    backend,
+    helper,
+    turnTimeoutMs: 50,
+    restart: { max: restarts },
+    ...(hasBehavior && { behavior }),
+  });
+}
