@@ -1,6 +1,7 @@
 import { EventEmitter } from "eventemitter3";
 import { Activity } from "./agent/activity.ts";
 import type { Approval, Decision } from "./approval.ts";
+import { copyOf } from "./copy.ts";
 import { messageOf, TroupeError } from "./error.ts";
 import type { MemberEvent } from "./events.ts";
 import type { Prompt } from "./prompt.ts";
@@ -75,7 +76,7 @@ export class Telemetry {
     const guarded = async (event: TelemetryEvents[Event]) => {
       if (tenant !== undefined && !isPublic && !("tenant" in event && event.tenant === tenant)) return;
       try {
-        await listener(event);
+        await listener(copyOf(event));
       } catch (thrown) {
         if (name !== "warning") this.emit("warning", { message: `A listener for ${name} threw: ${messageOf(thrown)}` });
       }

@@ -22,6 +22,8 @@ export interface Performer {
   readonly behavior: Behavior;
   readonly turnTimeoutMs: number;
   readonly host: Surroundings;
+  /** Calls back when the agent is stopped, which may be at once. Returns the function that stops listening. */
+  onStopping(listener: () => void): () => void;
 }
 
 export type CallbackResult = NextMove<unknown> & SetUp<unknown> & { skip?: boolean };
@@ -64,6 +66,16 @@ export class Activity {
     return activity?.ended ? undefined : activity;
   }
 
+  /** A shutdown waits for its agents' callbacks, so an agent that is stopping cannot wait for one in turn. */
+  static awaitShutdown(shutdown: Promise<void>): Promise<void> {
+    const activity = Activity.current();
+    if (!activity) return shutdown;
+    return new Promise((resolve, reject) => {
+      const stopListening = activity.#agent.onStopping(resolve);
+      shutdown.then(resolve, reject).finally(stopListening);
+    });
+  }
+
   /** Runs code that no agent waits for, though one may have set it off. */
   static outside(code: () => void): void {
     running.run(undefined, code);
@@ -104,6 +116,8 @@ export class Activity {
         this.enter(async () => Reflect.apply(callback, behavior, [context])),
         signal,
       );
+      if (name === "preTurn" && typeof returned === "string")
+        throw new TypeError("it returned a string. To rewrite the prompt, return {prompt}");
       const schema = resultSchemas[name];
       const result = schema && isPlainObject(returned) ? parseInput(schema, returned, "return value") : {};
       if (result.state !== undefined) this.#draft = result.state;

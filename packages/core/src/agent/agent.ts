@@ -61,6 +61,7 @@ export class Agent implements AgentWork, TurnTaker {
   #lastCrash: TroupeError | undefined;
   #stopReason: TroupeError | undefined;
   #onInit: ((crash?: TroupeError) => void) | undefined;
+  #stopListeners: Set<() => void> | undefined;
 
   constructor(
     name: string,
@@ -159,6 +160,13 @@ export class Agent implements AgentWork, TurnTaker {
     await this.#shutdown;
   }
 
+  onStopping(listener: () => void): () => void {
+    this.#stopListeners ??= new Set();
+    if (this.#actor.getSnapshot().value === "stopped" || this.#stopReason) listener();
+    else this.#stopListeners.add(listener);
+    return () => this.#stopListeners?.delete(listener);
+  }
+
   wantsHalt(): boolean {
     return this.record.halted === true;
   }
@@ -230,6 +238,7 @@ export class Agent implements AgentWork, TurnTaker {
   }
 
   shutDown(): void {
+    for (const listener of this.#stopListeners ?? []) listener();
     this.#shutdown = this.#finishUp();
   }
 

@@ -62,10 +62,11 @@ export class BackendCall {
   }
 
   abort(reason: TroupeError): void {
-    if (!this.#settle) return;
+    if (!this.#settle || this.#abortReason) return;
     this.#abortReason = reason;
-    this.#emit({ type: "error", error: reason });
+    // Before the turn ends, so that the backend's listeners can still report what it has used.
     this.#controller?.abort(reason);
+    this.#fail(reason);
   }
 
   /** After an abort, the time that the backend gets to close its socket or end its process. */
@@ -94,7 +95,8 @@ export class BackendCall {
     const { scope, agent, conversation, tenant, token, prompt, options, output, session, clock } = this.#plan;
     const signal = () => this.#signal();
     const checkBudget = () => {
-      if (!this.#settle) throw this.#abortReason ?? this.#broke("went on after its turn had ended");
+      if (this.#abortReason) throw this.#abortReason;
+      if (!this.#settle) throw this.#broke("went on after its turn had ended");
       scope.checkBudget();
     };
     return {
@@ -116,7 +118,7 @@ export class BackendCall {
       },
       emit: (event) => this.#emit(event),
       checkpoint: (saved) => {
-        if (!this.#settle) return;
+        if (!this.#settle || this.#abortReason) return;
         scope.checkSession(saved);
         this.session = saved;
       },
@@ -141,6 +143,7 @@ export class BackendCall {
   #emit(event: BackendEvent): void {
     if (!this.#settle) return;
     const fault = whyMalformed(event);
+    if (this.#abortReason && (fault || event.type !== "usage")) return;
     if (fault) this.abort(this.#broke(`sent ${fault}`));
     else if (event.type === "result") this.#succeed(event);
     else if (event.type === "error") this.#fail(event.error);

@@ -314,3 +314,8 @@ describe("crashes", () => {
     expect(clock.pending).toBe(0);
   });
 });
+
+test("a prompt that preTurn returns bare is reported, not ignored", async () => {
+  const { troupe } = await stage({ a: { agent: { backend: "echo", behavior: { preTurn: () => "rewritten" } } } });
+  expect((await failure(troupe.ask("a", "hi"))).message).toContain("return {prompt}");
+});

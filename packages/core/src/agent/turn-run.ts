@@ -1,5 +1,6 @@
 import type { BackendOptions } from "../backend.ts";
 import type { TurnOutcome } from "../behavior.ts";
+import { copyOf } from "../copy.ts";
 import type { AgentDefinition } from "../definition.ts";
 import { TroupeError } from "../error.ts";
 import type { BackendEvent } from "../events.ts";
@@ -38,7 +39,7 @@ export class TurnRun {
     this.#agent = agent;
     this.#activity = activity;
     this.job = job;
-    this.#prompt = job.prompt;
+    this.#prompt = copyOf(job.prompt);
     this.scope = job.beginTurn();
   }
 
@@ -128,7 +129,9 @@ export class TurnRun {
 
   #queueStreamCallback(event: BackendEvent): void {
     const before = this.#streamCallbacks ?? Promise.resolve();
-    this.#streamCallbacks = before.then(() => this.#activity.call("onStreamEvent", { ...this.#context(), event }));
+    this.#streamCallbacks = before.then(() =>
+      this.#activity.call("onStreamEvent", { ...this.#context(), event: copyOf(event) }),
+    );
     this.#streamCallbacks.catch((crash) => this.#call?.abort(crash));
   }
 

@@ -1,4 +1,5 @@
-import { messageOf, TroupeError } from "../error.ts";
+import { copyOf } from "../copy.ts";
+import { errorCodes, messageOf, TroupeError } from "../error.ts";
 import { assertJson } from "../json.ts";
 import { listNames } from "../name.ts";
 import { nestedEnsembleOf } from "../nested.ts";
@@ -29,6 +30,8 @@ export function applyOp(conversation: Conversation, current: Request | undefined
       targetOf(conversation, current, op.token)?.complete(op);
       return;
     case "reply_error":
+      if (!errorCodes.includes(op.error?.code))
+        throw new TypeError(`an error needs one of Troupe's codes, and this has none: ${messageOf(op.error)}`);
       targetOf(conversation, current, op.token)?.fail(
         op.error instanceof TroupeError ? op.error : TroupeError.fromJSON(op.error),
       );
@@ -134,7 +137,7 @@ function forward(conversation: Conversation, request: Request | undefined, { eve
 
   for (const seat of listeners) {
     const nested = nestedEnsembleOf(seat.definition);
-    if (seat.definition.behavior?.onEvent) seat.occupy(conversation).notify(event);
+    if (seat.definition.behavior?.onEvent) seat.occupy(conversation).notify(copyOf(event));
     else if (nested !== undefined) void forwardToNested(conversation, seat, nested, event);
   }
 }

@@ -1,4 +1,5 @@
 import type { AddressRange } from "../address.ts";
+import { copyOf } from "../copy.ts";
 import { TroupeError } from "../error.ts";
 import type { Outcome, Reply } from "../reply.ts";
 import type { WaitOptions } from "../request-options.ts";
@@ -9,8 +10,8 @@ import type { Request } from "./request.ts";
 import type { Result } from "./results.ts";
 
 export function replyOf(outcome: Outcome): Reply {
-  if (outcome.status === "failed") throw outcome.error;
-  return outcome.reply;
+  if (outcome.status === "failed") throw copyOf(outcome.error);
+  return copyOf(outcome.reply);
 }
 
 export function poll(ensemble: Ensemble, token: string): Polled {
@@ -46,7 +47,7 @@ export async function drain(ensemble: Ensemble, range: AddressRange, options: Wa
   const drained = ensemble.results
     .collect(told)
     .map(({ token, ...outcome }) =>
-      outcome.status === "completed" ? { token, text: outcome.reply.text } : { token, error: outcome.error },
+      outcome.status === "completed" ? { token, text: outcome.reply.text } : { token, error: copyOf(outcome.error) },
     );
   const withMissed = Object.assign(drained, { missed: ensemble.results.takeMissed(range) });
   return Object.defineProperty(withMissed, "missed", { enumerable: false });

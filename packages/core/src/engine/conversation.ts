@@ -18,10 +18,9 @@ import type { Ensemble } from "./ensemble.ts";
 import { History } from "./history.ts";
 import { Tally } from "./ledger.ts";
 import type { Memory } from "./memory.ts";
-import { reduce } from "./reduce.ts";
+import { capacityOf, reduce } from "./reduce.ts";
 import type { Request } from "./request.ts";
 import { Roster, type Seat } from "./roster.ts";
-import { trackShutdown } from "./services.ts";
 
 /** `nested` belongs to a member of another ensemble; `ephemeral` ends with its one request. */
 export type ConversationKind = "default" | "named" | "ephemeral" | "nested";
@@ -51,7 +50,7 @@ export class Conversation implements AgentHost, ConversationWork {
   readonly #admitted = new Set<Request>();
 
   constructor(ensemble: Ensemble, address: string, kind: ConversationKind) {
-    const { strategy, plan, history } = ensemble.definition;
+    const { strategy, history } = ensemble.definition;
     const named = kind === "named" || kind === "nested";
     this.ensemble = ensemble;
     const { tenant, conversation: id } = partsOf(address);
@@ -62,7 +61,7 @@ export class Conversation implements AgentHost, ConversationWork {
     this.kind = kind;
     this.info = { named, history: history ?? (named ? "keep" : (strategy.history ?? "fresh")) };
     this.roster = new Roster(ensemble.roster);
-    this.#capacity = strategy.capacity?.(plan, this.info) ?? Infinity;
+    this.#capacity = capacityOf(this);
     this.#actor = createActor(conversationMachine, { input: this }).start();
   }
 
@@ -180,7 +179,7 @@ export class Conversation implements AgentHost, ConversationWork {
   }
 
   closeSeat(seat: Seat, reason: TroupeError): void {
-    trackShutdown(this.ensemble.services, seat.close(reason));
+    this.ensemble.shutdowns.track(seat.close(reason));
   }
 
   rosters(): Roster[] {

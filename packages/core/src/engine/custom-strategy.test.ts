@@ -22,6 +22,7 @@ test.each([
   ["names no agent", () => ({ ops: [ops.dispatch("y", "hi")] }), 'no agent "y". There are: x'],
   ["makes up an op", () => ({ ops: [{ op: "dance" }] }), 'no op "dance"'],
   ["replies with no text", () => ({ ops: [{ op: "reply" }] }), "must be a string"],
+  ["fails it with no code", () => ({ ops: [ops.replyError(new Error("why"))] }), "has none: why"],
   ["starts an agent twice", () => ({ ops: [ops.start("x")] }), "already running"],
 ])("a strategy that %s fails that request alone", async (_, misbehave, message) => {
   const { troupe } = await custom({
@@ -98,6 +99,19 @@ test("stopping an agent brings its turns back as errors", async () => {
   expect(await troupe.drain("a")).toMatchObject([{ error: { code: "stopped" } }, { error: { code: "stopped" } }]);
   expect([turn.signal.aborted, (await troupe.status("a")).agents]).toEqual([true, []]);
 });
+
+test.each(["onRequest", "onResponse"])("a halt from %s fails that request as halted", async (handler) => {
+  const { troupe } = await custom({ [handler]: () => ({ ops: [ops.halt("enough")] }) });
+  expect(await failure(troupe.ask("a", "hi"))).toMatchObject({ code: "halted" });
+});
+
+test.each([() => 0, () => Number.NaN, () => JSON.parse("{")])(
+  "a capacity of %s fails, and does not hang",
+  async (capacity) => {
+    const { troupe } = await custom({ capacity });
+    expect(await failure(troupe.ask("a", "hi"))).toMatchObject({ code: "strategy_failed" });
+  },
+);
 
 test("a halt fails what is open, destroys no uncollected result, and is lifted by resume", async () => {
   const backend = scriptedBackend(({ text }) => (text === "slow" ? undefined : text));

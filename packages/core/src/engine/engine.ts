@@ -11,6 +11,7 @@ import { FrontDesk } from "./front-desk.ts";
 import { Lifecycle, type LifecycleOptions } from "./lifecycle.ts";
 import type { Services } from "./services.ts";
 import { Shelves } from "./shelf.ts";
+import { Shutdowns } from "./shutdowns.ts";
 
 export interface EngineOptions<Spec> extends LifecycleOptions<Spec> {
   clock?: Clock;
@@ -46,7 +47,7 @@ export function createEngine<Spec>({
     directory: new Directory(),
     approvals: new Approvals(clock, telemetry),
     deadlocks: new Deadlocks(),
-    shutdowns: new Set(),
+    shutdowns: new Shutdowns(),
     turnsTaken: 0,
     dispatchesPosted: 0,
   };

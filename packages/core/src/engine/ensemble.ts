@@ -1,4 +1,5 @@
 import { type AddressRange, addressOf } from "../address.ts";
+import { copyOf } from "../copy.ts";
 import type { AgentDefinition, EnsembleDefinition } from "../definition.ts";
 import type { Document } from "../durable/document.ts";
 import { EnsembleKeeper, type Keeping, type Provenance } from "../durable/ensemble-keeper.ts";
@@ -19,6 +20,7 @@ import { Request, type RequestPlan } from "./request.ts";
 import type { Results } from "./results.ts";
 import { Roster } from "./roster.ts";
 import type { Services } from "./services.ts";
+import { Shutdowns } from "./shutdowns.ts";
 import { Slots } from "./slots.ts";
 import { Tokens } from "./tokens.ts";
 
@@ -34,6 +36,8 @@ export class Ensemble {
   readonly roster: ReadonlyMap<string, AgentDefinition>;
   readonly slots: Slots | undefined;
   readonly results: Results;
+  /** Of its own agents, including those whose request or conversation has just ended. */
+  readonly shutdowns: Shutdowns;
   readonly tokens = new Tokens();
   readonly conversations = new Conversations(this);
   readonly requests = new Map<string, Request>();
@@ -55,6 +59,7 @@ export class Ensemble {
     this.name = name;
     this.definition = definition;
     this.services = services;
+    this.shutdowns = new Shutdowns(services.shutdowns);
     const given = [
       { maxRunning: strategy.maxRunning?.(plan), maxConversations: storage && 5000 },
       limits,
@@ -162,17 +167,18 @@ export class Ensemble {
 
   /** Fails their open requests at once, and resolves when their agents, nested ones too, have stopped. */
   async stopConversations(conversations: Conversation[], reason: TroupeError): Promise<void> {
-    const { shutdowns } = this.services;
-    const before = new Set(shutdowns);
-    for (const conversation of conversations) conversation.stop(reason);
+    const stopped = this.services.shutdowns.begunBy(() => {
+      for (const conversation of conversations) conversation.stop(reason);
+    });
     const gone = new Set(conversations.map(({ address }) => address));
     for (const settled of this.recent.toArray()) if (gone.has(settled.address)) this.recent.delete(settled);
-    await Promise.all([...shutdowns].filter((shutdown) => !before.has(shutdown)));
+    await stopped;
   }
 
   async stop(reason: TroupeError): Promise<void> {
     const { telemetry } = this.services;
     await this.stopConversations(this.conversations.all(), reason);
+    await this.shutdowns.allEnded();
     const releases = this.definition.members.map(async ({ backend, options }) => backend.release?.(options));
     for (const release of await Promise.allSettled(releases)) {
       if (release.status === "rejected")
@@ -190,7 +196,7 @@ export class Ensemble {
 
   #assertAccepting(options: CheckedOptions): void {
     const unavailable = this.services.directory.whyUnavailable(this);
-    if (unavailable) throw unavailable;
+    if (unavailable) throw copyOf(unavailable);
     assertHonoured(this, options);
     const { maxQueued } = this.limits;
     if (this.requests.size - this.running >= maxQueued) {
@@ -202,7 +208,7 @@ export class Ensemble {
   }
 
   #open(conversation: Conversation, plan: RequestPlan): Request {
-    if (conversation.reason) throw conversation.reason;
+    if (conversation.reason) throw copyOf(conversation.reason);
     return this.register(conversation, plan);
   }
 

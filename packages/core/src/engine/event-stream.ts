@@ -1,3 +1,4 @@
+import { copyOf } from "../copy.ts";
 import { TroupeError } from "../error.ts";
 import type { MemberEvent, StreamEvent } from "../events.ts";
 import { maxUnreadEvents } from "../limits.ts";
@@ -76,7 +77,7 @@ export class EventStream implements AsyncIterableIterator<StreamEvent>, StreamSi
     const behind = this.#unread.length - this.#readCount;
     if (behind < mergeFrom) this.#mergeable.delete(event.turn);
     else if (this.#merge(event)) return;
-    if (behind < maxUnreadEvents) this.#deliver(event);
+    if (behind < maxUnreadEvents) this.#deliver(event.type === "text" ? event : copyOf(event));
     else {
       const error = new TroupeError(
         "overloaded",
@@ -89,9 +90,9 @@ export class EventStream implements AsyncIterableIterator<StreamEvent>, StreamSi
 
   end(outcome: Outcome): void {
     if (this.#ended) return;
-    if (outcome.status === "failed") this.#fail(outcome.error);
+    if (outcome.status === "failed") this.#fail(copyOf(outcome.error));
     else {
-      this.#deliver({ type: "reply", token: outcome.reply.token, reply: outcome.reply });
+      this.#deliver({ type: "reply", token: outcome.reply.token, reply: copyOf(outcome.reply) });
       this.#ended = true;
       this.#releaseReaders();
     }

@@ -1,6 +1,7 @@
 import { type AddressRange, addressOf, everyAddress, isIn, rangeOf } from "../address.ts";
 import { Activity } from "../agent/activity.ts";
 import { type Approval, type Decision, decisionSchema } from "../approval.ts";
+import { copyOf } from "../copy.ts";
 import { TroupeError } from "../error.ts";
 import { parseJsonInput } from "../json.ts";
 import { nameSchema } from "../name.ts";
@@ -81,7 +82,7 @@ export class FrontDesk<Spec> implements HostedTroupe<Spec> {
 
   async stop(name: string): Promise<void> {
     this.#assertOwner("stop an ensemble");
-    await this.#lifecycle.stop(this.#lifecycle.running(name));
+    await Activity.awaitShutdown(this.#lifecycle.stop(this.#lifecycle.running(name)));
   }
 
   async list(): Promise<string[]> {
@@ -116,7 +117,7 @@ export class FrontDesk<Spec> implements HostedTroupe<Spec> {
   }
 
   async poll(name: string, token: string): Promise<Polled> {
-    return this.#onceStored(poll(this.#holderOf(name, token), token));
+    return this.#onceStored(copyOf(poll(this.#holderOf(name, token), token)));
   }
 
   async wait(name: string, token: string, options?: WaitOptions): Promise<Reply> {
@@ -126,7 +127,7 @@ export class FrontDesk<Spec> implements HostedTroupe<Spec> {
   async inbox(name: string, options?: ConversationOption): Promise<Finished[]> {
     const { results } = this.#lifecycle.readable(name);
     const range = rangeOf(this.#tenant, parseConversationOption(options).conversation);
-    return this.#onceStored(results.collect(results.uncollected(range)));
+    return this.#onceStored(copyOf(results.collect(results.uncollected(range))));
   }
 
   async drain(name: string, options?: ConversationOption & WaitOptions): Promise<Drained> {
@@ -159,13 +160,14 @@ export class FrontDesk<Spec> implements HostedTroupe<Spec> {
   async reset(name: string, options?: ConversationOption): Promise<void> {
     const conversation = this.#conversation(name, options);
     const reason = new TroupeError("cancelled", "The conversation was reset.");
-    return this.#onceStored(await conversation?.ensemble.stopConversations([conversation], reason));
+    if (conversation) await Activity.awaitShutdown(conversation.ensemble.stopConversations([conversation], reason));
+    return this.#onceStored(undefined);
   }
 
   async status(name: string, options?: ConversationOption): Promise<Status> {
     const isOfAll = this.#tenant === undefined && options?.conversation === undefined;
     this.#services.journal?.commitNow();
-    return this.#lifecycle.running(name).status(this.#addressIn(options), isOfAll, this.#visible);
+    return copyOf(this.#lifecycle.running(name).status(this.#addressIn(options), isOfAll, this.#visible));
   }
 
   async history(name: string, options?: ConversationOption & PageOptions): Promise<Page<HistoryEntry>> {
@@ -174,7 +176,7 @@ export class FrontDesk<Spec> implements HostedTroupe<Spec> {
     const address = addressOf(this.#tenant, conversation);
     return (
       keeper?.results.history(address, limit, after) ??
-      conversations.find(address)?.history.page(limit, after) ?? { items: [] }
+      copyOf(conversations.find(address)?.history.page(limit, after)) ?? { items: [] }
     );
   }
 
@@ -186,17 +188,17 @@ export class FrontDesk<Spec> implements HostedTroupe<Spec> {
   async request(name: string, token: string): Promise<RequestRecord> {
     const ensemble = this.#upToDate(name);
     const record = findRecord(ensemble, this.#visible, String(token));
-    if (record) return record;
+    if (record) return copyOf(record);
     throw unknownToken(ensemble, token, this.#tenant === undefined);
   }
 
   async requests(name: string, options?: PageOptions): Promise<Page<RequestRecord>> {
     const { limit, after } = parseRequestsOptions(options);
-    return recordsPage(this.#upToDate(name), this.#visible, limit, after);
+    return copyOf(recordsPage(this.#upToDate(name), this.#visible, limit, after));
   }
 
   async approvals(): Promise<Approval[]> {
-    return this.#onceStored(this.#services.approvals.list(this.#tenant));
+    return this.#onceStored(copyOf(this.#services.approvals.list(this.#tenant)));
   }
 
   async decide(id: string, decision: Decision): Promise<void> {
@@ -211,7 +213,7 @@ export class FrontDesk<Spec> implements HostedTroupe<Spec> {
 
   async close(options?: { graceMs?: number }): Promise<void> {
     this.#assertOwner("close the troupe");
-    await this.#lifecycle.close(parseCloseOptions(options).graceMs);
+    await Activity.awaitShutdown(this.#lifecycle.close(parseCloseOptions(options).graceMs));
   }
 
   [Symbol.asyncDispose](): Promise<void> {

@@ -9,7 +9,7 @@ import { nestedBackend } from "../nested.ts";
 import { allSettled } from "./collecting.ts";
 import { Ensemble } from "./ensemble.ts";
 import { whyUnavailable, whyUnpriced } from "./preflight.ts";
-import { type Services, trackShutdown } from "./services.ts";
+import type { Services } from "./services.ts";
 
 /** Replaces a member's backend, to record it or to stand in for it. Nested ensembles are wrapped through their own members. */
 export type WrapBackend = (backend: Backend, place: { ensemble: string; member: string }) => Backend;
@@ -93,7 +93,7 @@ export class Lifecycle<Spec> {
     if (graceMs > 0) await allSettled({ services }, open, { timeoutMs: graceMs }, "The grace").catch(() => {});
     this.phase = "closed";
     await this.#putAway(services.directory.all(), "The troupe was closed.");
-    while (services.shutdowns.size > 0) await Promise.all(services.shutdowns);
+    await services.shutdowns.allEnded();
     try {
       await this.#options.onClose?.();
     } finally {
@@ -150,7 +150,7 @@ export class Lifecycle<Spec> {
 
   async #remove(ensemble: Ensemble, reason: TroupeError): Promise<void> {
     this.#services.directory.remove(ensemble);
-    await trackShutdown(this.#services, ensemble.stop(reason));
+    await this.#services.shutdowns.track(ensemble.stop(reason));
     this.#services.telemetry.emit("ensemble.stopped", { ensemble: ensemble.name });
   }
 

@@ -54,7 +54,7 @@ function pendingRecord({ token, view, acceptedAt, ledger, conversation }: Reques
     token,
     prompt: view.prompt,
     acceptedAt,
-    turns: structuredClone(ledger.records()),
+    turns: ledger.records(),
     status: "pending",
   };
 }

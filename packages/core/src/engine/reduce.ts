@@ -37,6 +37,18 @@ export function reduce(conversation: Conversation, message: ConversationMessage)
   }
 }
 
+/** How many requests the strategy takes at a time. With none, every request would wait for ever. */
+export function capacityOf(conversation: Conversation): number {
+  const { strategy, plan } = conversation.ensemble.definition;
+  try {
+    const capacity = strategy.capacity?.(plan, conversation.info) ?? Infinity;
+    if (capacity >= 1) return capacity;
+    throw new RangeError(`its capacity must be at least 1, and is ${capacity}`);
+  } catch (thrown) {
+    throw strategyFailed(conversation, `failed: ${messageOf(thrown)}`, thrown);
+  }
+}
+
 function takeOutcome(dispatch: Dispatch, { response, error }: TurnOutcome): void {
   const { request } = dispatch;
   if (!request.inFlight.delete(dispatch)) return;
@@ -92,8 +104,9 @@ function stepRequest(
   handle: (scope: RequestScope<unknown, unknown, unknown>) => Step<unknown, unknown>,
 ): void {
   const { conversation } = request;
+  let result: Step<unknown, unknown> | undefined;
   const failure = step(conversation, request, () => {
-    const result = handle(requestScope(request));
+    result = handle(requestScope(request));
     if (conversation.keeper) assertJson(result?.state, "state");
     if (result?.state !== undefined) request.state = result.state;
     request.held = result?.hold === true;
@@ -101,7 +114,8 @@ function stepRequest(
     return result;
   });
   if (failure) request.cancel(failure);
-  if (!request.open) return;
+  // A halt takes effect after this step, and fails the request then.
+  if (!request.open || result?.ops?.some(({ op }) => op === "halt")) return;
   if (request.inFlight.size === 0 && !request.held) {
     request.cancel(
       strategyFailed(conversation, "left the request with nothing in flight. It must dispatch, reply, or hold it"),

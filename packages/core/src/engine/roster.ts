@@ -112,7 +112,7 @@ export class Roster {
         ...(ensemble !== undefined && { ensemble }),
         phase: seat?.agent?.phase ?? "idle",
         queued: seat?.agent?.queued ?? 0,
-        ...(state !== undefined && { state: structuredClone(state) }),
+        ...(state !== undefined && { state }),
       };
     });
   }

@@ -6,6 +6,7 @@ import type { Telemetry } from "../telemetry.ts";
 import type { Approvals } from "./approvals.ts";
 import type { Deadlocks } from "./deadlocks.ts";
 import type { Directory } from "./directory.ts";
+import type { Shutdowns } from "./shutdowns.ts";
 
 /** What all the ensembles of one engine share. */
 export interface Services {
@@ -15,17 +16,10 @@ export interface Services {
   readonly directory: Directory;
   readonly approvals: Approvals;
   readonly deadlocks: Deadlocks;
-  /** Shutdowns under way, which `close` has to wait for. */
-  readonly shutdowns: Set<Promise<unknown>>;
+  readonly shutdowns: Shutdowns;
   describeOutput(output: OutputSpec): Record<string, unknown>;
   /** Only with a store. */
   journal?: Journal;
   turnsTaken: number;
   dispatchesPosted: number;
-}
-
-export function trackShutdown({ shutdowns }: Services, shutdown: Promise<unknown>): Promise<unknown> {
-  const tracked = shutdown.finally(() => shutdowns.delete(tracked));
-  shutdowns.add(tracked);
-  return tracked;
 }

@@ -1,0 +1,36 @@
+/** The agents and ensembles that have been told to stop, and have not finished yet. */
+export class Shutdowns {
+  readonly #outer: Shutdowns | undefined;
+  readonly #underWay = new Set<Promise<unknown>>();
+  #justBegun: Promise<unknown>[] | undefined;
+
+  /** What is tracked here is tracked by `outer` too. */
+  constructor(outer?: Shutdowns) {
+    this.#outer = outer;
+  }
+
+  track(shutdown: Promise<unknown>): Promise<unknown> {
+    const tracked = (this.#outer?.track(shutdown) ?? shutdown).finally(() => this.#underWay.delete(tracked));
+    this.#underWay.add(tracked);
+    this.#justBegun?.push(tracked);
+    return tracked;
+  }
+
+  /** Runs `stop`, and waits for the shutdowns that it begins and for no others. */
+  begunBy(stop: () => void): Promise<unknown> {
+    const begun = this.#justBegun ?? [];
+    const before = this.#justBegun;
+    const from = begun.length;
+    this.#justBegun = begun;
+    try {
+      stop();
+    } finally {
+      this.#justBegun = before;
+    }
+    return Promise.all(begun.slice(from));
+  }
+
+  async allEnded(): Promise<void> {
+    while (this.#underWay.size > 0) await Promise.all(this.#underWay);
+  }
+}
