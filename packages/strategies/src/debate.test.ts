@@ -31,6 +31,8 @@ test.each([
   ["Fair enough.\nAGREED", true],
   ["Spaces it is. **Agreed.**", true],
   ["AGREED", true],
+  ["Spaces.\n✅ AGREED 🤝", true],
+  ["Spaces. Agreed?", false],
   ["We have not agreed.", false],
   ["I DISAGREED", false],
   ["Agreed, but there is a catch", false],

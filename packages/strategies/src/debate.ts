@@ -81,7 +81,7 @@ export const debate = defineStrategy({
 });
 
 /** `AGREED` as the last line, or as the last sentence, in whatever Markdown. */
-const agreement = /(?:^|[\n.!?])[\s*_`"'#>[(-]*agreed[\s*_`"'.!\])]*$/i;
+const agreement = /(?:^|[\n.!?])[\s*_`"'#>[(✅-]*agreed[^\p{L}\p{N}?]*$/iu;
 const saysAgreed = ({ text }: Speech) => agreement.test(text.trimEnd().slice(-200));
 
 function convergence(given: string | Converge | undefined, speakers: number): Converge {

@@ -50,6 +50,11 @@ test.each([
   ["billing-eu", "billing-eu"],
   ["Not tech or billing-eu, I think.\nbilling", "billing"],
   ['{"agent": "tech"}', "tech"],
+  ["tech\n\nThis is no billing matter.", "tech"],
+  ["**Agent:** tech\n**Reason:** it is not about billing", "tech"],
+  ["tech (not billing)", "tech"],
+  ["Tech. The crash has nothing to do with billing.", "tech"],
+  ["<think>billing\nor not</think>\nI would pick tech for this.\nGood luck!", "tech"],
   ["tech or billing", "invalid_output"],
   ["a technician", "invalid_output"],
 ])("a router that says %j gives %s", async (choice, expected) => {

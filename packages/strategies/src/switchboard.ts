@@ -8,7 +8,7 @@ import {
   withAttachments,
 } from "@troupe/core";
 import { z } from "zod";
-import { paragraphs, phrasePattern } from "./wording.ts";
+import { paragraphs, phrasePattern, withoutThoughts } from "./wording.ts";
 
 export type SwitchboardDetails = { agent: string };
 
@@ -93,20 +93,26 @@ function routingPrompt(agents: Member[], question: string): string {
   );
 }
 
-/** The only name in the last line, or in the first, or in the whole text. */
+/** A line that gives a name and no reasons is surest, since reasons often name those that were passed over. */
 function readChoice(text: string, names: string[]): string | undefined {
-  const lines = text.trim().split("\n");
-  for (const passage of [lines.at(-1) ?? "", lines[0] ?? "", text]) {
-    let rest = passage;
-    // The longest first, and struck out once found, so that "billing-eu" is not also "billing".
-    const named = names
-      .toSorted((a, b) => b.length - a.length)
-      .filter((name) => {
-        const before = rest;
-        rest = rest.split(phrasePattern(name)).join(" ");
-        return rest !== before;
-      });
-    if (named.length === 1) return named[0];
-  }
-  return undefined;
+  const said = withoutThoughts(text).trim();
+  const lines = said.split("\n");
+  const ends = [lines.at(-1) ?? "", lines[0] ?? ""];
+  const beforeReasons = ends.map((line) => line.slice(0, 600).split(/ [-–—] |[—(]|\. | because /, 1)[0] ?? "");
+  // The longest first, and struck out once found, so that "billing-eu" is not also "billing".
+  const longestFirst = names.toSorted((a, b) => b.length - a.length);
+  const [terse, wordy] = [beforeReasons, [...ends, said]].map((passages) =>
+    passages.flatMap((passage) => onlyNameIn(passage, longestFirst) ?? []),
+  );
+  return (terse?.find(({ rest }) => /^(?:[^:]{0,30}:)?[^\p{L}\p{N}?]*$/u.test(rest)) ?? wordy?.[0])?.name;
+}
+
+function onlyNameIn(passage: string, names: string[]): { name: string; rest: string } | undefined {
+  let rest = passage;
+  const [name, another] = names.filter((name) => {
+    const before = rest;
+    rest = rest.split(phrasePattern(name)).join(" ");
+    return rest !== before;
+  });
+  return name === undefined || another !== undefined ? undefined : { name, rest };
 }

@@ -14,3 +14,6 @@ export function phrasePattern(phrase: string): RegExp {
   const after = new RegExp(`${letter}$`, "u").test(phrase) ? `(?!${letter})` : "";
   return new RegExp(before + escapeRegExp(phrase).replace(/\s+/g, "\\s+") + after, "iu");
 }
+
+/** Local reasoning models may begin their text with their thoughts, which weigh choices that they did not make. */
+export const withoutThoughts = (text: string): string => text.replace(/^\s*<think>[\s\S]*?<\/think>\s*/, "");

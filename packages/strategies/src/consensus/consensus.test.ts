@@ -130,6 +130,12 @@ describe("reading a vote", () => {
     ["VERDICT: approve\nI stand by that verdict\nand so on.", "approve"],
     ["VERDICT: Approve with changes", "approve_with_changes"],
     ["All good.\n\n**Approve**", "approve"],
+    ["VERDICT: approve\nReason for this verdict: the tests pass.", "approve"],
+    ["<verdict>reject</verdict>\nThanks.", "reject"],
+    ["| Verdict | approve |", "approve"],
+    ["VERDICT:\n```\nreject\n```", "reject"],
+    ["VERDICT: I vote to reject", "reject"],
+    ["They said VERDICT: reject, but I say VERDICT: maybe", null],
     ["VERDICT: approve\nVERDICT: maybe", null],
     ["VERDICT: do not approve", null],
     ["VERDICT: disapprove", null],
@@ -142,6 +148,22 @@ describe("reading a vote", () => {
   });
 
   test.each([
+    ["VERDICT: Option B", "B"],
+    ["VERDICT: As before", null],
+    ["VERDICT: 1.", "1"],
+    ["VERDICT: 1.5", null],
+  ])("among short verdicts, %j is %s", async (text, verdict) => {
+    expect((await voteIn(text, ["A", "B", "1"])).verdict).toBe(verdict);
+  });
+
+  test.each([
+    ["ANSWER: $\\boxed{42}$", "42"],
+    ["ANSWER: \\( \\frac{1}{2} \\).", "\\frac{1}{2}"],
+    ["Final answer:\n$$\n\\boxed{42}\n$$", "42"],
+    ["ANSWER: <Paris>", "Paris"],
+    ["Answer:\nFirst we add.\nSo, ANSWER: 42", "42"],
+    ["ANSWER: $5", "$5"],
+    ["ANSWER: Paris\n\nWhy this answer: it is the capital.", "Paris"],
     ["Because.\nANSWER: Paris.", "Paris"],
     ["**Final answer:** 42", "42"],
     ["The answer is -5.", "-5"],

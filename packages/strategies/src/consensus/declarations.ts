@@ -12,8 +12,11 @@ export interface Declaration {
 
 // The text is a model's, so every pattern here looks at a bounded stretch of it.
 const reach = 500;
-const separator = /^[*_`"'\] ]{0,6}(?:(?<mark>[:=：→–—]|-+>|- )|(?<is>is\b:?)|(?=\r?\n))(?:[*_`]{1,4}(?=\s))?\s*/;
+const separator =
+  /^[*_`"'\] ]{0,6}(?:(?<mark>[:=：→–—|]|-*>|- )|(?<is>is\b:?)|(?=\r?\n))(?:[*_`]{1,4}(?=\s))?\s*(?:(?:```\w*|\$\$|\\\[)\r?\n\s*)?/;
 const lineOpening = /^[\s*_`#>[-]*(?:my )?(?:final )?$/i;
+/** "The reason for my verdict: …" gives none. */
+const refersBack = /\b(?:this|that|(?:for|of|behind) (?:my|the)) $/i;
 /** What we taught, quoted back. */
 const placeholder = /^\W{0,4}<(?:one of|your)\b/i;
 
@@ -23,8 +26,8 @@ export function declarationsIn(text: string, labels: string): Declaration[] {
   return [...text.matchAll(label)].slice(-100).flatMap(({ index, 0: word }) => {
     const after = text.slice(index + word.length, index + word.length + reach);
     const match = separator.exec(after);
-    const value = match && after.slice(match[0].length).split("\n", 1)[0];
-    if (!match || !value || placeholder.test(value)) return [];
+    const value = match && after.slice(match[0].length).split(/\n|<\/\w+>/, 1)[0];
+    if (!match || !value || text[index - 1] === "/" || placeholder.test(value)) return [];
 
     const before =
       text
@@ -38,7 +41,7 @@ export function declarationsIn(text: string, labels: string): Declaration[] {
       start: opensLine ? index - before.length : index,
       end: index + word.length + match[0].length + value.length,
       opensLine,
-      inProse: !match.groups?.mark && !isHeading,
+      inProse: match.groups?.mark ? refersBack.test(before) : !isHeading,
     };
   });
 }

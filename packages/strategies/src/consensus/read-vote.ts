@@ -17,8 +17,10 @@ const words = (text: string) =>
 /** The verdict that `value` begins with, unless it goes on to offer another. */
 function leadingVerdict(value: string, verdicts: readonly string[], whole = false): string | null {
   const text = words(value);
-  const patternOf = (verdict: string) => `${escapeRegExp(words(verdict))}(?:e?d|s)?(?![\\p{L}\\p{N}])`;
-  const lead = "^[^\\p{L}\\p{N}]*?(?:i )?";
+  const patternOf = (verdict: string) =>
+    // "Approved" is "approve", but "as" is not "A", nor "1.5" "1".
+    `${escapeRegExp(words(verdict))}${verdict.length > 3 ? "(?:e?d|s)?" : ""}(?![\\p{L}\\p{N}]|(?<=\\d)[.,]\\d)`;
+  const lead = "^[^\\p{L}\\p{N}]*?(?:i (?:vote (?:to |for )?)?|option )?";
   const matches = verdicts.flatMap((verdict) => {
     const match = new RegExp(lead + patternOf(verdict), "u").exec(text);
     return match ? [{ verdict, rest: text.slice(match[0].length) }] : [];
@@ -59,7 +61,19 @@ export function readAnswer(text: string): Reading {
   return { verdict: verdict || null, rationale: last ? without(text, last, last.inProse) : text.trim() };
 }
 
-const bare = (answer: string) => answer.trim().replace(/^[*_`"“']+|[*_`"”'.!。\s]+$/g, "");
+/** Inline maths, a box, and the angle brackets of the form that we taught. */
+const wrappers = [
+  /^\$\$?([^$]+)\$\$?$/,
+  /^\\[([](.+)\\[)\]]$/,
+  /^\\boxed\{(.+)\}$/,
+  /^\\text\{([^{}]+)\}$/,
+  /^<([^<>]+)>$/,
+];
+
+function bare(answer: string): string {
+  const plain = answer.trim().replace(/^[*_`"“']+|[*_`"”'.!。\s]+$/g, "");
+  return wrappers.reduce((text, wrapper) => text.replace(wrapper, "$1").trim(), plain);
+}
 
 /** Two answers are one vote if this is equal. Signs and symbols stay: `-5` is not `5`, nor `C++` `C`. */
 export function normalizedAnswer(answer: string): string {

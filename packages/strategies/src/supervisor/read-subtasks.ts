@@ -1,61 +1,91 @@
 import { z } from "zod";
 
-const titled = z
+const telling = ["title", "task", "subtask", "prompt", "description", "instruction", "instructions"];
+const described = z
   .record(z.string(), z.unknown())
+  .refine((item) => telling.some((key) => typeof item[key] === "string"))
   .transform((item) =>
-    ["title", "task", "subtask", "prompt", "description"].flatMap((key) =>
-      typeof item[key] === "string" ? [item[key]] : [],
-    ),
-  )
-  .pipe(z.array(z.string()).min(1))
-  .transform((parts) => parts.join(": "));
-const list = z.array(z.union([z.string(), titled]));
+    ["name", ...telling, "details", "context"]
+      .map((key) => item[key])
+      .filter((part) => typeof part === "string")
+      .join(": "),
+  );
+const list = z.array(z.union([z.string(), described]));
 const planSchema = z.union([
   list,
-  z.object({ subtasks: list }).transform(({ subtasks }) => subtasks),
-  z.object({ tasks: list }).transform(({ tasks }) => tasks),
+  ...["subtasks", "tasks", "steps", "plan"].map((key) =>
+    z.object({ [key]: list }).transform((plan) => plan[key] ?? []),
+  ),
 ]);
 
-/** The subtasks in a coordinator's text: JSON, or else a numbered list, or else a bulleted one. */
-export function readSubtasks(text: string): string[] {
+const numbered = /^\s*(?:#+ )?(?:\*\*)?(?:\d+[.)]|(?:sub-?task|task) \d+[.:])(?:\*\*)?\s+/i;
+const bulleted = /^\s*[-*•+]\s+(?:\[[ x]\]\s+)?/;
+
+/** The subtasks in a coordinator's text: JSON, or else a numbered list, or else a bulleted one. Nothing if it lists none. */
+export function readSubtasks(text: string): string[] | undefined {
   const prose = text.replace(/^```[\s\S]*?^```/gm, "");
-  const subtasks =
-    fromJson(text) ??
-    fromList(prose, /^(\s*)(?:#+ |\*\*)?\d+[.)](?:\*\*)?\s+/) ??
-    fromList(prose, /^(\s*)[-*•+]\s+(?:\[[ x]\]\s+)?/);
-  return (subtasks ?? []).map((task) => task.trim()).filter(Boolean);
+  const subtasks = fromJson(text) ?? fromList(prose, numbered) ?? fromList(prose, bulleted);
+  return subtasks?.map((task) => task.trim()).filter(Boolean);
 }
 
+/** A value counts only where it begins a line or follows a colon: in mid-sentence it is part of an answer. */
 function fromJson(text: string): string[] | undefined {
-  const fenced = [...text.matchAll(/```(?:json)?\s*\n([\s\S]*?)```/gi)].map(([, body = ""]) => body);
-  const object = text.slice(text.indexOf("{"), text.lastIndexOf("}") + 1);
-  // An array counts only where it begins a line or follows a colon: in mid-sentence it is part of an answer.
-  const array = text.slice(text.search(/(?<=^ {0,8}|: )\[/m), text.lastIndexOf("]") + 1);
-  for (const candidate of [...fenced.reverse(), object, array]) {
-    try {
-      return planSchema.parse(JSON.parse(candidate));
-    } catch {
-      // Not a plan; the next candidate may be.
+  const opening = /(?<=^[ \t]{0,8}|: |```(?:json)? ?)[[{]/gim;
+  let plan: string[] | undefined;
+  for (let left = 50, match = opening.exec(text); match && left > 0; left--, match = opening.exec(text)) {
+    const value = valueAt(text, match.index);
+    if (!value) continue;
+    opening.lastIndex = value.end;
+    const { data } = planSchema.safeParse(value.parsed);
+    // `[]` beside other text is more likely an answer's own, or a checkbox.
+    if (data && (data.length > 0 || text.replace(/```(?:json)?/gi, "").trim().length === value.end - match.index))
+      plan = data;
+  }
+  return plan;
+}
+
+/** The bracketed value that begins at `start`, forgiving trailing commas and line breaks in strings. */
+function valueAt(text: string, start: number): { parsed: unknown; end: number } | undefined {
+  let json = "";
+  let depth = 0;
+  let inString = false;
+  let isEscaped = false;
+  for (let at = start; at < text.length; at++) {
+    const char = text.charAt(at);
+    const isTrailingComma = !inString && char === "," && /^\s*[\]}]/.test(text.slice(at + 1, at + 40));
+    if (!isTrailingComma) json += inString && char < " " ? JSON.stringify(char).slice(1, -1) : char;
+    if (char === '"' && !isEscaped) inString = !inString;
+    isEscaped = inString && char === "\\" && !isEscaped;
+    if (inString) continue;
+    if (char === "[" || char === "{") depth++;
+    else if ((char === "]" || char === "}") && --depth === 0) {
+      try {
+        return { parsed: JSON.parse(json), end: at + 1 };
+      } catch {
+        return undefined;
+      }
     }
   }
   return undefined;
 }
 
-/** The outermost items, each with the lines that are indented under it. */
+/** The outermost items, each with the lines that are indented under it, or that follow it if it is a heading. */
 function fromList(text: string, marker: RegExp): string[] | undefined {
   const items: string[] = [];
   let indent: number | undefined;
-  let inItem = false;
+  let within: "item" | "heading" | undefined;
   for (const line of text.split(/\r?\n/).filter((line) => line.trim() !== "")) {
-    const match = marker.exec(line);
+    const [mark] = marker.exec(line) ?? [];
     const depth = line.search(/\S/);
-    if (match && depth <= (indent ?? depth) + 1) {
+    if (mark && depth <= (indent ?? depth) + 1) {
       indent ??= depth;
-      items.push(line.slice(match[0].length));
-      inItem = true;
-    } else if (inItem && (depth > (indent ?? 0) || /^[-*•+]\s/.test(line)))
+      const rest = line.slice(mark.length).trim();
+      const opensBold = mark.split("**").length === 2;
+      items.push(opensBold ? rest.replace("**", "") : rest);
+      within = mark.includes("#") || /^(?:\*\*)?[^*]+\*\*:?$/.test(rest) ? "heading" : "item";
+    } else if (within === "heading" || (within && (depth > (indent ?? 0) || /^[-*•+]\s/.test(line))))
       items.push(`${items.pop()}\n${line.trim()}`);
-    else inItem = false;
+    else within = undefined;
   }
   return items.length > 0 ? items : undefined;
 }

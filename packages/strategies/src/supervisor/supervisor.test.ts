@@ -34,6 +34,17 @@ test.each([
   ['{"subtasks": [{"task": "a"}, {"title": "b", "description": "c"}]}', ["a", "b: c"]],
   ["Steps:\n1. a\n   more on a\n   - detail\n\n2) b\nGood luck!", ["a\nmore on a\n- detail", "b"]],
   ["- a\r\n* b\r\n• c", ["a", "b", "c"]],
+  ['[\n  "a",\n  "b, ]",\n]', ["a", "b, ]"]],
+  ['["a\nb", "say \\"c\\" \\\\"]', ["a\nb", 'say "c" \\']],
+  ['[Plan]\n["a", "b"]\n\nSee [1] and {this}.', ["a", "b"]],
+  ['<think>Maybe:\n["x"]\n1. y</think>\n- a\n- b', ["a", "b"]],
+  ['{"steps": [{"id": 1, "name": "a", "instructions": "b"}]}', ["a: b"]],
+  ["Subtask 1: a\n**Subtask 2:** b", ["a", "b"]],
+  ["**1. a**\nmore on a\n\n### 2. b\nmore on b", ["a\nmore on a", "b\nmore on b"]],
+  ["- [ ] a\n- [x] b", ["a", "b"]],
+  ["It returns:\n[]\nas you see.", []],
+  ['{"name": "trip",\n"stops": ["Oslo", "Rome"]}', []],
+  ["No subtasks are needed: it is 42.", []],
   ["It is 42.", []],
   ["The primes are [2, 3, 5].", []],
   ["Run this:\n```yaml\n- a\n- b\n```", []],
@@ -41,6 +52,30 @@ test.each([
   const reply = await (await team([plan], { synthesize: "concat" })).ask();
   expect(reply.details.subtasks.map(({ task }) => task)).toEqual(tasks);
   expect(reply.text).toBe(tasks.length > 0 ? tasks.join("\n\n").toUpperCase() : plan);
+});
+
+test.each(["NO SUBTASKS\n", "**NO SUBTASKS**\n\n", "No subtasks. "])(
+  "after %j, a list is the answer",
+  async (opening) => {
+    const { coordinator, worker, ask } = await team([`${opening}1. Pack\n2. Go`]);
+    expect(await ask()).toMatchObject({ text: "1. Pack\n2. Go", details: { subtasks: [] } });
+    expect([coordinator.calls[0].text.includes("NO SUBTASKS"), worker.calls]).toEqual([true, []]);
+  },
+);
+
+test.each(["[]", '```json\n{"subtasks": []}\n```', "NO SUBTASKS"])(
+  "%j is no answer, so it is asked for one",
+  async (plan) => {
+    expect(await (await team([plan, "Go by train."])).ask()).toMatchObject({
+      text: "Go by train.",
+      details: { subtasks: [] },
+    });
+  },
+);
+
+test.each(["[\n", '["', " ", "```\n", "<think>", "{: "])("a plan that is a long run of %j ends", async (piece) => {
+  const plan = `${piece.repeat(20_000)}x`;
+  expect((await (await team([plan])).ask()).text).toBe(plan);
 });
 
 test("results keep subtask order past ten, however they finish", async () => {

@@ -10,7 +10,7 @@ import {
 } from "@troupe/core";
 import { z } from "zod";
 import { returned } from "../returned.ts";
-import { paragraphs, reminderOf } from "../wording.ts";
+import { paragraphs, reminderOf, withoutThoughts } from "../wording.ts";
 import { readSubtasks } from "./read-subtasks.ts";
 
 export type Subtask = { task: string; agent: string; text: string };
@@ -81,29 +81,38 @@ export const supervisor = defineStrategy({
 function planningPrompt(question: string, maxSubtasks: number): string {
   return paragraphs(
     question,
-    `You coordinate workers who run in parallel and see nothing but their own subtask. If it helps to split this work, answer only with a JSON array of at most ${maxSubtasks} strings, each a subtask that stands on its own. Otherwise answer it yourself, in prose with no list.`,
+    `You coordinate workers who run in parallel and see nothing but their own subtask. If it helps to split this work, answer only with a JSON array of at most ${maxSubtasks} strings, each a subtask that stands on its own. Otherwise write NO SUBTASKS as your first line, and answer it yourself below that.`,
   );
 }
 
-function handOut(plan: Plan, request: StrategyRequest, response: Answer): Step<Run, undefined> {
+/** Only this tells an answer that holds a list from a plan. */
+const declined = /^[\s*_`#>]{0,20}no subtasks(?:[*_`.: ]{0,8}(?:\r?\n|$)|[*_`]{0,3}[.:][*_`]{0,3} )/i;
+
+/** `answer` is what the coordinator wrote for the caller, if anything. */
+function readPlan({ decompose }: Plan, text: string): { tasks: string[]; answer?: string } {
   const isList = (value: unknown): value is string[] =>
     Array.isArray(value) && value.every((task) => typeof task === "string");
-  const tasks = plan.decompose
-    ? returned("decompose", plan.decompose(response.text), "an array of strings", isList)
-    : readSubtasks(response.text);
+  if (decompose) return { tasks: returned("decompose", decompose(text), "an array of strings", isList), answer: text };
+  const said = withoutThoughts(text);
+  if (declined.test(said)) return { tasks: [], answer: said.replace(declined, "").trim() || undefined };
+  const tasks = readSubtasks(said);
+  return tasks ? { tasks } : { tasks: [], answer: text };
+}
+
+function handOut(plan: Plan, request: StrategyRequest, response: Answer): Step<Run, undefined> {
+  const { tasks, answer } = readPlan(plan, response.text);
   if (tasks.length > plan.maxSubtasks) {
     const message = `The coordinator listed ${tasks.length} subtasks, and maxSubtasks is ${plan.maxSubtasks}. None was started.`;
     return { ops: [ops.replyError({ code: "strategy_failed", message })] };
   }
   if (tasks.length === 0) {
-    const restate = ops.dispatch(
-      plan.coordinator,
-      paragraphs(reminderOf(request.text), "Now give your answer in the required form."),
-      { answer: true },
-    );
+    if (answer !== undefined && !request.structured)
+      return { ops: [ops.reply({ ...response, text: answer }, { details: { subtasks: [] } })] };
+    const form = request.structured ? "in the required form" : "with nothing before it";
+    const prompt = paragraphs(reminderOf(request.text), `Now give your own answer, ${form}.`);
     return {
       state: { subtasks: [], started: 0, finished: 0 },
-      ops: [request.structured ? restate : ops.reply(response, { details: { subtasks: [] } })],
+      ops: [ops.dispatch(plan.coordinator, prompt, { answer: true })],
     };
   }
   const subtasks = tasks.map((task, index) => ({ task, agent: `${plan.worker}-${index + 1}`, text: "" }));
