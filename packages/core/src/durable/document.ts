@@ -52,8 +52,8 @@ export class Document {
   save(writer: StoreWriter, value: unknown): void {
     const edits = editsBetween(this.#stored, value);
     if (edits.length === 0 && !this.#mustRewrite) return;
-    const text = JSON.stringify(this.isEmpty ? [{ at: [], set: snapshot(value) }] : edits);
     this.#stored = applyEdits(this.#stored, edits);
+    const text = JSON.stringify(this.isEmpty ? [{ at: [], set: this.#stored }] : edits);
     this.#logSize += text.length;
 
     const whole =

@@ -35,7 +35,13 @@ export function snapshot(value: unknown, ancestors: unknown[] = []): Json {
   else if (Array.isArray(value)) copy = value.map((item) => snapshot(item, ancestors));
   else {
     copy = {};
-    for (const [key, item] of Object.entries(value)) if (!isSkipped(item)) put(copy, key, snapshot(item, ancestors));
+    for (const key of Object.keys(value)) {
+      const item: unknown = Reflect.get(value, key);
+      if (isSkipped(item)) continue;
+      // Assigning is several times faster than `put`, and this runs for every key that is saved.
+      if (key === "__proto__") put(copy, key, snapshot(item, ancestors));
+      else copy[key] = snapshot(item, ancestors);
+    }
   }
   ancestors.pop();
   return copy;
