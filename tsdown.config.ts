@@ -25,7 +25,11 @@ export default defineConfig([
     },
     plugins: [licenceNotices("THIRD-PARTY-NOTICES.txt")],
     // By path: through node_modules, TypeScript takes a workspace for a library and writes no declarations for it.
-    dts: { compilerOptions: { paths: { "@troupe/*": ["./packages/*/src/index.ts"] } } },
+    dts: {
+      compilerOptions: {
+        paths: { "@troupe/*": ["./packages/*/src/index.ts"], "@troupe/core/*": ["./packages/core/src/*.ts"] },
+      },
+    },
     deps: { alwaysBundle: [workspaces], onlyBundle: false },
   },
   {
