@@ -1,6 +1,7 @@
 import type { IncomingMessage } from "node:http";
 import { durationSchema, functionOption } from "@troupe/core";
 import { z } from "zod";
+import { defaultApprovalWaitMs } from "./compat/approvals.ts";
 import type { Log } from "./observe/log.ts";
 
 /** A tenant sees only its own conversations, tokens and approvals. The owner sees what the embedding program sees. */
@@ -35,6 +36,8 @@ export const policySchema = z.strictObject({
     .array(z.string())
     .readonly()
     .default(["reasoningEffort", "verbosity", "temperature", "maxOutputTokens"]),
+  /** Takes any `output` schema, even one whose patterns or references could keep the process busy for hours. */
+  trustSchemas: z.boolean().default(false),
   /** Lets the owner start and stop ensembles. */
   allowStart: z.boolean().default(false),
 });
@@ -70,6 +73,8 @@ export const optionsSchema = policySchema.extend({
   keepAliveMs: durationSchema.min(1).default(10_000),
   /** How long a stream's reader may take nothing before it is cut off. */
   stallTimeoutMs: durationSchema.min(1).default(60_000),
+  /** How long an OpenAI, Ollama or MCP call waits for someone to decide on a tool call. */
+  approvalWaitMs: durationSchema.default(defaultApprovalWaitMs),
   log: functionOption<Log>().optional(),
 });
 

@@ -9,7 +9,7 @@ export interface McpOptions {
   signal?: AbortSignal;
   /** How long a call waits for someone to decide on a member's tool call. Default 60,000. */
   approvalWaitMs?: number;
-  /** The longest silence between progress notifications. Default 15,000. */
+  /** The longest silence between progress notifications. Default 10,000. */
   keepAliveMs?: number;
   /** Hears of messages that could not be read or sent. */
   onError?(error: Error): void;

@@ -1,6 +1,6 @@
 import type { ServerContext } from "@modelcontextprotocol/server";
 import type { StreamEvent } from "@troupe/core";
-import { describeApproval } from "../compat/watched-stream.ts";
+import { describeApproval } from "../compat/approvals.ts";
 
 /** Tells a client that asked for it how its call is going. It repeats itself, since clients time out on silence. */
 export class Progress {

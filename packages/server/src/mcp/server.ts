@@ -1,19 +1,24 @@
 import { ProtocolError, ProtocolErrorCode, Server } from "@modelcontextprotocol/server";
-import { listNames, type Troupe, TroupeError } from "@troupe/core";
+import { listNames, type Troupe } from "@troupe/core";
 import manifest from "../../../../package.json" with { type: "json" };
+import type { Failure } from "../failure.ts";
 import { Progress } from "./progress.ts";
 import { findTool, listTools } from "./tools.ts";
 
-export interface Timing {
+export interface Serving {
   approvalWaitMs: number;
   keepAliveMs: number;
+  /** Cancels the calls, in place of the connection's own signal. */
+  signal?: AbortSignal;
+  /** Notes what a tool threw, and gives what the client may be told of it. */
+  fail(thrown: unknown): Failure;
 }
 
 const instructions =
   "Each tool asks an ensemble of agents and waits for its answer. For work that takes minutes, use tell and then poll.";
 
 /** On the SDK's low-level server, because the tools are whichever ensembles are running at the time of the call. */
-export function mcpServer(troupe: Troupe<never>, { approvalWaitMs, keepAliveMs }: Timing): Server {
+export function mcpServer(troupe: Troupe<never>, { approvalWaitMs, keepAliveMs, signal, fail }: Serving): Server {
   const server = new Server(
     { name: "troupe", version: manifest.version },
     { capabilities: { tools: {} }, instructions },
@@ -30,11 +35,11 @@ export function mcpServer(troupe: Troupe<never>, { approvalWaitMs, keepAliveMs }
     }
     const progress = new Progress(mcpReq, keepAliveMs);
     try {
-      return await run(params.arguments, { troupe, signal: mcpReq.signal, progress, approvalWaitMs });
+      return await run(params.arguments, { troupe, signal: signal ?? mcpReq.signal, progress, approvalWaitMs });
     } catch (thrown) {
-      if (!(thrown instanceof TroupeError)) throw thrown;
+      const { error, details } = fail(thrown);
       // A result and not a protocol error, so that the calling model reads it.
-      return { content: [{ type: "text", text: `${thrown.code}: ${thrown.message}` }], isError: true };
+      return { content: [{ type: "text", text: `${details.reason ?? error.code}: ${error.message}` }], isError: true };
     } finally {
       progress.stop();
     }

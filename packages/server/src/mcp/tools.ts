@@ -1,8 +1,8 @@
 import type { CallToolResult, Tool } from "@modelcontextprotocol/server";
 import { isPlainObject, parseInput, type Reply, type Status, type Troupe, TroupeError } from "@troupe/core";
 import { z } from "zod";
+import { describeApproval, limitApprovalWait } from "../compat/approvals.ts";
 import { describeEnsemble, statusOfAll } from "../compat/ensembles.ts";
-import { describeApproval, watchedStream } from "../compat/watched-stream.ts";
 import type { Progress } from "./progress.ts";
 import { toolNameOf } from "./tool-name.ts";
 
@@ -13,7 +13,7 @@ export interface Call {
   approvalWaitMs: number;
 }
 
-const ensemble = z.string().describe("The ensemble's name.");
+const ensemble = z.string();
 const token = z.string().describe("The token that tell gave.");
 
 const askInput = z.strictObject({
@@ -33,8 +33,8 @@ const pollInput = cancelInput.extend({
 
 export async function listTools(troupe: Troupe<never>): Promise<Tool[]> {
   const statuses = await statusOfAll(troupe);
-  const named = { ensemble: z.enum(statuses.map(({ name }) => name)).describe("The ensemble's name.") };
   if (statuses.length === 0) return [];
+  const named = { ensemble: z.enum(statuses.map(({ name }) => name)).describe("The ensemble's name.") };
   return [
     ...statuses.map(toolOf),
     {
@@ -99,8 +99,8 @@ const placeOf = (conversation: string | undefined) => (conversation ? { conversa
 async function ask(name: string, input: unknown, call: Call): Promise<CallToolResult> {
   const { troupe, signal, progress, approvalWaitMs } = call;
   const { prompt, conversation, agent } = read(askInput, input);
-  const options = { ...placeOf(conversation), agent, signal, approvalWaitMs };
-  for await (const event of watchedStream(troupe, name, prompt, options)) {
+  const events = troupe.stream(name, prompt, { ...placeOf(conversation), agent, signal });
+  for await (const event of limitApprovalWait(events, troupe, approvalWaitMs)) {
     if (event.type === "reply") return answered(event.reply);
     await progress.report(event);
   }

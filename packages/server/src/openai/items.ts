@@ -1,5 +1,5 @@
 import { randomBytes } from "node:crypto";
-import type { Citation, Message, PromptPart, ToolCall } from "@troupe/core";
+import type { Citation, Message, Prompt, PromptPart, ToolCall } from "@troupe/core";
 import { z } from "zod";
 import { retoldCall, retoldResult } from "../compat/question.ts";
 
@@ -92,17 +92,18 @@ const asText = (value: unknown) => (typeof value === "string" ? value : JSON.str
 export function messageOf(item: Item): Message {
   if (item.type === "function_call") return retoldCall(item.name, item.arguments);
   if (item.type === "function_call_output") return retoldResult(item.output);
-  const parts = item.content.map(partOf);
+  return { role: item.role === "developer" ? "system" : item.role, content: promptOf(item.content.map(partOf)) };
+}
+
+export function promptOf(parts: PromptPart[]): Prompt {
   const [first] = parts;
-  const content = parts.length === 1 && first?.type === "text" ? first.text : parts;
-  return { role: item.role === "developer" ? "system" : item.role, content };
+  return parts.length === 1 && first?.type === "text" ? first.text : parts;
 }
 
-function partOf(content: Content): PromptPart {
+/** The guard tells a URL from bytes. */
+export function partOf(content: Content): PromptPart {
   if ("text" in content) return { type: "text", text: content.text };
-  if (content.type === "input_image") return { type: "image", ...sourceOf(content.image_url) };
-  const { filename, file_data, file_url = "" } = content;
-  return { type: "file", ...sourceOf(file_data ?? file_url), ...(filename && { filename }) };
+  if (content.type === "input_image") return { type: "image", data: content.image_url };
+  const { filename, file_data, file_url } = content;
+  return { type: "file", data: file_data ?? file_url, ...(filename && { filename }) };
 }
-
-const sourceOf = (source: string) => (/^https?:/i.test(source) ? { url: source } : { data: source });

@@ -1,0 +1,45 @@
+import type { Approval, StreamEvent, Troupe } from "@troupe/core";
+import { type Failure, refusal } from "../failure.ts";
+
+export const defaultApprovalWaitMs = 60_000;
+
+export function describeApproval({ id, agent, tool, needs }: Approval): string {
+  const lacking = needs === "output" ? "its output from the caller" : "approval";
+  return `The call of "${agent}" to the tool "${tool}" needs ${lacking} (id ${id}).`;
+}
+
+/** For a client whose protocol cannot carry a decision: the request fails once a tool call has waited `waitMs` for one. */
+export async function* limitApprovalWait(
+  events: AsyncIterable<StreamEvent>,
+  troupe: Troupe<never>,
+  waitMs: number,
+): AsyncGenerator<StreamEvent, void> {
+  const timers: NodeJS.Timeout[] = [];
+  let failure: Failure | undefined;
+
+  async function giveUpOn(approval: Approval): Promise<void> {
+    if (!(await troupe.approvals()).some(({ id }) => id === approval.id)) return;
+    failure = undecided(approval, waitMs);
+    await troupe.cancel(approval.ensemble, approval.token);
+  }
+
+  try {
+    for await (const event of events) {
+      // A troupe that cannot be reached ends the stream by itself.
+      if (event.type === "approval") timers.push(setTimeout(() => giveUpOn(event.approval).catch(() => {}), waitMs));
+      yield event;
+    }
+  } catch (thrown) {
+    throw failure ?? thrown;
+  } finally {
+    for (const timer of timers) clearTimeout(timer);
+  }
+}
+
+function undecided(approval: Approval, waitMs: number): Failure {
+  const outcome = `Nobody decided within ${waitMs / 1000} s, so the tool did not run and the request was cancelled.`;
+  const advice = "Decide through the server's own API while the call waits, or use tell, which waits longer.";
+  return refusal(422, "cancelled", `${describeApproval(approval)} ${outcome} ${advice}`, {
+    reason: "approval_required",
+  });
+}

@@ -1,0 +1,63 @@
+import { randomUUID } from "node:crypto";
+import { createMcpHandler, isInitializeRequest } from "@modelcontextprotocol/server";
+import { TroupeError } from "@troupe/core";
+import { z } from "zod";
+import type { Call } from "../call.ts";
+import { sse } from "../sse.ts";
+import { mcpServer } from "./server.ts";
+
+const sessionHeader = "mcp-session-id";
+const requestId = z.union([z.string(), z.number()]);
+const toolCall = z.object({ method: z.literal("tools/call"), id: requestId });
+const cancellation = z.object({ method: z.literal("notifications/cancelled"), params: z.object({ requestId }) });
+
+/**
+ * Each HTTP request gets a server of its own, on its caller's troupe, so there is no session to keep or to lose.
+ * Older clients cancel with a second request, though. The session id that they are given only says whose call is meant.
+ */
+export class McpOverHttp {
+  readonly #cancellable = new Map<string, () => void>();
+
+  async answer(call: Call): Promise<Response> {
+    const body = await call.body(z.unknown());
+    const cancelled = new AbortController();
+    this.#matchCancellations(call, body, () => cancelled.abort(new TroupeError("cancelled", "The client cancelled.")));
+    const leave = () => cancelled.abort(call.signal.reason);
+    if (call.signal.aborted) leave();
+    call.signal.addEventListener("abort", leave);
+
+    const { approvalWaitMs, keepAliveMs } = call.settings;
+    const serving = {
+      approvalWaitMs,
+      keepAliveMs,
+      signal: cancelled.signal,
+      fail: (thrown: unknown) => call.fail(thrown),
+    };
+    const handler = createMcpHandler(() => mcpServer(call.troupe, serving), {
+      responseMode: toolCall.safeParse(body).success ? "sse" : "auto",
+      keepAliveMs: 0,
+    });
+    call.onEnd(() => void handler.close());
+    const response = await handler.fetch(call.request, { parsedBody: body });
+
+    const headers = Object.fromEntries(response.headers);
+    if (response.ok && isInitializeRequest(body)) headers[sessionHeader] = randomUUID();
+    const { status } = response;
+    if (!response.body || !headers["content-type"]?.startsWith(sse.contentType)) {
+      return new Response(response.body, { status, headers });
+    }
+    return call.stream(response.body, { ...sse, status, headers, onError: () => "" });
+  }
+
+  #matchCancellations(call: Call, body: unknown, cancel: () => void): void {
+    const session = call.request.headers.get(sessionHeader);
+    if (session === null) return;
+    const keyOf = (id: string | number) => JSON.stringify([call.tenant, session, id]);
+    const cancelling = cancellation.safeParse(body).data;
+    if (cancelling) this.#cancellable.get(keyOf(cancelling.params.requestId))?.();
+    const calling = toolCall.safeParse(body).data;
+    if (!calling) return;
+    this.#cancellable.set(keyOf(calling.id), cancel);
+    call.onEnd(() => this.#cancellable.delete(keyOf(calling.id)));
+  }
+}

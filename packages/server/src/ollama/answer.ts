@@ -1,0 +1,92 @@
+import type { Message } from "@troupe/core";
+import type { Call } from "../call.ts";
+import type { Answer, Answering } from "../compat/answering.ts";
+import { ask, assertExists } from "../compat/ask.ts";
+import { ensembleNamed } from "../compat/ensembles.ts";
+import { readRequest } from "../compat/read-request.ts";
+import { contextOf } from "./context.ts";
+import {
+  type CommonRequest,
+  chatMessages,
+  chatSchema,
+  generateMessages,
+  generateSchema,
+  tuningOf,
+} from "./requests.ts";
+
+/** What sets the two routes apart. */
+interface Form {
+  schema: typeof chatSchema | typeof generateSchema;
+  /** Nothing for a request that only asks for the model to be loaded. */
+  messages: Message[] | undefined;
+  carrying(text: string): object;
+  closing?(answer: Answer): object;
+}
+
+export async function chat(call: Call): Promise<Response> {
+  const request = await readRequest(call, chatSchema);
+  return answer(call, request, {
+    schema: chatSchema,
+    messages: request.messages?.length || request.images?.length ? chatMessages(request) : undefined,
+    carrying: (content) => ({ message: { role: "assistant", content } }),
+  });
+}
+
+export async function generate(call: Call): Promise<Response> {
+  const request = await readRequest(call, generateSchema);
+  const messages = generateMessages(request);
+  return answer(call, request, {
+    schema: generateSchema,
+    messages: request.prompt || request.images?.length ? messages : undefined,
+    carrying: (response) => ({ response }),
+    closing: ({ text }) => ({ context: contextOf([...messages, { role: "assistant", content: text }]) }),
+  });
+}
+
+const line = (value: object) => `${JSON.stringify(value)}\n`;
+
+async function answer(call: Call, request: CommonRequest, { schema, messages, carrying, closing }: Form) {
+  const { model, stream, keep_alive } = request;
+  const ensemble = await ensembleNamed(call.troupe, model);
+  const chunk = (text: string) => ({ model, created_at: new Date().toISOString(), ...carrying(text), done: false });
+  const last = (text: string, whole: Answer) => ({ ...chunk(text), ...endOf(whole), ...closing?.(whole) });
+  if (!messages) {
+    await assertExists(call, ensemble);
+    return Response.json({ ...chunk(""), done: true, done_reason: /^0\D*$/.test(`${keep_alive}`) ? "unload" : "load" });
+  }
+
+  const answering = await ask(call, { ensemble, messages, ...tuningOf(request, schema) });
+  const { headers } = answering;
+  if (stream === false) {
+    const whole = await answering.whole();
+    return Response.json(last(whole.text, whole), { headers });
+  }
+  async function* lines(from: Answering) {
+    for await (const piece of from.pieces()) {
+      if ("text" in piece) yield line(chunk(piece.text));
+      else if ("answer" in piece) yield line(last("", piece.answer));
+    }
+  }
+  return call.stream(lines(answering), {
+    contentType: "application/x-ndjson",
+    headers,
+    // NDJSON has no comments, and clients complain of a blank line.
+    keepAlive: line(chunk("")),
+    onError: ({ message }) => line({ error: message }),
+  });
+}
+
+function endOf({ isCutOff, usage, durationMs }: Answer) {
+  // Clients divide by these to show tokens a second.
+  const nanoseconds = Math.round(Math.max(durationMs, 1) * 1e6);
+  return {
+    done: true,
+    done_reason: isCutOff ? "length" : "stop",
+    total_duration: nanoseconds,
+    load_duration: 0,
+    prompt_eval_count: usage.inputTokens,
+    prompt_eval_duration: nanoseconds,
+    eval_count: usage.outputTokens,
+    eval_duration: nanoseconds,
+  };
+}

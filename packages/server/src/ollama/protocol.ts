@@ -1,0 +1,63 @@
+import { createHash } from "node:crypto";
+import type { Status } from "@troupe/core";
+import { Hono } from "hono";
+import { assertExists } from "../compat/ask.ts";
+import { describeEnsemble, ensembleNamed, statusOfAll, tagged } from "../compat/ensembles.ts";
+import { readRequest } from "../compat/read-request.ts";
+import type { Protocol, Routes } from "../protocol.ts";
+import { chat, generate } from "./answer.ts";
+import { showSchema } from "./requests.ts";
+
+/** Clients compare it with Ollama's own releases to see what they may send, so it is not Troupe's version. */
+const version = "0.12.0";
+
+const detailsOf = ({ strategy }: Status) => ({
+  parent_model: "",
+  format: "troupe",
+  family: strategy,
+  families: [strategy],
+  parameter_size: "",
+  quantization_level: "",
+});
+
+export function ollamaProtocol(): Protocol {
+  const modified_at = new Date().toISOString();
+  const routes: Routes = new Hono();
+  routes.post("/api/chat", ({ env }) => chat(env.call));
+  routes.post("/api/generate", ({ env }) => generate(env.call));
+  routes.get("/api/version", () => Response.json({ version }));
+
+  // Every ensemble is both installed and running.
+  routes.on("GET", ["/api/tags", "/api/ps"], async ({ env }) => {
+    const statuses = await statusOfAll(env.call.troupe);
+    const names = statuses.map(({ name }) => name);
+    const models = statuses.map((status) => {
+      const name = tagged(status.name, names);
+      const digest = createHash("sha256").update(status.name).digest("hex");
+      return { name, model: name, modified_at, size: 0, digest, details: detailsOf(status) };
+    });
+    return Response.json({ models });
+  });
+
+  routes.post("/api/show", async ({ env: { call } }) => {
+    const name = await ensembleNamed(call.troupe, await readRequest(call, showSchema));
+    await assertExists(call, name);
+    const status = await call.troupe.status(name);
+    return Response.json({
+      license: "",
+      modelfile: "",
+      parameters: "",
+      template: "{{ .Prompt }}",
+      details: detailsOf(status),
+      model_info: {
+        "general.architecture": "troupe",
+        "general.basename": name,
+        "general.description": describeEnsemble(status),
+      },
+      capabilities: ["completion", "vision"],
+      modified_at,
+    });
+  });
+
+  return { name: "ollama", paths: ["/api"], routes, errorBody: ({ message }) => ({ error: message }) };
+}

@@ -1,0 +1,115 @@
+import type { Message, Prompt } from "@troupe/core";
+import { z } from "zod";
+import { anyJsonObject, type Question, retoldCall, retoldResult, unusedFields } from "../compat/question.ts";
+import { noClientTools, noLogprobs, stopSchema, unsupported } from "../compat/read-request.ts";
+import { contextSchema } from "./context.ts";
+
+const images = z.array(z.string()).nullish();
+
+const optionsSchema = z.looseObject({
+  temperature: z.number().nullish(),
+  num_predict: z.int().nullish(),
+  stop: stopSchema,
+});
+
+const formatSchema = z.union(
+  [z.literal(["", "json"]), z.record(z.string(), z.unknown())],
+  'expected "json" or a JSON Schema',
+);
+
+const commonSchema = z.looseObject({
+  model: z.string("expected an ensemble's name").min(1),
+  stream: z.boolean().nullish(),
+  images,
+  format: formatSchema.nullish(),
+  options: optionsSchema.nullish(),
+  think: z.union([z.boolean(), z.string()]).nullish(),
+  keep_alive: z.unknown().optional(),
+  logprobs: noLogprobs,
+  top_logprobs: noLogprobs,
+  agent: z.string().nullish(),
+});
+
+const messageSchema = z.object({
+  role: z
+    .string()
+    .toLowerCase()
+    .pipe(z.enum(["system", "user", "assistant", "tool"])),
+  content: z.string().nullish(),
+  images,
+  tool_calls: z
+    .array(z.object({ function: z.object({ name: z.string(), arguments: z.unknown().optional() }) }))
+    .nullish(),
+});
+
+export const chatSchema = commonSchema.extend({
+  messages: z.array(messageSchema).nullish(),
+  tools: unsupported(noClientTools),
+});
+
+export const generateSchema = commonSchema.extend({
+  prompt: z.string().nullish(),
+  system: z.string().nullish(),
+  context: contextSchema.nullish(),
+  suffix: unsupported("An ensemble cannot fill in the middle of a text. Say what you want in the prompt."),
+  raw: unsupported("An ensemble takes no raw prompt. Send the question without a model's template."),
+  template: unsupported("An ensemble has no template to replace. Use system and prompt."),
+});
+
+export const showSchema = z
+  .object({ model: z.string().nullish(), name: z.string().nullish() })
+  .transform(({ model, name }) => model || name)
+  .pipe(z.string("expected a model"));
+
+export type CommonRequest = z.infer<typeof commonSchema>;
+
+/** A URL among the images is told from base64 by the guard. */
+function promptOf(text: string | null | undefined, attached: string[] | null | undefined): Prompt {
+  if (!attached?.length) return text ?? "";
+  const parts = attached.map((data) => ({ type: "image" as const, data }));
+  return text ? [{ type: "text", text }, ...parts] : parts;
+}
+
+/** Images at the top level go with the last user message. */
+export function chatMessages({ messages, images }: z.infer<typeof chatSchema>): Message[] {
+  const asked = messages?.findLast(({ role }) => role === "user");
+  return (messages ?? []).flatMap((message): Message[] => {
+    const { role, content, tool_calls } = message;
+    if (role === "tool") return [retoldResult(content ?? "")];
+    const attached = message === asked ? [...(message.images ?? []), ...(images ?? [])] : message.images;
+    const calls = (tool_calls ?? []).map((call) =>
+      retoldCall(call.function.name, JSON.stringify(call.function.arguments ?? {})),
+    );
+    return [{ role, content: promptOf(content, attached) }, ...calls];
+  });
+}
+
+export function generateMessages({ system, context, prompt, images }: z.infer<typeof generateSchema>): Message[] {
+  return [
+    { role: "system", content: system ?? "" },
+    ...(context ?? []),
+    { role: "user", content: promptOf(prompt, images) },
+  ];
+}
+
+export function tuningOf(request: CommonRequest, schema: z.ZodObject): Omit<Question, "ensemble" | "messages"> {
+  const { format, think, agent } = request;
+  const options = request.options ?? {};
+  // A negative num_predict means no limit.
+  const limit = Math.max(options.num_predict ?? 0, 0) || undefined;
+  return {
+    agent: agent ?? undefined,
+    output: format === "json" ? anyJsonObject : format || undefined,
+    stop: options.stop ?? undefined,
+    settings: [
+      { field: "options.temperature", override: "temperature", value: options.temperature },
+      { field: "options.num_predict", override: "maxOutputTokens", value: limit },
+      { field: "think", override: "reasoningEffort", value: typeof think === "string" ? think : undefined },
+    ],
+    unused: [
+      ...(think === true ? ["think"] : []),
+      ...unusedFields(request, schema.shape),
+      ...unusedFields(options, optionsSchema.shape, "options."),
+    ],
+  };
+}

@@ -1,0 +1,70 @@
+import type { Usage } from "@troupe/core";
+import type { Call } from "../call.ts";
+import type { Answer, Answering } from "../compat/answering.ts";
+import { ask } from "../compat/ask.ts";
+import { ensembleNamed } from "../compat/ensembles.ts";
+import { readRequest } from "../compat/read-request.ts";
+import { sse, sseEvent } from "../sse.ts";
+import { chatSchema, questionOf } from "./chat-request.ts";
+import { errorBody } from "./error.ts";
+import { secondsNow, sseComment } from "./fields.ts";
+import { annotationsOf, newId } from "./items.ts";
+
+interface Heading {
+  id: string;
+  created: number;
+  model: string;
+}
+
+export async function chatCompletion(call: Call): Promise<Response> {
+  const request = await readRequest(call, chatSchema);
+  const heading = { id: newId("chatcmpl").replace("_", "-"), created: secondsNow(), model: request.model };
+  const answering = await ask(call, questionOf(request, await ensembleNamed(call.troupe, request.model)));
+  const { headers } = answering;
+  if (!request.stream) return Response.json(completionOf(heading, await answering.whole()), { headers });
+  return call.stream(chunksOf(heading, answering, request.stream_options?.include_usage ?? false), {
+    ...sse,
+    headers,
+    onError: (failure) => sseEvent(errorBody(failure)),
+  });
+}
+
+function completionOf(heading: Heading, answer: Answer) {
+  const annotations = annotationsOf(answer.citations).map(({ type, ...url_citation }) => ({ type, url_citation }));
+  const message = { role: "assistant", content: answer.text, refusal: null, annotations };
+  return {
+    ...heading,
+    object: "chat.completion",
+    choices: [{ index: 0, message, logprobs: null, finish_reason: finishOf(answer) }],
+    usage: usageOf(answer.usage),
+  };
+}
+
+async function* chunksOf({ id, created, model }: Heading, answering: Answering, includesUsage: boolean) {
+  const chunk = (choices: object[], usage: object | null | undefined) =>
+    sseEvent({ id, created, model, object: "chat.completion.chunk", choices, usage });
+  const delta = (delta: object, finish_reason: string | null = null) =>
+    chunk([{ index: 0, delta, logprobs: null, finish_reason }], includesUsage ? null : undefined);
+
+  yield delta({ role: "assistant", content: "" });
+  for await (const piece of answering.pieces()) {
+    if ("text" in piece) yield delta({ content: piece.text });
+    else if ("note" in piece) yield sseComment(piece.note);
+    else {
+      const usage = includesUsage ? chunk([], usageOf(piece.answer.usage)) : "";
+      yield `${delta({}, finishOf(piece.answer))}${usage}data: [DONE]\n\n`;
+    }
+  }
+}
+
+const finishOf = ({ isCutOff }: Answer) => (isCutOff ? "length" : "stop");
+
+function usageOf({ inputTokens, outputTokens, cachedInputTokens, reasoningTokens }: Usage) {
+  return {
+    prompt_tokens: inputTokens,
+    completion_tokens: outputTokens,
+    total_tokens: inputTokens + outputTokens,
+    prompt_tokens_details: { cached_tokens: cachedInputTokens },
+    completion_tokens_details: { reasoning_tokens: reasoningTokens },
+  };
+}

@@ -1,0 +1,109 @@
+import { z } from "zod";
+import type { Call } from "../call.ts";
+import { cannotHonour, listOr } from "../compat/read-request.ts";
+import { refusal } from "../failure.ts";
+import { admitAttachments } from "../guard/attachments.ts";
+import { noFileId } from "./fields.ts";
+import { type Content, type Item, newId, outputText, partOf } from "./items.ts";
+import { findOutput } from "./stored-response.ts";
+
+const contentSchema = z
+  .discriminatedUnion(
+    "type",
+    [
+      z.object({ type: z.literal(["input_text", "output_text", "text"]), text: z.string() }),
+      z.object({ type: z.literal("refusal"), refusal: z.string() }),
+      z.object({ type: z.literal("input_image"), file_id: noFileId, image_url: z.string() }),
+      z
+        .object({
+          type: z.literal("input_file"),
+          file_id: noFileId,
+          filename: z.string().nullish(),
+          file_data: z.string().nullish(),
+          file_url: z.string().nullish(),
+        })
+        .refine(({ file_data, file_url }) => !file_data !== !file_url, "give either file_data or file_url"),
+    ],
+    "expected a part of type input_text, output_text, input_image or input_file",
+  )
+  .transform((part): Content => {
+    if (part.type === "input_image") return { type: part.type, image_url: part.image_url, detail: "auto" };
+    if (part.type !== "input_file") return { type: "input_text", text: "text" in part ? part.text : part.refusal };
+    const source = part.file_data ? { file_data: part.file_data } : { file_url: part.file_url ?? "" };
+    return { type: part.type, filename: part.filename ?? undefined, ...source };
+  });
+
+const contentsSchema = listOr(contentSchema, (text) => ({ type: "input_text", text }));
+const isText = (content: Content) => "text" in content;
+
+const typedItemSchema = z.discriminatedUnion(
+  "type",
+  [
+    z
+      .object({
+        type: z.literal("message"),
+        role: z.enum(["system", "developer", "user", "assistant"]),
+        content: contentsSchema,
+      })
+      .refine(
+        ({ role, content }) => role === "user" || content.every(isText),
+        "only a user message can have attachments",
+      ),
+    z.object({ type: z.literal("function_call"), call_id: z.string(), name: z.string(), arguments: z.string() }),
+    z.object({
+      type: z.literal("function_call_output"),
+      call_id: z.string(),
+      output: contentsSchema.refine((parts) => parts.every(isText), cannotHonour("A call's output can only be text.")),
+    }),
+    z.object({ type: z.literal("item_reference"), id: z.string() }),
+    z.object({ type: z.literal("reasoning") }),
+  ],
+  "expected an item of type message, function_call, function_call_output or item_reference",
+);
+
+/** A message and a reference may leave out their type. */
+export const inputItemSchema = z.preprocess((item) => {
+  if (typeof item !== "object" || item === null || ("type" in item && item.type)) return item;
+  return { ...item, type: "id" in item && !("role" in item) ? "item_reference" : "message" };
+}, typedItemSchema);
+
+export type InputItem = z.infer<typeof inputItemSchema>;
+
+/** The items as they are kept: with ids of ours, and with what was fetched, so that no later turn fetches it again. */
+export async function admitItems(call: Call, given: readonly InputItem[]): Promise<Item[]> {
+  const admit = admitAttachments(call.settings, call.signal);
+
+  async function admitContent(content: Content): Promise<Content> {
+    if ("text" in content) return content;
+    const [part] = await admit([partOf(content)]);
+    if (typeof part !== "object" || part.type === "text" || !(part.data instanceof Uint8Array)) return content;
+    const url = `data:${part.mediaType ?? "application/octet-stream"};base64,${Buffer.from(part.data).toString("base64")}`;
+    if (content.type === "input_image") return { ...content, image_url: url };
+    return { type: content.type, filename: content.filename, file_data: url };
+  }
+
+  const items: Item[] = [];
+  const status = "completed";
+  // Another model's reasoning means nothing to a member, and is passed over.
+  for (const item of given) {
+    if (item.type === "item_reference") items.push({ ...(await referredTo(call, item.id)), id: newId("msg") });
+    else if (item.type === "function_call") items.push({ ...item, id: newId("fc"), status });
+    else if (item.type === "function_call_output") {
+      const output = item.output.map((part) => ("text" in part ? part.text : "")).join("\n");
+      items.push({ ...item, id: newId("fco"), status, output });
+    } else if (item.type === "message") {
+      const content: Content[] = [];
+      for (const part of item.content)
+        content.push(item.role === "assistant" && "text" in part ? outputText(part.text) : await admitContent(part));
+      items.push({ ...item, id: newId("msg"), status, content });
+    }
+  }
+  return items;
+}
+
+async function referredTo({ troupe }: Call, id: string): Promise<Item> {
+  const item = await findOutput(troupe.shelf, id);
+  if (item) return item;
+  const message = `The item "${id.slice(0, 100)}" is not the output of a stored response. Send the item itself.`;
+  throw refusal(404, "not_found", message, { param: "input" });
+}

@@ -1,0 +1,21 @@
+import { abortable } from "@troupe/core";
+import type { Call } from "../call.ts";
+import { StoredConversation } from "./stored-conversation.ts";
+
+/** Lets the calls that change one conversation do so one at a time, in the order that they came. */
+export class ConversationLocks {
+  readonly #lastInLine = new Map<string, Promise<void>>();
+
+  /** The conversation, which is this call's alone until it ends. */
+  async hold(call: Call, id: string): Promise<StoredConversation> {
+    const key = JSON.stringify([call.tenant, id]);
+    const ahead = this.#lastInLine.get(key);
+    const ended = new Promise<void>((resolve) => call.onEnd(resolve));
+    const released: Promise<void> = Promise.all([ahead, ended]).then(() => {
+      if (this.#lastInLine.get(key) === released) this.#lastInLine.delete(key);
+    });
+    this.#lastInLine.set(key, released);
+    if (ahead) await abortable(ahead, call.signal);
+    return StoredConversation.load(call.troupe.shelf, id);
+  }
+}

@@ -1,0 +1,57 @@
+import { z } from "zod";
+import { parseFields } from "../compat/read-request.ts";
+import { refusal } from "../failure.ts";
+import type { Item } from "./items.ts";
+
+/** Items by place, oldest first. A place may be empty. */
+export interface Listing {
+  readonly length: number;
+  at(place: number): Item | undefined | Promise<Item | undefined>;
+  placeOf(itemId: string): number | undefined | Promise<number | undefined>;
+}
+
+export function listingOf(items: readonly Item[]): Listing {
+  return {
+    length: items.length,
+    at: (place) => items[place],
+    placeOf(itemId) {
+      const place = items.findIndex(({ id }) => id === itemId);
+      return place < 0 ? undefined : place;
+    },
+  };
+}
+
+const limitRange = "expected a whole number from 1 to 100";
+
+const querySchema = z.object({
+  limit: z
+    .string()
+    .regex(/^\d+$/, limitRange)
+    .transform(Number)
+    .pipe(z.number().min(1, limitRange).max(100, limitRange))
+    .default(20),
+  order: z.enum(["asc", "desc"]).default("desc"),
+  after: z.string().optional(),
+});
+
+export async function pageOf(listing: Listing, query: unknown) {
+  const { limit, order, after } = parseFields(querySchema, query);
+  const step = order === "asc" ? 1 : -1;
+  const outside = order === "asc" ? -1 : listing.length;
+  const cursor = after ? await listing.placeOf(after) : outside;
+  if (cursor === undefined) {
+    const message = `after: "${after?.slice(0, 100)}" is no item of this list. Give the last_id of the page before.`;
+    throw refusal(400, "invalid_input", message, { reason: "invalid_cursor", param: "after" });
+  }
+  const items: Item[] = [];
+  for (let place = cursor + step; place >= 0 && place < listing.length && items.length <= limit; place += step) {
+    const item = await listing.at(place);
+    if (item) items.push(item);
+  }
+  return listOf(items.slice(0, limit), items.length > limit);
+}
+
+/** OpenAI's schema wants the ids to be strings even when there is no item. */
+export function listOf(data: Item[], has_more = false) {
+  return { object: "list", data, has_more, first_id: data[0]?.id ?? "", last_id: data.at(-1)?.id ?? "" };
+}

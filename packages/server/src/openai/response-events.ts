@@ -1,0 +1,67 @@
+import type { Answer, Answering } from "../compat/answering.ts";
+import type { Failure } from "../failure.ts";
+import { sseEvent } from "../sse.ts";
+import { errorBody } from "./error.ts";
+import { sseComment } from "./fields.ts";
+import { outputText } from "./items.ts";
+import { type BegunResponse, type FinishedResponse, failedResponse } from "./response-object.ts";
+import { messageIdOf } from "./stored-response.ts";
+
+/** The numbered events of one streamed response. */
+export class ResponseEvents {
+  readonly #begun: BegunResponse;
+  readonly #place: { item_id: string; output_index: 0; content_index: 0 };
+  #count = 0;
+
+  constructor(begun: BegunResponse) {
+    this.#begun = begun;
+    this.#place = { item_id: messageIdOf(begun.id), output_index: 0, content_index: 0 };
+  }
+
+  /** `finish` stores the response, so that a client that hears of the end can continue from it. */
+  async *of(answering: Answering, finish: (answer: Answer) => Promise<FinishedResponse>) {
+    yield this.#opening();
+    for await (const piece of answering.pieces()) {
+      if ("text" in piece) {
+        yield this.#event("response.output_text.delta", { delta: piece.text, logprobs: [], ...this.#place });
+      } else yield "note" in piece ? sseComment(piece.note) : this.#closing(piece.answer, await finish(piece.answer));
+    }
+  }
+
+  /** The schema has the error's fields at the top of its event. The SDKs raise it only if it is nested, so it is both. */
+  failure(failure: Failure): string {
+    const { error } = errorBody(failure);
+    const { code, message, param } = error;
+    return (
+      this.#event("error", { code, message, param, error }) +
+      this.#event("response.failed", { response: failedResponse(this.#begun, failure) })
+    );
+  }
+
+  #opening(): string {
+    const item = { id: this.#place.item_id, type: "message", role: "assistant", status: "in_progress", content: [] };
+    return [
+      this.#event("response.created", { response: this.#begun }),
+      this.#event("response.in_progress", { response: this.#begun }),
+      this.#event("response.output_item.added", { output_index: 0, item }),
+      this.#event("response.content_part.added", { ...this.#place, part: outputText("") }),
+    ].join("");
+  }
+
+  #closing({ text, citations }: Answer, response: FinishedResponse): string {
+    const part = outputText(text, citations);
+    return [
+      ...part.annotations.map((annotation, annotation_index) =>
+        this.#event("response.output_text.annotation.added", { ...this.#place, annotation_index, annotation }),
+      ),
+      this.#event("response.output_text.done", { ...this.#place, text, logprobs: [] }),
+      this.#event("response.content_part.done", { ...this.#place, part }),
+      this.#event("response.output_item.done", { output_index: 0, item: response.output[0] }),
+      this.#event(`response.${response.status}`, { response }),
+    ].join("");
+  }
+
+  #event(type: string, fields: object): string {
+    return sseEvent({ type, sequence_number: this.#count++, ...fields }, type);
+  }
+}

@@ -1,0 +1,69 @@
+import type { Usage } from "@troupe/core";
+import type { Answer } from "../compat/answering.ts";
+import type { Failure } from "../failure.ts";
+import { secondsNow } from "./fields.ts";
+import { type MessageItem, newId, outputText } from "./items.ts";
+import type { ResponseRequest } from "./response-request.ts";
+import { messageIdOf } from "./stored-response.ts";
+
+export function begunResponse(request: ResponseRequest) {
+  const output: MessageItem[] = [];
+  const format = request.text?.format ?? { type: "text" };
+  return {
+    id: newId("resp"),
+    object: "response",
+    created_at: secondsNow(),
+    status: "in_progress",
+    model: request.model,
+    output,
+    error: null,
+    incomplete_details: null,
+    instructions: request.instructions ?? null,
+    previous_response_id: request.previous_response_id || null,
+    conversation: request.conversation ? { id: request.conversation } : null,
+    store: request.store ?? true,
+    metadata: request.metadata ?? {},
+    text: { format },
+    temperature: request.temperature ?? null,
+    max_output_tokens: request.max_output_tokens ?? null,
+    top_p: null,
+    tools: [],
+    tool_choice: request.tool_choice || "auto",
+    parallel_tool_calls: true,
+  };
+}
+
+export type BegunResponse = ReturnType<typeof begunResponse>;
+
+export function finishedResponse(begun: BegunResponse, { text, citations, isCutOff, usage }: Answer) {
+  const status = isCutOff ? "incomplete" : "completed";
+  const content = [outputText(text, citations)];
+  const message: MessageItem = { id: messageIdOf(begun.id), type: "message", role: "assistant", status, content };
+  return {
+    ...begun,
+    status,
+    completed_at: isCutOff ? null : secondsNow(),
+    incomplete_details: isCutOff ? { reason: "max_output_tokens" } : null,
+    output: [message],
+    usage: usageOf(usage),
+  };
+}
+
+export type FinishedResponse = ReturnType<typeof finishedResponse>;
+
+/** OpenAI's schema has a short list of codes for this place. */
+export function failedResponse(begun: BegunResponse, { status, error }: Failure) {
+  const code = status === 429 ? "rate_limit_exceeded" : status === 400 ? "invalid_prompt" : "server_error";
+  const spent = error.partial && { usage: usageOf(error.partial.usage) };
+  return { ...begun, status: "failed", error: { code, message: error.message }, ...spent };
+}
+
+function usageOf({ inputTokens, outputTokens, cachedInputTokens, reasoningTokens }: Usage) {
+  return {
+    input_tokens: inputTokens,
+    input_tokens_details: { cached_tokens: cachedInputTokens, cache_write_tokens: 0 },
+    output_tokens: outputTokens,
+    output_tokens_details: { reasoning_tokens: reasoningTokens },
+    total_tokens: inputTokens + outputTokens,
+  };
+}

@@ -1,0 +1,132 @@
+import { createHash } from "node:crypto";
+import type { Message } from "@troupe/core";
+import { Hono } from "hono";
+import { z } from "zod";
+import type { Call } from "../call.ts";
+import type { Answer } from "../compat/answering.ts";
+import { ask } from "../compat/ask.ts";
+import { ensembleNamed } from "../compat/ensembles.ts";
+import { cannotHonour, parseFields, readRequest } from "../compat/read-request.ts";
+import type { Routes } from "../protocol.ts";
+import { sse } from "../sse.ts";
+import { admitItems } from "./input.ts";
+import { type Item, itemsOfCalls, messageOf } from "./items.ts";
+import type { ConversationLocks } from "./locks.ts";
+import { listingOf, pageOf } from "./paging.ts";
+import { ResponseEvents } from "./response-events.ts";
+import { begunResponse, failedResponse, finishedResponse } from "./response-object.ts";
+import { responseSchema, tuningOf } from "./response-request.ts";
+import type { StoredConversation } from "./stored-conversation.ts";
+import { deleteResponse, historyThrough, loadResponse, type StoredResponse, saveResponse } from "./stored-response.ts";
+
+const retrieveSchema = z.object({
+  stream: z
+    .string()
+    .refine((value) => value === "false", cannotHonour("A response is streamed only as it is made. Leave this out."))
+    .optional(),
+});
+
+export function responseRoutes(locks: ConversationLocks): Routes {
+  const routes: Routes = new Hono();
+  routes.post("/", ({ env }) => respond(env.call, locks));
+
+  routes.get("/:id", async ({ env, req }) => {
+    parseFields(retrieveSchema, req.query());
+    return Response.json((await loadResponse(env.call.troupe.shelf, req.param("id"))).response);
+  });
+
+  routes.delete("/:id", async ({ env, req }) => {
+    await deleteResponse(env.call.troupe.shelf, req.param("id"));
+    return Response.json({ id: req.param("id"), object: "response.deleted", deleted: true });
+  });
+
+  routes.get("/:id/input_items", async ({ env, req }) => {
+    const { input } = await loadResponse(env.call.troupe.shelf, req.param("id"));
+    return Response.json(await pageOf(listingOf(input), req.query()));
+  });
+  return routes;
+}
+
+async function respond(call: Call, locks: ConversationLocks): Promise<Response> {
+  const { shelf } = call.troupe;
+  const request = await readRequest(call, responseSchema);
+  const ensemble = await ensembleNamed(call.troupe, request.model);
+  const input = await admitItems(call, request.input ?? []);
+  const conversation = request.conversation ? await locks.hold(call, request.conversation) : undefined;
+
+  const instructions: Message = { role: "system", content: request.instructions ?? "" };
+  const told = { ensemble, instructions: digestOf(request.instructions ?? "") };
+  const isRemembered = conversation !== undefined && (await remembersAll(call, conversation, told, input));
+  let earlier: Item[] = [];
+  if (request.previous_response_id) earlier = await historyThrough(shelf, request.previous_response_id);
+  else if (conversation && !isRemembered) earlier = await conversation.itemsBefore(conversation.length);
+
+  const begun = begunResponse(request);
+  const answering = await ask(call, {
+    ensemble,
+    messages: [instructions, ...[...earlier, ...input].map(messageOf)],
+    conversation: isRemembered ? conversation.id : undefined,
+    ...tuningOf(request),
+  });
+
+  const after = conversation && { conversation: conversation.id, length: conversation.length };
+  const save = async (response: StoredResponse["response"], calls: Item[]) => {
+    if (begun.store) await saveResponse(shelf, { response, input, calls, after });
+  };
+
+  async function finish(answer: Answer) {
+    // A call that has ended no longer holds its conversation.
+    call.signal.throwIfAborted();
+    const response = finishedResponse(begun, answer);
+    const calls = itemsOfCalls(answer.toolCalls);
+    const added = [...input, ...calls, ...response.output];
+    // A member does not keep a turn that was cut off.
+    const remembered =
+      isRemembered && !answer.isCutOff ? { ...told, length: conversation.length + added.length } : undefined;
+    await Promise.all([save(response, calls), conversation?.append(added, remembered)]);
+    return response;
+  }
+
+  const { headers } = answering;
+  if (!request.stream) return Response.json(await finish(await answering.whole()), { headers });
+
+  const events = new ResponseEvents(begun);
+  async function* chunks() {
+    try {
+      yield* events.of(answering, finish);
+    } catch (thrown) {
+      // The client has the id. If the store fails as well, the first failure is the one to tell of.
+      await save(failedResponse(begun, call.fail(thrown)), []).catch(() => {});
+      throw thrown;
+    }
+  }
+  return call.stream(chunks(), { ...sse, headers, onError: (failure) => events.failure(failure) });
+}
+
+const digestOf = (text: string) => createHash("sha256").update(text).digest("base64");
+
+/**
+ * Whether the ensemble's own conversation of this id holds all that came before, and can take the turn as it is.
+ * There its members keep their sessions and their state. Otherwise they are shown the items, in a throwaway.
+ */
+async function remembersAll(
+  { troupe }: Call,
+  { id, length, remembered }: StoredConversation,
+  told: { ensemble: string; instructions: string },
+  input: readonly Item[],
+): Promise<boolean> {
+  const [only] = input;
+  if (input.length !== 1 || only?.type !== "message" || only.role !== "user") return false;
+  const { ensemble, instructions } = told;
+  const isInStep =
+    remembered?.length === length && remembered.ensemble === ensemble && remembered.instructions === instructions;
+  if (length > 0 && !isInStep) return false;
+  // An unknown model is reported when it is asked.
+  const history = await troupe.history(ensemble, { conversation: id, limit: 1 }).catch(() => undefined);
+  const hasHistory = history !== undefined && history.items.length > 0;
+  // Without any, it has been reset or has lapsed.
+  if (length > 0) return hasHistory;
+  // What a first turn that failed has left.
+  if (hasHistory) await troupe.reset(ensemble, { conversation: id });
+  return true;
+}

@@ -1,0 +1,123 @@
+import type { Shelf } from "@troupe/core";
+import { z } from "zod";
+import { refusal } from "../failure.ts";
+import { secondsNow } from "./fields.ts";
+import { type Item, itemSchema, newId } from "./items.ts";
+import type { Listing } from "./paging.ts";
+
+const headSchema = z.object({
+  created_at: z.int(),
+  metadata: z.record(z.string(), z.string()),
+  /** Places taken, those of deleted items too. */
+  length: z.int(),
+  /** The ensemble that has a conversation of this id, what it was told, and how many of the items it has seen. */
+  remembered: z.object({ ensemble: z.string(), instructions: z.string(), length: z.int() }).optional(),
+});
+
+type Head = z.infer<typeof headSchema>;
+
+const keyOf = (...path: (string | number)[]) => `openai/conversation/${JSON.stringify(path)}`;
+
+/**
+ * A head, and an entry for each item, so that a turn writes only its own. Each change makes all its writes in one tick,
+ * which a store commits together. Whoever changes it must hold its lock from before loading it.
+ */
+export class StoredConversation implements Listing {
+  readonly id: string;
+  readonly #shelf: Shelf;
+  #head: Head;
+
+  private constructor(shelf: Shelf, id: string, head: Head) {
+    this.#shelf = shelf;
+    this.id = id;
+    this.#head = head;
+  }
+
+  static async create(shelf: Shelf, metadata: Head["metadata"], items: Item[]): Promise<StoredConversation> {
+    const created = new StoredConversation(shelf, newId("conv"), { created_at: secondsNow(), metadata, length: 0 });
+    await created.append(items);
+    return created;
+  }
+
+  static async find(shelf: Shelf, id: string): Promise<StoredConversation | undefined> {
+    const head = headSchema.optional().parse(await shelf.get(keyOf(id)));
+    return head && new StoredConversation(shelf, id, head);
+  }
+
+  static async load(shelf: Shelf, id: string): Promise<StoredConversation> {
+    const found = await StoredConversation.find(shelf, id);
+    if (found) return found;
+    const message = `There is no conversation "${id.slice(0, 100)}". Create one with POST /v1/conversations.`;
+    throw refusal(404, "not_found", message, { param: "conversation" });
+  }
+
+  get length(): number {
+    return this.#head.length;
+  }
+
+  get remembered(): Head["remembered"] {
+    return this.#head.remembered;
+  }
+
+  toJSON() {
+    const { created_at, metadata } = this.#head;
+    return { id: this.id, object: "conversation", created_at, metadata };
+  }
+
+  async at(place: number): Promise<Item | undefined> {
+    return itemSchema.optional().parse(await this.#shelf.get(keyOf(this.id, place)));
+  }
+
+  /** A deleted item keeps its place, so that it can still be a cursor. */
+  async placeOf(itemId: string): Promise<number | undefined> {
+    return z
+      .int()
+      .optional()
+      .parse(await this.#shelf.get(keyOf(this.id, itemId)));
+  }
+
+  async item(itemId: string): Promise<{ item: Item; place: number }> {
+    const place = await this.placeOf(itemId);
+    const item = place === undefined ? undefined : await this.at(place);
+    if (item && place !== undefined) return { item, place };
+    throw refusal(404, "not_found", `The conversation has no item "${itemId.slice(0, 100)}".`);
+  }
+
+  async itemsBefore(end: number): Promise<Item[]> {
+    const items = await Promise.all(Array.from({ length: end }, (_, place) => this.at(place)));
+    return items.filter((item) => item !== undefined);
+  }
+
+  append(items: readonly Item[], remembered = this.remembered): Promise<void> {
+    const { id, length } = this;
+    const entries = items.flatMap((item, index): Entry[] => [
+      [keyOf(id, length + index), item],
+      [keyOf(id, item.id), length + index],
+    ]);
+    return this.#write({ length: length + items.length, remembered }, entries);
+  }
+
+  setMetadata(metadata: Head["metadata"]): Promise<void> {
+    return this.#write({ metadata }, []);
+  }
+
+  async deleteItem(itemId: string): Promise<void> {
+    const { place } = await this.item(itemId);
+    await this.#write({ remembered: undefined }, [[keyOf(this.id, place), undefined]]);
+  }
+
+  async delete(): Promise<void> {
+    const ids = (await this.itemsBefore(this.length)).map((item) => keyOf(this.id, item.id));
+    const places = Array.from({ length: this.length }, (_, place) => keyOf(this.id, place));
+    await Promise.all([keyOf(this.id), ...places, ...ids].map((key) => this.#shelf.set(key, undefined)));
+  }
+
+  async #write(changes: Partial<Head>, entries: Entry[]): Promise<void> {
+    this.#head = { ...this.#head, ...changes };
+    await Promise.all(
+      [...entries, [keyOf(this.id), this.#head] satisfies Entry].map(([key, value]) => this.#shelf.set(key, value)),
+    );
+  }
+}
+
+type Entry = [key: string, value: unknown];

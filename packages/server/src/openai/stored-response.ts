@@ -1,0 +1,75 @@
+import type { Shelf } from "@troupe/core";
+import { z } from "zod";
+import { refusal } from "../failure.ts";
+import { type Item, itemSchema, type MessageItem, messageItemSchema } from "./items.ts";
+import { StoredConversation } from "./stored-conversation.ts";
+
+/** One turn, and a pointer to what came before it. It never changes, so any number of responses may continue from it. */
+const storedSchema = z.object({
+  response: z.looseObject({
+    id: z.string(),
+    status: z.string(),
+    output: z.array(messageItemSchema),
+    previous_response_id: z.string().nullable(),
+  }),
+  input: z.array(itemSchema),
+  /** The members' tool calls. They are no part of the output, where a client would take them for its own to run. */
+  calls: z.array(itemSchema),
+  /** The conversation that it was made in, and how long that was then. */
+  after: z.object({ conversation: z.string(), length: z.int() }).optional(),
+});
+
+export type StoredResponse = z.infer<typeof storedSchema>;
+
+const keyOf = (id: string) => `openai/response/${id}`;
+
+/** A response and its message share their random part, so that a reference to the message needs no index. */
+export const messageIdOf = (responseId: string): string => responseId.replace(/^resp_/, "msg_");
+
+export const saveResponse = (shelf: Shelf, stored: StoredResponse): Promise<void> =>
+  shelf.set(keyOf(stored.response.id), stored);
+
+async function findResponse(shelf: Shelf, id: string): Promise<StoredResponse | undefined> {
+  return storedSchema.optional().parse(await shelf.get(keyOf(id)));
+}
+
+const unknown = (id: string) =>
+  `There is no response "${id.slice(0, 100)}". It may be unfinished, deleted or pruned, or have had store: false.`;
+
+export async function loadResponse(shelf: Shelf, id: string): Promise<StoredResponse> {
+  const stored = await findResponse(shelf, id);
+  if (stored) return stored;
+  throw refusal(404, "not_found", unknown(id));
+}
+
+export async function deleteResponse(shelf: Shelf, id: string): Promise<void> {
+  await loadResponse(shelf, id);
+  await shelf.set(keyOf(id), undefined);
+}
+
+export async function findOutput(shelf: Shelf, itemId: string): Promise<MessageItem | undefined> {
+  const stored = await findResponse(shelf, itemId.replace(/^msg_/, "resp_"));
+  return stored?.response.output.find(({ id }) => id === itemId);
+}
+
+/** Everything up to and including a response. With a link missing it fails, rather than go on with half a memory. */
+export async function historyThrough(shelf: Shelf, id: string): Promise<Item[]> {
+  const broken = (message: string) =>
+    refusal(400, "not_found", message, { reason: "previous_response_not_found", param: "previous_response_id" });
+  const lost = (what: string) =>
+    broken(`The response "${id}" continues ${what}, which is no longer kept. Send the history as input.`);
+  const turns: Item[][] = [];
+  for (let next: string | null = id; next !== null; ) {
+    const stored = await findResponse(shelf, next);
+    if (!stored) throw next === id ? broken(unknown(id)) : lost(`"${next}"`);
+    const { response, input, calls, after } = stored;
+    if (response.status === "failed") throw broken(`The response "${next}" failed. Continue from the one before it.`);
+    turns.push([...input, ...calls, ...response.output]);
+    next = response.previous_response_id;
+    if (!after?.length) continue;
+    const conversation = await StoredConversation.find(shelf, after.conversation);
+    if (!conversation) throw lost(`the conversation "${after.conversation}"`);
+    turns.push(await conversation.itemsBefore(after.length));
+  }
+  return turns.reverse().flat();
+}
