@@ -64,11 +64,14 @@ export const scenario = fc.record({
     }),
     { minLength: 1, maxLength: 12 },
   ),
-  callbacks: fc.array(weighted({ returns: 14, waits: 3, throws: 2, halts: 2, prompts: 2, skips: 1 }), {
-    minLength: 1,
-    maxLength: 23,
-  }),
-  closesAbruptly: fc.constantFrom(false, false, false, true),
+  // An agent goes down with work in its mailbox only where crashes are many.
+  callbacks: fc.constantFrom(2, 2, 12).chain((throws) =>
+    fc.array(weighted({ returns: 14, waits: 3, throws, halts: 2, prompts: 2, skips: 1 }), {
+      minLength: 1,
+      maxLength: 23,
+    }),
+  ),
+  ending: fc.constantFrom("drains", "drainsAndResets", "drainsAndResets", "closesAbruptly"),
 });
 
 /** The config of ensemble `index`. It may nest, or delegate to, any that come before it. */

@@ -29,11 +29,13 @@ export async function simulate(scenario) {
     const marker = `«${witness.askers.size + 1}»`;
     const ephemeral = conversation === "throwaway";
     const keepsByDefault = (conversation && !ephemeral) || strategy === "solo" || strategy === "switchboard";
+    const { signal } = controllers[controllers.push(new AbortController()) - 1];
     witness.askers.set(marker, {
+      signal,
+      timeoutMs,
       place: `${name} ${ephemeral ? marker : conversation}`,
       remembers: history ? history === "keep" : keepsByDefault,
     });
-    const { signal } = controllers[controllers.push(new AbortController()) - 1];
     const options = {
       ...(ephemeral ? { ephemeral } : { conversation }),
       timeoutMs,
@@ -80,7 +82,7 @@ export async function simulate(scenario) {
   }
 
   // Closing settles everything, and so would hide a stranded request: unless that is the point, all must end before it.
-  if (!scenario.closesAbruptly) {
+  if (scenario.ending !== "closesAbruptly") {
     await flush();
     for (let round = 0; round < 1000 && witness.open().length + calls.size > 0; round++) {
       for (const name of await troupe.list()) {
@@ -93,6 +95,18 @@ export async function simulate(scenario) {
       witness.check(false, `${kind} ${prompt} is stranded in ${ensemble}`);
     for (const name of await troupe.list()) collect(await troupe.inbox(name));
     for (const [token, name] of uncollected) witness.check(restarted.has(name), `${token} was never collected`);
+    for (const name of (await troupe.list()).filter((name) => !restarted.has(name))) {
+      const totals = [(await troupe.status(name)).usage.inputTokens, witness.spentIn.get(name) ?? 0];
+      witness.check(totals[0] === totals[1], `usage of ${name} by status and replies: ${totals}`);
+    }
+  }
+
+  // Closing also stops every agent, and so would hide one that its conversation, or its parent, had left behind.
+  if (scenario.ending === "drainsAndResets") {
+    for (const name of await troupe.list())
+      for (const conversation of (await troupe.conversations(name)).items) troupe.reset(name, { conversation });
+    await clock.advance(70);
+    witness.check(witness.liveAgents.size === 0, "an agent outlived its conversation");
   }
 
   let closed = false;

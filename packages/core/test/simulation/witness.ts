@@ -8,6 +8,8 @@ export class Witness {
   /** By token, from telemetry. */
   requests = new Map();
   liveAgents = new Set();
+  /** By ensemble, as its replies and errors tell. */
+  spentIn = new Map();
   #spent = new Map();
   #turns = new Map();
   #inCallback = new Set();
@@ -53,6 +55,8 @@ export class Witness {
       this.check(own.includes(marker) || mayRemember, `${marker} is remembered in a turn for ${root.prompt}`);
     }
 
+    turn.signal.addEventListener("abort", () => this.#aborted(turn.signal.reason.message, root, asker));
+
     // Without a behavior an agent has no id, and is known by its place; a supervisor's workers are each request's own.
     const isShared = asker && turn.token === root.token && !/^b-/.test(turn.agent);
     const agent = turn.options.agentId ?? (isShared ? `${asker.place} ${turn.agent}` : `${turn.token} ${turn.agent}`);
@@ -68,6 +72,17 @@ export class Witness {
     };
   }
 
+  /** A cancel, a signal and a timeout each say whose they are. */
+  #aborted(why, root, asker) {
+    const [, token = root.token] = /request (\S+) was cancelled\./.exec(why) ?? [];
+    const [, timeoutMs] = /timeoutMs of (\d+)/.exec(why) ?? [];
+    const isItsOwn =
+      token.split(".")[0] === root.token &&
+      (timeoutMs === undefined || Number(timeoutMs) === asker?.timeoutMs) &&
+      (!why.includes("by its signal") || asker?.signal.aborted);
+    this.check(isItsOwn, `a turn for ${root.prompt} was hit by another's cancel: ${why}`);
+  }
+
   #rootOf(token) {
     const request = this.requests.get(token);
     return request.parent ? this.#rootOf(request.parent) : request;
@@ -81,8 +96,9 @@ export class Witness {
       `the engine itself failed: ${error?.message}`,
     );
     this.check(error?.code !== "strategy_failed", `a built-in strategy failed: ${error?.message}`);
-    if (request.parent) return;
     const { text = "", turns = [], usage } = reply ?? error.partial ?? {};
+    this.spentIn.set(request.ensemble, (this.spentIn.get(request.ensemble) ?? 0) + (usage?.inputTokens ?? 0));
+    if (request.parent) return;
     for (const marker of markersIn(text))
       this.check(request.prompt.includes(marker), `${marker} is in the reply to ${request.prompt}`);
     const totals = [
