@@ -27,14 +27,18 @@ export class Call {
   readonly request: Request;
   readonly incoming: IncomingMessage | undefined;
   readonly settings: Settings;
+  readonly arrivedAt = performance.now();
   /** `undefined` for the owner. */
   tenant: string | undefined;
   /** What went wrong, for the log. */
   failure: Failure | undefined;
   isStreaming = false;
+  /** It would never finish by itself, so a closing server does not wait for it. */
+  isEndless = false;
 
   readonly #controller = new AbortController();
   readonly #ended: (() => void)[] = [];
+  #isEnded = false;
   #view: HostedTroupe | undefined;
   #guarded: HostedTroupe | undefined;
 
@@ -116,10 +120,12 @@ export class Call {
   }
 
   onEnd(callback: () => void): void {
-    this.#ended.push(callback);
+    if (this.#isEnded) callback();
+    else this.#ended.push(callback);
   }
 
   end(): void {
+    this.#isEnded = true;
     for (const callback of this.#ended.splice(0)) callback();
   }
 

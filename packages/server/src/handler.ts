@@ -8,7 +8,11 @@ import { identify } from "./door/identity.ts";
 import { OpenCalls } from "./door/open-calls.ts";
 import { checkSource, preflight } from "./door/origin.ts";
 import { createRouter, type Destination } from "./door/router.ts";
+import { home } from "./home.ts";
+import { native } from "./native/index.ts";
 import { type NodeListener, nodeListener } from "./node.ts";
+import { Observer } from "./observe/observer.ts";
+import { health, prometheus } from "./observe/routes.ts";
 import { type HandlerOptions, optionsSchema } from "./options.ts";
 import { compatibleProtocols } from "./protocols.ts";
 
@@ -33,7 +37,9 @@ const closeSchema = z.strictObject({ graceMs: durationSchema.default(0), closeTr
 export function createHandler(troupe: HostedTroupe, options: HandlerOptions = {}): Handler {
   const settings = parseInput(optionsSchema, options, "server options", "invalid_config");
   const calls = new OpenCalls(settings.maxOpenCalls);
-  const protocols = [...compatibleProtocols()];
+  const observer = new Observer(troupe, settings.log);
+  const metrics = prometheus(() => observer.metrics.print(calls.size));
+  const protocols = [native(), ...compatibleProtocols(), health(), metrics, home()];
   const route = createRouter(protocols, settings.basePath);
 
   async function answer(call: Call, { protocol, dispatch }: Destination): Promise<Response> {
@@ -45,7 +51,7 @@ export function createHandler(troupe: HostedTroupe, options: HandlerOptions = {}
       calls.add(call);
     }
     if (Number(request.headers.get("content-length")) > settings.maxBodyBytes) throw tooLarge(settings.maxBodyBytes);
-    return dispatch(call);
+    return observer.traced(request, () => dispatch(call));
   }
 
   async function handle(request: Request, incoming?: IncomingMessage): Promise<Response> {
@@ -62,6 +68,10 @@ export function createHandler(troupe: HostedTroupe, options: HandlerOptions = {}
       response = Response.json(body, { status: failure.status, headers: failure.headers });
     }
     for (const [name, value] of Object.entries(cors)) response.headers.set(name, value);
+    response.headers.set("x-content-type-options", "nosniff");
+    if (!response.headers.has("cache-control")) response.headers.set("cache-control", "no-store");
+    const { status } = response;
+    call.onEnd(() => observer.ended(call, destination, status));
     if (!call.isStreaming) call.end();
     return response;
   }
@@ -72,6 +82,7 @@ export function createHandler(troupe: HostedTroupe, options: HandlerOptions = {}
     if (closeTroupe) await troupe.close({ graceMs });
     await calls.finish(closeTroupe ? 1000 : graceMs);
     await Promise.all(protocols.map((protocol) => protocol.close?.()));
+    observer.close();
   }
 
   return Object.assign((request: Request) => handle(request), { node: nodeListener(handle), close });

@@ -1,5 +1,5 @@
 import { once } from "node:events";
-import { createServer } from "node:http";
+import { createServer, type ServerResponse } from "node:http";
 import { isIP } from "node:net";
 import { messageOf, parseInput, TroupeError } from "@troupe/core";
 import type { HostedTroupe } from "@troupe/troupe";
@@ -49,6 +49,8 @@ export async function serve(troupe: HostedTroupe, options: ServeOptions = {}): P
 
   // Longer than the minute for which load balancers keep an idle connection, so that they close it first.
   const server = createServer({ keepAliveTimeout: 65_000 }, handler.node);
+  const responses = new Set<ServerResponse>();
+  server.on("request", (_request, response) => responses.add(response.once("close", () => responses.delete(response))));
   try {
     await once(server.listen({ port, host, backlog: 4096 }), "listening");
   } catch (thrown) {
@@ -64,10 +66,9 @@ export async function serve(troupe: HostedTroupe, options: ServeOptions = {}): P
     try {
       await handler.close(closeOptions);
     } finally {
-      // The last responses are still on their way out, and each connection turns idle as its own is sent.
-      const sweep = setInterval(() => server.closeIdleConnections(), 5);
-      if (!(await succeedsWithin(1000, closed))) server.closeAllConnections();
-      clearInterval(sweep);
+      // The last responses are still on their way out.
+      await succeedsWithin(1000, Promise.allSettled([...responses].map((response) => once(response, "close"))));
+      server.closeAllConnections();
       await closed;
     }
   }

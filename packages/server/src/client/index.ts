@@ -1,1 +1,30 @@
-export {};
+import type { Troupe } from "@troupe/troupe";
+import { RemoteTroupe } from "./remote-troupe.ts";
+import type { ConnectOptions } from "./transport.ts";
+
+export type {
+  AgentStatus,
+  Approval,
+  Cost,
+  ErrorCode,
+  HistoryEntry,
+  MemberEvent,
+  Page,
+  Prompt,
+  PromptInput,
+  Reply,
+  RequestOptions,
+  RequestRecord,
+  Status,
+  StreamEvent,
+  TelemetryEvents,
+  TurnRecord,
+  Usage,
+} from "@troupe/core";
+export { TroupeError } from "@troupe/core/error";
+export type { ConnectOptions, Troupe };
+
+/** The troupe that is served at `url`, mount path included. Nothing is sent until the first call. */
+export function connect(url: string | URL, options: ConnectOptions = {}): Troupe {
+  return new RemoteTroupe(url, options);
+}

@@ -44,6 +44,7 @@ export class OpenCalls {
   }
 
   async finish(graceMs: number): Promise<void> {
+    for (const call of this.#calls) if (call.isEndless) call.abort(stopped());
     if (await succeedsWithin(graceMs, this.#empty())) return;
     for (const call of this.#calls) call.abort(stopped().with({ retryable: false }));
     await succeedsWithin(lastWordsMs, this.#empty());

@@ -1,4 +1,5 @@
 import {
+  isPlainObject,
   listNames,
   type Message,
   type PromptInput,
@@ -6,7 +7,7 @@ import {
   type StreamEvent,
   TroupeError,
 } from "@troupe/core";
-import type { HostedTroupe } from "@troupe/troupe";
+import type { HostedTroupe, NamedEnsembleSpec } from "@troupe/troupe";
 import type { Policy } from "../options.ts";
 import { admitAttachments } from "./attachments.ts";
 import { checkOutput } from "./output.ts";
@@ -33,7 +34,8 @@ export async function admit(
       `A remote caller may not override "${barred[0]}". The server's allowOverrides has: ${listNames(policy.allowOverrides)}.`,
     );
   }
-  if (options.output !== undefined) checkOutput(options.output, "output");
+  // A Standard Schema is code, so it was not sent by a caller.
+  if (!policy.trustSchemas && isPlainObject(options.output)) checkOutput(options.output);
 
   const admitPrompt = admitAttachments(policy, signal);
   const messages: Message<PromptInput>[] = [];
@@ -60,9 +62,9 @@ export function guardTroupe(troupe: HostedTroupe, policy: Policy, signal?: Abort
     tell: admitting((...request) => troupe.tell(...request)),
     stream: (name: string, prompt: PromptInput, options?: RequestOptions) =>
       onFirstRead(() => admitting((...request) => troupe.stream(...request))(name, prompt, options)),
-    async start(spec: unknown) {
+    async start(spec: NamedEnsembleSpec) {
       assertMayStart();
-      await troupe.start(checkSpec(spec));
+      await troupe.start(checkSpec(spec, policy));
     },
     async stop(name: string) {
       assertMayStart();

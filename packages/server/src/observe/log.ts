@@ -1,14 +1,70 @@
+import type { Troupe } from "@troupe/troupe";
+import type { Call } from "../call.ts";
+
 /** Names, counts and codes. Never a prompt, an answer, an error's message, a header or a query. */
 export interface LogEntry {
   time: string;
   level: "info" | "warn" | "error";
-  event: string;
+  event: "http" | "request" | "agent.crashed" | "ensemble.halted";
   [field: string]: unknown;
 }
 
 export type Log = (entry: LogEntry) => void;
 
+export interface FinishedCall {
+  protocol: string;
+  method: string;
+  route: string;
+  status: number;
+  durationMs: number;
+}
+
 /** One line of JSON for each entry. */
 export function jsonLog(out: { write(text: string): unknown } = process.stderr): Log {
   return (entry) => void out.write(`${JSON.stringify(entry)}\n`);
+}
+
+function write(log: Log, level: LogEntry["level"], event: LogEntry["event"], fields: object): void {
+  const attempt = async () => log({ time: new Date().toISOString(), level, event, ...fields });
+  // A log that fails must not fail the request.
+  attempt().catch(() => {});
+}
+
+export function logCall(log: Log, { tenant, failure }: Call, finished: FinishedCall): void {
+  const status = failure?.status ?? finished.status;
+  write(log, status >= 500 ? "error" : status >= 400 ? "warn" : "info", "http", {
+    ...finished,
+    durationMs: Math.round(finished.durationMs),
+    tenant,
+    error: failure?.error.code,
+    thrown: failure?.cause instanceof Error ? whereFrom(failure.cause) : undefined,
+  });
+}
+
+/** The stack without the message, which may have lines of its own. */
+function whereFrom({ name, message, stack = "" }: Error): string[] {
+  const frames = stack.includes(message) ? stack.replace(message, "").split("\n") : [];
+  return [name, ...frames.filter((line) => /^\s+at /.test(line)).map((line) => line.trim())];
+}
+
+/** Returns the function that stops it. */
+export function logTroupe(log: Log, troupe: Troupe): () => void {
+  const unsubscribes = [
+    troupe.on("request.settled", (settled) => {
+      const { ensemble, token, kind, tenant } = settled;
+      if (kind === "nested") return;
+      const [reply, error] = settled.status === "completed" ? [settled.reply] : [undefined, settled.error];
+      const { usage, cost } = reply ?? error?.partial ?? {};
+      const outcome = { error: error?.code, agent: error?.agent, durationMs: reply?.durationMs };
+      const fields = { ensemble, token, kind, tenant, ...outcome, usage, costUsd: cost?.total };
+      write(log, error ? "warn" : "info", "request", fields);
+    }),
+    troupe.on("agent.crashed", ({ ensemble, agent, tenant }) =>
+      write(log, "error", "agent.crashed", { ensemble, agent, tenant }),
+    ),
+    troupe.on("ensemble.halted", ({ ensemble, tenant }) => write(log, "warn", "ensemble.halted", { ensemble, tenant })),
+  ];
+  return () => {
+    for (const unsubscribe of unsubscribes) unsubscribe();
+  };
 }

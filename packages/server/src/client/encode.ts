@@ -1,0 +1,46 @@
+import type { StandardJSONSchemaV1, StandardSchemaV1 } from "@standard-schema/spec";
+import { messageOf, TroupeError } from "@troupe/core/error";
+
+export function isStandardSchema(value: unknown): value is StandardSchemaV1 & Partial<StandardJSONSchemaV1> {
+  return typeof Object(value)["~standard"]?.validate === "function";
+}
+
+/** JSON in which bytes are base64 and schemas are JSON Schema. It refuses what `JSON.stringify` would drop or mangle. */
+export function encode(body: unknown): string {
+  try {
+    return JSON.stringify(body, function (this: Record<string, unknown>, key) {
+      return encodable(this[key], key);
+    });
+  } catch (thrown) {
+    throw TroupeError.from(thrown, "invalid_input", "This cannot be sent to a server");
+  }
+}
+
+function encodable(value: unknown, key: string): unknown {
+  if (value == null || typeof value === "string" || typeof value === "boolean" || Number.isFinite(value)) return value;
+  if (value instanceof Uint8Array && key === "data") return base64Of(value);
+  if (isStandardSchema(value)) return jsonSchemaOf(value);
+  const prototype = Object.getPrototypeOf(value);
+  if (Array.isArray(value) || (typeof value === "object" && (!prototype || !Object.getPrototypeOf(prototype)))) {
+    return value;
+  }
+  const kind = typeof value === "number" ? value : `a ${Object(value).constructor?.name ?? typeof value}`;
+  throw new TypeError(`${key || "the value"} is ${kind}. Give plain JSON; code belongs in the server's config.`);
+}
+
+/** The model writes the schema's input: what comes before its defaults and transforms. */
+function jsonSchemaOf(schema: Partial<StandardJSONSchemaV1>): unknown {
+  try {
+    const converter = schema["~standard"]?.jsonSchema;
+    if (!converter) throw new TypeError("it cannot describe itself");
+    return { ...converter.input({ target: "draft-2020-12" }) };
+  } catch (thrown) {
+    throw new TypeError(`the output has no JSON Schema (${messageOf(thrown)}). Give a JSON Schema in its place.`);
+  }
+}
+
+function base64Of(bytes: Uint8Array): string {
+  const pieces: string[] = [];
+  for (let at = 0; at < bytes.length; at += 8192) pieces.push(String.fromCharCode(...bytes.subarray(at, at + 8192)));
+  return btoa(pieces.join(""));
+}

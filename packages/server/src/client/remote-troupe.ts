@@ -1,0 +1,230 @@
+import type {
+  Approval,
+  ConversationOption,
+  Decision,
+  Drained,
+  DrainedTell,
+  Finished,
+  HistoryEntry,
+  OutputSpec,
+  Page,
+  PageOptions,
+  Polled,
+  PromptInput,
+  Reply,
+  ReplyFor,
+  RequestOptions,
+  RequestRecord,
+  Status,
+  StreamEvent,
+  StreamFor,
+  TelemetryEvents,
+  WaitOptions,
+} from "@troupe/core";
+import type { NamedEnsembleSpec, Troupe } from "@troupe/troupe";
+import { type EventName, nameInQuery } from "../wire.ts";
+import { revived, validated } from "./decode.ts";
+import { remoteStream } from "./remote-stream.ts";
+import { Scope } from "./scope.ts";
+import { Subscriptions } from "./subscriptions.ts";
+import { type ConnectOptions, type Exchange, Transport } from "./transport.ts";
+
+type Items<Item> = { items: Item[] };
+
+/** A lone surrogate has no encoding, and names nothing. */
+const segment = (text: string) => encodeURIComponent(String(text).replace(/\p{Cs}/gu, "\ufffd"));
+const isDots = (text: string) => /^\.{0,2}$/.test(text);
+const requestPath = (token: string) => `/requests/${isDots(token) ? "-" : segment(token)}`;
+
+function about(name: string, below: string, query: object = {}): Pick<Exchange, "path" | "query"> {
+  if (isDots(name)) return { path: `/v1/ensembles/${nameInQuery}${below}`, query: { ...query, name } };
+  return { path: `/v1/ensembles/${segment(name)}${below}`, query };
+}
+
+const get = (name: string, below: string, query?: object): Exchange => ({
+  method: "GET",
+  ...about(name, below, query),
+});
+const post = (name: string, below: string, body = {}): Exchange => ({ method: "POST", ...about(name, below), body });
+
+export class RemoteTroupe implements Troupe {
+  readonly #transport: Transport;
+  readonly #subscriptions: Subscriptions;
+  readonly #scope = new Scope();
+  /** For each ensemble, the receipts of collections whose answer did not arrive. */
+  readonly #lost = new Map<string, string[]>();
+
+  constructor(url: string | URL, options: ConnectOptions) {
+    this.#transport = new Transport(url, options);
+    this.#subscriptions = new Subscriptions(this.#transport, options.onConnection);
+  }
+
+  async start(spec: NamedEnsembleSpec): Promise<void> {
+    await this.#send({ method: "POST", path: "/v1/ensembles", body: spec });
+  }
+
+  async stop(name: string): Promise<void> {
+    await this.#send({ method: "DELETE", ...about(name, "") });
+  }
+
+  async list(): Promise<string[]> {
+    return (await this.#send<Items<string>>({ method: "GET", path: "/v1/ensembles" })).items;
+  }
+
+  async ask<Output extends OutputSpec = never>(
+    name: string,
+    prompt: PromptInput,
+    { signal, ...options }: RequestOptions<Output> = {},
+  ): Promise<ReplyFor<Output>> {
+    const reply = await this.#send<Reply>(post(name, "/ask", { ...options, prompt }), signal);
+    // `parsed` has been checked against `output`, which the types cannot see.
+    return (await validated(reply, options.output)) as ReplyFor<Output>;
+  }
+
+  stream<Output extends OutputSpec = never>(
+    name: string,
+    prompt: PromptInput,
+    { signal, ...options }: RequestOptions<Output> = {},
+  ): StreamFor<Output> {
+    const read = (own: AbortSignal) => this.#read(post(name, "/stream", { ...options, prompt }), options.output, own);
+    const stream = remoteStream(() => this.#scope.open(signal), read);
+    return stream as StreamFor<Output>;
+  }
+
+  async tell(name: string, prompt: PromptInput, { signal, ...options }: RequestOptions = {}): Promise<string> {
+    // The signal is checked but not sent along: cutting the call short could leave work whose token nobody has.
+    this.#scope.open(signal).end();
+    const { token } = await this.#send<{ token: string }>(post(name, "/tell", { ...options, prompt }));
+    const cancel = () => this.cancel(name, token).catch(() => {});
+    if (signal?.aborted) await cancel();
+    else if (signal) this.#scope.onAbort(signal, cancel);
+    return token;
+  }
+
+  async poll(name: string, token: string): Promise<Polled> {
+    return revived(await this.#send(get(name, `${requestPath(token)}/result`)));
+  }
+
+  async wait(name: string, token: string, { signal, ...options }: WaitOptions = {}): Promise<Reply> {
+    return this.#send(post(name, `${requestPath(token)}/wait`, options), signal);
+  }
+
+  async inbox(name: string, options?: ConversationOption): Promise<Finished[]> {
+    return (await this.#collect<Items<Finished>>(name, "/inbox", options)).items.map(revived);
+  }
+
+  async drain(name: string, { signal, ...options }: ConversationOption & WaitOptions = {}): Promise<Drained> {
+    const { items, missed } = await this.#collect<Items<DrainedTell> & { missed: number }>(
+      name,
+      "/drain",
+      options,
+      signal,
+    );
+    return Object.defineProperty(Object.assign(items.map(revived), { missed }), "missed", { enumerable: false });
+  }
+
+  async cancel(name: string, token: string): Promise<boolean> {
+    return (await this.#send<{ cancelled: boolean }>(post(name, `${requestPath(token)}/cancel`))).cancelled;
+  }
+
+  async notify(name: string, event: unknown, options?: ConversationOption): Promise<void> {
+    await this.#send(post(name, "/notify", { ...options, event }));
+  }
+
+  async interrupt(name: string, options?: ConversationOption): Promise<void> {
+    await this.#send(post(name, "/interrupt", options));
+  }
+
+  async resume(name: string, options?: ConversationOption): Promise<void> {
+    await this.#send(post(name, "/resume", options));
+  }
+
+  async reset(name: string, options?: ConversationOption): Promise<void> {
+    await this.#send(post(name, "/reset", options));
+  }
+
+  async status(name: string, options?: ConversationOption): Promise<Status> {
+    return this.#send(get(name, "", options));
+  }
+
+  async history(name: string, options?: ConversationOption & PageOptions): Promise<Page<HistoryEntry>> {
+    return this.#page(get(name, "/history", options));
+  }
+
+  async conversations(name: string, options?: PageOptions): Promise<Page<string>> {
+    return this.#page(get(name, "/conversations", options));
+  }
+
+  async request(name: string, token: string): Promise<RequestRecord> {
+    return revived(await this.#send(get(name, requestPath(token))));
+  }
+
+  async requests(name: string, options?: PageOptions): Promise<Page<RequestRecord>> {
+    return this.#page(get(name, "/requests", options));
+  }
+
+  async approvals(): Promise<Approval[]> {
+    return (await this.#send<Items<Approval>>({ method: "GET", path: "/v1/approvals" })).items;
+  }
+
+  async decide(id: string, decision: Decision): Promise<void> {
+    await this.#send({ method: "POST", path: `/v1/approvals/${isDots(id) ? "-" : segment(id)}`, body: decision });
+  }
+
+  on<Name extends EventName>(event: Name, listener: (event: TelemetryEvents[Name]) => unknown): () => void {
+    this.#scope.assertOpen();
+    return this.#subscriptions.add(event, listener);
+  }
+
+  /** Ends this client's own calls. The server, and the tells that it has accepted, go on. */
+  async close({ graceMs = 0 }: { graceMs?: number } = {}): Promise<void> {
+    await this.#scope.close(graceMs);
+    this.#subscriptions.close();
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+
+  async #send<Value>(exchange: Exchange, signal?: AbortSignal): Promise<Value> {
+    const call = this.#scope.open(signal);
+    try {
+      await this.#subscriptions.ready(call.signal);
+      return await this.#transport.value(exchange, call.signal);
+    } finally {
+      call.end();
+    }
+  }
+
+  async *#read(exchange: Exchange, output: unknown, signal: AbortSignal): AsyncGenerator<StreamEvent> {
+    await this.#subscriptions.ready(signal);
+    let last: StreamEvent | undefined;
+    for await (const { data } of this.#transport.events(await this.#transport.open(exchange, signal), signal)) {
+      const event: StreamEvent = revived(JSON.parse(data));
+      // The reply waits for the end of the response, so that the connection can be used again.
+      if (event.type === "reply") last = { ...event, reply: await validated(event.reply, output) };
+      else yield event;
+    }
+    if (!last) throw this.#transport.cutOff();
+    yield last;
+  }
+
+  async #page<Item>(exchange: Exchange): Promise<Page<Item>> {
+    const page = await this.#send<Page<Item>>(exchange);
+    return { ...page, items: page.items.map(revived) };
+  }
+
+  /** If this fails the server may have collected all the same, so the next collection asks for those results again. */
+  async #collect<Value>(name: string, below: string, options: object = {}, signal?: AbortSignal): Promise<Value> {
+    const receipt = crypto.getRandomValues(new Uint32Array(4)).join("-");
+    const lost = this.#lost.get(name) ?? [];
+    this.#lost.delete(name);
+    try {
+      return await this.#send(post(name, below, { ...options, receipt, lost }), signal);
+    } catch (thrown) {
+      // The oldest matter most: later calls to a server that is out of reach took nothing.
+      this.#lost.set(name, [...lost, receipt, ...(this.#lost.get(name) ?? [])].slice(0, 100));
+      throw thrown;
+    }
+  }
+}

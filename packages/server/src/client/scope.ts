@@ -1,0 +1,70 @@
+import { TroupeError } from "@troupe/core/error";
+
+export function abortError({ reason }: AbortSignal): TroupeError {
+  return Object(reason).name === "TimeoutError"
+    ? new TroupeError("timeout", "The call timed out by its signal.", { cause: reason })
+    : new TroupeError("cancelled", "The call was cancelled by its signal.", { cause: reason });
+}
+
+export interface OpenCall {
+  /** Its reason is always a `TroupeError`. */
+  signal: AbortSignal;
+  abort(reason: TroupeError): void;
+  end(): void;
+}
+
+const closed = () => new TroupeError("stopped", "This client is closed. Connect again.");
+
+/** A client's calls under way, each of which ends with its caller's signal or with the client. */
+export class Scope {
+  readonly #open = new Set<AbortController>();
+  /** One listener for each signal, however many calls share it. */
+  readonly #watchers = new WeakMap<AbortSignal, Set<() => void>>();
+  #onEmpty: (() => void)[] = [];
+  #isClosed = false;
+
+  assertOpen(): void {
+    if (this.#isClosed) throw closed();
+  }
+
+  open(signal?: AbortSignal): OpenCall {
+    this.assertOpen();
+    if (signal !== undefined && !(signal instanceof AbortSignal)) {
+      throw new TroupeError("invalid_input", "Invalid options: signal: expected an AbortSignal");
+    }
+    if (signal?.aborted) throw abortError(signal);
+    const controller = new AbortController();
+    const stopWatching = signal && this.onAbort(signal, () => controller.abort(abortError(signal)));
+    this.#open.add(controller);
+    const end = () => {
+      stopWatching?.();
+      this.#open.delete(controller);
+      if (this.#open.size === 0) for (const resolve of this.#onEmpty.splice(0)) resolve();
+    };
+    controller.signal.addEventListener("abort", end);
+    return { signal: controller.signal, abort: (reason) => controller.abort(reason), end };
+  }
+
+  onAbort(signal: AbortSignal, callback: () => void): () => void {
+    const callbacks = this.#watchers.get(signal) ?? new Set();
+    if (!this.#watchers.has(signal)) {
+      this.#watchers.set(signal, callbacks);
+      signal.addEventListener("abort", () => [...callbacks].map((call) => call()), { once: true });
+    }
+    callbacks.add(callback);
+    return () => void callbacks.delete(callback);
+  }
+
+  async close(graceMs: number): Promise<void> {
+    this.#isClosed = true;
+    if (graceMs > 0 && this.#open.size > 0) {
+      let timer: ReturnType<typeof setTimeout> | undefined;
+      await new Promise<void>((resolve) => {
+        timer = setTimeout(resolve, graceMs);
+        this.#onEmpty.push(resolve);
+      });
+      clearTimeout(timer);
+    }
+    for (const controller of this.#open) controller.abort(closed());
+  }
+}

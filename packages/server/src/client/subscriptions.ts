@@ -1,0 +1,144 @@
+import type { TelemetryEvents } from "@troupe/core";
+import { messageOf, TroupeError } from "@troupe/core/error";
+import { type EventName, eventNames, isEventName } from "../wire.ts";
+import { revived } from "./decode.ts";
+import type { ConnectOptions, Transport } from "./transport.ts";
+
+/** A connection that carries a fixed set of events. */
+interface Feed {
+  names: Set<EventName>;
+  controller: AbortController;
+  /** Settles once its first try has opened or failed. */
+  tried: Promise<void>;
+}
+
+type Subscription = { name: EventName; listener(event: unknown): unknown };
+
+const firstRetryMs = 250;
+const longestRetryMs = 10_000;
+
+/**
+ * `on`, from afar. Events that are subscribed to together share a connection, since a browser has only six.
+ * Later ones get another: replacing the first would lose or repeat what is on its way.
+ */
+export class Subscriptions {
+  readonly #transport: Transport;
+  readonly #onConnection: ConnectOptions["onConnection"];
+  readonly #subscriptions = new Set<Subscription>();
+  readonly #feeds = new Set<Feed>();
+  #gathering: Feed | undefined;
+
+  constructor(transport: Transport, onConnection: ConnectOptions["onConnection"]) {
+    this.#transport = transport;
+    this.#onConnection = onConnection;
+  }
+
+  add<Name extends EventName>(name: Name, listener: (event: TelemetryEvents[Name]) => unknown): () => void {
+    if (!isEventName(name) || typeof listener !== "function") {
+      throw new TroupeError(
+        "invalid_input",
+        `on() takes a function and one of these events: ${eventNames.join(", ")}.`,
+      );
+    }
+    const subscription: Subscription = { name, listener };
+    this.#subscriptions.add(subscription);
+    if (![...this.#feeds].some(({ names }) => names.has(name))) {
+      this.#gathering ??= this.#startFeed();
+      this.#gathering.names.add(name);
+    }
+    return () => {
+      this.#subscriptions.delete(subscription);
+      this.#dropUnheardFeeds();
+    };
+  }
+
+  /** A call that follows `on` waits for this, so that its events are heard. */
+  async ready(signal: AbortSignal): Promise<void> {
+    if (this.#feeds.size === 0) return;
+    await new Promise((resolve) => {
+      signal.addEventListener("abort", resolve);
+      Promise.all([...this.#feeds].map(({ tried }) => tried)).then(resolve);
+    });
+  }
+
+  close(): void {
+    this.#subscriptions.clear();
+    this.#dropUnheardFeeds();
+  }
+
+  #dropUnheardFeeds(): void {
+    for (const feed of this.#feeds) {
+      if ([...this.#subscriptions].some(({ name }) => feed.names.has(name))) continue;
+      feed.controller.abort();
+      this.#feeds.delete(feed);
+      if (feed === this.#gathering) this.#gathering = undefined;
+    }
+  }
+
+  #startFeed(): Feed {
+    const feed: Feed = {
+      names: new Set(),
+      controller: new AbortController(),
+      tried: new Promise((markTried) => {
+        queueMicrotask(() => {
+          if (feed === this.#gathering) this.#gathering = undefined;
+          this.#keepOpen(feed, markTried).finally(markTried);
+        });
+      }),
+    };
+    this.#feeds.add(feed);
+    return feed;
+  }
+
+  async #keepOpen({ names, controller: { signal } }: Feed, markTried: () => void): Promise<void> {
+    const exchange = { method: "GET", path: "/v1/events", query: { names: [...names].join() } } as const;
+    for (let failures = 0; !signal.aborted; failures++) {
+      try {
+        const response = await this.#transport.open(exchange, signal);
+        failures = 0;
+        markTried();
+        this.#harmlessly(() => this.#onConnection?.("open"));
+        for await (const { event, data } of this.#transport.events(response, signal)) {
+          const told = revived(JSON.parse(data));
+          this.#emit(event, event === "turn.event" ? { ...told, event: revived(told.event) } : told);
+        }
+        throw this.#transport.cutOff();
+      } catch (thrown) {
+        markTried();
+        if (signal.aborted) return;
+        const error = TroupeError.from(thrown, "connection", "The events could not be read");
+        this.#harmlessly(() => this.#onConnection?.("lost", error));
+        if (failures === 0)
+          this.#emit("warning", { message: `Events are missed until it reconnects. ${error.message}` });
+      }
+      await pause(Math.min(firstRetryMs * 2 ** failures, longestRetryMs), signal);
+    }
+  }
+
+  #emit(eventName: string | undefined, event: unknown): void {
+    for (const { name, listener } of [...this.#subscriptions]) {
+      if (name === eventName) this.#harmlessly(() => listener(event), name !== "warning");
+    }
+  }
+
+  async #harmlessly(callback: () => unknown, warns = true): Promise<void> {
+    try {
+      await callback();
+    } catch (thrown) {
+      if (warns) this.#emit("warning", { message: `A listener threw: ${messageOf(thrown)}` });
+    }
+  }
+}
+
+function pause(ms: number, signal: AbortSignal): Promise<void> {
+  return new Promise((resolve) => {
+    if (signal.aborted) return resolve();
+    const end = () => {
+      clearTimeout(timer);
+      signal.removeEventListener("abort", end);
+      resolve();
+    };
+    const timer = setTimeout(end, ms);
+    signal.addEventListener("abort", end);
+  });
+}

@@ -1,0 +1,139 @@
+import { messageOf, TroupeError } from "@troupe/core/error";
+import { createParser, type EventSourceMessage } from "eventsource-parser";
+import { failureEvent } from "../wire.ts";
+import { encode } from "./encode.ts";
+
+export interface ConnectOptions {
+  /** The server's bearer token. */
+  token?: string;
+  /** Sent with every call. A function is asked each time, for credentials that expire. */
+  headers?: Record<string, string> | (() => Record<string, string> | Promise<Record<string, string>>);
+  fetch?: (url: string, init: RequestInit) => Promise<Response>;
+  /** Told when the connection behind `on` opens or breaks. What happens in between is missed. */
+  onConnection?: (state: "open" | "lost", error?: TroupeError) => void;
+}
+
+export interface Exchange {
+  method: "GET" | "POST" | "DELETE";
+  path: string;
+  query?: object;
+  body?: unknown;
+}
+
+const eventStream = "text/event-stream";
+
+/** HTTP and server-sent events, with every failure a `TroupeError`. */
+export class Transport {
+  readonly #base: string;
+  readonly #options: ConnectOptions;
+
+  constructor(url: string | URL, options: ConnectOptions) {
+    const parsed = URL.canParse(String(url)) ? new URL(url) : undefined;
+    if (!parsed || !/^https?:$/.test(parsed.protocol) || parsed.username || parsed.password || parsed.search) {
+      const expected = "an http(s) URL with no credentials or query, such as http://127.0.0.1:4747";
+      throw new TroupeError("invalid_config", `A server's address is ${expected}.`);
+    }
+    // fetch would refuse it, and quote it.
+    if (options.token !== undefined && !/^[\x21-\x7e]+$/.test(options.token)) {
+      throw new TroupeError("invalid_config", "A token is printable ASCII without spaces, and not empty.");
+    }
+    this.#base = parsed.origin + parsed.pathname.replace(/\/+$/, "");
+    this.#options = options;
+  }
+
+  /** One JSON value, whether it comes at once or after keep-alives. */
+  async value<Value>(exchange: Exchange, signal: AbortSignal): Promise<Value> {
+    const response = await this.open(exchange, signal);
+    if (hasType(response, eventStream)) {
+      for await (const { data } of this.events(response, signal)) return JSON.parse(data);
+      throw this.cutOff();
+    }
+    try {
+      return JSON.parse((await response.text()) || "null");
+    } catch (thrown) {
+      throw signal.aborted ? signal.reason : this.cutOff(thrown);
+    }
+  }
+
+  /** Rejects unless the status is a success. */
+  async open({ method, path, query = {}, body }: Exchange, signal: AbortSignal): Promise<Response> {
+    const parameters = new URLSearchParams();
+    for (const [key, value] of Object.entries(query)) if (value !== undefined) parameters.set(key, String(value));
+    const search = String(parameters);
+    const init = {
+      method,
+      body: body === undefined ? undefined : encode(body),
+      headers: await this.#headers(),
+      signal,
+    };
+    // Not called as a method, which a browser's fetch refuses.
+    const send = this.#options.fetch ?? fetch;
+    let response: Response;
+    try {
+      response = await send(`${this.#base}${path}${search && "?"}${search}`, { ...init, redirect: "manual" });
+    } catch (thrown) {
+      if (signal.aborted) throw signal.reason;
+      const why = messageOf(Object(thrown).cause ?? thrown) || Object(thrown).cause?.code;
+      const message = `No answer from the server at ${this.#base} (${why}). Check the address, and that it is running.`;
+      throw new TroupeError("connection", message, { cause: thrown });
+    }
+    const isOurs = response.status === 204 || hasType(response, "application/json") || hasType(response, eventStream);
+    if (response.ok && isOurs) return response;
+    throw await this.#failureIn(response);
+  }
+
+  /** Reads only as fast as it is read from. */
+  async *events(response: Response, signal: AbortSignal): AsyncGenerator<EventSourceMessage> {
+    const reader = response.body?.getReader();
+    if (!reader) return;
+    const decoder = new TextDecoder();
+    const arrived: EventSourceMessage[] = [];
+    const parser = createParser({ onEvent: (event) => arrived.push(event) });
+    try {
+      for (let read = await reader.read(); !read.done; read = await reader.read()) {
+        parser.feed(decoder.decode(read.value, { stream: true }));
+        for (const event of arrived.splice(0)) {
+          signal.throwIfAborted();
+          if (event.event === failureEvent) throw TroupeError.fromJSON(JSON.parse(event.data));
+          yield event;
+        }
+      }
+    } catch (thrown) {
+      throw signal.aborted ? signal.reason : thrown instanceof TroupeError ? thrown : this.cutOff(thrown);
+    } finally {
+      reader.cancel().catch(() => {});
+    }
+  }
+
+  cutOff(cause?: unknown): TroupeError {
+    const message = `The connection to ${this.#base} broke before the answer was whole. Use an idempotencyKey to try again safely.`;
+    return new TroupeError("connection", message, { cause });
+  }
+
+  async #headers(): Promise<Headers> {
+    const { token, headers: own } = this.#options;
+    const given = typeof own === "function" ? await own() : own;
+    try {
+      const headers = new Headers(given);
+      if (token !== undefined) headers.set("authorization", `Bearer ${token}`);
+      headers.set("content-type", "application/json");
+      headers.set("accept", `application/json, ${eventStream}`);
+      return headers;
+    } catch {
+      throw new TroupeError("invalid_config", "One of the headers has a name or value that HTTP does not allow.");
+    }
+  }
+
+  async #failureIn(response: Response): Promise<TroupeError> {
+    const { error } = Object(await response.json().catch(() => undefined));
+    if (typeof error?.code === "string" && typeof error.retryable === "boolean") return TroupeError.fromJSON(error);
+    // It comes from a proxy, other middleware, or some other server.
+    const { status } = response;
+    const code =
+      ({ 401: "auth", 403: "auth", 413: "invalid_input", 429: "overloaded" } as const)[status] ?? "connection";
+    const message = `${this.#base} answered ${status}, and not as a Troupe server does. Check the address and its path.`;
+    return new TroupeError(code, message, { retryable: status === 429 || status >= 500 });
+  }
+}
+
+const hasType = ({ headers }: Response, type: string) => headers.get("content-type")?.startsWith(type) ?? false;

@@ -1,0 +1,116 @@
+import { type AST, RegExpParser } from "@eslint-community/regexpp";
+import { z } from "zod";
+
+type Node = AST.Element | AST.Alternative | AST.Pattern;
+
+/** A set of characters: a bit for each ASCII one, one for all others, and one for matching nothing at all. */
+type Chars = bigint;
+const beyondAscii = 1n << 128n;
+const nothing = 1n << 129n;
+const endOfText = 1n << 130n;
+
+const maxWays = 256;
+const maxUnanchoredLength = 256;
+
+/**
+ * Whether matching takes time in proportion to the text. The caller writes the pattern and, through the prompt, the
+ * text, and a match that backtracks would hold up the whole process. In doubt the answer is no.
+ */
+export function isLinear(source: string): boolean {
+  if (zodFormats().has(source)) return true;
+  try {
+    const pattern = new RegExpParser().parsePattern(source, 0, source.length, { unicode: true });
+    return waysOf(pattern, endOfText) <= maxWays && pattern.alternatives.every(isScannedOnce);
+  } catch {
+    return false;
+  }
+}
+
+/** How many ways of reading the same text the matcher may try. Where the next character decides, there is one. */
+function waysOf(node: Node, following: Chars): number {
+  switch (node.type) {
+    case "Alternative": {
+      let [ways, next] = [1, following];
+      for (const element of node.elements.toReversed()) {
+        ways *= waysOf(element, next);
+        next = then(startOf(element), next);
+      }
+      return ways;
+    }
+    case "Pattern":
+    case "Group":
+    case "CapturingGroup": {
+      if (node.type === "Group" && node.modifiers) return Infinity;
+      const ways = node.alternatives.map((alternative) => waysOf(alternative, following));
+      const starts = node.alternatives.map((alternative) => then(startOf(alternative), following));
+      // Sets that share no member add up to their union.
+      const areApart = starts.reduce((a, b) => a + b) === starts.reduce((a, b) => a | b);
+      return areApart ? Math.max(...ways) : ways.reduce((a, b) => a + b);
+    }
+    case "Quantifier": {
+      const { element, min, max } = node;
+      const start = startOf(element);
+      if (max > 1 && start & nothing) return Infinity;
+      const each = waysOf(element, max > 1 ? start | following : following);
+      const stops = then(start, following) & following ? max - min + 1 : 1;
+      return (each === 1 ? 1 : each ** max) * stops;
+    }
+    case "Assertion":
+      return node.kind === "lookahead" || node.kind === "lookbehind" ? Infinity : 1;
+    default:
+      return node.type === "Backreference" ? Infinity : 1;
+  }
+}
+
+const then = (first: Chars, next: Chars): Chars => (first & nothing ? (first ^ nothing) | next : first);
+const starts = new WeakMap<Node, Chars>();
+
+/** What a match of `node` can begin with. */
+function startOf(node: Node): Chars {
+  const start = starts.get(node) ?? findStart(node);
+  starts.set(node, start);
+  return start;
+}
+
+function findStart(node: Node): Chars {
+  if (node.type === "Assertion" || node.type === "Backreference") return nothing;
+  if (node.type === "Character") return node.value < 128 ? 1n << BigInt(node.value) : beyondAscii;
+  if (node.type === "Quantifier") return startOf(node.element) | (node.min === 0 ? nothing : 0n);
+  if (node.type === "Alternative") return node.elements.map(startOf).reduce(then, nothing);
+  if ("alternatives" in node) return node.alternatives.map(startOf).reduce((a, b) => a | b);
+  const matcher = new RegExp(node.raw, "u");
+  let chars = /^\.$|^\[\^|\\[DWSsPpux]|[^ -~]/.test(node.raw) ? beyondAscii : 0n;
+  for (let code = 0; code < 128; code++) if (matcher.test(String.fromCharCode(code))) chars |= 1n << BigInt(code);
+  return chars;
+}
+
+/** Without `^` a match is tried from every character, so each try has to be short, or else sure to succeed. */
+function isScannedOnce({ elements }: AST.Alternative): boolean {
+  const [first, last] = [elements[0], elements.at(-1)];
+  if (first?.type === "Assertion" && first.kind === "start") return true;
+  const lengths = elements.map((element) =>
+    element === last && element.type === "Quantifier"
+      ? Math.max(element.min, 1) * longest(element.element)
+      : longest(element),
+  );
+  return lengths.reduce((a, b) => a + b, 0) <= maxUnanchoredLength;
+}
+
+function longest(node: Node): number {
+  if (node.type === "Quantifier") return node.max * longest(node.element);
+  if (node.type === "Alternative") return node.elements.reduce((sum, element) => sum + longest(element), 0);
+  return "alternatives" in node ? Math.max(...node.alternatives.map(longest)) : 1;
+}
+
+let known: Set<unknown> | undefined;
+
+/** These are sound, but some are past what the rules above can show. */
+function zodFormats(): Set<unknown> {
+  known ??= new Set(
+    [
+      ...[z.email(), z.hostname(), z.ipv4(), z.ipv6(), z.cidrv4(), z.cidrv6(), z.base64(), z.iso.duration()],
+      ...[z.iso.date(), z.iso.datetime(), z.iso.datetime({ offset: true }), z.iso.datetime({ local: true })],
+    ].map((format) => z.toJSONSchema(format).pattern),
+  );
+  return known;
+}

@@ -1,0 +1,23 @@
+import type { Call, StreamFormat } from "../call.ts";
+import { sse, sseEvent } from "../sse.ts";
+import { failureEvent } from "../wire.ts";
+import { succeedsWithin } from "../within.ts";
+
+export const nativeEvents: StreamFormat = { ...sse, onError: ({ error }) => sseEvent(error, failureEvent) };
+
+export function sendEvents(call: Call, values: AsyncIterable<unknown>): Response {
+  async function* encoded() {
+    for await (const value of values) yield sseEvent(value);
+  }
+  return call.stream(encoded(), nativeEvents);
+}
+
+/** Proxies, and Node's own fetch, give up on a silent response long before an ensemble does. */
+export async function answerSlowly(call: Call, work: Promise<unknown>): Promise<Response> {
+  const takesEvents = call.request.headers.get("accept")?.includes(sse.contentType);
+  if (!takesEvents || (await succeedsWithin(call.settings.keepAliveMs, work))) return Response.json(await work);
+  async function* only() {
+    yield await work;
+  }
+  return sendEvents(call, only());
+}

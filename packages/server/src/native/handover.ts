@@ -1,0 +1,125 @@
+import { type DrainedTell, type Finished, normalizeName, TroupeError } from "@troupe/core";
+import type { Call } from "../call.ts";
+
+interface Order {
+  conversation?: string;
+  receipt?: string;
+  lost?: string[];
+}
+
+/** What one `inbox` or `drain` took. The results stay pollable, so their tokens are enough to give them again. */
+interface Batch {
+  /** The tenant and the ensemble. */
+  owner: string;
+  conversation: string | undefined;
+  tokens: string[];
+  missed: number;
+}
+
+const maxBatches = 1000;
+
+/** Collecting takes a result out of the inbox, and the answer may then not arrive. This gives it to the next collector. */
+export class Handover {
+  readonly #undelivered = new Set<Batch>();
+  /** For each receipt, what to do if its client says that the answer never came. */
+  readonly #onLost = new Map<string, () => void>();
+
+  async inbox(call: Call, name: string, order: Order): Promise<{ items: Finished[] }> {
+    const { conversation } = order;
+    const take = async () => ({ items: await call.troupe.inbox(name, { conversation }), missed: 0 });
+    return { items: (await this.#collect(call, name, order, take, (result) => result)).items };
+  }
+
+  drain(call: Call, name: string, order: Order & { timeoutMs?: number }) {
+    const { conversation, timeoutMs } = order;
+    const take = async () => {
+      const items = await call.troupe.drain(name, { conversation, timeoutMs, signal: call.signal });
+      return { items, missed: items.missed };
+    };
+    return this.#collect<DrainedTell>(call, name, order, take, ({ token, ...outcome }) =>
+      outcome.status === "completed" ? { token, text: outcome.reply.text } : { token, error: outcome.error },
+    );
+  }
+
+  async #collect<Item extends { token: string }>(
+    call: Call,
+    name: string,
+    order: Order,
+    take: () => Promise<{ items: Item[]; missed: number }>,
+    itemOf: (result: Finished) => Item,
+  ): Promise<{ items: Item[]; missed: number }> {
+    const owner = JSON.stringify([call.tenant, normalizeName(name)]);
+    for (const receipt of order.lost ?? []) this.#onLost.get(owner + receipt)?.();
+
+    const batch: Batch = { owner, conversation: order.conversation?.normalize(), tokens: [], missed: 0 };
+    const key = order.receipt === undefined ? undefined : owner + order.receipt;
+    // Until it has its results, losing a collection only stops it.
+    if (key) this.#remember(key, () => call.abort(new TroupeError("cancelled", "Its client gave up on it.")));
+    try {
+      call.signal.throwIfAborted();
+      const fresh = await take();
+      const again = await this.#takeUndelivered(call, name, batch);
+      const items = [...again.map(itemOf), ...fresh.items];
+      batch.tokens = items.map(({ token }) => token);
+      batch.missed += fresh.missed;
+      return { items, missed: batch.missed };
+    } finally {
+      if (key) this.#onLost.delete(key);
+      if (batch.tokens.length + batch.missed > 0) this.#watch(call, key, batch);
+    }
+  }
+
+  #watch({ signal, request }: Call, key: string | undefined, batch: Batch): void {
+    const putBack = this.#puttingBack(batch);
+    if (signal.aborted) putBack();
+    // Not the call's signal, which rests once the response is made: its bytes may still be on their way.
+    request.signal.addEventListener("abort", putBack);
+    if (key) this.#remember(key, putBack);
+  }
+
+  /** Both the server and the client may notice the same loss. */
+  #puttingBack(batch: Batch): () => void {
+    let isBack = false;
+    return () => {
+      if (!isBack) this.#undelivered.add(batch);
+      isBack = true;
+      trim(this.#undelivered);
+    };
+  }
+
+  #remember(key: string, onLost: () => void): void {
+    this.#onLost.set(key, onLost);
+    trim(this.#onLost);
+  }
+
+  async #takeUndelivered({ troupe }: Call, name: string, into: Batch): Promise<Finished[]> {
+    const overlaps = ({ owner, conversation }: Batch) =>
+      owner === into.owner && (!conversation || !into.conversation || conversation === into.conversation);
+    // Taken before anything is awaited, so that two collectors never get the same one.
+    const batches = [...this.#undelivered].filter((batch) => overlaps(batch) && this.#undelivered.delete(batch));
+    const results: Finished[] = [];
+    for (const batch of batches) {
+      const needsSorting = into.conversation && !batch.conversation;
+      const others: string[] = [];
+      into.missed += batch.missed;
+      for (const token of batch.tokens) {
+        const record = needsSorting ? await troupe.request(name, token).catch(() => undefined) : into;
+        if (record?.conversation !== into.conversation) others.push(token);
+        else {
+          const result = await troupe.poll(name, token).catch(() => undefined);
+          if (result && result.status !== "pending") results.push(result);
+          else into.missed++;
+        }
+      }
+      if (others.length > 0) this.#undelivered.add({ ...batch, tokens: others, missed: 0 });
+    }
+    return results;
+  }
+}
+
+function trim<Key>(entries: Set<Key> | Map<Key, unknown>): void {
+  for (const oldest of entries.keys()) {
+    if (entries.size <= maxBatches) return;
+    entries.delete(oldest);
+  }
+}

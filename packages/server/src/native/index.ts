@@ -1,0 +1,33 @@
+import { Hono } from "hono";
+import type { Protocol, Routes } from "../protocol.ts";
+import { nameInQuery } from "../wire.ts";
+import { answerSlowly } from "./answers.ts";
+import { Handover } from "./handover.ts";
+import { describeApi } from "./openapi.ts";
+import { nativeOperations } from "./operations.ts";
+
+export const nativeErrorBody: Protocol["errorBody"] = ({ error }) => ({ error });
+
+export function native(): Protocol {
+  const operations = nativeOperations(new Handover());
+  const routes: Routes = new Hono();
+
+  for (const { method, path, pace, output, status, run } of Object.values(operations)) {
+    routes.on(method, path, async ({ req, env: { call } }) => {
+      const { name = "", token = "", id = "" }: Record<string, string | undefined> = req.param();
+      const { name: spelledOut = name, ...others } = req.query();
+      const work =
+        name === nameInQuery
+          ? run(call, { name: spelledOut, token, id }, others)
+          : run(call, { name, token, id }, req.query());
+      if (pace === "slow") return answerSlowly(call, work);
+      const result = await work;
+      if (result instanceof Response) return result;
+      return output ? Response.json(result, { status }) : new Response(null, { status: 204 });
+    });
+  }
+  routes.get("/openapi.json", () => Response.json(describeApi(operations)));
+
+  const paths = ["/v1/ensembles", "/v1/approvals", "/v1/events", "/openapi.json"];
+  return { name: "native", paths, routes, errorBody: nativeErrorBody };
+}

@@ -1,0 +1,226 @@
+import { TroupeError } from "@troupe/core";
+import type { NamedEnsembleSpec } from "@troupe/troupe";
+import { z } from "zod";
+import { Failure } from "../failure.ts";
+import { remoteSpecSchema } from "../guard/spec.ts";
+import { eventNames } from "../wire.ts";
+import { sendEvents } from "./answers.ts";
+import { openFeed } from "./feed.ts";
+import type { Handover } from "./handover.ts";
+import { type Operation, operation } from "./operation.ts";
+import * as shapes from "./shapes.ts";
+
+const ensemble = "/v1/ensembles/:name";
+const request = `${ensemble}/requests/:token`;
+
+const instance = z.strictObject({ conversation: shapes.conversation });
+const paging = z.strictObject({ limit: z.coerce.number().optional(), after: z.string().optional() });
+const waiting = z.strictObject({ timeoutMs: z.number().optional().describe("Stops the waiting, not the work.") });
+
+const receipt = z.string().max(64);
+const collection = instance.extend({
+  receipt: receipt.optional().describe("A name of the caller's choosing for this collection."),
+  lost: z.array(receipt).max(100).optional().describe("Collections whose answer never came. Theirs are given again."),
+});
+
+/** Here `auth` is about the caller, and not about a provider's key. */
+function asForbidden(thrown: unknown): never {
+  throw thrown instanceof TroupeError && thrown.code === "auth" ? new Failure(403, thrown) : thrown;
+}
+
+const control = (action: "interrupt" | "resume" | "reset", summary: string) =>
+  operation(
+    { method: "POST", path: `${ensemble}/${action}`, summary, input: instance },
+    ({ troupe }, { name }, input) => troupe[action](name, input),
+  );
+
+/** The `Troupe` interface over HTTP, under its own names. */
+export function nativeOperations(handover: Handover): Record<string, Operation> {
+  return {
+    list: operation(
+      { method: "GET", path: "/v1/ensembles", summary: "The ensembles' names", output: shapes.pageOf(z.string()) },
+      async ({ troupe }) => ({ items: await troupe.list() }),
+    ),
+    start: {
+      method: "POST",
+      path: "/v1/ensembles",
+      summary: "Start an ensemble, if the server allows it",
+      input: remoteSpecSchema,
+      // The guard checks it, and only once it knows that this caller may start anything.
+      run: async (call) => call.troupe.start(await call.body(z.custom<NamedEnsembleSpec>())).catch(asForbidden),
+    },
+    stop: operation(
+      { method: "DELETE", path: ensemble, summary: "Stop an ensemble, if the server allows it" },
+      ({ troupe }, { name }) => troupe.stop(name).catch(asForbidden),
+    ),
+    status: operation(
+      { method: "GET", path: ensemble, summary: "Agents, queue and spending", input: instance, output: shapes.status },
+      ({ troupe }, { name }, input) => troupe.status(name, input),
+    ),
+
+    ask: operation(
+      {
+        method: "POST",
+        path: `${ensemble}/ask`,
+        summary: "Ask, and wait for the reply. Disconnecting cancels",
+        input: shapes.submission,
+        output: shapes.reply,
+        pace: "slow",
+      },
+      ({ troupe, signal }, { name }, { prompt, ...options }) => troupe.ask(name, prompt, { ...options, signal }),
+    ),
+    stream: operation(
+      {
+        method: "POST",
+        path: `${ensemble}/stream`,
+        summary: "Every member's events, and then the reply. Disconnecting cancels",
+        input: shapes.submission,
+        output: shapes.streamEvent,
+        pace: "events",
+      },
+      async (call, { name }, { prompt, ...options }) => sendEvents(call, await call.openStream(name, prompt, options)),
+    ),
+    tell: operation(
+      {
+        method: "POST",
+        path: `${ensemble}/tell`,
+        summary: "Submit a request, and get its token",
+        input: shapes.submission,
+        output: z.object({ token: z.string() }),
+        status: 202,
+      },
+      async ({ troupe }, { name }, { prompt, ...options }) => ({ token: await troupe.tell(name, prompt, options) }),
+    ),
+
+    poll: operation(
+      { method: "GET", path: `${request}/result`, summary: "A request's outcome so far", output: shapes.polled },
+      ({ troupe }, { name, token }) => troupe.poll(name, token),
+    ),
+    wait: operation(
+      {
+        method: "POST",
+        path: `${request}/wait`,
+        summary: "Wait for a request's reply",
+        input: waiting,
+        output: shapes.reply,
+        pace: "slow",
+      },
+      ({ troupe, signal }, { name, token }, input) => troupe.wait(name, token, { ...input, signal }),
+    ),
+    cancel: operation(
+      {
+        method: "POST",
+        path: `${request}/cancel`,
+        summary: "Cancel a request",
+        output: z.object({ cancelled: z.boolean().describe("Whether it was still open.") }),
+      },
+      async ({ troupe }, { name, token }) => ({ cancelled: await troupe.cancel(name, token) }),
+    ),
+    inbox: operation(
+      {
+        method: "POST",
+        path: `${ensemble}/inbox`,
+        summary: "Collect the finished tells",
+        input: collection,
+        output: z.object({ items: z.array(shapes.finished) }),
+      },
+      (call, { name }, input) => handover.inbox(call, name, input),
+    ),
+    drain: operation(
+      {
+        method: "POST",
+        path: `${ensemble}/drain`,
+        summary: "Wait for the tells accepted so far, and collect them",
+        input: collection.extend(waiting.shape),
+        output: z.object({ items: z.array(shapes.drained), missed: z.int().describe("Results that had expired.") }),
+        pace: "slow",
+      },
+      (call, { name }, input) => handover.drain(call, name, input),
+    ),
+
+    notify: operation(
+      {
+        method: "POST",
+        path: `${ensemble}/notify`,
+        summary: "Send an event to the strategy",
+        input: instance.extend({ event: z.unknown().optional() }),
+      },
+      ({ troupe }, { name }, { event, ...input }) => troupe.notify(name, event, input),
+    ),
+    interrupt: control("interrupt", "End a conversation's running turns"),
+    resume: control("resume", "Lift a conversation's halt"),
+    reset: control("reset", "Forget a conversation"),
+
+    history: operation(
+      {
+        method: "GET",
+        path: `${ensemble}/history`,
+        summary: "A conversation's settled requests, oldest first",
+        input: paging.extend(instance.shape),
+        output: shapes.pageOf(shapes.historyEntry),
+      },
+      ({ troupe }, { name }, input) => troupe.history(name, input),
+    ),
+    conversations: operation(
+      {
+        method: "GET",
+        path: `${ensemble}/conversations`,
+        summary: "The conversations' ids",
+        input: paging,
+        output: shapes.pageOf(z.string()),
+      },
+      ({ troupe }, { name }, input) => troupe.conversations(name, input),
+    ),
+    requests: operation(
+      {
+        method: "GET",
+        path: `${ensemble}/requests`,
+        summary: "Open and settled requests, newest first",
+        input: paging,
+        output: shapes.pageOf(shapes.record),
+      },
+      ({ troupe }, { name }, input) => troupe.requests(name, input),
+    ),
+    request: operation(
+      { method: "GET", path: request, summary: "One request, with its turns", output: shapes.record },
+      ({ troupe }, { name, token }) => troupe.request(name, token),
+    ),
+
+    approvals: operation(
+      {
+        method: "GET",
+        path: "/v1/approvals",
+        summary: "Tool calls that wait for a person",
+        output: z.object({ items: z.array(shapes.approval) }),
+      },
+      async ({ troupe }) => ({ items: await troupe.approvals() }),
+    ),
+    decide: operation(
+      {
+        method: "POST",
+        path: "/v1/approvals/:id",
+        summary: "Approve or deny a tool call",
+        input: z.strictObject({ approve: z.boolean(), reason: z.string().optional(), output: z.unknown().optional() }),
+      },
+      ({ troupe }, { id }, decision) => troupe.decide(id, decision),
+    ),
+    on: operation(
+      {
+        method: "GET",
+        path: "/v1/events",
+        summary: "Live telemetry, each event under its name",
+        input: z.strictObject({
+          names: z
+            .string()
+            .default(eventNames.join())
+            .describe("Separated by commas.")
+            .transform((names) => [...new Set(names.split(","))])
+            .pipe(z.array(z.enum(eventNames))),
+        }),
+        output: z.record(z.string(), z.unknown()),
+        pace: "events",
+      },
+      async (call, _, { names }) => openFeed(call, names),
+    ),
+  };
+}

@@ -1,0 +1,197 @@
+import {
+  type Approval,
+  budgetSchema,
+  type ErrorJson,
+  errorCodes,
+  type Prompt,
+  type Reply,
+  type Status,
+  type TurnRecord,
+} from "@troupe/core";
+import { z } from "zod";
+
+/** The shapes that the OpenAPI description refers to by name. */
+export const named = new Map<z.ZodType, string>();
+
+const name = <Schema extends z.ZodType>(id: string, schema: Schema): Schema => {
+  named.set(schema, id);
+  return schema;
+};
+
+const text = z.string().optional();
+
+const part = z.discriminatedUnion("type", [
+  z.strictObject({ type: z.literal("text"), text: z.string() }),
+  z.strictObject({
+    type: z.enum(["image", "file"]),
+    data: text.describe("Base64 or a data URL."),
+    url: text.describe("Refused unless the server allows it."),
+    mediaType: text,
+    filename: text,
+  }),
+]);
+
+const prompt: z.ZodType<Prompt> = name(
+  "Prompt",
+  z.union([z.string(), z.array(part)], "expected a string or an array of text, image and file parts"),
+);
+
+export const conversation = text.describe(
+  'An isolated instance of the ensemble, made on first use. Default "default".',
+);
+
+export const submission = name(
+  "Submission",
+  z.strictObject({
+    prompt,
+    conversation,
+    ephemeral: z.boolean().optional().describe("Runs in a throwaway conversation."),
+    messages: z
+      .array(z.strictObject({ role: z.enum(["system", "user", "assistant"]), content: prompt }))
+      .optional()
+      .describe("Earlier turns, which each member sees before its first prompt."),
+    agent: text.describe("The switchboard member to ask."),
+    output: z.record(z.string(), z.unknown()).optional().describe("A JSON Schema, or {shape}, for the answer."),
+    overrides: z.record(z.string(), z.unknown()).optional().describe("Backend options, of those the server allows."),
+    budget: budgetSchema.optional(),
+    timeoutMs: z.number().optional().describe("Cancels the work."),
+    idempotencyKey: text.describe("The same key gives the same token, for as long as the result is kept."),
+  }),
+);
+
+const usage = name(
+  "Usage",
+  z.object({ inputTokens: z.int(), outputTokens: z.int(), cachedInputTokens: z.int(), reasoningTokens: z.int() }),
+);
+
+const cost = name(
+  "Cost",
+  z
+    .object({ input: z.string(), output: z.string(), cachedDiscount: z.string(), total: z.string() })
+    .nullable()
+    .describe("US dollars as exact decimals; null if a price is unknown."),
+);
+
+const code = name("ErrorCode", z.enum(errorCodes));
+const spent = { text: z.string(), usage, cost };
+const turn = name("Turn", z.object({ agent: z.string(), ...spent, durationMs: z.number(), error: code.optional() }));
+const work = z.object({ ...spent, turns: z.array(turn) });
+const place = z.int().optional();
+
+export const reply: z.ZodType<Reply> = name(
+  "Reply",
+  work.extend({
+    token: z.string(),
+    parsed: z.unknown().optional(),
+    stopReason: z.enum(["end", "max_tokens"]),
+    citations: z.array(z.object({ url: text, title: text, text, fileId: text, start: place, end: place })),
+    durationMs: z.number(),
+    details: z.unknown().optional().describe("The strategy's own account: votes, a transcript, subtasks."),
+  }),
+);
+
+export const error: z.ZodType<ErrorJson> = name(
+  "Error",
+  z.object({
+    code,
+    message: z.string(),
+    retryable: z.boolean(),
+    agent: text,
+    status: z.int().optional().describe("The provider's HTTP status."),
+    requestId: text,
+    partial: work.optional().describe("What had been done and spent."),
+  }),
+);
+
+const token = z.string();
+const pending = { token, status: z.literal("pending") };
+const completed = { token, status: z.literal("completed"), reply };
+const failed = { token, status: z.literal("failed"), error };
+
+export const finished = name("Finished", z.union([z.object(completed), z.object(failed)]));
+export const polled = name("Polled", z.union([z.object(pending), finished]));
+export const drained = name("Drained", z.union([z.object({ token, text: z.string() }), z.object({ token, error })]));
+
+const toolCall = { id: z.string(), name: z.string(), input: z.unknown() };
+const toolResult = z.object({ output: z.unknown(), isError: z.boolean() }).partial();
+const turnRecord: z.ZodType<TurnRecord> = name(
+  "TurnRecord",
+  turn.extend({ prompt, startedAt: z.number(), toolCalls: z.array(toolResult.extend(toolCall)) }),
+);
+
+const entry = z.object({ prompt, acceptedAt: z.number(), turns: z.array(turnRecord) });
+const placed = entry.extend({ conversation: z.string(), tenant: text });
+
+export const historyEntry = name("HistoryEntry", z.union([entry.extend(completed), entry.extend(failed)]));
+export const record = name(
+  "RequestRecord",
+  z.union([placed.extend(pending), placed.extend(completed), placed.extend(failed)]),
+);
+
+export const status: z.ZodType<Status> = name(
+  "Status",
+  z.object({
+    name: z.string(),
+    description: text,
+    strategy: z.string(),
+    phase: z.enum(["idle", "processing", "halted", "unavailable"]),
+    reason: text,
+    queued: z.int(),
+    running: z.int(),
+    expired: z.int(),
+    conversations: z.int(),
+    agents: z.array(
+      z.object({
+        name: z.string(),
+        backend: z.string(),
+        ensemble: text.describe("The nested ensemble that it stands for."),
+        phase: z.enum(["starting", "idle", "processing", "halted", "stopped"]),
+        queued: z.int(),
+        state: z.unknown().optional(),
+      }),
+    ),
+    usage,
+    cost,
+  }),
+);
+
+export const approval: z.ZodType<Approval> = name(
+  "Approval",
+  z.object({
+    id: z.string(),
+    ensemble: z.string(),
+    conversation: z.string(),
+    tenant: text,
+    token,
+    agent: z.string(),
+    callId: z.string(),
+    tool: z.string(),
+    input: z.unknown(),
+    needs: z.enum(["approval", "output"]),
+    requestedAt: z.number(),
+  }),
+);
+
+const memberEvent = <Shape extends z.ZodRawShape>(type: string, shape: Shape) =>
+  z.object({ type: z.literal(type), token, agent: z.string(), turn: z.int(), step: z.int(), ...shape });
+
+export const streamEvent = name(
+  "StreamEvent",
+  z.union([
+    memberEvent("text", { text: z.string(), final: z.boolean().optional() }),
+    memberEvent("reasoning", { text: z.string() }),
+    memberEvent("partial", { value: z.unknown() }),
+    memberEvent("discard", {}),
+    memberEvent("tool_use", toolCall),
+    memberEvent("tool_result", { id: z.string(), ...toolResult.shape }),
+    memberEvent("usage", { usage, cost: cost.optional() }),
+    memberEvent("warning", { message: z.string() }),
+    memberEvent("approval", { approval }),
+    memberEvent("result", { text: z.string() }).loose(),
+    memberEvent("error", { error }),
+    z.object({ type: z.literal("reply"), token, reply }),
+  ]),
+);
+
+export const pageOf = (item: z.ZodType) =>
+  z.object({ items: z.array(item), next: text.describe("Present if there is more: pass it as after.") });

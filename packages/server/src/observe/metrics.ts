@@ -1,0 +1,76 @@
+import type { Troupe } from "@troupe/troupe";
+import { Counter, Durations, gauge, type Labels } from "./instruments.ts";
+import type { FinishedCall } from "./log.ts";
+
+/** Ensembles can be started without end. No other label takes a value that a caller chooses. */
+const maxEnsembleLabels = 200;
+
+export class Metrics {
+  readonly #calls = new Counter("troupe_http_requests_total", "HTTP requests that have ended.");
+  readonly #callTimes = new Durations(
+    "troupe_http_request_duration_seconds",
+    "From arrival to the end of the response.",
+  );
+  readonly #requests = new Counter(
+    "troupe_requests_total",
+    "Settled requests, by outcome: completed or an error code.",
+  );
+  readonly #requestTimes = new Durations("troupe_request_duration_seconds", "From acceptance to the reply.");
+  readonly #turns = new Counter("troupe_turns_total", "Finished turns, by outcome.");
+  readonly #tokens = new Counter("troupe_tokens_total", "Tokens. Cached ones are part of input, reasoning of output.");
+  readonly #cost = new Counter("troupe_cost_usd_total", "Spending on turns whose price is known.");
+  readonly #labelled = new Set<string>();
+  readonly #troupe: Troupe;
+  readonly #unsubscribes: (() => void)[];
+
+  constructor(troupe: Troupe) {
+    this.#troupe = troupe;
+    this.#unsubscribes = [
+      troupe.on("request.settled", (settled) => {
+        if (settled.kind === "nested") return;
+        const ensemble = this.#label(settled.ensemble);
+        this.#requests.add({ ensemble, outcome: settled.status === "failed" ? settled.error.code : "completed" });
+        if (settled.status === "completed") this.#requestTimes.add({ ensemble }, settled.reply.durationMs);
+      }),
+      troupe.on("turn.finished", ({ ensemble: name, usage, cost, error }) => {
+        const ensemble = this.#label(name);
+        this.#turns.add({ ensemble, outcome: error ?? "completed" });
+        this.#tokens.add({ ensemble, type: "input" }, usage.inputTokens);
+        this.#tokens.add({ ensemble, type: "output" }, usage.outputTokens);
+        this.#tokens.add({ ensemble, type: "cached" }, usage.cachedInputTokens);
+        this.#tokens.add({ ensemble, type: "reasoning" }, usage.reasoningTokens);
+        if (cost) this.#cost.add({ ensemble }, Number(cost.total));
+      }),
+    ];
+  }
+
+  count({ protocol, method, route, status, durationMs }: FinishedCall): void {
+    this.#calls.add({ protocol, method, route, status: String(status) });
+    this.#callTimes.add({ protocol, route }, durationMs);
+  }
+
+  async print(openCalls: number): Promise<string> {
+    const names = (await this.#troupe.list()).filter((name) => this.#label(name) === name);
+    // One may stop between the two calls.
+    const statuses = await Promise.all(names.map((name) => this.#troupe.status(name).catch(() => [])));
+    const each = (field: "queued" | "running" | "conversations") =>
+      statuses.flat().map((status): [Labels, number] => [{ ensemble: status.name }, status[field]]);
+    return [
+      ...[this.#calls, this.#callTimes, this.#requests, this.#requestTimes, this.#turns, this.#tokens, this.#cost],
+      gauge("troupe_http_open_calls", "HTTP requests and streams under way.", [[{}, openCalls]]),
+      gauge("troupe_requests_queued", "Open requests with no turn under way.", each("queued")),
+      gauge("troupe_requests_running", "Open requests with a turn under way.", each("running")),
+      gauge("troupe_conversations", "Conversations that exist.", each("conversations")),
+      gauge("process_resident_memory_bytes", "Resident memory.", [[{}, process.memoryUsage.rss()]]),
+    ].join("");
+  }
+
+  close(): void {
+    for (const unsubscribe of this.#unsubscribes) unsubscribe();
+  }
+
+  #label(ensemble: string): string {
+    if (this.#labelled.size < maxEnsembleLabels) this.#labelled.add(ensemble);
+    return this.#labelled.has(ensemble) ? ensemble : "(other)";
+  }
+}

@@ -1,0 +1,49 @@
+import type { Troupe } from "@troupe/troupe";
+import type { Call } from "../call.ts";
+import type { Destination } from "../door/router.ts";
+import { type Log, logCall, logTroupe } from "./log.ts";
+import { Metrics } from "./metrics.ts";
+import { hasGlobalTracer, traceTroupe, underCallersTrace } from "./tracing.ts";
+
+/** A handler's metrics, log and spans. */
+export class Observer {
+  readonly metrics: Metrics;
+  readonly #troupe: Troupe;
+  readonly #log: Log | undefined;
+  readonly #stopLogging: (() => void) | undefined;
+  #stopTracing: (() => void) | undefined;
+
+  constructor(troupe: Troupe, log: Log | undefined) {
+    this.metrics = new Metrics(troupe);
+    this.#troupe = troupe;
+    this.#log = log;
+    this.#stopLogging = log && logTroupe(log, troupe);
+  }
+
+  /** An SDK may be registered at any time. Until one is, tracing listens to nothing. */
+  traced<Result>(request: Request, work: () => Result): Result {
+    if (!hasGlobalTracer()) return work();
+    this.#stopTracing ??= traceTroupe(this.#troupe);
+    return underCallersTrace(request, work);
+  }
+
+  ended(call: Call, { protocol, route }: Destination, status: number): void {
+    const finished = {
+      protocol: protocol?.name ?? "none",
+      method: route === undefined ? "other" : call.request.method,
+      route: route ?? "other",
+      status,
+      durationMs: performance.now() - call.arrivedAt,
+    };
+    this.metrics.count(finished);
+    // Probes and scrapes would drown the rest.
+    const isRoutine = status === 200 && (route === "/healthz" || route === "/metrics");
+    if (this.#log && !isRoutine) logCall(this.#log, call, finished);
+  }
+
+  close(): void {
+    this.metrics.close();
+    this.#stopLogging?.();
+    this.#stopTracing?.();
+  }
+}

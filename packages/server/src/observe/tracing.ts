@@ -1,0 +1,107 @@
+import {
+  type Context,
+  context,
+  propagation,
+  ROOT_CONTEXT,
+  type Span,
+  type Tracer,
+  type TracerProvider,
+  trace,
+} from "@opentelemetry/api";
+import type { Troupe } from "@troupe/troupe";
+import { endSpan, TurnSpans } from "./turn-spans.ts";
+
+export interface TraceOptions {
+  /** Default: the one that is registered globally. */
+  tracerProvider?: TracerProvider;
+}
+
+interface About {
+  ensemble: string;
+  conversation: string;
+  token: string;
+}
+
+/** A troupe that both its owner and a handler trace gets each span once. */
+const traced = new WeakMap<object, { users: Set<symbol>; stop(): void }>();
+
+/** Makes OpenTelemetry spans of a troupe's requests, turns, model calls and tools. Returns the function that stops it. */
+export function traceTroupe(troupe: Pick<Troupe, "on">, { tracerProvider = trace }: TraceOptions = {}): () => void {
+  const tracing = traced.get(troupe) ?? { users: new Set(), stop: listen(troupe, tracerProvider.getTracer("troupe")) };
+  const user = Symbol();
+  traced.set(troupe, tracing);
+  tracing.users.add(user);
+  return () => {
+    if (!tracing.users.delete(user) || tracing.users.size > 0) return;
+    traced.delete(troupe);
+    tracing.stop();
+  };
+}
+
+function listen(troupe: Pick<Troupe, "on">, tracer: Tracer): () => void {
+  const requests = new Map<string, { span: Span; context: Context; turns: Map<number, TurnSpans> }>();
+  const keyOf = ({ ensemble }: { ensemble: string }, token: string) => `${token} ${ensemble}`;
+
+  function open(about: About, parent: Context) {
+    const attributes = {
+      "gen_ai.operation.name": "invoke_workflow",
+      "gen_ai.workflow.name": about.ensemble,
+      "gen_ai.conversation.id": about.conversation,
+      "troupe.token": about.token,
+    };
+    const span = tracer.startSpan(`invoke_workflow ${about.ensemble}`, { attributes }, parent);
+    const request = { span, context: trace.setSpan(parent, span), turns: new Map<number, TurnSpans>() };
+    requests.set(keyOf(about, about.token), request);
+    return request;
+  }
+
+  function close(key: string, error: string | undefined, spending?: Parameters<typeof endSpan>[2]): void {
+    const request = requests.get(key);
+    if (!request) return;
+    requests.delete(key);
+    for (const turn of request.turns.values()) turn.end(error ?? "cancelled");
+    endSpan(request.span, error, spending);
+  }
+
+  const unsubscribes = [
+    // This listener runs in the context of the call that made the request. A nested one's turns show in its parent.
+    troupe.on("request.accepted", (accepted) => {
+      if (accepted.kind !== "nested") open(accepted, accepted.kind === "own" ? ROOT_CONTEXT : context.active());
+    }),
+    troupe.on("turn.started", (started) => {
+      // One that an earlier process accepted has no span yet.
+      const request = requests.get(keyOf(started, started.token)) ?? open(started, ROOT_CONTEXT);
+      if (request.span.isRecording()) request.turns.set(started.turn, new TurnSpans(tracer, request.context, started));
+    }),
+    troupe.on("turn.event", (told) => {
+      const { event } = told;
+      if (event.type !== "text") requests.get(keyOf(told, event.token))?.turns.get(event.turn)?.add(event);
+    }),
+    troupe.on("turn.finished", (finished) => {
+      const turns = requests.get(keyOf(finished, finished.token))?.turns;
+      turns?.get(finished.turn)?.end(finished.error, finished);
+      turns?.delete(finished.turn);
+    }),
+    troupe.on("request.settled", (settled) => {
+      const key = keyOf(settled, settled.token);
+      if (settled.status === "completed") close(key, undefined, settled.reply);
+      else close(key, settled.error.code, settled.error.partial);
+    }),
+  ];
+  return () => {
+    for (const unsubscribe of unsubscribes) unsubscribe();
+    for (const key of requests.keys()) close(key, "stopped");
+  };
+}
+
+/** Every copy of the API keeps what is registered here, and has no call that says whether anything is. */
+export function hasGlobalTracer(): boolean {
+  return Reflect.get(globalThis, Symbol.for("opentelemetry.js.api.1"))?.trace !== undefined;
+}
+
+/** Runs `work` under the request's `traceparent`, unless the host has already opened a span for the request. */
+export function underCallersTrace<Result>({ headers }: Request, work: () => Result): Result {
+  if (trace.getActiveSpan()) return work();
+  const getter = { keys: () => [...headers.keys()], get: (_: Headers, key: string) => headers.get(key) ?? undefined };
+  return context.with(propagation.extract(context.active(), headers, getter), work);
+}
