@@ -17,7 +17,12 @@ function asJsonSchema(key: string, node) {
 
 /** What OpenAI's own OpenAPI document finds wrong with a request body. */
 export function openApiProblems(dialect: string, body: unknown): string | undefined {
-  if (!hasOpenApi || !(dialect in roots)) return undefined;
+  return dialect in roots ? schemaProblems(roots[dialect], body) : undefined;
+}
+
+/** What one of the document's schemas finds wrong with a value. */
+export function schemaProblems(name: string, body: unknown): string | undefined {
+  if (!hasOpenApi) return undefined;
   ajv ??= new Ajv2020({
     strict: false,
     validateFormats: false,
@@ -28,6 +33,6 @@ export function openApiProblems(dialect: string, body: unknown): string | undefi
     { components: { schemas: JSON.parse(readFileSync(file, "utf8"), asJsonSchema).components.schemas } },
     "openai",
   );
-  const validate = ajv.getSchema(`openai#/components/schemas/${roots[dialect]}`);
+  const validate = ajv.getSchema(`openai#/components/schemas/${name}`);
   return validate(body) ? undefined : ajv.errorsText(validate.errors).slice(0, 2000);
 }
