@@ -31,7 +31,7 @@ export interface Turn<Options = BackendOptions, Session = unknown> {
   readonly signal: AbortSignal;
   readonly clock: Clock;
 
-  /** Reports an event. Whatever follows the first `result` or `error` is dropped. */
+  /** Reports an event. Whatever follows the first `result` or `error` is dropped. An abort listener may still report `usage`. */
   emit(event: BackendEvent): void;
   /** Saves the session, as plain JSON. It holds even if the turn fails later, so save only what the next turn can use. */
   checkpoint(session: Session): void;

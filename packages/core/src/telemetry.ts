@@ -30,7 +30,14 @@ export interface TelemetryEvents {
   "ensemble.halted": Place & { reason: string };
   "request.accepted": AboutRequest & { prompt: Prompt };
   "request.settled": AboutRequest & Outcome;
-  "turn.started": Place & { token: string; agent: string; turn: number; prompt: Prompt };
+  "turn.started": Place & {
+    token: string;
+    agent: string;
+    turn: number;
+    prompt: Prompt;
+    backend: string;
+    model?: string;
+  };
   "turn.event": Place & { event: MemberEvent };
   "turn.finished": Place & { token: string; turn: number } & TurnSummary;
   "agent.phase": Place & { agent: string; phase: AgentPhase };

@@ -1,6 +1,6 @@
 import type { Approval, Decision } from "./approval.ts";
 import type { TroupeError } from "./error.ts";
-import type { StreamEvent } from "./events.ts";
+import type { MemberEvent } from "./events.ts";
 import type { OutputSpec, ParsedBy } from "./output.ts";
 import type { PromptInput } from "./prompt.ts";
 import type { Outcome, Reply } from "./reply.ts";
@@ -21,7 +21,7 @@ export type Drained = DrainedTell[] & { readonly missed: number };
 export type ReplyFor<Output> = [Output] extends [never] ? Reply : Reply & { parsed: ParsedBy<Output> };
 
 export type StreamFor<Output> = AsyncIterableIterator<
-  StreamEvent<[Output] extends [never] ? unknown : ParsedBy<Output>>
+  MemberEvent | { type: "reply"; token: string; reply: ReplyFor<Output> }
 >;
 
 /** Ensembles, addressed by name. Failures are `TroupeError`s. */

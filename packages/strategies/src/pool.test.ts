@@ -60,6 +60,23 @@ test("a worker's death strands neither the run nor the queue behind it", async (
   expect(inits).toBe(3);
 });
 
+test("a dead worker's mailbox goes to its replacement", async () => {
+  const behavior = {
+    onResponse: ({ text }) => ({ halt: text === "halt" }),
+    preTurn: ({ text }) => (text === "poison" ? text.no.such : undefined),
+  };
+  const { troupe } = await poolOf(1, { backend: instant(), behavior, restart: false });
+  await troupe.ask("p", "halt");
+  for (const text of ["poison", "a", "b"]) await troupe.tell("p", text);
+  await troupe.resume("p");
+  await flush();
+  expect((await troupe.inbox("p")).map(({ reply, error }) => reply?.text ?? error.code)).toEqual([
+    "agent_crashed",
+    "a",
+    "b",
+  ]);
+});
+
 test("a halted worker is passed over while another can work", async () => {
   const { troupe } = await poolOf(2, {
     backend: instant(),

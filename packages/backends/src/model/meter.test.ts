@@ -11,3 +11,19 @@ test("a call that is cut counts what the provider had reported", async () => {
   const { failure } = await troupeOf(server.member("anthropic", { maxRetries: 0 }));
   expect(await failure()).toMatchObject({ code: "connection", partial: begun });
 });
+
+test.each([
+  ["cancel", {}],
+  ["interrupt", {}],
+  ["cancel", { fallback: { backend: "echo" } }],
+])("so does one that meets a %s in mid-stream (%j)", async (how, more) => {
+  const server = await provider((response, { events }) => void response.write(opening(events)));
+  const { troupe, failure } = await troupeOf(server.member("anthropic", more));
+  troupe.on(
+    "turn.event",
+    ({ event }) =>
+      event.type === "text" && setImmediate(() => troupe[how]("a", ...(how === "cancel" ? [event.token] : []))),
+  );
+  expect(await failure()).toMatchObject({ code: "cancelled", partial: begun });
+  expect(await troupe.status("a")).toMatchObject(begun);
+});

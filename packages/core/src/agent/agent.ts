@@ -3,6 +3,7 @@ import type { BackendOptions } from "../backend.ts";
 import type { Behavior } from "../behavior.ts";
 import { atMost } from "../clock.ts";
 import type { AgentDefinition, RestartPolicy } from "../definition.ts";
+import { holdsSecret } from "../durable/secret-options.ts";
 import { TroupeError } from "../error.ts";
 import { Fifo } from "../fifo.ts";
 import { cloneJson } from "../json.ts";
@@ -15,6 +16,7 @@ import { type AgentWork, agentMachine } from "./machine.ts";
 import { type TurnResult, TurnRun, type TurnTaker } from "./turn-run.ts";
 
 export interface AgentHost extends Surroundings {
+  readonly isStored: boolean;
   /** A job, with a token of its own, for a turn that no caller asked for. */
   ownJob(agent: Agent, prompt: Prompt, after?: Job): Job;
   agentChanged(agent: Agent): void;
@@ -297,6 +299,9 @@ export class Agent implements AgentWork, TurnTaker {
     const { options: changes } = await activity.call(step);
     let options = this.options;
     try {
+      // A store keeps no secret, and `init` never runs a second time to give it again.
+      if (step === "init" && this.host.isStored && holdsSecret(changes))
+        throw new TypeError("its options hold a secret, which the store would lose. Return that from preRun");
       if (changes) options = withOptions(this.definition.backend, options, cloneJson(changes, "options"));
     } catch (thrown) {
       throw activity.crash(`in ${step}`, thrown);

@@ -1,7 +1,7 @@
 import { defineBackend, TroupeError } from "troupe";
 import { flush, scriptedBackend } from "troupe/testing";
 import { expect, test } from "vitest";
-import { all, failure, stage, usd } from "../../test/stage.ts";
+import { all, failure, gate, stage, usd } from "../../test/stage.ts";
 
 const on = (run, more = {}) => stage({ a: { agent: { backend: defineBackend({ name: "mine", run }), ...more } } });
 
@@ -94,6 +94,28 @@ test("a cancel never hits the following turn", async () => {
   expect(following.turn.signal.aborted).toBe(false);
   following.respond("too");
   expect((await troupe.wait("a", second)).text).toBe("too");
+});
+
+test("a cancel hits neither the turn ahead of it in a mailbox, nor the next when it comes after the answer", async () => {
+  const backend = scriptedBackend();
+  const { open, opened } = gate();
+  const { troupe } = await stage({
+    a: { strategy: "pipeline", stages: [{ backend, behavior: { postTurn: () => opened } }] },
+  });
+  const [first, second] = await Promise.all(["one", "two", "three"].map((text) => troupe.tell("a", text)));
+  const running = await backend.next();
+  await troupe.cancel("a", second);
+  expect(running.turn.signal.aborted).toBe(false);
+  running.respond("done");
+  await flush();
+  expect(await troupe.cancel("a", first)).toBe(true);
+  open();
+  (await backend.next()).respond("own");
+  expect((await troupe.drain("a")).map(({ text, error }) => text ?? error.code)).toEqual([
+    "cancelled",
+    "cancelled",
+    "own",
+  ]);
 });
 
 test("interrupt ends the running turn and keeps its checkpoint; the queue goes on", async () => {

@@ -1,6 +1,9 @@
+import { mkdtempSync, rmSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
 import { defineAgent, TroupeError } from "troupe";
 import { flush, scriptedBackend } from "troupe/testing";
-import { describe, expect, test } from "vitest";
+import { describe, expect, onTestFinished, test } from "vitest";
 import { all, failure, gate, heard, stage } from "../../test/stage.ts";
 
 const upper = () => scriptedBackend(({ text }) => text.toUpperCase());
@@ -318,4 +321,16 @@ describe("crashes", () => {
 test("a prompt that preTurn returns bare is reported, not ignored", async () => {
   const { troupe } = await stage({ a: { agent: { backend: "echo", behavior: { preTurn: () => "rewritten" } } } });
   expect((await failure(troupe.ask("a", "hi"))).message).toContain("return {prompt}");
+});
+
+test("with a store, a secret option has to come from preRun", async () => {
+  const folder = mkdtempSync(join(tmpdir(), "troupe-"));
+  onTestFinished(() => rmSync(folder, { recursive: true }));
+  const { troupe } = await stage({}, { store: join(folder, "troupe.db") });
+  const backend = { name: "mine", run: ({ emit, options }) => emit({ type: "result", text: options.apiKey }) };
+  const start = (name) =>
+    troupe.start({ name, agent: { backend, behavior: { [name]: () => ({ options: { apiKey: "k" } }) } } });
+  expect((await failure(start("init"))).message).toContain("Return that from preRun");
+  await start("preRun");
+  expect((await troupe.ask("preRun", "hi")).text).toBe("k");
 });

@@ -1,4 +1,4 @@
-import type { Turn } from "../backend.ts";
+import type { BackendOptions, Turn } from "../backend.ts";
 import type { TurnOutcome } from "../behavior.ts";
 import type { BackendEvent } from "../events.ts";
 import type { OutputSpec } from "../output.ts";
@@ -33,7 +33,7 @@ export interface TurnScope extends Pick<Turn, "record"> {
   /** Something to wait for before the turn may run, such as a running slot. */
   ready(): Promise<void> | undefined;
   /** Enters the turn in the request's accounts. Throws if the budget is spent. */
-  start(prompt: Prompt): void;
+  start(prompt: Prompt, options: BackendOptions): void;
   checkBudget(): void;
   /** Throws if the engine could not keep this session. */
   checkSession(session: unknown): void;

@@ -100,9 +100,10 @@ export class TurnRun {
 
   #callBackend(): Promise<TurnOutcome> | TurnOutcome {
     if (this.#abortReason) return { error: this.#abortReason };
-    const { name, definition, behavior, options, turnTimeoutMs, host } = this.#agent;
+    const { name, definition, behavior, turnTimeoutMs, host } = this.#agent;
     try {
-      this.scope.start(this.#prompt);
+      const options = withOverrides(definition.backend, this.#agent.options, this.scope.overrides);
+      this.scope.start(this.#prompt, options);
       const call = new BackendCall({
         backend: definition.backend,
         agent: name,
@@ -110,7 +111,7 @@ export class TurnRun {
         tenant: host.tenant,
         token: this.job.token,
         prompt: this.#prompt,
-        options: withOverrides(definition.backend, options, this.scope.overrides),
+        options,
         output: this.scope.output ?? definition.output,
         session: this.job.memory.session,
         timeoutMs: turnTimeoutMs,

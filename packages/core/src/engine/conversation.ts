@@ -86,6 +86,10 @@ export class Conversation implements AgentHost, ConversationWork {
     return this.#actor.getSnapshot().context.reason;
   }
 
+  get isStored(): boolean {
+    return this.ensemble.keeper !== undefined;
+  }
+
   get isIdle(): boolean {
     return (
       this.requests.size === 0 &&

@@ -84,6 +84,14 @@ describe("telemetry", () => {
     expect(story).toEqual(names.map((name) => [name, token]));
   });
 
+  test("says which backend and model take a turn", async () => {
+    const { troupe } = await stage({ a: { agent: { backend: scriptedBackend(() => "ok"), model: "small" } } });
+    const turns = heard(troupe, "turn.started");
+    await troupe.ask("a", "hi");
+    await troupe.ask("a", "hi", { overrides: { model: "large" } });
+    expect(turns).toMatchObject([{ backend: "scripted", model: "small" }, { model: "large" }]);
+  });
+
   test("a listener that throws or rejects harms nothing, and is reported", async () => {
     const { troupe } = await stage({ a: { agent: { backend: "echo" } } });
     const warnings = heard(troupe, "warning");

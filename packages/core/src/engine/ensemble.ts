@@ -61,7 +61,7 @@ export class Ensemble {
     this.services = services;
     this.shutdowns = new Shutdowns(services.shutdowns);
     const given = [
-      { maxRunning: strategy.maxRunning?.(plan), maxConversations: storage && 5000 },
+      { maxRunning: strategy.maxRunning?.(plan), maxConversations: storage && 1000 },
       limits,
       definition.limits,
     ].flatMap((set) => Object.entries(set ?? {}));

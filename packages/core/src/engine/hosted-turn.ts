@@ -1,7 +1,7 @@
 import { setImmediate as nextEventLoopTurn } from "node:timers/promises";
 import type { TurnScope } from "../agent/job.ts";
 import type { Decision, PendingCall } from "../approval.ts";
-import { sessionFormatOf } from "../backend.ts";
+import { type BackendOptions, sessionFormatOf } from "../backend.ts";
 import type { TurnOutcome } from "../behavior.ts";
 import { abortable } from "../clock.ts";
 import { TroupeError } from "../error.ts";
@@ -78,7 +78,7 @@ export class HostedTurn implements TurnScope {
     );
   }
 
-  start(prompt: Prompt): void {
+  start(prompt: Prompt, { model }: BackendOptions): void {
     const { seat, memory } = this.dispatch;
     const { backend } = seat.definition;
     if (memory.format !== undefined && memory.format !== sessionFormatOf(backend)) {
@@ -87,7 +87,7 @@ export class HostedTurn implements TurnScope {
     }
     const counts = backend !== nestedBackend;
     this.#request.checkBudget(counts && !this.#request.ledger.interrupted(this.id) ? 1 : 0);
-    if (counts) this.#log.open(this.id, seat.name, prompt);
+    if (counts) this.#log.open(this.id, seat.name, prompt, backend.name, model);
     else this.#log.openUncounted();
   }
 

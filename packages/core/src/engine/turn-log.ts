@@ -57,7 +57,7 @@ export class TurnLog {
     this.#number = ++this.#top.request.turnCount;
   }
 
-  open(id: string, agent: string, prompt: Prompt): void {
+  open(id: string, agent: string, prompt: Prompt, backend: string, model: unknown): void {
     const { clock, telemetry } = this.#services;
     this.openUncounted();
     const record = {
@@ -72,7 +72,14 @@ export class TurnLog {
     };
     this.#record = record;
     for (const share of this.#shares) share.entry = share.request.ledger.enter(id, share.agent, record);
-    if (telemetry.hears("turn.started")) telemetry.emit("turn.started", { ...this.place, turn: this.#number, prompt });
+    if (telemetry.hears("turn.started"))
+      telemetry.emit("turn.started", {
+        ...this.place,
+        turn: this.#number,
+        prompt,
+        backend,
+        ...(typeof model === "string" && { model }),
+      });
   }
 
   add(event: BackendEvent, step: number): void {

@@ -25,11 +25,13 @@ export function createRecorder(): Recorder {
           error: { ...TroupeError.from(event.error, "provider_error", "The backend failed").toJSON() },
         });
     };
-    turn.signal.addEventListener("abort", () => note({ type: "error", error: turn.signal.reason }), { once: true });
+    // After the backend's own listeners, which may still report usage.
+    const noteAbort = () => queueMicrotask(() => note({ type: "error", error: turn.signal.reason }));
+    turn.signal.addEventListener("abort", noteAbort, { once: true });
     return {
       ...turn,
       emit(event) {
-        note(event);
+        if (!turn.signal.aborted || event.type === "usage") note(event);
         turn.emit(event);
       },
       nextStep() {

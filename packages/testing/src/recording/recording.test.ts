@@ -90,3 +90,14 @@ test("delegated work is replayed and counted", async () => {
 test("something else is refused as a recording", () => {
   expect(() => createReplayer({ turns: [] })).toThrow(/Invalid recording/);
 });
+
+test("what a cancelled turn reports as it is aborted is replayed too", async () => {
+  const backend = scriptedBackend(({ agent, turn }) => {
+    if (agent !== "a") return "VERDICT: yes";
+    turn.signal.addEventListener("abort", () => turn.emit({ type: "usage", usage: { inputTokens: 9 } }));
+  });
+  const recorder = createRecorder();
+  const reply = await run(article(backend), recorder);
+  const replayed = await run(article(offline), createReplayer(recorder.recording()));
+  expect([reply.usage.inputTokens, replayed.usage.inputTokens]).toEqual([9, 9]);
+});

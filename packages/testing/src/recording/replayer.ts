@@ -27,8 +27,16 @@ export function createReplayer(recording: unknown): Replayer {
 
   async function perform(turn: Turn, acts: Act[]): Promise<void> {
     const delegations: Promise<unknown>[] = [];
+    let done = 0;
+    // A turn that was cut short may have reported its usage only then.
+    const wasCutShort = acts.some((act) => "error" in act);
+    turn.signal.addEventListener("abort", () => {
+      for (const act of wasCutShort ? acts.slice(done) : [])
+        if ("event" in act && act.event.type === "usage") turn.emit(act.event as BackendEvent);
+    });
     for (const act of acts) {
       await abortable(sequencer.turnOf(act), turn.signal);
+      done++;
       if ("nextStep" in act) turn.nextStep();
       // How a delegation ended is in the recorded tool result. It runs so that its members' turns are checked and counted.
       else if ("delegate" in act)
