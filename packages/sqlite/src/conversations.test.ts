@@ -230,3 +230,18 @@ test("a key that preRun gives stays out of the file, and is fetched again on wak
     expect(readFileSync(life.path, "latin1")).not.toContain("sk-secret");
   }
 });
+
+test("reset runs the onStop of an agent that is asleep, so that what preRun set up is undone", async () => {
+  const log = [];
+  const behavior = {
+    preRun: ({ conversation }) => ({ state: `folder of ${conversation}` }),
+    onStop: ({ state }) => log.push(state),
+  };
+  const troupe = await lives().start(
+    { s: { agent: { backend: "echo", behavior }, limits: { maxConversations: 1 } } },
+    { lazy: true },
+  );
+  for (const conversation of ["ann", "bob"]) await troupe.ask("s", "hi", { conversation });
+  await troupe.reset("s", { conversation: "ann" });
+  expect(log).toEqual(["folder of ann"]);
+});

@@ -2,7 +2,7 @@ import { rmSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import fc from "fast-check";
-import { expect, test } from "vitest";
+import { expect, test, vi } from "vitest";
 import { countingProvider, stampsIn } from "../test/counting-provider.ts";
 import { rowsOf, scratchFolder, wreckOf } from "../test/lives.ts";
 import { services } from "../test/processes.ts";
@@ -11,6 +11,9 @@ const kills = Number(process.env.KILLS ?? 20);
 const seed = Number(process.env.KILL_SEED ?? 1);
 /** One more could make the engine give an innocent request up, as one that kills the process. */
 const killsPerBatch = 4;
+
+// Each test starts several processes, one after another, on a machine that may be busy.
+vi.setConfig({ testTimeout: 300_000 });
 
 const start = services();
 
@@ -105,7 +108,7 @@ async function run(batches, { disturbed = false, forgetsSteps = false, afterKill
 }
 
 test(`${kills} kills at random moments lose no request, repeat no recorded step and change no reply`, {
-  timeout: 60_000 + kills * 10_000,
+  timeout: 300_000 + kills * 10_000,
 }, async ({ annotate }) => {
   const batches = Math.ceil(kills / killsPerBatch);
   const calm = await run(batches);

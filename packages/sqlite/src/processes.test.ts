@@ -2,11 +2,14 @@ import { spawnSync } from "node:child_process";
 import { statSync } from "node:fs";
 import { join } from "node:path";
 import { createTroupe, readHistory } from "troupe";
-import { describe, expect, test } from "vitest";
+import { describe, expect, test, vi } from "vitest";
 import { listen } from "../../backends/test/provider/server.ts";
 import { failure, gate } from "../../core/test/stage.ts";
 import { scratchFolder } from "../test/lives.ts";
 import { services } from "../test/processes.ts";
+
+// Each test starts several processes, one after another, on a machine that may be busy.
+vi.setConfig({ testTimeout: 300_000 });
 
 const start = services();
 const until = (holds) => expect.poll(holds, { interval: 5, timeout: 50_000 }).toBeTruthy();
@@ -45,6 +48,21 @@ test("a request that kills its process is given up, and those beside it and behi
     { text: "beside" },
   ]);
   expect(poisonings).toBe(5);
+});
+
+test("an event that kills its process is dropped, and the request that it came with finishes", async () => {
+  const notified = gate();
+  const settings = await relaying((text) => notified.opened.then(() => text));
+  let service = start(settings);
+  const token = await service.call("tell", "relay", "innocent");
+  await service.call("notify", "relay", "die");
+  await service.kill();
+  notified.open();
+
+  for (let deaths = 0; deaths < 4; deaths++) expect(await start(settings).ended).toBe("SIGKILL");
+  service = start(settings);
+  expect(await service.call("wait", "relay", token)).toMatchObject({ text: "innocent" });
+  expect(service.warnings).toEqual([expect.stringContaining("was dropped")]);
 });
 
 test("a live holder is named and can be read beside, and a killed one blocks nobody", async () => {

@@ -41,7 +41,7 @@ const ensembles = {
   },
   approval: { agent: model("cashier", [tool("pay", { needsApproval: true })]) },
   echo: { agent: { backend: "echo" } },
-  /** Answers when the test's server does, and dies of one word. */
+  /** Answers when the test's server does, and dies of one word, in an answer or as an event. */
   relay: {
     agent: {
       backend: "echo",
@@ -50,6 +50,7 @@ const ensembles = {
         if (answer === "die") process.kill(process.pid, "SIGKILL");
         return answer;
       },
+      behavior: { onEvent: ({ event }) => void (event === "die" && process.kill(process.pid, "SIGKILL")) },
     },
   },
 };

@@ -75,8 +75,10 @@ export class ConversationKeeper implements Saveable {
     this.#absentSeats = restoreSeats(conversation.roster, members, saved.seats);
     if (saved.halted !== undefined)
       conversation.send({ type: "halt", reason: new TroupeError("halted", saved.halted) });
+    // Whatever makes its agent makes it handle the events at once, so the strike cannot wait for the next commit.
+    if (seatWithEvents) this.root.journal.commitAlone(this);
     for (const seat of conversation.roster.seats()) if (seat.inherited?.halted) seat.occupy(conversation);
-    if (seatWithEvents) void this.#takeUpEvents();
+    if (seatWithEvents) queueMicrotask(() => this.#takeUpEvents());
   }
 
   mark(): void {
@@ -99,6 +101,7 @@ export class ConversationKeeper implements Saveable {
     const { ensembleName, address, kind } = this.#conversation;
     this.#gone = true;
     this.root.journal.unmark(this);
+    this.#wakeAgentsToStop();
     // The one request of a throwaway stays on record.
     this.isForgotten = isListed(kind);
     this.root.journal.erase(
@@ -138,7 +141,7 @@ export class ConversationKeeper implements Saveable {
     const { ensemble, shared, spent, roster, phase, reason } = this.#conversation;
     const seats = saveSeats(roster, this.root.closing);
     const all = [...seats, ...this.#absentSeats];
-    if (!seats.some(({ events }) => events)) this.#eventStrikes = 0;
+    if (this.isClosing || !seats.some(({ events }) => events)) this.#eventStrikes = 0;
     const value = {
       ...(shared === undefined ? this.#foreign : { strategy: ensemble.definition.strategy.name, shared }),
       halted: phase === "halted" ? reason?.message : undefined,
@@ -162,10 +165,16 @@ export class ConversationKeeper implements Saveable {
     }
   }
 
-  /** The strike is on disk before an event is handled, so that one that kills the process is counted. */
-  async #takeUpEvents(): Promise<void> {
-    this.mark();
-    await this.root.journal.committed();
+  /** An agent that was set up before a sleep or a crash has to be made again, for its `onStop` to undo that. */
+  #wakeAgentsToStop(): void {
+    for (const seat of this.#conversation.roster.seats()) {
+      if (seat.inherited?.setUp !== "preRun" || !seat.definition.behavior?.onStop) continue;
+      seat.inheritedEvents = undefined;
+      seat.occupy(this.#conversation);
+    }
+  }
+
+  #takeUpEvents(): void {
     if (!this.isKept) return;
     for (const seat of this.#conversation.roster.seats()) if (seat.inheritedEvents) seat.occupy(this.#conversation);
   }

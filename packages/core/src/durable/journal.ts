@@ -85,6 +85,16 @@ export class Journal {
     next?.resolve();
   }
 
+  /** Safe in the middle of a step, for what has just been read and so depends on nothing that is unsaved. */
+  commitAlone(item: Saveable): void {
+    try {
+      this.#store.write((writer) => item.save(writer));
+    } catch (thrown) {
+      item.saveFailed?.(TroupeError.from(thrown, "store_error", "The store could not be written"));
+      this.mark(item);
+    }
+  }
+
   /** Commits, and throws if the store is still behind. */
   catchUp(consequence: string): void {
     this.commitNow();
