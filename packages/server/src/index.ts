@@ -1,3 +1,4 @@
+export { statusByCode } from "./failure.ts";
 export { type CloseOptions, createHandler, type Handler } from "./handler.ts";
 export { type McpOptions, serveMcp } from "./mcp/index.ts";
 export type { NodeListener } from "./node.ts";

@@ -60,6 +60,8 @@ export async function serve(troupe: HostedTroupe, options: ServeOptions = {}): P
     throw new TroupeError("invalid_config", message, { cause: thrown });
   }
 
+  // A connection that cannot be accepted, for want of descriptors, must not end the others.
+  server.on("error", () => {});
   const closed = new Promise((resolve) => server.once("close", resolve));
   async function close(closeOptions?: CloseOptions): Promise<void> {
     server.close();

@@ -199,8 +199,9 @@ export class RemoteTroupe implements Troupe {
   async *#read(exchange: Exchange, output: unknown, signal: AbortSignal): AsyncGenerator<StreamEvent> {
     await this.#subscriptions.ready(signal);
     let last: StreamEvent | undefined;
-    for await (const { data } of this.#transport.events(await this.#transport.open(exchange, signal), signal)) {
-      const event: StreamEvent = revived(JSON.parse(data));
+    const response = await this.#transport.open(exchange, signal);
+    for await (const { data } of this.#transport.events<StreamEvent>(response, signal)) {
+      const event = revived(data);
       // The reply waits for the end of the response, so that the connection can be used again.
       if (event.type === "reply") last = { ...event, reply: await validated(event.reply, output) };
       else yield event;

@@ -8,7 +8,7 @@ import type { ConnectOptions, Transport } from "./transport.ts";
 interface Feed {
   names: Set<EventName>;
   controller: AbortController;
-  /** Settles once its first try has opened or failed. */
+  /** Settles once its first try has opened, failed or taken too long. */
   tried: Promise<void>;
 }
 
@@ -83,6 +83,8 @@ export class Subscriptions {
         queueMicrotask(() => {
           if (feed === this.#gathering) this.#gathering = undefined;
           this.#keepOpen(feed, markTried).finally(markTried);
+          // A proxy that holds a stream back must not hold up every other call.
+          pause(longestRetryMs, feed.controller.signal).then(markTried);
         });
       }),
     };
@@ -98,9 +100,8 @@ export class Subscriptions {
         failures = 0;
         markTried();
         this.#harmlessly(() => this.#onConnection?.("open"));
-        for await (const { event, data } of this.#transport.events(response, signal)) {
-          const told = revived(JSON.parse(data));
-          this.#emit(event, event === "turn.event" ? { ...told, event: revived(told.event) } : told);
+        for await (const { name, data } of this.#transport.events<{ event?: unknown }>(response, signal)) {
+          this.#emit(name, name === "turn.event" ? { ...data, event: revived(data.event) } : revived(data));
         }
         throw this.#transport.cutOff();
       } catch (thrown) {

@@ -45,7 +45,7 @@ export class Transport {
   async value<Value>(exchange: Exchange, signal: AbortSignal): Promise<Value> {
     const response = await this.open(exchange, signal);
     if (hasType(response, eventStream)) {
-      for await (const { data } of this.events(response, signal)) return JSON.parse(data);
+      for await (const { data } of this.events<Value>(response, signal)) return data;
       throw this.cutOff();
     }
     try {
@@ -63,7 +63,7 @@ export class Transport {
     const init = {
       method,
       body: body === undefined ? undefined : encode(body),
-      headers: await this.#headers(),
+      headers: await this.#headers(body !== undefined),
       signal,
     };
     // Not called as a method, which a browser's fetch refuses.
@@ -83,7 +83,7 @@ export class Transport {
   }
 
   /** Reads only as fast as it is read from. */
-  async *events(response: Response, signal: AbortSignal): AsyncGenerator<EventSourceMessage> {
+  async *events<Data>(response: Response, signal: AbortSignal): AsyncGenerator<{ name?: string; data: Data }> {
     const reader = response.body?.getReader();
     if (!reader) return;
     const decoder = new TextDecoder();
@@ -94,8 +94,9 @@ export class Transport {
         parser.feed(decoder.decode(read.value, { stream: true }));
         for (const event of arrived.splice(0)) {
           signal.throwIfAborted();
-          if (event.event === failureEvent) throw TroupeError.fromJSON(JSON.parse(event.data));
-          yield event;
+          const data = JSON.parse(event.data);
+          if (event.event === failureEvent) throw TroupeError.fromJSON(data);
+          yield { name: event.event, data };
         }
       }
     } catch (thrown) {
@@ -110,13 +111,13 @@ export class Transport {
     return new TroupeError("connection", message, { cause });
   }
 
-  async #headers(): Promise<Headers> {
+  async #headers(hasBody: boolean): Promise<Headers> {
     const { token, headers: own } = this.#options;
     const given = typeof own === "function" ? await own() : own;
     try {
       const headers = new Headers(given);
       if (token !== undefined) headers.set("authorization", `Bearer ${token}`);
-      headers.set("content-type", "application/json");
+      if (hasBody) headers.set("content-type", "application/json");
       headers.set("accept", `application/json, ${eventStream}`);
       return headers;
     } catch {

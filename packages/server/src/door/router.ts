@@ -11,7 +11,7 @@ export interface Destination {
   dispatch(call: Call): Promise<Response>;
 }
 
-const isUnder = (prefix: string, path: string) => path === prefix || path.startsWith(`${prefix}/`);
+const isUnder = (prefix: string, path: string) => path === prefix || (prefix !== "/" && path.startsWith(`${prefix}/`));
 
 /** Finds whose request it is before anything is checked, so that a refusal comes in that protocol's form. */
 export function createRouter(protocols: readonly Protocol[], basePath: string): (request: Request) => Destination {

@@ -1,0 +1,129 @@
+import { Ajv2020 } from "ajv/dist/2020.js";
+import { createTroupe } from "troupe";
+import { connect } from "troupe/client";
+import { createHandler } from "troupe/server";
+import { scriptedBackend, troupeConformance } from "troupe/testing";
+import { describe, expect, test } from "vitest";
+import { patience } from "../../test/raw-http.ts";
+import { served } from "../../test/served.ts";
+
+const echo = { ensembles: { echo: { agent: { backend: "echo" } } } };
+
+test("all that the conformance suite sends and gets fits the OpenAPI description, and uses every route", async () => {
+  const { url } = await served({});
+  const description = await (await fetch(`${url}/openapi.json`)).json();
+  const ajv = new Ajv2020({ strict: false }).addSchema(description, "api");
+  const routes = Object.entries(description.paths).flatMap(([path, methods]) =>
+    Object.entries(methods).map(([method, operation]) => ({
+      ...operation,
+      pattern: new RegExp(`^${method} ${path.replace(/{\w+}/g, "[^/]+")}$`, "i"),
+    })),
+  );
+  const [used, faults] = [new Set(), []];
+  function check({ operationId }, content, type, json) {
+    const validate = ajv.getSchema(`api${content[type].schema.$ref}`);
+    if (!validate(JSON.parse(json))) faults.push([operationId, json, ajv.errorsText(validate.errors)]);
+  }
+
+  const cases = troupeConformance(async (config) => {
+    const handler = createHandler(await createTroupe(config), { allowStart: true });
+    async function fetch(address, init) {
+      const route = routes.find(({ pattern }) => pattern.test(`${init.method} ${new URL(address).pathname}`));
+      const response = await handler(new Request(address, init));
+      const { content } = route.responses[response.ok ? response.status : "default"];
+      used.add(route.operationId);
+      if (response.ok && route.requestBody) check(route, route.requestBody.content, "application/json", init.body);
+      if (response.headers.get("content-type") === "text/event-stream") {
+        const checking = new TransformStream({
+          transform(chunk, out) {
+            const [, data] = /^data: (.*)/.exec(Buffer.from(chunk).toString()) ?? [];
+            if (data) check(route, content, "text/event-stream", data);
+            out.enqueue(chunk);
+          },
+        });
+        return new Response(response.body.pipeThrough(checking, { signal: init.signal }), response);
+      }
+      if (response.body) check(route, content, "application/json", await response.clone().text());
+      init.signal.throwIfAborted();
+      return response;
+    }
+    return connect("http://localhost", { fetch });
+  });
+  for (const { name, run } of cases) if (!name.includes("inline functions")) await run();
+  expect(faults).toEqual([]);
+  expect([...used].sort()).toEqual(routes.map(({ operationId }) => operationId).sort());
+});
+
+test.each([
+  ["POST", "/v1/ensembles/nope/stream", 404, /echo/],
+  ["GET", "/v1/ensembles/echo/ask", 405, /takes POST/],
+  ["GET", "/v1/ensembles/echo/nothing", 404, /openapi\.json/],
+  ["GET", "/v1/ensembles/%E0%A4%A", 404, /echo/],
+  ["GET", "/v1/ensembles/echo/history?limit=many", 400, /limit/],
+  ["GET", "/v1/ensembles/echo/history?limt=1", 400, /limt/],
+  ["POST", "/v1/ensembles/echo/ask?conversation=ann", 400, /in the body/],
+  ["GET", "/v1/events?names=everything", 400, /turn\.started/],
+])("%s %s gives %i", async (method, path, status, why) => {
+  const { url } = await served(echo);
+  const response = await fetch(url + path, { method, body: method === "POST" ? '{"prompt":"hi"}' : undefined });
+  expect([response.status, (await response.json()).error.message]).toEqual([status, expect.stringMatching(why)]);
+});
+
+test("a provider's refusal of the server's key is not the caller's 401", async () => {
+  const { post } = await served({ ensembles: { a: { agent: { backend: "script", replies: [{ error: "auth" }] } } } });
+  const response = await post("/v1/ensembles/a/ask", { prompt: "hi" });
+  expect([response.status, response.headers.get("x-should-retry")]).toEqual([502, "false"]);
+});
+
+describe("collecting loses nothing", () => {
+  test("when a client disconnects from a drain", async () => {
+    const backend = scriptedBackend(({ text }) => (text === "quick" ? text : undefined));
+    const { url, troupe, post } = await served({ ensembles: { a: { agent: { backend } } } });
+    const openCalls = async () => /open_calls (\d+)/.exec(await (await fetch(`${url}/metrics`)).text())[1];
+    await troupe.tell("a", "quick");
+    await troupe.tell("a", "slow");
+    const controller = new AbortController();
+    post("/v1/ensembles/a/drain", {}, { signal: controller.signal }).catch(() => {});
+    await expect.poll(openCalls, patience).toBe("2");
+    controller.abort();
+    await expect.poll(openCalls, patience).toBe("1");
+    backend.calls[1].respond("slow");
+    expect((await troupe.drain("a")).map(({ text }) => text)).toEqual(["quick", "slow"]);
+  });
+
+  test("when the connection breaks as the answer is sent, whoever collects next", async () => {
+    await using troupe = await createTroupe(echo);
+    const handler = createHandler(troupe, { authorize: ({ headers }) => ({ tenant: headers.get("x-user") }) });
+    async function collect(user, way, order = {}, signal = undefined) {
+      const init = { method: "POST", headers: { "x-user": user }, body: JSON.stringify(order), signal };
+      const request = new Request(`http://localhost/v1/ensembles/echo/${way}`, init);
+      return { request, items: (await (await handler(request)).json()).items };
+    }
+    const tell = (conversation) => troupe.forTenant("ann").tell("echo", conversation, { conversation });
+    const [work, home] = [await tell("work"), await tell("home")];
+    const controller = new AbortController();
+    const broken = await collect("ann", "drain", { receipt: "r" }, controller.signal);
+    controller.abort();
+    expect([broken.items.length, broken.request.signal.aborted]).toEqual([2, true]);
+
+    expect((await collect("bob", "drain", { lost: ["r"] })).items).toEqual([]);
+    expect((await collect("ann", "inbox", { conversation: "home" })).items).toMatchObject([{ token: home }]);
+    expect((await collect("ann", "drain", { lost: ["r"] })).items).toEqual([{ token: work, text: "echo: work" }]);
+    expect((await collect("ann", "drain", { lost: ["r"] })).items).toEqual([]);
+  });
+
+  test("when the answer is lost on its way, and the server cannot know", async () => {
+    const { url } = await served(echo);
+    let losses = 2;
+    const client = connect(url, {
+      async fetch(address, init) {
+        const response = await fetch(address, init);
+        if (!address.endsWith("/drain") || losses-- <= 0) return response;
+        throw new TypeError(`lost ${(await response.json()).items.length}`);
+      },
+    });
+    const token = await client.tell("echo", "hi");
+    for (const _ of [1, 2]) await expect(client.drain("echo")).rejects.toThrow(/lost 1/);
+    expect([await client.drain("echo"), await client.drain("echo")]).toEqual([[{ token, text: "echo: hi" }], []]);
+  });
+});
