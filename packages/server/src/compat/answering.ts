@@ -19,18 +19,24 @@ export type Piece = { text: string } | { note: string } | { answer: Answer };
 
 /** An accepted question. Read it once, as `whole` or as `pieces`. */
 export class Answering {
-  /** Tells the client which of its fields had no effect. */
-  readonly headers: Record<string, string>;
   readonly #events: AsyncIterable<StreamEvent>;
   readonly #stop: readonly string[];
+  readonly #ignored: () => string[];
   readonly #toolCalls: (ToolCall & { turn: number })[] = [];
   #reply: Reply | undefined;
 
-  constructor(events: AsyncIterable<StreamEvent>, stop: readonly string[], ignored: readonly string[]) {
+  constructor(events: AsyncIterable<StreamEvent>, stop: readonly string[], ignored: () => string[]) {
     this.#events = events;
     this.#stop = stop;
-    const named = ignored.filter((field) => /^[\w.-]{1,64}$/.test(field)).slice(0, 64);
-    this.headers = named.length > 0 ? { "x-troupe-ignored": named.join(", ") } : {};
+    this.#ignored = ignored;
+  }
+
+  /** Tells the client which of its fields had no effect. */
+  get headers(): Record<string, string> {
+    const named = this.#ignored()
+      .filter((field) => /^[\w.-]{1,64}$/.test(field))
+      .slice(0, 64);
+    return named.length > 0 ? { "x-troupe-ignored": named.join(", ") } : {};
   }
 
   async whole(): Promise<Answer> {

@@ -1,7 +1,8 @@
 import type { Approval, StreamEvent, Troupe } from "@troupe/core";
 import { type Failure, refusal } from "../failure.ts";
 
-export const defaultApprovalWaitMs = 60_000;
+/** Under the minute after which MCP clients and many proxies give up, so that the client hears why. */
+export const defaultApprovalWaitMs = 45_000;
 
 export function describeApproval({ id, agent, tool, needs }: Approval): string {
   const lacking = needs === "output" ? "its output from the caller" : "approval";
@@ -26,7 +27,8 @@ export async function* limitApprovalWait(
   try {
     for await (const event of events) {
       // A troupe that cannot be reached ends the stream by itself.
-      if (event.type === "approval") timers.push(setTimeout(() => giveUpOn(event.approval).catch(() => {}), waitMs));
+      if (event.type === "approval")
+        timers.push(setTimeout(() => giveUpOn(event.approval).catch(() => {}), waitMs).unref());
       yield event;
     }
   } catch (thrown) {
@@ -38,7 +40,7 @@ export async function* limitApprovalWait(
 
 function undecided(approval: Approval, waitMs: number): Failure {
   const outcome = `Nobody decided within ${waitMs / 1000} s, so the tool did not run and the request was cancelled.`;
-  const advice = "Decide through the server's own API while the call waits, or use tell, which waits longer.";
+  const advice = "Decide while the call waits, through the API of troupe serve or troupe.decide. A tell waits longer.";
   return refusal(422, "cancelled", `${describeApproval(approval)} ${outcome} ${advice}`, {
     reason: "approval_required",
   });

@@ -1,25 +1,34 @@
-import { listNames, type StreamEvent, TroupeError } from "@troupe/core";
+import { listNames, type Overrides, type StreamEvent, TroupeError } from "@troupe/core";
 import type { Call } from "../call.ts";
 import { refusal } from "../failure.ts";
 import { admit } from "../guard/guard.ts";
 import { Answering } from "./answering.ts";
 import { limitApprovalWait } from "./approvals.ts";
+import { underWay } from "./early-failure.ts";
 import { answersAlone } from "./ensembles.ts";
 import { type Question, type Setting, splitHistory } from "./question.ts";
 
 /** Submits a question. What is wrong with it rejects here, while a status can still say so. */
 export async function ask(call: Call, question: Question): Promise<Answering> {
+  const { ensemble, conversation, agent, output, stop = [], settings, unused } = question;
   try {
-    const given = question.settings.filter(({ value }) => value !== undefined && value !== null);
-    const { events, applied } = await submit(call, question, await applicable(call, question.ensemble, given));
-    const ignored = [
-      ...given.filter((setting) => !applied.includes(setting)).map(({ field }) => field),
-      ...question.unused,
-    ];
+    const given = settings.filter(({ value }) => value !== undefined && value !== null);
+    const applied = new Set(await applicable(call, ensemble, given));
+    const history = splitHistory(question.messages);
+    // Ahead of the tries, so that an attachment is fetched once.
+    const { prompt, options } = await admit(history.prompt, { messages: history.messages }, call.settings, call.signal);
+    const request = {
+      ...(conversation === undefined ? { ephemeral: true } : { conversation }),
+      messages: options.messages?.length ? options.messages : undefined,
+      agent,
+      output,
+    };
+    const events = withOverrides(applied, (overrides) => call.openStream(ensemble, prompt, { ...request, overrides }));
     const watched = limitApprovalWait(events, call.troupe, call.settings.approvalWaitMs);
-    return new Answering(cutOffAsReply(watched, call, question.ensemble), question.stop ?? [], ignored);
+    const ignored = () => [...given.filter((setting) => !applied.has(setting)).map(({ field }) => field), ...unused];
+    return new Answering(await underWay(cutOffAsReply(watched, call, ensemble)), stop, ignored);
   } catch (thrown) {
-    if (thrown instanceof TroupeError && thrown.code === "not_found") await assertExists(call, question.ensemble);
+    if (thrown instanceof TroupeError && thrown.code === "not_found") await assertExists(call, ensemble);
     throw thrown;
   }
 }
@@ -38,28 +47,22 @@ async function applicable({ settings, troupe }: Call, ensemble: string, given: S
   return unlimited.length === allowed.length || (await answersAlone(troupe, ensemble)) ? allowed : unlimited;
 }
 
-const refusedOverride = /^No member of ".*" lets a request override "(\w+)"/;
+const refusedOverride = /^No member of ".*" lets a request override "(\w+)"/s;
 
-/** The engine refuses an override that no member has before it does any work, so the request can be made again without. */
-async function submit(call: Call, { ensemble, messages, conversation, agent, output }: Question, settings: Setting[]) {
-  const split = splitHistory(messages);
-  // Ahead of the tries, so that an attachment is fetched once.
-  const { prompt, options } = await admit(split.prompt, { messages: split.messages }, call.settings, call.signal);
-  const request = {
-    ...(conversation === undefined ? { ephemeral: true } : { conversation }),
-    messages: options.messages?.length ? options.messages : undefined,
-    agent,
-    output,
-  };
-  for (let applied = settings; ; ) {
-    const pairs = applied.map(({ override, value }) => [override, value]);
-    const overrides = pairs.length > 0 ? Object.fromEntries(pairs) : undefined;
+/** The engine refuses an override that no member has before it does any work. That one leaves `applied` for the next try. */
+async function* withOverrides(
+  applied: Set<Setting>,
+  open: (overrides: Overrides | undefined) => Promise<AsyncIterable<StreamEvent>>,
+): AsyncGenerator<StreamEvent, void> {
+  for (;;) {
+    const pairs = [...applied].map(({ override, value }) => [override, value]);
     try {
-      return { events: await call.openStream(ensemble, prompt, { ...request, overrides }), applied };
+      return yield* await open(pairs.length > 0 ? Object.fromEntries(pairs) : undefined);
     } catch (thrown) {
-      const refused = thrown instanceof TroupeError && !thrown.partial && refusedOverride.exec(thrown.message)?.[1];
-      if (!applied.some(({ override }) => override === refused)) throw thrown;
-      applied = applied.filter(({ override }) => override !== refused);
+      const key = thrown instanceof TroupeError && !thrown.partial && refusedOverride.exec(thrown.message)?.[1];
+      const refused = [...applied].find(({ override }) => override === key);
+      if (!refused) throw thrown;
+      applied.delete(refused);
     }
   }
 }

@@ -7,7 +7,7 @@ export interface McpOptions {
   /** Default: the process's stdout, to which nothing else may then write. */
   output?: Writable;
   signal?: AbortSignal;
-  /** How long a call waits for someone to decide on a member's tool call. Default 60,000. */
+  /** How long a call waits for someone to decide on a member's tool call. Default 45,000. */
   approvalWaitMs?: number;
   /** The longest silence between progress notifications. Default 10,000. */
   keepAliveMs?: number;

@@ -1,6 +1,6 @@
 import type { Message } from "@troupe/core";
 import type { Call } from "../call.ts";
-import type { Answer, Answering } from "../compat/answering.ts";
+import type { Answer } from "../compat/answering.ts";
 import { ask, assertExists } from "../compat/ask.ts";
 import { ensembleNamed } from "../compat/ensembles.ts";
 import { readRequest } from "../compat/read-request.ts";
@@ -56,20 +56,19 @@ async function answer(call: Call, request: CommonRequest, { schema, messages, ca
   }
 
   const answering = await ask(call, { ensemble, messages, ...tuningOf(request, schema) });
-  const { headers } = answering;
   if (stream === false) {
     const whole = await answering.whole();
-    return Response.json(last(whole.text, whole), { headers });
+    return Response.json(last(whole.text, whole), { headers: answering.headers });
   }
-  async function* lines(from: Answering) {
-    for await (const piece of from.pieces()) {
+  async function* lines() {
+    for await (const piece of answering.pieces()) {
       if ("text" in piece) yield line(chunk(piece.text));
       else if ("answer" in piece) yield line(last("", piece.answer));
     }
   }
-  return call.stream(lines(answering), {
+  return call.stream(lines(), {
     contentType: "application/x-ndjson",
-    headers,
+    headers: answering.headers,
     // NDJSON has no comments, and clients complain of a blank line.
     keepAlive: line(chunk("")),
     onError: ({ message }) => line({ error: message }),

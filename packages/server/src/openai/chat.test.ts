@@ -1,7 +1,7 @@
 import { zodResponseFormat } from "openai/helpers/zod";
 import { TroupeError } from "troupe";
 import { scriptedBackend } from "troupe/testing";
-import { describe, expect, test } from "vitest";
+import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { z } from "zod";
 import { hasOpenApi, schemaProblems } from "../../../backends/test/provider/openapi.ts";
 import { fail, provider } from "../../../backends/test/provider/server.ts";
@@ -307,6 +307,20 @@ describe("a failure", () => {
     const failure = { status: 502, code: "auth", type: "server_error" };
     await expect(client.chat.completions.create({ model: "solo", messages: hi })).rejects.toMatchObject(failure);
     expect(upstream.requests).toHaveLength(1);
+  });
+
+  test("that comes at once has its status, even for a stream", async () => {
+    const backend = scriptedBackend(() => new TroupeError("rate_limited", "Slow down."));
+    const { url } = await servedToOpenai({ solo: { agent: { backend } } });
+    // With no timers, no slowness of this machine can make it come late.
+    vi.useFakeTimers({ toFake: ["setTimeout", "clearTimeout", "performance"] });
+    onTestFinished(() => vi.useRealTimers());
+    const asked = openaiClient(url, { maxRetries: 0 }).chat.completions.create({
+      model: "solo",
+      messages: hi,
+      stream: true,
+    });
+    await expect(asked).rejects.toMatchObject({ status: 429, code: "rate_limit_exceeded" });
   });
 
   test("has the code that OpenAI's clients know", async () => {

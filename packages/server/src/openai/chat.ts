@@ -20,11 +20,11 @@ export async function chatCompletion(call: Call): Promise<Response> {
   const request = await readRequest(call, chatSchema);
   const heading = { id: newId("chatcmpl").replace("_", "-"), created: secondsNow(), model: request.model };
   const answering = await ask(call, questionOf(request, await ensembleNamed(call.troupe, request.model)));
-  const { headers } = answering;
-  if (!request.stream) return Response.json(completionOf(heading, await answering.whole()), { headers });
+  if (!request.stream)
+    return Response.json(completionOf(heading, await answering.whole()), { headers: answering.headers });
   return call.stream(chunksOf(heading, answering, request.stream_options?.include_usage ?? false), {
     ...sse,
-    headers,
+    headers: answering.headers,
     onError: (failure) => sseEvent(errorBody(failure)),
   });
 }

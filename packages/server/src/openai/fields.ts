@@ -30,7 +30,10 @@ export const offersNoTools = z.refine<{ tools?: unknown[] | null; tool_choice?: 
 export const noFileId = unsupported("This server keeps no files. Send the bytes, as a data URL.");
 
 export const jsonSchemaFields = {
-  description: z.string().nullish(),
+  description: z
+    .string()
+    .nullish()
+    .transform((text) => text ?? undefined),
   schema: z.record(z.string(), z.unknown(), "expected a JSON Schema"),
 };
 

@@ -28,7 +28,7 @@ export function begunResponse(request: ResponseRequest) {
     max_output_tokens: request.max_output_tokens ?? null,
     top_p: null,
     tools: [],
-    tool_choice: request.tool_choice || "auto",
+    tool_choice: request.tool_choice === "none" ? "none" : "auto",
     parallel_tool_calls: true,
   };
 }

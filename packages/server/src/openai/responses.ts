@@ -87,8 +87,7 @@ async function respond(call: Call, locks: ConversationLocks): Promise<Response> 
     return response;
   }
 
-  const { headers } = answering;
-  if (!request.stream) return Response.json(await finish(await answering.whole()), { headers });
+  if (!request.stream) return Response.json(await finish(await answering.whole()), { headers: answering.headers });
 
   const events = new ResponseEvents(begun);
   async function* chunks() {
@@ -100,7 +99,7 @@ async function respond(call: Call, locks: ConversationLocks): Promise<Response> 
       throw thrown;
     }
   }
-  return call.stream(chunks(), { ...sse, headers, onError: (failure) => events.failure(failure) });
+  return call.stream(chunks(), { ...sse, headers: answering.headers, onError: (failure) => events.failure(failure) });
 }
 
 const digestOf = (text: string) => createHash("sha256").update(text).digest("base64");
