@@ -106,7 +106,7 @@ export class FrontDesk<Spec> implements HostedTroupe<Spec> {
     prompt: PromptInput,
     options?: RequestOptions<Output>,
   ): StreamFor<Output> {
-    const stream: StreamFor<OutputSpec> = new EventStream(
+    const stream: StreamFor<never> = new EventStream(
       async (sink) => void (await this.#submit(name, prompt, options, sink)),
     );
     return stream as StreamFor<Output>;
