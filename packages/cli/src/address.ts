@@ -1,4 +1,5 @@
-import { normalizeName } from "@troupe/core";
+import { listNames, normalizeName, type Troupe, TroupeError } from "@troupe/core";
+import { usageError } from "./exit-code.ts";
 
 /** Where a request goes. Typed as `NAME`, `NAME/AGENT`, `NAME#CONVERSATION` or `NAME/AGENT#CONVERSATION`. */
 export interface Address {
@@ -15,6 +16,31 @@ export function findAddress(typed: string, names: readonly string[]): Address | 
     if (match) return { name, agent: match[1], conversation: match[2] };
   }
   return undefined;
+}
+
+/** An address on the command line, where options may give its parts too. */
+export async function resolveAddress(
+  troupe: Troupe<never>,
+  typed: string,
+  options: Omit<Address, "name">,
+  { takesAgent = true } = {},
+): Promise<Address> {
+  const names = await troupe.list();
+  const address = findAddress(typed, names);
+  if (!address) throw unknownEnsemble(typed, names);
+  if (address.agent && !takesAgent) throw usageError(`This command takes no agent. Leave "${address.agent}" out.`);
+  const { agent = address.agent, conversation = address.conversation } = options;
+  return { name: address.name, agent, conversation };
+}
+
+/** `NAME#CONVERSATION`, where there is no list of names to go by. */
+export function splitConversation(typed: string): Address | undefined {
+  const [, name, conversation] = /^(.+?)#(.+)$/.exec(typed) ?? [];
+  return name === undefined ? undefined : { name, conversation };
+}
+
+export function unknownEnsemble(word: string, names: readonly string[]): TroupeError {
+  return new TroupeError("not_found", `There is no ensemble "${word}". There are: ${listNames(names)}.`);
 }
 
 export function formatAddress({ name, agent, conversation }: Address): string {

@@ -8,6 +8,8 @@ export interface Context {
   screen: Screen;
   /** Aborts when the process has to end. The command then closes what it opened, and returns or throws. */
   signal: AbortSignal;
+  /** For a service, which a signal ends as it should: with 0, and with `graceMs` more in which to do it. */
+  runUntilSignalled(graceMs: number): void;
 }
 
 /** How long a command that was told to end may take over it. */
@@ -21,12 +23,13 @@ export async function runProcess(command: (context: Context) => Promise<number>)
   const ending = new AbortController();
   let endedWith: number | undefined;
   let outputLost = false;
+  let graceMs: number | undefined;
 
   const end = (exitCode: number, why: string) => {
     if (ending.signal.aborted) return;
     endedWith = exitCode;
     ending.abort(new TroupeError("cancelled", why));
-    setTimeout(() => process.exit(exitCode), closingMs);
+    setTimeout(() => process.exit(exitCode || exitCodes.failed), closingMs + (graceMs ?? 0));
   };
 
   let firstSignalAt: number | undefined;
@@ -35,7 +38,7 @@ export async function runProcess(command: (context: Context) => Promise<number>)
       firstSignalAt ??= Date.now();
       // Under npm one Ctrl-C arrives twice, from the terminal and from npm. A later one is a person who insists.
       if (Date.now() - firstSignalAt > 1000) process.exit(codeOfSignal(name));
-      end(codeOfSignal(name), `Ended by ${name}.`);
+      end(graceMs === undefined ? codeOfSignal(name) : exitCodes.done, `Ended by ${name}.`);
     });
   }
 
@@ -58,11 +61,14 @@ export async function runProcess(command: (context: Context) => Promise<number>)
     end(exitCodes.failed, "It could not finish.");
   });
 
-  const exitCode = await command({ screen, signal: ending.signal }).then(
+  const runUntilSignalled = (ms: number) => {
+    graceMs = ms;
+  };
+  const exitCode = await command({ screen, signal: ending.signal, runUntilSignalled }).then(
     // A reader that left early, as head does, is no failure of work that was already done.
     (code) => (endedWith === codeOfSignal("SIGPIPE") ? code : (endedWith ?? code)),
     (thrown) => {
-      if (endedWith !== undefined) return endedWith;
+      if (endedWith) return endedWith;
       screen.fail(thrown);
       return isUsageError(thrown) ? exitCodes.usage : exitCodes.failed;
     },

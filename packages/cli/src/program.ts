@@ -2,22 +2,29 @@ import { Command, CommanderError, Option } from "commander";
 import manifest from "../../../package.json" with { type: "json" };
 import { exitCodes } from "./exit-code.ts";
 import type { Context } from "./lifetime.ts";
+import { ageInDays, collect, notEmpty, numberFrom, shared } from "./options.ts";
 
 const examples = `
 Examples:
-  troupe                                    open the REPL
-  troupe ask echo hello                     ask once
-  git diff | troupe ask review --json       take the prompt from standard input
-  printf 'tell echo a\\ndrain echo' | troupe  run REPL commands from a pipe
+  troupe                                      open the REPL
+  troupe ask echo hello                       ask once
+  git diff | troupe ask review --json         take the prompt from standard input
+  troupe batch qa prompts.txt --out a.jsonl   ask every line, and go on after a crash
+  printf 'tell echo a\\ndrain echo' | troupe   run REPL commands from a pipe
 
 Exit codes: 0 done, 1 a request failed, 2 bad usage or config.`;
 
-const config = new Option(
-  "-c, --config <file>",
-  "the config (default: TROUPE_CONFIG, or troupe.yaml here or in config/)",
-);
+const { config, url, store, noStore, attach, agent, conversation } = shared;
+const promptHelp = "read from standard input if not given; put -- before one that starts with a dash";
+const seconds = numberFrom(0, 86_400);
 
-const collect = (value: string, earlier: string[] = []) => [...earlier, value];
+/** Declares a command. What `load` gives gets its arguments, its options and the context, and may give an exit code. */
+type Declare = (
+  usage: string,
+  description: string,
+  load: () => Promise<(...args: never[]) => Promise<unknown>>,
+  options?: Option[],
+) => Command;
 
 /** Each command is a file of its own, loaded when it runs, so that none pays for another's imports. */
 export async function runProgram(argv: string[], context: Context): Promise<number> {
@@ -25,80 +32,154 @@ export async function runProgram(argv: string[], context: Context): Promise<numb
   const program = new Command("troupe")
     .description("Ensembles of LLM agents that you address by name. With no command, opens the REPL.")
     .version(manifest.version, "-v, --version")
-    .addOption(config)
     // Or a prompt's "grep -v" would print the version.
     .enablePositionalOptions()
     .showHelpAfterError("Run troupe --help to see the commands and their options.")
     .addHelpText("after", examples)
     .exitOverride();
+  for (const option of [config, url, store, noStore]) program.addOption(option);
 
-  program
-    .command("ask")
-    .description("ask an ensemble once, and print its answer")
-    .argument("<name>", "the ensemble")
-    .argument("[prompt...]", "read from standard input if not given; put -- before one that starts with a dash")
-    .option("--json", "print the whole reply as JSON")
-    .option("--attach <file>", "send an image, a PDF, a text file or a URL along (repeatable)", collect)
-    .option("--agent <name>", "the switchboard agent to ask")
-    .option("--conversation <id>", "the conversation to ask in (default: a throwaway one)")
-    .option("-q, --quiet", "show no progress")
-    .action(async (name, words, _, command) => {
-      const { ask } = await import("./commands/ask.ts");
-      await ask(name, words, command.optsWithGlobals(), context);
+  const declare: Declare = (usage, description, load, options = []) => {
+    const command = program.command(usage).description(description);
+    for (const option of [...options, config]) command.addOption(option);
+    return command.action(async () => {
+      refuseMisplaced(program, command);
+      const given = [...command.processedArgs, command.optsWithGlobals(), context];
+      const result: unknown = await Reflect.apply(await load(), undefined, given);
+      if (typeof result === "number") exitCode = result;
     });
-
-  program
-    .command("list")
-    .description("list the ensembles")
-    .option("--json", "print them as JSON")
-    .action(async (_, command) => {
-      const { list } = await import("./commands/list.ts");
-      await list(command.optsWithGlobals(), context);
-    });
-
-  program
-    .command("check")
-    .description("check the config, and say which ensembles cannot run here and why")
-    .action(async (_, command) => {
-      const { check } = await import("./commands/check.ts");
-      await check(command.optsWithGlobals(), context);
-    });
-
-  program
-    .command("init")
-    .description("write a starter config that works offline")
-    .action(async (_, command) => {
-      const { init } = await import("./commands/init.ts");
-      await init(command.optsWithGlobals(), context);
-    });
-
-  program
-    .command("models")
-    .description("list the models that a provider offers")
-    .argument("<provider>", "a preset such as openai or ollama, or one of the config's providers")
-    .argument("[match]", "list only the ids that contain this")
-    .action(async (provider, match, _, command) => {
-      const { models } = await import("./commands/models.ts");
-      await models(provider, match, command.optsWithGlobals(), context);
-    });
-
-  program
-    .command("repl")
-    .description("open the REPL, or run its commands from standard input")
-    .action(async (_, command) => {
-      const { repl } = await import("./commands/repl.ts");
-      exitCode = await repl(command.optsWithGlobals(), context);
-    });
-
-  for (const command of program.commands) command.addOption(config);
+  };
+  declareAsking(declare);
+  declareProject(declare);
+  declareServing(declare);
+  declareOnServer(declare);
 
   try {
     // Not commander's default command, which would take a misspelt command for an argument and suggest nothing.
     const { operands, unknown } = program.parseOptions(argv);
-    await program.parseAsync(operands.length + unknown.length === 0 ? ["repl", ...argv] : argv, { from: "user" });
+    await program.parseAsync(operands.length + unknown.length === 0 ? [...argv, "repl"] : argv, { from: "user" });
     return exitCode;
   } catch (thrown) {
     if (!(thrown instanceof CommanderError)) throw thrown;
     return thrown.exitCode === 0 ? exitCodes.done : exitCodes.usage;
   }
+}
+
+/** The options before a command's word are the REPL's. Another command must not ignore those that it lacks. */
+function refuseMisplaced(program: Command, command: Command): void {
+  for (const [name, value] of Object.entries(program.opts())) {
+    const flag = value === false ? `--no-${name}` : `--${name}`;
+    if (!command.options.some(({ long }) => long === flag)) command.error(`error: ${command.name()} takes no ${flag}`);
+  }
+}
+
+function declareAsking(declare: Declare): void {
+  declare("ask", "ask an ensemble once, and print its answer", async () => (await import("./commands/ask.ts")).ask, [
+    new Option("--json", "print the whole reply as JSON"),
+    ...[attach, agent, conversation("a throwaway one")],
+    new Option("--record <file>", "save what every member was asked and answered").argParser(notEmpty),
+    new Option("--replay <file>", "answer from a recording, with no model").argParser(notEmpty).conflicts("record"),
+    new Option("-q, --quiet", "show no progress"),
+    ...[url, store, noStore],
+  ])
+    .argument("<name>", "the ensemble")
+    .argument("[prompt...]", promptHelp);
+
+  const batch = async () => (await import("./commands/batch.ts")).batch;
+  declare("batch", "ask every line of a file, and write JSON Lines in the same order", batch, [
+    new Option("-o, --out <file>", "where the results go (default: standard output)").argParser(notEmpty),
+    new Option("--format <format>", "how to read the input (default: as it looks)").choices(["lines", "jsonl"]),
+    new Option("--concurrency <n>", "lines under way at once (default: what fills the ensemble, or 8)").argParser(
+      numberFrom(1, 10_000, { whole: true }),
+    ),
+    new Option("--retry-failed", "ask again every line that failed in an earlier run"),
+    new Option("--restart", "forget an earlier run, and ask every line").conflicts("retryFailed"),
+    new Option("-q, --quiet", "show no progress"),
+    ...[url, store, noStore],
+  ])
+    .argument("<name>", "the ensemble")
+    .argument("<file>", "one prompt a line, or JSON Lines with prompt and id; - for standard input");
+
+  const repl = async () => (await import("./commands/repl.ts")).repl;
+  declare("repl", "open the REPL, or run its commands from standard input", repl, [url, store, noStore]);
+}
+
+function declareProject(declare: Declare): void {
+  const list = async () => (await import("./commands/list.ts")).list;
+  declare("list", "list the ensembles", list, [new Option("--json", "print them as JSON"), url]);
+
+  const check = async () => (await import("./commands/check.ts")).check;
+  declare("check", "check the config, and say which ensembles cannot run here and why", check);
+
+  declare("init", "write a starter config that works offline", async () => (await import("./commands/init.ts")).init);
+
+  declare("models", "list the models that a provider offers", async () => (await import("./commands/models.ts")).models)
+    .argument("<provider>", "a preset such as openai or ollama, or one of the config's providers")
+    .argument("[match]", "list only the ids that contain this");
+
+  const history = async () => (await import("./commands/history.ts")).history;
+  declare("history <name>", "print a stored conversation's requests, tool calls and replies", history, [
+    new Option("--json", "print them as JSON Lines"),
+    ...[conversation("default"), url, store],
+  ]);
+
+  declare("prune", "delete what is old from the store", async () => (await import("./commands/prune.ts")).prune, [
+    new Option("--older-than <age>", "such as 12h, 30d or 2w (default: store.retentionDays)").argParser(ageInDays),
+    new Option("--uncollected", "also the results of tells that nobody has collected"),
+    new Option("--conversations", "also idle conversations, with what their agents remember"),
+    store,
+  ]);
+}
+
+function declareServing(declare: Declare): void {
+  const serve = async () => (await import("./commands/serve.ts")).serve;
+  declare("serve", "serve the ensembles over HTTP, and print the URL", serve, [
+    new Option("--port <port>", "0 picks a free one").default(4747).argParser(numberFrom(0, 65_535, { whole: true })),
+    new Option("--host <host>", "any but a loopback address needs TROUPE_TOKEN").default("127.0.0.1"),
+    new Option("--store <path>", "the store (default: the config's, or .troupe/troupe.db)").argParser(notEmpty),
+    noStore,
+    new Option("--grace <seconds>", "how long open requests get at shutdown").default(8).argParser(seconds),
+    new Option("--allow-start", "let callers start and stop ensembles"),
+    new Option("--allow-host <name>", "answer to this host name too (repeatable)").argParser(collect),
+    new Option("--allow-origin <origin>", "let this web origin call (repeatable)").argParser(collect),
+    new Option("--allow-override <option>", "let callers override just these (repeatable)").argParser(collect),
+    new Option("--attachment-urls <how>", "what to do with URLs (default: refuse)").choices([
+      "refuse",
+      "pass",
+      "fetch",
+    ]),
+    new Option("--max-body <megabytes>", "the largest request (default: 32)").argParser(numberFrom(0.001, 500)),
+    new Option("-q, --quiet", "write no log"),
+  ]);
+
+  const mcp = async () => (await import("./commands/mcp.ts")).mcp;
+  declare("mcp", "serve the ensembles as MCP tools on standard input and output", mcp, [url, store, noStore]);
+}
+
+function declareOnServer(declare: Declare): void {
+  const load = (name: "tell" | "poll" | "drain" | "status" | "cancel") => async () =>
+    (await import("./commands/on-server.ts"))[name];
+  const json = new Option("--json", "print JSON");
+  const group = "Commands for a running server (--url or TROUPE_URL):";
+  const commands = [
+    declare("tell", "ask in the background, and print the token", load("tell"), [
+      ...[attach, agent, conversation("default")],
+      new Option("--key <key>", "an idempotency key: the same one gives the same token").argParser(notEmpty),
+      url,
+    ])
+      .argument("<name>", "the ensemble")
+      .argument("[prompt...]", promptHelp),
+    declare("poll <name> <token>", "print a tell's answer, or pending", load("poll"), [json, url]),
+    declare("drain <name>", "wait for all tells, and collect them in the order told", load("drain"), [
+      new Option("--timeout <seconds>", "collect those that have finished by then").argParser(seconds),
+      ...[conversation("all"), json, url],
+    ]),
+    declare("status [name]", "show what is running, and what has been spent", load("status"), [
+      conversation("all"),
+      json,
+      url,
+    ]),
+    declare("cancel <name> <token>", "cancel a request", load("cancel"), [url]),
+  ];
+  for (const command of commands) command.helpGroup(group);
 }

@@ -3,7 +3,7 @@ import { existsSync, mkdirSync, mkdtempSync, realpathSync, rmSync, writeFileSync
 import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
-import { onTestFinished } from "vitest";
+import { onTestFinished, vi } from "vitest";
 
 /** `npm test` builds it first. */
 export const cli = fileURLToPath(new URL("../../../dist/cli.js", import.meta.url));
@@ -49,3 +49,13 @@ export function troupe(args, { input = "", ...options } = {}) {
 }
 
 export const patiently = { timeout: 45_000, interval: 20 };
+
+export const jsonLines = (text) => text.split("\n").flatMap((line) => (line ? [JSON.parse(line)] : []));
+
+/** Starts `troupe serve` on a free port, and gives its URL too. */
+export async function serving(args, options) {
+  const server = launch(["serve", "--port", "0", ...args], options);
+  await vi.waitUntil(() => server.seen.stdout.endsWith("\n") || server.child.exitCode !== null, patiently);
+  if (server.child.exitCode !== null) throw new Error(server.seen.stderr);
+  return { ...server, url: server.seen.stdout.trim() };
+}

@@ -8,6 +8,8 @@ export interface CheckedEnsemble {
   name: string;
   strategy: string;
   description?: string;
+  /** How many requests it runs at once, if that is limited. */
+  maxRunning?: number;
   /** Why it cannot work on this machine, such as a missing key or program. That is no fault of the config. */
   unavailable?: string;
 }
@@ -17,14 +19,15 @@ export async function checkConfig(
   config: Config,
   { env }: Pick<TroupeOptions, "env"> = {},
 ): Promise<CheckedEnsemble[]> {
-  const { ensembles, close } = await defineAll(config, env ?? environmentOf(config));
+  const { ensembles, limits, close } = await defineAll(config, env ?? environmentOf(config));
   try {
     const byName = new Map(ensembles.map((definition) => [definition.name, definition]));
     const reasons = new Map(await Promise.all(ensembles.map(async (one) => [one, await whyUnavailable(one)] as const)));
     return ensembles
       .toSorted((a, b) => compareNames(a.name, b.name))
       .map((definition) => {
-        const { name, strategy, description } = definition;
+        const { name, strategy, plan, description } = definition;
+        const maxRunning = definition.limits?.maxRunning ?? limits?.maxRunning ?? strategy.maxRunning?.(plan);
         const reason = reachOf(definition, (below) => byName.get(below))
           .map((below) => reasons.get(below))
           .find(Boolean);
@@ -32,6 +35,7 @@ export async function checkConfig(
           name,
           strategy: strategy.name,
           ...(description !== undefined && { description }),
+          ...(maxRunning !== undefined && { maxRunning }),
           ...(reason && { unavailable: reason.message }),
         };
       });

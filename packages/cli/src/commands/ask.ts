@@ -1,60 +1,83 @@
-import { addAbortSignal } from "node:stream";
 import type { Reply } from "@troupe/core";
-import { decodeText } from "@troupe/troupe";
-import { findAddress } from "../address.ts";
+import type { Troupe } from "@troupe/troupe";
 import { Approver, type AskPerson } from "../approver.ts";
-import { promptWith, readAttachment } from "../attachment.ts";
+import { isUsageError, usageError } from "../exit-code.ts";
 import { follow } from "../follow.ts";
+import { type HostOptions, serverUrl, withOwnTroupe, withServer } from "../host.ts";
 import type { Context } from "../lifetime.ts";
 import { LogView } from "../output/log-view.ts";
 import { exactJson } from "../output/plain-text.ts";
 import { showFooter, showSpentOn, warnIfCut } from "../output/view.ts";
-import { type ProjectOptions, withTroupe } from "../project.ts";
-import { readAll } from "../read-input.ts";
+import { loadProject } from "../project.ts";
+import { type QuestionOptions, readQuestion } from "../question.ts";
+import type { Tape } from "../tape.ts";
 
-interface AskOptions extends ProjectOptions {
+interface AskOptions extends HostOptions, QuestionOptions {
   json?: boolean;
   quiet?: boolean;
-  attach?: string[];
-  agent?: string;
-  conversation?: string;
+  record?: string;
+  replay?: string;
 }
 
-export function ask(typedName: string, words: string[], options: AskOptions, context: Context): Promise<void> {
+export async function ask(typedName: string, words: string[], options: AskOptions, context: Context): Promise<void> {
+  const tape = await tapeFor(options);
+  const run = (troupe: Troupe) => askOnce(troupe, typedName, words, options, context, tape);
+  const url = tape ? undefined : await serverUrl(options, context);
+  if (url !== undefined) return withServer(url, context, run);
+
+  const project = await loadProject(options, context);
+  const namesConversation =
+    options.conversation !== undefined ||
+    (typedName.includes("#") && !Object.hasOwn(Object(project.config.ensembles), typedName));
+  if (!namesConversation && typeof options.store === "string")
+    throw usageError("A throwaway ask keeps nothing. Give --conversation, or leave --store out.");
+  const store = namesConversation && options.replay === undefined ? options.store : false;
+  if (tape && (store ?? project.config.store))
+    throw usageError("A recording cannot hold what a stored conversation remembers. Add --no-store.");
+  return withOwnTroupe(project, { store, lazy: true, wrapBackend: tape?.wrapBackend }, context, run);
+}
+
+async function tapeFor({ record, replay, url }: AskOptions): Promise<Tape | undefined> {
+  if (url !== undefined && (record ?? replay) !== undefined)
+    throw usageError("--record and --replay run the ensemble here, so they cannot go with --url.");
+  if (record !== undefined) return (await import("../tape.ts")).recordTo(record);
+  return replay === undefined ? undefined : (await import("../tape.ts")).replayFrom(replay);
+}
+
+async function askOnce(
+  troupe: Troupe,
+  typedName: string,
+  words: string[],
+  options: AskOptions,
+  context: Context,
+  tape: Tape | undefined,
+): Promise<void> {
   const { screen, signal } = context;
-  return withTroupe({ ...options, lazy: true }, context, async (troupe) => {
-    const address = findAddress(typedName, await troupe.list()) ?? { name: typedName };
-    const { name } = address;
-    const { agent = address.agent, conversation = address.conversation, json, quiet } = options;
-    // Fails on an unknown name now, before anyone types a prompt for it.
-    await troupe.status(name);
-    const attachments = await Promise.all((options.attach ?? []).map(readAttachment));
-    const text = words.length === 0 || words.join() === "-" ? await readPrompt(context) : words.join(" ");
+  const { json, quiet } = options;
+  const { name, agent, conversation, prompt } = await readQuestion(troupe, typedName, words, options, context);
+  const isLive = screen.isLive && !json && !quiet;
+  const view = isLive
+    ? new (await import("../output/live-view.ts")).LiveView(screen, name)
+    : new LogView(screen, name, { quiet });
+  const place = conversation === undefined ? { ephemeral: true } : { conversation };
+  const events = troupe.stream(name, prompt, { ...place, agent, signal });
+  const hasPerson = process.stdin.isTTY && process.stderr.isTTY && !process.stdin.readableEnded;
+  const approver = new Approver(troupe, screen, hasPerson ? askAtTerminal : undefined);
+  const finishTape = () => {
+    const remark = tape?.finish();
+    if (remark && !quiet) screen.note(remark);
+  };
 
-    const isLive = screen.isLive && !json && !quiet;
-    const view = isLive
-      ? new (await import("../output/live-view.ts")).LiveView(screen, name)
-      : new LogView(screen, name, { quiet });
-    const place = conversation === undefined ? { ephemeral: true } : { conversation };
-    const events = troupe.stream(name, promptWith(text, attachments), { ...place, agent, signal });
-    const hasPerson = process.stdin.isTTY && process.stderr.isTTY && !process.stdin.readableEnded;
-    const approver = new Approver(troupe, screen, hasPerson ? askAtTerminal : undefined);
-
-    const reply: Reply = await follow(events, view, approver).catch((thrown) => {
-      if (!quiet) showSpentOn(screen, thrown);
-      throw thrown;
-    });
-    if (json) screen.print(exactJson(reply, 2));
-    else view.answer(reply);
-    warnIfCut(screen, reply);
-    if (!quiet) showFooter(screen, reply);
+  const reply: Reply = await follow(events, view, approver).catch((thrown) => {
+    if (!quiet) showSpentOn(screen, thrown);
+    if (!isUsageError(thrown)) finishTape();
+    throw thrown;
   });
-}
-
-async function readPrompt({ screen, signal }: Context): Promise<string> {
-  if (process.stdin.isTTY) screen.note("Type the prompt, then Ctrl-D on a line of its own.");
-  const bytes = await readAll(addAbortSignal(signal, process.stdin), "Standard input");
-  return decodeText(bytes, "standard input").replaceAll("\r\n", "\n").replace(/\n$/, "");
+  finishTape();
+  if (json) screen.print(exactJson(reply, 2));
+  else view.answer(reply);
+  warnIfCut(screen, reply);
+  if (!quiet) showFooter(screen, reply);
 }
 
 const askAtTerminal: AskPerson = async (question, signal) => {

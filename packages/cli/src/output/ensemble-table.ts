@@ -1,3 +1,5 @@
+import type { Status, Troupe } from "@troupe/core";
+import { formatSpending } from "./figures.ts";
 import type { Screen } from "./screen.ts";
 
 export interface EnsembleRow {
@@ -15,6 +17,40 @@ export function showEnsembles(screen: Screen, ensembles: readonly EnsembleRow[])
       name,
       strategy,
       unavailable ? `unavailable: ${unavailable}` : description,
+    ]),
+  );
+}
+
+export async function statusesOf(troupe: Troupe<never>): Promise<Status[]> {
+  return Promise.all((await troupe.list()).map((name) => troupe.status(name)));
+}
+
+export function rowOfStatus({ name, strategy, description, phase, reason }: Status): EnsembleRow {
+  return { name, strategy, description, unavailable: phase === "unavailable" ? reason : undefined };
+}
+
+export function showStatuses(screen: Screen, statuses: readonly Status[]): void {
+  screen.table(
+    statuses.map((one) => [
+      one.name,
+      one.strategy,
+      one.phase,
+      `${one.running} running, ${one.queued} queued`,
+      formatSpending(one),
+    ]),
+  );
+}
+
+export function showStatus(screen: Screen, status: Status): void {
+  showStatuses(screen, [status]);
+  if (status.reason) screen.print(status.reason);
+  if (status.expired > 0) screen.print(`Results that expired uncollected: ${status.expired}`);
+  screen.table(
+    status.agents.map(({ name, backend, ensemble, phase, queued }) => [
+      `- ${name}`,
+      ensemble ? `${backend} ${ensemble}` : backend,
+      phase,
+      queued > 0 ? `${queued} in its mailbox` : "",
     ]),
   );
 }

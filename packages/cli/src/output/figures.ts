@@ -1,9 +1,9 @@
 import type { Cost, PartialWork, Usage } from "@troupe/core";
 
-export const counted = (count: number, noun: string) => `${count} ${noun}${count === 1 ? "" : "s"}`;
+export const counted = (count: number, noun: string) => `${grouped(count)} ${noun}${count === 1 ? "" : "s"}`;
 
 /** By hand: Intl takes longer to load than a short request takes to run. */
-const grouped = (count: number) => String(count).replace(/\B(?=(\d{3})+$)/g, ",");
+export const grouped = (count: number) => String(count).replace(/\B(?=(\d{3})+$)/g, ",");
 
 export function formatSpending({ usage, cost }: { usage: Usage; cost: Cost | null }): string {
   const { inputTokens, outputTokens, cachedInputTokens, reasoningTokens } = usage;
@@ -18,7 +18,7 @@ export function formatFooter(work: PartialWork & { durationMs?: number }): strin
   return [...turns, formatSpending(work), ...time].join(" · ");
 }
 
-function formatCost(cost: Cost | null): string {
+export function formatCost(cost: Cost | null): string {
   if (cost === null) return "cost unknown";
   const dollars = Number(cost.total);
   if (dollars === 0) return "$0";
@@ -27,8 +27,9 @@ function formatCost(cost: Cost | null): string {
   return `$${dollars.toFixed(decimals).replace(/(?<=\.\d\d+?)0+$/, "")}`;
 }
 
-function formatDuration(ms: number): string {
+export function formatDuration(ms: number): string {
   if (ms < 1000) return `${Math.round(ms)} ms`;
   if (ms < 60_000) return `${(ms / 1000).toFixed(1)} s`;
+  if (ms >= 3_600_000) return `${Math.floor(ms / 3_600_000)} h ${Math.floor((ms % 3_600_000) / 60_000)} min`;
   return `${Math.floor(ms / 60_000)} min ${Math.floor((ms % 60_000) / 1000)} s`;
 }

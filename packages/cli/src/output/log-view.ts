@@ -1,4 +1,5 @@
 import type { MemberEvent, Reply } from "@troupe/core";
+import { preview } from "./plain-text.ts";
 import type { Screen } from "./screen.ts";
 import { describeToolEvent, type View } from "./view.ts";
 
@@ -22,7 +23,8 @@ export class LogView implements View {
     if (this.#finished) this.#screen.note(this.#finished);
     this.#finished = undefined;
     if (event.type === "result") this.#finished = `${event.agent}: done`;
-    if (event.type === "error") this.#finished = `${event.agent}: ${event.error.code}: ${event.error.message}`;
+    if (event.type === "error")
+      this.#finished = `${event.agent}: ${event.error.code}: ${preview(event.error.message, 200)}`;
     if (event.type === "tool_use" || event.type === "tool_result") {
       this.#screen.note(`${event.agent}: ${describeToolEvent(event)}`);
     }

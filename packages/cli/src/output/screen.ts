@@ -1,8 +1,9 @@
+import { once } from "node:events";
 import { inspect, styleText } from "node:util";
 import { messageOf, TroupeError } from "@troupe/core";
 import { isUsageError } from "../exit-code.ts";
 import { layOut } from "./columns.ts";
-import { oneLine, plainText } from "./plain-text.ts";
+import { exactJson, oneLine, plainText } from "./plain-text.ts";
 import { startSpinner } from "./spinner.ts";
 
 type Style = Parameters<typeof styleText>[0];
@@ -36,6 +37,10 @@ export class Screen {
     return this.#decorated && this.#results.isTTY === true && this.#remarks.isTTY === true;
   }
 
+  get canSpin(): boolean {
+    return this.#decorated && canDraw(this.#remarks);
+  }
+
   /** For a session at a terminal, where remarks are part of the dialogue. */
   useOneStream(): void {
     this.#remarks = this.#results;
@@ -51,6 +56,12 @@ export class Screen {
     this.#line(this.#results, plainText(text));
   }
 
+  /** Waits for a slow reader, so that results do not pile up in memory. */
+  async drained(signal: AbortSignal): Promise<void> {
+    signal.throwIfAborted();
+    if (this.#results.writableNeedDrain) await once(this.#results, "drain", { signal });
+  }
+
   /** Results in columns. */
   table(rows: readonly (readonly string[])[]): void {
     const cells = rows.map((row) => row.map(oneLine));
@@ -61,6 +72,11 @@ export class Screen {
 
   note(text: string): void {
     this.#remark("dim", text);
+  }
+
+  /** A line of JSON, for a program that reads standard error. */
+  log(entry: object): void {
+    this.#line(this.#remarks, exactJson(entry));
   }
 
   /** Something that a person should not miss. */
@@ -103,9 +119,7 @@ export class Screen {
 
   /** Shows what is being waited for, whenever nothing else is being written. Returns the function that ends it. */
   spin(describe: () => string): () => void {
-    return this.#decorated && canDraw(this.#remarks)
-      ? startSpinner(describe, (line) => this.#drawStatus(line))
-      : () => {};
+    return this.canSpin ? startSpinner(describe, (line) => this.#drawStatus(line)) : () => {};
   }
 
   /** Keeps all output back, for as long as a question is up. Returns the function that lets it through. */

@@ -11,10 +11,16 @@ export class ApprovalWatch {
   onWaiting: (notice: string) => void = () => {};
   readonly #session: Session;
   readonly #hasPerson: boolean;
-  readonly #timer = setInterval(() => void this.#look().catch(() => {}), pollMs).unref();
+  readonly #timer: NodeJS.Timeout = setTimeout(async () => {
+    await this.#look().catch(() => {});
+    // From the end of one look, so that they cannot pile up on a slow server. A cleared timer stays cleared.
+    this.#timer.refresh();
+  }, pollMs).unref();
   /** Short numbers to type. None is used twice, so that a stale one cannot approve another call. */
   readonly #numbers = new Map<string, number>();
   #count = 0;
+  /** A call that is seen only once may be that of our own ask, which its stream is about to report. */
+  #lastSeen = new Set<string>();
   #blocked: { on: Address; signal: AbortSignal } | undefined;
 
   constructor(session: Session, hasPerson: boolean) {
@@ -40,18 +46,25 @@ export class ApprovalWatch {
   }
 
   close(): void {
-    clearInterval(this.#timer);
+    clearTimeout(this.#timer);
   }
 
   async #look(): Promise<void> {
-    const { approver, tells } = this.#session;
-    for (const approval of await this.#fetch()) {
+    const { approver, tells, host, screen } = this.#session;
+    const approvals = await this.#fetch();
+    const earlier = this.#lastSeen;
+    this.#lastSeen = new Set(approvals.map(({ id }) => id));
+    for (const approval of approvals) {
       const blocked = this.#blocked;
       const isOurs = tells.isUnseen(approval.token);
       const isInTheWay =
         blocked?.on.name === approval.ensemble &&
         (isOurs || approval.conversation === (blocked.on.conversation ?? "default"));
-      if (blocked && isInTheWay) approver.take(approval, blocked.signal);
+      // On a server, the calls of other people's requests are theirs to decide, and not a script's to deny.
+      const mayDecide = isOurs || this.#hasPerson || host.kind !== "server";
+      if (blocked && isInTheWay && mayDecide) approver.take(approval, blocked.signal);
+      else if (blocked && isInTheWay && earlier.has(approval.id))
+        screen.warn(`${approval.ensemble} ${approval.token} waits for someone to decide on ${describeCall(approval)}`);
       else if (!this.#hasPerson && isOurs) approver.take(approval, new AbortController().signal);
       else if (!blocked && !this.#numbers.has(approval.id)) {
         const number = this.#numberOf(approval);

@@ -1,7 +1,10 @@
+import { abortable } from "@troupe/core";
 import { findAddress } from "../address.ts";
 import { commands, findCommand } from "./commands/index.ts";
 import type { Session } from "./session.ts";
 import { quoted, splitWord } from "./words.ts";
+
+const patienceMs = 2000;
 
 /** Tab completion. It works from a snapshot, because keys that follow a Tab cannot wait for a remote troupe. */
 export class Completer {
@@ -15,8 +18,11 @@ export class Completer {
   }
 
   static async of(session: Session): Promise<Completer> {
-    session.names = await session.troupe.list();
-    const statuses = await Promise.all(session.names.map((name) => session.troupe.status(name).catch(() => undefined)));
+    // The prompt comes back even if the server does not answer.
+    const signal = AbortSignal.timeout(patienceMs);
+    await session.refreshNames(signal);
+    const asked = Promise.all(session.names.map((name) => session.troupe.status(name).catch(() => undefined)));
+    const statuses = await abortable(asked, signal).catch(() => []);
     const lines = statuses.flatMap((status) =>
       status?.strategy === "switchboard" ? status.agents.map((agent) => `${status.name}/${agent.name}`) : [],
     );

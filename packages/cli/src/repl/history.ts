@@ -1,7 +1,7 @@
 import { appendFileSync, chmodSync, existsSync, mkdirSync, readFileSync, statSync, writeFileSync } from "node:fs";
-import { homedir } from "node:os";
 import { dirname, join } from "node:path";
 import { messageOf } from "@troupe/core";
+import { stateFolder } from "../state-folder.ts";
 
 const maxEntries = 1000;
 const maxEntryLength = 100_000;
@@ -19,9 +19,8 @@ export class History {
   readonly #warn: (message: string) => void;
 
   constructor(warn: (message: string) => void) {
-    const { TROUPE_HISTORY, XDG_STATE_HOME } = process.env;
     this.#warn = warn;
-    this.#file = TROUPE_HISTORY ?? join(XDG_STATE_HOME || join(homedir(), ".local", "state"), "troupe", "history");
+    this.#file = process.env.TROUPE_HISTORY ?? join(stateFolder(), "history");
     this.#withFile((file) => {
       if (!existsSync(file) || !statSync(file).isFile()) return;
       chmodSync(file, 0o600);

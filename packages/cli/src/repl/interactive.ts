@@ -2,6 +2,7 @@ import { TroupeError } from "@troupe/core";
 import type { Troupe } from "@troupe/troupe";
 import { formatAddress } from "../address.ts";
 import { exitCodes } from "../exit-code.ts";
+import type { Host } from "../host.ts";
 import type { Context } from "../lifetime.ts";
 import { counted } from "../output/figures.ts";
 import { preview } from "../output/plain-text.ts";
@@ -13,8 +14,8 @@ import { Session } from "./session.ts";
 import type { Tell } from "./tells.ts";
 import { quoted } from "./words.ts";
 
-export async function runInteractive(troupe: Troupe, context: Context): Promise<number> {
-  await new Dialogue(troupe, context).run();
+export async function runInteractive(troupe: Troupe, host: Host, context: Context): Promise<number> {
+  await new Dialogue(troupe, host, context).run();
   return exitCodes.done;
 }
 
@@ -28,14 +29,14 @@ class Dialogue {
   /** News waits for the command in hand to end. */
   readonly #news: (() => void)[] = [];
 
-  constructor(troupe: Troupe, { screen, signal }: Context) {
+  constructor(troupe: Troupe, host: Host, { screen, signal }: Context) {
     screen.useOneStream();
     this.#ending = signal;
     this.#history = new History((message) => screen.warn(message));
     this.#editor = new LineEditor(process.stdout, () =>
       this.#running?.abort(new TroupeError("cancelled", "Cancelled.")),
     );
-    this.#session = new Session(troupe, screen, (question, wanted) => this.#editor.question(question, wanted));
+    this.#session = new Session(troupe, host, screen, (question, wanted) => this.#editor.question(question, wanted));
     this.#session.tells.onFinished = (tell) => this.#announce(() => this.#showFinished(tell));
     this.#session.approvals.onWaiting = (notice) => this.#announce(() => screen.alert(notice));
     signal.addEventListener("abort", () => this.#running?.abort(signal.reason));
@@ -56,16 +57,17 @@ class Dialogue {
       }
     } finally {
       this.#editor.close();
-      session.close();
+      await session.close();
     }
   }
 
   async #greet(): Promise<void> {
-    const { troupe, screen } = this.#session;
-    const names = await troupe.list();
+    await this.#session.open();
+    const { host, names, screen } = this.#session;
+    const where = host.kind === "server" ? ` at ${new URL(host.url).origin}` : "";
     const example = names.includes("echo") ? "echo" : names[0];
     screen.print(
-      `Troupe, with ${counted(names.length, "ensemble")}${example ? `: ${preview(names.join(", "), 200)}` : ""}`,
+      `Troupe${where}, with ${counted(names.length, "ensemble")}${example ? `: ${preview(names.join(", "), 200)}` : ""}`,
     );
     screen.note(
       example ? `Try: ask ${quoted(example)} hello. Type help for the rest.` : "Type help to see the commands.",
@@ -134,7 +136,7 @@ class Dialogue {
   #warnOfOpenTells(): boolean {
     const open = this.#session.tells.unseen().filter(({ result }) => !result);
     const [first] = open;
-    if (!first || this.#ending.aborted) return false;
+    if (!first || this.#ending.aborted || this.#session.host.kind !== "memory") return false;
     const advice = `Type drain ${quoted(first.name)} to wait, or exit again to leave all the same.`;
     this.#session.screen.alert(`${counted(open.length, "tell")} not finished yet. ${advice}`);
     return true;

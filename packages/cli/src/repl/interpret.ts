@@ -1,13 +1,13 @@
 import type { TroupeError } from "@troupe/core";
 import { closest, distance } from "fastest-levenshtein";
-import { type Address, findAddress } from "../address.ts";
+import { type Address, findAddress, unknownEnsemble } from "../address.ts";
 import { usageError } from "../exit-code.ts";
 import { exactJson, preview } from "../output/plain-text.ts";
 import { type Command, type EnsembleCommand, usageOf } from "./command.ts";
 import { commands, findCommand } from "./commands/index.ts";
 import { ask } from "./commands/requests.ts";
 import type { Session } from "./session.ts";
-import { quoted, splitWord, unknownEnsemble } from "./words.ts";
+import { quoted, splitWord } from "./words.ts";
 
 export type Action = (signal: AbortSignal) => void | Promise<void>;
 

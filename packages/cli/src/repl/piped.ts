@@ -1,41 +1,41 @@
 import { addAbortSignal } from "node:stream";
 import { setImmediate as nextEventLoopTurn } from "node:timers/promises";
 import { abortable } from "@troupe/core";
-import type { Troupe } from "@troupe/troupe";
+import { decodeLines, type Troupe } from "@troupe/troupe";
 import { formatAddress } from "../address.ts";
-import { exitCodes } from "../exit-code.ts";
+import { exitCodes, usageError } from "../exit-code.ts";
+import type { Host } from "../host.ts";
 import type { Context } from "../lifetime.ts";
 import { counted } from "../output/figures.ts";
-import { readLines } from "../read-input.ts";
 import { EntryJoiner } from "./entry-joiner.ts";
 import { Session } from "./session.ts";
 import { waitForTells } from "./waiting.ts";
 
 /** Runs standard input line by line. A failed command does not stop those after it, but sets the exit code. */
-export async function runPiped(troupe: Troupe, { screen, signal }: Context): Promise<number> {
+export async function runPiped(troupe: Troupe, host: Host, { screen, signal }: Context): Promise<number> {
   screen.usePlainOutput();
   if (process.stdin.isTTY) screen.note("The output is not a terminal, so there is no prompt. Ctrl-D ends the input.");
-  const session = new Session(troupe, screen);
+  const session = new Session(troupe, host, screen);
   try {
+    await session.open();
     await runLines(session, signal).catch((thrown) => {
       signal.throwIfAborted();
       session.fail(thrown);
     });
     await finishTells(session, signal);
   } finally {
-    session.close();
+    await session.close();
   }
   return session.hasFailed ? exitCodes.failed : exitCodes.done;
 }
 
 async function runLines(session: Session, signal: AbortSignal): Promise<void> {
   const joiner = new EntryJoiner();
-  let number = 0;
   let startedAt = 0;
-  for await (const line of readLines(addAbortSignal(signal, process.stdin), "standard input")) {
-    number++;
+  for await (const { number, text, problem } of decodeLines(addAbortSignal(signal, process.stdin), "standard input")) {
+    if (problem !== undefined) throw usageError(`standard input:${number}: ${problem}`);
     if (!joiner.isOpen) startedAt = number;
-    const entry = joiner.push(line);
+    const entry = joiner.push(text);
     if (entry !== undefined) await session.run(entry, signal, `line ${startedAt}`);
     // Or lines that are already buffered would keep tells, timers and signals waiting.
     await nextEventLoopTurn();

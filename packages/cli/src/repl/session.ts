@@ -1,7 +1,10 @@
-import type { PromptPart } from "@troupe/core";
+import { abortable, type PromptPart } from "@troupe/core";
 import type { Troupe } from "@troupe/troupe";
 import type { Address } from "../address.ts";
 import { Approver, type AskPerson } from "../approver.ts";
+import type { Host } from "../host.ts";
+import { statusesOf } from "../output/ensemble-table.ts";
+import { counted } from "../output/figures.ts";
 import type { Screen } from "../output/screen.ts";
 import { ApprovalWatch } from "./approval-watch.ts";
 import { interpret } from "./interpret.ts";
@@ -10,6 +13,7 @@ import { type TellResult, Tells } from "./tells.ts";
 /** What the REPL knows between one line and the next. */
 export class Session {
   readonly troupe: Troupe;
+  readonly host: Host;
   readonly screen: Screen;
   readonly approver: Approver;
   readonly tells: Tells;
@@ -24,18 +28,32 @@ export class Session {
   wantsToLeave = false;
 
   /** With nobody to ask, tool calls that need approval are denied. */
-  constructor(troupe: Troupe, screen: Screen, askPerson?: AskPerson) {
+  constructor(troupe: Troupe, host: Host, screen: Screen, askPerson?: AskPerson) {
     this.troupe = troupe;
+    this.host = host;
     this.screen = screen;
     this.approver = new Approver(troupe, screen, askPerson);
     this.tells = new Tells(troupe);
     this.approvals = new ApprovalWatch(this, askPerson !== undefined);
   }
 
+  /** Says what the store had open. Fails if the server is not there. */
+  async open(): Promise<void> {
+    this.names = await this.troupe.list();
+    const resumed = await this.#openInStore();
+    if (resumed) this.screen.note(`Resumed from the store: ${resumed}. Collect tells with drain or inbox.`);
+  }
+
+  /** A server that is gone leaves the names as they were, so that `help` and `exit` still work. */
+  async refreshNames(signal: AbortSignal): Promise<void> {
+    this.names = await abortable(this.troupe.list(), signal).catch(() => this.names);
+  }
+
   /** Runs one entry, and shows its failure if it has one. `where` names it in that message. */
   async run(entry: string, signal: AbortSignal, where?: string): Promise<void> {
     try {
-      this.names = await this.troupe.list();
+      await this.refreshNames(signal);
+      signal.throwIfAborted();
       await interpret(entry, this)?.(signal);
     } catch (thrown) {
       if (signal.aborted) this.screen.note(signal.reason.message);
@@ -51,17 +69,29 @@ export class Session {
   }
 
   /** Accounts for every tell whose result nobody has seen. */
-  close(): void {
+  async close(): Promise<void> {
     this.approvals.close();
     for (const { name, token, result } of this.tells.unseen()) {
       if (result) this.showResult(name, token, result);
-      else this.fail("It had not finished.", `${name} ${token}`);
+      else if (this.host.kind === "memory") this.fail("It had not finished.", `${name} ${token}`);
+      else if (this.host.kind === "server") this.screen.note(`${name} ${token} goes on at the server.`);
       this.tells.markSeen(token);
     }
+    const open = await this.#openInStore();
+    if (open) this.screen.note(`Open tells stay in the store, and go on at the next start: ${open}.`);
   }
 
   fail(thrown: unknown, subject?: string): void {
     this.hasFailed = true;
     this.screen.fail(thrown, subject);
+  }
+
+  async #openInStore(): Promise<string> {
+    const statuses = this.host.kind === "store" ? await statusesOf(this.troupe) : [];
+    return statuses
+      .flatMap(({ name, queued, running }) =>
+        queued + running > 0 ? `${counted(queued + running, "request")} to ${name}` : [],
+      )
+      .join(", ");
   }
 }

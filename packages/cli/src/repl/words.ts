@@ -1,4 +1,3 @@
-import { listNames, TroupeError } from "@troupe/core";
 import { type Address, findAddress } from "../address.ts";
 
 /** The first word, which may be in quotes, and all that follows it, untouched. */
@@ -14,8 +13,4 @@ export const quoted = (word: string) => (/\s/.test(word) ? `"${word}"` : word);
 export function soleAddress(text: string, names: readonly string[]): Address | undefined {
   const [word, rest] = splitWord(text);
   return rest.trim() === "" ? findAddress(word, names) : undefined;
-}
-
-export function unknownEnsemble(word: string, names: readonly string[]): TroupeError {
-  return new TroupeError("not_found", `There is no ensemble "${word}". There are: ${listNames(names)}.`);
 }

@@ -278,7 +278,7 @@ test("checkConfig runs no behavior", async () => {
     a: { strategy: "pool", agent: echo },
   };
   expect(await checkConfig({ ensembles })).toEqual([
-    { name: "a", strategy: "pool" },
+    { name: "a", strategy: "pool", maxRunning: 4 },
     { name: "b", strategy: "solo", description: "Second" },
   ]);
   expect(init).not.toHaveBeenCalled();

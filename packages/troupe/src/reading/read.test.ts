@@ -181,6 +181,17 @@ ensembles:
     expect(problems).toEqual([expect.stringContaining(message)]);
   });
 
+  test("false is no path, though it is a program, and a number is a path like any other", async () => {
+    const path = "z.string().meta({ path: true })";
+    const schema = `z.object({ cwd: ${path}, command: ${path} })`;
+    expect(await problemsOf(mirrored(schema, "cwd: false, command: false"))).toEqual([
+      expect.stringContaining("cwd: expected text"),
+    ]);
+    const cwd = project(mirrored(schema, "cwd: 2026, command: false"));
+    const troupe = await started(await loadConfig(join(cwd, "troupe.yaml")));
+    expect(JSON.parse((await troupe.ask("a", "q")).text)).toEqual({ cwd: join(cwd, "2026"), command: "false" });
+  });
+
   test("paths start from the file, and a bare program name is left for PATH", async () => {
     const path = "z.string().meta({ path: true }).optional()";
     const cwd = project(

@@ -50,6 +50,9 @@ async function prepare(entry: Entry, schema: Schema | undefined, unset?: UnsetSe
   const { forms, isPath } = acceptedBy(schema);
   if (takesCode(forms)) await importIfReference(entry);
   const { value } = entry;
+  // `store: false` names no file, but `command: false` does name a program.
+  if (isPath && typeof value === "boolean" && !holdsProgram(entry)) return value;
+  if (isPath && typeof value === "number" && !takes(forms, "number")) return resolvePath(entry, entry.written);
   if (typeof value === "number" || typeof value === "boolean") return coerced(value, () => entry.written, forms);
   if (typeof value === "string") {
     const text = entry.isImported ? value : expand(entry, value, unset);
@@ -115,11 +118,13 @@ function expand(entry: Entry, text: string, unset?: UnsetSecrets): string {
   });
 }
 
+function holdsProgram({ path }: Entry): boolean {
+  return ["binary", "command"].includes(String(path.findLast((key) => typeof key === "string")));
+}
+
 function resolvePath(entry: Entry, path: string): string {
   if (/^~($|[\\/])/.test(path)) return join(homedir(), path.slice(1));
   const folder = entry.source?.folder;
-  const isProgramName =
-    !/[\\/]/.test(path) &&
-    ["binary", "command"].includes(String(entry.path.findLast((key) => typeof key === "string")));
+  const isProgramName = !/[\\/]/.test(path) && holdsProgram(entry);
   return folder === undefined || path === "" || isProgramName ? path : resolve(folder, path);
 }

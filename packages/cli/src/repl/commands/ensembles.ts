@@ -1,12 +1,11 @@
-import { messageOf, type Status } from "@troupe/core";
+import { messageOf } from "@troupe/core";
 import { parseSpec } from "@troupe/troupe";
-import { type Address, formatAddress } from "../../address.ts";
+import { type Address, formatAddress, unknownEnsemble } from "../../address.ts";
 import { usageError } from "../../exit-code.ts";
-import { showEnsembles } from "../../output/ensemble-table.ts";
-import { formatSpending } from "../../output/figures.ts";
+import { rowOfStatus, showEnsembles, showStatus, showStatuses, statusesOf } from "../../output/ensemble-table.ts";
 import type { EnsembleCommand, Rest, SessionCommand } from "../command.ts";
 import type { Session } from "../session.ts";
-import { quoted, soleAddress, splitWord, unknownEnsemble } from "../words.ts";
+import { quoted, soleAddress, splitWord } from "../words.ts";
 
 const optionalName: Rest = {
   label: "NAME",
@@ -19,11 +18,7 @@ export const list: SessionCommand = {
   word: "list",
   summary: "list the ensembles",
   async run({ session }) {
-    const rows = (await allStatuses(session)).map((one) => ({
-      ...one,
-      unavailable: one.phase === "unavailable" ? one.reason : undefined,
-    }));
-    showEnsembles(session.screen, rows);
+    showEnsembles(session.screen, (await statusesOf(session.troupe)).map(rowOfStatus));
   },
 };
 
@@ -43,20 +38,8 @@ export const status: SessionCommand = {
   async run({ session, rest }) {
     const { troupe, screen } = session;
     const address = rest ? addressOf(rest, session) : session.current;
-    if (!address) return screen.table((await allStatuses(session)).map(rowOf));
-
-    const one = await troupe.status(address.name, { conversation: address.conversation });
-    screen.table([rowOf(one)]);
-    if (one.reason) screen.print(one.reason);
-    if (one.expired > 0) screen.print(`Results that expired uncollected: ${one.expired}`);
-    screen.table(
-      one.agents.map(({ name, backend, ensemble, phase, queued }) => [
-        `- ${name}`,
-        ensemble ? `${backend} ${ensemble}` : backend,
-        phase,
-        queued > 0 ? `${queued} in its mailbox` : "",
-      ]),
-    );
+    if (address) showStatus(screen, await troupe.status(address.name, { conversation: address.conversation }));
+    else showStatuses(screen, await statusesOf(troupe));
   },
 };
 
@@ -107,12 +90,6 @@ export const stop: EnsembleCommand = {
     session.screen.note(`Stopped ${name}.`);
   },
 };
-
-const allStatuses = ({ troupe, names }: Session) => Promise.all(names.map((name) => troupe.status(name)));
-
-function rowOf(one: Status): string[] {
-  return [one.name, one.strategy, one.phase, `${one.running} running, ${one.queued} queued`, formatSpending(one)];
-}
 
 function addressOf(text: string, { names }: Session): Address {
   const address = soleAddress(text, names);

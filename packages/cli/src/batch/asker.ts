@@ -1,0 +1,79 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import { type Outcome, type PromptInput, TroupeError } from "@troupe/core";
+import type { Troupe } from "@troupe/troupe";
+import { Approver } from "../approver.ts";
+import { follow } from "../follow.ts";
+import type { Context } from "../lifetime.ts";
+import { LogView } from "../output/log-view.ts";
+
+const maxWaitForRoomMs = 10 * 60_000;
+const maxEarlierCancels = 10;
+
+/** Asks the lines of a batch, each in a throwaway conversation. */
+export class Asker {
+  readonly #troupe: Troupe;
+  readonly #name: string;
+  readonly #context: Context;
+  readonly #approver: Approver;
+  /** Sets this run's idempotency keys apart. Nothing where no request outlives the process. */
+  readonly #run: { id: string; isResumed: boolean } | undefined;
+  readonly #underWay = new Map<string, PromptInput>();
+  readonly #watch: NodeJS.Timeout | undefined;
+
+  constructor(troupe: Troupe, name: string, run: { id: string; isResumed: boolean } | undefined, context: Context) {
+    this.#troupe = troupe;
+    this.#name = name;
+    this.#run = run;
+    this.#context = context;
+    this.#approver = new Approver(troupe, context.screen);
+    if (run?.isResumed) this.#watch = setInterval(() => void this.#denyInherited().catch(() => {}), 500).unref();
+  }
+
+  async ask(prompt: PromptInput, key: string, firstAttempt: number): Promise<{ outcome: Outcome; attempt: number }> {
+    this.#underWay.set(key, prompt);
+    try {
+      for (let attempt = firstAttempt; ; attempt++) {
+        const outcome = await this.#askWhenThereIsRoom(prompt, this.#run && `batch:${this.#run.id}:${key}:${attempt}`);
+        // A server cancels the asks of a client that dies, and would give that outcome for this key for good.
+        const wasCutOff = this.#run?.isResumed && outcome.status === "failed" && outcome.error.code === "cancelled";
+        if (!wasCutOff || attempt - firstAttempt >= maxEarlierCancels) return { outcome, attempt };
+      }
+    } finally {
+      this.#underWay.delete(key);
+    }
+  }
+
+  close(): void {
+    clearInterval(this.#watch);
+  }
+
+  async #askWhenThereIsRoom(prompt: PromptInput, idempotencyKey: string | undefined): Promise<Outcome> {
+    const { screen, signal } = this.#context;
+    const deadline = Date.now() + maxWaitForRoomMs;
+    for (let pauseMs = 5; ; pauseMs = Math.min(2 * pauseMs, 1000)) {
+      signal.throwIfAborted();
+      // With no signal: closing the troupe ends it, and leaves its finished steps in the store for the next run.
+      const events = this.#troupe.stream(this.#name, prompt, { ephemeral: true, idempotencyKey });
+      try {
+        const reply = await follow(events, new LogView(screen, this.#name, { quiet: true }), this.#approver);
+        return { status: "completed", reply };
+      } catch (thrown) {
+        const error = TroupeError.from(thrown, "connection", "The request failed");
+        const wasTurnedAway = error.code === "overloaded" && !error.partial;
+        if (!wasTurnedAway || Date.now() > deadline) return { status: "failed", error };
+      }
+      await sleep(pauseMs);
+    }
+  }
+
+  /** A request that went on from the store may have put its question before we joined its stream. */
+  async #denyInherited(): Promise<void> {
+    for (const approval of await this.#troupe.approvals()) {
+      const isThrowaway = approval.conversation === approval.token;
+      if (approval.ensemble !== this.#name || !isThrowaway) continue;
+      const asked = JSON.stringify((await this.#troupe.request(this.#name, approval.token)).prompt);
+      if ([...this.#underWay.values()].some((prompt) => JSON.stringify(prompt) === asked))
+        this.#approver.take(approval, this.#context.signal);
+    }
+  }
+}

@@ -1,0 +1,133 @@
+import { createHash } from "node:crypto";
+import { existsSync, mkdirSync, mkdtempSync, realpathSync, rmSync, statSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { dirname, join } from "node:path";
+import { messageOf, TroupeError } from "@troupe/core";
+import { tryLock } from "../../../sqlite/src/lock.ts";
+import { usageError } from "../exit-code.ts";
+import type { Context } from "../lifetime.ts";
+import { counted } from "../output/figures.ts";
+import { stateFolder } from "../state-folder.ts";
+import { Results } from "./results.ts";
+
+/** Where a batch's results go. This process has it to itself. */
+export interface Destination {
+  results: Results;
+  /** The results have grown. */
+  onRow(): void;
+  /** Every line has its row. */
+  finish(): Promise<void>;
+  /** Gives whether a later run can go on from here. */
+  close(): boolean;
+}
+
+export function toFile(out: string, input: string, restart: boolean | undefined, { screen }: Context): Destination {
+  const [existing, source] = [out, input].map((path) => (existsSync(path) ? statSync(path) : undefined));
+  if (existing && !existing.isFile()) throw usageError(`${out} is not a file. For standard output, leave --out out.`);
+  if (existing && existing.ino === source?.ino && existing.dev === source.dev)
+    throw usageError(`${out} is the input. Give another --out.`);
+  const { results, release } = openLocked(out, { restart });
+  let isFinished = false;
+  return {
+    results,
+    onRow() {},
+    async finish() {
+      const count = results.finish(`${out}.old`);
+      isFinished = true;
+      if (count > 0)
+        screen.alert(`Moved ${counted(count, "earlier answer")} to ${out}.old: no line asks for that now.`);
+    },
+    close() {
+      release();
+      return !isFinished;
+    },
+  };
+}
+
+/** Standard output cannot be read back, so it follows a private file, which is kept until the batch is through. */
+export function toStdout(identity: unknown, restart: boolean | undefined, context: Context): Destination {
+  const { screen, signal } = context;
+  const lasting = identity === undefined ? undefined : lastingFolder(identity, context);
+  const folder = lasting ?? mkdtempSync(join(tmpdir(), "troupe-batch-"));
+  const { results, release } = openLocked(join(folder, "results.jsonl"), { restart, mode: 0o600 });
+  let printedUpTo = 0;
+  let printing: Promise<void> | undefined;
+  let isFinished = false;
+
+  async function print(): Promise<void> {
+    for (const { text, end } of results.written(printedUpTo)) {
+      screen.print(text);
+      printedUpTo = end;
+      await screen.drained(signal);
+    }
+  }
+
+  let isBehind = false;
+  function onRow(): void {
+    isBehind = true;
+    printing ??= (async () => {
+      while (isBehind) {
+        isBehind = false;
+        await print();
+      }
+      printing = undefined;
+    })();
+    // `finish` reports it.
+    printing.catch(() => {});
+  }
+
+  return {
+    results,
+    onRow,
+    async finish() {
+      await printing;
+      isFinished = true;
+    },
+    close() {
+      release();
+      const isKept = lasting !== undefined && !isFinished;
+      if (!isKept) rmSync(folder, { recursive: true, force: true });
+      return isKept;
+    },
+  };
+}
+
+function lastingFolder(identity: unknown, { screen }: Context): string | undefined {
+  const digest = createHash("sha256").update(JSON.stringify(identity)).digest("hex").slice(0, 24);
+  try {
+    const folder = join(stateFolder(), "batches", digest);
+    mkdirSync(folder, { recursive: true, mode: 0o700 });
+    return folder;
+  } catch (thrown) {
+    screen.warn(`After a crash this batch would begin anew: ${messageOf(thrown)}. Give --out to be safe.`);
+    return undefined;
+  }
+}
+
+function openLocked(path: string, options: ConstructorParameters<typeof Results>[1]) {
+  let release = () => {};
+  try {
+    mkdirSync(dirname(path), { recursive: true });
+    // Two paths to one file must meet at one lock.
+    const real = existsSync(path) ? realpathSync(path) : path;
+    const unlock = tryLock(`${real}.troupe`);
+    if (!unlock) throw new Error("another troupe batch is at work on it");
+    release = () => {
+      unlock();
+      rmSync(`${real}.troupe-lock`, { force: true });
+    };
+    const results = new Results(path, options);
+    return {
+      results,
+      release() {
+        results.close();
+        release();
+      },
+    };
+  } catch (thrown) {
+    release();
+    throw thrown instanceof TroupeError
+      ? thrown
+      : usageError(`Cannot write ${path}: ${messageOf(thrown)}. Give another --out.`);
+  }
+}

@@ -1,0 +1,81 @@
+import { appendFileSync, closeSync, fstatSync, fsyncSync, ftruncateSync, openSync, readSync } from "node:fs";
+
+export interface Span {
+  start: number;
+  /** Past the line's ending. */
+  end: number;
+}
+
+const chunkBytes = 64 * 1024;
+
+/** A file of lines that only grows at its end. Every call is synchronous, so what it has returned from survives a kill. */
+export class LineFile {
+  readonly path: string;
+  readonly #descriptor: number;
+  #size: number;
+
+  constructor(path: string, mode?: number) {
+    this.path = path;
+    this.#descriptor = openSync(path, "a+", mode);
+    this.#size = fstatSync(this.#descriptor).size;
+  }
+
+  get size(): number {
+    return this.#size;
+  }
+
+  append(text: string): Span {
+    const [start, bytes] = [this.#size, Buffer.from(`${text}\n`)];
+    try {
+      appendFileSync(this.#descriptor, bytes);
+    } catch (error) {
+      // A full disk leaves part of the line, which the next one would be glued to.
+      this.cutAt(start);
+      throw error;
+    }
+    this.#size += bytes.length;
+    return { start, end: this.#size };
+  }
+
+  read({ start, end }: Span): string {
+    return this.#bytes(start, end).toString();
+  }
+
+  /** Each with its ending, which only the last can lack. */
+  *lines(from = 0): Generator<Span & { text: string }> {
+    let start = from;
+    let pieces: Buffer[] = [];
+    for (let at = from; at < this.#size; ) {
+      let chunk = this.#bytes(at, Math.min(at + chunkBytes, this.#size));
+      if (chunk.length === 0) throw new Error(`${this.path} was cut short by another program.`);
+      at += chunk.length;
+      for (let cut = chunk.indexOf("\n") + 1; cut > 0; cut = chunk.indexOf("\n") + 1) {
+        const bytes = Buffer.concat([...pieces, chunk.subarray(0, cut)]);
+        yield { start, end: start + bytes.length, text: bytes.toString() };
+        [start, pieces, chunk] = [start + bytes.length, [], chunk.subarray(cut)];
+      }
+      pieces.push(chunk);
+    }
+    const rest = Buffer.concat(pieces);
+    if (rest.length > 0) yield { start, end: start + rest.length, text: rest.toString() };
+  }
+
+  cutAt(size: number): void {
+    ftruncateSync(this.#descriptor, size);
+    this.#size = size;
+  }
+
+  /** Before the only other copy of something is deleted. */
+  sync(): void {
+    fsyncSync(this.#descriptor);
+  }
+
+  close(): void {
+    closeSync(this.#descriptor);
+  }
+
+  #bytes(start: number, end: number): Buffer {
+    const bytes = Buffer.allocUnsafe(end - start);
+    return bytes.subarray(0, readSync(this.#descriptor, bytes, 0, bytes.length, start));
+  }
+}

@@ -1,0 +1,94 @@
+import { readFileSync, statSync } from "node:fs";
+import { resolve } from "node:path";
+import type { Status } from "@troupe/core";
+import { checkConfig, type Troupe } from "@troupe/troupe";
+import { Asker } from "../batch/asker.ts";
+import { toFile, toStdout } from "../batch/destination.ts";
+import { countItems, type Format, labelOf, readItems } from "../batch/input.ts";
+import { Keys } from "../batch/keys.ts";
+import { Progress } from "../batch/progress.ts";
+import { Run } from "../batch/run.ts";
+import { exitCodes } from "../exit-code.ts";
+import { type Host, type HostOptions, withTroupe } from "../host.ts";
+import type { Context } from "../lifetime.ts";
+import { grouped } from "../output/figures.ts";
+
+interface BatchOptions extends HostOptions {
+  out?: string;
+  format?: Format;
+  concurrency?: number;
+  retryFailed?: boolean;
+  restart?: boolean;
+  quiet?: boolean;
+}
+
+const defaultConcurrency = 8;
+
+export async function batch(name: string, file: string, options: BatchOptions, context: Context): Promise<number> {
+  const total = await countItems(file, options.format, context.signal);
+  return withTroupe({ ...options, lazy: true }, context, async (troupe, host) => {
+    const status = await troupe.status(name);
+    if (status.phase === "unavailable") throw new Error(status.reason);
+    const concurrency = options.concurrency ?? (await concurrencyFor(status, host));
+    return runBatch(troupe, host, { ...options, name: status.name, file, total, concurrency }, context);
+  });
+}
+
+/** A few more than it runs at once, so that no place is empty while a result is written. */
+async function concurrencyFor({ name, strategy, agents }: Status, host: Host): Promise<number> {
+  const checked =
+    host.kind === "server" ? undefined : (await checkConfig(host.config)).find((one) => one.name === name);
+  const places = checked?.maxRunning ?? (strategy === "pool" ? agents.length : undefined);
+  return places === undefined ? defaultConcurrency : places + Math.min(places, defaultConcurrency);
+}
+
+async function runBatch(
+  troupe: Troupe,
+  host: Host,
+  job: BatchOptions & { name: string; file: string; total: number | undefined; concurrency: number },
+  context: Context,
+): Promise<number> {
+  const { screen, signal } = context;
+  const { name, file, total, out, restart, concurrency, retryFailed = false, quiet } = job;
+  // A pipe has no name by which a later run could be known for the same batch.
+  const identity = total === undefined ? undefined : [describe(host), name, resolve(file)];
+  const destination = out && out !== "-" ? toFile(out, file, restart, context) : toStdout(identity, restart, context);
+  const { results, onRow } = destination;
+  if (results.earlierCount > 0 && !quiet)
+    screen.note("Going on from an earlier run. To ask every line again, give --restart.");
+
+  const run = host.kind === "memory" ? undefined : { id: results.runId, isResumed: results.isResumed };
+  const asker = new Asker(troupe, name, run, context);
+  const progress = new Progress(total, results.earlierCount);
+  const stopShowing = quiet ? () => {} : progress.show(screen);
+  const parts = {
+    label: labelOf(file),
+    concurrency,
+    retryFailed,
+    keys: new Keys(name),
+    results,
+    asker,
+    progress,
+    onRow,
+  };
+  try {
+    await new Run(parts, context).through(readItems(file, job.format, signal));
+    await destination.finish();
+  } finally {
+    stopShowing();
+    asker.close();
+    if (destination.close())
+      screen.alert(
+        `Left off after ${grouped(progress.done)}${total ? ` of ${grouped(total)}` : ""}. Run it again to go on.`,
+      );
+  }
+  if (!quiet) screen.note(progress.summary());
+  for (const caveat of progress.caveats()) screen.alert(caveat);
+  return progress.failed > 0 ? exitCodes.failed : exitCodes.done;
+}
+
+/** With the config's text: results that nobody can see must not outlive the instructions that they were made under. */
+function describe(host: Host): string | undefined {
+  if (host.kind === "server") return host.url;
+  return host.file && statSync(host.file).isFile() ? readFileSync(host.file, "latin1") : undefined;
+}

@@ -1,0 +1,98 @@
+import type { Troupe } from "@troupe/troupe";
+import { resolveAddress } from "../address.ts";
+import { exitCodes, usageError } from "../exit-code.ts";
+import { withServer } from "../host.ts";
+import type { Context } from "../lifetime.ts";
+import { showStatus, showStatuses, statusesOf } from "../output/ensemble-table.ts";
+import { counted } from "../output/figures.ts";
+import { exactJson } from "../output/plain-text.ts";
+import { showFooter, warnIfCut } from "../output/view.ts";
+import { loadEnvironment, type ProjectOptions } from "../project.ts";
+import { type QuestionOptions, readQuestion } from "../question.ts";
+
+interface Options extends ProjectOptions, QuestionOptions {
+  url?: string;
+  json?: boolean;
+  key?: string;
+  /** In seconds. */
+  timeout?: number;
+}
+
+/** These commands are about work that outlives them, so it has to be in another process. */
+async function onServer(options: Options, context: Context, use: (troupe: Troupe) => Promise<number>): Promise<number> {
+  await loadEnvironment(options, context);
+  const url = options.url ?? (process.env.TROUPE_URL || undefined);
+  if (url === undefined)
+    throw usageError("This command drives a server. Start one with troupe serve, and give --url or set TROUPE_URL.");
+  return withServer(url, context, use);
+}
+
+export function tell(typedName: string, words: string[], options: Options, context: Context): Promise<number> {
+  return onServer(options, context, async (troupe) => {
+    const { name, prompt, ...place } = await readQuestion(troupe, typedName, words, options, context);
+    context.screen.print(await troupe.tell(name, prompt, { ...place, idempotencyKey: options.key }));
+    return exitCodes.done;
+  });
+}
+
+export function poll(name: string, token: string, options: Options, context: Context): Promise<number> {
+  const { screen } = context;
+  return onServer(options, context, async (troupe) => {
+    const polled = await troupe.poll(name, token);
+    if (options.json) screen.print(exactJson(polled, 2));
+    else if (polled.status === "pending") screen.print("pending");
+    else if (polled.status === "failed") screen.fail(polled.error);
+    else {
+      screen.print(polled.reply.text);
+      warnIfCut(screen, polled.reply);
+      showFooter(screen, polled.reply);
+    }
+    return polled.status === "failed" ? exitCodes.failed : exitCodes.done;
+  });
+}
+
+export function drain(typedName: string, options: Options, context: Context): Promise<number> {
+  const { screen, signal } = context;
+  return onServer(options, context, async (troupe) => {
+    const { name, conversation } = await resolveAddress(troupe, typedName, options, { takesAgent: false });
+    const timeoutMs = options.timeout === undefined ? undefined : Math.round(options.timeout * 1000);
+    const stopSpinner = screen.spin(() => `waiting for ${name} (Ctrl-C ends the wait, not the work)`);
+    const drained = await troupe.drain(name, { conversation, timeoutMs, signal }).finally(stopSpinner);
+    if (drained.length === 0) screen.note(timeoutMs === undefined ? "No tell is waiting." : "No tell has finished.");
+    for (const result of drained) {
+      if (options.json) screen.print(exactJson(result));
+      else if (result.error) screen.fail(result.error, `${name} ${result.token}`);
+      else screen.print(result.text);
+    }
+    if (drained.missed > 0) screen.fail(`${counted(drained.missed, "result")} expired: see limits.maxResults.`);
+    return drained.missed > 0 || drained.some(({ error }) => error) ? exitCodes.failed : exitCodes.done;
+  });
+}
+
+export function status(typedName: string | undefined, options: Options, context: Context): Promise<number> {
+  const { screen } = context;
+  return onServer(options, context, async (troupe) => {
+    if (typedName === undefined) {
+      if (options.conversation !== undefined) throw usageError("--conversation needs the name of an ensemble.");
+      const all = await statusesOf(troupe);
+      if (options.json) screen.print(exactJson(all, 2));
+      else showStatuses(screen, all);
+      return exitCodes.done;
+    }
+    const { name, conversation } = await resolveAddress(troupe, typedName, options, { takesAgent: false });
+    const one = await troupe.status(name, { conversation });
+    if (options.json) screen.print(exactJson(one, 2));
+    else showStatus(screen, one);
+    return exitCodes.done;
+  });
+}
+
+export function cancel(name: string, token: string, options: Options, context: Context): Promise<number> {
+  return onServer(options, context, async (troupe) => {
+    const wasOpen = await troupe.cancel(name, token);
+    // Throws for a token that was never given.
+    if (!wasOpen) await troupe.poll(name, token);
+    context.screen.print(wasOpen ? `Cancelled ${token}.` : `${token} had already finished.`);
+    return exitCodes.done;
+  });
+}

@@ -1,0 +1,45 @@
+import { once } from "node:events";
+import { serve as listen, type ServeOptions } from "@troupe/server";
+import { withOwnTroupe } from "../host.ts";
+import type { Context } from "../lifetime.ts";
+import { defaultStore, loadProject, type ProjectOptions } from "../project.ts";
+
+interface Options extends ProjectOptions, Pick<ServeOptions, "port" | "host" | "allowStart" | "attachmentUrls"> {
+  store?: string | false;
+  /** In seconds. */
+  grace: number;
+  allowHost?: string[];
+  allowOrigin?: string[];
+  allowOverride?: string[];
+  /** In megabytes. */
+  maxBody?: number;
+  quiet?: boolean;
+}
+
+export async function serve(options: Options, context: Context): Promise<void> {
+  const { screen, signal } = context;
+  const graceMs = Math.round(options.grace * 1000);
+  const project = await loadProject(options, context);
+  const store = options.store ?? (project.config.store ? undefined : defaultStore);
+  const warn = (message: string) =>
+    screen.log({ time: new Date().toISOString(), level: "warn", event: "warning", message });
+  await withOwnTroupe(project, { store, warn }, context, async (troupe) => {
+    const server = await listen(troupe, {
+      port: options.port,
+      host: options.host,
+      token: process.env.TROUPE_TOKEN || undefined,
+      allowStart: options.allowStart,
+      allowedHosts: options.allowHost,
+      allowedOrigins: options.allowOrigin,
+      allowOverrides: options.allowOverride,
+      attachmentUrls: options.attachmentUrls,
+      maxBodyBytes: options.maxBody && Math.ceil(options.maxBody * 1024 * 1024),
+      log: options.quiet ? undefined : (entry) => screen.log(entry),
+    });
+    context.runUntilSignalled(graceMs);
+    screen.print(server.url);
+    if (!signal.aborted) await once(signal, "abort");
+    // With the troupe, so that asks which have a key stay in the store and are not cancelled with their connections.
+    await server.close({ graceMs, closeTroupe: true });
+  });
+}

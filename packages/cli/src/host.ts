@@ -1,0 +1,71 @@
+import { TroupeError } from "@troupe/core";
+import { createTroupe, type HostedTroupe, type Troupe, type TroupeOptions } from "@troupe/troupe";
+import { usageError } from "./exit-code.ts";
+import type { Context } from "./lifetime.ts";
+import { loadEnvironment, loadProject, type Project, type ProjectOptions } from "./project.ts";
+
+export interface HostOptions extends ProjectOptions {
+  url?: string;
+  store?: string | false;
+}
+
+/** Where the ensembles run, and so what becomes of open requests when the command ends. */
+export type Host = ({ kind: "memory" | "store" } & Project) | { kind: "server"; url: string };
+
+export type Use<Result, Kind = Troupe> = (troupe: Kind, host: Host) => Promise<Result>;
+
+/** The server to drive, if any. A flag that is about running here beats the variable. */
+export async function serverUrl(options: HostOptions, context: Context): Promise<string | undefined> {
+  if (options.url !== undefined && options.store !== undefined)
+    throw usageError("A server has its own store, so --url cannot go with --store or --no-store.");
+  await loadEnvironment(options, context);
+  const isLocal = options.config !== undefined || options.store !== undefined;
+  return options.url ?? (isLocal ? undefined : process.env.TROUPE_URL || undefined);
+}
+
+/** On a server if one is named, and else in this process. */
+export async function withTroupe<Result>(
+  options: HostOptions & { lazy?: boolean },
+  context: Context,
+  use: Use<Result>,
+): Promise<Result> {
+  const url = await serverUrl(options, context);
+  if (url !== undefined) return withServer(url, context, use);
+  return withOwnTroupe(await loadProject(options, context), { store: options.store, lazy: options.lazy }, context, use);
+}
+
+export async function withOwnTroupe<Result>(
+  project: Project,
+  { warn, ...options }: TroupeOptions & { warn?(message: string): void },
+  context: Context,
+  use: Use<Result, HostedTroupe>,
+): Promise<Result> {
+  const troupe = await createTroupe(project.config, options).catch(adviseIfLocked);
+  const hasStore = Boolean(options.store ?? project.config.store);
+  troupe.on("warning", ({ message }) => (warn ? warn(message) : context.screen.warn(message)));
+  return closing(troupe, context, () => use(troupe, { kind: hasStore ? "store" : "memory", ...project }));
+}
+
+export async function withServer<Result>(url: string, context: Context, use: Use<Result>): Promise<Result> {
+  if (!/^https?:\/\//i.test(url) || !URL.canParse(url))
+    throw usageError("--url and TROUPE_URL take what troupe serve prints, such as http://127.0.0.1:4747.");
+  const { connect } = await import("@troupe/server/client");
+  const troupe: Troupe = connect(url, { token: process.env.TROUPE_TOKEN || undefined });
+  // A server that has stopped answering must not keep the command from ending.
+  context.signal.addEventListener("abort", () => setTimeout(() => void troupe.close(), 1000));
+  return closing(troupe, context, () => use(troupe, { kind: "server", url }));
+}
+
+async function closing<Result>(troupe: Troupe, { signal }: Context, use: () => Promise<Result>): Promise<Result> {
+  try {
+    signal.throwIfAborted();
+    return await use();
+  } finally {
+    await troupe.close();
+  }
+}
+
+function adviseIfLocked(thrown: unknown): never {
+  const isLocked = thrown instanceof TroupeError && thrown.code === "store_error" && thrown.retryable;
+  throw isLocked ? thrown.with({ message: `${thrown.message} If it is troupe serve, reach it with --url.` }) : thrown;
+}

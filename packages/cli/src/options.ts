@@ -1,0 +1,42 @@
+import { InvalidArgumentError, Option } from "commander";
+
+export const collect = (value: string, earlier: string[] = []) => [...earlier, value];
+
+export const numberFrom =
+  (least: number, most: number, { whole = false } = {}) =>
+  (typed: string): number => {
+    const number = (whole ? /^\d+$/ : /^\d+(\.\d+)?$/).test(typed) ? Number(typed) : Number.NaN;
+    if (number >= least && number <= most) return number;
+    throw new InvalidArgumentError(`Expected a ${whole ? "whole " : ""}number from ${least} to ${most}.`);
+  };
+
+const daysIn = { h: 1 / 24, d: 1, w: 7 };
+
+export function ageInDays(typed: string): number {
+  const [, amount, unit = "d"] = /^(\d+(?:\.\d+)?)([hdw])?$/.exec(typed) ?? [];
+  const days = new Map(Object.entries(daysIn)).get(unit);
+  if (amount === undefined || days === undefined)
+    throw new InvalidArgumentError("Expected an age such as 12h, 30d or 2w.");
+  return Number(amount) * days;
+}
+
+/** An unset shell variable leaves an empty argument, which must not pass for a choice. */
+export function notEmpty(typed: string): string {
+  if (typed === "") throw new InvalidArgumentError("It is empty.");
+  return typed;
+}
+
+const named = (flags: string, description: string) => new Option(flags, description).argParser(notEmpty);
+
+/** Those that several commands have. */
+export const shared = {
+  config: named("-c, --config <file>", "the config (default: TROUPE_CONFIG, or troupe.yaml here or in config/)"),
+  url: named("--url <url>", "drive a running server (default: TROUPE_URL)"),
+  store: named("--store <path>", "the store, in place of the config's"),
+  noStore: new Option("--no-store", "keep everything in memory"),
+  attach: new Option("--attach <file>", "send an image, a PDF, a text file or a URL along (repeatable)").argParser(
+    collect,
+  ),
+  agent: named("--agent <name>", "the switchboard agent to ask"),
+  conversation: (fallback: string) => named("--conversation <id>", `the conversation (default: ${fallback})`),
+};

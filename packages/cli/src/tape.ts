@@ -1,0 +1,57 @@
+import { accessSync, constants, mkdirSync, readFileSync, statSync, writeFileSync } from "node:fs";
+import { dirname } from "node:path";
+import { messageOf, type WrapBackend } from "@troupe/core";
+import { createRecorder, createReplayer } from "@troupe/testing";
+import { decodeText } from "@troupe/troupe";
+import { usageError } from "./exit-code.ts";
+import { counted } from "./output/figures.ts";
+import { exactJson } from "./output/plain-text.ts";
+
+/** A run that is being recorded or replayed. */
+export interface Tape {
+  wrapBackend: WrapBackend;
+  /** For when the request has settled, either way. Gives a remark, or throws if the run cannot count. */
+  finish(): string | undefined;
+}
+
+export function recordTo(file: string): Tape {
+  try {
+    // Now, before the run is paid for.
+    mkdirSync(dirname(file), { recursive: true });
+    const existing = statSync(file, { throwIfNoEntry: false });
+    if (existing?.isDirectory()) throw new Error("it is a folder");
+    if (existing?.size && !readFileSync(file, "utf8").includes('"troupeRecording"'))
+      throw new Error("it holds something other than a recording");
+    accessSync(existing ? file : dirname(file), constants.W_OK);
+  } catch (thrown) {
+    throw usageError(`Cannot record to ${file}: ${messageOf(thrown)}. Name another file.`);
+  }
+  const { wrapBackend, recording } = createRecorder();
+  return {
+    wrapBackend,
+    finish() {
+      const recorded = recording();
+      if (recorded.turns.length === 0) return `No member took a turn, so ${file} was not written.`;
+      writeFileSync(file, `${exactJson(recorded, 2)}\n`);
+      return `Recorded ${counted(recorded.turns.length, "turn")} in ${file}.`;
+    },
+  };
+}
+
+export function replayFrom(file: string): Tape {
+  try {
+    const { wrapBackend, verify } = createReplayer(JSON.parse(decodeText(readFileSync(file), file)));
+    return { wrapBackend, finish: () => void failOnDrift(verify) };
+  } catch (thrown) {
+    throw usageError(`Cannot replay ${file}, which should come from troupe ask --record: ${messageOf(thrown)}`);
+  }
+}
+
+/** Drift is a failed run, not bad usage. */
+function failOnDrift(verify: () => void): void {
+  try {
+    verify();
+  } catch (cause) {
+    throw new Error(messageOf(cause), { cause });
+  }
+}
