@@ -18,7 +18,7 @@ export function checkSource(request: Request, { allowedHosts, allowedOrigins }: 
     return {
       "access-control-allow-origin": origin,
       "access-control-allow-credentials": "true",
-      "access-control-expose-headers": "retry-after, x-should-retry, mcp-session-id",
+      "access-control-expose-headers": "retry-after, x-should-retry, x-troupe-ignored, mcp-session-id",
       vary: "origin",
     };
   }

@@ -20,25 +20,26 @@ export class McpOverHttp {
 
   async answer(call: Call): Promise<Response> {
     const body = await call.body(z.unknown());
-    const cancelled = new AbortController();
-    this.#matchCancellations(call, body, () => cancelled.abort(new TroupeError("cancelled", "The client cancelled.")));
-    const leave = () => cancelled.abort(call.signal.reason);
-    if (call.signal.aborted) leave();
-    call.signal.addEventListener("abort", leave);
+    // Ends the exchange with no result, which is what a client that has cancelled expects.
+    const withdrawn = new AbortController();
+    this.#matchCancellations(call, body, () => {
+      withdrawn.abort();
+      call.abort(new TroupeError("cancelled", "The client cancelled the call."));
+    });
 
     const { approvalWaitMs, keepAliveMs } = call.settings;
-    const serving = {
-      approvalWaitMs,
-      keepAliveMs,
-      signal: cancelled.signal,
-      fail: (thrown: unknown) => call.fail(thrown),
-    };
+    const serving = { approvalWaitMs, keepAliveMs, signal: call.signal, fail: (thrown: unknown) => call.fail(thrown) };
     const handler = createMcpHandler(() => mcpServer(call.troupe, serving), {
       responseMode: toolCall.safeParse(body).success ? "sse" : "auto",
       keepAliveMs: 0,
     });
     call.onEnd(() => void handler.close());
-    const response = await handler.fetch(call.request, { parsedBody: body });
+    const request = new Request(call.request.url, {
+      method: "POST",
+      headers: call.request.headers,
+      signal: withdrawn.signal,
+    });
+    const response = await handler.fetch(request, { parsedBody: body });
 
     const headers = Object.fromEntries(response.headers);
     if (response.ok && isInitializeRequest(body)) headers[sessionHeader] = randomUUID();

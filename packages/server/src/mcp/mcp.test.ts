@@ -120,7 +120,9 @@ describe.each([
 
   test("a cancelled call stops its work, and no other", async () => {
     const backend = scriptedBackend();
-    const { call } = await open({ solo: { agent: { backend } } });
+    const { call, client } = await open({ solo: { agent: { backend } } });
+    const errors = [];
+    client.onerror = ({ message }) => errors.push(message);
     const leaving = new AbortController();
     const left = call("solo", { prompt: "a" }, { signal: leaving.signal }).catch(() => {});
     const first = await backend.next();
@@ -131,6 +133,7 @@ describe.each([
     expect(await aborted(first.turn.signal)).toMatchObject({ code: "cancelled" });
     second.respond("B");
     expect(textOf(await staying)).toBe("B");
+    expect(errors.join()).not.toContain("unknown message");
   });
 
   test("tells, polls and cancels long work", async () => {
