@@ -23,7 +23,8 @@ test(`nothing is lost, done twice or left in the file in ${numRuns} random runs 
   const folder = scratchFolder();
   const keepsItsPromises = fc.asyncProperty(scenario, fate, async (given, ends) => {
     const own = mkdtempSync(join(folder, "run-"));
-    expect(await play(given, ends, own)).toEqual([]);
+    const breaches = await play(given, ends, own);
+    expect(breaches, breaches.join("\n")).toEqual([]);
     rmSync(own, { recursive: true });
   });
   await fc.assert(keepsItsPromises, {

@@ -418,3 +418,18 @@ describe("when the config has changed", () => {
     expect((await after.ask("s", "two")).text).toBe("hello");
   });
 });
+
+test("the id of a turn that is not kept is never given out again", async () => {
+  const life = lives();
+  const config = (backend) => ({
+    inner: { agent: { backend, behavior: { onEvent: () => ({ prompt: "own" }) } } },
+    s: { agent: { ensemble: "inner" } },
+  });
+  const backend = scriptedBackend();
+  for (const count of [1, 2]) {
+    await (await life.start(config(backend))).notify("s", "event");
+    await until(() => backend.calls.length === count);
+    await life.crash();
+  }
+  expect(backend.calls[1].turn.id).not.toBe(backend.calls[0].turn.id);
+});

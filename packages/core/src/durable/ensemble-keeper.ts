@@ -49,6 +49,14 @@ export class EnsembleKeeper implements Saveable, Keeping {
   /** What a failed last commit would have saved, for a later try. */
   #lastTotals: string | undefined;
   #nextSweepAt = 0;
+  /** For a token that no row stands for. Given out again after a crash, it would give two tool calls one id. */
+  readonly #tokenCount: Saveable = {
+    save: (writer) => {
+      const row = this.#row();
+      const tokenCount = this.#ensemble.tokens.count;
+      if (row) writer.putEnsemble({ ...row, totals: JSON.stringify({ ...JSON.parse(row.totals), tokenCount }) });
+    },
+  };
 
   constructor(ensemble: Ensemble, { journal, quarantine }: Keeping, provenance: Provenance) {
     this.#ensemble = ensemble;
@@ -65,7 +73,7 @@ export class EnsembleKeeper implements Saveable, Keeping {
 
   restoreTotals(): void {
     const { tokens, spent, services } = this.#ensemble;
-    const row = this.journal.read((store) => store.ensembles()).find(({ name }) => name === this.name);
+    const row = this.#row();
     if (!row) return;
     try {
       const { tokenPrefix, tokenCount, usage, cost } = totalsSchema.parse(JSON.parse(row.totals));
@@ -143,9 +151,14 @@ export class EnsembleKeeper implements Saveable, Keeping {
       kind === "own"
         ? conversation.kind === "default" || conversation.kind === "named"
         : !parent || parent.request.keeper;
+    if (!isFindable && kind === "own" && !this.frozen) this.journal.commitAlone(this.#tokenCount);
     return isFindable
       ? new RequestKeeper(request, document ?? new Document(this.requestKey(token, parent?.request)), this)
       : undefined;
+  }
+
+  #row(): EnsembleRow | undefined {
+    return this.journal.read((store) => store.ensembles()).find(({ name }) => name === this.name);
   }
 
   #totals(): string {

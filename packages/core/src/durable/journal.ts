@@ -85,7 +85,7 @@ export class Journal {
     next?.resolve();
   }
 
-  /** Safe in the middle of a step, for what has just been read and so depends on nothing that is unsaved. */
+  /** Safe in the middle of a step, for what depends on nothing that is unsaved. */
   commitAlone(item: Saveable): void {
     try {
       this.#store.write((writer) => item.save(writer));
