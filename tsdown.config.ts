@@ -1,4 +1,5 @@
 import { defineConfig } from "tsdown";
+import { embedDashboard } from "./.tools/embed-dashboard.mjs";
 import { licenceNotices } from "./.tools/licence-notices.mjs";
 
 const shared = {
@@ -23,7 +24,7 @@ export default defineConfig([
       client: "packages/server/src/client/index.ts",
       testing: "packages/testing/src/index.ts",
     },
-    plugins: [licenceNotices("THIRD-PARTY-NOTICES.txt")],
+    plugins: [embedDashboard(), licenceNotices("THIRD-PARTY-NOTICES.txt")],
     // By path: through node_modules, TypeScript takes a workspace for a library and writes no declarations for it.
     dts: {
       compilerOptions: {
@@ -37,7 +38,7 @@ export default defineConfig([
     entry: { cli: "packages/cli/src/main.ts" },
     dts: false,
     deps: { alwaysBundle: [workspaces, loadedAtStart], onlyBundle: false },
-    plugins: [licenceNotices("cli/THIRD-PARTY-NOTICES.txt")],
+    plugins: [embedDashboard(), licenceNotices("cli/THIRD-PARTY-NOTICES.txt")],
     // Names stay, so that a stack trace can be read.
     minify: { mangle: false, compress: false },
     outputOptions: { chunkFileNames: "cli/[name]-[hash].js" },

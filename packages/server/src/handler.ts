@@ -3,12 +3,12 @@ import { durationSchema, parseInput } from "@troupe/core";
 import type { HostedTroupe } from "@troupe/troupe";
 import { z } from "zod";
 import { Call } from "./call.ts";
+import { dashboard } from "./dashboard/protocol.ts";
 import { tooLarge } from "./door/body.ts";
 import { identify } from "./door/identity.ts";
 import { OpenCalls } from "./door/open-calls.ts";
 import { checkSource, preflight } from "./door/origin.ts";
 import { createRouter, type Destination } from "./door/router.ts";
-import { home } from "./home.ts";
 import { native } from "./native/index.ts";
 import { type NodeListener, nodeListener } from "./node.ts";
 import { Observer } from "./observe/observer.ts";
@@ -39,7 +39,7 @@ export function createHandler(troupe: HostedTroupe, options: HandlerOptions = {}
   const calls = new OpenCalls(settings.maxOpenCalls);
   const observer = new Observer(troupe, settings.log);
   const metrics = prometheus(() => observer.metrics.print(calls.size));
-  const protocols = [native(), ...compatibleProtocols(), health(), metrics, home()];
+  const protocols = [native(), ...compatibleProtocols(), health(), metrics, dashboard()];
   const route = createRouter(protocols, settings.basePath);
 
   async function answer(call: Call, { protocol, dispatch }: Destination): Promise<Response> {

@@ -1,0 +1,41 @@
+import type { Cost, Prompt, Usage } from "troupe/client";
+
+const whole = new Intl.NumberFormat("en");
+const cents = new Intl.NumberFormat("en", { style: "currency", currency: "USD" });
+const fractions = new Intl.NumberFormat("en", { style: "currency", currency: "USD", maximumSignificantDigits: 3 });
+const timeOfDay = new Intl.DateTimeFormat(undefined, { timeStyle: "medium" });
+const dateAndTime = new Intl.DateTimeFormat(undefined, { dateStyle: "medium", timeStyle: "short" });
+
+export const count = (value: number) => whole.format(value);
+export const counted = (value: number, noun: string) => `${count(value)} ${noun}${value === 1 ? "" : "s"}`;
+export const tokensOf = ({ inputTokens, outputTokens }: Usage) => inputTokens + outputTokens;
+
+/** The sum, for display. One unknown price makes it unknown. */
+export function dollars(...costs: (Cost | null)[]): string {
+  if (costs.includes(null)) return "unpriced";
+  const total = costs.reduce((sum, cost) => sum + Number(cost?.total), 0);
+  return (total > 0 && total < 0.1 ? fractions : cents).format(total);
+}
+
+export function duration(ms: number): string {
+  if (ms < 1000) return `${Math.round(ms)} ms`;
+  if (ms < 60_000) return `${(ms / 1000).toFixed(1)} s`;
+  const minutes = Math.floor(ms / 60_000);
+  return minutes < 60
+    ? `${minutes} min ${Math.floor(ms / 1000) % 60} s`
+    : `${Math.floor(minutes / 60)} h ${minutes % 60} min`;
+}
+
+export const moment = (at: number) =>
+  (new Date(at).toDateString() === new Date().toDateString() ? timeOfDay : dateAndTime).format(at);
+
+export const textOf = (prompt: Prompt) =>
+  typeof prompt === "string" ? prompt : prompt.flatMap((part) => (part.type === "text" ? part.text : [])).join("\n");
+
+export const excerptOf = (prompt: Prompt) => textOf(prompt).trim().slice(0, 200) || "(attachments only)";
+
+/** Characters that are invisible or reorder text are spelled out, so that what is approved is what is seen. */
+export function json(value: unknown): string {
+  const spelled = (unit: string) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, "0")}`;
+  return (JSON.stringify(value, null, 2) ?? "").replace(/\p{Cf}/gu, (found) => found.split("").map(spelled).join(""));
+}

@@ -1,0 +1,71 @@
+import type { Reply } from "troupe/client";
+import { counted, dollars, duration, json, tokensOf } from "../format.ts";
+import { Failure } from "../parts/failure.tsx";
+import { ExternalLink, Markdown } from "../parts/markdown.tsx";
+import { openTurns } from "../state/activity.ts";
+import { approvals } from "../state/approvals.ts";
+import { ensembles } from "../state/ensembles.ts";
+import { ApprovalCard } from "../views/approvals.tsx";
+import { inOrder, openTurn, type Run } from "./run.ts";
+import { Scene } from "./scene.tsx";
+
+/** A request from its first turn to its outcome. */
+export function RunView({ run, isStreamed = false }: { run: Run; isStreamed?: boolean }) {
+  const { ensemble, token, reply, error } = run;
+  const isPending = !reply && !error;
+  const turns = isPending && isStreamed ? withSilentTurns(run) : run.turns;
+  const waiting = isPending ? approvals.value.filter((approval) => approval.token === token) : [];
+  const isReplyAlone = reply && turns.length === 1 && turns[0]?.text === reply.text && reply.parsed === undefined;
+  return (
+    <div class="run" aria-busy={isPending}>
+      {isPending && turns.length === 0 && <p class="working">Waiting for the first member to speak</p>}
+      {turns.length > 0 && <Scene status={ensembles.value?.get(ensemble)} turns={turns} details={reply?.details} />}
+      {waiting.map((approval) => (
+        <ApprovalCard key={approval.id} approval={approval} />
+      ))}
+      {reply && <ReplyView reply={reply} isShownAbove={isReplyAlone} />}
+      {error && <Failure error={error} />}
+    </div>
+  );
+}
+
+/** A stream says nothing of a member until it speaks. */
+function withSilentTurns({ token = "", turns }: Run) {
+  const silent = (openTurns.value.get(token) ?? []).filter(({ turn }) => !turns.some(({ number }) => number === turn));
+  return inOrder([...turns, ...silent.map(({ agent, turn }) => openTurn(agent, turn))]);
+}
+
+/** A reply that only repeats the votes or the dialogue above it is cut to its outcome. */
+function gistOf({ text, details }: Reply): string {
+  const { votes, transcript, converged } = Object(details);
+  if (Array.isArray(votes) && /^(NO )?CONSENSUS\b/.test(text)) return text.split("\n", 1)[0] ?? text;
+  if (Array.isArray(transcript) && text.startsWith(`${transcript[0]?.agent}: ${transcript[0]?.text}`)) {
+    return `${converged ? "They agreed" : "They had not agreed"} after ${counted(transcript.length, "turn")}.`;
+  }
+  return text;
+}
+
+function ReplyView({ reply, isShownAbove }: { reply: Reply; isShownAbove?: boolean }) {
+  const { parsed, citations, durationMs, usage, cost, stopReason } = reply;
+  return (
+    <section class={isShownAbove ? "reply brief" : "reply"} aria-label="Reply">
+      <header>
+        <b>{isShownAbove ? "Replied" : "Reply"}</b>
+        {stopReason === "max_tokens" && <span class="bad">cut off by the token limit</span>}
+        <span class="quiet">
+          {duration(durationMs)} · {counted(tokensOf(usage), "token")} · {dollars(cost)}
+        </span>
+      </header>
+      {!isShownAbove && (parsed === undefined ? <Markdown text={gistOf(reply)} /> : <pre>{json(parsed)}</pre>)}
+      {citations.length > 0 && (
+        <ol class="citations" aria-label="Sources">
+          {citations.map(({ url, title, fileId, text }, index) => (
+            <li key={index}>
+              <ExternalLink url={url}>{title ?? url ?? fileId ?? text}</ExternalLink>
+            </li>
+          ))}
+        </ol>
+      )}
+    </section>
+  );
+}

@@ -1,0 +1,90 @@
+import type { MemberEvent, Prompt, Reply, RequestRecord, StreamEvent, TroupeError, TurnRecord } from "troupe/client";
+
+/** A turn as far as it is known: a stream tells less than a record does. */
+export interface Turn
+  extends Pick<TurnRecord, "agent" | "text" | "toolCalls" | "error">,
+    Partial<Pick<TurnRecord, "prompt" | "durationMs">> {
+  number: number;
+  isOpen: boolean;
+  step?: number;
+  reasoning?: string;
+}
+
+/** A request as the page draws it, whether it comes from a stream or from a record. */
+export interface Run {
+  ensemble: string;
+  prompt: Prompt;
+  turns: Turn[];
+  /** A stream gives it with its first event. */
+  token?: string;
+  reply?: Reply;
+  error?: TroupeError;
+}
+
+export const openTurn = (agent: string, number: number): Turn => ({
+  agent,
+  number,
+  text: "",
+  toolCalls: [],
+  isOpen: true,
+});
+
+/** A turn gets its duration when it ends. */
+export const isUnderWay = (record: RequestRecord, turn: TurnRecord) =>
+  record.status === "pending" &&
+  turn.durationMs === 0 &&
+  !turn.error &&
+  record.turns.findLast(({ agent }) => agent === turn.agent) === turn;
+
+export function runOf(ensemble: string, record: RequestRecord): Run {
+  return {
+    ensemble,
+    token: record.token,
+    prompt: record.prompt,
+    turns: record.turns.map((turn, index) => ({ ...turn, number: index + 1, isOpen: isUnderWay(record, turn) })),
+    reply: record.status === "completed" ? record.reply : undefined,
+    error: record.status === "failed" ? record.error : undefined,
+  };
+}
+
+export function withEvent(run: Run, event: StreamEvent): Run {
+  if (event.type === "reply") return { ...run, token: event.token, reply: event.reply, turns: cutShort(run.turns) };
+  const known = run.turns.find(({ number }) => number === event.turn);
+  const turn = advanced(known ?? openTurn(event.agent, event.turn), event);
+  const turns = known ? run.turns.map((other) => (other === known ? turn : other)) : inOrder([...run.turns, turn]);
+  return { ...run, token: event.token, turns };
+}
+
+export const withFailure = (run: Run, error: TroupeError): Run => ({ ...run, error, turns: cutShort(run.turns) });
+
+export const inOrder = (turns: Turn[]) => turns.toSorted((a, b) => a.number - b.number);
+
+const cutShort = (turns: Turn[]) =>
+  turns.map((turn): Turn => (turn.isOpen ? { ...turn, isOpen: false, error: "cancelled" } : turn));
+
+function advanced(turn: Turn, event: MemberEvent): Turn {
+  switch (event.type) {
+    case "text":
+      return { ...turn, step: event.step, text: (event.step === turn.step ? turn.text : "") + event.text };
+    case "reasoning":
+      return { ...turn, reasoning: (turn.reasoning ?? "") + event.text };
+    case "discard":
+      return { ...turn, text: "", reasoning: undefined };
+    case "tool_use":
+      return { ...turn, toolCalls: [...turn.toolCalls, { id: event.id, name: event.name, input: event.input }] };
+    case "tool_result": {
+      const { id, output, isError } = event;
+      const called = turn.toolCalls.findLast((call) => call.id === id);
+      return {
+        ...turn,
+        toolCalls: turn.toolCalls.map((call) => (call === called ? { ...call, output, isError } : call)),
+      };
+    }
+    case "result":
+      return { ...turn, text: event.text, isOpen: false };
+    case "error":
+      return { ...turn, error: event.error.code, isOpen: false };
+    default:
+      return turn;
+  }
+}

@@ -1,0 +1,49 @@
+import { signal } from "@preact/signals";
+import type { Status, TroupeError } from "troupe/client";
+import { coalesce } from "./coalesce.ts";
+import { failureOf, troupe } from "./session.ts";
+
+/** By name, in the server's order. Absent until it has first been read. */
+export const ensembles = signal<ReadonlyMap<string, Status> | undefined>(undefined);
+export const ensemblesFailure = signal<TroupeError | undefined>(undefined);
+
+const stale = new Set<string>();
+let isListStale = false;
+
+const refresh = coalesce(300, async () => {
+  const known = ensembles.value;
+  const changed = new Set(stale);
+  const isWhole = isListStale || !known;
+  stale.clear();
+  isListStale = false;
+  try {
+    const names = isWhole ? await troupe.list() : [...known.keys()];
+    const statuses = await Promise.all(
+      names.map((name) => (isWhole || changed.has(name) ? statusOf(name) : known.get(name))),
+    );
+    ensembles.value = new Map(statuses.flatMap((status) => (status ? [[status.name, status]] : [])));
+    ensemblesFailure.value = undefined;
+  } catch (thrown) {
+    isListStale = true;
+    ensemblesFailure.value = failureOf(thrown);
+  }
+});
+
+async function statusOf(name: string): Promise<Status | undefined> {
+  try {
+    return await troupe.status(name);
+  } catch (thrown) {
+    if (failureOf(thrown).code === "not_found") return undefined;
+    throw thrown;
+  }
+}
+
+export function refreshEnsemble(name: string): void {
+  stale.add(name);
+  refresh();
+}
+
+export function refreshEnsembles(): void {
+  isListStale = true;
+  refresh();
+}

@@ -1,0 +1,57 @@
+import { computed, effect, signal, untracked } from "@preact/signals";
+import { forgetTurns, turnFinished, turnStarted } from "./activity.ts";
+import { approvals, refreshApprovals } from "./approvals.ts";
+import { refreshEnsemble, refreshEnsembles } from "./ensembles.ts";
+import { reloadRecent, requestAccepted, requestSettled } from "./recent.ts";
+import { connection, epoch, troupe } from "./session.ts";
+
+/** Keeps the page's state in step with the server's: it reads everything on connecting, and then what events point at. */
+export function followTroupe(): void {
+  // A browser has six connections to a server for all its tabs, so one that is out of sight gives its own back.
+  const isVisible = signal(!document.hidden);
+  document.addEventListener("visibilitychange", () => {
+    isVisible.value = !document.hidden;
+  });
+  const shouldListen = computed(() => isVisible.value && connection.value !== "locked");
+  effect(() => (shouldListen.value ? listen() : undefined));
+  effect(() => {
+    if (epoch.value > 0) untracked(reload);
+  });
+}
+
+function reload(): void {
+  forgetTurns();
+  refreshEnsembles();
+  refreshApprovals();
+  reloadRecent();
+}
+
+function listen(): () => void {
+  const changed = ({ ensemble }: { ensemble: string }) => refreshEnsemble(ensemble);
+  const subscriptions = [
+    troupe.on("ensemble.started", refreshEnsembles),
+    troupe.on("ensemble.stopped", () => {
+      refreshEnsembles();
+      reloadRecent();
+    }),
+    troupe.on("ensemble.halted", changed),
+    troupe.on("agent.phase", changed),
+    troupe.on("turn.started", turnStarted),
+    troupe.on("turn.finished", turnFinished),
+    troupe.on("approval.requested", refreshApprovals),
+    troupe.on("approval.decided", refreshApprovals),
+    troupe.on("request.accepted", (event) => {
+      changed(event);
+      if (event.kind !== "nested") requestAccepted(event);
+    }),
+    troupe.on("request.settled", (event) => {
+      changed(event);
+      if (event.kind !== "nested") requestSettled(event);
+    }),
+    // A turn that is cut short withdraws its calls, and no event says so.
+    troupe.on("turn.finished", ({ error }) => error && approvals.peek().length > 0 && refreshApprovals()),
+  ];
+  return () => {
+    for (const unsubscribe of subscriptions) unsubscribe();
+  };
+}

@@ -1,0 +1,87 @@
+import { signal } from "@preact/signals";
+import type { Cost, RequestRecord, TelemetryEvents } from "troupe/client";
+import { excerptOf, tokensOf } from "../format.ts";
+import { coalesce } from "./coalesce.ts";
+import { troupe } from "./session.ts";
+
+export type Standing = "pending" | "completed" | "cancelled" | "failed";
+
+/** A line in a list. It holds none of a request's bulk. */
+export interface Summary {
+  ensemble: string;
+  token: string;
+  excerpt: string;
+  acceptedAt: number;
+  standing: Standing;
+  code?: string;
+  durationMs?: number;
+  tokens?: number;
+  cost?: Cost | null;
+}
+
+export const recentLimit = 20;
+
+const kept = new Map<string, Summary[]>();
+/** Requests that settled while a list was being read, which may show them as still open. */
+const settledMeanwhile = new Set<Map<string, Partial<Summary>>>();
+
+/** Each ensemble's latest requests, newest first. */
+export const recent = signal<ReadonlyMap<string, Summary[]>>(new Map());
+
+const publish = coalesce(250, () => {
+  recent.value = new Map(kept);
+});
+
+function outcomeOf(request: RequestRecord | TelemetryEvents["request.settled"]) {
+  if (request.status === "pending") return { standing: "pending" } as const;
+  if (request.status === "completed") {
+    const { durationMs, usage, cost } = request.reply;
+    return { standing: "completed", durationMs, tokens: tokensOf(usage), cost } as const;
+  }
+  const { code, partial } = request.error;
+  const standing = code === "cancelled" ? code : "failed";
+  return { standing, code, tokens: partial && tokensOf(partial.usage), cost: partial?.cost } as const;
+}
+
+export function summaryOf(ensemble: string, record: RequestRecord): Summary {
+  const { token, prompt, acceptedAt } = record;
+  return { ensemble, token, excerpt: excerptOf(prompt), acceptedAt, ...outcomeOf(record) };
+}
+
+export function requestAccepted({ ensemble, token, prompt }: TelemetryEvents["request.accepted"]): void {
+  const summary: Summary = { ensemble, token, excerpt: excerptOf(prompt), acceptedAt: Date.now(), standing: "pending" };
+  const others = (kept.get(ensemble) ?? []).filter((other) => other.token !== token);
+  kept.set(ensemble, [summary, ...others.slice(0, recentLimit - 1)]);
+  publish();
+}
+
+export function requestSettled(event: TelemetryEvents["request.settled"]): void {
+  const outcome = outcomeOf(event);
+  for (const outcomes of settledMeanwhile) outcomes.set(event.token, outcome);
+  const settle = (summary: Summary) => (summary.token === event.token ? { ...summary, ...outcome } : summary);
+  kept.set(event.ensemble, (kept.get(event.ensemble) ?? []).map(settle));
+  publish();
+}
+
+/** One ensemble at a time, to leave the browser's few connections to what the reader does. */
+export const reloadRecent = coalesce(0, async () => {
+  kept.clear();
+  try {
+    for (const name of await troupe.list()) await load(name);
+  } catch {
+    // The connection's banner tells of it, and reconnecting reads them again.
+  }
+  publish();
+});
+
+async function load(name: string): Promise<void> {
+  const outcomes = new Map<string, Partial<Summary>>();
+  settledMeanwhile.add(outcomes);
+  const { items } = await troupe
+    .requests(name, { limit: recentLimit })
+    .finally(() => settledMeanwhile.delete(outcomes));
+  const read = items.map((record) => ({ ...summaryOf(name, record), ...outcomes.get(record.token) }));
+  const heard = kept.get(name) ?? [];
+  const overlap = heard.findIndex(({ token }) => read.some((summary) => summary.token === token));
+  kept.set(name, [...(overlap < 0 ? heard : heard.slice(0, overlap)), ...read].slice(0, recentLimit));
+}

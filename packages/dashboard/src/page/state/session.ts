@@ -1,0 +1,47 @@
+import { signal } from "@preact/signals";
+import { connect, TroupeError } from "troupe/client";
+
+export type Connection = "connecting" | "open" | "lost" | "locked";
+
+export const connection = signal<Connection>("connecting");
+/** Goes up whenever events may have been missed, so that whatever is shown is read again. */
+export const epoch = signal(0);
+
+const storageKey = `troupe token ${location.pathname.replace(/\/+$/, "")}`;
+let token = inStorage((storage) => storage.getItem(storageKey)) ?? undefined;
+
+/** A browser may forbid storage. The token then lasts until the page is loaded again. */
+function inStorage<Result>(use: (storage: Storage) => Result): Result | undefined {
+  try {
+    return use(sessionStorage);
+  } catch {
+    return undefined;
+  }
+}
+
+const address = location.origin + location.pathname;
+
+export const troupe = connect(address, {
+  headers: (): Record<string, string> => (token ? { authorization: `Bearer ${token}` } : {}),
+  onConnection(state, error) {
+    connection.value = error?.code === "auth" ? "locked" : state;
+    if (state === "open") epoch.value++;
+  },
+});
+
+/** Rejects if the server does not take it. */
+export async function signIn(given: string): Promise<void> {
+  await connect(address, { token: given }).list();
+  token = given;
+  inStorage((storage) => storage.setItem(storageKey, given));
+  connection.value = "connecting";
+}
+
+export const hasToken = () => token !== undefined;
+
+export function signOut(): void {
+  inStorage((storage) => storage.removeItem(storageKey));
+  location.reload();
+}
+
+export const failureOf = (thrown: unknown) => TroupeError.from(thrown, "connection", "The page failed");

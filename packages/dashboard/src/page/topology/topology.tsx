@@ -1,0 +1,127 @@
+import type { AgentStatus, Status } from "troupe/client";
+import { count, counted } from "../format.ts";
+import { colourOf } from "../run/cast.ts";
+import { busyIn } from "../state/activity.ts";
+import { ensembles } from "../state/ensembles.ts";
+import { type Box, dotPitch, frame, type Layout, layOut, maxDots } from "./layout.ts";
+
+interface Setting {
+  status: Status;
+  /** The path of the nested member that is being drawn, with its slash. */
+  prefix: string;
+  busy: ReadonlySet<string>;
+}
+
+/** A nested ensemble runs in an instance of its own, of which that ensemble's `status` says nothing. */
+function phaseOf({ name, phase }: AgentStatus, { prefix, busy }: Setting): AgentStatus["phase"] {
+  if (busy.has(prefix + name)) return "processing";
+  return prefix ? "idle" : phase;
+}
+
+function describe(agent: AgentStatus, setting: Setting): string {
+  const queue = agent.queued > 0 && !setting.prefix ? `, ${agent.queued} queued` : "";
+  return `${agent.name} (${agent.ensemble ?? agent.backend}): ${phaseOf(agent, setting)}${queue}`;
+}
+
+export function Topology({ status }: { status: Status }) {
+  const layout = layOut(status, (name) => ensembles.value?.get(name));
+  const setting = { status, prefix: "", busy: busyIn(status.name) };
+  const members = status.agents.slice(0, 12).map((agent) => describe(agent, setting));
+  const [width, height] = [layout.width + 12, layout.height + 12];
+  return (
+    <div class="topology">
+      <svg
+        role="img"
+        aria-label={`${status.strategy} of ${counted(status.agents.length, "member")}. ${members.join("; ")}`}
+        viewBox={`-6 -6 ${width} ${height}`}
+        style={{ maxWidth: `${width}px`, minWidth: `${width * 0.7}px` }}
+      >
+        <Drawing layout={layout} setting={setting} />
+      </svg>
+    </div>
+  );
+}
+
+function Drawing({ layout, setting }: { layout: Layout; setting: Setting }) {
+  return (
+    <>
+      <path class="wire" d={layout.wires.join("")} />
+      <path class="wire exchange" d={layout.exchanges.join("")} />
+      {layout.boxes.map((box, index) => (
+        <g key={index} transform={`translate(${box.x} ${box.y})`}>
+          <Figure box={box} setting={setting} />
+        </g>
+      ))}
+    </>
+  );
+}
+
+function Figure({ box, setting }: { box: Box; setting: Setting }) {
+  const { width, height } = box;
+  switch (box.kind) {
+    case "end":
+      return <circle class="end" cx={4} cy={4} r={3.5} />;
+    case "step":
+      return (
+        <g class="step">
+          <rect width={width} height={height} rx={5} />
+          <text x={width / 2} y={16}>
+            {box.label}
+          </text>
+        </g>
+      );
+    case "agent":
+      return (
+        <g class={`agent ${phaseOf(box.agent, setting)}`} style={colourOf(box.agent.name, setting.status)}>
+          <title>{describe(box.agent, setting)}</title>
+          <rect width={width} height={height} rx={14} />
+          <circle cx={15} cy={14} r={4} />
+          <text x={26} y={18}>
+            {box.label}
+          </text>
+          {box.agent.queued > 0 && !setting.prefix && (
+            <text class="backlog" x={width - 2} y={3}>
+              +{box.agent.queued}
+            </text>
+          )}
+        </g>
+      );
+    case "crowd": {
+      const working = box.agents.filter((agent) => phaseOf(agent, setting) === "processing").length;
+      return (
+        <g class="frame">
+          <rect width={width} height={height} rx={10} />
+          <text x={frame.side} y={17}>
+            {count(working)} of {count(box.agents.length)} busy
+          </text>
+          {box.agents.slice(0, maxDots).map((agent, index) => (
+            <circle
+              key={agent.name}
+              class={`dot ${phaseOf(agent, setting)}`}
+              cx={frame.side + ((index % box.perRow) + 0.5) * dotPitch}
+              cy={frame.top + (Math.floor(index / box.perRow) + 0.5) * dotPitch}
+              r={4}
+            >
+              <title>{describe(agent, setting)}</title>
+            </circle>
+          ))}
+        </g>
+      );
+    }
+    case "nested":
+      return (
+        <g class={`frame ${phaseOf(box.agent, setting)}`}>
+          <rect width={width} height={height} rx={10} />
+          <text x={frame.side} y={17}>
+            {box.label}
+          </text>
+          <g transform={`translate(${(width - box.layout.width) / 2} ${frame.top})`}>
+            <Drawing
+              layout={box.layout}
+              setting={{ ...setting, status: box.status, prefix: `${setting.prefix}${box.agent.name}/` }}
+            />
+          </g>
+        </g>
+      );
+  }
+}

@@ -1,0 +1,24 @@
+import { Hono } from "hono";
+import { nativeErrorBody } from "../native/index.ts";
+import type { Protocol, Routes } from "../protocol.ts";
+import { documentOf, type PageDocument } from "./document.ts";
+
+let page: Promise<PageDocument> | undefined;
+
+const loadPage = async () => documentOf(await (await import("@troupe/dashboard")).pageAssets());
+
+/** What is found at the mount path. It needs no token, so it is the same for every troupe. */
+export function dashboard(): Protocol {
+  const routes: Routes = new Hono();
+  routes.get("/", async (c) => {
+    c.header("vary", "accept");
+    // Ollama's clients and load balancers ask here only to see whether anyone is home.
+    if (!c.req.header("accept")?.includes("text/html")) {
+      return c.text("Troupe is running. Open this address in a browser, or read openapi.json below it.\n");
+    }
+    page ??= loadPage();
+    const { html, headers } = await page;
+    return c.req.header("if-none-match") === headers.etag ? c.body(null, 304, headers) : c.body(html, 200, headers);
+  });
+  return { name: "home", paths: ["/"], isPublic: true, routes, errorBody: nativeErrorBody };
+}
