@@ -148,6 +148,10 @@ function declareServing(declare: Declare): void {
       "pass",
       "fetch",
     ]),
+    new Option("--trust-schemas", "take any output schema, even with patterns that could stall the server"),
+    new Option("--approval-wait <seconds>", "how long an OpenAI, Ollama or MCP call waits for a decision").argParser(
+      seconds,
+    ),
     new Option("--max-body <megabytes>", "the largest request (default: 32)").argParser(numberFrom(0.001, 500)),
     new Option("-q, --quiet", "write no log"),
   ]);

@@ -3,7 +3,7 @@ import { existsSync, mkdirSync, mkdtempSync, realpathSync, rmSync, statSync } fr
 import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
 import { messageOf, TroupeError } from "@troupe/core";
-import { tryLock } from "../../../sqlite/src/lock.ts";
+import { tryLock } from "@troupe/sqlite";
 import { usageError } from "../exit-code.ts";
 import type { Context } from "../lifetime.ts";
 import { counted } from "../output/figures.ts";

@@ -42,6 +42,12 @@ test("reports each bad line by number, in its place, and asks the others", async
   expect(code).toBe(1);
 });
 
+test("passes over code fences, and in JSON Lines over comments and trailing commas", async () => {
+  const batch = batchOf(["```jsonl", '{"prompt": "a,}",}', "# why", "// and", '{"prompt": "b"},', "```"]);
+  expect((await batch.run()).code).toBe(0);
+  expect(batch.rows().map(({ text }) => text)).toEqual(["a(a,})", "a(b)"]);
+});
+
 test("a prompt may itself be JSON", async () => {
   const records = batchOf(['{"name": "Ada"}']);
   await records.run();

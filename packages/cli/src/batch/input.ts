@@ -14,6 +14,8 @@ export type Item = { line: number; id?: string | number } & (
 
 /** Nothing that a person would see, such as the Ctrl-Z that ends a DOS file. */
 const blank = /^[\s\p{Cc}\p{Cf}]*$/u;
+const codeFence = /^\s*```\w*\s*$/;
+const comment = /^\s*(#|\/\/)/;
 const hasPromptKey = /^\{.*["'“]prompt["'”]\s*:/is;
 const wayOut = "A batch takes one prompt a line, or one JSON object a line";
 
@@ -40,7 +42,7 @@ export async function* readItems(file: string, given: Format | undefined, signal
   let isFirst = true;
   for await (const { number: line, text: whole, problem } of linesOf(file, signal)) {
     if (problem !== undefined) yield { line, problem };
-    else if (!blank.test(whole)) {
+    else if (!blank.test(whole) && !codeFence.test(whole) && !(isJson && comment.test(whole))) {
       const text = whole.trim();
       if (isFirst && given !== "lines" && /^(\{|\[|\[\s*\{.*|\[\s*".*"\s*[,\]]?)$/s.test(text))
         throw usageError(
@@ -66,7 +68,8 @@ function parseItem(text: string, line: number): Item {
   const example = '{"prompt": "…", "id": "…"}';
   let value: unknown;
   try {
-    value = JSON.parse(text);
+    // A comma may trail inside the object or after it, as when the line was cut from a list.
+    value = JSON.parse(text.replace(/,$/, "").replace(/, ?\}$/, "}"));
   } catch (thrown) {
     return { line, problem: `this is not JSON (${messageOf(thrown)}). Write one object a line: ${example}` };
   }
@@ -83,6 +86,7 @@ function parseItem(text: string, line: number): Item {
     return { line, id, problem: `there is no "prompt". Its keys are: ${listNames(Object.keys(value))}.` };
   if (typeof prompt !== "string" && !Array.isArray(prompt))
     return { line, id, problem: "a prompt is text in quotes, or a list of parts." };
+  if (typeof prompt === "string" && blank.test(prompt)) return { line, id, problem: "the prompt is empty." };
   // The ensemble checks the parts.
   return { line, id, prompt, unusedKeys };
 }

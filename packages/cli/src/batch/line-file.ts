@@ -1,4 +1,5 @@
 import { appendFileSync, closeSync, fstatSync, fsyncSync, ftruncateSync, openSync, readSync } from "node:fs";
+import { messageOf } from "@troupe/core";
 
 export interface Span {
   start: number;
@@ -28,10 +29,10 @@ export class LineFile {
     const [start, bytes] = [this.#size, Buffer.from(`${text}\n`)];
     try {
       appendFileSync(this.#descriptor, bytes);
-    } catch (error) {
+    } catch (cause) {
       // A full disk leaves part of the line, which the next one would be glued to.
       this.cutAt(start);
-      throw error;
+      throw new Error(`Cannot write ${this.path}: ${messageOf(cause)}`, { cause });
     }
     this.#size += bytes.length;
     return { start, end: this.#size };

@@ -6,11 +6,13 @@ import type { Context } from "../lifetime.ts";
 export function mcp(options: HostOptions, context: Context): Promise<void> {
   const { screen, signal } = context;
   const output = reserveStdout();
-  return withTroupe(options, context, async (troupe) => {
+  return withTroupe(options, context, async (troupe, host) => {
     if (process.stdin.isTTY)
       screen.note("This speaks MCP on standard input and output. An MCP client should start it.");
     context.runUntilSignalled(0);
-    await serveMcp(troupe, { output, signal, onError: (error) => screen.warn(error.message) });
+    // Nobody can reach this process to decide on a tool call, so there is no use in waiting.
+    const approvalWaitMs = host.kind === "server" ? undefined : 0;
+    await serveMcp(troupe, { output, signal, approvalWaitMs, onError: (error) => screen.warn(error.message) });
     await new Promise((flushed) => output.end(flushed));
   });
 }

@@ -4,10 +4,14 @@ import { withOwnTroupe } from "../host.ts";
 import type { Context } from "../lifetime.ts";
 import { defaultStore, loadProject, type ProjectOptions } from "../project.ts";
 
-interface Options extends ProjectOptions, Pick<ServeOptions, "port" | "host" | "allowStart" | "attachmentUrls"> {
+interface Options
+  extends ProjectOptions,
+    Pick<ServeOptions, "port" | "host" | "allowStart" | "trustSchemas" | "attachmentUrls"> {
   store?: string | false;
   /** In seconds. */
   grace: number;
+  /** In seconds. */
+  approvalWait?: number;
   allowHost?: string[];
   allowOrigin?: string[];
   allowOverride?: string[];
@@ -29,6 +33,8 @@ export async function serve(options: Options, context: Context): Promise<void> {
       host: options.host,
       token: process.env.TROUPE_TOKEN || undefined,
       allowStart: options.allowStart,
+      trustSchemas: options.trustSchemas,
+      approvalWaitMs: options.approvalWait && Math.round(options.approvalWait * 1000),
       allowedHosts: options.allowHost,
       allowedOrigins: options.allowOrigin,
       allowOverrides: options.allowOverride,
