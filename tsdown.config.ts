@@ -22,6 +22,7 @@ export default defineConfig([
       index: "packages/troupe/src/index.ts",
       server: "packages/server/src/index.ts",
       client: "packages/server/src/client/index.ts",
+      restate: "packages/restate/src/index.ts",
       testing: "packages/testing/src/index.ts",
     },
     plugins: [embedDashboard(), licenceNotices("THIRD-PARTY-NOTICES.txt")],

@@ -50,21 +50,21 @@ export interface TelemetryEvents {
 
 type Name = keyof TelemetryEvents;
 
-const names = Object.keys({
-  "ensemble.started": true,
-  "ensemble.stopped": true,
-  "ensemble.halted": true,
-  "request.accepted": true,
-  "request.settled": true,
-  "turn.started": true,
-  "turn.event": true,
-  "turn.finished": true,
-  "agent.phase": true,
-  "agent.crashed": true,
-  "approval.requested": true,
-  "approval.decided": true,
-  warning: true,
-} satisfies Record<Name, true>);
+export const telemetryNames = [
+  "ensemble.started",
+  "ensemble.stopped",
+  "ensemble.halted",
+  "request.accepted",
+  "request.settled",
+  "turn.started",
+  "turn.event",
+  "turn.finished",
+  "agent.phase",
+  "agent.crashed",
+  "approval.requested",
+  "approval.decided",
+  "warning",
+] as const satisfies Name[];
 
 export class Telemetry {
   readonly #emitter = new EventEmitter();
@@ -76,8 +76,11 @@ export class Telemetry {
     listener: (event: TelemetryEvents[Event]) => unknown,
     tenant?: string,
   ): () => void {
-    if (!names.includes(name) || typeof listener !== "function") {
-      throw new TroupeError("invalid_input", `on() takes a function and one of these events: ${names.join(", ")}.`);
+    if (!telemetryNames.includes(name) || typeof listener !== "function") {
+      throw new TroupeError(
+        "invalid_input",
+        `on() takes a function and one of these events: ${telemetryNames.join(", ")}.`,
+      );
     }
     const isPublic = name === "ensemble.started" || name === "ensemble.stopped";
     const guarded = async (event: TelemetryEvents[Event]) => {

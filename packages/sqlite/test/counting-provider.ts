@@ -12,6 +12,7 @@ export const stampsIn = (text) => text.match(/step-[0-9a-f]{12}/g) ?? [];
  * that question's stamp. So a stamp that turns up in a later question, or in the store, proves that its step was recorded.
  */
 export async function countingProvider(delayMs = () => 0) {
+  let held = Promise.resolve();
   const provider = {
     url: "",
     /** How often each step was asked for. */
@@ -21,6 +22,14 @@ export async function countingProvider(delayMs = () => 0) {
     repeats: [],
     callIds: new Map(),
     onStep: () => {},
+    /** Answers nothing until the function that it gives is called. */
+    hold() {
+      let release = () => {};
+      held = new Promise((resolve) => {
+        release = resolve;
+      });
+      return release;
+    },
   };
 
   const { url } = await listen(async (request, response) => {
@@ -34,6 +43,7 @@ export async function countingProvider(delayMs = () => 0) {
     // A tool that needed approval runs only once the decision is recorded.
     if (body.name === "pay") provider.recorded.add(stampOf(JSON.stringify({ input: body.input })));
     if (callId) provider.callIds.set(stamp, new Set(provider.callIds.get(stamp)).add(callId));
+    await held;
     provider.onStep();
     await sleep(delayMs());
     response.end(body.messages ? sse(eventsOf("chat", answerTo(body, stamp), 1, body)) : stamp);

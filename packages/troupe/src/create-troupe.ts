@@ -1,4 +1,3 @@
-import { compileOutput } from "@troupe/backends";
 import {
   type Clock,
   createEngine,
@@ -12,6 +11,7 @@ import {
 } from "@troupe/core";
 import { z } from "zod";
 import { defineAll } from "./define/config.ts";
+import { describeOutput } from "./describe-output.ts";
 import { environmentOf } from "./files/load-config.ts";
 import type { Environment } from "./reading/variables.ts";
 import type { Config, NamedEnsembleSpec } from "./spec.ts";
@@ -55,7 +55,7 @@ export async function createTroupe(config: Config = {}, options: TroupeOptions =
     ...engineOptions,
     define,
     limits,
-    describeOutput: (output) => ({ ...compileOutput(output).jsonSchema }),
+    describeOutput,
     durable: store && { store, saveSpec, defineSaved: (spec) => define(JSON.parse(spec)) },
     onClose() {
       stopPruning();

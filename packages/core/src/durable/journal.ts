@@ -75,6 +75,12 @@ export class Journal {
     return this.#next?.done;
   }
 
+  /** Like `committed`, but also waits for a store that passes its commits on. Paid or effectful work goes on only after this. */
+  safe(): Promise<void> | undefined {
+    if (!this.#store.replicated) return this.committed();
+    return Promise.resolve(this.committed()).then(() => this.#store.replicated?.());
+  }
+
   commitNow(): void {
     const next = this.#next;
     this.#next = undefined;

@@ -61,7 +61,7 @@ export class RequestKeeper implements Saveable {
     this.#trial?.end();
     this.#trial = undefined;
     this.mark();
-    return this.#keeper.journal.committed();
+    return this.#keeper.journal.safe();
   }
 
   /** What a turn must wait for. No work is done for a request that is not on disk, and after a crash, none that is not counted. */
@@ -115,7 +115,7 @@ export class RequestKeeper implements Saveable {
     if (this.#strikes >= strikesForSuspicion) await this.#keeper.quarantine.enter(ended);
     this.#strikes++;
     this.mark();
-    await this.#keeper.journal.committed();
+    await this.#keeper.journal.safe();
   }
 }
 

@@ -7,6 +7,8 @@ import type { AddressRange } from "../address.ts";
 export interface Store extends StoreReader {
   /** All of it is on disk when this returns; if it throws, none of it is. */
   write(changes: (writer: StoreWriter) => void): void;
+  /** For a store whose writes become durable later, elsewhere: resolves when those so far are. */
+  replicated?(): Promise<void> | undefined;
   close(): void;
 }
 

@@ -3,7 +3,7 @@ import { copyOf } from "../copy.ts";
 import { TroupeError } from "../error.ts";
 import type { Outcome, Reply } from "../reply.ts";
 import type { WaitOptions } from "../request-options.ts";
-import type { Drained, Polled } from "../troupe.ts";
+import type { Drained, Finished, Polled } from "../troupe.ts";
 import type { Ensemble } from "./ensemble.ts";
 import { whenGivenUp } from "./giving-up.ts";
 import type { Request } from "./request.ts";
@@ -44,12 +44,14 @@ export async function drain(ensemble: Ensemble, range: AddressRange, options: Wa
   await allSettled(ensemble, open, options, "The drain").catch((error: TroupeError) => {
     if (error.code !== "timeout") throw error;
   });
-  const drained = ensemble.results
-    .collect(told)
-    .map(({ token, ...outcome }) =>
-      outcome.status === "completed" ? { token, text: outcome.reply.text } : { token, error: copyOf(outcome.error) },
-    );
-  const withMissed = Object.assign(drained, { missed: ensemble.results.takeMissed(range) });
+  return drainedFrom(ensemble.results.collect(told), ensemble.results.takeMissed(range));
+}
+
+export function drainedFrom(finished: Finished[], missed: number): Drained {
+  const drained = finished.map(({ token, ...outcome }) =>
+    outcome.status === "completed" ? { token, text: outcome.reply.text } : { token, error: copyOf(outcome.error) },
+  );
+  const withMissed = Object.assign(drained, { missed });
   return Object.defineProperty(withMissed, "missed", { enumerable: false });
 }
 

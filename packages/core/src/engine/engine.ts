@@ -1,3 +1,4 @@
+import type { Peers } from "../behavior.ts";
 import { type Clock, systemClock } from "../clock.ts";
 import type { EnsembleDefinition } from "../definition.ts";
 import { Durability, type DurableOptions } from "../durable/durability.ts";
@@ -8,6 +9,7 @@ import { Approvals } from "./approvals.ts";
 import { Deadlocks } from "./deadlocks.ts";
 import { Directory } from "./directory.ts";
 import { FrontDesk } from "./front-desk.ts";
+import { Hosting } from "./hosting.ts";
 import { Lifecycle, type LifecycleOptions } from "./lifecycle.ts";
 import type { Services } from "./services.ts";
 import { Shelves } from "./shelf.ts";
@@ -18,10 +20,13 @@ export interface EngineOptions<Spec> extends LifecycleOptions<Spec> {
   /** The JSON Schema of a request's `output`. It throws if that is no schema. */
   describeOutput(output: OutputSpec): Record<string, unknown>;
   durable?: DurableOptions<Spec>;
+  /** Whom behaviors reach by `ask`, `tell` and `notify`. Default: this engine. */
+  peersFor?(tenant: string | undefined): Peers;
 }
 
 export interface Engine<Spec> {
   troupe: HostedTroupe<Spec>;
+  hosting: Hosting;
   /** Starts a config's ensembles, which may refer to each other: all of them, or none. */
   load(definitions: readonly EnsembleDefinition[]): Promise<void>;
   /** Reports, as telemetry, trouble in something that runs beside the engine. */
@@ -41,6 +46,7 @@ export function createEngine<Spec>({
     telemetry,
     describeOutput,
     peersFor(tenant) {
+      if (options.peersFor) return options.peersFor(tenant);
       const desk = tenant === undefined ? troupe : troupe.forTenant(tenant);
       return { ask: desk.ask.bind(desk), tell: desk.tell.bind(desk), notify: desk.notify.bind(desk) };
     },
@@ -60,6 +66,7 @@ export function createEngine<Spec>({
   );
   return {
     troupe,
+    hosting: new Hosting(services, lifecycle),
     load: (definitions) => lifecycle.load(definitions),
     warn: (message) => telemetry.warn(undefined, message),
   };

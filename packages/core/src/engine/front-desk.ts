@@ -32,11 +32,10 @@ import type { Conversation } from "./conversation.ts";
 import type { Ensemble } from "./ensemble.ts";
 import { EventStream } from "./event-stream.ts";
 import type { Lifecycle } from "./lifecycle.ts";
-import { whyUnpriced } from "./preflight.ts";
 import { findRecord, recordsPage } from "./records.ts";
 import type { Services } from "./services.ts";
 import type { Shelves } from "./shelf.ts";
-import { type Listener, submit } from "./submit.ts";
+import { type Listener, submitPriced } from "./submit.ts";
 
 interface Parts<Spec> {
   services: Services;
@@ -220,18 +219,10 @@ export class FrontDesk<Spec> implements HostedTroupe<Spec> {
     return this.close();
   }
 
-  /** Runs up to the acceptance without pausing, where it can, so that requests keep the order of the calls. */
   async #submit(name: string, input: PromptInput, given: unknown, listener?: Listener): Promise<string> {
     const { prompt, options } = parseRequest(input, given);
     options.tenant = this.#tenant;
-    const { definition } = this.#lifecycle.running(name);
-    const budgetsCost = options.budget?.maxCostUsd ?? (options.overrides && definition.budget?.maxCostUsd);
-    const unpriced =
-      budgetsCost && (await whyUnpriced(this.#services.directory.membersUnder(definition), options.overrides));
-    if (unpriced) throw new TroupeError("invalid_input", unpriced);
-    // While open requests have their grace, their agents may still ask each other.
-    if (this.#lifecycle.phase === "closing" && !Activity.current()) this.#lifecycle.assertOpen();
-    return submit(this.#lifecycle.running(name), prompt, options, listener);
+    return submitPriced(this.#lifecycle, name, prompt, options, listener);
   }
 
   #onceStored<Value>(value: Value): Value | Promise<Value> {

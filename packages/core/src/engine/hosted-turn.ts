@@ -34,6 +34,7 @@ export class HostedTurn implements TurnScope {
   readonly #services: Services;
   readonly #log: TurnLog;
   readonly #sessionBefore: unknown;
+  #stepsRunning = 0;
   readonly #waits = { decision: 0, slot: 0 };
 
   constructor(dispatch: Dispatch) {
@@ -66,6 +67,11 @@ export class HostedTurn implements TurnScope {
   isStalled(orForSlot: boolean): boolean {
     if (this.#waits.decision > 0 || (orForSlot && this.#waits.slot > 0)) return true;
     return !!this.children?.size && [...this.children].every((child) => child.isStalled(orForSlot));
+  }
+
+  /** Stalled, with no tool still running beside the call that waits. */
+  get isResting(): boolean {
+    return this.isStalled(true) && this.#stepsRunning <= this.#waits.decision;
   }
 
   ready(): Promise<void> | undefined {
@@ -107,10 +113,7 @@ export class HostedTurn implements TurnScope {
     if (!this.#request.keeper) return work();
     // It is what `work` returned in an earlier process, which the types cannot see.
     if (this.dispatch.steps?.has(key)) return Promise.resolve(structuredClone(this.dispatch.steps.get(key)) as Result);
-    return work().then(async (result) => {
-      await this.keepStep(key, result);
-      return result;
-    });
+    return this.#runStep(key, work);
   }
 
   /** Resolves once the step is on disk, so that what follows it never runs ahead of the record. */
@@ -165,6 +168,17 @@ export class HostedTurn implements TurnScope {
     request.keeper?.progressed();
   }
 
+  async #runStep<Result>(key: string, work: () => Promise<Result>): Promise<Result> {
+    this.#stepsRunning++;
+    try {
+      const result = await work();
+      await this.keepStep(key, result);
+      return result;
+    } finally {
+      this.#stepsRunning--;
+    }
+  }
+
   #assertLive(signal: AbortSignal): void {
     signal.throwIfAborted();
     if (this.ended) throw new TroupeError("cancelled", "The turn has already ended.");
@@ -172,7 +186,7 @@ export class HostedTurn implements TurnScope {
 
   /** After a wait: what ended it is on disk, and the request has a running slot again. */
   async #resumeWork(signal: AbortSignal): Promise<void> {
-    await this.#services.journal?.committed();
+    await this.#services.journal?.safe();
     const slots = signal.aborted || this.ended ? undefined : this.#regainSlots();
     if (slots) await abortable(slots, signal);
   }

@@ -9,6 +9,10 @@ export class Shutdowns {
     this.#outer = outer;
   }
 
+  get isEmpty(): boolean {
+    return this.#underWay.size === 0;
+  }
+
   track(shutdown: Promise<unknown>): Promise<unknown> {
     const tracked = (this.#outer?.track(shutdown) ?? shutdown).finally(() => this.#underWay.delete(tracked));
     this.#underWay.add(tracked);

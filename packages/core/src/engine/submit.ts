@@ -7,14 +7,33 @@ import { wait } from "./collecting.ts";
 import type { Ensemble } from "./ensemble.ts";
 import type { StreamSink } from "./event-stream.ts";
 import { abortError, whenGivenUp } from "./giving-up.ts";
+import type { Lifecycle } from "./lifecycle.ts";
+import { whyUnpriced } from "./preflight.ts";
 import type { Request } from "./request.ts";
 import { idempotencyOf } from "./results.ts";
 
 /** Who is waiting for a request: a stream's reader, or an `ask`, which is one that takes no events. */
 export type Listener = Pick<StreamSink, "end"> & Partial<StreamSink>;
 
+/** Runs up to the acceptance without pausing, unless prices have to be looked up, so that requests keep the order of the calls. */
+export async function submitPriced(
+  lifecycle: Lifecycle<never>,
+  name: string,
+  prompt: Prompt,
+  options: CheckedOptions,
+  listener?: Listener,
+): Promise<string> {
+  const { definition, services } = lifecycle.running(name);
+  const budgetsCost = options.budget?.maxCostUsd ?? (options.overrides && definition.budget?.maxCostUsd);
+  const unpriced = budgetsCost && (await whyUnpriced(services.directory.membersUnder(definition), options.overrides));
+  if (unpriced) throw new TroupeError("invalid_input", unpriced);
+  // While open requests have their grace, their agents may still ask each other.
+  if (lifecycle.phase === "closing" && !Activity.current()) lifecycle.assertOpen();
+  return submit(lifecycle.running(name), prompt, options, listener);
+}
+
 /** Accepts a caller's request, or joins the one with the same idempotency key, and gives its token. */
-export function submit(
+function submit(
   ensemble: Ensemble,
   prompt: Prompt,
   options: CheckedOptions,

@@ -17,10 +17,11 @@ export const instanceChecks: Checks = {
     await failsAs("not_found", troupe.ask("z2", "hi"));
   },
 
-  async "stop fails what is open"({ troupe, started }) {
-    const asked = failsAs("stopped", troupe.ask("pool", "hang"));
-    await started("hang");
-    await troupe.stop("pool");
+  async "stop fails what is open"({ troupe }) {
+    await troupe.start({ name: "slow", agent: { backend: "echo", delayMs: 600_000 } });
+    const asked = failsAs("stopped", troupe.ask("slow", "hi"));
+    await eventually("it is running", async () => (await troupe.status("slow")).running === 1);
+    await troupe.stop("slow");
     await asked;
   },
 

@@ -1,0 +1,125 @@
+// Restate's server, a balancer and workers, each a real process on loopback. The benchmark uses them too.
+import { spawn } from "node:child_process";
+import { once } from "node:events";
+import { existsSync, mkdtempSync, rmSync, writeFileSync } from "node:fs";
+import { createServer } from "node:net";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
+
+const restateBinary = join(
+  import.meta.dirname,
+  `../node_modules/@restatedev/restate-server-${process.platform}-${process.arch}/bin/restate-server`,
+);
+
+export const haproxy = ["/usr/sbin/haproxy", "/usr/local/sbin/haproxy", "/opt/homebrew/bin/haproxy"].find(existsSync);
+
+export async function freePorts(count) {
+  const servers = Array.from({ length: count }, () => createServer().listen(0, "127.0.0.1"));
+  await Promise.all(servers.map((server) => once(server, "listening")));
+  const ports = servers.map((server) => server.address().port);
+  await Promise.all(servers.map((server) => once(server.close(), "close")));
+  return ports;
+}
+
+export async function until(what, holds) {
+  for (let tries = 0; tries < 1800; tries++) {
+    if (
+      await Promise.resolve()
+        .then(holds)
+        .catch(() => false)
+    )
+      return;
+    await sleep(50);
+  }
+  throw new Error(`Gave up waiting until ${what}`);
+}
+
+/** Keeps track of what it starts, so that `end` leaves nothing. */
+export class Parts {
+  folder = mkdtempSync(join(tmpdir(), "troupe-cluster-"));
+  #running = [];
+
+  spawn(command, args, env = {}) {
+    const child = spawn(command, args, { env, cwd: this.folder, stdio: ["ignore", "pipe", "pipe"] });
+    const ended = once(child, "close");
+    const part = {
+      pid: child.pid,
+      stdout: "",
+      stderr: "",
+      ended,
+      kill: (signal = "SIGKILL") => child.kill(signal) && ended,
+    };
+    for (const stream of ["stdout", "stderr"]) {
+      child[stream].on("data", (chunk) => {
+        part[stream] = (part[stream] + chunk).slice(-20_000);
+      });
+    }
+    this.#running.push(part);
+    return part;
+  }
+
+  async restate({ partitions = 1, env: more = {} } = {}) {
+    const [node, ingress, admin] = await freePorts(3);
+    const env = {
+      HOME: this.folder,
+      DO_NOT_TRACK: "1",
+      RESTATE_DISABLE_TELEMETRY: "true",
+      RESTATE_LISTEN_MODE: "tcp",
+      RESTATE_BIND_IP: "127.0.0.1",
+      RESTATE_ADVERTISED_HOST: "127.0.0.1",
+      RESTATE_BIND_ADDRESS: `127.0.0.1:${node}`,
+      RESTATE_ADVERTISED_ADDRESS: `http://127.0.0.1:${node}`,
+      RESTATE_INGRESS__BIND_ADDRESS: `127.0.0.1:${ingress}`,
+      RESTATE_ADMIN__BIND_ADDRESS: `127.0.0.1:${admin}`,
+      RESTATE_DEFAULT_NUM_PARTITIONS: String(partitions),
+      ...more,
+    };
+    const server = {
+      ingress: `http://127.0.0.1:${ingress}`,
+      admin: `http://127.0.0.1:${admin}`,
+      start: async () => {
+        server.process = this.spawn(restateBinary, ["--base-dir", "data", "--node-name", "n0"], env);
+        await until(
+          "Restate answers",
+          async () =>
+            (await fetch(`${server.admin}/deployments`)).ok && (await fetch(`${server.ingress}/restate/health`)).ok,
+        );
+      },
+    };
+    await server.start();
+    return server;
+  }
+
+  /** The configuration that docs/cluster.md gives. */
+  async balancer(workerPorts) {
+    const [port] = await freePorts(1);
+    const config = `
+defaults
+  mode http
+  timeout connect 2s
+  timeout check 10s
+  timeout client 1h
+  timeout server 1h
+  retries 3
+  option redispatch
+frontend restate
+  bind 127.0.0.1:${port} proto h2
+  default_backend workers
+backend workers
+  balance roundrobin
+  option httpchk
+  http-check send meth GET uri /health hdr host workers
+  default-server proto h2 check check-proto h2 inter 2s on-marked-down shutdown-sessions
+${workerPorts.map((workerPort, index) => `  server w${index} 127.0.0.1:${workerPort}`).join("\n")}
+`;
+    writeFileSync(join(this.folder, "haproxy.cfg"), config);
+    this.spawn(haproxy, ["-db", "-f", "haproxy.cfg"]);
+    return `http://127.0.0.1:${port}`;
+  }
+
+  async end() {
+    await Promise.all(this.#running.map((part) => part.kill()));
+    rmSync(this.folder, { recursive: true, force: true });
+  }
+}

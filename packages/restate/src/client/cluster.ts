@@ -1,0 +1,260 @@
+import {
+  type Approval,
+  type ConversationOption,
+  compareNames,
+  type Decision,
+  type Drained,
+  type Finished,
+  type HistoryEntry,
+  listNames,
+  nameSchema,
+  normalizeName,
+  type OutputSpec,
+  type Page,
+  type PageOptions,
+  type Polled,
+  type PromptInput,
+  parseHistoryOptions,
+  parseInput,
+  type Reply,
+  type ReplyFor,
+  type RequestOptions,
+  type RequestRecord,
+  type Shelf,
+  type Status,
+  type StreamFor,
+  TroupeError,
+  type WaitOptions,
+} from "@troupe/core";
+import {
+  decisionSchema,
+  EventStream,
+  parseCloseOptions,
+  parseConversationOption,
+  parseDrainOptions,
+  parseJsonInput,
+  parsePageOptions,
+  parseRequest,
+  parseWaitOptions,
+  replyOf,
+  Telemetry,
+} from "@troupe/core/engine-parts";
+import type { HostedTroupe, NamedEnsembleSpec } from "@troupe/troupe";
+import { saveSpec } from "@troupe/troupe/engine-parts";
+import { approvalsListing, keyIn, placeOf, shelfListing } from "../keys.ts";
+import { type Answer, type Command, entryKeys, type ListingUpdate, serviceNames } from "../protocol.ts";
+import { drain, inbox, outcomeOf, poll, untilGivenUp } from "./collecting.ts";
+import { type Ingress, unwrap } from "./ingress.ts";
+import * as overview from "./overview.ts";
+import { Scope } from "./scope.ts";
+import { follow, type Submission, tell } from "./submitting.ts";
+
+/** The `Troupe` interface over a Restate cluster. */
+export class Cluster implements HostedTroupe {
+  readonly #ingress: Ingress;
+  readonly #tenant: string | undefined;
+  /** The names in the workers' config, as last seen. Any other is asked about each time, since it can be stopped. */
+  readonly #declared: Set<string>;
+
+  constructor(ingress: Ingress, tenant: string | undefined, declared = new Set<string>()) {
+    this.#ingress = ingress;
+    this.#tenant = tenant;
+    this.#declared = declared;
+  }
+
+  forTenant(tenant: string): HostedTroupe {
+    this.#assertOwner("act for another");
+    return new Cluster(this.#ingress, parseInput(nameSchema, tenant, "tenant"), this.#declared);
+  }
+
+  get shelf(): Shelf {
+    const pathOf = (key: string) => `${serviceNames.listing}/${shelfListing(this.#tenant, key)}`;
+    return {
+      get: async (key) =>
+        (await this.#ingress.read<{ value?: unknown }>(`${pathOf(key)}/entries`, "")).value ?? undefined,
+      set: async (key, value) => {
+        const update: ListingUpdate =
+          value === undefined ? { clear: ["value"] } : { set: { value: parseJsonInput(value, "value") } };
+        await this.#ingress.write(`${pathOf(key)}/update`, update);
+      },
+    };
+  }
+
+  async start(spec: NamedEnsembleSpec): Promise<void> {
+    this.#assertOwner("start an ensemble");
+    try {
+      saveSpec(spec);
+    } catch (thrown) {
+      throw TroupeError.from(
+        thrown,
+        "invalid_config",
+        "On a cluster, code and keys belong in the workers' config, and this spec cannot be sent",
+      );
+    }
+    unwrap(await this.#ingress.write<Answer>(`${serviceNames.directory}/start`, spec));
+  }
+
+  async stop(name: string): Promise<void> {
+    this.#assertOwner("stop an ensemble");
+    const scope = await this.#scope(name);
+    unwrap(await this.#ingress.write<Answer>(`${serviceNames.directory}/stop`, scope.ensemble));
+    const busy = (await scope.activity(entryKeys.load)).map(([entry]) => entry.slice(entryKeys.load.length));
+    // One that was asleep wakes to find its ensemble gone, fails its requests for that, and has nothing to stop.
+    await Promise.allSettled(busy.map((key) => this.#ingress.command(key, { type: "stop" })));
+  }
+
+  async list(): Promise<string[]> {
+    const { declared, started } = await this.#ingress.read<{ declared: string[]; started: string[] }>(
+      `${serviceNames.directory}/list`,
+    );
+    for (const name of declared) this.#declared.add(name);
+    return [...new Set([...declared, ...started])].sort(compareNames);
+  }
+
+  async ask<Output extends OutputSpec = never>(
+    name: string,
+    prompt: PromptInput,
+    options?: RequestOptions<Output>,
+  ): Promise<ReplyFor<Output>> {
+    const submission = await this.#submission(name, prompt, options);
+    // `parsed` has been validated against `output`, which the types cannot see.
+    return (await follow(submission)) as ReplyFor<Output>;
+  }
+
+  stream<Output extends OutputSpec = never>(
+    name: string,
+    prompt: PromptInput,
+    options?: RequestOptions<Output>,
+  ): StreamFor<Output> {
+    const stream: StreamFor<OutputSpec> = new EventStream(async (sink) =>
+      sink.end({ status: "completed", reply: await follow(await this.#submission(name, prompt, options), sink) }),
+    );
+    return stream as StreamFor<Output>;
+  }
+
+  async tell(name: string, prompt: PromptInput, options?: RequestOptions): Promise<string> {
+    return tell(await this.#submission(name, prompt, options));
+  }
+
+  async poll(name: string, token: string): Promise<Polled> {
+    return poll(await this.#scope(name), token);
+  }
+
+  async wait(name: string, token: string, options?: WaitOptions): Promise<Reply> {
+    const scope = await this.#scope(name);
+    return replyOf(
+      await untilGivenUp(parseWaitOptions(options), `The wait for ${token}`, (signal) =>
+        outcomeOf(scope, token, signal),
+      ),
+    );
+  }
+
+  async inbox(name: string, options?: ConversationOption): Promise<Finished[]> {
+    return inbox(await this.#scope(name), parseConversationOption(options).conversation);
+  }
+
+  async drain(name: string, options?: ConversationOption & WaitOptions): Promise<Drained> {
+    const { conversation, ...waiting } = parseDrainOptions(options);
+    return drain(await this.#scope(name), conversation, waiting);
+  }
+
+  async cancel(name: string, token: string): Promise<boolean> {
+    return (
+      (await this.#scope(name)).visible(token) !== undefined &&
+      this.#ingress.command<boolean>(keyIn(token), { type: "cancel", token })
+    );
+  }
+
+  async notify(name: string, event: unknown, options?: ConversationOption): Promise<void> {
+    await this.#command(name, options, { type: "notify", event: parseJsonInput(event, "event") });
+  }
+
+  interrupt(name: string, options?: ConversationOption): Promise<void> {
+    return this.#command(name, options, { type: "interrupt" });
+  }
+
+  resume(name: string, options?: ConversationOption): Promise<void> {
+    return this.#command(name, options, { type: "resume" });
+  }
+
+  reset(name: string, options?: ConversationOption): Promise<void> {
+    return this.#command(name, options, { type: "reset" });
+  }
+
+  async status(name: string, options?: ConversationOption): Promise<Status> {
+    return overview.status(await this.#scope(name), parseConversationOption(options).conversation);
+  }
+
+  async history(name: string, options?: ConversationOption & PageOptions): Promise<Page<HistoryEntry>> {
+    const { conversation, limit, after } = parseHistoryOptions(options);
+    return overview.history(await this.#scope(name), conversation, limit, after);
+  }
+
+  async conversations(name: string, options?: PageOptions): Promise<Page<string>> {
+    const { limit, after } = parsePageOptions(options);
+    return overview.conversations(await this.#scope(name), limit, after);
+  }
+
+  async request(name: string, token: string): Promise<RequestRecord> {
+    return overview.request(await this.#scope(name), token);
+  }
+
+  async requests(name: string, options?: PageOptions): Promise<Page<RequestRecord>> {
+    const { limit, after } = parsePageOptions(options);
+    return overview.requests(await this.#scope(name), limit, after);
+  }
+
+  async approvals(): Promise<Approval[]> {
+    const all = Object.values(
+      await this.#ingress.read<Record<string, Approval>>(`${serviceNames.listing}/${approvalsListing}/entries`, ""),
+    );
+    return all
+      .filter(({ tenant }) => this.#tenant === undefined || tenant === this.#tenant)
+      .sort((a, b) => a.requestedAt - b.requestedAt);
+  }
+
+  async decide(id: string, decision: Decision): Promise<void> {
+    const command = { type: "decide" as const, id, decision: parseInput(decisionSchema, decision, "decision") };
+    const place = placeOf(keyIn(id));
+    if (!place || (this.#tenant !== undefined && place.tenant !== this.#tenant)) {
+      throw new TroupeError("not_found", `No tool call "${id}" is waiting. It may have been decided or cancelled.`);
+    }
+    await this.#ingress.command(keyIn(id), command);
+  }
+
+  /** Things happen on the workers, and are heard there. This only checks the name, so that a server can be built on a cluster. */
+  readonly on: HostedTroupe["on"] = (event, listener) => new Telemetry().on(event, listener);
+
+  /** Ends this connection. What the cluster has accepted goes on. */
+  async close(options?: { graceMs?: number }): Promise<void> {
+    this.#assertOwner("close the troupe");
+    await this.#ingress.close(parseCloseOptions(options).graceMs);
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+
+  async #scope(given: string): Promise<Scope> {
+    const name = normalizeName(String(given));
+    const known = this.#declared.has(name) ? [name] : await this.list();
+    if (!known.includes(name))
+      throw new TroupeError("not_found", `There is no ensemble "${name}". There are: ${listNames(known)}.`);
+    return new Scope(this.#ingress, name, this.#tenant);
+  }
+
+  async #submission(name: string, prompt: PromptInput, options: unknown): Promise<Submission> {
+    return { ...parseRequest(prompt, options), scope: await this.#scope(name) };
+  }
+
+  async #command(name: string, options: ConversationOption | undefined, command: Command): Promise<void> {
+    await this.#ingress.command(
+      (await this.#scope(name)).keyFor(parseConversationOption(options).conversation),
+      command,
+    );
+  }
+
+  #assertOwner(what: string): void {
+    if (this.#tenant !== undefined) throw new TroupeError("auth", `A tenant cannot ${what}.`);
+  }
+}

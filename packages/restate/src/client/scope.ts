@@ -1,0 +1,68 @@
+import { TroupeError } from "@troupe/core";
+import { numberOf } from "@troupe/core/engine-parts";
+import { keyIn, keyOf, type Place, placeOf, shardsOf } from "../keys.ts";
+import { type Stamp, serviceNames } from "../protocol.ts";
+import type { Ingress } from "./ingress.ts";
+
+/** One ensemble, as one caller may see it. */
+export class Scope {
+  readonly ingress: Ingress;
+  readonly ensemble: string;
+  readonly tenant: string | undefined;
+
+  constructor(ingress: Ingress, ensemble: string, tenant: string | undefined) {
+    this.ingress = ingress;
+    this.ensemble = ensemble;
+    this.tenant = tenant;
+  }
+
+  keyFor(conversation = "default", ephemeral = false): string {
+    return keyOf({ ensemble: this.ensemble, tenant: this.tenant, conversation, ephemeral });
+  }
+
+  /** Where a token or a key belongs, if this caller may look there. The owner may look anywhere. */
+  visible(token: string): Place | undefined {
+    const place = placeOf(keyIn(token));
+    return place?.ensemble === this.ensemble && (this.tenant === undefined || place.tenant === this.tenant)
+      ? place
+      : undefined;
+  }
+
+  /** The same for what is the caller's own, which for the owner leaves tenants out. */
+  own(token: string): Place | undefined {
+    const place = this.visible(token);
+    return place?.tenant === this.tenant ? place : undefined;
+  }
+
+  /** Calls a handler of the conversation that a token belongs to. */
+  async at<Result>(token: string, handler: "find" | "wait", input: unknown, signal?: AbortSignal): Promise<Result> {
+    if (!this.visible(token)) throw this.unknown(token, false);
+    return this.ingress.read(`${serviceNames.conversation}/${keyIn(token)}/${handler}`, input, signal);
+  }
+
+  async activity<Entry>(prefix: string): Promise<[key: string, entry: Entry][]> {
+    const reads = shardsOf("activity", this.ensemble).map((shard) =>
+      this.ingress.read<Record<string, Entry>>(`${serviceNames.listing}/${shard}/entries`, prefix),
+    );
+    return (await Promise.all(reads)).flatMap((entries) => Object.entries(entries));
+  }
+
+  async conversationKeys(): Promise<string[]> {
+    const reads = shardsOf("conversations", this.ensemble).map((shard) =>
+      this.ingress.read<string[]>(`${serviceNames.listing}/${shard}/keys`),
+    );
+    return (await Promise.all(reads)).flat();
+  }
+
+  unknown(token: string, wasIssued: boolean): TroupeError {
+    return wasIssued
+      ? new TroupeError(
+          "expired",
+          `The request ${token} is no longer kept. It has expired, or its conversation was reset.`,
+        )
+      : new TroupeError("not_found", `"${this.ensemble}" has no request ${token}. Use a token that it gave.`);
+  }
+}
+
+export const oldestFirst = (a: Stamp, b: Stamp): number =>
+  a.at - b.at || numberOf(a.token) - numberOf(b.token) || (a.token < b.token ? -1 : Number(a.token > b.token));

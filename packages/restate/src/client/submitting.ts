@@ -1,0 +1,83 @@
+import { randomUUID } from "node:crypto";
+import { abortable, type Outcome, type Prompt, type Reply, systemClock, TroupeError } from "@troupe/core";
+import {
+  abortError,
+  type CheckedOptions,
+  outcomeIn,
+  replyOf,
+  type StreamSink,
+  whenGivenUp,
+} from "@troupe/core/engine-parts";
+import { revalidated } from "@troupe/core/revalidate";
+import { describeOutput } from "@troupe/troupe/engine-parts";
+import { digestOf, keyIn } from "../keys.ts";
+import type { Accepted, Progress } from "../protocol.ts";
+import { outcomeOf } from "./collecting.ts";
+import type { Scope } from "./scope.ts";
+
+export interface Submission {
+  scope: Scope;
+  prompt: Prompt;
+  options: CheckedOptions;
+}
+
+function accept({ scope, prompt, options }: Submission, type: "ask" | "stream" | "tell"): Promise<Accepted> {
+  const { conversation, ephemeral, signal: _, output, ...rest } = options;
+  // A repeat has to find the throwaway conversation of the first.
+  const throwaway = () =>
+    rest.idempotencyKey === undefined ? randomUUID().slice(-12) : digestOf(rest.idempotencyKey).slice(0, 22);
+  const key = ephemeral ? scope.keyFor(throwaway(), true) : scope.keyFor(conversation);
+  return scope.ingress.command(key, { type, prompt, options: { ...rest, output: output && describeOutput(output) } });
+}
+
+/** The caller has already been told. If the cancel is lost too, the work runs to its end. */
+function cancelQuietly({ scope }: Submission, accepted: Promise<Accepted>): void {
+  accepted.then(({ token }) => scope.ingress.command(keyIn(token), { type: "cancel", token })).catch(() => {});
+}
+
+/** Aborts when the caller's signal does. The timeout is the cluster's to keep, since it must hold when the caller has gone. */
+function watchCaller({ scope, options: { signal } }: Submission): { caller: AbortController; stopWatching(): void } {
+  const caller = new AbortController();
+  const subject = `The request to "${scope.ensemble}"`;
+  if (signal?.aborted) throw abortError(signal, subject);
+  return { caller, stopWatching: whenGivenUp(systemClock, { signal }, subject, (error) => caller.abort(error)) };
+}
+
+export async function tell(submission: Submission): Promise<string> {
+  const { caller, stopWatching } = watchCaller(submission);
+  const accepted = accept(submission, "tell");
+  caller.signal.addEventListener("abort", () => cancelQuietly(submission, accepted));
+  // The signal of a tell can cancel it for as long as it is open.
+  if (submission.options.signal)
+    accepted.then(({ token }) => outcomeOf(submission.scope, token, caller.signal)).then(stopWatching, stopWatching);
+  return (await accepted).token;
+}
+
+/** An ask, or with a sink, a stream. */
+export async function follow(submission: Submission, sink?: StreamSink): Promise<Reply> {
+  return revalidated(replyOf(await outcomeFor(submission, sink)), submission.options.output);
+}
+
+async function outcomeFor(submission: Submission, sink: StreamSink | undefined): Promise<Outcome> {
+  const { caller, stopWatching } = watchCaller(submission);
+  const { scope } = submission;
+  const { signal } = caller;
+  try {
+    const accepted = accept(submission, sink ? "stream" : "ask");
+    signal.addEventListener("abort", () => cancelQuietly(submission, accepted));
+    sink?.onLeave((reason) => caller.abort(reason));
+    const { token, outcome } = await abortable(accepted, signal);
+    if (outcome) return outcomeIn(token, outcome);
+    if (!sink) return await outcomeOf(scope, token, signal);
+    for (let chunksRead = 0; ; ) {
+      const { row, chunks } = await scope.at<Progress>(token, "wait", { token, chunksRead }, signal);
+      if (!row) throw scope.unknown(token, true);
+      chunksRead += chunks.length;
+      for (const event of chunks.flat())
+        sink.push(event.type === "error" ? { ...event, error: TroupeError.fromJSON(event.error) } : event);
+      if (row.outcome) return outcomeIn(token, row.outcome);
+    }
+  } finally {
+    stopWatching();
+  }
+}

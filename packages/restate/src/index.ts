@@ -1,0 +1,25 @@
+import { durationSchema, parseInput } from "@troupe/core";
+import type { HostedTroupe } from "@troupe/troupe";
+import { z } from "zod";
+import { Cluster } from "./client/cluster.ts";
+import { Ingress, type IngressOptions } from "./client/ingress.ts";
+
+export { startWorker, type Worker, type WorkerOptions } from "./worker/worker.ts";
+
+export type RestateOptions = IngressOptions;
+
+const optionsSchema = z.strictObject({
+  url: z.url({ protocol: /^https?$/, error: "expected the URL of Restate's ingress, such as http://127.0.0.1:8080" }),
+  headers: z.record(z.string(), z.string()).optional(),
+  reconnectMs: durationSchema.optional(),
+});
+
+/** The `Troupe` interface over a Restate cluster on which workers are registered. It needs no SDK. */
+export async function connectRestate(options: string | RestateOptions): Promise<HostedTroupe> {
+  const checked = parseInput(optionsSchema, typeof options === "string" ? { url: options } : options, "options");
+  // A wrong address should fail now, and at once.
+  const probe = new Ingress({ ...checked, reconnectMs: 0 });
+  const declared = new Set<string>();
+  await new Cluster(probe, undefined, declared).list().finally(() => probe.close());
+  return new Cluster(new Ingress(checked), undefined, declared);
+}

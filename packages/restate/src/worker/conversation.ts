@@ -1,0 +1,200 @@
+import {
+  handlers,
+  InvocationIdParser,
+  type ObjectContext,
+  type ObjectSharedContext,
+  object,
+  rpc,
+  type VirtualObjectDefinition,
+} from "@restatedev/restate-sdk";
+import type { HistoryRow, Status } from "@troupe/core";
+import { numberOf } from "@troupe/core/engine-parts";
+import { placeOf, shardFor } from "../keys.ts";
+import {
+  type Answer,
+  type Command,
+  entryKeys,
+  type Found,
+  type Progress,
+  serviceNames,
+  type Watch,
+} from "../protocol.ts";
+import { listingName } from "./listing.ts";
+import { commandSignal, type Posted, type Report, type Saved } from "./messages.ts";
+import * as records from "./records.ts";
+import type { RunHandlers } from "./run.ts";
+
+interface Run {
+  id: string;
+  /** How many commands it has been sent. */
+  posted: number;
+  /** Restate can drop a signal to an invocation that has not begun, so commands are held until its first report. */
+  isListening: boolean;
+}
+
+type Watcher = Watch & { awakeable: string };
+
+/** Time enough for a stream's reader to catch up. */
+const eventsKeptMs = 10 * 60_000;
+const internal = { ingressPrivate: true };
+const { exclusive, shared } = handlers.object;
+const self = (ctx: ObjectSharedContext) => ctx.objectSendClient(conversationName, ctx.key);
+const after = <Input>(delay: number) => rpc.sendOpts<Input>({ delay });
+
+/** The handlers that workers call on a conversation's object. Written out, because they call each other. */
+interface InternalHandlers {
+  post(ctx: ObjectContext, posted: Posted): Promise<void>;
+  report(ctx: ObjectContext, report: Report & { retentionMs?: number }): Promise<boolean>;
+  watch(ctx: ObjectContext, watcher: Watcher): Promise<void>;
+  dropEvents(ctx: ObjectContext, number: number): Promise<void>;
+  expire(ctx: ObjectContext, expiry: { token: string; retentionMs: number }): Promise<void>;
+}
+
+export const conversationName: VirtualObjectDefinition<typeof serviceNames.conversation, InternalHandlers> = {
+  name: serviceNames.conversation,
+};
+
+/**
+ * A conversation's state. Its exclusive handlers are all short, so that a cancel never queues behind a turn:
+ * the work is done by a run, of which this object sees to it that there is at most one.
+ */
+export const conversation = object({
+  name: serviceNames.conversation,
+  options: { enableLazyState: true },
+  handlers: {
+    call: shared(async (ctx: ObjectSharedContext, command: Command): Promise<Answer> => {
+      const { id, promise } = ctx.awakeable<Answer>();
+      self(ctx).post({ command, answerTo: id });
+      return promise;
+    }),
+
+    /** Returns when the request has settled, or, for a stream, has more events. */
+    wait: shared(async (ctx: ObjectSharedContext, watch: Watch): Promise<Progress> => {
+      const { id, promise } = ctx.awakeable<Progress>();
+      self(ctx).watch({ ...watch, awakeable: id });
+      return promise;
+    }),
+
+    find: shared((ctx: ObjectSharedContext, token: string): Promise<Found> => records.find(ctx, token)),
+
+    history: shared(
+      (ctx: ObjectSharedContext, page: { after: number; limit: number }): Promise<HistoryRow[]> =>
+        records.historyRows(ctx, page.after, page.limit),
+    ),
+
+    post: exclusive(internal, async (ctx: ObjectContext, { command, answerTo }: Posted): Promise<void> => {
+      const run = await ctx.get<Run>("run");
+      // Looking at a conversation does not wake it.
+      const status = !run && answerTo && command.type === "status" ? await ctx.get<Status>("status") : null;
+      if (status && answerTo) return ctx.resolveAwakeable<Answer>(answerTo, { value: status });
+
+      const key = "options" in command ? command.options?.idempotencyKey : undefined;
+      const earlier = typeof key === "string" ? await records.settledUnder(ctx, key) : undefined;
+      const posted = { command, answerTo, earlier };
+      if (run) {
+        if (run.isListening) signal(ctx, run, run.posted, posted);
+        else ctx.set(heldKey(run.posted), posted);
+        ctx.set<Run>("run", { ...run, posted: run.posted + 1 });
+      } else {
+        const input = { key: ctx.key, saved: (await ctx.get<Saved>("saved")) ?? undefined, first: posted };
+        const id = await ctx.serviceSendClient<RunHandlers>({ name: serviceNames.run }).run(input).invocationId;
+        ctx.set<Run>("run", { id, posted: 1, isListening: false });
+      }
+    }),
+
+    /** Says whether the run may end. */
+    report: exclusive(
+      internal,
+      async (
+        ctx: ObjectContext,
+        { changes, events, answers, end, retentionMs }: Report & { retentionMs?: number },
+      ): Promise<boolean> => {
+        const run = await listening(ctx);
+        for (const [number, chunk] of events) await records.appendEvents(ctx, number, chunk);
+        await records.change(ctx, changes);
+        const settled = changes.flatMap((one) => ("row" in one && one.row.outcome ? one : []));
+        for (const { row, wasStreamed } of settled) {
+          if (wasStreamed) self(ctx).dropEvents(row.number, after(eventsKeptMs));
+          if (retentionMs) self(ctx).expire({ token: row.token, retentionMs }, after(retentionMs));
+        }
+        for (const number of new Set([...events.map(([number]) => number), ...settled.map(({ row }) => row.number)]))
+          await tellWatchers(ctx, number);
+        for (const [awakeable, answer] of answers) ctx.resolveAwakeable(awakeable, answer);
+        return end !== undefined && end.handled === run?.posted && (await endRun(ctx, end));
+      },
+    ),
+
+    watch: exclusive(internal, async (ctx: ObjectContext, watcher: Watcher): Promise<void> => {
+      if (await isAnswered(ctx, watcher)) return;
+      const key = watchersKey(numberOf(watcher.token));
+      ctx.set(key, [...((await ctx.get<Watcher[]>(key)) ?? []), watcher]);
+    }),
+
+    dropEvents: exclusive(
+      internal,
+      (ctx: ObjectContext, number: number): Promise<void> => records.dropEvents(ctx, number),
+    ),
+
+    expire: exclusive(
+      internal,
+      async (ctx: ObjectContext, expiry: { token: string; retentionMs: number }): Promise<void> => {
+        const place = placeOf(ctx.key);
+        const shard = shardFor("activity", place?.ensemble ?? "", ctx.key);
+        const isUncollected = await ctx.objectClient(listingName, shard).has(entryKeys.told + expiry.token);
+        if (isUncollected) self(ctx).expire(expiry, after(expiry.retentionMs));
+        else if (place?.ephemeral && !(await ctx.get("run"))) ctx.clearAll();
+        else await records.drop(ctx, numberOf(expiry.token));
+      },
+    ),
+  },
+});
+
+const watchersKey = (number: number) => `watchers ${number}`;
+
+const heldKey = (index: number) => `held ${index}`;
+
+function signal(ctx: ObjectContext, { id }: Run, index: number, posted: Posted): void {
+  ctx.invocation(InvocationIdParser.fromString(id)).signal<Posted>(commandSignal(index)).resolve(posted);
+}
+
+async function listening(ctx: ObjectContext): Promise<Run | null> {
+  const run = await ctx.get<Run>("run");
+  if (!run || run.isListening) return run;
+  for (let index = 1; index < run.posted; index++) {
+    const held = await ctx.get<Posted>(heldKey(index));
+    if (held) signal(ctx, run, index, held);
+    ctx.clear(heldKey(index));
+  }
+  ctx.set<Run>("run", { ...run, isListening: true });
+  return run;
+}
+
+async function isAnswered(ctx: ObjectContext, watcher: Watcher): Promise<boolean> {
+  const progress = await records.progressOf(ctx, watcher);
+  // A listing can show a request a moment before its run has reported it here.
+  const mayYetCome = !progress.row && watcher.isListed === true && (await ctx.get("run")) !== null;
+  const isWaiting = mayYetCome || (progress.row?.outcome === null && progress.chunks.length === 0);
+  if (!isWaiting) ctx.resolveAwakeable(watcher.awakeable, progress);
+  return !isWaiting;
+}
+
+async function tellWatchers(ctx: ObjectContext, number: number): Promise<void> {
+  const watchers = await ctx.get<Watcher[]>(watchersKey(number));
+  if (!watchers) return;
+  const waiting: Watcher[] = [];
+  for (const watcher of watchers) if (!(await isAnswered(ctx, watcher))) waiting.push(watcher);
+  if (waiting.length > 0) ctx.set(watchersKey(number), waiting);
+  else ctx.clear(watchersKey(number));
+}
+
+async function endRun(ctx: ObjectContext, { saved, status, wakeInMs }: NonNullable<Report["end"]>): Promise<boolean> {
+  ctx.clear("run");
+  // A conversation that was only looked at leaves nothing behind.
+  const isUsed = saved.snapshot.conversation !== undefined || (await ctx.get("latest")) !== null;
+  if (isUsed) ctx.set("saved", saved);
+  else ctx.clear("saved");
+  if (isUsed && status) ctx.set("status", status);
+  else ctx.clear("status");
+  if (wakeInMs !== undefined) self(ctx).post({ command: { type: "status" } }, after(wakeInMs));
+  return true;
+}

@@ -1,0 +1,77 @@
+import { type Context, service } from "@restatedev/restate-sdk";
+import { TroupeError, topologyProblems, whyUnpriced } from "@troupe/core";
+import { saveSpec } from "@troupe/troupe/engine-parts";
+import { z } from "zod";
+import { specsListing } from "../keys.ts";
+import { type Answer, serviceNames } from "../protocol.ts";
+import { type Company, specKey } from "./company.ts";
+import { listingName } from "./listing.ts";
+
+const specsSchema = z.record(z.string(), z.string());
+
+export async function startedSpecs(ctx: Context, { allowsStart }: Company): Promise<Record<string, string>> {
+  // Journaled, because the worker that replays this may have other options.
+  if (!(await ctx.run("allows start", () => allowsStart))) return {};
+  return specsSchema.parse(await ctx.objectClient(listingName, specsListing).entries(specKey("")));
+}
+
+const refusal = (...error: ConstructorParameters<typeof TroupeError>): Answer<never> => ({
+  error: new TroupeError(...error).toJSON(),
+});
+
+/** Which ensembles there are: those of the workers' config, and those started at run time. */
+export const directoryOf = (company: Company) =>
+  service({
+    name: serviceNames.directory,
+    handlers: {
+      async list(ctx: Context): Promise<{ declared: string[]; started: string[] }> {
+        const started = Object.keys(await startedSpecs(ctx, company)).map((key) => key.slice(specKey("").length));
+        return { declared: company.declaredNames, started };
+      },
+
+      async start(ctx: Context, spec: unknown): Promise<Answer<never>> {
+        const specs = await startedSpecs(ctx, company);
+        const checked = await ctx.run("check", () => check(company, spec, specs));
+        if (checked.error || !checked.value)
+          return { error: checked.error ?? new TroupeError("invalid_config", "The spec is empty.").toJSON() };
+        const isNew = await ctx
+          .objectClient(listingName, specsListing)
+          .add({ key: specKey(checked.value), value: JSON.stringify(spec) });
+        return isNew ? {} : alreadyExists(checked.value);
+      },
+
+      async stop(ctx: Context, name: string): Promise<Answer<never>> {
+        const [stopped] = await ctx.objectClient(listingName, specsListing).claim([specKey(name)]);
+        return stopped
+          ? {}
+          : refusal(
+              "invalid_input",
+              `"${name}" is in the workers' config. Take it out of that, and deploy them again.`,
+            );
+      },
+    },
+  });
+
+const alreadyExists = (name: string) =>
+  refusal("already_exists", `"${name}" is already running. Stop it first, or pick another name.`);
+
+/** Gives the spec's name. */
+async function check(company: Company, spec: unknown, specs: Record<string, string>): Promise<Answer<string>> {
+  if (!company.allowsStart)
+    return refusal(
+      "auth",
+      "These workers run only their config. To start ensembles at run time, pass them --allow-start.",
+    );
+  try {
+    const text = saveSpec(spec);
+    const { name, budget } = await company.durableOptions.defineSaved(text);
+    if (company.declares(name)) return alreadyExists(name);
+    const all = await company.definitionsFor(name, { ...specs, [specKey(name)]: text });
+    const [problem] = topologyProblems(new Map(all.map((definition) => [definition.name, definition])));
+    const why =
+      problem?.message ?? (budget?.maxCostUsd ? await whyUnpriced(all.flatMap(({ members }) => members)) : undefined);
+    return why ? refusal("invalid_config", why) : { value: name };
+  } catch (thrown) {
+    return refusal("invalid_config", TroupeError.from(thrown, "invalid_config", "The spec cannot be kept").message);
+  }
+}

@@ -1,0 +1,58 @@
+import { handlers, type ObjectContext, type ObjectSharedContext, object } from "@restatedev/restate-sdk";
+import { addCost, addUsage, free, noUsage } from "@troupe/core";
+import { entryKeys, type ListingUpdate, type Summary, serviceNames } from "../protocol.ts";
+
+const recentKept = 100;
+
+/** A set of entries that spans conversations: an ensemble's uncollected tells, the waiting approvals, and so on. */
+export const listing = object({
+  name: serviceNames.listing,
+  options: { enableLazyState: true },
+  handlers: {
+    async update(ctx: ObjectContext, { set = {}, clear = [], spent = [], recent = [] }: ListingUpdate): Promise<void> {
+      for (const [key, value] of Object.entries(set)) ctx.set(key, value);
+      for (const key of clear) ctx.clear(key);
+      if (spent.length + recent.length === 0) return;
+      const before = (await ctx.get<Summary>(entryKeys.summary)) ?? { usage: noUsage, cost: free, recent: [] };
+      ctx.set<Summary>(entryKeys.summary, {
+        usage: spent.reduce((sum, { usage }) => addUsage(sum, usage), before.usage),
+        cost: spent.reduce((sum, { cost }) => addCost(sum, cost), before.cost),
+        recent: [...before.recent, ...recent].slice(-recentKept),
+      });
+    },
+
+    /** Removes entries, and gives those that were there: of two callers, one gets each. */
+    async claim(ctx: ObjectContext, keys: string[]): Promise<string[]> {
+      const present = new Set(await ctx.stateKeys());
+      const claimed = keys.filter((key) => present.has(key));
+      for (const key of claimed) ctx.clear(key);
+      return claimed;
+    },
+
+    add: handlers.object.exclusive(
+      { ingressPrivate: true },
+      async (ctx: ObjectContext, { key, value }: { key: string; value: unknown }): Promise<boolean> => {
+        const isNew = (await ctx.get(key)) === null;
+        if (isNew) ctx.set(key, value);
+        return isNew;
+      },
+    ),
+
+    has: handlers.object.shared(
+      async (ctx: ObjectSharedContext, key: string): Promise<boolean> => (await ctx.get(key)) !== null,
+    ),
+
+    keys: handlers.object.shared((ctx: ObjectSharedContext): Promise<string[]> => ctx.stateKeys()),
+
+    entries: handlers.object.shared(
+      { enableLazyState: false },
+      async (ctx: ObjectSharedContext, prefix: string): Promise<Record<string, unknown>> => {
+        const entries: [string, unknown][] = [];
+        for (const key of await ctx.stateKeys()) if (key.startsWith(prefix)) entries.push([key, await ctx.get(key)]);
+        return Object.fromEntries(entries);
+      },
+    ),
+  },
+});
+
+export const listingName: typeof listing = { name: serviceNames.listing };

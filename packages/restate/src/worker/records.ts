@@ -1,0 +1,111 @@
+import type { ObjectContext, ObjectSharedContext } from "@restatedev/restate-sdk";
+import type { HistoryRow, RequestRow } from "@troupe/core";
+import { numberOf } from "@troupe/core/engine-parts";
+import type { Found, Progress, Watch, WireEvent } from "../protocol.ts";
+import type { RecordChange } from "./messages.ts";
+
+// A conversation's results, history and streamed events, each under a key of its own so that only what is asked for is read.
+
+interface Kept {
+  row: RequestRow;
+  idempotencyKey?: string;
+}
+
+interface HistoryIndex {
+  lastCursor: number;
+  entries: [cursor: number, number: number][];
+}
+
+const requestKey = (number: number) => `request ${number}`;
+const entryKey = (number: number) => `entry ${number}`;
+const chunkKey = (number: number, index: number | "count") => `events ${number} ${index}`;
+const idempotencyKeyOf = (key: string) => `key ${JSON.stringify(key)}`;
+const emptyIndex = (): HistoryIndex => ({ lastCursor: 0, entries: [] });
+
+export async function rowOf(ctx: ObjectSharedContext, token: string): Promise<RequestRow | undefined> {
+  const row = (await ctx.get<Kept>(requestKey(numberOf(token))))?.row;
+  return row?.token === token ? row : undefined;
+}
+
+export async function settledUnder(ctx: ObjectSharedContext, idempotencyKey: string): Promise<RequestRow | undefined> {
+  const token = await ctx.get<string>(idempotencyKeyOf(idempotencyKey));
+  const row = token === null ? undefined : await rowOf(ctx, token);
+  return row?.outcome ? row : undefined;
+}
+
+export async function find(ctx: ObjectSharedContext, token: string): Promise<Found> {
+  const row = await rowOf(ctx, token);
+  if (row) return { row, history: await historyRowOf(ctx, 0, row.number), issued: true };
+  const latest = await ctx.get<string>("latest");
+  const prefixOf = (given: string) => given.slice(0, given.lastIndexOf("-"));
+  return { issued: latest !== null && prefixOf(latest) === prefixOf(token) && numberOf(token) <= numberOf(latest) };
+}
+
+export async function historyRows(ctx: ObjectSharedContext, after: number, limit: number): Promise<HistoryRow[]> {
+  const { entries } = (await ctx.get<HistoryIndex>("history")) ?? emptyIndex();
+  const page = entries.filter(([cursor]) => cursor > after).slice(0, limit);
+  const rows: HistoryRow[] = [];
+  for (const [cursor, number] of page) {
+    const row = await historyRowOf(ctx, cursor, number);
+    if (row) rows.push(row);
+  }
+  return rows;
+}
+
+async function historyRowOf(ctx: ObjectSharedContext, cursor: number, number: number): Promise<HistoryRow | undefined> {
+  const entry = await ctx.get<string>(entryKey(number));
+  const row = entry === null ? undefined : (await ctx.get<Kept>(requestKey(number)))?.row;
+  return entry !== null && row?.outcome
+    ? { cursor, conversation: row.conversation, token: row.token, entry, outcome: row.outcome }
+    : undefined;
+}
+
+export async function progressOf(ctx: ObjectSharedContext, { token, chunksRead }: Watch): Promise<Progress> {
+  const row = await rowOf(ctx, token);
+  const chunks: WireEvent[][] = [];
+  if (!row || chunksRead === undefined) return { row, chunks };
+  const count = (await ctx.get<number>(chunkKey(row.number, "count"))) ?? 0;
+  for (let index = chunksRead; index < count; index++)
+    chunks.push((await ctx.get<WireEvent[]>(chunkKey(row.number, index))) ?? []);
+  return { row, chunks };
+}
+
+export async function change(ctx: ObjectContext, changes: RecordChange[]): Promise<void> {
+  const touchesHistory = changes.some((one) => !("row" in one));
+  const index = (touchesHistory && (await ctx.get<HistoryIndex>("history"))) || emptyIndex();
+  for (const one of changes) {
+    if ("row" in one) {
+      ctx.set<Kept>(requestKey(one.row.number), { row: one.row, idempotencyKey: one.idempotencyKey });
+      if (one.idempotencyKey !== undefined) ctx.set(idempotencyKeyOf(one.idempotencyKey), one.row.token);
+      if (one.isNew) ctx.set("latest", one.row.token);
+    } else if ("entry" in one) {
+      ctx.set(entryKey(one.number), one.entry);
+      index.entries.push([++index.lastCursor, one.number]);
+    } else {
+      for (const [, number] of index.entries.splice(0)) ctx.clear(entryKey(number));
+    }
+  }
+  if (touchesHistory) ctx.set("history", index);
+}
+
+export async function appendEvents(ctx: ObjectContext, number: number, events: WireEvent[]): Promise<void> {
+  const count = (await ctx.get<number>(chunkKey(number, "count"))) ?? 0;
+  ctx.set(chunkKey(number, count), events);
+  ctx.set(chunkKey(number, "count"), count + 1);
+}
+
+export async function dropEvents(ctx: ObjectContext, number: number): Promise<void> {
+  const count = (await ctx.get<number>(chunkKey(number, "count"))) ?? 0;
+  for (let index = 0; index < count; index++) ctx.clear(chunkKey(number, index));
+  ctx.clear(chunkKey(number, "count"));
+}
+
+export async function drop(ctx: ObjectContext, number: number): Promise<void> {
+  const idempotencyKey = (await ctx.get<Kept>(requestKey(number)))?.idempotencyKey;
+  if (idempotencyKey !== undefined) ctx.clear(idempotencyKeyOf(idempotencyKey));
+  ctx.clear(requestKey(number));
+  ctx.clear(entryKey(number));
+  const index = await ctx.get<HistoryIndex>("history");
+  if (index)
+    ctx.set<HistoryIndex>("history", { ...index, entries: index.entries.filter(([, kept]) => kept !== number) });
+}

@@ -1,0 +1,164 @@
+import { free, noUsage, type RequestRow } from "@troupe/core";
+import { numberOf, outcomeIn } from "@troupe/core/engine-parts";
+import { approvalsListing, type Place, shardFor, tokenPrefixFor } from "../keys.ts";
+import {
+  type Accepted,
+  type Answer,
+  entryKeys,
+  type ListingUpdate,
+  type Load,
+  type Spending,
+  type Told,
+  type WireEvent,
+} from "../protocol.ts";
+import { type Batch, ownKeyPrefix, type Posted, type RecordChange, type Report, type Saved } from "./messages.ts";
+import { Tables } from "./run-store.ts";
+
+export function firstSaved(key: string, { ensemble }: Place, random: string): Saved {
+  const totals = JSON.stringify({
+    tokenPrefix: tokenPrefixFor(key, random),
+    tokenCount: 0,
+    usage: noUsage,
+    cost: free,
+  });
+  return {
+    snapshot: { ensembles: [{ name: ensemble, origin: "config", spec: null, totals }], open: [], documents: [] },
+    acceptedAt: {},
+    streamed: [],
+    approvalIds: [],
+  };
+}
+
+/** A run as its journal tells it. Only commands and batches change it, so a replay arrives at the same. */
+export class RunState {
+  readonly tables: Tables;
+  /** Those that have come, and that no batch has answered. */
+  readonly pending: Posted[] = [];
+  streamed: string[];
+  received = 0;
+  readonly #key: string;
+  readonly #place: Place;
+  readonly #acceptedAt: Map<string, number>;
+  #approvalIds: string[];
+  /** As it was last listed. Unknown at first, unless nothing was open. */
+  #load: Load | undefined;
+
+  constructor(key: string, place: Place, { snapshot, acceptedAt, streamed, approvalIds }: Saved) {
+    this.#key = key;
+    this.#place = place;
+    this.tables = new Tables(snapshot);
+    this.#acceptedAt = new Map(Object.entries(acceptedAt));
+    this.streamed = streamed;
+    this.#approvalIds = approvalIds;
+    this.#load = snapshot.open.length === 0 ? { queued: 0, running: 0 } : undefined;
+  }
+
+  receive(posted: Posted): void {
+    this.pending.push(posted);
+    this.received++;
+  }
+
+  /** Takes a batch in, and says what the conversation's object and the listings have to be told. */
+  take(batch: Batch): { report: Report; updates: [listing: string, update: ListingUpdate][] } {
+    const { ensemble } = this.#place;
+    const wasListed = this.tables.conversation !== undefined;
+    const activity: Required<ListingUpdate> = { set: {}, clear: [], spent: [], recent: [] };
+    const changes = batch.writes.flatMap((write): RecordChange | [] => {
+      this.tables.apply(write);
+      if (write.call === "putRequest") return this.#takeRow(write.args[0], batch, activity);
+      if (write.call === "addHistory") return { number: write.args[2], entry: write.args[3] };
+      return write.call === "deleteConversation" ? { forget: true } : [];
+    });
+    this.#takeLoad(batch, activity);
+    this.streamed = batch.streamed;
+
+    const isListed = this.tables.conversation !== undefined;
+    const updates: [string, ListingUpdate][] = [
+      [shardFor("activity", ensemble, this.#key), activity],
+      [
+        shardFor("conversations", ensemble, this.#key),
+        isListed === wasListed ? {} : isListed ? { set: { [this.#key]: true } } : { clear: [this.#key] },
+      ],
+      [approvalsListing, this.#takeApprovals(batch)],
+    ];
+    const answers = this.#takeAnswers(batch);
+    const report = { changes, events: byRequest(batch.events), answers, end: this.#offerToEnd(batch) };
+    return {
+      report,
+      updates: updates.filter(([, update]) => Object.values(update).some((part) => Object.keys(part).length > 0)),
+    };
+  }
+
+  #takeRow(row: RequestRow, { at: now, events }: Batch, activity: Required<ListingUpdate>): RecordChange {
+    const { token, outcome, collected } = row;
+    const isNew = !this.#acceptedAt.has(token);
+    const at = this.#acceptedAt.get(token) ?? now;
+    if (outcome) this.#acceptedAt.delete(token);
+    else this.#acceptedAt.set(token, at);
+    if (isNew) activity.recent.push({ token, at });
+    if (!collected) activity.set[entryKeys.told + token] = { token, at, settled: outcome !== null } satisfies Told;
+    if (outcome) activity.spent.push(spentBy(token, outcome));
+    const [, key]: (string | undefined)[] = JSON.parse(row.idempotencyKey ?? "[]");
+    const wasStreamed = this.streamed.includes(token) || events.some((event) => event.token === token);
+    return { row, isNew, wasStreamed, idempotencyKey: key?.startsWith(ownKeyPrefix) ? undefined : key };
+  }
+
+  #takeLoad({ status }: Batch, activity: Required<ListingUpdate>): void {
+    const running = status?.running ?? 0;
+    const load = { queued: this.#acceptedAt.size - running, running };
+    if (load.queued === this.#load?.queued && load.running === this.#load.running) return;
+    this.#load = load;
+    if (this.#acceptedAt.size > 0) activity.set[entryKeys.load + this.#key] = load;
+    else activity.clear.push(entryKeys.load + this.#key);
+  }
+
+  #takeApprovals({ approvals }: Batch): ListingUpdate {
+    const before = this.#approvalIds;
+    this.#approvalIds = approvals.map(({ id }) => id);
+    const added = approvals.filter(({ id }) => !before.includes(id));
+    return {
+      set: Object.fromEntries(added.map((approval) => [approval.id, approval])),
+      clear: before.filter((id) => !this.#approvalIds.includes(id)),
+    };
+  }
+
+  #takeAnswers({ answers }: Batch): Report["answers"] {
+    return this.pending
+      .splice(0, answers.length)
+      .flatMap(({ command, answerTo, earlier }, index): Report["answers"] => {
+        const answer = answers[index] ?? {};
+        if (answerTo === undefined) return [];
+        const token = command.type === "ask" && !answer.error ? String(Object(answer.value).token) : undefined;
+        const outcome = token && (this.tables.requests.get(numberOf(token)) ?? earlier)?.outcome;
+        return [[answerTo, token && outcome ? ({ value: { token, outcome } } satisfies Answer<Accepted>) : answer]];
+      });
+  }
+
+  #offerToEnd({ quiet, status, at }: Batch): Report["end"] {
+    if (!quiet || this.pending.length > 0) return undefined;
+    const saved = {
+      snapshot: this.tables.snapshot(),
+      acceptedAt: Object.fromEntries(this.#acceptedAt),
+      streamed: this.streamed,
+      approvalIds: this.#approvalIds,
+    };
+    return {
+      handled: this.received,
+      saved,
+      status,
+      wakeInMs: quiet.wakeAt === undefined ? undefined : Math.max(quiet.wakeAt - at, 0) + 1,
+    };
+  }
+}
+
+function spentBy(token: string, saved: string): Spending {
+  const outcome = outcomeIn(token, saved);
+  const { usage = noUsage, cost = free } =
+    (outcome.status === "completed" ? outcome.reply : outcome.error.partial) ?? {};
+  return { usage, cost };
+}
+
+function byRequest(events: WireEvent[]): Report["events"] {
+  const tokens = new Set(events.map(({ token }) => token));
+  return [...tokens].map((token) => [numberOf(token), events.filter((event) => event.token === token)]);
+}

@@ -1,0 +1,116 @@
+import type { ConversationRow, EnsembleRow, RequestRow, Store, StoreWriter } from "@troupe/core";
+
+/** One call on a `StoreWriter`, as it is journaled. */
+export type Write = {
+  [Name in keyof StoreWriter]: { call: Name; args: Parameters<StoreWriter[Name]> };
+}[keyof StoreWriter];
+
+/** All that one conversation needs to go on. Its results and history are kept apart, and not loaded. */
+export interface Snapshot {
+  ensembles: EnsembleRow[];
+  conversation?: ConversationRow;
+  open: RequestRow[];
+  documents: [key: string, edits: string[]][];
+}
+
+/** The rows and documents of one conversation, in memory. */
+export class Tables {
+  readonly ensembles: Map<string, EnsembleRow>;
+  readonly requests: Map<number, RequestRow>;
+  readonly documents: Map<string, string[]>;
+  conversation: ConversationRow | undefined;
+
+  constructor({ ensembles, conversation, open, documents }: Snapshot) {
+    this.ensembles = new Map(ensembles.map((row) => [row.name, row]));
+    this.requests = new Map(open.map((row) => [row.number, row]));
+    this.documents = new Map(documents.map(([key, edits]) => [key, [...edits]]));
+    this.conversation = conversation;
+  }
+
+  get open(): RequestRow[] {
+    return [...this.requests.values()].filter(({ outcome }) => outcome === null);
+  }
+
+  snapshot(): Snapshot {
+    return {
+      ensembles: [...this.ensembles.values()],
+      conversation: this.conversation,
+      open: this.open,
+      documents: [...this.documents],
+    };
+  }
+
+  apply({ call, args }: Write): void {
+    switch (call) {
+      case "putEnsemble":
+        this.ensembles.set(args[0].name, args[0]);
+        break;
+      case "putRequest":
+        this.requests.set(args[0].number, args[0]);
+        break;
+      case "putConversation":
+        this.conversation = args[0];
+        break;
+      case "deleteConversation":
+        this.conversation = undefined;
+        break;
+      case "appendEdits":
+        this.documents.set(args[0], [...(this.documents.get(args[0]) ?? []), args[1]]);
+        break;
+      case "deleteDocument":
+        this.documents.delete(args[0]);
+        break;
+      case "deleteTree":
+        for (const key of this.documents.keys()) if (key.startsWith(args[0])) this.documents.delete(key);
+        break;
+    }
+  }
+}
+
+export interface StoreHooks {
+  onCommit(writes: Write[]): void;
+  replicated(): Promise<void> | undefined;
+}
+
+/** A store for the engine that hosts one conversation. What spans conversations is not its business, so those reads find nothing. */
+export function storeOver(tables: Tables, { onCommit, replicated }: StoreHooks): Store {
+  const { requests } = tables;
+  const conversationOf = (ensemble: string) =>
+    tables.conversation?.ensemble === ensemble ? tables.conversation : undefined;
+  return {
+    ensembles: () => [...tables.ensembles.values()],
+    request: (_, number) => requests.get(number),
+    requestByKey: (_, key) => [...requests.values()].find(({ idempotencyKey }) => idempotencyKey === key),
+    openRequests: (ensemble) => tables.open.filter((row) => row.ensemble === ensemble),
+    conversation: conversationOf,
+    busyConversations: (ensemble) => [conversationOf(ensemble)].flatMap((row) => (row?.busy ? row.id : [])),
+    edits: (key) => tables.documents.get(key) ?? [],
+    lastToken: () => undefined,
+    idleConversations: () => [],
+    uncollected: () => [],
+    conversationIds: () => [],
+    countConversations: () => 0,
+    history: () => [],
+    settled: () => [],
+    shelved: () => undefined,
+    write(changes) {
+      const writes: Write[] = [];
+      changes({
+        putEnsemble: (...args) => writes.push({ call: "putEnsemble", args }),
+        putRequest: (...args) => writes.push({ call: "putRequest", args }),
+        markCollected: (...args) => writes.push({ call: "markCollected", args }),
+        putConversation: (...args) => writes.push({ call: "putConversation", args }),
+        deleteConversation: (...args) => writes.push({ call: "deleteConversation", args }),
+        addHistory: (...args) => writes.push({ call: "addHistory", args }),
+        shelve: (...args) => writes.push({ call: "shelve", args }),
+        appendEdits: (...args) => writes.push({ call: "appendEdits", args }),
+        deleteDocument: (...args) => writes.push({ call: "deleteDocument", args }),
+        deleteTree: (...args) => writes.push({ call: "deleteTree", args }),
+      });
+      for (const write of writes) tables.apply(write);
+      onCommit(writes);
+    },
+    replicated,
+    close() {},
+  };
+}

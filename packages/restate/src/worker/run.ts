@@ -1,0 +1,91 @@
+import { once } from "node:events";
+import { type Context, RestatePromise, type ServiceDefinition, service } from "@restatedev/restate-sdk";
+import { placeOf } from "../keys.ts";
+import { serviceNames } from "../protocol.ts";
+import type { Company } from "./company.ts";
+import { conversationName } from "./conversation.ts";
+import { startedSpecs } from "./directory.ts";
+import { Host } from "./host.ts";
+import { listingName } from "./listing.ts";
+import { type Batch, commandSignal, type Posted, type RunInput } from "./messages.ts";
+import { firstSaved, RunState } from "./run-state.ts";
+import { Tables } from "./run-store.ts";
+
+export interface RunHandlers {
+  run(ctx: Context, input: RunInput): Promise<void>;
+}
+
+/** Works on one conversation until it is quiet. What it journals are its commands and the engine's commits. */
+export const runServiceOf = (company: Company): ServiceDefinition<string, RunHandlers> =>
+  service({
+    name: serviceNames.run,
+    // Cancelling a run would strand every request in it; `cancel` is for one of them.
+    options: { ingressPrivate: true, explicitCancellation: true },
+    handlers: { run: (ctx: Context, input: RunInput) => run(ctx, company, input) },
+  });
+
+async function run(ctx: Context, company: Company, { key, saved, first }: RunInput): Promise<void> {
+  const place = placeOf(key) ?? { ensemble: "", conversation: "" };
+  const state = new RunState(key, place, saved ?? firstSaved(key, place, ctx.rand.uuidv4()));
+  // Journaled, because the worker that replays this may have another config.
+  const { isDeclared, retentionMs } = await ctx.run("config", () => ({
+    isDeclared: company.declares(place.ensemble),
+    retentionMs: company.retentionMs,
+  }));
+  const specs = isDeclared ? {} : await startedSpecs(ctx, company);
+
+  // Made only when the journal has run out, so that a replay runs no engine.
+  let host: Host | undefined;
+  const { attemptCompletedSignal } = ctx.request();
+  const nextBatch = () =>
+    ctx.run("commit", () => {
+      attemptCompletedSignal.throwIfAborted();
+      if (!host) {
+        host = new Host({
+          company,
+          place,
+          specs,
+          tables: new Tables(state.tables.snapshot()),
+          streamed: state.streamed,
+        });
+        abandonWith(attemptCompletedSignal, host, company);
+        for (const posted of state.pending) host.feed(posted);
+      }
+      return host.nextBatch();
+    });
+
+  const nextCommand = () => ctx.signal<Posted>(commandSignal(state.received));
+  state.receive(first);
+  let command: RestatePromise<Posted> = nextCommand();
+  let batch: RestatePromise<Batch> = nextBatch();
+  let hasReported = false;
+  for (;;) {
+    const next = await RestatePromise.race([command, batch]);
+    if ("command" in next) {
+      state.receive(next);
+      host?.feed(next);
+      command = nextCommand();
+      continue;
+    }
+    host?.journaled();
+    const { report, updates } = state.take(next);
+    // The listings first, so that whoever is answered finds them up to date.
+    if (updates.length > 0)
+      await RestatePromise.all(
+        updates.map(([listing, update]) => ctx.objectClient(listingName, listing).update(update)),
+      );
+    const hasNews =
+      !hasReported || report.end || report.changes.length + report.events.length + report.answers.length > 0;
+    if (hasNews && (await ctx.objectClient(conversationName, key).report({ ...report, retentionMs }))) return;
+    hasReported = true;
+    batch = nextBatch();
+  }
+}
+
+/** Without this, a turn would run on beside its own repeat when Restate has given this attempt up. */
+function abandonWith(attemptCompleted: AbortSignal, host: Host, { hosted }: Company): void {
+  const gone = once(attemptCompleted, "abort")
+    .then(() => host.abandon())
+    .finally(() => hosted.delete(gone));
+  hosted.add(gone);
+}

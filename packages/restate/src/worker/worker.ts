@@ -1,0 +1,127 @@
+import { once } from "node:events";
+import { createServer, type ServerHttp2Session } from "node:http2";
+import { isIPv6, type Socket } from "node:net";
+import { durationSchema, parseInput, systemClock, type Troupe, TroupeError } from "@troupe/core";
+import { atMost } from "@troupe/core/engine-parts";
+import type { Config } from "@troupe/troupe";
+import { z } from "zod";
+import { serviceNames } from "../protocol.ts";
+import { Company, type CompanyOptions } from "./company.ts";
+
+export interface WorkerOptions extends CompanyOptions {
+  /** Default 9080; 0 picks one. */
+  port?: number;
+  /** Default 127.0.0.1. Any other needs `identityKeys`. */
+  host?: string;
+  /** Restate's public request-identity keys (`publickeyv1_…`). A request that none of them has signed is refused. */
+  identityKeys?: string[];
+}
+
+export interface Worker {
+  readonly url: string;
+  /** Tells Restate of this deployment. Behind a balancer, `url` is the balancer's. */
+  register(adminUrl: string, options?: { url?: string; headers?: Record<string, string> }): Promise<void>;
+  /** The telemetry of what runs on this worker. */
+  on: Troupe["on"];
+  /** Takes no new work, and gives what is running `graceMs` to finish. The rest goes on at another worker. */
+  close(options?: { graceMs?: number }): Promise<void>;
+}
+
+const httpUrl = z.url({ protocol: /^https?$/ });
+const optionsSchema = z
+  .strictObject({
+    port: z.int().min(0).max(65_535).default(9080),
+    host: z.string().min(1).default("127.0.0.1"),
+    identityKeys: z.array(z.string().startsWith("publickeyv1_")).optional(),
+    env: z.custom<CompanyOptions["env"]>().optional(),
+    ingress: z.strictObject({ url: httpUrl, headers: z.record(z.string(), z.string()).optional() }).optional(),
+    allowStart: z.boolean().optional(),
+  })
+  .refine(
+    ({ host, identityKeys }) => ["127.0.0.1", "::1", "localhost"].includes(host) || identityKeys?.length,
+    "whoever reaches a worker can run its agents, so a host other than loopback needs identityKeys",
+  );
+
+/** Serves a config's ensembles to Restate. It keeps nothing, so any number may run, and any may die. */
+export async function startWorker(config: Config, options: WorkerOptions = {}): Promise<Worker> {
+  const { port, host, identityKeys, ...shared } = parseInput(optionsSchema, options, "worker options");
+  const { endpointOf } = await loadEndpoint();
+  const company = await Company.create(config, shared);
+  const server = createServer();
+  let closed: Promise<void> | undefined;
+  const sessions = new Set<ServerHttp2Session>();
+  const sockets = new Set<Socket>();
+  server.on("session", (session) => sessions.add(session.once("close", () => sessions.delete(session))));
+  server.on("connection", (socket: Socket) => sockets.add(socket.once("close", () => sockets.delete(socket))));
+  try {
+    const endpoint = endpointOf(company, identityKeys);
+    server.on("request", (request, response) => {
+      // While it stops, it still serves the short handlers, which its own runs need. Restate takes a new run elsewhere.
+      if (closed && request.url.includes(`/${serviceNames.run}/`)) response.writeHead(503).end();
+      else endpoint(request, response);
+    });
+    await once(server.listen(port, host), "listening");
+  } catch (thrown) {
+    await company.close();
+    throw TroupeError.from(thrown, "invalid_config", `The worker cannot start on ${host}, port ${port}`);
+  }
+
+  const url = `http://${isIPv6(host) ? `[${host}]` : host}:${Object(server.address()).port}`;
+  async function close(graceMs: number): Promise<void> {
+    await atMost(systemClock, graceMs, Promise.allSettled(company.hosted));
+    const ended = new Promise((resolve) => server.close(resolve));
+    for (const connection of [...sessions, ...sockets]) connection.destroy();
+    await ended;
+    await company.close();
+  }
+
+  return {
+    url,
+    register: (adminUrl, given) =>
+      register(parseInput(httpUrl, adminUrl, "admin URL"), given?.url ?? url, given?.headers),
+    on: (event, listener) => company.telemetry.on(event, listener),
+    async close({ graceMs = 0 } = {}) {
+      closed ??= close(parseInput(durationSchema, graceMs, "graceMs"));
+      await closed;
+    },
+  };
+}
+
+async function loadEndpoint(): Promise<typeof import("./endpoint.ts")> {
+  // The SDK needs it, and Node 20 lacks it.
+  Object(Promise).withResolvers ??= () => {
+    const settlers = {};
+    const promise = new Promise((resolve, reject) => Object.assign(settlers, { resolve, reject }));
+    return { promise, ...settlers };
+  };
+  try {
+    return await import("./endpoint.ts");
+  } catch (cause) {
+    if (Object(cause).code !== "ERR_MODULE_NOT_FOUND") throw cause;
+    throw new TroupeError("invalid_config", "A worker needs Restate's SDK. Run: npm install @restatedev/restate-sdk", {
+      cause,
+    });
+  }
+}
+
+async function register(adminUrl: string, uri: string, headers: Record<string, string> | undefined): Promise<void> {
+  const where = new URL(adminUrl).origin;
+  const response = await fetch(`${adminUrl.replace(/\/$/, "")}/deployments`, {
+    method: "POST",
+    headers: { ...headers, "content-type": "application/json" },
+    // Handlers are the same for every config, so a deployment at this address may be replaced.
+    body: JSON.stringify({ uri, force: true }),
+    redirect: "error",
+  }).catch((cause) => {
+    throw new TroupeError("connection", `Restate's admin API at ${where} cannot be reached. Is the server running?`, {
+      cause,
+    });
+  });
+  const body = await response.text();
+  if (response.ok) return;
+  throw new TroupeError(
+    "invalid_config",
+    `${where} did not register ${uri} (${response.status}): ${body.slice(0, 500)}`,
+    { status: response.status },
+  );
+}

@@ -1,0 +1,5 @@
+// What another engine needs of the front door. None of it is public.
+export { type Definitions, defineAll } from "./define/config.ts";
+export { describeOutput } from "./describe-output.ts";
+export { environmentOf } from "./files/load-config.ts";
+export { saveSpec } from "./store/saved-spec.ts";
