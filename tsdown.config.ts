@@ -29,7 +29,11 @@ export default defineConfig([
     // By path: through node_modules, TypeScript takes a workspace for a library and writes no declarations for it.
     dts: {
       compilerOptions: {
-        paths: { "@troupe/*": ["./packages/*/src/index.ts"], "@troupe/core/*": ["./packages/core/src/*.ts"] },
+        paths: {
+          "@troupe/*": ["./packages/*/src/index.ts"],
+          "@troupe/core/*": ["./packages/core/src/*.ts"],
+          "@troupe/troupe/*": ["./packages/troupe/src/*.ts"],
+        },
       },
     },
     deps: { alwaysBundle: [workspaces], onlyBundle: false },
