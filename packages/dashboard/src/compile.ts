@@ -8,7 +8,7 @@ export interface PageAssets {
   style: string;
 }
 
-const sheets = ["base", "shell", "topology", "run", "records"];
+const sheets = ["base", "shell", "topology", "run", "votes", "markdown", "records"];
 const pathOf = (relative: string) => fileURLToPath(new URL(relative, import.meta.url));
 
 /** `files` are what the plugins emitted. */

@@ -1,7 +1,7 @@
 import type { Status } from "troupe/client";
 import { count, dollars, tokensOf } from "../format.ts";
 import { links } from "../route.ts";
-import { recent } from "../state/recent.ts";
+import { failures } from "../state/recent.ts";
 
 export function Phase({ phase }: { phase: Status["phase"] }) {
   if (phase === "processing") return <span class="working">working</span>;
@@ -10,22 +10,16 @@ export function Phase({ phase }: { phase: Status["phase"] }) {
 
 /** An ensemble's load, errors and spend. */
 export function Vitals({ status: { name, running, queued, usage, cost } }: { status: Status }) {
-  const latest = recent.value.get(name) ?? [];
-  const failed = latest.filter(({ standing }) => standing === "failed");
-  const errors = latest.length === 0 ? "0" : `${failed.length} of ${latest.length}`;
+  const { settled = 0, failed = 0, lastToken } = failures.value.get(name) ?? {};
   const figures = {
     Running: count(running),
     Queued: count(queued),
-    Errors: failed[0] ? (
-      <a
-        class="bad"
-        href={links.request(name, failed[0].token)}
-        title="Among the latest requests. Opens the last failure"
-      >
-        {errors}
+    Errors: lastToken ? (
+      <a class="bad" href={links.request(name, lastToken)} title="Among the latest requests. Opens the last failure">
+        {count(failed)} of {count(settled)}
       </a>
     ) : (
-      errors
+      "0"
     ),
     Tokens: count(tokensOf(usage)),
     Spend: dollars(cost),

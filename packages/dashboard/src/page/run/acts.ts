@@ -18,13 +18,11 @@ export function actsOf(turns: readonly Turn[], { takeTurns = false } = {}): Act[
     latest.set(act.member, act);
     return act;
   };
-  const paths = turns.map(({ agent }) => agent);
+
   for (const turn of turns) {
     const [member = "", ...below] = turn.agent.split("/");
     if (below.length === 0) {
-      // A stream reports a nested member's own ending too, which a record leaves out.
-      const standsForOthers = turn.step === undefined && turn.prompt === undefined && turn.toolCalls.length === 0;
-      if (!standsForOthers || !paths.some((path) => path.startsWith(`${member}/`))) begin({ member, turn, inner: [] });
+      begin({ member, turn, inner: [] });
       continue;
     }
     const last = latest.get(member);
@@ -33,5 +31,3 @@ export function actsOf(turns: readonly Turn[], { takeTurns = false } = {}): Act[
   }
   return acts;
 }
-
-export const isOpen = ({ turn, inner }: Act) => turn?.isOpen ?? inner.some((each) => each.isOpen);

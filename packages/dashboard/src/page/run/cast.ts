@@ -1,6 +1,7 @@
 import type { Status } from "troupe/client";
 
-const hues = [185, 295, 45, 245, 345, 130, 85];
+/** None is red or amber, which mean failed and working. */
+const hues = [185, 300, 245, 135, 340, 215, 270];
 
 /** A member has one colour wherever it appears: by its place in the ensemble, or failing that by its name. */
 export function colourOf(member: string, status: Status | undefined): { "--hue": number } {

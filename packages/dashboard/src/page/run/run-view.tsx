@@ -7,26 +7,35 @@ import { approvals } from "../state/approvals.ts";
 import { ensembles } from "../state/ensembles.ts";
 import { ApprovalCard } from "../views/approvals.tsx";
 import { inOrder, openTurn, type Run } from "./run.ts";
-import { Scene } from "./scene.tsx";
+import { actsAtOnce, Scene } from "./scene.tsx";
 
 /** A request from its first turn to its outcome. */
 export function RunView({ run, isStreamed = false }: { run: Run; isStreamed?: boolean }) {
   const { ensemble, token, reply, error } = run;
   const isPending = !reply && !error;
-  const turns = isPending && isStreamed ? withSilentTurns(run) : run.turns;
+  const status = ensembles.value?.get(ensemble);
+  const known = isPending && isStreamed ? withSilentTurns(run) : run.turns;
+  const answer = status?.strategy === "consensus" ? undefined : answeringTurn(run);
+  const turns = known.map((turn) => (turn === answer ? { ...turn, isReply: true } : turn));
   const waiting = isPending ? approvals.value.filter((approval) => approval.token === token) : [];
-  const isReplyAlone = reply && turns.length === 1 && turns[0]?.text === reply.text && reply.parsed === undefined;
   return (
     <div class="run" aria-busy={isPending}>
       {isPending && turns.length === 0 && <p class="working">Waiting for the first member to speak</p>}
-      {turns.length > 0 && <Scene status={ensembles.value?.get(ensemble)} turns={turns} details={reply?.details} />}
+      {turns.length > 0 && <Scene status={status} turns={turns} details={reply?.details} />}
       {waiting.map((approval) => (
         <ApprovalCard key={approval.id} approval={approval} />
       ))}
-      {reply && <ReplyView reply={reply} isShownAbove={isReplyAlone} />}
+      {reply && <ReplyView reply={reply} isShownAbove={answer !== undefined} />}
       {error && <Failure error={error} />}
     </div>
   );
+}
+
+/** The last turn, if it is in plain sight and says just what the reply does, which then need not be repeated. */
+function answeringTurn({ turns, reply }: Run) {
+  const last = turns.at(-1);
+  const isInSight = turns.length <= actsAtOnce && !last?.agent.includes("/");
+  return isInSight && reply && reply.parsed === undefined && last?.text === reply.text ? last : undefined;
 }
 
 /** A stream says nothing of a member until it speaks. */

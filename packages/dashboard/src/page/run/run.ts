@@ -8,6 +8,8 @@ export interface Turn
   isOpen: boolean;
   step?: number;
   reasoning?: string;
+  /** Its text became the reply. */
+  isReply?: boolean;
 }
 
 /** A request as the page draws it, whether it comes from a stream or from a record. */

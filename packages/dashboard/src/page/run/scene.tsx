@@ -9,6 +9,8 @@ import { Speech, TurnState } from "./speech.tsx";
 import { VoteTable } from "./vote-table.tsx";
 import { roundsOf } from "./votes.ts";
 
+export const actsAtOnce = 48;
+
 interface SceneProps {
   /** Absent for an ensemble that has since been stopped. */
   status: Status | undefined;
@@ -17,8 +19,11 @@ interface SceneProps {
 }
 
 /** The members' turns, laid out as their strategy is best read. */
-export function Scene(props: SceneProps) {
-  const { status, turns, details } = props;
+export function Scene({ status, turns: all, details }: SceneProps) {
+  // A stream reports a nested member's own ending too, which a record leaves out.
+  const nested = new Set(status?.agents.flatMap(({ name, ensemble }) => (ensemble === undefined ? [] : name)));
+  const turns = all.filter(({ agent }) => !nested.has(agent));
+  const props = { status, turns };
   if (status?.strategy === "debate") return <Dialogue {...props} />;
   if (status?.strategy === "pipeline") return <Stages {...props} />;
   // Rounds are told apart by the turns of plain members.
@@ -58,7 +63,7 @@ function ActCard({
   const { member, turn } = act;
   const inner = <Inner act={act} status={status} />;
   return (
-    <li class={`act ${place}`} style={colourOf(member, status)}>
+    <li class={`act ${place} ${turn?.isReply ? "answers" : ""}`} style={colourOf(member, status)}>
       <header>
         <b class="member">{member}</b>
         {turn ? <TurnState turn={turn} /> : <span class="quiet">ensemble</span>}
@@ -70,7 +75,7 @@ function ActCard({
 }
 
 function Dialogue({ status, turns }: SceneProps) {
-  const [acts, more] = useFirst(actsOf(turns, { takeTurns: true }), 60);
+  const [acts, more] = useFirst(actsOf(turns, { takeTurns: true }), actsAtOnce);
   const speakers = [...new Set(acts.map(({ member }) => member))];
   const placeOf = ({ member, turn }: Act) => {
     if (member === "judge" || textOf(turn?.prompt ?? "").startsWith("You judge a debate.")) return "wide";
@@ -109,7 +114,7 @@ function Stages({ status, turns }: SceneProps) {
 }
 
 function SideBySide({ status, turns }: SceneProps) {
-  const [acts, more] = useFirst(actsOf(turns), 24);
+  const [acts, more] = useFirst(actsOf(turns), actsAtOnce);
   const coordinator = status?.strategy === "supervisor" ? acts[0]?.member : undefined;
   return (
     <>

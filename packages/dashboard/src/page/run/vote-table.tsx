@@ -1,7 +1,7 @@
 import type { ComponentChildren } from "preact";
 import type { Status } from "troupe/client";
 import { useFirst } from "../parts/use-first.tsx";
-import { type Act, isOpen } from "./acts.ts";
+import type { Act } from "./acts.ts";
 import { colourOf } from "./cast.ts";
 import { Speech, TurnState } from "./speech.tsx";
 import { type Ballot, type Round, tally } from "./votes.ts";
@@ -23,7 +23,7 @@ export function VoteTable(props: { status: Status; rounds: Round[]; innerOf(act:
   function vote({ act, verdict }: Ballot, before: Ballot | undefined) {
     if (verdict === null) {
       if (act.turn && (act.turn.isOpen || act.turn.error)) return <TurnState turn={act.turn} />;
-      return act.turn && !isOpen(act) ? <span class="quiet">no clear vote</span> : null;
+      return act.turn ? <span class="quiet">no clear vote</span> : null;
     }
     const hasChanged = before?.verdict && before.verdict.toLowerCase() !== verdict.toLowerCase();
     return (

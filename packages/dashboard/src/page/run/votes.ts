@@ -16,7 +16,7 @@ const declaration =
 
 /**
  * A reply's `details` has the last round only. The others are found in the turns: a member's second turn opens the
- * second round, and its vote is as the engine quoted it to the others, or else as the member declared it.
+ * second round, whose prompts quote each vote as the engine counted it. Until then, a vote is as it was declared.
  */
 export function roundsOf(turns: readonly Turn[], details: unknown): Round[] {
   const groups = turnsByRound(turns);
@@ -50,24 +50,35 @@ function turnsByRound(turns: readonly Turn[]): Turn[][] {
 }
 
 function read(act: Act, nextRound: readonly Turn[]): Ballot {
-  const { text = "", isOpen, error } = act.turn ?? {};
+  // An ensemble of one votes as its member does.
+  const isOfOne = act.inner.every(({ agent }) => agent === act.inner[0]?.agent);
+  const { text = "", isOpen, error } = act.turn ?? (isOfOne ? act.inner.at(-1) : undefined) ?? {};
   if (isOpen || error || !text.trim()) return { act, verdict: null, reasons: text };
-  const quoted = quotedVote(
-    text.trim(),
-    nextRound.filter(({ agent }) => agent !== act.member),
-  );
-  if (quoted !== undefined) return { act, verdict: quoted === "no clear vote" ? null : quoted, reasons: text };
   const lines = text.split("\n");
   const index = lines.findLastIndex((line) => declaration.test(line));
-  const verdict = declaration.exec(lines[index] ?? "")?.[1] ?? null;
-  return { act, verdict, reasons: index < 0 ? text : lines.toSpliced(index, 1).join("\n") };
+  const declared = declaration.exec(lines[index] ?? "")?.[1] ?? null;
+  const reasons = index < 0 ? text : lines.toSpliced(index, 1).join("\n");
+  const other = nextRound.find(({ agent }) => agent !== act.member && !agent.includes("/"));
+  const quoted = quotedVotes(text, textOf(other?.prompt ?? ""));
+  // Members that gave the same reasons are told apart by what they declared.
+  const verdict = quoted.find((vote) => vote.toLowerCase() === declared?.toLowerCase()) ?? quoted[0] ?? declared;
+  return { act, verdict: verdict === "no clear vote" ? null : verdict, reasons };
 }
 
-/** The engine quotes a text whole unless it ends in a plain declaration. */
-function quotedVote(text: string, [other]: readonly Turn[]): string | undefined {
-  const prompt = textOf(other?.prompt ?? "");
-  const end = prompt.indexOf(`): ${text}\n\n`);
-  return end < 0 ? undefined : /^Panelist \d+ \((.*)$/.exec(prompt.slice(prompt.lastIndexOf("\n", end) + 1, end))?.[1];
+/** The votes that `prompt` gives beside the reasons that have most of `text`. */
+function quotedVotes(text: string, prompt: string): string[] {
+  const [panel = ""] = prompt.split("\n\nKeep your position or change it");
+  const views = panel
+    .split(/\n\nPanelist \d+ \(/)
+    .slice(1)
+    .flatMap((view) => {
+      const end = view.indexOf("): ");
+      const reasons = view.slice(end + 3);
+      const isFromText = reasons !== "" && reasons.split("\n").every((line) => text.includes(line));
+      return isFromText ? [{ vote: view.slice(0, end), length: reasons.length }] : [];
+    });
+  const longest = Math.max(...views.map(({ length }) => length));
+  return views.filter(({ length }) => length === longest).map(({ vote }) => vote);
 }
 
 function countedVotes(details: unknown): Map<string, string | null> {

@@ -9,6 +9,7 @@ export interface Ask {
   id: number;
   run: Signal<Run>;
   cancel(): void;
+  repeat(): void;
 }
 
 /** Each holds one of the browser's six connections, and the rest of the page needs two. */
@@ -33,7 +34,8 @@ export function ask(ensemble: string, prompt: Prompt, options: RequestOptions<ne
   const controller = new AbortController();
   const run = signal<Run>({ ensemble, prompt, turns: [] });
   const earlier = asks.value.filter((other, index) => index < maxSettled || isOpen(other));
-  asks.value = [{ id: ++lastId, run, cancel: () => controller.abort() }, ...earlier];
+  const repeat = () => ask(ensemble, prompt, options);
+  asks.value = [{ id: ++lastId, run, cancel: () => controller.abort(), repeat }, ...earlier];
   follow(run, { ...options, signal: controller.signal });
 }
 
@@ -49,10 +51,7 @@ async function follow(shown: Signal<Run>, options: RequestOptions<never>): Promi
       show();
     }
   } catch (thrown) {
-    run = withFailure(
-      run,
-      options.signal?.aborted ? new TroupeError("cancelled", "You cancelled it.") : failureOf(thrown),
-    );
+    run = withFailure(run, options.signal?.aborted ? cancelled : explained(failureOf(thrown)));
   }
   shown.value = run;
   if (run.token === undefined) return;
@@ -62,6 +61,14 @@ async function follow(shown: Signal<Run>, options: RequestOptions<never>): Promi
   run = withReasoning(runOf(run.ensemble, record), run);
   shown.value = run;
 }
+
+const cancelled = new TroupeError("cancelled", "You cancelled it.");
+
+/** The client's own advice is meant for programs. With an `agent`, it is a provider that could not be reached. */
+const explained = (error: TroupeError) =>
+  error.code === "connection" && error.agent === undefined
+    ? error.with({ message: "The page lost its connection to the server, which ends the request." })
+    : error;
 
 /** Reasoning is streamed, and never recorded. */
 function withReasoning(recorded: Run, streamed: Run): Run {

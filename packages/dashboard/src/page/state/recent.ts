@@ -19,18 +19,39 @@ export interface Summary {
   cost?: Cost | null;
 }
 
+/** Of the latest requests on record when the page connected, and of all that have settled since. */
+export interface Failures {
+  settled: number;
+  failed: number;
+  lastToken?: string;
+}
+
 export const recentLimit = 20;
 
 const kept = new Map<string, Summary[]>();
+const counts = new Map<string, Failures>();
 /** Requests that settled while a list was being read, which may show them as still open. */
 const settledMeanwhile = new Set<Map<string, Partial<Summary>>>();
 
 /** Each ensemble's latest requests, newest first. */
 export const recent = signal<ReadonlyMap<string, Summary[]>>(new Map());
 
+export const failures = signal<ReadonlyMap<string, Failures>>(new Map());
+
 const publish = coalesce(250, () => {
   recent.value = new Map(kept);
+  failures.value = new Map(counts);
 });
+
+function countOutcome(ensemble: string, token: string, standing: Standing): void {
+  const { settled, failed, lastToken } = counts.get(ensemble) ?? { settled: 0, failed: 0 };
+  const isFailure = standing === "failed";
+  counts.set(ensemble, {
+    settled: settled + 1,
+    failed: failed + Number(isFailure),
+    lastToken: isFailure ? token : lastToken,
+  });
+}
 
 function outcomeOf(request: RequestRecord | TelemetryEvents["request.settled"]) {
   if (request.status === "pending") return { standing: "pending" } as const;
@@ -57,6 +78,10 @@ export function requestAccepted({ ensemble, token, prompt }: TelemetryEvents["re
 
 export function requestSettled(event: TelemetryEvents["request.settled"]): void {
   const outcome = outcomeOf(event);
+  const wasRead = kept
+    .get(event.ensemble)
+    ?.some(({ token, standing }) => token === event.token && standing !== "pending");
+  if (!wasRead) countOutcome(event.ensemble, event.token, outcome.standing);
   for (const outcomes of settledMeanwhile) outcomes.set(event.token, outcome);
   const settle = (summary: Summary) => (summary.token === event.token ? { ...summary, ...outcome } : summary);
   kept.set(event.ensemble, (kept.get(event.ensemble) ?? []).map(settle));
@@ -77,10 +102,14 @@ export const reloadRecent = coalesce(0, async () => {
 async function load(name: string): Promise<void> {
   const outcomes = new Map<string, Partial<Summary>>();
   settledMeanwhile.add(outcomes);
+  counts.delete(name);
   const { items } = await troupe
     .requests(name, { limit: recentLimit })
     .finally(() => settledMeanwhile.delete(outcomes));
   const read = items.map((record) => ({ ...summaryOf(name, record), ...outcomes.get(record.token) }));
+  for (const { token, standing } of read.toReversed()) {
+    if (standing !== "pending" && !outcomes.has(token)) countOutcome(name, token, standing);
+  }
   const heard = kept.get(name) ?? [];
   const overlap = heard.findIndex(({ token }) => read.some((summary) => summary.token === token));
   kept.set(name, [...(overlap < 0 ? heard : heard.slice(0, overlap)), ...read].slice(0, recentLimit));

@@ -23,7 +23,7 @@ function describe(agent: AgentStatus, setting: Setting): string {
   return `${agent.name} (${agent.ensemble ?? agent.backend}): ${phaseOf(agent, setting)}${queue}`;
 }
 
-export function Topology({ status }: { status: Status }) {
+export function Topology({ status, scale = 1 }: { status: Status; scale?: number }) {
   const layout = layOut(status, (name) => ensembles.value?.get(name));
   const setting = { status, prefix: "", busy: busyIn(status.name) };
   const members = status.agents.slice(0, 12).map((agent) => describe(agent, setting));
@@ -34,7 +34,7 @@ export function Topology({ status }: { status: Status }) {
         role="img"
         aria-label={`${status.strategy} of ${counted(status.agents.length, "member")}. ${members.join("; ")}`}
         viewBox={`-6 -6 ${width} ${height}`}
-        style={{ maxWidth: `${width}px`, minWidth: `${width * 0.7}px` }}
+        style={{ maxWidth: `${width * scale}px`, minWidth: `${width * 0.7}px` }}
       >
         <Drawing layout={layout} setting={setting} />
       </svg>

@@ -28,13 +28,13 @@ export function Ensemble({ name }: { name: string }) {
         <div>
           <header class="title">
             <h1>{name}</h1>
-            <span class="tag">{status.strategy}</span>
+            {status.strategy !== name && <span class="tag">{status.strategy}</span>}
             <Phase phase={status.phase} />
           </header>
           {status.description && <p class="quiet">{status.description}</p>}
           <Vitals status={status} />
         </div>
-        <Topology status={status} />
+        <Topology status={status} scale={1.15} />
       </div>
       <Trouble status={status} />
       <Composer status={status} />
@@ -72,6 +72,7 @@ function Trouble({ status: { name, phase, reason, agents } }: { status: Status }
 
 function Asked({ ask }: { ask: Ask }) {
   const run = ask.run.value;
+  const repeating = useAction();
   return (
     <article class="asked">
       <header class="question">
@@ -82,7 +83,13 @@ function Asked({ ask }: { ask: Ask }) {
             Cancel
           </button>
         )}
+        {run.error && (
+          <button type="button" onClick={() => repeating.run(ask.repeat)}>
+            Ask again
+          </button>
+        )}
       </header>
+      <Failure error={repeating.failure} />
       <RunView run={run} isStreamed />
     </article>
   );

@@ -36,11 +36,13 @@ function Card({ status }: { status: Status }) {
         <h2>
           <a href={links.ensemble(name)}>{name}</a>
         </h2>
-        <span class="tag">{strategy}</span>
+        {strategy !== name && <span class="tag">{strategy}</span>}
         <Phase phase={phase} />
       </header>
       {reason ? <p class="bad">{reason}</p> : description && <p class="quiet blurb">{description}</p>}
-      <Topology status={status} />
+      <a class="drawing" href={links.ensemble(name)} tabIndex={-1}>
+        <Topology status={status} />
+      </a>
       <Vitals status={status} />
     </article>
   );
