@@ -98,6 +98,31 @@ test("a program's open request can be watched and cancelled", async () => {
   expect(await troupe.poll("slow", token)).toMatchObject({ error: { code: "cancelled" } });
 });
 
+test("work in another conversation shows, even if it began before the page was opened", async () => {
+  const backend = scriptedBackend();
+  const stages = ["first", "second"].map((name) => ({ name, backend }));
+  const { troupe, url } = await served({ ensembles: { line: { strategy: "pipeline", stages } } });
+  await troupe.tell("line", "Go.", { ephemeral: true });
+  const first = await backend.next();
+  const { page } = await visit(url);
+  const busy = () => page.locator(".agent.processing text").allTextContents();
+  await eventually(busy).toEqual(["first"]);
+  first.respond("Done.");
+  await eventually(busy).toEqual(["second"]);
+  (await backend.next()).respond("Done.");
+  await eventually(busy).toEqual([]);
+});
+
+test("a halted ensemble says why, and is resumed", async () => {
+  const behavior = { onResponse: () => ({ halt: true }) };
+  const { page, ask, button, troupe } = await opened({ ensembles: { once: { agent: { backend: "echo", behavior } } } });
+  await ask("once", "Go.");
+  await page.locator(".agent.halted").waitFor();
+  await button("Resume").click();
+  await page.locator(".agent.idle").waitFor();
+  expect((await troupe.status("once")).agents).toMatchObject([{ phase: "idle" }]);
+});
+
 test("what is missing says what to do next", async () => {
   const { page, url, troupe } = await opened(echo);
   const pages = {

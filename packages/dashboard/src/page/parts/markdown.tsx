@@ -30,6 +30,7 @@ function render(text: string): Node {
     ALLOWED_URI_REGEXP: safeLink,
     RETURN_DOM_FRAGMENT: true,
   });
+  if (!fragment) return plain(text);
   for (const link of fragment.querySelectorAll("a")) {
     Object.assign(link, { target: "_blank", rel: "noopener noreferrer", title: link.href });
   }

@@ -1,3 +1,5 @@
+import type { Status } from "troupe/client";
+import { memberOf } from "./cast.ts";
 import type { Turn } from "./run.ts";
 
 /** What one member did with one prompt. */
@@ -9,8 +11,8 @@ export interface Act {
   inner: Turn[];
 }
 
-/** With `takeTurns`, a nested member's act ends when another member speaks. */
-export function actsOf(turns: readonly Turn[], { takeTurns = false } = {}): Act[] {
+/** In a debate, a nested member's act ends when another member speaks. */
+export function actsOf(turns: readonly Turn[], status: Status | undefined): Act[] {
   const acts: Act[] = [];
   const latest = new Map<string, Act>();
   const begin = (act: Act) => {
@@ -20,14 +22,14 @@ export function actsOf(turns: readonly Turn[], { takeTurns = false } = {}): Act[
   };
 
   for (const turn of turns) {
-    const [member = "", ...below] = turn.agent.split("/");
-    if (below.length === 0) {
+    const member = memberOf(turn.agent, status);
+    if (member === turn.agent) {
       begin({ member, turn, inner: [] });
       continue;
     }
     const last = latest.get(member);
-    const act = last && (!takeTurns || last === acts.at(-1)) ? last : begin({ member, inner: [] });
-    act.inner.push({ ...turn, agent: below.join("/") });
+    const act = last && (status?.strategy !== "debate" || last === acts.at(-1)) ? last : begin({ member, inner: [] });
+    act.inner.push({ ...turn, agent: turn.agent.slice(member.length + 1) });
   }
   return acts;
 }

@@ -3,6 +3,12 @@ import type { Status } from "troupe/client";
 /** None is red or amber, which mean failed and working. */
 const hues = [185, 300, 245, 135, 340, 215, 270];
 
+/** The member that a turn's path begins with. A name may itself hold a slash, as a model's does. */
+export function memberOf(path: string, status: Status | undefined): string {
+  const names = status?.agents.map(({ name }) => name).filter((name) => `${path}/`.startsWith(`${name}/`)) ?? [];
+  return names.sort((a, b) => b.length - a.length)[0] ?? path.split("/", 1)[0] ?? path;
+}
+
 /** A member has one colour wherever it appears: by its place in the ensemble, or failing that by its name. */
 export function colourOf(member: string, status: Status | undefined): { "--hue": number } {
   const place = status?.agents.findIndex(({ name }) => name === member) ?? -1;

@@ -1,4 +1,4 @@
-import type { Reply } from "troupe/client";
+import type { Reply, Status } from "troupe/client";
 import { counted, dollars, duration, json, tokensOf } from "../format.ts";
 import { Failure } from "../parts/failure.tsx";
 import { ExternalLink, Markdown } from "../parts/markdown.tsx";
@@ -6,6 +6,7 @@ import { openTurns } from "../state/activity.ts";
 import { approvals } from "../state/approvals.ts";
 import { ensembles } from "../state/ensembles.ts";
 import { ApprovalCard } from "../views/approvals.tsx";
+import { memberOf } from "./cast.ts";
 import { inOrder, openTurn, type Run } from "./run.ts";
 import { actsAtOnce, Scene } from "./scene.tsx";
 
@@ -15,7 +16,7 @@ export function RunView({ run, isStreamed = false }: { run: Run; isStreamed?: bo
   const isPending = !reply && !error;
   const status = ensembles.value?.get(ensemble);
   const known = isPending && isStreamed ? withSilentTurns(run) : run.turns;
-  const answer = status?.strategy === "consensus" ? undefined : answeringTurn(run);
+  const answer = answeringTurn(run, status);
   const turns = known.map((turn) => (turn === answer ? { ...turn, isReply: true } : turn));
   const waiting = isPending ? approvals.value.filter((approval) => approval.token === token) : [];
   return (
@@ -32,16 +33,19 @@ export function RunView({ run, isStreamed = false }: { run: Run; isStreamed?: bo
 }
 
 /** The last turn, if it is in plain sight and says just what the reply does, which then need not be repeated. */
-function answeringTurn({ turns, reply }: Run) {
+function answeringTurn({ turns, reply }: Run, status: Status | undefined) {
   const last = turns.at(-1);
-  const isInSight = turns.length <= actsAtOnce && !last?.agent.includes("/");
-  return isInSight && reply && reply.parsed === undefined && last?.text === reply.text ? last : undefined;
+  if (!last || status?.strategy === "consensus") return undefined;
+  const isInSight = turns.length <= actsAtOnce && memberOf(last.agent, status) === last.agent;
+  return isInSight && reply && reply.parsed === undefined && last.text === reply.text ? last : undefined;
 }
 
 /** A stream says nothing of a member until it speaks. */
 function withSilentTurns({ token = "", turns }: Run) {
-  const silent = (openTurns.value.get(token) ?? []).filter(({ turn }) => !turns.some(({ number }) => number === turn));
-  return inOrder([...turns, ...silent.map(({ agent, turn }) => openTurn(agent, turn))]);
+  const silent = (openTurns.value.get(token) ?? []).flatMap(({ agent, turn }) =>
+    turn === undefined || turns.some(({ number }) => number === turn) ? [] : openTurn(agent, turn),
+  );
+  return inOrder([...turns, ...silent]);
 }
 
 /** A reply that only repeats the votes or the dialogue above it is cut to its outcome. */

@@ -31,7 +31,7 @@ export function Scene({ status, turns: all, details }: SceneProps) {
     return (
       <VoteTable
         status={status}
-        rounds={roundsOf(turns, details)}
+        rounds={roundsOf(turns, status, details)}
         innerOf={(act) => <Inner act={act} status={status} />}
       />
     );
@@ -75,7 +75,7 @@ function ActCard({
 }
 
 function Dialogue({ status, turns }: SceneProps) {
-  const [acts, more] = useFirst(actsOf(turns, { takeTurns: true }), actsAtOnce);
+  const [acts, more] = useFirst(actsOf(turns, status), actsAtOnce);
   const speakers = [...new Set(acts.map(({ member }) => member))];
   const placeOf = ({ member, turn }: Act) => {
     if (member === "judge" || textOf(turn?.prompt ?? "").startsWith("You judge a debate.")) return "wide";
@@ -94,7 +94,7 @@ function Dialogue({ status, turns }: SceneProps) {
 }
 
 function Stages({ status, turns }: SceneProps) {
-  const acts = actsOf(turns);
+  const acts = actsOf(turns, status);
   const ahead = status?.agents.filter(({ name }) => !acts.some(({ member }) => member === name)) ?? [];
   return (
     <ol class="stages" aria-label="Stages">
@@ -114,7 +114,7 @@ function Stages({ status, turns }: SceneProps) {
 }
 
 function SideBySide({ status, turns }: SceneProps) {
-  const [acts, more] = useFirst(actsOf(turns), actsAtOnce);
+  const [acts, more] = useFirst(actsOf(turns, status), actsAtOnce);
   const coordinator = status?.strategy === "supervisor" ? acts[0]?.member : undefined;
   return (
     <>

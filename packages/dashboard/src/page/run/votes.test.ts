@@ -11,8 +11,9 @@ async function votesOf(panel, others = {}) {
   const troupe = await createTroupe({ ensembles: { panel: spec, ...others } }, { env: {} });
   const { token, details } = await troupe.ask("panel", "Ship it?");
   const { turns } = runOf("panel", await troupe.request("panel", token));
+  const status = await troupe.status("panel");
   await troupe.close();
-  return roundsOf(turns, details).map((round) =>
+  return roundsOf(turns, status, details).map((round) =>
     Object.fromEntries([...round].map(([name, { verdict }]) => [name, verdict])),
   );
 }
@@ -67,6 +68,14 @@ test("a member that fails abstains in that round", async () => {
   expect(await votesOf({ verdicts, agents, threshold: 2 })).toEqual([
     { a: null, b: "yes", c: "no" },
     { a: null, b: "no", c: "no" },
+  ]);
+});
+
+test("members whose names hold a slash", async () => {
+  const agents = [says("lab/a", "VERDICT: yes", "VERDICT: no"), says("lab/b", "VERDICT: no")];
+  expect(await votesOf({ verdicts, agents })).toEqual([
+    { "lab/a": "yes", "lab/b": "no" },
+    { "lab/a": "no", "lab/b": "no" },
   ]);
 });
 

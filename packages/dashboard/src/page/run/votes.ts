@@ -1,5 +1,7 @@
+import type { Status } from "troupe/client";
 import { textOf } from "../format.ts";
 import { type Act, actsOf } from "./acts.ts";
+import { memberOf } from "./cast.ts";
 import type { Turn } from "./run.ts";
 
 export interface Ballot {
@@ -18,12 +20,14 @@ const declaration =
  * A reply's `details` has the last round only. The others are found in the turns: a member's second turn opens the
  * second round, whose prompts quote each vote as the engine counted it. Until then, a vote is as it was declared.
  */
-export function roundsOf(turns: readonly Turn[], details: unknown): Round[] {
-  const groups = turnsByRound(turns);
+export function roundsOf(turns: readonly Turn[], status: Status, details: unknown): Round[] {
+  const isOwn = ({ agent }: Turn) => memberOf(agent, status) === agent;
+  const groups = turnsByRound(turns, isOwn);
   return groups.map((group, index) => {
     const counted = index === groups.length - 1 ? countedVotes(details) : undefined;
-    const ballots = actsOf(group).map((act) => {
-      const ballot = read(act, groups[index + 1] ?? []);
+    const nextRound = groups[index + 1]?.filter(isOwn) ?? [];
+    const ballots = actsOf(group, status).map((act) => {
+      const ballot = read(act, nextRound);
       const verdict = counted?.get(act.member);
       return verdict === undefined ? ballot : { ...ballot, verdict };
     });
@@ -31,11 +35,11 @@ export function roundsOf(turns: readonly Turn[], details: unknown): Round[] {
   });
 }
 
-function turnsByRound(turns: readonly Turn[]): Turn[][] {
+function turnsByRound(turns: readonly Turn[], isOwn: (turn: Turn) => boolean): Turn[][] {
   const rounds: Turn[][] = [];
   const heard = new Map<string, Turn>();
   for (const turn of turns) {
-    const earlier = turn.agent.includes("/") ? undefined : heard.get(turn.agent);
+    const earlier = isOwn(turn) ? heard.get(turn.agent) : undefined;
     // A behavior may try a failed turn again within its round.
     const isRetry =
       earlier?.error && turn.prompt !== undefined && !textOf(turn.prompt).includes(`round ${rounds.length + 1}.`);
@@ -58,7 +62,7 @@ function read(act: Act, nextRound: readonly Turn[]): Ballot {
   const index = lines.findLastIndex((line) => declaration.test(line));
   const declared = declaration.exec(lines[index] ?? "")?.[1] ?? null;
   const reasons = index < 0 ? text : lines.toSpliced(index, 1).join("\n");
-  const other = nextRound.find(({ agent }) => agent !== act.member && !agent.includes("/"));
+  const other = nextRound.find(({ agent }) => agent !== act.member);
   const quoted = quotedVotes(text, textOf(other?.prompt ?? ""));
   // Members that gave the same reasons are told apart by what they declared.
   const verdict = quoted.find((vote) => vote.toLowerCase() === declared?.toLowerCase()) ?? quoted[0] ?? declared;

@@ -1,30 +1,48 @@
 import { signal } from "@preact/signals";
-import type { TelemetryEvents } from "troupe/client";
+import type { RequestRecord, TelemetryEvents } from "troupe/client";
+import { isUnderWay } from "../run/run.ts";
 import { coalesce } from "./coalesce.ts";
 
-type Started = TelemetryEvents["turn.started"];
-export type OpenTurn = Pick<Started, "ensemble" | "agent" | "turn">;
+export interface OpenTurn {
+  ensemble: string;
+  agent: string;
+  /** Unknown for one that was found in a record. */
+  turn?: number;
+}
 
-/** By token, then by number. `status` has the agents of one conversation only, while this covers all. */
-const open = new Map<string, Map<number, OpenTurn>>();
+/** `status` has the agents of one conversation only, while this covers all. */
+const open = new Map<string, OpenTurn[]>();
 
 /** The turns that are under way, by token. */
 export const openTurns = signal<ReadonlyMap<string, OpenTurn[]>>(new Map());
 
 const publish = coalesce(100, () => {
-  openTurns.value = new Map([...open].map(([token, turns]) => [token, [...turns.values()]]));
+  openTurns.value = new Map(open);
 });
 
-export function turnStarted({ token, ensemble, agent, turn }: Started): void {
-  open.set(token, (open.get(token) ?? new Map()).set(turn, { ensemble, agent, turn }));
+function change(token: string, edit: (turns: OpenTurn[]) => OpenTurn[]): void {
+  const turns = edit(open.get(token) ?? []);
+  if (turns.length > 0) open.set(token, turns);
+  else open.delete(token);
   publish();
 }
 
-export function turnFinished({ token, turn }: TelemetryEvents["turn.finished"]): void {
-  const turns = open.get(token);
-  turns?.delete(turn);
-  if (turns?.size === 0) open.delete(token);
-  publish();
+export function turnStarted({ token, ensemble, agent, turn }: TelemetryEvents["turn.started"]): void {
+  change(token, (turns) => [...turns, { ensemble, agent, turn }]);
+}
+
+export function turnFinished({ token, agent, turn }: TelemetryEvents["turn.finished"]): void {
+  change(token, (turns) => turns.filter((other) => other.agent !== agent || (other.turn ?? turn) !== turn));
+}
+
+export function requestEnded({ token }: { token: string }): void {
+  change(token, () => []);
+}
+
+/** For turns that began before the page was listening. */
+export function findTurnsIn(ensemble: string, record: RequestRecord): void {
+  const found = record.turns.filter((turn) => isUnderWay(record, turn)).map(({ agent }) => ({ ensemble, agent }));
+  change(record.token, (turns) => [...turns, ...found]);
 }
 
 export function forgetTurns(): void {

@@ -1,5 +1,5 @@
 import { computed, effect, signal, untracked } from "@preact/signals";
-import { forgetTurns, turnFinished, turnStarted } from "./activity.ts";
+import { forgetTurns, requestEnded, turnFinished, turnStarted } from "./activity.ts";
 import { approvals, refreshApprovals } from "./approvals.ts";
 import { refreshEnsemble, refreshEnsembles } from "./ensembles.ts";
 import { reloadRecent, requestAccepted, requestSettled } from "./recent.ts";
@@ -38,6 +38,7 @@ function listen(): () => void {
     troupe.on("agent.phase", changed),
     troupe.on("turn.started", turnStarted),
     troupe.on("turn.finished", turnFinished),
+    troupe.on("request.settled", requestEnded),
     troupe.on("approval.requested", refreshApprovals),
     troupe.on("approval.decided", refreshApprovals),
     troupe.on("request.accepted", (event) => {

@@ -1,6 +1,7 @@
 import { signal } from "@preact/signals";
 import type { Cost, RequestRecord, TelemetryEvents } from "troupe/client";
 import { excerptOf, tokensOf } from "../format.ts";
+import { findTurnsIn } from "./activity.ts";
 import { coalesce } from "./coalesce.ts";
 import { troupe } from "./session.ts";
 
@@ -106,6 +107,7 @@ async function load(name: string): Promise<void> {
   const { items } = await troupe
     .requests(name, { limit: recentLimit })
     .finally(() => settledMeanwhile.delete(outcomes));
+  for (const record of items) if (!outcomes.has(record.token)) findTurnsIn(name, record);
   const read = items.map((record) => ({ ...summaryOf(name, record), ...outcomes.get(record.token) }));
   for (const { token, standing } of read.toReversed()) {
     if (standing !== "pending" && !outcomes.has(token)) countOutcome(name, token, standing);

@@ -34,7 +34,7 @@ export function Topology({ status, scale = 1 }: { status: Status; scale?: number
         role="img"
         aria-label={`${status.strategy} of ${counted(status.agents.length, "member")}. ${members.join("; ")}`}
         viewBox={`-6 -6 ${width} ${height}`}
-        style={{ maxWidth: `${width * scale}px`, minWidth: `${width * 0.7}px` }}
+        style={{ width: `${width * scale}px`, minWidth: `${width * 0.7}px` }}
       >
         <Drawing layout={layout} setting={setting} />
       </svg>

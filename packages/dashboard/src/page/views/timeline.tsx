@@ -3,13 +3,14 @@ import { duration } from "../format.ts";
 import { Fold } from "../parts/fold.tsx";
 import { PromptView } from "../parts/prompt-view.tsx";
 import { useFirst } from "../parts/use-first.tsx";
-import { colourOf } from "../run/cast.ts";
+import { colourOf, memberOf } from "../run/cast.ts";
 import { isUnderWay } from "../run/run.ts";
 import { ToolCalls } from "../run/speech.tsx";
 import { ensembles } from "../state/ensembles.ts";
 
 export function Timeline({ name, record }: { name: string; record: RequestRecord }) {
   const [turns, more] = useFirst(record.turns, 60);
+  const status = ensembles.value?.get(name);
   const endOf = (turn: TurnRecord) =>
     isUnderWay(record, turn) ? Math.max(Date.now(), turn.startedAt) : turn.startedAt + turn.durationMs;
   const span = record.turns.reduce((longest, turn) => Math.max(longest, endOf(turn) - record.acceptedAt), 1);
@@ -36,7 +37,7 @@ export function Timeline({ name, record }: { name: string; record: RequestRecord
             </>
           );
           return (
-            <li key={index} style={colourOf(agent.split("/")[0] ?? agent, ensembles.value?.get(name))}>
+            <li key={index} style={colourOf(memberOf(agent, status), status)}>
               <Fold class="turn" summary={summary}>
                 <h4>Prompt, {duration(startedAt - record.acceptedAt)} after the request</h4>
                 <PromptView prompt={prompt} />
