@@ -1,4 +1,5 @@
 import { connectRestate, startWorker } from "troupe/restate";
+import { scriptedBackend } from "troupe/testing";
 import { onTestFinished } from "vitest";
 import { Parts, until } from "./parts.mjs";
 
@@ -28,14 +29,32 @@ export async function cluster(config, options = {}) {
   };
   const worker = await start();
   await worker.register(server.admin);
-  const redeploy = (next) => worker.close().then(() => start(next, Number(new URL(worker.url).port)));
+  let current = worker;
+  const redeploy = async (next) => {
+    await current.close();
+    current = await start(next, Number(new URL(worker.url).port));
+  };
   return { server, worker, redeploy, troupe: await connect(server) };
 }
 
-/** How many runs Restate has under way. */
-export async function runsOn({ admin }) {
-  const query = "SELECT id FROM sys_invocation WHERE target_service_name = 'TroupeRun' AND status <> 'completed'";
+export async function query({ admin }, sql) {
   const headers = { "content-type": "application/json", accept: "application/json" };
-  return (await (await fetch(`${admin}/query`, { method: "POST", headers, body: JSON.stringify({ query }) })).json())
-    .rows.length;
+  const response = await fetch(`${admin}/query`, { method: "POST", headers, body: JSON.stringify({ query: sql }) });
+  return (await response.json()).rows;
 }
+
+const runs = "SELECT id FROM sys_invocation WHERE target_service_name = 'TroupeRun' AND status <> 'completed'";
+
+export const failure = (promise) =>
+  promise.then(
+    (value) => value,
+    (error) => error,
+  );
+export const solo = (agent, more) => ({ ensembles: { s: { agent, ...more } } });
+export const asleep = (server) => until("no run is under way", async () => (await query(server, runs)).length === 0);
+
+export const cautious = (log = []) =>
+  scriptedBackend(async ({ turn }) => {
+    await turn.record("think", async () => log.push("think"));
+    return String((await turn.approve({ callId: "c", tool: "pay", input: null, needs: "approval" })).approve);
+  });

@@ -5,22 +5,8 @@ import { connectRestate, startWorker } from "troupe/restate";
 import { scriptedBackend } from "troupe/testing";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { z } from "zod";
-import { cluster, connect, parts, runsOn } from "./cluster.ts";
+import { asleep, cautious, cluster, connect, failure, parts, solo } from "./cluster.ts";
 import { freePorts, until } from "./parts.mjs";
-
-const failure = (promise) =>
-  promise.then(
-    (value) => value,
-    (error) => error,
-  );
-const solo = (agent, more) => ({ ensembles: { s: { agent, ...more } } });
-const asleep = (server) => until("no run is under way", async () => (await runsOn(server)) === 0);
-
-const cautious = (log = []) =>
-  scriptedBackend(async ({ turn }) => {
-    await turn.record("think", async () => log.push("think"));
-    return String((await turn.approve({ callId: "c", tool: "pay", input: null, needs: "approval" })).approve);
-  });
 
 describe("a conversation that only waits", () => {
   test("holds no worker, outlives a redeploy, and goes on from its recorded steps", async () => {

@@ -20,7 +20,9 @@ export function placeOf(key: string): Place | undefined {
     const [ensemble, tenant, conversation, ephemeral] = placeSchema.parse(
       JSON.parse(Buffer.from(key, "base64url").toString()),
     );
-    return { ensemble, tenant: tenant ?? undefined, conversation, ephemeral: ephemeral === 1 };
+    const place = { ensemble, tenant: tenant ?? undefined, conversation, ephemeral: ephemeral === 1 };
+    // Decoding passes over stray characters, and a key goes into a URL's path.
+    return keyOf(place) === key ? place : undefined;
   } catch {
     return undefined;
   }

@@ -24,6 +24,8 @@ export interface Accepted {
   token: string;
   /** If it has settled already, which saves the caller a call. */
   outcome?: string;
+  /** Whether its idempotency key has led to an earlier request. */
+  isRepeat?: boolean;
 }
 
 export type WireEvent =

@@ -1,4 +1,5 @@
 import type { Approval } from "../approval.ts";
+import type { TroupeError } from "../error.ts";
 import type { Prompt } from "../prompt.ts";
 import { parseRequest } from "../request-options.ts";
 import { HostedTurn } from "./hosted-turn.ts";
@@ -6,6 +7,7 @@ import type { Lifecycle } from "./lifecycle.ts";
 import type { Seat } from "./roster.ts";
 import type { Services } from "./services.ts";
 import { submitPriced } from "./submit.ts";
+import { numberOf } from "./tokens.ts";
 
 /** For another system that runs the engine for a while at a time, and has callers of its own to answer. */
 export class Hosting {
@@ -18,21 +20,33 @@ export class Hosting {
   }
 
   /** Gives the token of an ask too, whose outcome is then read from the store. */
-  accept(
+  async accept(
     tenant: string | undefined,
     kind: "ask" | "tell",
     name: string,
     input: Prompt,
     given: unknown,
-  ): Promise<string> {
+  ): Promise<{ token: string; isRepeat: boolean }> {
     const { prompt, options } = parseRequest(input, given);
-    return submitPriced(
+    const issuedBefore = this.#lifecycle.running(name).tokens.count;
+    const token = await submitPriced(
       this.#lifecycle,
       name,
       prompt,
       { ...options, tenant },
       kind === "ask" ? { end() {} } : undefined,
     );
+    return { token, isRepeat: numberOf(token) <= issuedBefore };
+  }
+
+  whyUnavailable(name: string): TroupeError | undefined {
+    return this.#services.directory.whyUnavailable(this.#lifecycle.running(name));
+  }
+
+  /** How long an ensemble's idle conversations are kept. */
+  ttlOf(name: string): number {
+    const { directory } = this.#services;
+    return directory.has(name) ? directory.get(name).limits.conversationTtlMs : Infinity;
   }
 
   commitNow(): void {

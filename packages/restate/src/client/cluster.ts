@@ -1,14 +1,11 @@
 import {
   type Approval,
   type ConversationOption,
-  compareNames,
   type Decision,
   type Drained,
   type Finished,
   type HistoryEntry,
-  listNames,
   nameSchema,
-  normalizeName,
   type OutputSpec,
   type Page,
   type PageOptions,
@@ -42,9 +39,10 @@ import {
 import type { HostedTroupe, NamedEnsembleSpec } from "@troupe/troupe";
 import { saveSpec } from "@troupe/troupe/engine-parts";
 import { approvalsListing, keyIn, placeOf, shelfListing } from "../keys.ts";
-import { type Answer, type Command, entryKeys, type ListingUpdate, serviceNames } from "../protocol.ts";
+import { type Answer, type Command, entryKeys, serviceNames } from "../protocol.ts";
 import { drain, inbox, outcomeOf, poll, untilGivenUp } from "./collecting.ts";
 import { type Ingress, unwrap } from "./ingress.ts";
+import { Names } from "./names.ts";
 import * as overview from "./overview.ts";
 import { Scope } from "./scope.ts";
 import { follow, type Submission, tell } from "./submitting.ts";
@@ -53,18 +51,17 @@ import { follow, type Submission, tell } from "./submitting.ts";
 export class Cluster implements HostedTroupe {
   readonly #ingress: Ingress;
   readonly #tenant: string | undefined;
-  /** The names in the workers' config, as last seen. Any other is asked about each time, since it can be stopped. */
-  readonly #declared: Set<string>;
+  readonly #names: Names;
 
-  constructor(ingress: Ingress, tenant: string | undefined, declared = new Set<string>()) {
+  constructor(ingress: Ingress, tenant: string | undefined, names = new Names()) {
     this.#ingress = ingress;
     this.#tenant = tenant;
-    this.#declared = declared;
+    this.#names = names;
   }
 
   forTenant(tenant: string): HostedTroupe {
     this.#assertOwner("act for another");
-    return new Cluster(this.#ingress, parseInput(nameSchema, tenant, "tenant"), this.#declared);
+    return new Cluster(this.#ingress, parseInput(nameSchema, tenant, "tenant"), this.#names);
   }
 
   get shelf(): Shelf {
@@ -73,9 +70,7 @@ export class Cluster implements HostedTroupe {
       get: async (key) =>
         (await this.#ingress.read<{ value?: unknown }>(`${pathOf(key)}/entries`, "")).value ?? undefined,
       set: async (key, value) => {
-        const update: ListingUpdate =
-          value === undefined ? { clear: ["value"] } : { set: { value: parseJsonInput(value, "value") } };
-        await this.#ingress.write(`${pathOf(key)}/update`, update);
+        await this.#ingress.write(`${pathOf(key)}/shelve`, { value: parseJsonInput(value, "value") });
       },
     };
   }
@@ -97,18 +92,18 @@ export class Cluster implements HostedTroupe {
   async stop(name: string): Promise<void> {
     this.#assertOwner("stop an ensemble");
     const scope = await this.#scope(name);
+    const stopBusy = async () => {
+      const busy = (await scope.activity(entryKeys.load)).map(([entry]) => entry.slice(entryKeys.load.length));
+      await Promise.allSettled(busy.map((key) => this.#ingress.command(key, { type: "stop" })));
+    };
+    // First while a sleeping conversation can still load its spec, and again for what has come in meanwhile.
+    if (!this.#names.isDeclared(scope.ensemble)) await stopBusy();
     unwrap(await this.#ingress.write<Answer>(`${serviceNames.directory}/stop`, scope.ensemble));
-    const busy = (await scope.activity(entryKeys.load)).map(([entry]) => entry.slice(entryKeys.load.length));
-    // One that was asleep wakes to find its ensemble gone, fails its requests for that, and has nothing to stop.
-    await Promise.allSettled(busy.map((key) => this.#ingress.command(key, { type: "stop" })));
+    await stopBusy();
   }
 
-  async list(): Promise<string[]> {
-    const { declared, started } = await this.#ingress.read<{ declared: string[]; started: string[] }>(
-      `${serviceNames.directory}/list`,
-    );
-    for (const name of declared) this.#declared.add(name);
-    return [...new Set([...declared, ...started])].sort(compareNames);
+  list(): Promise<string[]> {
+    return this.#names.list(this.#ingress);
   }
 
   async ask<Output extends OutputSpec = never>(
@@ -116,9 +111,8 @@ export class Cluster implements HostedTroupe {
     prompt: PromptInput,
     options?: RequestOptions<Output>,
   ): Promise<ReplyFor<Output>> {
-    const submission = await this.#submission(name, prompt, options);
     // `parsed` has been validated against `output`, which the types cannot see.
-    return (await follow(submission)) as ReplyFor<Output>;
+    return (await this.#submit(name, prompt, options, follow)) as ReplyFor<Output>;
   }
 
   stream<Output extends OutputSpec = never>(
@@ -126,14 +120,17 @@ export class Cluster implements HostedTroupe {
     prompt: PromptInput,
     options?: RequestOptions<Output>,
   ): StreamFor<Output> {
-    const stream: StreamFor<OutputSpec> = new EventStream(async (sink) =>
-      sink.end({ status: "completed", reply: await follow(await this.#submission(name, prompt, options), sink) }),
+    const stream: StreamFor<never> = new EventStream(async (sink) =>
+      sink.end({
+        status: "completed",
+        reply: await this.#submit(name, prompt, options, (submission) => follow(submission, sink)),
+      }),
     );
     return stream as StreamFor<Output>;
   }
 
   async tell(name: string, prompt: PromptInput, options?: RequestOptions): Promise<string> {
-    return tell(await this.#submission(name, prompt, options));
+    return this.#submit(name, prompt, options, tell);
   }
 
   async poll(name: string, token: string): Promise<Polled> {
@@ -235,16 +232,18 @@ export class Cluster implements HostedTroupe {
     return this.close();
   }
 
-  async #scope(given: string): Promise<Scope> {
-    const name = normalizeName(String(given));
-    const known = this.#declared.has(name) ? [name] : await this.list();
-    if (!known.includes(name))
-      throw new TroupeError("not_found", `There is no ensemble "${name}". There are: ${listNames(known)}.`);
-    return new Scope(this.#ingress, name, this.#tenant);
+  async #scope(name: string): Promise<Scope> {
+    return new Scope(this.#ingress, await this.#names.find(this.#ingress, name), this.#tenant);
   }
 
-  async #submission(name: string, prompt: PromptInput, options: unknown): Promise<Submission> {
-    return { ...parseRequest(prompt, options), scope: await this.#scope(name) };
+  /** Like `#command`, it sends the moment that it has its scope, so that calls keep their order. */
+  async #submit<Result>(
+    name: string,
+    prompt: PromptInput,
+    options: unknown,
+    send: (submission: Submission) => Promise<Result>,
+  ): Promise<Result> {
+    return send({ ...parseRequest(prompt, options), scope: await this.#scope(name) });
   }
 
   async #command(name: string, options: ConversationOption | undefined, command: Command): Promise<void> {

@@ -4,6 +4,7 @@ import { messageOf, sleep, systemClock, TroupeError } from "@troupe/core";
 import { atMost } from "@troupe/core/engine-parts";
 import { Agent, request } from "undici";
 import { type Answer, type Command, serviceNames } from "../protocol.ts";
+import { maxBodyBytes, Outbox } from "./outbox.ts";
 
 export interface IngressOptions {
   /** Restate's ingress, such as `http://127.0.0.1:8080`. */
@@ -13,8 +14,7 @@ export interface IngressOptions {
   reconnectMs?: number;
 }
 
-/** Restate's messages hold 32 MiB, and a prompt is in several at once. */
-const maxBodyBytes = 8 * 1024 * 1024;
+export const defaultReconnectMs = 30_000;
 const retryEveryMs = 250;
 const lastWritesMs = 2000;
 
@@ -26,6 +26,9 @@ export class Ingress {
   readonly #calls = new Set<AbortController>();
   readonly #reads = new Set<Promise<unknown>>();
   readonly #writes = new Set<Promise<unknown>>();
+  readonly #outbox = new Outbox((key, commands) =>
+    this.#write(`${serviceNames.conversation}/${key}/call`, JSON.stringify(commands)),
+  );
   #closed: TroupeError | undefined;
 
   constructor(options: IngressOptions) {
@@ -33,15 +36,18 @@ export class Ingress {
   }
 
   async command<Value>(key: string, command: Command): Promise<Value> {
-    return unwrap(await this.write<Answer<Value>>(`${serviceNames.conversation}/${key}/call`, command));
+    const body = bodyOf(command);
+    // A copy, since the caller may change its own while this waits.
+    const answer = await this.#outbox.send(key, JSON.parse(body), Buffer.byteLength(body));
+    return unwrap(answer as Answer<Value>);
   }
 
-  read<Result>(path: string, input?: unknown, signal?: AbortSignal): Promise<Result> {
-    return this.#tracked(this.#reads, this.#call(path, input, {}, signal));
+  async read<Result>(path: string, input?: unknown, signal?: AbortSignal): Promise<Result> {
+    return this.#tracked(this.#reads, this.#call(path, input === undefined ? undefined : bodyOf(input), {}, signal));
   }
 
-  write<Result>(path: string, input: unknown): Promise<Result> {
-    return this.#tracked(this.#writes, this.#call(path, input, { "idempotency-key": randomUUID() }));
+  async write<Result>(path: string, input: unknown): Promise<Result> {
+    return this.#write(path, bodyOf(input));
   }
 
   async close(graceMs = 0): Promise<void> {
@@ -56,6 +62,10 @@ export class Ingress {
     await this.#agent.destroy();
   }
 
+  #write<Result>(path: string, body: string): Promise<Result> {
+    return this.#tracked(this.#writes, this.#call(path, body, { "idempotency-key": randomUUID() }));
+  }
+
   #tracked<Result>(calls: Set<Promise<unknown>>, call: Promise<Result>): Promise<Result> {
     calls.add(call);
     return call.finally(() => calls.delete(call));
@@ -63,13 +73,10 @@ export class Ingress {
 
   async #call<Result>(
     path: string,
-    input: unknown,
+    body: string | undefined,
     headers: Record<string, string>,
     given?: AbortSignal,
   ): Promise<Result> {
-    const body = JSON.stringify(input);
-    if (body && Buffer.byteLength(body) > maxBodyBytes)
-      throw new TroupeError("invalid_input", "A cluster takes at most 8 MB in one request. Attach by URL.");
     const call = new AbortController();
     const abort = () => call.abort(given?.reason);
     this.#calls.add(call);
@@ -90,7 +97,7 @@ export class Ingress {
     own: Record<string, string>,
     signal: AbortSignal,
   ): Promise<Result> {
-    const { url, headers: given, reconnectMs = 30_000 } = this.#options;
+    const { url, headers: given, reconnectMs = defaultReconnectMs } = this.#options;
     const where = new URL(url).origin;
     const headers = { ...given, ...own, ...(body !== undefined && { "content-type": "application/json" }) };
     for (let triesLeft = reconnectMs / retryEveryMs; ; triesLeft--) {
@@ -112,6 +119,12 @@ export class Ingress {
       await sleep(systemClock, retryEveryMs, signal);
     }
   }
+}
+
+function bodyOf(input: unknown): string {
+  const body = JSON.stringify(input);
+  if (Buffer.byteLength(body) <= maxBodyBytes) return body;
+  throw new TroupeError("invalid_input", "A cluster takes at most 8 MB in one request. Attach by URL.");
 }
 
 export function unwrap<Value>(answer: Answer<Value>): Value {

@@ -15,6 +15,9 @@ import type { Accepted, Progress } from "../protocol.ts";
 import { outcomeOf } from "./collecting.ts";
 import type { Scope } from "./scope.ts";
 
+/** A timeout is the cluster's to keep, since it must hold when the caller has gone. The caller steps in this much later. */
+const timeoutSlackMs = 5000;
+
 export interface Submission {
   scope: Scope;
   prompt: Prompt;
@@ -30,17 +33,32 @@ function accept({ scope, prompt, options }: Submission, type: "ask" | "stream" |
   return scope.ingress.command(key, { type, prompt, options: { ...rest, output: output && describeOutput(output) } });
 }
 
-/** The caller has already been told. If the cancel is lost too, the work runs to its end. */
+/** The caller has already been told. If the cancel is lost too, the work runs to its end. A repeat only stops waiting. */
 function cancelQuietly({ scope }: Submission, accepted: Promise<Accepted>): void {
-  accepted.then(({ token }) => scope.ingress.command(keyIn(token), { type: "cancel", token })).catch(() => {});
+  accepted
+    .then(({ token, isRepeat }) => isRepeat || scope.ingress.command(keyIn(token), { type: "cancel", token }))
+    .catch(() => {});
 }
 
-/** Aborts when the caller's signal does. The timeout is the cluster's to keep, since it must hold when the caller has gone. */
-function watchCaller({ scope, options: { signal } }: Submission): { caller: AbortController; stopWatching(): void } {
+const subjectOf = ({ ensemble }: Scope) => `The request to "${ensemble}"`;
+
+/** Aborts when the caller's signal does, or when the cluster has not kept the timeout. */
+function watchCaller({ scope, options }: Submission): { caller: AbortController; stopWatching(): void } {
+  const { signal, timeoutMs } = options;
   const caller = new AbortController();
-  const subject = `The request to "${scope.ensemble}"`;
+  const subject = subjectOf(scope);
   if (signal?.aborted) throw abortError(signal, subject);
-  return { caller, stopWatching: whenGivenUp(systemClock, { signal }, subject, (error) => caller.abort(error)) };
+  const stopListening = whenGivenUp(systemClock, { signal }, subject, (error) => caller.abort(error));
+  const overdue = () =>
+    caller.abort(
+      new TroupeError("timeout", `${subject} had no answer within its timeoutMs of ${timeoutMs}. Is a worker running?`),
+    );
+  const callOff = timeoutMs === undefined ? undefined : systemClock.after(timeoutMs + timeoutSlackMs, overdue);
+  const stopWatching = () => {
+    stopListening();
+    callOff?.();
+  };
+  return { caller, stopWatching };
 }
 
 export async function tell(submission: Submission): Promise<string> {
@@ -48,9 +66,11 @@ export async function tell(submission: Submission): Promise<string> {
   const accepted = accept(submission, "tell");
   caller.signal.addEventListener("abort", () => cancelQuietly(submission, accepted));
   // The signal of a tell can cancel it for as long as it is open.
-  if (submission.options.signal)
-    accepted.then(({ token }) => outcomeOf(submission.scope, token, caller.signal)).then(stopWatching, stopWatching);
-  return (await accepted).token;
+  const watched = submission.options.signal
+    ? accepted.then(({ token }) => outcomeOf(submission.scope, token, caller.signal))
+    : accepted;
+  watched.then(stopWatching, stopWatching);
+  return (await abortable(accepted, caller.signal)).token;
 }
 
 /** An ask, or with a sink, a stream. */
@@ -62,12 +82,16 @@ async function outcomeFor(submission: Submission, sink: StreamSink | undefined):
   const { caller, stopWatching } = watchCaller(submission);
   const { scope } = submission;
   const { signal } = caller;
+  let stopTimer = () => {};
   try {
     const accepted = accept(submission, sink ? "stream" : "ask");
     signal.addEventListener("abort", () => cancelQuietly(submission, accepted));
     sink?.onLeave((reason) => caller.abort(reason));
-    const { token, outcome } = await abortable(accepted, signal);
+    const { token, outcome, isRepeat } = await abortable(accepted, signal);
     if (outcome) return outcomeIn(token, outcome);
+    // The cluster keeps only the first caller's timeout.
+    const { timeoutMs } = submission.options;
+    if (isRepeat) stopTimer = whenGivenUp(systemClock, { timeoutMs }, subjectOf(scope), (error) => caller.abort(error));
     if (!sink) return await outcomeOf(scope, token, signal);
     for (let chunksRead = 0; ; ) {
       const { row, chunks } = await scope.at<Progress>(token, "wait", { token, chunksRead }, signal);
@@ -78,6 +102,7 @@ async function outcomeFor(submission: Submission, sink: StreamSink | undefined):
       if (row.outcome) return outcomeIn(token, row.outcome);
     }
   } finally {
+    stopTimer();
     stopWatching();
   }
 }

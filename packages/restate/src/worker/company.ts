@@ -51,7 +51,6 @@ export class Company {
       define: definitions.define,
       limits,
       describeOutput,
-      peersFor: (tenant) => this.#peersFor(tenant),
       // An engine lasts for one run, and the next one wants the same connections.
       wrapBackend: (backend) => ({ ...backend, release: undefined }),
     };
@@ -104,7 +103,7 @@ export class Company {
     return definition;
   }
 
-  #peersFor(tenant: string | undefined): Peers {
+  peersFor(tenant: string | undefined): Peers {
     const cluster = tenant === undefined ? this.#cluster : this.#cluster?.forTenant(tenant);
     if (cluster)
       return { ask: cluster.ask.bind(cluster), tell: cluster.tell.bind(cluster), notify: cluster.notify.bind(cluster) };

@@ -4,6 +4,7 @@ import {
   type ObjectContext,
   type ObjectSharedContext,
   object,
+  RestatePromise,
   rpc,
   type VirtualObjectDefinition,
 } from "@restatedev/restate-sdk";
@@ -19,6 +20,7 @@ import {
   serviceNames,
   type Watch,
 } from "../protocol.ts";
+import { inputs } from "./inputs.ts";
 import { listingName } from "./listing.ts";
 import { commandSignal, type Posted, type Report, type Saved } from "./messages.ts";
 import * as records from "./records.ts";
@@ -46,6 +48,7 @@ interface InternalHandlers {
   post(ctx: ObjectContext, posted: Posted): Promise<void>;
   report(ctx: ObjectContext, report: Report & { retentionMs?: number }): Promise<boolean>;
   watch(ctx: ObjectContext, watcher: Watcher): Promise<void>;
+  wake(ctx: ObjectContext, at: number): Promise<void>;
   dropEvents(ctx: ObjectContext, number: number): Promise<void>;
   expire(ctx: ObjectContext, expiry: { token: string; retentionMs: number }): Promise<void>;
 }
@@ -62,29 +65,39 @@ export const conversation = object({
   name: serviceNames.conversation,
   options: { enableLazyState: true },
   handlers: {
-    call: shared(async (ctx: ObjectSharedContext, command: Command): Promise<Answer> => {
-      const { id, promise } = ctx.awakeable<Answer>();
-      self(ctx).post({ command, answerTo: id });
-      return promise;
-    }),
+    call: shared(
+      { input: inputs.commands },
+      async (ctx: ObjectSharedContext, commands: Command[]): Promise<Answer[]> => {
+        const answers = commands.map((command) => {
+          const { id, promise } = ctx.awakeable<Answer>();
+          self(ctx).post({ command, answerTo: id });
+          return promise;
+        });
+        return RestatePromise.all(answers);
+      },
+    ),
 
     /** Returns when the request has settled, or, for a stream, has more events. */
-    wait: shared(async (ctx: ObjectSharedContext, watch: Watch): Promise<Progress> => {
+    wait: shared({ input: inputs.watch }, async (ctx: ObjectSharedContext, watch: Watch): Promise<Progress> => {
       const { id, promise } = ctx.awakeable<Progress>();
       self(ctx).watch({ ...watch, awakeable: id });
       return promise;
     }),
 
-    find: shared((ctx: ObjectSharedContext, token: string): Promise<Found> => records.find(ctx, token)),
+    find: shared(
+      { input: inputs.text },
+      (ctx: ObjectSharedContext, token: string): Promise<Found> => records.find(ctx, token),
+    ),
 
     history: shared(
+      { input: inputs.page },
       (ctx: ObjectSharedContext, page: { after: number; limit: number }): Promise<HistoryRow[]> =>
         records.historyRows(ctx, page.after, page.limit),
     ),
 
     post: exclusive(internal, async (ctx: ObjectContext, { command, answerTo }: Posted): Promise<void> => {
       const run = await ctx.get<Run>("run");
-      // Looking at a conversation does not wake it.
+      // Looking at a conversation that waits does not wake it.
       const status = !run && answerTo && command.type === "status" ? await ctx.get<Status>("status") : null;
       if (status && answerTo) return ctx.resolveAwakeable<Answer>(answerTo, { value: status });
 
@@ -128,6 +141,12 @@ export const conversation = object({
       if (await isAnswered(ctx, watcher)) return;
       const key = watchersKey(numberOf(watcher.token));
       ctx.set(key, [...((await ctx.get<Watcher[]>(key)) ?? []), watcher]);
+    }),
+
+    wake: exclusive(internal, async (ctx: ObjectContext, at: number): Promise<void> => {
+      if ((await ctx.get<number>("wakeAt")) !== at) return;
+      ctx.clear("wakeAt");
+      self(ctx).post({ command: { type: "status" } });
     }),
 
     dropEvents: exclusive(
@@ -187,14 +206,23 @@ async function tellWatchers(ctx: ObjectContext, number: number): Promise<void> {
   else ctx.clear(watchersKey(number));
 }
 
-async function endRun(ctx: ObjectContext, { saved, status, wakeInMs }: NonNullable<Report["end"]>): Promise<boolean> {
+async function endRun(ctx: ObjectContext, { saved, status, wake }: NonNullable<Report["end"]>): Promise<boolean> {
   ctx.clear("run");
   // A conversation that was only looked at leaves nothing behind.
   const isUsed = saved.snapshot.conversation !== undefined || (await ctx.get("latest")) !== null;
   if (isUsed) ctx.set("saved", saved);
   else ctx.clear("saved");
-  if (isUsed && status) ctx.set("status", status);
+  // Any other status is a worker's to give, whose config and keys may have changed.
+  if (saved.snapshot.open.length > 0 && status && status.phase !== "unavailable") ctx.set("status", status);
   else ctx.clear("status");
-  if (wakeInMs !== undefined) self(ctx).post({ command: { type: "status" } }, after(wakeInMs));
+  await setAlarm(ctx, wake);
   return true;
+}
+
+/** Only one counts at a time, or each run would add to them. After one that is early, its run sets the next. */
+async function setAlarm(ctx: ObjectContext, wake: NonNullable<Report["end"]>["wake"]): Promise<void> {
+  if (!wake) return ctx.clear("wakeAt");
+  if (((await ctx.get<number>("wakeAt")) ?? Infinity) <= wake.at) return;
+  ctx.set("wakeAt", wake.at);
+  self(ctx).wake(wake.at, after(wake.inMs));
 }

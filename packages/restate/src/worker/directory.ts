@@ -1,10 +1,11 @@
-import { type Context, service } from "@restatedev/restate-sdk";
+import { type Context, handlers, service } from "@restatedev/restate-sdk";
 import { TroupeError, topologyProblems, whyUnpriced } from "@troupe/core";
 import { saveSpec } from "@troupe/troupe/engine-parts";
 import { z } from "zod";
 import { specsListing } from "../keys.ts";
 import { type Answer, serviceNames } from "../protocol.ts";
 import { type Company, specKey } from "./company.ts";
+import { inputs } from "./inputs.ts";
 import { listingName } from "./listing.ts";
 
 const specsSchema = z.record(z.string(), z.string());
@@ -40,7 +41,7 @@ export const directoryOf = (company: Company) =>
         return isNew ? {} : alreadyExists(checked.value);
       },
 
-      async stop(ctx: Context, name: string): Promise<Answer<never>> {
+      stop: handlers.handler({ input: inputs.text }, async (ctx: Context, name: string): Promise<Answer<never>> => {
         const [stopped] = await ctx.objectClient(listingName, specsListing).claim([specKey(name)]);
         return stopped
           ? {}
@@ -48,7 +49,7 @@ export const directoryOf = (company: Company) =>
               "invalid_input",
               `"${name}" is in the workers' config. Take it out of that, and deploy them again.`,
             );
-      },
+      }),
     },
   });
 

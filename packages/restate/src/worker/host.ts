@@ -6,10 +6,11 @@ import {
   type HostedTroupe,
   type MemberEvent,
   messageOf,
+  normalizeName,
   systemClock,
   TroupeError,
 } from "@troupe/core";
-import type { Engine } from "@troupe/core/engine-parts";
+import type { Engine, Peers } from "@troupe/core/engine-parts";
 import type { Place } from "../keys.ts";
 import type { Accepted, Answer } from "../protocol.ts";
 import type { Company } from "./company.ts";
@@ -22,6 +23,10 @@ import { storeOver, type Tables, type Write } from "./run-store.ts";
 const heartbeatMs = 20_000;
 /** Deltas alone are journaled no more often than this. */
 const streamEveryMs = 250;
+/** How soon open work that this worker cannot take up is offered to the workers again. */
+const offerAgainMs = 5000;
+
+const ownKey = () => ownKeyPrefix + randomUUID();
 
 export interface HostPlan {
   company: Company;
@@ -47,6 +52,8 @@ export class Host {
   #work: Promise<unknown>;
   #unfinished = 0;
   #failure: TroupeError | undefined;
+  /** Why what is open must wait for another worker, such as a missing key. */
+  #stranded: TroupeError | undefined;
   #answers: Answer[] = [];
   #writes: Write[] = [];
   #events: MemberEvent[] = [];
@@ -68,6 +75,7 @@ export class Host {
       ...company.engineOptions,
       clock: this.#clock,
       lazy: true,
+      peersFor: (tenant) => this.#peers(company.peersFor(tenant)),
       durable: { ...company.durableOptions, store },
     });
     const { troupe } = this.#engine;
@@ -121,7 +129,7 @@ export class Host {
   }
 
   async #load(): Promise<void> {
-    const { company, place, specs } = this.#plan;
+    const { company, place, specs, tables } = this.#plan;
     let definitions: EnsembleDefinition[] = [];
     try {
       definitions = await company.definitionsFor(place.ensemble, specs);
@@ -132,6 +140,28 @@ export class Host {
       this.#failure = TroupeError.from(thrown, "store_error", `"${place.ensemble}" cannot start`);
       if (!this.#abandoned) this.#engine.warn(messageOf(thrown));
     });
+    if (this.#abandoned) return;
+    if (tables.open.length > 0 || tables.conversation?.busy)
+      this.#stranded = this.#failure ?? this.#engine.hosting.whyUnavailable(place.ensemble);
+  }
+
+  /** An ask of its own conversation stays in this engine, which can tell if that would wait for itself. Only the cluster knows old keys. */
+  #peers(cluster: Peers): Peers {
+    const { ensemble, conversation, ephemeral } = this.#plan.place;
+    return {
+      ...cluster,
+      ask: (name, prompt, options) => {
+        const isOwn =
+          !ephemeral &&
+          !options?.ephemeral &&
+          options?.idempotencyKey === undefined &&
+          normalizeName(String(name)) === ensemble &&
+          normalizeName(String(options?.conversation ?? "default")) === conversation;
+        return isOwn
+          ? this.#desk.ask(name, prompt, { ...options, idempotencyKey: ownKey() })
+          : cluster.ask(name, prompt, options);
+      },
+    };
   }
 
   #hosted(definition: EnsembleDefinition): EnsembleDefinition {
@@ -146,6 +176,8 @@ export class Host {
 
   async #perform({ command, earlier }: Posted): Promise<unknown> {
     if (this.#failure) throw this.#failure;
+    // The engine would say that there is no such request.
+    if (this.#stranded && (command.type === "cancel" || command.type === "decide")) throw this.#stranded;
     const { place, tables } = this.#plan;
     const { ensemble, conversation, ephemeral, tenant } = place;
     switch (command.type) {
@@ -153,18 +185,17 @@ export class Host {
       case "stream":
       case "tell": {
         if (earlier) tables.requests.set(earlier.number, earlier);
-        const { idempotencyKey = command.type === "tell" ? undefined : ownKeyPrefix + randomUUID(), ...rest } =
-          command.options;
+        const { idempotencyKey = command.type === "tell" ? undefined : ownKey(), ...rest } = command.options;
         const options = { ...rest, idempotencyKey, ephemeral, conversation: ephemeral ? undefined : conversation };
-        const token = await this.#engine.hosting.accept(
+        const accepted: Accepted = await this.#engine.hosting.accept(
           tenant,
           command.type === "tell" ? "tell" : "ask",
           ensemble,
           command.prompt,
           options,
         );
-        if (command.type === "stream") this.#streamed.add(token);
-        return { token } satisfies Accepted;
+        if (command.type === "stream") this.#streamed.add(accepted.token);
+        return accepted;
       }
       case "cancel":
       case "request":
@@ -193,7 +224,7 @@ export class Host {
     for (const token of this.#streamed) if (!open.has(token)) this.#streamed.delete(token);
     [this.#writes, this.#answers, this.#events, this.#changed] = [[], [], [], false];
     [this.#awaitingSent, this.#awaitingNext] = [this.#awaitingNext, []];
-    const quiet = this.#engine.hosting.isQuiet() ? { wakeAt: this.#clock.nextDeadline() } : undefined;
+    const quiet = this.#engine.hosting.isQuiet() ? { wakeAt: this.#wakeAt() } : undefined;
     this.#engine.hosting.shutdowns()?.then(() => this.#noteChange());
     return {
       at: Date.now(),
@@ -205,6 +236,16 @@ export class Host {
       status,
       quiet,
     };
+  }
+
+  #wakeAt(): number | undefined {
+    const { place, tables } = this.#plan;
+    const now = this.#clock.now();
+    if (this.#stranded) return now + offerAgainMs;
+    // A conversation that was only looked at has no timer for its lapse.
+    const lapsesAt = (tables.conversation?.usedAt ?? Infinity) + this.#engine.hosting.ttlOf(place.ensemble);
+    const first = Math.min(this.#clock.nextDeadline() ?? Infinity, lapsesAt >= now ? lapsesAt : Infinity);
+    return first === Infinity ? undefined : first;
   }
 
   #track(work: () => Promise<void>): Promise<void> {

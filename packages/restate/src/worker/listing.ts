@@ -1,15 +1,19 @@
 import { handlers, type ObjectContext, type ObjectSharedContext, object } from "@restatedev/restate-sdk";
 import { addCost, addUsage, free, noUsage } from "@troupe/core";
 import { entryKeys, type ListingUpdate, type Summary, serviceNames } from "../protocol.ts";
+import { inputs } from "./inputs.ts";
 
 const recentKept = 100;
+const internal = { ingressPrivate: true };
+const { exclusive, shared } = handlers.object;
 
 /** A set of entries that spans conversations: an ensemble's uncollected tells, the waiting approvals, and so on. */
 export const listing = object({
   name: serviceNames.listing,
   options: { enableLazyState: true },
   handlers: {
-    async update(ctx: ObjectContext, { set = {}, clear = [], spent = [], recent = [] }: ListingUpdate): Promise<void> {
+    update: exclusive(internal, async (ctx: ObjectContext, update: ListingUpdate): Promise<void> => {
+      const { set = {}, clear = [], spent = [], recent = [] } = update;
       for (const [key, value] of Object.entries(set)) ctx.set(key, value);
       for (const key of clear) ctx.clear(key);
       if (spent.length + recent.length === 0) return;
@@ -19,18 +23,24 @@ export const listing = object({
         cost: spent.reduce((sum, { cost }) => addCost(sum, cost), before.cost),
         recent: [...before.recent, ...recent].slice(-recentKept),
       });
-    },
+    }),
+
+    /** A shelf's entry is a listing of its own. */
+    shelve: exclusive({ input: inputs.shelved }, async (ctx: ObjectContext, { value }): Promise<void> => {
+      if (value === undefined) ctx.clear("value");
+      else ctx.set("value", value);
+    }),
 
     /** Removes entries, and gives those that were there: of two callers, one gets each. */
-    async claim(ctx: ObjectContext, keys: string[]): Promise<string[]> {
+    claim: exclusive({ input: inputs.texts }, async (ctx: ObjectContext, keys: string[]): Promise<string[]> => {
       const present = new Set(await ctx.stateKeys());
       const claimed = keys.filter((key) => present.has(key));
       for (const key of claimed) ctx.clear(key);
       return claimed;
-    },
+    }),
 
-    add: handlers.object.exclusive(
-      { ingressPrivate: true },
+    add: exclusive(
+      internal,
       async (ctx: ObjectContext, { key, value }: { key: string; value: unknown }): Promise<boolean> => {
         const isNew = (await ctx.get(key)) === null;
         if (isNew) ctx.set(key, value);
@@ -38,14 +48,15 @@ export const listing = object({
       },
     ),
 
-    has: handlers.object.shared(
+    has: shared(
+      internal,
       async (ctx: ObjectSharedContext, key: string): Promise<boolean> => (await ctx.get(key)) !== null,
     ),
 
-    keys: handlers.object.shared((ctx: ObjectSharedContext): Promise<string[]> => ctx.stateKeys()),
+    keys: shared((ctx: ObjectSharedContext): Promise<string[]> => ctx.stateKeys()),
 
-    entries: handlers.object.shared(
-      { enableLazyState: false },
+    entries: shared(
+      { enableLazyState: false, input: inputs.text },
       async (ctx: ObjectSharedContext, prefix: string): Promise<Record<string, unknown>> => {
         const entries: [string, unknown][] = [];
         for (const key of await ctx.stateKeys()) if (key.startsWith(prefix)) entries.push([key, await ctx.get(key)]);

@@ -53,7 +53,7 @@ export interface Report {
   events: [number: number, events: WireEvent[]][];
   answers: [awakeable: string, answer: Answer][];
   /** An offer to end the run, which is declined if a command is on its way to it. */
-  end?: { handled: number; saved: Saved; status?: Status; wakeInMs?: number };
+  end?: { handled: number; saved: Saved; status?: Status; wake?: { at: number; inMs: number } };
 }
 
 export const commandSignal = (index: number): string => `command-${index}`;

@@ -2,6 +2,7 @@ import type { ObjectContext, ObjectSharedContext } from "@restatedev/restate-sdk
 import type { HistoryRow, RequestRow } from "@troupe/core";
 import { numberOf } from "@troupe/core/engine-parts";
 import type { Found, Progress, Watch, WireEvent } from "../protocol.ts";
+import * as history from "./history.ts";
 import type { RecordChange } from "./messages.ts";
 
 // A conversation's results, history and streamed events, each under a key of its own so that only what is asked for is read.
@@ -11,16 +12,9 @@ interface Kept {
   idempotencyKey?: string;
 }
 
-interface HistoryIndex {
-  lastCursor: number;
-  entries: [cursor: number, number: number][];
-}
-
 const requestKey = (number: number) => `request ${number}`;
-const entryKey = (number: number) => `entry ${number}`;
 const chunkKey = (number: number, index: number | "count") => `events ${number} ${index}`;
 const idempotencyKeyOf = (key: string) => `key ${JSON.stringify(key)}`;
-const emptyIndex = (): HistoryIndex => ({ lastCursor: 0, entries: [] });
 
 export async function rowOf(ctx: ObjectSharedContext, token: string): Promise<RequestRow | undefined> {
   const row = (await ctx.get<Kept>(requestKey(numberOf(token))))?.row;
@@ -35,28 +29,32 @@ export async function settledUnder(ctx: ObjectSharedContext, idempotencyKey: str
 
 export async function find(ctx: ObjectSharedContext, token: string): Promise<Found> {
   const row = await rowOf(ctx, token);
-  if (row) return { row, history: await historyRowOf(ctx, 0, row.number), issued: true };
+  if (row) return { row, history: await historyRowOf(ctx, row.number), issued: true };
   const latest = await ctx.get<string>("latest");
   const prefixOf = (given: string) => given.slice(0, given.lastIndexOf("-"));
   return { issued: latest !== null && prefixOf(latest) === prefixOf(token) && numberOf(token) <= numberOf(latest) };
 }
 
 export async function historyRows(ctx: ObjectSharedContext, after: number, limit: number): Promise<HistoryRow[]> {
-  const { entries } = (await ctx.get<HistoryIndex>("history")) ?? emptyIndex();
-  const page = entries.filter(([cursor]) => cursor > after).slice(0, limit);
   const rows: HistoryRow[] = [];
-  for (const [cursor, number] of page) {
-    const row = await historyRowOf(ctx, cursor, number);
+  for (const number of await history.numbersAfter(ctx, after, limit)) {
+    const row = await historyRowOf(ctx, number);
     if (row) rows.push(row);
   }
   return rows;
 }
 
-async function historyRowOf(ctx: ObjectSharedContext, cursor: number, number: number): Promise<HistoryRow | undefined> {
-  const entry = await ctx.get<string>(entryKey(number));
-  const row = entry === null ? undefined : (await ctx.get<Kept>(requestKey(number)))?.row;
-  return entry !== null && row?.outcome
-    ? { cursor, conversation: row.conversation, token: row.token, entry, outcome: row.outcome }
+async function historyRowOf(ctx: ObjectSharedContext, number: number): Promise<HistoryRow | undefined> {
+  const entry = await history.entryOf(ctx, number);
+  const row = entry && (await ctx.get<Kept>(requestKey(number)))?.row;
+  return entry && row?.outcome
+    ? {
+        cursor: entry.cursor,
+        conversation: row.conversation,
+        token: row.token,
+        entry: entry.text,
+        outcome: row.outcome,
+      }
     : undefined;
 }
 
@@ -71,21 +69,19 @@ export async function progressOf(ctx: ObjectSharedContext, { token, chunksRead }
 }
 
 export async function change(ctx: ObjectContext, changes: RecordChange[]): Promise<void> {
-  const touchesHistory = changes.some((one) => !("row" in one));
-  const index = (touchesHistory && (await ctx.get<HistoryIndex>("history"))) || emptyIndex();
+  let entries: { number: number; entry: string }[] = [];
   for (const one of changes) {
     if ("row" in one) {
       ctx.set<Kept>(requestKey(one.row.number), { row: one.row, idempotencyKey: one.idempotencyKey });
       if (one.idempotencyKey !== undefined) ctx.set(idempotencyKeyOf(one.idempotencyKey), one.row.token);
       if (one.isNew) ctx.set("latest", one.row.token);
-    } else if ("entry" in one) {
-      ctx.set(entryKey(one.number), one.entry);
-      index.entries.push([++index.lastCursor, one.number]);
-    } else {
-      for (const [, number] of index.entries.splice(0)) ctx.clear(entryKey(number));
+    } else if ("entry" in one) entries.push(one);
+    else {
+      entries = [];
+      await history.forget(ctx);
     }
   }
-  if (touchesHistory) ctx.set("history", index);
+  await history.add(ctx, entries);
 }
 
 export async function appendEvents(ctx: ObjectContext, number: number, events: WireEvent[]): Promise<void> {
@@ -104,8 +100,5 @@ export async function drop(ctx: ObjectContext, number: number): Promise<void> {
   const idempotencyKey = (await ctx.get<Kept>(requestKey(number)))?.idempotencyKey;
   if (idempotencyKey !== undefined) ctx.clear(idempotencyKeyOf(idempotencyKey));
   ctx.clear(requestKey(number));
-  ctx.clear(entryKey(number));
-  const index = await ctx.get<HistoryIndex>("history");
-  if (index)
-    ctx.set<HistoryIndex>("history", { ...index, entries: index.entries.filter(([, kept]) => kept !== number) });
+  await history.remove(ctx, number);
 }

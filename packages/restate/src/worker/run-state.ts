@@ -146,7 +146,7 @@ export class RunState {
       handled: this.received,
       saved,
       status,
-      wakeInMs: quiet.wakeAt === undefined ? undefined : Math.max(quiet.wakeAt - at, 0) + 1,
+      wake: quiet.wakeAt === undefined ? undefined : { at: quiet.wakeAt, inMs: Math.max(quiet.wakeAt - at, 0) + 1 },
     };
   }
 }

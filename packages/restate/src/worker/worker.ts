@@ -77,7 +77,7 @@ export async function startWorker(config: Config, options: WorkerOptions = {}): 
 
   return {
     url,
-    register: (adminUrl, given) =>
+    register: async (adminUrl, given) =>
       register(parseInput(httpUrl, adminUrl, "admin URL"), given?.url ?? url, given?.headers),
     on: (event, listener) => company.telemetry.on(event, listener),
     async close({ graceMs = 0 } = {}) {
