@@ -32,6 +32,8 @@ export interface Status {
   expired: number;
   conversations: number;
   agents: AgentStatus[];
+  /** The keys that a request's `overrides` may have: those that some member, nested ones too, acts on. */
+  overridable: string[];
   usage: Usage;
   cost: Cost | null;
 }

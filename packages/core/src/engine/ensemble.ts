@@ -137,6 +137,11 @@ export class Ensemble {
     if (telemetry.hears("request.settled")) telemetry.emit("request.settled", { ...about(request), ...outcome });
   }
 
+  overridable(): string[] {
+    const members = this.services.directory.membersUnder(this.definition);
+    return [...new Set(members.flatMap(({ backend }) => backend.overridable ?? []))];
+  }
+
   /** The agents are those of one conversation; the counts and the spending, with `isOfAll`, those of all. */
   status(address: string, isOfAll: boolean, visible: AddressRange): Status {
     const { name, description, strategy } = this.definition;
@@ -160,6 +165,7 @@ export class Ensemble {
       expired: isOfAll ? this.results.expired : 0,
       conversations: this.conversations.count(visible),
       agents: (conversation?.rosters() ?? [new Roster(this.roster)]).flatMap((roster) => roster.status()),
+      overridable: this.overridable(),
       usage,
       cost,
     };

@@ -20,15 +20,15 @@ export function assertHonoured(ensemble: Ensemble, { output, agent, overrides }:
     );
   }
   if (!overrides) return;
-  const members = ensemble.services.directory.membersUnder(ensemble.definition);
-  const known = new Set(members.flatMap(({ backend }) => backend.overridable ?? []));
-  const unknown = Object.keys(overrides).find((key) => overrides[key] !== undefined && !known.has(key));
+  const known = ensemble.overridable();
+  const unknown = Object.keys(overrides).find((key) => overrides[key] !== undefined && !known.includes(key));
   if (unknown !== undefined) {
     throw new TroupeError(
       "invalid_input",
       `No member of "${name}" lets a request override "${unknown}". They allow: ${listNames(known)}.`,
     );
   }
+  const members = ensemble.services.directory.membersUnder(ensemble.definition);
   for (const { backend, options } of members) withOverrides(backend, options, overrides);
 }
 

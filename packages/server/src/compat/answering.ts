@@ -21,11 +21,11 @@ export type Piece = { text: string } | { note: string } | { answer: Answer };
 export class Answering {
   readonly #events: AsyncIterable<StreamEvent>;
   readonly #stop: readonly string[];
-  readonly #ignored: () => string[];
+  readonly #ignored: readonly string[];
   readonly #toolCalls: (ToolCall & { turn: number })[] = [];
   #reply: Reply | undefined;
 
-  constructor(events: AsyncIterable<StreamEvent>, stop: readonly string[], ignored: () => string[]) {
+  constructor(events: AsyncIterable<StreamEvent>, stop: readonly string[], ignored: readonly string[]) {
     this.#events = events;
     this.#stop = stop;
     this.#ignored = ignored;
@@ -33,9 +33,7 @@ export class Answering {
 
   /** Tells the client which of its fields had no effect. */
   get headers(): Record<string, string> {
-    const named = this.#ignored()
-      .filter((field) => /^[\w.-]{1,64}$/.test(field))
-      .slice(0, 64);
+    const named = this.#ignored.filter((field) => /^[\w.-]{1,64}$/.test(field)).slice(0, 64);
     return named.length > 0 ? { "x-troupe-ignored": named.join(", ") } : {};
   }
 

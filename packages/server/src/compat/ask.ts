@@ -1,7 +1,6 @@
-import { listNames, type Overrides, type StreamEvent, TroupeError } from "@troupe/core";
+import { listNames, type StreamEvent, TroupeError } from "@troupe/core";
 import type { Call } from "../call.ts";
 import { refusal } from "../failure.ts";
-import { admit } from "../guard/guard.ts";
 import { Answering } from "./answering.ts";
 import { limitApprovalWait } from "./approvals.ts";
 import { underWay } from "./early-failure.ts";
@@ -13,19 +12,18 @@ export async function ask(call: Call, question: Question): Promise<Answering> {
   const { ensemble, conversation, agent, output, stop = [], settings, unused } = question;
   try {
     const given = settings.filter(({ value }) => value !== undefined && value !== null);
-    const applied = new Set(await applicable(call, ensemble, given));
-    const history = splitHistory(question.messages);
-    // Ahead of the tries, so that an attachment is fetched once.
-    const { prompt, options } = await admit(history.prompt, { messages: history.messages }, call.settings, call.signal);
-    const request = {
+    const applied = await applicable(call, ensemble, given);
+    const { prompt, messages } = splitHistory(question.messages);
+    const events = await call.openStream(ensemble, prompt, {
       ...(conversation === undefined ? { ephemeral: true } : { conversation }),
-      messages: options.messages?.length ? options.messages : undefined,
+      messages: messages.length > 0 ? messages : undefined,
+      overrides:
+        applied.length > 0 ? Object.fromEntries(applied.map(({ override, value }) => [override, value])) : undefined,
       agent,
       output,
-    };
-    const events = withOverrides(applied, (overrides) => call.openStream(ensemble, prompt, { ...request, overrides }));
+    });
     const watched = limitApprovalWait(events, call.troupe, call.settings.approvalWaitMs);
-    const ignored = () => [...given.filter((setting) => !applied.has(setting)).map(({ field }) => field), ...unused];
+    const ignored = [...given.filter((setting) => !applied.includes(setting)).map(({ field }) => field), ...unused];
     return new Answering(await underWay(cutOffAsReply(watched, call, ensemble)), stop, ignored);
   } catch (thrown) {
     if (thrown instanceof TroupeError && thrown.code === "not_found") await assertExists(call, ensemble);
@@ -40,31 +38,15 @@ export async function assertExists({ troupe }: Call, ensemble: string): Promise<
   throw refusal(404, "not_found", message, { reason: "model_not_found", param: "model" });
 }
 
-/** A limit meant for the answer would cut short every vote and draft of members that deliberate. */
+/** Those that the server allows and some member acts on. */
 async function applicable({ settings, troupe }: Call, ensemble: string, given: Setting[]): Promise<Setting[]> {
   const allowed = given.filter(({ override }) => settings.allowOverrides.includes(override));
-  const unlimited = allowed.filter(({ override }) => override !== "maxOutputTokens");
-  return unlimited.length === allowed.length || (await answersAlone(troupe, ensemble)) ? allowed : unlimited;
-}
-
-const refusedOverride = /^No member of ".*" lets a request override "(\w+)"/s;
-
-/** The engine refuses an override that no member has before it does any work. That one leaves `applied` for the next try. */
-async function* withOverrides(
-  applied: Set<Setting>,
-  open: (overrides: Overrides | undefined) => Promise<AsyncIterable<StreamEvent>>,
-): AsyncGenerator<StreamEvent, void> {
-  for (;;) {
-    const pairs = [...applied].map(({ override, value }) => [override, value]);
-    try {
-      return yield* await open(pairs.length > 0 ? Object.fromEntries(pairs) : undefined);
-    } catch (thrown) {
-      const key = thrown instanceof TroupeError && !thrown.partial && refusedOverride.exec(thrown.message)?.[1];
-      const refused = [...applied].find(({ override }) => override === key);
-      if (!refused) throw thrown;
-      applied.delete(refused);
-    }
-  }
+  if (allowed.length === 0) return [];
+  const status = await troupe.status(ensemble);
+  const known = allowed.filter(({ override }) => status.overridable.includes(override));
+  // A limit meant for the answer would cut short every vote and draft of members that deliberate.
+  const unlimited = known.filter(({ override }) => override !== "maxOutputTokens");
+  return unlimited.length === known.length || (await answersAlone(troupe, status)) ? known : unlimited;
 }
 
 /** These protocols give an answer that hit the token limit as it stands, and mark it. A cut-off draft is no answer. */
@@ -77,7 +59,7 @@ async function* cutOffAsReply(events: AsyncIterable<StreamEvent>, { troupe }: Ca
     }
   } catch (thrown) {
     const work = thrown instanceof TroupeError && thrown.code === "truncated" && thrown.partial;
-    if (!work || !(await answersAlone(troupe, ensemble))) throw thrown;
+    if (!work || !(await answersAlone(troupe, await troupe.status(ensemble)))) throw thrown;
     const durationMs = work.turns.reduce((sum, turn) => sum + turn.durationMs, 0);
     const reply = { ...work, token, stopReason: "max_tokens" as const, citations: [], durationMs };
     yield { type: "reply", token, reply } satisfies StreamEvent;

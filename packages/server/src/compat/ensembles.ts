@@ -29,9 +29,8 @@ export function describeEnsemble({ name, description, strategy }: Status): strin
 }
 
 /** Whether a request to it is one turn of one agent, so that a limit on that turn is a limit on the answer. */
-export async function answersAlone(troupe: Troupe<never>, name: string): Promise<boolean> {
-  const { strategy, agents } = await troupe.status(name);
+export async function answersAlone(troupe: Troupe<never>, { strategy, agents }: Status): Promise<boolean> {
   if (strategy !== "solo" && strategy !== "pool") return false;
   const nested = agents[0]?.ensemble;
-  return nested === undefined || answersAlone(troupe, nested);
+  return nested === undefined || answersAlone(troupe, await troupe.status(nested));
 }

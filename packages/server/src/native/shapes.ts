@@ -150,6 +150,7 @@ export const status: z.ZodType<Status> = name(
         state: z.unknown().optional(),
       }),
     ),
+    overridable: z.array(z.string()).describe("The overrides that some member acts on. The server may allow fewer."),
     usage,
     cost,
   }),
