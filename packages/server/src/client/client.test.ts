@@ -23,7 +23,9 @@ test("it bundles for a browser, small, with no engine, zod or Node module", asyn
   const input = fileURLToPath(new URL("index.ts", import.meta.url));
   const { output } = await Rolldown.build({ input, platform: "browser", write: false, output: { minify: true } });
   const [{ code, imports, moduleIds }] = output;
-  const others = moduleIds.filter((id) => !/server\/src\/(client\/|wire)|eventsource-parser|core\/src\/error/.test(id));
+  const others = moduleIds.filter(
+    (id) => !/server\/src\/(client\/|wire)|eventsource-parser|core\/src\/(error|revalidate)/.test(id),
+  );
   expect([imports, others, code.match(/\b(Buffer|process)\./g)]).toEqual([[], [], null]);
   expect(gzipSync(code).length).toBeLessThan(10_000);
 });

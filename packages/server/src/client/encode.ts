@@ -1,9 +1,6 @@
 import type { StandardJSONSchemaV1, StandardSchemaV1 } from "@standard-schema/spec";
 import { messageOf, TroupeError } from "@troupe/core/error";
-
-export function isStandardSchema(value: unknown): value is StandardSchemaV1 & Partial<StandardJSONSchemaV1> {
-  return typeof Object(value)["~standard"]?.validate === "function";
-}
+import { isStandardSchema } from "@troupe/core/revalidate";
 
 /** JSON in which bytes are base64 and schemas are JSON Schema. It refuses what `JSON.stringify` would drop or mangle. */
 export function encode(body: unknown): string {
@@ -29,9 +26,9 @@ function encodable(value: unknown, key: string): unknown {
 }
 
 /** The model writes the schema's input: what comes before its defaults and transforms. */
-function jsonSchemaOf(schema: Partial<StandardJSONSchemaV1>): unknown {
+function jsonSchemaOf({ "~standard": standard }: StandardSchemaV1): unknown {
   try {
-    const converter = schema["~standard"]?.jsonSchema;
+    const { jsonSchema: converter }: StandardSchemaV1.Props & Partial<StandardJSONSchemaV1.Props> = standard;
     if (!converter) throw new TypeError("it cannot describe itself");
     return { ...converter.input({ target: "draft-2020-12" }) };
   } catch (thrown) {

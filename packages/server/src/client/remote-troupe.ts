@@ -21,9 +21,10 @@ import type {
   TelemetryEvents,
   WaitOptions,
 } from "@troupe/core";
+import { revalidated } from "@troupe/core/revalidate";
 import type { NamedEnsembleSpec, Troupe } from "@troupe/troupe";
 import { type EventName, nameInQuery } from "../wire.ts";
-import { revived, validated } from "./decode.ts";
+import { revived } from "./decode.ts";
 import { remoteStream } from "./remote-stream.ts";
 import { Scope } from "./scope.ts";
 import { Subscriptions } from "./subscriptions.ts";
@@ -78,7 +79,7 @@ export class RemoteTroupe implements Troupe {
   ): Promise<ReplyFor<Output>> {
     const reply = await this.#send<Reply>(post(name, "/ask", { ...options, prompt }), signal);
     // `parsed` has been checked against `output`, which the types cannot see.
-    return (await validated(reply, options.output)) as ReplyFor<Output>;
+    return (await revalidated(reply, options.output)) as ReplyFor<Output>;
   }
 
   stream<Output extends OutputSpec = never>(
@@ -203,7 +204,7 @@ export class RemoteTroupe implements Troupe {
     for await (const { data } of this.#transport.events<StreamEvent>(response, signal)) {
       const event = revived(data);
       // The reply waits for the end of the response, so that the connection can be used again.
-      if (event.type === "reply") last = { ...event, reply: await validated(event.reply, output) };
+      if (event.type === "reply") last = { ...event, reply: await revalidated(event.reply, output) };
       else yield event;
     }
     if (!last) throw this.#transport.cutOff();
