@@ -4,7 +4,9 @@ import type { StoreWriter } from "../durable/store.ts";
 import { TroupeError } from "../error.ts";
 import { Fifo } from "../fifo.ts";
 
-const maxInMemory = 100_000;
+const maxEntries = 100_000;
+/** An entry may hold images, so their number alone bounds nothing. */
+const maxChars = 128 * 1024 * 1024;
 
 /** JSON text by key. With a store, memory holds only what is on its way there; without one, the latest entries. */
 export class Shelves implements Saveable {
@@ -13,6 +15,7 @@ export class Shelves implements Saveable {
   /** `undefined` is a deletion that the store has yet to see. */
   readonly #values = new Map<string, string | undefined>();
   readonly #oldestFirst = new Fifo<string>();
+  #chars = 0;
   #failure: TroupeError | undefined;
 
   constructor(journal: Journal | undefined, clock: Clock) {
@@ -25,8 +28,8 @@ export class Shelves implements Saveable {
   }
 
   async set(key: string, value: string | undefined): Promise<void> {
-    this.#values.set(key, value);
     if (this.#journal) {
+      this.#values.set(key, value);
       this.#journal.mark(this);
       await this.#journal.committed();
       if (this.#failure)
@@ -36,10 +39,21 @@ export class Shelves implements Saveable {
         });
       return;
     }
+    this.#forget(key);
+    if (value === undefined) return;
+    this.#values.set(key, value);
+    this.#oldestFirst.push(key);
+    this.#chars += value.length;
+    // What has just been set stays, however large.
+    while (this.#oldestFirst.size > maxEntries || (this.#chars > maxChars && this.#oldestFirst.size > 1)) {
+      this.#forget(this.#oldestFirst.shift() ?? key);
+    }
+  }
+
+  #forget(key: string): void {
+    this.#chars -= this.#values.get(key)?.length ?? 0;
+    this.#values.delete(key);
     this.#oldestFirst.delete(key);
-    if (value === undefined) this.#values.delete(key);
-    else this.#oldestFirst.push(key);
-    if (this.#oldestFirst.size > maxInMemory) this.#values.delete(this.#oldestFirst.shift() ?? key);
   }
 
   save(writer: StoreWriter): void {
