@@ -174,6 +174,16 @@ describe("an output schema", () => {
     expect((await client.ask("a", "hi", { output: tree })).parsed).toEqual({ children: [{ pattern: "a@b.example" }] });
   });
 
+  test("may have an everyday pattern that backtracks, and the answer is still held to it", async () => {
+    const output = z.object({ to: z.string().regex(/^\S+@\S+\.\S+$/), file: z.string().endsWith(".json") });
+    const fits = await remote({}, '{"to":"a@b.example","file":"x.json"}');
+    expect((await fits.client.ask("a", "hi", { output })).parsed).toEqual({ to: "a@b.example", file: "x.json" });
+    expect(JSON.stringify(fits.calls[0].turn.output)).toContain(JSON.stringify("^\\S[^\\s@]*@\\S[^\\s\\.]*\\.\\S+$"));
+    const { client } = await remote({}, '{"to":"nobody"}');
+    const shape = { to: { type: "string", pattern: "^\\S+@\\S+$" } };
+    await expect(client.ask("a", "hi", { output: { shape } })).rejects.toMatchObject({ code: "invalid_output" });
+  });
+
   test("is taken as it is where the server trusts its callers", async () => {
     const { client } = await remote({ trustSchemas: true }, '"aa"');
     expect((await client.ask("a", "hi", { output: { type: "string", pattern: nested } })).parsed).toBe("aa");

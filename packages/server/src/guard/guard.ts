@@ -10,8 +10,8 @@ import {
 import type { HostedTroupe, NamedEnsembleSpec } from "@troupe/troupe";
 import type { Policy } from "../options.ts";
 import { admitAttachments } from "./attachments.ts";
-import { checkOutput } from "./output.ts";
-import { checkSpec } from "./spec.ts";
+import { admitOutput } from "./output.ts";
+import { admitSpec } from "./spec.ts";
 
 interface Admitted {
   prompt: PromptInput;
@@ -35,13 +35,13 @@ export async function admit(
     );
   }
   // A Standard Schema is code, so it was not sent by a caller.
-  if (!policy.trustSchemas && isPlainObject(options.output)) checkOutput(options.output);
+  const output = !policy.trustSchemas && isPlainObject(options.output) ? admitOutput(options.output) : options.output;
 
   const admitPrompt = admitAttachments(policy, signal);
   const messages: Message<PromptInput>[] = [];
   for (const message of options.messages ?? [])
     messages.push({ ...message, content: await admitPrompt(message.content) });
-  return { prompt: await admitPrompt(prompt), options: options.messages ? { ...options, messages } : options };
+  return { prompt: await admitPrompt(prompt), options: { ...options, output, messages: options.messages && messages } };
 }
 
 /** `troupe` as a remote caller may use it. `signal` gives up fetching for a request that has no signal of its own. */
@@ -64,7 +64,7 @@ export function guardTroupe(troupe: HostedTroupe, policy: Policy, signal?: Abort
       onFirstRead(() => admitting((...request) => troupe.stream(...request))(name, prompt, options)),
     async start(spec: NamedEnsembleSpec) {
       assertMayStart();
-      await troupe.start(checkSpec(spec, policy));
+      await troupe.start(admitSpec(spec, policy));
     },
     async stop(name: string) {
       assertMayStart();

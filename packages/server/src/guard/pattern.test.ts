@@ -16,6 +16,11 @@ test.each([
   "\\d+",
   "\\.json$",
   "",
+  "^.+\\.json$",
+  "^\\S.*\\S$",
+  "^[a-zA-Z0-9._%+-]+@[a-zA-Z0-9.-]+\\.[a-zA-Z]{2,}$",
+  "^(?!\\s*$).+",
+  "^(?=.*[A-Z])(?=.*\\d).{8,}$",
 ])("%j is linear", (pattern) => expect(isLinear(pattern)).toBe(true));
 
 test.each([
@@ -38,4 +43,11 @@ test.each([
   "^a|\\d+x",
   "a{5000}b",
   "(",
+  "^\\S+@\\S+$",
+  "^.+a.{300}$",
+  "^.+\\.(a|\\.)+$",
+  "^(.+\\.a)+$",
+  "^.*(?=.*a)b",
+  "^(?=.*a.*b)",
+  "(?=.*a)b",
 ])("%j is not known to be", (pattern) => expect(isLinear(pattern)).toBe(false));

@@ -18,11 +18,21 @@ const maxUnanchoredLength = 256;
  */
 export function isLinear(source: string): boolean {
   if (zodFormats().has(source)) return true;
+  const pattern = parsePattern(source);
   try {
-    const pattern = new RegExpParser().parsePattern(source, 0, source.length, { unicode: true });
-    return waysOf(pattern, endOfText) <= maxWays && pattern.alternatives.every(isScannedOnce);
+    return pattern !== undefined && waysOf(pattern, endOfText) <= maxWays && pattern.alternatives.every(isScannedOnce);
   } catch {
+    // It nests too deeply, or has a class that this Node does not know.
     return false;
+  }
+}
+
+/** Reads it as the validator will, with the `u` flag. */
+export function parsePattern(source: string): AST.Pattern | undefined {
+  try {
+    return new RegExpParser().parsePattern(source, 0, source.length, { unicode: true });
+  } catch {
+    return undefined;
   }
 }
 
@@ -52,14 +62,44 @@ function waysOf(node: Node, following: Chars): number {
       const start = startOf(element);
       if (max > 1 && start & nothing) return Infinity;
       const each = waysOf(element, max > 1 ? start | following : following);
-      const stops = then(start, following) & following ? max - min + 1 : 1;
+      const stops = then(start, following) & following ? Math.min(max - min + 1, readsOfTail(node)) : 1;
       return (each === 1 ? 1 : each ** max) * stops;
     }
     case "Assertion":
-      return node.kind === "lookahead" || node.kind === "lookbehind" ? Infinity : 1;
+      if (node.kind !== "lookahead") return node.kind === "lookbehind" ? Infinity : 1;
+      return isAtStart(node) ? node.alternatives.reduce((sum, inner) => sum + waysOf(inner, endOfText), 0) : Infinity;
     default:
       return node.type === "Backreference" ? Infinity : 1;
   }
+}
+
+/** Nothing but `^` and other assertions come before it, so it runs once. */
+function isAtStart(lookahead: AST.LookaheadAssertion): boolean {
+  const { parent } = lookahead;
+  if (parent.type !== "Alternative" || parent.parent.type !== "Pattern") return false;
+  const before = parent.elements.slice(0, parent.elements.indexOf(lookahead));
+  return before[0]?.raw === "^" && before.every(({ type }) => type === "Assertion");
+}
+
+/**
+ * An outermost repeat of one character may stop anywhere, and what follows is tried from each place. This is how often
+ * those tries can read one character: a few times if they are short, and once if each ends where the next could begin.
+ */
+function readsOfTail(repeat: AST.Quantifier): number {
+  const { parent, element } = repeat;
+  if ("alternatives" in element || !["Pattern", "Assertion"].includes(parent.parent.type)) return Infinity;
+  const tail = parent.elements.slice(parent.elements.indexOf(repeat) + 1);
+  const [first, ...rest] = tail;
+  if (first?.type === "Character" && rest.every((node) => !(charsIn(node) & startOf(first)))) return 1;
+  return tail.reduce((sum, node) => sum + longest(node), 1);
+}
+
+/** All that a match of `node` can hold. */
+function charsIn(node: Node): Chars {
+  if (node.type === "Quantifier") return charsIn(node.element);
+  const inner: Node[] | undefined =
+    node.type === "Alternative" ? node.elements : "alternatives" in node ? node.alternatives : undefined;
+  return inner ? inner.reduce((chars, each) => chars | charsIn(each), 0n) : startOf(node);
 }
 
 const then = (first: Chars, next: Chars): Chars => (first & nothing ? (first ^ nothing) | next : first);
@@ -108,7 +148,8 @@ let known: Set<unknown> | undefined;
 function zodFormats(): Set<unknown> {
   known ??= new Set(
     [
-      ...[z.email(), z.hostname(), z.ipv4(), z.ipv6(), z.cidrv4(), z.cidrv6(), z.base64(), z.iso.duration()],
+      ...[z.email(), z.hostname(), z.ipv4(), z.ipv6(), z.cidrv4(), z.cidrv6(), z.base64(), z.base64url()],
+      z.iso.duration(),
       ...[z.iso.date(), z.iso.datetime(), z.iso.datetime({ offset: true }), z.iso.datetime({ local: true })],
     ].map((format) => z.toJSONSchema(format).pattern),
   );

@@ -2,7 +2,7 @@ import { budgetSchema, isPlainObject, TroupeError } from "@troupe/core";
 import type { NamedEnsembleSpec } from "@troupe/troupe";
 import { z } from "zod";
 import type { Policy } from "../options.ts";
-import { checkOutput } from "./output.ts";
+import { admitOutput } from "./output.ts";
 
 // Lists of what is allowed, so that an option added to a backend is barred until someone has thought about it.
 // Values are only narrowed to plain data here. `start` says what else is wrong with them.
@@ -81,7 +81,7 @@ export const remoteSpecSchema = allowed({
 });
 
 /** Passes a spec that names no command, module, path, URL, variable or template. */
-export function checkSpec(spec: NamedEnsembleSpec, { trustSchemas }: Policy): NamedEnsembleSpec {
+export function admitSpec(spec: NamedEnsembleSpec, { trustSchemas }: Policy): NamedEnsembleSpec {
   const { data, error } = remoteSpecSchema.safeParse(spec);
   if (error)
     throw barred(error.issues.map(({ path, message }) => `${path.join(".") || "spec"}: ${message}`).join("; "));
@@ -92,9 +92,10 @@ export function checkSpec(spec: NamedEnsembleSpec, { trustSchemas }: Policy): Na
   for (const holder of [data, agent, judge, router, coordinator, worker, ...agents, ...stages]) {
     if (!isPlainObject(holder?.output)) continue;
     if ("module" in holder.output) throw barred("output: a remote caller may not name a module");
-    if (!trustSchemas) checkOutput(holder.output);
+    if (!trustSchemas) holder.output = admitOutput(holder.output);
   }
-  return spec;
+  // `data` has all of its keys, under a wider type.
+  return Object.assign({}, spec, data);
 }
 
 const barred = (why: string) =>
