@@ -34,6 +34,20 @@ test("it reconnects after a restart, and shows what has changed", async () => {
   await page.getByText("echo: again").waitFor();
 });
 
+test("a tab out of sight gives its connection back, and catches up on return", async () => {
+  const { page, troupe, texts } = await opened(echo);
+  const setHidden = (value) =>
+    page.evaluate((value) => {
+      Object.defineProperty(document, "hidden", { value, configurable: true });
+      document.dispatchEvent(new Event("visibilitychange"));
+    }, value);
+  await page.getByRole("article", { name: "echo" }).waitFor();
+  await Promise.all([page.waitForEvent("requestfailed", (call) => call.url().includes("/v1/events")), setHidden(true)]);
+  await troupe.start({ name: "late", agent: { backend: "echo" } });
+  await setHidden(false);
+  await eventually(() => texts(".gallery h2")).toEqual(["echo", "late"]);
+});
+
 test.each(["/ai/troupe", "/ai/troupe/"])("it works when mounted at %s", async (path) => {
   const handler = createHandler(await createTroupe(echo, { env: {} }), { basePath: "/ai/troupe" });
   const server = createServer(handler.node).listen(0, "127.0.0.1");

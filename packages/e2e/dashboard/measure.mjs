@@ -15,8 +15,6 @@ const config = { store: join(folder, "troupe.db"), ensembles: { crowd: { strateg
 const troupe = await createTroupe(config, { env: {} });
 const server = await serve(troupe, { port: 0 });
 const browser = await launchChromium();
-const tell = (count) =>
-  Promise.all(Array.from({ length: count }, (_, index) => troupe.tell("crowd", `Job ${index + 1}`)));
 const report = (label, value) => console.log(`${label.padEnd(44)} ${value}`);
 
 /** The median time, inside the page, from following a link to the frame that shows `selector`. */
@@ -38,7 +36,7 @@ async function show([fragment, selector]) {
 }
 
 try {
-  await tell(10_000);
+  await Promise.all(Array.from({ length: 10_000 }, (_, index) => troupe.tell("crowd", `Job ${index + 1}`)));
   const [{ token }] = await troupe.drain("crowd");
   const html = await (await fetch(server.url, { headers: { accept: "text/html" } })).text();
   report("page, gzipped", `${(gzipSync(html).length / 1000).toFixed(1)} KB`);
@@ -56,7 +54,12 @@ try {
   for (const [label, view] of Object.entries(views)) report(`idle: open ${label}`, await timeTo(page, ...view));
 
   turnMs = 1000;
-  await tell(10_000);
+  // 400 callers keep all the workers busy and as many requests queued, until the troupe closes.
+  let settled = 0;
+  const keepAsking = async () => {
+    for (let round = 0; round < 300; round++, settled++) await troupe.ask("crowd", "More.");
+  };
+  Promise.allSettled(Array.from({ length: 400 }, keepAsking));
   for (const [label, view] of Object.entries(views)) report(`busy: open ${label}`, await timeTo(page, ...view));
 
   await page.evaluate(show, views.ensembles);
@@ -64,10 +67,10 @@ try {
   await devtools.send("Performance.enable", { timeDomain: "threadTicks" });
   const sample = async () => {
     const { metrics } = await devtools.send("Performance.getMetrics");
-    const { queued } = await troupe.status("crowd");
+
     return {
       ...Object.fromEntries(metrics.map(({ name, value }) => [name, value])),
-      queued,
+      settled,
       calls,
       at: performance.now(),
     };
@@ -76,7 +79,7 @@ try {
   await sleep(10_000);
   const after = await sample();
   const perSecond = (key) => (1000 * (after[key] - before[key])) / (after.at - before.at);
-  report("busy: requests settled a second", Math.round(-perSecond("queued")));
+  report("busy: requests settled a second", Math.round(perSecond("settled")));
   report("busy: calls from the page a second", perSecond("calls").toFixed(1));
   report("busy: CPU of the page's main thread", `${Math.round(100 * perSecond("TaskDuration"))}%`);
   report(

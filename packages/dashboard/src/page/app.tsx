@@ -51,6 +51,11 @@ export function App() {
             </button>
           </Failure>
         )}
+        {!ensembles.value && connection.value === "connecting" && (
+          <Empty title="Connecting">
+            If this lasts, check that no proxy in front of the server buffers server-sent events.
+          </Empty>
+        )}
         {ensembles.value && <View key={JSON.stringify(place)} place={place} />}
       </main>
     </div>
