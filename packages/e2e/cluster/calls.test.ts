@@ -94,6 +94,17 @@ test("stop fails a sleeping conversation's requests as stopped", async () => {
   expect([(await asked).code, await troupe.approvals()]).toEqual(["stopped", []]);
 });
 
+test("a conversation refuses what would make it too large for Restate, until it has room again", {
+  timeout: 300_000,
+}, async () => {
+  const { troupe } = await cluster(solo({ backend: cautious() }));
+  const prompt = "x".repeat(7_500_000);
+  const token = await troupe.tell("s", prompt);
+  expect(await failure(troupe.tell("s", prompt))).toMatchObject({ code: "overloaded" });
+  await troupe.cancel("s", token);
+  expect(await troupe.tell("s", prompt)).toMatch(/-2$/);
+});
+
 test("with no worker, connecting fails, and a timeout and a signal still hold", async () => {
   const { server, troupe, worker } = await cluster(solo({ backend: "echo" }));
   await worker.close();

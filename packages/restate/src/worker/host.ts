@@ -1,4 +1,3 @@
-import { randomUUID } from "node:crypto";
 import { setImmediate as nextEventLoopTurn } from "node:timers/promises";
 import {
   createEngine,
@@ -6,17 +5,18 @@ import {
   type HostedTroupe,
   type MemberEvent,
   messageOf,
-  normalizeName,
   systemClock,
   TroupeError,
 } from "@troupe/core";
-import type { Engine, Peers } from "@troupe/core/engine-parts";
+import type { Engine } from "@troupe/core/engine-parts";
 import type { Place } from "../keys.ts";
 import type { Accepted, Answer } from "../protocol.ts";
 import type { Company } from "./company.ts";
 import { DeadlineClock } from "./deadline-clock.ts";
 import { mergeDeltas } from "./merge-deltas.ts";
-import { type Batch, ownKeyPrefix, type Posted } from "./messages.ts";
+import { type Batch, ownKey, type Posted } from "./messages.ts";
+import { keepingOwnAsks } from "./own-asks.ts";
+import { assertRoom } from "./room.ts";
 import { storeOver, type Tables, type Write } from "./run-store.ts";
 
 /** Well inside Restate's inactivity timeout, so that a turn may take as long as it needs. */
@@ -25,8 +25,6 @@ const heartbeatMs = 20_000;
 const streamEveryMs = 250;
 /** How soon open work that this worker cannot take up is offered to the workers again. */
 const offerAgainMs = 5000;
-
-const ownKey = () => ownKeyPrefix + randomUUID();
 
 export interface HostPlan {
   company: Company;
@@ -75,7 +73,7 @@ export class Host {
       ...company.engineOptions,
       clock: this.#clock,
       lazy: true,
-      peersFor: (tenant) => this.#peers(company.peersFor(tenant)),
+      peersFor: (tenant) => keepingOwnAsks(company.peersFor(tenant), this.#desk, place),
       durable: { ...company.durableOptions, store },
     });
     const { troupe } = this.#engine;
@@ -145,25 +143,6 @@ export class Host {
       this.#stranded = this.#failure ?? this.#engine.hosting.whyUnavailable(place.ensemble);
   }
 
-  /** An ask of its own conversation stays in this engine, which can tell if that would wait for itself. Only the cluster knows old keys. */
-  #peers(cluster: Peers): Peers {
-    const { ensemble, conversation, ephemeral } = this.#plan.place;
-    return {
-      ...cluster,
-      ask: (name, prompt, options) => {
-        const isOwn =
-          !ephemeral &&
-          !options?.ephemeral &&
-          options?.idempotencyKey === undefined &&
-          normalizeName(String(name)) === ensemble &&
-          normalizeName(String(options?.conversation ?? "default")) === conversation;
-        return isOwn
-          ? this.#desk.ask(name, prompt, { ...options, idempotencyKey: ownKey() })
-          : cluster.ask(name, prompt, options);
-      },
-    };
-  }
-
   #hosted(definition: EnsembleDefinition): EnsembleDefinition {
     const members = definition.members.map(({ behavior, ...member }) => ({
       ...member,
@@ -185,6 +164,7 @@ export class Host {
       case "stream":
       case "tell": {
         if (earlier) tables.requests.set(earlier.number, earlier);
+        else assertRoom(tables, command);
         const { idempotencyKey = command.type === "tell" ? undefined : ownKey(), ...rest } = command.options;
         const options = { ...rest, idempotencyKey, ephemeral, conversation: ephemeral ? undefined : conversation };
         const accepted: Accepted = await this.#engine.hosting.accept(

@@ -1,3 +1,4 @@
+import { randomUUID } from "node:crypto";
 import type { Approval, RequestRow, Status } from "@troupe/core";
 import type { Answer, Command, WireEvent } from "../protocol.ts";
 import type { Snapshot, Write } from "./run-store.ts";
@@ -60,3 +61,4 @@ export const commandSignal = (index: number): string => `command-${index}`;
 
 /** The engine resumes only those asks that have a key, and here every caller outlives the worker. So each gets one, which is not kept. */
 export const ownKeyPrefix = "\u0000";
+export const ownKey = (): string => ownKeyPrefix + randomUUID();

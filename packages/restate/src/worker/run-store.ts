@@ -19,12 +19,15 @@ export class Tables {
   readonly requests: Map<number, RequestRow>;
   readonly documents: Map<string, string[]>;
   conversation: ConversationRow | undefined;
+  /** Of all its documents. */
+  bytes = 0;
 
   constructor({ ensembles, conversation, open, documents }: Snapshot) {
     this.ensembles = new Map(ensembles.map((row) => [row.name, row]));
     this.requests = new Map(open.map((row) => [row.number, row]));
     this.documents = new Map(documents.map(([key, edits]) => [key, [...edits]]));
     this.conversation = conversation;
+    for (const [, edits] of documents) this.bytes += bytesOf(edits);
   }
 
   get open(): RequestRow[] {
@@ -56,16 +59,24 @@ export class Tables {
         break;
       case "appendEdits":
         this.documents.set(args[0], [...(this.documents.get(args[0]) ?? []), args[1]]);
+        this.bytes += bytesOf([args[1]]);
         break;
       case "deleteDocument":
-        this.documents.delete(args[0]);
+        this.#delete(args[0]);
         break;
       case "deleteTree":
-        for (const key of this.documents.keys()) if (key.startsWith(args[0])) this.documents.delete(key);
+        for (const key of this.documents.keys()) if (key.startsWith(args[0])) this.#delete(key);
         break;
     }
   }
+
+  #delete(key: string): void {
+    this.bytes -= bytesOf(this.documents.get(key) ?? []);
+    this.documents.delete(key);
+  }
 }
+
+const bytesOf = (edits: string[]) => edits.reduce((sum, edit) => sum + Buffer.byteLength(edit), 0);
 
 export interface StoreHooks {
   onCommit(writes: Write[]): void;
