@@ -52,9 +52,11 @@ export function App() {
           </Failure>
         )}
         {!ensembles.value && connection.value === "connecting" && (
-          <Empty title="Connecting">
-            If this lasts, check that no proxy in front of the server buffers server-sent events.
-          </Empty>
+          <div class="late">
+            <Empty title="Connecting">
+              If this lasts, check that no proxy in front of the server buffers server-sent events.
+            </Empty>
+          </div>
         )}
         {ensembles.value && <View key={JSON.stringify(place)} place={place} />}
       </main>

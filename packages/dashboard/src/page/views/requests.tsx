@@ -1,4 +1,5 @@
 import { count, dollars, duration, moment } from "../format.ts";
+import { ColumnHeads } from "../parts/column-heads.tsx";
 import { Empty } from "../parts/empty.tsx";
 import { Failure } from "../parts/failure.tsx";
 import { links } from "../route.ts";
@@ -82,15 +83,7 @@ export function Standing({ summary: { standing, code } }: { summary: Summary }) 
 function Table({ summaries }: { summaries: Summary[] }) {
   return (
     <table class="ledger requests" aria-label="Requests">
-      <thead>
-        <tr>
-          {["Prompt", "Ensemble", "Outcome", "Asked", "Took", "Tokens", "Cost"].map((label) => (
-            <th key={label} scope="col">
-              {label}
-            </th>
-          ))}
-        </tr>
-      </thead>
+      <ColumnHeads labels={["Prompt", "Ensemble", "Outcome", "Asked", "Took", "Tokens", "Cost"]} />
       <tbody>
         {summaries.map((summary) => {
           const { ensemble, token, excerpt, acceptedAt, durationMs, tokens, cost } = summary;

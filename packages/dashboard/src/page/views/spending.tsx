@@ -1,5 +1,6 @@
 import type { TurnRecord, Usage } from "troupe/client";
 import { count, dollars } from "../format.ts";
+import { ColumnHeads } from "../parts/column-heads.tsx";
 import { useFirst } from "../parts/use-first.tsx";
 
 const kinds: [label: string, key: keyof Usage][] = [
@@ -18,15 +19,7 @@ export function Spending({ turns }: { turns: TurnRecord[] }) {
       </header>
       <div class="scrolls">
         <table class="ledger spending" aria-label="Tokens and cost by agent">
-          <thead>
-            <tr>
-              {["Agent", "Turns", ...kinds.map(([label]) => label), "Cost"].map((label) => (
-                <th key={label} scope="col">
-                  {label}
-                </th>
-              ))}
-            </tr>
-          </thead>
+          <ColumnHeads labels={["Agent", "Turns", ...kinds.map(([label]) => label), "Cost"]} />
           <tbody>
             {agents.map((name) => (
               <Row key={name} label={name} turns={turns.filter(({ agent }) => agent === name)} />
