@@ -6,7 +6,13 @@ import { loadEnvironment, loadProject, type Project, type ProjectOptions } from 
 
 export interface HostOptions extends ProjectOptions {
   url?: string;
+  restate?: string;
   store?: string | false;
+}
+
+export interface Remote {
+  url: string;
+  isCluster: boolean;
 }
 
 /** Where the ensembles run, and so what becomes of open requests when the command ends. */
@@ -14,13 +20,38 @@ export type Host = ({ kind: "memory" | "store" } & Project) | { kind: "server"; 
 
 export type Use<Result, Kind = Troupe> = (troupe: Kind, host: Host) => Promise<Result>;
 
-/** The server to drive, if any. A flag that is about running here beats the variable. */
-export async function serverUrl(options: HostOptions, context: Context): Promise<string | undefined> {
-  if (options.url !== undefined && options.store !== undefined)
-    throw usageError("A server has its own store, so --url cannot go with --store or --no-store.");
+/** The server or cluster to drive, if any. A flag that is about running here beats the variables. */
+export async function remoteOf(options: HostOptions, context: Context): Promise<Remote | undefined> {
+  const flagged = eitherOf(options.url, options.restate, "--url or --restate");
+  if (flagged && options.store !== undefined) {
+    const [kind, flag] = flagged.isCluster ? ["cluster", "--restate"] : ["server", "--url"];
+    throw usageError(`A ${kind} has its own store, so ${flag} cannot go with --store or --no-store.`);
+  }
   await loadEnvironment(options, context);
   const isLocal = options.config !== undefined || options.store !== undefined;
-  return options.url ?? (isLocal ? undefined : process.env.TROUPE_URL || undefined);
+  const { TROUPE_URL, TROUPE_RESTATE } = process.env;
+  return flagged ?? (isLocal ? undefined : eitherOf(TROUPE_URL, TROUPE_RESTATE, "TROUPE_URL or TROUPE_RESTATE"));
+}
+
+function eitherOf(server: string | undefined, cluster: string | undefined, names: string): Remote | undefined {
+  if (server && cluster) throw usageError(`Give ${names}, not both.`);
+  const url = server || cluster;
+  return url ? { url, isCluster: !server } : undefined;
+}
+
+export function restateHeaders(): Record<string, string> | undefined {
+  const token = process.env.TROUPE_RESTATE_TOKEN;
+  return token ? { authorization: `Bearer ${token}` } : undefined;
+}
+
+export async function withCluster<Result>(
+  url: string,
+  context: Context,
+  use: Use<Result, HostedTroupe>,
+): Promise<Result> {
+  const { connectRestate } = await import("@troupe/restate");
+  const troupe = await connectRestate({ url, headers: restateHeaders() });
+  return closing(troupe, context, () => use(troupe, { kind: "server", url }));
 }
 
 /** On a server if one is named, and else in this process. */
@@ -29,8 +60,8 @@ export async function withTroupe<Result>(
   context: Context,
   use: Use<Result>,
 ): Promise<Result> {
-  const url = await serverUrl(options, context);
-  if (url !== undefined) return withServer(url, context, use);
+  const remote = await remoteOf(options, context);
+  if (remote) return withServer(remote, context, use);
   return withOwnTroupe(await loadProject(options, context), { store: options.store, lazy: options.lazy }, context, use);
 }
 
@@ -46,7 +77,12 @@ export async function withOwnTroupe<Result>(
   return closing(troupe, context, () => use(troupe, { kind: hasStore ? "store" : "memory", ...project }));
 }
 
-export async function withServer<Result>(url: string, context: Context, use: Use<Result>): Promise<Result> {
+export async function withServer<Result>(
+  { url, isCluster }: Remote,
+  context: Context,
+  use: Use<Result>,
+): Promise<Result> {
+  if (isCluster) return withCluster(url, context, use);
   if (!/^https?:\/\//i.test(url) || !URL.canParse(url))
     throw usageError("--url and TROUPE_URL take what troupe serve prints, such as http://127.0.0.1:4747.");
   const { connect } = await import("@troupe/server/client");

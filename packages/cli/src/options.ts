@@ -32,6 +32,7 @@ const named = (flags: string, description: string) => new Option(flags, descript
 export const shared = {
   config: named("-c, --config <file>", "the config (default: TROUPE_CONFIG, or troupe.yaml here or in config/)"),
   url: named("--url <url>", "drive a running server (default: TROUPE_URL)"),
+  restate: named("--restate <url>", "drive a Restate cluster, by its ingress (default: TROUPE_RESTATE)"),
   store: named("--store <path>", "the store, in place of the config's"),
   noStore: new Option("--no-store", "keep everything in memory"),
   attach: new Option("--attach <file>", "send an image, a PDF, a text file or a URL along (repeatable)").argParser(

@@ -14,7 +14,7 @@ Examples:
 
 Exit codes: 0 done, 1 a request failed, 2 bad usage or config.`;
 
-const { config, url, store, noStore, attach, agent, conversation } = shared;
+const { config, url, restate, store, noStore, attach, agent, conversation } = shared;
 const promptHelp = "read from standard input if not given; put -- before one that starts with a dash";
 const seconds = numberFrom(0, 86_400);
 
@@ -37,7 +37,7 @@ export async function runProgram(argv: string[], context: Context): Promise<numb
     .showHelpAfterError("Run troupe --help to see the commands and their options.")
     .addHelpText("after", examples)
     .exitOverride();
-  for (const option of [config, url, store, noStore]) program.addOption(option);
+  for (const option of [config, url, restate, store, noStore]) program.addOption(option);
 
   const declare: Declare = (usage, description, load, options = []) => {
     const command = program.command(usage).description(description);
@@ -80,7 +80,7 @@ function declareAsking(declare: Declare): void {
     new Option("--record <file>", "save what every member was asked and answered").argParser(notEmpty),
     new Option("--replay <file>", "answer from a recording, with no model").argParser(notEmpty).conflicts("record"),
     new Option("-q, --quiet", "show no progress"),
-    ...[url, store, noStore],
+    ...[url, restate, store, noStore],
   ])
     .argument("<name>", "the ensemble")
     .argument("[prompt...]", promptHelp);
@@ -95,18 +95,18 @@ function declareAsking(declare: Declare): void {
     new Option("--retry-failed", "ask again every line that failed in an earlier run"),
     new Option("--restart", "forget an earlier run, and ask every line").conflicts("retryFailed"),
     new Option("-q, --quiet", "show no progress"),
-    ...[url, store, noStore],
+    ...[url, restate, store, noStore],
   ])
     .argument("<name>", "the ensemble")
     .argument("<file>", "one prompt a line, or JSON Lines with prompt and id; - for standard input");
 
   const repl = async () => (await import("./commands/repl.ts")).repl;
-  declare("repl", "open the REPL, or run its commands from standard input", repl, [url, store, noStore]);
+  declare("repl", "open the REPL, or run its commands from standard input", repl, [url, restate, store, noStore]);
 }
 
 function declareProject(declare: Declare): void {
   const list = async () => (await import("./commands/list.ts")).list;
-  declare("list", "list the ensembles", list, [new Option("--json", "print them as JSON"), url]);
+  declare("list", "list the ensembles", list, [new Option("--json", "print them as JSON"), url, restate]);
 
   const check = async () => (await import("./commands/check.ts")).check;
   declare("check", "check the config, and say which ensembles cannot run here and why", check);
@@ -120,7 +120,7 @@ function declareProject(declare: Declare): void {
   const history = async () => (await import("./commands/history.ts")).history;
   declare("history <name>", "print a stored conversation's requests, tool calls and replies", history, [
     new Option("--json", "print them as JSON Lines"),
-    ...[conversation("default"), url, store],
+    ...[conversation("default"), url, restate, store],
   ]);
 
   declare("prune", "delete what is old from the store", async () => (await import("./commands/prune.ts")).prune, [
@@ -137,7 +137,7 @@ function declareServing(declare: Declare): void {
     new Option("--port <port>", "0 picks a free one").default(4747).argParser(numberFrom(0, 65_535, { whole: true })),
     new Option("--host <host>", "any but a loopback address needs TROUPE_TOKEN").default("127.0.0.1"),
     new Option("--store <path>", "the store (default: the config's, or .troupe/troupe.db)").argParser(notEmpty),
-    noStore,
+    ...[noStore, restate],
     new Option("--grace <seconds>", "how long open requests get at shutdown").default(8).argParser(seconds),
     new Option("--allow-start", "let callers start and stop ensembles"),
     new Option("--allow-host <name>", "answer to this host name too (repeatable)").argParser(collect),
@@ -156,34 +156,48 @@ function declareServing(declare: Declare): void {
     new Option("-q, --quiet", "write no log"),
   ]);
 
+  const worker = async () => (await import("./commands/worker.ts")).worker;
+  declare("worker", "run the ensembles for a Restate cluster, and print the URL", worker, [
+    new Option("--port <port>", "0 picks a free one").default(9080).argParser(numberFrom(0, 65_535, { whole: true })),
+    new Option("--host <host>", "any but a loopback address needs --identity-key").default("127.0.0.1"),
+    new Option("--register <url>", "tell Restate's admin API of this deployment").argParser(notEmpty),
+    new Option("--advertise <url>", "where Restate finds it, such as a balancer").argParser(notEmpty),
+    new Option("--restate <url>", "the ingress, for behaviors that reach other names").argParser(notEmpty),
+    new Option("--identity-key <key>", "serve only requests signed by this key (repeatable)").argParser(collect),
+    new Option("--allow-start", "let callers start and stop ensembles"),
+    new Option("--grace <seconds>", "how long running work gets at shutdown").default(8).argParser(seconds),
+  ]);
+
   const mcp = async () => (await import("./commands/mcp.ts")).mcp;
-  declare("mcp", "serve the ensembles as MCP tools on standard input and output", mcp, [url, store, noStore]);
+  declare("mcp", "serve the ensembles as MCP tools on standard input and output", mcp, [url, restate, store, noStore]);
 }
 
 function declareOnServer(declare: Declare): void {
   const load = (name: "tell" | "poll" | "drain" | "status" | "cancel") => async () =>
     (await import("./commands/on-server.ts"))[name];
   const json = new Option("--json", "print JSON");
-  const group = "Commands for a running server (--url or TROUPE_URL):";
+  const group = "Commands for a running server (--url) or cluster (--restate):";
   const commands = [
     declare("tell", "ask in the background, and print the token", load("tell"), [
       ...[attach, agent, conversation("default")],
       new Option("--key <key>", "an idempotency key: the same one gives the same token").argParser(notEmpty),
       url,
+      restate,
     ])
       .argument("<name>", "the ensemble")
       .argument("[prompt...]", promptHelp),
-    declare("poll <name> <token>", "print a tell's answer, or pending", load("poll"), [json, url]),
+    declare("poll <name> <token>", "print a tell's answer, or pending", load("poll"), [json, url, restate]),
     declare("drain <name>", "wait for all tells, and collect them in the order told", load("drain"), [
       new Option("--timeout <seconds>", "collect those that have finished by then").argParser(seconds),
-      ...[conversation("all"), json, url],
+      ...[conversation("all"), json, url, restate],
     ]),
     declare("status [name]", "show what is running, and what has been spent", load("status"), [
       conversation("all"),
       json,
       url,
+      restate,
     ]),
-    declare("cancel <name> <token>", "cancel a request", load("cancel"), [url]),
+    declare("cancel <name> <token>", "cancel a request", load("cancel"), [url, restate]),
   ];
   for (const command of commands) command.helpGroup(group);
 }

@@ -3,7 +3,7 @@ import type { Troupe } from "@troupe/troupe";
 import { Approver, type AskPerson } from "../approver.ts";
 import { isUsageError, usageError } from "../exit-code.ts";
 import { follow } from "../follow.ts";
-import { type HostOptions, serverUrl, withOwnTroupe, withServer } from "../host.ts";
+import { type HostOptions, remoteOf, withOwnTroupe, withServer } from "../host.ts";
 import type { Context } from "../lifetime.ts";
 import { LogView } from "../output/log-view.ts";
 import { exactJson } from "../output/plain-text.ts";
@@ -22,8 +22,8 @@ interface AskOptions extends HostOptions, QuestionOptions {
 export async function ask(typedName: string, words: string[], options: AskOptions, context: Context): Promise<void> {
   const tape = await tapeFor(options);
   const run = (troupe: Troupe) => askOnce(troupe, typedName, words, options, context, tape);
-  const url = tape ? undefined : await serverUrl(options, context);
-  if (url !== undefined) return withServer(url, context, run);
+  const remote = tape ? undefined : await remoteOf(options, context);
+  if (remote) return withServer(remote, context, run);
 
   const project = await loadProject(options, context);
   const namesConversation =
@@ -37,9 +37,9 @@ export async function ask(typedName: string, words: string[], options: AskOption
   return withOwnTroupe(project, { store, lazy: true, wrapBackend: tape?.wrapBackend }, context, run);
 }
 
-async function tapeFor({ record, replay, url }: AskOptions): Promise<Tape | undefined> {
-  if (url !== undefined && (record ?? replay) !== undefined)
-    throw usageError("--record and --replay run the ensemble here, so they cannot go with --url.");
+async function tapeFor({ record, replay, url, restate }: AskOptions): Promise<Tape | undefined> {
+  if ((url ?? restate) !== undefined && (record ?? replay) !== undefined)
+    throw usageError("--record and --replay run the ensemble here, so they cannot go with --url or --restate.");
   if (record !== undefined) return (await import("../tape.ts")).recordTo(record);
   return replay === undefined ? undefined : (await import("../tape.ts")).replayFrom(replay);
 }

@@ -1,7 +1,7 @@
 import { type HistoryEntry, type Page, type Prompt, TroupeError } from "@troupe/core";
 import { readHistory } from "@troupe/troupe";
 import { type Address, formatAddress, splitConversation } from "../address.ts";
-import { serverUrl, withServer } from "../host.ts";
+import { remoteOf, withServer } from "../host.ts";
 import type { Context } from "../lifetime.ts";
 import { formatFooter } from "../output/figures.ts";
 import { exactJson, preview } from "../output/plain-text.ts";
@@ -10,6 +10,7 @@ import { loadStoredConfig } from "../stored-config.ts";
 
 interface HistoryOptions extends ProjectOptions {
   url?: string;
+  restate?: string;
   store?: string;
   conversation?: string;
   json?: boolean;
@@ -19,8 +20,8 @@ type ReadPage = (name: string, options: { conversation?: string; after?: string 
 
 export async function history(typedName: string, options: HistoryOptions, context: Context): Promise<void> {
   const show = (read: ReadPage) => showHistory(read, typedName, options, context);
-  const url = await serverUrl(options, context);
-  if (url !== undefined) return withServer(url, context, (troupe) => show(troupe.history.bind(troupe)));
+  const remote = await remoteOf(options, context);
+  if (remote) return withServer(remote, context, (troupe) => show(troupe.history.bind(troupe)));
   const config = await loadStoredConfig(options, context);
   return show((name, page) => readHistory(config, name, page));
 }

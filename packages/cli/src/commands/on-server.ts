@@ -1,7 +1,7 @@
 import type { Troupe } from "@troupe/troupe";
 import { resolveAddress } from "../address.ts";
 import { exitCodes, usageError } from "../exit-code.ts";
-import { withServer } from "../host.ts";
+import { remoteOf, withServer } from "../host.ts";
 import type { Context } from "../lifetime.ts";
 import { showStatus, showStatuses, statusesOf } from "../output/ensemble-table.ts";
 import { counted } from "../output/figures.ts";
@@ -12,6 +12,7 @@ import { type QuestionOptions, readQuestion } from "../question.ts";
 
 interface Options extends ProjectOptions, QuestionOptions {
   url?: string;
+  restate?: string;
   json?: boolean;
   key?: string;
   /** In seconds. */
@@ -21,10 +22,10 @@ interface Options extends ProjectOptions, QuestionOptions {
 /** These commands are about work that outlives them, so it has to be in another process. */
 async function onServer(options: Options, context: Context, use: (troupe: Troupe) => Promise<number>): Promise<number> {
   await loadEnvironment(options, context);
-  const url = options.url ?? (process.env.TROUPE_URL || undefined);
-  if (url === undefined)
+  const remote = await remoteOf({ url: options.url, restate: options.restate }, context);
+  if (!remote)
     throw usageError("This command drives a server. Start one with troupe serve, and give --url or set TROUPE_URL.");
-  return withServer(url, context, use);
+  return withServer(remote, context, use);
 }
 
 export function tell(typedName: string, words: string[], options: Options, context: Context): Promise<number> {

@@ -1,6 +1,7 @@
 import { once } from "node:events";
 import { serve as listen, type ServeOptions } from "@troupe/server";
-import { withOwnTroupe } from "../host.ts";
+import type { HostedTroupe } from "@troupe/troupe";
+import { remoteOf, type Use, withCluster, withOwnTroupe } from "../host.ts";
 import type { Context } from "../lifetime.ts";
 import { defaultStore, loadProject, type ProjectOptions } from "../project.ts";
 
@@ -8,6 +9,7 @@ interface Options
   extends ProjectOptions,
     Pick<ServeOptions, "port" | "host" | "allowStart" | "trustSchemas" | "attachmentUrls"> {
   store?: string | false;
+  restate?: string;
   /** In seconds. */
   grace: number;
   /** In seconds. */
@@ -23,11 +25,7 @@ interface Options
 export async function serve(options: Options, context: Context): Promise<void> {
   const { screen, signal } = context;
   const graceMs = Math.round(options.grace * 1000);
-  const project = await loadProject(options, context);
-  const store = options.store ?? (project.config.store ? undefined : defaultStore);
-  const warn = (message: string) =>
-    screen.log({ time: new Date().toISOString(), level: "warn", event: "warning", message });
-  await withOwnTroupe(project, { store, warn }, context, async (troupe) => {
+  await withServed(options, context, async (troupe) => {
     const server = await listen(troupe, {
       port: options.port,
       host: options.host,
@@ -48,4 +46,15 @@ export async function serve(options: Options, context: Context): Promise<void> {
     // With the troupe, so that asks which have a key stay in the store and are not cancelled with their connections.
     await server.close({ graceMs, closeTroupe: true });
   });
+}
+
+async function withServed(options: Options, context: Context, use: Use<void, HostedTroupe>): Promise<void> {
+  // TROUPE_URL is for a server's clients, and may well be set where the server starts.
+  const remote = await remoteOf({ ...options, url: undefined }, context);
+  if (remote?.isCluster) return withCluster(remote.url, context, use);
+  const project = await loadProject(options, context);
+  const store = options.store ?? (project.config.store ? undefined : defaultStore);
+  const warn = (message: string) =>
+    context.screen.log({ time: new Date().toISOString(), level: "warn", event: "warning", message });
+  return withOwnTroupe(project, { store, warn }, context, use);
 }

@@ -1,0 +1,47 @@
+import { once } from "node:events";
+import { startWorker } from "@troupe/restate";
+import { usageError } from "../exit-code.ts";
+import { restateHeaders } from "../host.ts";
+import type { Context } from "../lifetime.ts";
+import { loadProject, type ProjectOptions } from "../project.ts";
+
+interface Options extends ProjectOptions {
+  port: number;
+  host: string;
+  register?: string;
+  advertise?: string;
+  restate?: string;
+  identityKey?: string[];
+  allowStart?: boolean;
+  /** In seconds. */
+  grace: number;
+}
+
+export async function worker(options: Options, context: Context): Promise<void> {
+  const { screen, signal } = context;
+  const { port, host, register, advertise, identityKey: identityKeys, allowStart } = options;
+  if (advertise !== undefined && register === undefined) throw usageError("--advertise goes with --register.");
+  if (register !== undefined && advertise === undefined && ["0.0.0.0", "::"].includes(host))
+    throw usageError(`Restate cannot call ${host}. Say where it finds this worker, with --advertise URL.`);
+  const { config } = await loadProject(options, context);
+  const headers = restateHeaders();
+  const url = options.restate ?? (process.env.TROUPE_RESTATE || undefined);
+  const graceMs = Math.round(options.grace * 1000);
+
+  const started = await startWorker(config, {
+    port,
+    host,
+    identityKeys,
+    allowStart,
+    ingress: url ? { url, headers } : undefined,
+  });
+  try {
+    started.on("warning", ({ message }) => screen.warn(message));
+    if (register !== undefined) await started.register(register, { url: advertise, headers });
+    context.runUntilSignalled(graceMs);
+    screen.print(started.url);
+    if (!signal.aborted) await once(signal, "abort");
+  } finally {
+    await started.close({ graceMs });
+  }
+}
