@@ -127,3 +127,18 @@ test("a halt fails what is open, destroys no uncollected result, and is lifted b
   await troupe.resume("a");
   expect((await troupe.ask("a", "back")).text).toBe("back");
 });
+
+test("an error that fails a second request does not bring the first one's work along", async () => {
+  let earlier = new Error("none yet");
+  const { troupe } = await custom(
+    {
+      onRequest: ({ request }) => ({
+        ops: [request.text === "again" ? ops.replyError(earlier) : ops.dispatch("x", request.prompt)],
+      }),
+    },
+    { backend: "script", replies: [{ error: "quota" }] },
+  );
+  earlier = await failure(troupe.ask("a", "first"));
+  const again = await failure(troupe.ask("a", "again"));
+  expect([earlier.partial.turns.length, again.code, again.partial]).toEqual([1, "quota", undefined]);
+});

@@ -135,13 +135,11 @@ export class Request {
   }
 
   fail(error: TroupeError): void {
-    this.#settle(
-      () => ({
-        status: "failed",
-        error: this.ledger.entries.length > 0 ? error.with({ partial: this.ledger.work() }) : error,
-      }),
-      error,
-    );
+    this.#settle(() => {
+      const partial = this.ledger.entries.length > 0 ? this.ledger.work() : undefined;
+      // The error may come from another request, whose work must not pass for this one's.
+      return { status: "failed", error: partial || error.partial ? error.with({ partial }) : error };
+    }, error);
   }
 
   /** Fails it from outside, and lets its strategy know. */
