@@ -3,7 +3,7 @@ import { flush, scriptedBackend } from "troupe/testing";
 import { describe, expect, test } from "vitest";
 import { z } from "zod";
 import { failure, heard, usd } from "../../core/test/stage.ts";
-import { lives } from "../test/lives.ts";
+import { lives, wreckOf } from "../test/lives.ts";
 
 const answer = ({ agent, text }) => ({ text: `${agent}(${text})`, usage: { inputTokens: 10 }, cost: usd("0.1") });
 const answering = () => scriptedBackend(answer);
@@ -288,6 +288,18 @@ test("a decision is kept, and holds only for the call that it was made on", asyn
   const changed = await life.start(solo(paying(500, "paid")));
   await until(async () => (await changed.approvals()).length);
   expect(await changed.approvals()).toMatchObject([{ input: { usd: 500 } }]);
+});
+
+test("a turn is on disk before the next one of its request begins", async () => {
+  const life = lives();
+  const wreck = `${life.path}.wreck`;
+  const first = scriptedBackend((call) => (call.agent === "b" ? void wreckOf(life.path, wreck) : answer(call)));
+  const token = await (await life.start({ p: stages(first) })).tell("p", "go");
+  await reached(first, "b");
+  life.path = wreck;
+  const second = answering();
+  await (await life.start({ p: stages(second) })).wait("p", token);
+  expect(second.calls.map(({ agent }) => agent)).toEqual(["b", "c"]);
 });
 
 test("a zod output is still asked for after a restart", async () => {

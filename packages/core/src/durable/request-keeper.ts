@@ -19,6 +19,7 @@ export class RequestKeeper implements Saveable {
   readonly #keeper: EnsembleKeeper;
   #output: Record<string, unknown> | undefined;
   #wasWritten: boolean;
+  #hasProgressed = false;
   #strikes = 0;
   /** What a failed last commit would have saved. A later try must not save the request as being stopped leaves it. */
   #last: Json | undefined;
@@ -57,6 +58,7 @@ export class RequestKeeper implements Saveable {
 
   /** Saves what it has achieved, and resolves when that has been tried. */
   progressed(): Promise<void> | undefined {
+    this.#hasProgressed = true;
     this.#strikes = 0;
     this.#trial?.end();
     this.#trial = undefined;
@@ -66,6 +68,8 @@ export class RequestKeeper implements Saveable {
 
   /** What a turn must wait for. No work is done for a request that is not on disk, and after a crash, none that is not counted. */
   beforeTurn(): Promise<void> | undefined {
+    // A finished turn may have recorded no step, and would be lost if the next one killed the process.
+    if (!this.isRecovered && this.#hasProgressed) return this.#keeper.journal.safe();
     if (!this.isRecovered) return this.#wasWritten ? undefined : this.#keeper.journal.committed();
     if (!this.#trial) {
       let end = () => {};
