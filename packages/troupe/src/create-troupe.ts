@@ -69,7 +69,8 @@ export async function createTroupe(config: Config = {}, options: TroupeOptions =
   try {
     await engine.load(ensembles);
   } catch (error) {
-    await engine.troupe.close();
+    // A store that cannot be written fails the close too, which must not hide why the start failed.
+    await engine.troupe.close().catch(() => {});
     throw error;
   }
   return engine.troupe;
