@@ -40,6 +40,7 @@ test("a failed run is recorded, and fails in the same way; a mistyped one leaves
   const ask = (name, flag) => troupe(["-c", stage, "ask", name, "go", "-q", flag, "run.json"], { cwd });
   const recorded = await ask("broken", "--record");
   expect(recorded).toMatchObject({ code: 1, stderr: expect.stringContaining("It broke") });
+  expect(await ask("broken", "--record")).toEqual(recorded);
   expect((await ask("borken", "--record")).code).toBe(2);
   expect(await ask("broken", "--replay")).toEqual(recorded);
 });
@@ -48,12 +49,13 @@ test.each([
   [["--replay", "absent.json"], "Cannot replay absent.json"],
   [["--replay", "other.json"], "Cannot replay other.json"],
   [["--record", "other.json"], "something other than a recording"],
+  [["--record", "notes.md"], "something other than a recording"],
   [["--record", "other.json/run"], "Cannot record"],
   [["--record", "a", "--replay", "b"], "cannot be used with"],
   [["--record", "a", "--url", "http://127.0.0.1:1"], "cannot go with --url"],
   [["--record", "a", "--conversation", "c", "--store", "x.db"], "Add --no-store"],
 ])("%j is bad usage", async (flags, message) => {
-  const cwd = folderWith({ "other.json": "{}" });
+  const cwd = folderWith({ "other.json": "{}", "notes.md": 'It starts with "troupeRecording": 1.' });
   const stderr = expect.stringContaining(message);
   expect(await troupe(["ask", "echo", "hi", ...flags], { cwd })).toEqual({ code: 2, stdout: "", stderr });
 });

@@ -14,13 +14,16 @@ export interface Tape {
   finish(): string | undefined;
 }
 
+/** By its start, so that one which a crash cut short counts, and a file that only mentions the key does not. */
+const recordingStart = /^\s*\{\s*"troupeRecording"\s*:/;
+
 export function recordTo(file: string): Tape {
   try {
     // Now, before the run is paid for.
     mkdirSync(dirname(file), { recursive: true });
     const existing = statSync(file, { throwIfNoEntry: false });
     if (existing?.isDirectory()) throw new Error("it is a folder");
-    if (existing?.size && !readFileSync(file, "utf8").includes('"troupeRecording"'))
+    if (existing?.size && !recordingStart.test(decodeText(readFileSync(file), file)))
       throw new Error("it holds something other than a recording");
     accessSync(existing ? file : dirname(file), constants.W_OK);
   } catch (thrown) {

@@ -1,5 +1,5 @@
 import { createHash } from "node:crypto";
-import { existsSync, mkdirSync, mkdtempSync, realpathSync, rmSync, statSync } from "node:fs";
+import { existsSync, fstatSync, mkdirSync, mkdtempSync, realpathSync, rmSync, statSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
 import { messageOf, TroupeError } from "@troupe/core";
@@ -8,6 +8,7 @@ import { usageError } from "../exit-code.ts";
 import type { Context } from "../lifetime.ts";
 import { counted } from "../output/figures.ts";
 import { stateFolder } from "../state-folder.ts";
+import { isSameFile } from "./line-file.ts";
 import { Results } from "./results.ts";
 
 /** Where a batch's results go. This process has it to itself. */
@@ -21,21 +22,23 @@ export interface Destination {
   close(): boolean;
 }
 
+const statsAt = (path: string) => (existsSync(path) ? statSync(path) : undefined);
+const statsOfInput = (input: string) => (input === "-" ? fstatSync(0) : statsAt(input));
+
 export function toFile(out: string, input: string, restart: boolean | undefined, { screen }: Context): Destination {
-  const [existing, source] = [out, input].map((path) => (existsSync(path) ? statSync(path) : undefined));
+  const existing = statsAt(out);
   if (existing && !existing.isFile()) throw usageError(`${out} is not a file. For standard output, leave --out out.`);
-  if (existing && existing.ino === source?.ino && existing.dev === source.dev)
-    throw usageError(`${out} is the input. Give another --out.`);
+  if (isSameFile(existing, statsOfInput(input))) throw usageError(`${out} is the input. Give another --out.`);
   const { results, release } = openLocked(out, { restart });
   let isFinished = false;
   return {
     results,
     onRow() {},
     async finish() {
-      const count = results.finish(`${out}.old`);
+      const moved = results.finish(`${out}.old`);
       isFinished = true;
-      if (count > 0)
-        screen.alert(`Moved ${counted(count, "earlier answer")} to ${out}.old: no line asks for that now.`);
+      if (moved)
+        screen.alert(`Moved ${counted(moved.count, "earlier answer")} to ${moved.path}: no line asks for that now.`);
     },
     close() {
       release();
@@ -45,7 +48,15 @@ export function toFile(out: string, input: string, restart: boolean | undefined,
 }
 
 /** Standard output cannot be read back, so it follows a private file, which is kept until the batch is through. */
-export function toStdout(identity: unknown, restart: boolean | undefined, context: Context): Destination {
+export function toStdout(
+  identity: unknown,
+  input: string,
+  restart: boolean | undefined,
+  context: Context,
+): Destination {
+  // Its own results would be read as more lines to ask.
+  if (isSameFile(fstatSync(1), statsOfInput(input)))
+    throw usageError("Standard output goes to the input file. Send it to another, or give --out.");
   const { screen, signal } = context;
   const lasting = identity === undefined ? undefined : lastingFolder(identity, context);
   const folder = lasting ?? mkdtempSync(join(tmpdir(), "troupe-batch-"));

@@ -30,7 +30,6 @@ export async function countItems(file: string, format: Format | undefined, signa
   if (!stats.isFile()) return undefined;
   let count = 0;
   for await (const _ of readItems(file, format, signal)) count++;
-  if (count === 0) throw usageError(`${file} has no prompts. ${wayOut}.`);
   return count;
 }
 
@@ -40,7 +39,9 @@ export async function* readItems(file: string, given: Format | undefined, signal
     throw usageError(`${file} is a table. ${wayOut}. To send each row as it is, header too, give --format lines.`);
   let isJson = given ? given === "jsonl" : /\.(jsonl?|ndjson)$/i.test(file);
   let isFirst = true;
+  let hasProblem = false;
   for await (const { number: line, text: whole, problem } of linesOf(file, signal)) {
+    hasProblem ||= problem !== undefined;
     if (problem !== undefined) yield { line, problem };
     else if (!blank.test(whole) && !codeFence.test(whole) && !(isJson && comment.test(whole))) {
       const text = whole.trim();
@@ -54,6 +55,8 @@ export async function* readItems(file: string, given: Format | undefined, signal
       yield isJson ? parseItem(text, line) : { line, prompt: text };
     }
   }
+  // A pipe too: that is what a failed command before it leaves, and it must not empty the output.
+  if (isFirst && !hasProblem) throw usageError(`${label} has no prompts. ${wayOut}.`);
 }
 
 async function* linesOf(file: string, signal: AbortSignal): AsyncGenerator<Line> {

@@ -18,9 +18,10 @@ export class Keys {
 
   next({ id, prompt, problem }: Item): { key: string; repeatsId: boolean } {
     const whole = digestOf([this.#ensemble, id, prompt, problem]);
-    const count = this.#count(id === undefined ? whole : digestOf(String(id)));
+    const count = this.#count(whole);
+    const repeatsId = id !== undefined && this.#count(digestOf(String(id))) > 1;
     const key = whole.toString("hex", 0, 12);
-    return { key: count === 1 ? key : `${key}-${count}`, repeatsId: id !== undefined && count > 1 };
+    return { key: count === 1 ? key : `${key}-${count}`, repeatsId };
   }
 
   #count(digest: Buffer): number {

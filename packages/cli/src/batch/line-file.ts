@@ -1,4 +1,14 @@
-import { appendFileSync, closeSync, fstatSync, fsyncSync, ftruncateSync, openSync, readSync } from "node:fs";
+import {
+  appendFileSync,
+  closeSync,
+  fstatSync,
+  fsyncSync,
+  ftruncateSync,
+  openSync,
+  readSync,
+  type Stats,
+  statSync,
+} from "node:fs";
 import { messageOf } from "@troupe/core";
 
 export interface Span {
@@ -8,6 +18,9 @@ export interface Span {
 }
 
 const chunkBytes = 64 * 1024;
+
+export const isSameFile = (one: Stats | undefined, other: Stats | undefined) =>
+  one?.isFile() === true && one.ino === other?.ino && one.dev === other.dev;
 
 /** A file of lines that only grows at its end. Every call is synchronous, so what it has returned from survives a kill. */
 export class LineFile {
@@ -23,6 +36,15 @@ export class LineFile {
 
   get size(): number {
     return this.#size;
+  }
+
+  get mode(): number {
+    return fstatSync(this.#descriptor).mode & 0o777;
+  }
+
+  /** False once another program has deleted, moved or replaced it, as an editor does on saving. */
+  get isAtPath(): boolean {
+    return isSameFile(fstatSync(this.#descriptor), statSync(this.path, { throwIfNoEntry: false }));
   }
 
   append(text: string): Span {

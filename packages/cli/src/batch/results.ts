@@ -3,7 +3,7 @@ import { existsSync, rmSync } from "node:fs";
 import { exactJson } from "../output/plain-text.ts";
 import { LineFile, type Span } from "./line-file.ts";
 import type { Row } from "./row.ts";
-import { mend, rowsIn } from "./stored-rows.ts";
+import { mend, openForRows, rowsIn } from "./stored-rows.ts";
 
 const heading = "troupe batch ";
 
@@ -81,22 +81,23 @@ export class Results {
     return { earlier: span && JSON.parse(this.#work.read(span)), fill: (row) => this.#fill(place, row) };
   }
 
-  /** For when every line has its row. Answers to lines that the input no longer has go to `path`, and are counted. */
-  finish(path: string): number {
+  /** For when every line has its row. Answers to lines that the input no longer has go to `path`, or beside it. */
+  finish(path: string): { path: string; count: number } | undefined {
     this.#clearRest();
+    if (!this.#out.isAtPath) this.#rescue();
     let aside: LineFile | undefined;
     let count = 0;
     for (const span of this.#unclaimed.values()) {
       const text = this.#work.read(span).trim();
       if (JSON.parse(text).status !== "completed") continue;
-      aside ??= new LineFile(path);
+      aside ??= openForRows(path, this.#out.mode);
       aside.append(text);
       count++;
     }
     for (const file of [aside, this.#out]) file?.sync();
     aside?.close();
     rmSync(this.#work.path);
-    return count;
+    return aside && { path: aside.path, count };
   }
 
   close(): void {
@@ -112,6 +113,15 @@ export class Results {
       this.#out.append(this.#work.read(span).trimEnd());
       this.#early.delete(this.#placesFilled);
     }
+  }
+
+  /** The rows went to a file that may have no name any more, and would end with this process. */
+  #rescue(): never {
+    for (const { text } of rowsIn(this.#out)) this.#work.append(text.trim());
+    this.#work.sync();
+    // Or the next run would begin anew.
+    new LineFile(this.#out.path, this.#out.mode).close();
+    throw new Error(`${this.#out.path} was moved or replaced meanwhile. The results are kept in ${this.#work.path}.`);
   }
 
   /** Moves what follows the kept rows to the work file. */

@@ -1,8 +1,8 @@
-import { readdirSync, rmSync } from "node:fs";
+import { chmodSync, closeSync, openSync, readdirSync, rmSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { batchOf, config, killed, numbered } from "../../test/batch.ts";
-import { jsonLines, serving } from "../../test/command.ts";
+import { jsonLines, serving, troupe } from "../../test/command.ts";
 import { hasTerminal, openTerminal } from "../../test/terminal.ts";
 
 const answers = (prompts) => prompts.map((prompt) => `a(${prompt})`);
@@ -133,6 +133,41 @@ describe("run again", () => {
     await batch.run();
     expect(batch.asked()).toEqual(["x", "y", "x"]);
     expect(texts(batch.rows())).toEqual(answers(["x", "y", "x"]));
+    batch.write("in.txt", lines[1]);
+    await batch.run();
+    expect([batch.asked().length, texts(batch.rows())]).toEqual([3, ["a(y)"]]);
+  });
+
+  test("old answers stay out of someone else's file, and are as private as the output", async () => {
+    const batch = batchOf(["a"]);
+    await batch.run();
+    chmodSync(join(batch.cwd, "out"), 0o600);
+    batch.write("out.old", "my notes");
+    batch.write("in.txt", "b");
+    expect((await batch.run()).stderr).toContain("to out.old2");
+    expect([batch.read("out.old"), texts(jsonLines(batch.read("out.old2")))]).toEqual(["my notes", ["a(a)"]]);
+    expect(statSync(join(batch.cwd, "out.old2")).mode & 0o777).toBe(0o600);
+  });
+
+  test("an empty pipe leaves the output as it is", async () => {
+    const batch = batchOf(["a"]);
+    await batch.run();
+    const ended = await troupe(["batch", "one", "-", "-c", config, "-o", "out"], { cwd: batch.cwd });
+    expect(ended).toMatchObject({ code: 2, stderr: expect.stringContaining("standard input has no prompts") });
+    expect(texts(batch.rows())).toEqual(["a(a)"]);
+  });
+
+  test.each(["deleted", "saved by an editor"])("no answer is lost if the output is %s meanwhile", async (how) => {
+    const batch = batchOf(["first", "slow"]);
+    const { ended } = batch.start();
+    await batch.until(() => batch.read("out") !== "");
+    const seen = batch.read("out");
+    rmSync(join(batch.cwd, "out"));
+    if (how !== "deleted") batch.write("out", seen);
+    batch.write("go");
+    expect(await ended).toMatchObject({ code: 1, stderr: expect.stringContaining("moved or replaced") });
+    expect((await batch.run()).code).toBe(0);
+    expect([batch.asked(), texts(batch.rows())]).toEqual([["first", "slow"], answers(["first", "slow"])]);
   });
 
   test("a failure that may pass is tried again, and any other only on request", async () => {
@@ -166,12 +201,20 @@ describe("run again", () => {
     expect([batch.asked(), texts(batch.rows())]).toEqual([["a", "a", "a"], ["a(a)"]]);
   });
 
-  test.each(["my notes", '{"line": 1}\n'])("it never writes over %j", async (content) => {
+  test.each(["my notes", '{"line": 1}\n', '{"line":12,"note":"mine"}'])("it never writes over %j", async (content) => {
     const batch = batchOf(["a"]);
     batch.write("out", content);
     expect(await batch.run("--restart")).toMatchObject({ code: 2, stderr: expect.stringContaining("out:1: ") });
     expect([batch.read("out"), batch.calls()]).toEqual([content, []]);
   });
+});
+
+test("it refuses to print into its own input", async () => {
+  const { cwd, read } = batchOf(["a"]);
+  const stdout = openSync(join(cwd, "in.txt"), "a");
+  const { code } = await troupe(["batch", "one", "in.txt", "-c", config], { cwd, stdout });
+  closeSync(stdout);
+  expect([code, read("in.txt")]).toEqual([2, "a\n"]);
 });
 
 test.skipIf(!hasTerminal)("at a terminal, a bar shows the cost and the time left", async () => {

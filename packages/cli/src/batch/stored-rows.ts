@@ -1,21 +1,32 @@
+import { existsSync } from "node:fs";
 import { usageError } from "../exit-code.ts";
-import type { LineFile, Span } from "./line-file.ts";
+import { LineFile, type Span } from "./line-file.ts";
 import { type Row, rowSchema, rowStart } from "./row.ts";
 
-export function parseRow(text: string): Row | undefined {
+function parseJson(text: string): unknown {
   try {
-    // As it was written: the schema's own output would have the keys in another order.
-    const row: Row = JSON.parse(text.trim());
-    return rowSchema.safeParse(row).success ? row : undefined;
+    return JSON.parse(text.trim());
   } catch {
     return undefined;
   }
 }
 
+/** It stays as it was written: the schema's own output would have the keys in another order. */
+const isRow = (value: unknown): value is Row => rowSchema.safeParse(value).success;
+
+function isCutShort(text: string): boolean {
+  // A power cut can leave zeros where the end of a file should be.
+  const written = text.replace(/\0+$/, "");
+  const value = parseJson(written);
+  // Whole JSON that is no row is someone else's, however it starts.
+  if (value !== undefined) return isRow(value);
+  return written.startsWith(rowStart) || rowStart.startsWith(written);
+}
+
 export function* rowsIn(file: LineFile, from = 0): Generator<Span & { row: Row; text: string }> {
   for (const line of file.lines(from)) {
-    const row = parseRow(line.text);
-    if (row) yield { ...line, row };
+    const row = parseJson(line.text);
+    if (isRow(row)) yield { ...line, row };
   }
 }
 
@@ -25,18 +36,32 @@ export function mend(file: LineFile, from = 0): number {
   let number = 0;
   for (const { text, start } of file.lines(from)) {
     number++;
-    const isRow = parseRow(text) !== undefined;
+    const isWhole = isRow(parseJson(text));
     const isEnded = text.endsWith("\n");
-    // A power cut can leave zeros where the end of a file should be.
-    const written = text.replace(/\0+$/, "");
-    if (isRow) rows++;
-    if (isRow && !isEnded) file.append("");
-    else if (!isEnded && (written.startsWith(rowStart) || rowStart.startsWith(written))) file.cutAt(start);
-    else if (!isRow && text.trim() !== "")
+    if (isWhole) rows++;
+    if (isWhole && !isEnded) file.append("");
+    else if (!isEnded && isCutShort(text)) file.cutAt(start);
+    else if (!isWhole && text.trim() !== "")
       throw usageError(
         `${file.path}:${number}: this is no result of a batch, so the file was left as it is. Mend the line, or give another --out.`,
       );
     if (!isEnded) break;
   }
   return rows;
+}
+
+/** Opens `path` to add rows to it, or, if it holds anything else, the first of `path2`, `path3`… that does not. */
+export function openForRows(path: string, mode: number): LineFile {
+  for (let number = 1; ; number++) {
+    const candidate = number === 1 ? path : `${path}${number}`;
+    if (!existsSync(candidate)) return new LineFile(candidate, mode);
+    let file: LineFile | undefined;
+    try {
+      file = new LineFile(candidate);
+      mend(file);
+      return file;
+    } catch {
+      file?.close();
+    }
+  }
 }

@@ -52,7 +52,8 @@ async function runBatch(
   const { name, file, total, out, restart, concurrency, retryFailed = false, quiet } = job;
   // A pipe has no name by which a later run could be known for the same batch.
   const identity = total === undefined ? undefined : [describe(host), name, resolve(file)];
-  const destination = out && out !== "-" ? toFile(out, file, restart, context) : toStdout(identity, restart, context);
+  const destination =
+    out && out !== "-" ? toFile(out, file, restart, context) : toStdout(identity, file, restart, context);
   const { results, onRow } = destination;
   if (results.earlierCount > 0 && !quiet)
     screen.note("Going on from an earlier run. To ask every line again, give --restart.");
