@@ -21,7 +21,11 @@ export type Host = ({ kind: "memory" | "store" } & Project) | { kind: "server"; 
 export type Use<Result, Kind = Troupe> = (troupe: Kind, host: Host) => Promise<Result>;
 
 /** The server or cluster to drive, if any. A flag that is about running here beats the variables. */
-export async function remoteOf(options: HostOptions, context: Context): Promise<Remote | undefined> {
+export async function remoteOf(
+  options: HostOptions,
+  context: Context,
+  { clusterOnly = false } = {},
+): Promise<Remote | undefined> {
   const flagged = eitherOf(options.url, options.restate, "--url or --restate");
   if (flagged && options.store !== undefined) {
     const [kind, flag] = flagged.isCluster ? ["cluster", "--restate"] : ["server", "--url"];
@@ -30,7 +34,8 @@ export async function remoteOf(options: HostOptions, context: Context): Promise<
   await loadEnvironment(options, context);
   const isLocal = options.config !== undefined || options.store !== undefined;
   const { TROUPE_URL, TROUPE_RESTATE } = process.env;
-  return flagged ?? (isLocal ? undefined : eitherOf(TROUPE_URL, TROUPE_RESTATE, "TROUPE_URL or TROUPE_RESTATE"));
+  const server = clusterOnly ? undefined : TROUPE_URL;
+  return flagged ?? (isLocal ? undefined : eitherOf(server, TROUPE_RESTATE, "TROUPE_URL or TROUPE_RESTATE"));
 }
 
 function eitherOf(server: string | undefined, cluster: string | undefined, names: string): Remote | undefined {

@@ -50,8 +50,8 @@ export async function serve(options: Options, context: Context): Promise<void> {
 
 async function withServed(options: Options, context: Context, use: Use<void, HostedTroupe>): Promise<void> {
   // TROUPE_URL is for a server's clients, and may well be set where the server starts.
-  const remote = await remoteOf({ ...options, url: undefined }, context);
-  if (remote?.isCluster) return withCluster(remote.url, context, use);
+  const remote = await remoteOf({ ...options, url: undefined }, context, { clusterOnly: true });
+  if (remote) return withCluster(remote.url, context, use);
   const project = await loadProject(options, context);
   const store = options.store ?? (project.config.store ? undefined : defaultStore);
   const warn = (message: string) =>

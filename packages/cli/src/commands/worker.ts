@@ -1,4 +1,6 @@
 import { once } from "node:events";
+import { setTimeout as sleep } from "node:timers/promises";
+import { TroupeError } from "@troupe/core";
 import { startWorker } from "@troupe/restate";
 import { usageError } from "../exit-code.ts";
 import { restateHeaders } from "../host.ts";
@@ -16,6 +18,8 @@ interface Options extends ProjectOptions {
   /** In seconds. */
   grace: number;
 }
+
+const maxWaitForRestateMs = 30_000;
 
 export async function worker(options: Options, context: Context): Promise<void> {
   const { screen, signal } = context;
@@ -37,11 +41,25 @@ export async function worker(options: Options, context: Context): Promise<void> 
   });
   try {
     started.on("warning", ({ message }) => screen.warn(message));
-    if (register !== undefined) await started.register(register, { url: advertise, headers });
+    if (register !== undefined) await onceUp(() => started.register(register, { url: advertise, headers }), context);
     context.runUntilSignalled(graceMs);
     screen.print(started.url);
     if (!signal.aborted) await once(signal, "abort");
   } finally {
     await started.close({ graceMs });
+  }
+}
+
+/** The server is often started at the same moment, by a script or by Compose. */
+async function onceUp(call: () => Promise<void>, { screen, signal }: Context): Promise<void> {
+  const deadline = Date.now() + maxWaitForRestateMs;
+  for (let tries = 1; ; tries++) {
+    try {
+      return await call();
+    } catch (thrown) {
+      if (!(thrown instanceof TroupeError && thrown.code === "connection") || Date.now() > deadline) throw thrown;
+      if (tries === 1) screen.note(`${thrown.message} Trying for ${maxWaitForRestateMs / 1000} s.`);
+    }
+    await sleep(250, undefined, { signal });
   }
 }
