@@ -87,6 +87,14 @@ test("it works by keyboard alone", async () => {
   expect(await page.locator(".turn .prompt").innerText()).toBe("one\ntwo");
 });
 
+test("on a phone, a request's cost is in sight", async () => {
+  const { troupe, url } = await served(echo);
+  const { token } = await troupe.ask("echo", "hello");
+  const { page } = await visit(`${url}/#/requests/echo/${token}`, { viewport: { width: 360, height: 700 } });
+  const { x, width } = await page.locator(".spending tfoot td").last().boundingBox();
+  expect(x + width).toBeLessThan(360);
+});
+
 test("no view is wider than a phone, and the colours follow the system's", async () => {
   const long = "unbroken".repeat(12);
   const agents = ["a", "b", long.slice(0, 60)].map((name) => ({ name, backend: "echo" }));

@@ -5,7 +5,14 @@ import { echo, eventually, opened, scratchStore, served, visit } from "./stage.t
 function desk(needs = "approval") {
   const decisions = [];
   const backend = scriptedBackend(async ({ turn }) => {
-    decisions.push(await turn.approve({ callId: "1", tool: "refund", input: { to: "ann\u202e", usd: 240 }, needs }));
+    decisions.push(
+      await turn.approve({
+        callId: "1",
+        tool: "refund",
+        input: { to: "ann\u202e\u3164\ufe01\u00a0 José", usd: 240 },
+        needs,
+      }),
+    );
     return "Settled.";
   });
   return { decisions, config: { ensembles: { desk: { agent: { name: "clerk", backend } } } } };
@@ -15,7 +22,9 @@ test("a call is approved where it was asked, with its arguments in plain sight",
   const { config, decisions } = desk();
   const { page, ask, button } = await opened(config);
   await ask("desk", "Refund it.");
-  expect(await page.locator(".approval pre").innerText()).toBe('{\n  "to": "ann\\u202e",\n  "usd": 240\n}');
+  expect(await page.locator(".approval pre").innerText()).toBe(
+    '{\n  "to": "ann\\u202e\\u3164\\ufe01\\u00a0 José",\n  "usd": 240\n}',
+  );
   await button("Approve").click();
   await page.getByText("Settled.").waitFor();
   expect(decisions).toEqual([{ approve: true }]);

@@ -34,8 +34,11 @@ export const textOf = (prompt: Prompt) =>
 
 export const excerptOf = (prompt: Prompt) => textOf(prompt).trim().slice(0, 200) || "(attachments only)";
 
-/** Characters that are invisible or reorder text are spelled out, so that what is approved is what is seen. */
+/** Invisible, reordering text, passing for a space, or piled so high that they cover the lines above. */
+const misleading = /[\p{Cf}\p{Default_Ignorable_Code_Point}\x7f-\x9f\u2800]|(?! )\p{Z}|(?<=\p{M}{4})\p{M}/gu;
+
+/** Misleading characters are spelled out, so that what is approved is what is seen. */
 export function json(value: unknown): string {
   const spelled = (unit: string) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, "0")}`;
-  return (JSON.stringify(value, null, 2) ?? "").replace(/\p{Cf}/gu, (found) => found.split("").map(spelled).join(""));
+  return (JSON.stringify(value, null, 2) ?? "").replace(misleading, (found) => found.split("").map(spelled).join(""));
 }
