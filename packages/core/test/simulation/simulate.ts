@@ -19,10 +19,15 @@ export async function simulate(scenario) {
 
   const calls = new Set();
   const controllers = [];
-  const uncollected = new Map();
+  const told = new Map();
+  // Apart from `told`, because an inbox can have a result before its teller has the token.
+  const collected = new Set();
   const restarted = new Set();
   const collect = (results) => {
-    for (const { token } of results) witness.check(uncollected.delete(token), `${token} was collected twice`);
+    for (const { token } of results) {
+      witness.check(!collected.has(token), `${token} was collected twice`);
+      collected.add(token);
+    }
   };
 
   function submit({ type, conversation, timeoutMs, maxTurns, target }, { name, strategy, history }) {
@@ -43,7 +48,7 @@ export async function simulate(scenario) {
       budget: maxTurns && { maxTurns },
     };
     if (type === "ask") return troupe.ask(name, marker, options);
-    if (type === "tell") return troupe.tell(name, marker, options).then((token) => uncollected.set(token, name));
+    if (type === "tell") return troupe.tell(name, marker, options).then((token) => told.set(token, name));
     return (async () => {
       let left = target % 2 ? target : Infinity;
       for await (const _ of troupe.stream(name, marker, options)) if (--left === 0) break;
@@ -94,7 +99,9 @@ export async function simulate(scenario) {
     for (const { prompt, kind, ensemble } of witness.open())
       witness.check(false, `${kind} ${prompt} is stranded in ${ensemble}`);
     for (const name of await troupe.list()) collect(await troupe.inbox(name));
-    for (const [token, name] of uncollected) witness.check(restarted.has(name), `${token} was never collected`);
+    for (const [token, name] of told)
+      witness.check(collected.has(token) || restarted.has(name), `${token} was never collected`);
+    for (const token of collected) witness.check(told.has(token), `${token} was collected, and never told`);
     for (const name of (await troupe.list()).filter((name) => !restarted.has(name))) {
       const totals = [(await troupe.status(name)).usage.inputTokens, witness.spentIn.get(name) ?? 0];
       witness.check(totals[0] === totals[1], `usage of ${name} by status and replies: ${totals}`);
