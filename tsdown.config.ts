@@ -1,19 +1,22 @@
-import { defineConfig } from "tsdown";
+import { defineConfig, type UserConfig } from "tsdown";
 import { embedDashboard } from "./.tools/embed-dashboard.mjs";
 import { licenceNotices } from "./.tools/licence-notices.mjs";
+
+// The workspaces are private, so they ship inside the one installable package.
+const workspaces = /^@troupe\//;
+
+// As a hundred small files it would take half the time of an import. The declarations still name the installed one,
+// so that a user's schemas fit them.
+const isBundled = (id: string, importer = "") =>
+  workspaces.test(id) || (/^zod($|\/)/.test(id) && !/\.d\.[cm]?ts$/.test(importer));
 
 const shared = {
   platform: "node",
   target: "node20.20",
   fixedExtension: false,
+  deps: { alwaysBundle: isBundled, onlyBundle: false },
   checks: { pluginTimings: false },
-} as const;
-
-// The workspaces are private, so they ship inside the one installable package.
-const workspaces = /^@troupe\//;
-
-// Loading these as hundreds of small files would take most of a short command's time.
-const loadedAtStart = /^(commander|dotenv|eventemitter3|p-queue|xstate|yaml|zod)($|\/)/;
+} satisfies UserConfig;
 
 export default defineConfig([
   {
@@ -36,13 +39,11 @@ export default defineConfig([
         },
       },
     },
-    deps: { alwaysBundle: [workspaces], onlyBundle: false },
   },
   {
     ...shared,
     entry: { cli: "packages/cli/src/main.ts" },
     dts: false,
-    deps: { alwaysBundle: [workspaces, loadedAtStart], onlyBundle: false },
     plugins: [embedDashboard(), licenceNotices("cli/THIRD-PARTY-NOTICES.txt")],
     // Names stay, so that a stack trace can be read.
     minify: { mangle: false, compress: false },
