@@ -2,7 +2,7 @@ export { type NormalAttachment, normalizeAttachment, sniffMediaType } from "./at
 export { type Catalog, createCatalog } from "./catalog.ts";
 export type { EchoOptions } from "./echo.ts";
 export { withFallback } from "./fallback/with-fallback.ts";
-export type { Fetch } from "./http/client.ts";
+export type { Fetch } from "./http/transports.ts";
 export type { AnthropicOptions, OpenAIOptions } from "./model/options.ts";
 export * from "./output/index.ts";
 export { type Billable, costOf, knowsPrice, type Price, priceSchema, type Tariff } from "./price.ts";

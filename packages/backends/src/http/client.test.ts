@@ -71,3 +71,20 @@ test.each([
   for await (const event of troupe.stream("a", "Hi")) if (event.type === "text") break;
   await expect(closed).resolves.toEqual([]);
 });
+
+test("early hints before the answer are passed over", async () => {
+  const server = await provider((response) => {
+    response.writeEarlyHints({ link: "</style.css>; rel=preload" });
+    return "Hi";
+  });
+  expect((await (await troupeOf(server.member("chat"))).ask()).text).toBe("Hi");
+});
+
+test("a cancel ends the stream of a fetch that ignores its signal", async () => {
+  const cancel = vi.fn();
+  const start = (stream) => stream.enqueue(Buffer.from(frame(chunk({ content: "And" }))));
+  const fetch = async () => new Response(new ReadableStream({ start, cancel }));
+  const { troupe } = await troupeOf((await provider("Hi")).member("chat", { fetch }));
+  for await (const event of troupe.stream("a", "Hi")) if (event.type === "text") break;
+  await vi.waitFor(() => expect(cancel).toHaveBeenCalledOnce());
+});

@@ -1,29 +1,7 @@
-import { Readable } from "node:stream";
-import { abortable, functionOption, TroupeError } from "@troupe/core";
+import { TroupeError } from "@troupe/core";
 import type { Dispatcher } from "undici";
 import type { Environment } from "../providers/schema.ts";
-
-export type Fetch = (
-  url: string,
-  init: { method: string; headers: Record<string, string>; body?: string; signal: AbortSignal; redirect: "manual" },
-) => Promise<Response>;
-
-export const fetchSchema = functionOption<Fetch>();
-
-export interface HttpRequest {
-  url: URL;
-  headers: Record<string, string>;
-  /** Without one, the request is a GET. */
-  body?: string;
-  signal: AbortSignal;
-  fetch?: Fetch;
-}
-
-export interface HttpResponse {
-  status: number;
-  header(name: string): string | undefined;
-  body: Readable;
-}
+import { type HttpRequest, type HttpResponse, sendByFetch, sendByUndici } from "./transports.ts";
 
 /** One pool of connections. It never follows a redirect, which would take the key elsewhere. */
 export class HttpClient {
@@ -35,21 +13,9 @@ export class HttpClient {
     this.#env = env;
   }
 
-  async send({ url, headers, body, signal, fetch }: HttpRequest): Promise<HttpResponse> {
-    signal.throwIfAborted();
-    const method = body === undefined ? "GET" : "POST";
-    if (fetch) {
-      const response = await abortable(fetch(url.href, { method, headers, body, signal, redirect: "manual" }), signal);
-      return {
-        status: response.status,
-        header: (name) => response.headers.get(name) ?? undefined,
-        // An abort may come before anyone reads it.
-        body: Readable.fromWeb(response.body ?? new Blob([]).stream(), { signal }).on("error", () => {}),
-      };
-    }
-    const request = { origin: url.origin, path: url.pathname + url.search, method, headers, body, signal };
-    const response = await (await this.dispatcher()).request(request);
-    return { status: response.statusCode, header: (name) => response.headers[name]?.toString(), body: response.body };
+  async send(request: HttpRequest): Promise<HttpResponse> {
+    request.signal.throwIfAborted();
+    return request.fetch ? sendByFetch(request.fetch, request) : sendByUndici(await this.dispatcher(), request);
   }
 
   async dispatcher(): Promise<Dispatcher> {

@@ -1,6 +1,6 @@
 import { type ErrorCode, messageOf, TroupeError } from "@troupe/core";
-import type { HttpResponse } from "./client.ts";
 import type { Endpoint } from "./endpoint.ts";
+import type { HttpResponse } from "./transports.ts";
 import { numberIn, objectIn, parseJson, textIn } from "./wire.ts";
 
 /** What a provider said was wrong, in an error response or inside a stream. */

@@ -1,9 +1,10 @@
 import { TroupeError } from "@troupe/core";
 import type { Decoder } from "../dialects/dialect.ts";
-import { readEvents, readText } from "../http/body.ts";
-import type { HttpClient, HttpRequest } from "../http/client.ts";
+import type { HttpClient } from "../http/client.ts";
 import type { Endpoint } from "../http/endpoint.ts";
 import { type Complaint, complaintIn, lostConnection, rejection, retryAfterMs } from "../http/failure.ts";
+import { readEvents, readText } from "../http/read-body.ts";
+import type { HttpRequest } from "../http/transports.ts";
 import { isWire, objectIn, parseJson } from "../http/wire.ts";
 
 export interface Failure {

@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { fetchSchema } from "../http/client.ts";
+import { fetchSchema } from "../http/transports.ts";
 import { apiSchema, connectionShape } from "../providers/schema.ts";
 import { toolsSchema } from "../tools/index.ts";
 

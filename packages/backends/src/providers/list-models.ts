@@ -1,8 +1,8 @@
 import { TroupeError } from "@troupe/core";
-import { maxEventSize, readText } from "../http/body.ts";
 import { HttpClient } from "../http/client.ts";
 import { Endpoint } from "../http/endpoint.ts";
 import { complaintIn, lostConnection, rejection } from "../http/failure.ts";
+import { maxEventSize, readText } from "../http/read-body.ts";
 import { objectIn, objectsIn, parseJson, textIn, type Wire } from "../http/wire.ts";
 import { Providers } from "./providers.ts";
 import type { ProviderSettings } from "./schema.ts";

@@ -1,0 +1,71 @@
+import { StringDecoder } from "node:string_decoder";
+import { TroupeError } from "@troupe/core";
+import { createParser } from "eventsource-parser";
+import type { Body } from "./body.ts";
+
+export const maxEventSize = 32 * 1024 * 1024;
+/** How long a server gets to end its response after the closing event, so that the connection can be used again. */
+const lingerMs = 100;
+
+export interface EventReader {
+  /** Returns whether this event closes the stream. */
+  event(data: string, name: string | undefined): boolean;
+  /** The whole body, if it turns out to be JSON or HTML and not a stream. */
+  document(text: string): void;
+}
+
+/** Reads server-sent events. The first character decides what the body is, because content types are often wrong. */
+export async function readEvents(body: Body, reader: EventReader): Promise<void> {
+  const utf8 = new StringDecoder();
+  let kind: "stream" | "document" | undefined;
+  let held = "";
+  let sinceEvent = 0;
+  let linger: NodeJS.Timeout | undefined;
+
+  const dispatch = (data: string, name?: string) => {
+    sinceEvent = 0;
+    if (reader.event(data, name)) linger ??= setTimeout(() => body.cancel(), lingerMs);
+  };
+  const parser = createParser({
+    onEvent: ({ data, event }) => dispatch(data, event),
+    // Gateways write an error into a stream as a bare line of JSON.
+    onError: ({ line }) => line?.startsWith("{") && line.endsWith("}") && dispatch(line),
+  });
+
+  try {
+    await body.read((chunk) => {
+      sinceEvent += chunk.length;
+      if (sinceEvent > maxEventSize) throw tooLarge();
+      const text = utf8.write(chunk);
+      if (kind === "stream") return parser.feed(text);
+      held = kind ? held + text : text.trimStart();
+      if (held) kind ??= /^[{[<]/.test(held) ? "document" : "stream";
+      if (kind === "stream") parser.feed(held);
+    });
+    if (kind === "document") reader.document(held);
+    // Some servers leave out the blank line after their last event.
+    else if (body.isWhole) parser.feed("\n\n");
+  } catch (thrown) {
+    if (!linger) throw thrown;
+  } finally {
+    clearTimeout(linger);
+  }
+}
+
+/** The body as text, or as much of it as comes before `limit` bytes or a lost connection. */
+export async function readText(body: Body, limit: number): Promise<string> {
+  const chunks: Buffer[] = [];
+  let size = 0;
+  const reading = body.read((chunk) => {
+    chunks.push(chunk);
+    size += chunk.length;
+    if (size >= limit) body.cancel();
+  });
+  // The caller judges the text: a status still says what went wrong, and cut JSON does not parse.
+  await reading.catch(() => {});
+  return Buffer.concat(chunks).toString();
+}
+
+function tooLarge(): TroupeError {
+  return new TroupeError("provider_error", "The provider sent an event of more than 32 MB. Check baseUrl.");
+}

@@ -1,0 +1,84 @@
+import { abortable, functionOption } from "@troupe/core";
+import type { Dispatcher } from "undici";
+import { Body } from "./body.ts";
+
+export type Fetch = (
+  url: string,
+  init: { method: string; headers: Record<string, string>; body?: string; signal: AbortSignal; redirect: "manual" },
+) => Promise<Response>;
+
+export const fetchSchema = functionOption<Fetch>();
+
+export interface HttpRequest {
+  url: URL;
+  headers: Record<string, string>;
+  /** Without one, the request is a GET. */
+  body?: string;
+  signal: AbortSignal;
+  fetch?: Fetch;
+}
+
+export interface HttpResponse {
+  status: number;
+  header(name: string): string | undefined;
+  body: Body;
+}
+
+const methodOf = ({ body }: HttpRequest) => (body === undefined ? "GET" : "POST");
+
+export function sendByUndici(dispatcher: Dispatcher, request: HttpRequest): Promise<HttpResponse> {
+  const { url, headers, signal } = request;
+  return new Promise((resolve, reject) => {
+    signal.throwIfAborted();
+    let call: Dispatcher.DispatchController | undefined;
+    const body = new Body(() => call?.abort(new Error("The rest of the response is not needed.")));
+    const end = (error?: unknown) => {
+      signal.removeEventListener("abort", onAbort);
+      if (error !== undefined) reject(error);
+      body.end(error);
+    };
+    const onAbort = () => {
+      end(signal.reason);
+      call?.abort(signal.reason);
+    };
+    signal.addEventListener("abort", onAbort);
+    dispatcher.dispatch(
+      { origin: url.origin, path: url.pathname + url.search, method: methodOf(request), headers, body: request.body },
+      {
+        onRequestStart(controller) {
+          call = controller;
+          if (signal.aborted) call.abort(signal.reason);
+        },
+        onResponseStart(_, status, given) {
+          if (status >= 200) resolve({ status, header: (name) => given[name]?.toString(), body });
+        },
+        onResponseData: (_, chunk) => body.push(chunk),
+        onResponseEnd: () => end(),
+        onResponseError: (_, error) => end(error),
+      },
+    );
+  });
+}
+
+export async function sendByFetch(fetch: Fetch, request: HttpRequest): Promise<HttpResponse> {
+  const { url, headers, signal } = request;
+  const init = { method: methodOf(request), headers, body: request.body, signal, redirect: "manual" } as const;
+  const response = await abortable(fetch(url.href, init), signal);
+  const reader = response.body?.getReader();
+  const hangUp = () => void reader?.cancel().catch(() => {});
+  const body = new Body(hangUp);
+  const pump = async () => {
+    for (let read = await reader?.read(); read && !read.done; read = await reader?.read()) {
+      body.push(Buffer.from(read.value));
+    }
+  };
+  // The user's function may ignore the signal.
+  abortable(pump(), signal).then(
+    () => body.end(),
+    (error) => {
+      body.end(error ?? "the response's stream failed");
+      hangUp();
+    },
+  );
+  return { status: response.status, header: (name) => response.headers.get(name) ?? undefined, body };
+}
