@@ -15,13 +15,15 @@ export function partsOf(address: string): { tenant: string | undefined; conversa
 export interface AddressRange {
   from: string;
   to?: string;
+  /** Whether `from` is all that it holds. */
+  isSingle?: boolean;
 }
 
 export const everyAddress: AddressRange = { from: "" };
 
 /** One conversation, or all those of a tenant, or all that have none. */
 export function rangeOf(tenant: string | undefined, id?: string): AddressRange {
-  if (id !== undefined) return { from: addressOf(tenant, id), to: `${addressOf(tenant, id)}\u0001` };
+  if (id !== undefined) return { from: addressOf(tenant, id), to: `${addressOf(tenant, id)}\u0001`, isSingle: true };
   return tenant === undefined ? { from: " " } : { from: addressOf(tenant, ""), to: `${mark}${tenant}\u001f` };
 }
 

@@ -20,9 +20,9 @@ export function parseUsd(amount: string | number): bigint {
   const match = decimalNumber.exec(String(amount));
   if (!match) throw new RangeError(`"${amount}" is not an amount of dollars`);
   const [, sign, whole, fraction = "", exponent = "0"] = match;
-  const digits = BigInt(`${sign}${whole}${fraction}`);
+  const digits = `${sign}${whole}${fraction}`;
   const shift = decimals - fraction.length + Number(exponent);
-  return shift >= 0 ? digits * 10n ** BigInt(shift) : digits / 10n ** BigInt(-shift);
+  return shift >= 0 ? BigInt(digits + "0".repeat(shift)) : BigInt(digits) / 10n ** BigInt(-shift);
 }
 
 export function formatUsd(units: bigint): string {

@@ -22,6 +22,8 @@ export interface AgentDefinition {
   /** Default 10 minutes. */
   turnTimeoutMs?: number;
   restart?: RestartPolicy;
+  /** Its backend is built in and is given no function, so nothing that it runs can call the troupe. */
+  selfContained?: boolean;
 }
 
 /** What an engine runs: an ensemble whose config has been checked. */

@@ -1,7 +1,7 @@
 interface Link<Item> {
   item: Item;
-  before?: Link<Item>;
-  after?: Link<Item>;
+  before: Link<Item> | undefined;
+  after: Link<Item> | undefined;
 }
 
 /**
@@ -9,12 +9,14 @@ interface Link<Item> {
  * finding its first item takes time in proportion to those deleted before it.
  */
 export class Fifo<Item> {
-  #links: Map<Item, Link<Item>> | undefined;
+  #size = 0;
   #first: Link<Item> | undefined;
   #last: Link<Item> | undefined;
+  /** Most queues only ever lose their first item, so this is made when one is looked for further in. */
+  #index: Map<Item, Link<Item>> | undefined;
 
   get size(): number {
-    return this.#links?.size ?? 0;
+    return this.#size;
   }
 
   push(item: Item): void {
@@ -27,19 +29,14 @@ export class Fifo<Item> {
 
   shift(): Item | undefined {
     const first = this.#first;
-    if (first) this.delete(first.item);
+    if (first) this.#remove(first);
     return first?.item;
   }
 
   delete(item: Item): boolean {
-    const link = this.#links?.get(item);
-    if (!link) return false;
-    this.#links?.delete(item);
-    if (link.before) link.before.after = link.after;
-    else this.#first = link.after;
-    if (link.after) link.after.before = link.before;
-    else this.#last = link.before;
-    return true;
+    const link = this.#first && (this.#first.item === item ? this.#first : this.#indexed().get(item));
+    if (link) this.#remove(link);
+    return link !== undefined;
   }
 
   toArray(): Item[] {
@@ -48,12 +45,30 @@ export class Fifo<Item> {
     return items;
   }
 
+  #indexed(): Map<Item, Link<Item>> {
+    if (this.#index) return this.#index;
+    this.#index = new Map();
+    for (let link = this.#first; link; link = link.after) this.#index.set(link.item, link);
+    return this.#index;
+  }
+
   #insert(link: Link<Item>): void {
-    this.#links ??= new Map();
-    this.#links.set(link.item, link);
+    this.#size++;
+    this.#index?.set(link.item, link);
     if (link.before) link.before.after = link;
     else this.#first = link;
     if (link.after) link.after.before = link;
     else this.#last = link;
+  }
+
+  #remove(link: Link<Item>): void {
+    if (--this.#size === 0) this.#index = undefined;
+    this.#index?.delete(link.item);
+    if (link.before) link.before.after = link.after;
+    else this.#first = link.after;
+    if (link.after) link.after.before = link.before;
+    else this.#last = link.before;
+    // A dead link that has reached the old heap would otherwise keep all later ones alive until a full collection.
+    link.after = undefined;
   }
 }

@@ -30,7 +30,7 @@ export { whyUnavailable, whyUnpriced } from "./engine/preflight.ts";
 export { type ErrorCode, type ErrorDetails, type ErrorJson, errorCodes, messageOf, TroupeError } from "./error.ts";
 export type { BackendEvent, MemberEvent, ProgressEvent, ResultEvent, StreamEvent } from "./events.ts";
 export { functionOption } from "./function-option.ts";
-export { assertJson, cloneJson, isPlainObject, type Json } from "./json.ts";
+export { assertJson, cloneJson, isJson, isPlainObject, type Json } from "./json.ts";
 export { type Limits, limitsSchema } from "./limits.ts";
 export { compareNames, listNames, nameSchema, normalizeName } from "./name.ts";
 export { nestedBackend } from "./nested.ts";

@@ -14,6 +14,8 @@ export function isPlainObject(value: unknown): value is Record<string, unknown> 
   return prototype === null || Object.getPrototypeOf(prototype) === null;
 }
 
+export const isJson = (value: unknown): boolean => faultIn(value, []) === undefined;
+
 export function assertJson(value: unknown, name: string): void {
   const fault = faultIn(value, []);
   if (fault) throw new TypeError(`${name}${fault}`);

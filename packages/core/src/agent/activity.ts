@@ -78,7 +78,8 @@ export class Activity {
 
   /** Runs code that no agent waits for, though one may have set it off. */
   static outside(code: () => void): void {
-    running.run(undefined, code);
+    if (running.getStore()) running.run(undefined, code);
+    else code();
   }
 
   /** Runs users' code, so that `current` finds this activity from inside it. */

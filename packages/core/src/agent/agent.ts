@@ -1,4 +1,4 @@
-import { type Actor, createActor, type SnapshotFrom } from "xstate";
+import { type Actor, type AnyActorRef, createActor, type SnapshotFrom } from "xstate";
 import type { BackendOptions } from "../backend.ts";
 import type { Behavior } from "../behavior.ts";
 import { atMost } from "../clock.ts";
@@ -11,12 +11,15 @@ import type { Prompt } from "../prompt.ts";
 import type { AgentPhase } from "../status.ts";
 import { Activity, defaultTurnTimeoutMs, type Surroundings } from "./activity.ts";
 import { withOptions } from "./backend-options.ts";
+import { downError, haltedError, tooManyFollowUps } from "./errors.ts";
 import type { Job } from "./job.ts";
-import { type AgentWork, agentMachine } from "./machine.ts";
+import { type AgentSignal, type AgentWork, agentMachine } from "./machine.ts";
 import { type TurnResult, TurnRun, type TurnTaker } from "./turn-run.ts";
 
 export interface AgentHost extends Surroundings {
   readonly isStored: boolean;
+  /** Its agents are children of this actor: a system of their own would cost each 2 KB. */
+  readonly actor: AnyActorRef;
   /** A job, with a token of its own, for a turn that no caller asked for. */
   ownJob(agent: Agent, prompt: Prompt, after?: Job): Job;
   agentChanged(agent: Agent): void;
@@ -78,7 +81,7 @@ export class Agent implements AgentWork, TurnTaker {
     this.record = record;
     this.options = record.options ? { ...definition.options, ...record.options } : definition.options;
     for (const event of events) this.#events.push(event);
-    this.#actor = createActor(agentMachine);
+    this.#actor = createActor(agentMachine, { parent: host.actor });
     this.#actor.subscribe((snapshot) => this.#follow(snapshot));
     this.#actor.start().send({ type: "start", work: this });
   }
@@ -118,11 +121,11 @@ export class Agent implements AgentWork, TurnTaker {
   }
 
   enqueue(job: Job): void {
-    if (this.phase === "stopped") job.finish({ error: this.#stopReason ?? this.#downError() });
-    else if (this.phase === "halted" && !job.patient) job.finish({ error: this.#haltedError() });
+    if (this.phase === "stopped") job.finish({ error: this.#stopReason ?? downError(this.name, this.#lastCrash) });
+    else if (this.phase === "halted" && !job.patient) job.finish({ error: haltedError(this.name) });
     else {
       this.#mailbox.push(job);
-      this.#actor.send({ type: "wake" });
+      this.#wake();
     }
   }
 
@@ -138,7 +141,7 @@ export class Agent implements AgentWork, TurnTaker {
   notify(event: unknown): void {
     if (this.phase === "stopped") return;
     this.#events.push({ event });
-    this.#actor.send({ type: "wake" });
+    this.#wake();
   }
 
   interrupt(): void {
@@ -147,7 +150,7 @@ export class Agent implements AgentWork, TurnTaker {
 
   resume(): void {
     if (this.record.halted) this.record = { ...this.record, halted: undefined };
-    this.#actor.send({ type: "resume" });
+    this.#send({ type: "resume" });
   }
 
   /** Resolves once `onStop` has run. */
@@ -155,7 +158,7 @@ export class Agent implements AgentWork, TurnTaker {
     this.#stopReason ??= reason;
     const jobs = this.turn ? [this.turn.job, ...this.emptyMailbox()] : this.emptyMailbox();
     this.turn?.abort(reason);
-    this.#actor.send({ type: "stop" });
+    this.#send({ type: "stop" });
     for (const job of jobs) job.finish({ error: reason });
     // If the machine was in mid-step, it has the signal only now.
     await undefined;
@@ -244,8 +247,17 @@ export class Agent implements AgentWork, TurnTaker {
     this.#shutdown = this.#finishUp();
   }
 
+  #send(signal: AgentSignal): void {
+    if (this.phase !== "stopped") this.#actor.send(signal);
+  }
+
+  /** Work that is under way looks for more when it ends. */
+  #wake(): void {
+    if (!this.#working) this.#send({ type: "wake" });
+  }
+
   async #finishUp(): Promise<void> {
-    const reason = this.#stopReason ?? this.#downError();
+    const reason = this.#stopReason ?? downError(this.name, this.#lastCrash);
     if (this.#working) {
       await atMost(this.host.clock, Math.max(stopGraceMs, this.definition.backend.abortGraceMs ?? 0), this.#working);
       this.activity?.abandon(reason);
@@ -269,7 +281,7 @@ export class Agent implements AgentWork, TurnTaker {
     this.#working = work(activity).then(
       () => {
         end();
-        this.#actor.send({ type: "done" });
+        this.#send({ type: "done" });
       },
       async (thrown) => {
         const crash = thrown instanceof TroupeError ? thrown : activity.crash("unexpectedly", thrown);
@@ -278,7 +290,7 @@ export class Agent implements AgentWork, TurnTaker {
         const lingering = onCrash?.(crash);
         if (lingering) await lingering;
         end();
-        this.#actor.send({ type: "crashed", at: this.host.clock.now() });
+        this.#send({ type: "crashed", at: this.host.clock.now() });
       },
     );
   }
@@ -333,7 +345,7 @@ export class Agent implements AgentWork, TurnTaker {
       const followUp = this.host.ownJob(this, next, job);
       if (followUp.followUps <= maxFollowUps) this.#mailbox.unshift(followUp);
       job.finish(outcome);
-      if (followUp.followUps > maxFollowUps) followUp.finish({ error: this.#tooManyFollowUps(maxFollowUps) });
+      if (followUp.followUps > maxFollowUps) followUp.finish({ error: tooManyFollowUps(this.name, maxFollowUps) });
     } else if (job.open && job.retries < maxRetries) {
       job.retries++;
       job.prompt = next;
@@ -358,25 +370,9 @@ export class Agent implements AgentWork, TurnTaker {
     this.phase = phase;
     if (phase === "halted") {
       const impatient = this.#mailbox.toArray().filter((job) => !job.patient && this.#mailbox.delete(job));
-      for (const job of impatient) job.finish({ error: this.#haltedError() });
+      for (const job of impatient) job.finish({ error: haltedError(this.name) });
     }
     this.host.agentChanged(this);
-    if (phase === "stopped" && !this.#stopReason) this.host.agentDown(this, this.#downError());
-  }
-
-  #haltedError(): TroupeError {
-    return new TroupeError("halted", `Agent "${this.name}" has halted. Resume it, or tell it: tells wait.`, {
-      agent: this.name,
-    });
-  }
-
-  #downError(): TroupeError {
-    const message = `Agent "${this.name}" is down after crashing too often; resume brings it back. ${this.#lastCrash?.message}`;
-    return new TroupeError("agent_crashed", message, { agent: this.name, cause: this.#lastCrash });
-  }
-
-  #tooManyFollowUps(max: number): TroupeError {
-    const message = `Agent "${this.name}" gave itself ${max} turns in a row. Raise maxFollowUps in its behavior if it needs more.`;
-    return new TroupeError("max_steps", message, { agent: this.name });
+    if (phase === "stopped" && !this.#stopReason) this.host.agentDown(this, downError(this.name, this.#lastCrash));
   }
 }

@@ -7,6 +7,7 @@ import type { OutputSpec } from "../output.ts";
 import { type Prompt, textOf } from "../prompt.ts";
 import { whyMalformed } from "./event-check.ts";
 import type { TurnScope } from "./job.ts";
+import { withLazySignal } from "./lazy-signal.ts";
 import { Watchdog } from "./watchdog.ts";
 
 export interface CallPlan {
@@ -99,7 +100,7 @@ export class BackendCall {
       if (!this.#settle) throw this.#broke("went on after its turn had ended");
       scope.checkBudget();
     };
-    return {
+    return withLazySignal(signal, {
       id: scope.id,
       token,
       agent,
@@ -112,10 +113,6 @@ export class BackendCall {
       output,
       session,
       clock,
-      // Made on first use: a signal costs more than all the rest of an instant turn.
-      get signal() {
-        return signal();
-      },
       emit: (event) => this.#emit(event),
       checkpoint: (saved) => {
         if (!this.#settle || this.#abortReason) return;
@@ -131,7 +128,7 @@ export class BackendCall {
       approve: (call) => this.#watchdog.pausedFor(() => scope.approve(call, this.#step, signal())),
       delegate: (ensemble, task, { key = `#${++this.#delegations}` } = {}) =>
         this.#watchdog.pausedFor(() => scope.delegate(ensemble, task, key, signal())),
-    };
+    });
   }
 
   #signal(): AbortSignal {

@@ -40,6 +40,12 @@ const restartAt = (target: string) =>
     { target, actions: "countCrash" },
   ] as const;
 
+/** Taken straight from `wake` and `done`: each state that is passed through costs as much as a transition. */
+const nextWork = [
+  { guard: "hasEvent", target: "#agent.processing.event" },
+  { guard: "hasTurn", target: "#agent.processing.turn" },
+] as const;
+
 /**
  * One machine serves all agents, and work runs in plain actions: a machine for each agent would
  * triple its memory, and `invoke` would quadruple the cost of a turn.
@@ -90,12 +96,7 @@ export const agentMachine = setup({
         },
       },
     },
-    idle: {
-      always: [
-        { guard: "hasEvent", target: "processing.event" },
-        { guard: "hasTurn", target: "processing.turn" },
-      ],
-    },
+    idle: { always: nextWork, on: { wake: nextWork } },
     processing: {
       initial: "turn",
       states: {
@@ -104,7 +105,10 @@ export const agentMachine = setup({
         // Resumed while a callback of the halt was still running.
         resuming: {},
       },
-      on: { done: [{ guard: "wantsHalt", target: "halted" }, { target: "idle" }], crashed: restartAt("idle") },
+      on: {
+        done: [{ guard: "wantsHalt", target: "halted" }, ...nextWork, { target: "idle" }],
+        crashed: restartAt("idle"),
+      },
     },
     halted: {
       initial: "windingDown",
@@ -115,9 +119,6 @@ export const agentMachine = setup({
       },
       on: { done: ".resting", crashed: restartAt(".resting"), resume: "processing.resuming" },
     },
-    stopped: {
-      entry: "shutDown",
-      on: { stop: {} },
-    },
+    stopped: { type: "final", entry: "shutDown" },
   },
 });

@@ -103,6 +103,7 @@ export class TurnRun {
     const { name, definition, behavior, turnTimeoutMs, host } = this.#agent;
     try {
       const options = withOverrides(definition.backend, this.#agent.options, this.scope.overrides);
+      const output = this.scope.output ?? definition.output;
       this.scope.start(this.#prompt, options);
       const call = new BackendCall({
         backend: definition.backend,
@@ -112,7 +113,7 @@ export class TurnRun {
         token: this.job.token,
         prompt: this.#prompt,
         options,
-        output: this.scope.output ?? definition.output,
+        output,
         session: this.job.memory.session,
         timeoutMs: turnTimeoutMs,
         clock: host.clock,
@@ -121,7 +122,9 @@ export class TurnRun {
         onEvent: behavior.onStreamEvent && ((event) => this.#queueStreamCallback(event)),
       });
       this.#call = call;
-      this.#activity.enter(() => call.start());
+      // Before Node 24, the first `enter` slows every promise in the process for good.
+      if (definition.selfContained && !output) call.start();
+      else this.#activity.enter(() => call.start());
       return call.outcome;
     } catch (thrown) {
       return { error: TroupeError.from(thrown, "provider_error", `Agent "${name}" could not start its turn`) };

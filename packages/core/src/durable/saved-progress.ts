@@ -3,7 +3,6 @@ import { free } from "../cost.ts";
 import { Dispatch } from "../engine/dispatch.ts";
 import { Memory } from "../engine/memory.ts";
 import type { Request } from "../engine/request.ts";
-import { Roster } from "../engine/roster.ts";
 import { TroupeError } from "../error.ts";
 import type { Prompt } from "../prompt.ts";
 import type { TurnRecord } from "../status.ts";
@@ -122,10 +121,7 @@ export function canBeginAgain(
 export function restoreProgress(request: Request, saved: SavedProgress): Dispatch[] {
   const { conversation, view } = request;
   const { ensemble } = conversation;
-  if (saved.seats.length > 0) {
-    request.roster = new Roster();
-    restoreSeats(request.roster, ensemble.members, saved.seats);
-  }
+  if (saved.seats.length > 0) restoreSeats(conversation.rosterFor(request), ensemble.members, saved.seats);
   const seatOf = (agent: string) => request.roster?.seat(agent) ?? conversation.roster.seat(agent);
   request.memories = new Map(saved.memories.map(({ agent, ...kept }) => [agent, Object.assign(new Memory(), kept)]));
   request.seeded = new Set(

@@ -72,6 +72,10 @@ export class StoredResults implements Results {
     return [...stored.filter(({ token }) => !this.#live.has(token)), ...live].sort((a, b) => a.number - b.number);
   }
 
+  collectable(range: AddressRange): { token: string }[] {
+    return this.uncollected(range);
+  }
+
   collect(told: { token: string }[]): Finished[] {
     // All are read before any is marked, so that a read that fails loses none.
     const results = told.flatMap(({ token }) => this.get(token) ?? []);

@@ -8,7 +8,7 @@ import type { Conversation } from "./conversation.ts";
 import { childOf } from "./delegation.ts";
 import { Dispatch } from "./dispatch.ts";
 import type { Request } from "./request.ts";
-import { Roster, type Seat } from "./roster.ts";
+import type { Roster, Seat } from "./roster.ts";
 
 type OpOf<Name extends Op["op"]> = Extract<Op, { op: Name }>;
 
@@ -75,8 +75,7 @@ function start(
 ): void {
   if (forRequest && !request) throw new TypeError("forRequest needs a request's step");
   if (forRequest && !request?.open) return;
-  if (forRequest && request) request.roster ??= new Roster();
-  const roster = (forRequest && request?.roster) || conversation.roster;
+  const roster = forRequest && request ? conversation.rosterFor(request) : conversation.roster;
   const { members } = conversation.ensemble;
   const existing = roster.definitionOf(agent);
   const definition = from === undefined ? (existing ?? members.get(agent)) : members.get(from);

@@ -31,6 +31,7 @@ interface Context {
 /**
  * The life cycle of one instance of an ensemble. The actor's mailbox also keeps the reducer from being
  * re-entered: a message that an op gives rise to waits until the rest of that step's ops are done.
+ * xstate also tells it of each agent that stops, which `reduce` and `refuse` pass over.
  */
 export const conversationMachine = setup({
   types: {} as { context: Context; input: ConversationWork; events: ConversationMessage },

@@ -35,6 +35,7 @@ export class Conversation implements AgentHost, ConversationWork {
   readonly place: Place;
   readonly kind: ConversationKind;
   readonly info: ConversationInfo;
+  readonly actor: Actor<typeof conversationMachine>;
   readonly roster: Roster;
   readonly history = new History();
   /** By the requests that have settled. */
@@ -44,10 +45,11 @@ export class Conversation implements AgentHost, ConversationWork {
   running = 0;
   keeper: ConversationKeeper | undefined;
 
-  readonly #actor: Actor<typeof conversationMachine>;
   readonly #capacity: number;
   readonly #backlog = new Fifo<Request>();
   readonly #admitted = new Set<Request>();
+  /** Those of the requests that have agents of their own. */
+  #withRosters: Set<Request> | undefined;
 
   constructor(ensemble: Ensemble, address: string, kind: ConversationKind) {
     const { strategy, history } = ensemble.definition;
@@ -62,7 +64,7 @@ export class Conversation implements AgentHost, ConversationWork {
     this.info = { named, history: history ?? (named ? "keep" : (strategy.history ?? "fresh")) };
     this.roster = new Roster(ensemble.roster);
     this.#capacity = capacityOf(this);
-    this.#actor = createActor(conversationMachine, { input: this }).start();
+    this.actor = createActor(conversationMachine, { input: this }).start();
   }
 
   get ensembleName(): string {
@@ -78,12 +80,12 @@ export class Conversation implements AgentHost, ConversationWork {
   }
 
   get phase(): "active" | "halted" | "stopped" {
-    return this.#actor.getSnapshot().value;
+    return this.actor.getSnapshot().value;
   }
 
   /** Why it is halted or stopped. */
   get reason(): TroupeError | undefined {
-    return this.#actor.getSnapshot().context.reason;
+    return this.actor.getSnapshot().context.reason;
   }
 
   get isStored(): boolean {
@@ -110,7 +112,7 @@ export class Conversation implements AgentHost, ConversationWork {
 
   send(message: ConversationMessage): void {
     this.keeper?.mark();
-    this.#actor.send(message);
+    this.actor.send(message);
   }
 
   enqueue(request: Request): void {
@@ -148,6 +150,7 @@ export class Conversation implements AgentHost, ConversationWork {
     this.requests.delete(request);
     this.#backlog.delete(request);
     this.#admitted.delete(request);
+    this.#withRosters?.delete(request);
     this.spent.add(request.ledger.usage, request.ledger.cost);
     this.keeper?.mark();
     const ended = () => new TroupeError("stopped", "The request that this work was for has settled.");
@@ -186,8 +189,15 @@ export class Conversation implements AgentHost, ConversationWork {
     this.ensemble.shutdowns.track(seat.close(reason));
   }
 
+  rosterFor(request: Request): Roster {
+    this.#withRosters ??= new Set();
+    this.#withRosters.add(request);
+    request.roster ??= new Roster();
+    return request.roster;
+  }
+
   rosters(): Roster[] {
-    return [this.roster, ...[...this.requests].flatMap((request) => request.roster ?? [])];
+    return [this.roster, ...[...(this.#withRosters ?? [])].flatMap((request) => request.roster ?? [])];
   }
 
   seats(): Seat[] {

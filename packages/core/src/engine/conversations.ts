@@ -1,16 +1,17 @@
-import { type AddressRange, addressOf, isIn, partsOf, rangeOf } from "../address.ts";
+import { type AddressRange, addressOf, partsOf, rangeOf } from "../address.ts";
 import type { Owner } from "../durable/ensemble-keeper.ts";
 import { TroupeError } from "../error.ts";
 import { Fifo } from "../fifo.ts";
 import { defaultConversation } from "../request-options.ts";
 import type { Page } from "../status.ts";
+import { AddressBook } from "./address-book.ts";
 import { Conversation, type ConversationKind } from "./conversation.ts";
 import type { Ensemble } from "./ensemble.ts";
 
 /** The instances of one ensemble. With a store they are virtual: the idlest leave memory, and wake when they are next needed. */
 export class Conversations {
   readonly #ensemble: Ensemble;
-  readonly #byAddress = new Map<string, Conversation>();
+  readonly #byAddress = new AddressBook<Conversation>();
   readonly #throwaways = new Set<Conversation>();
   /** They count toward the limits of those that they belong to. */
   readonly #nested = new Set<Conversation>();
@@ -23,7 +24,7 @@ export class Conversations {
   }
 
   count(range: AddressRange): number {
-    return this.#ensemble.keeper?.countConversations(range) ?? this.#addressesIn(range).length;
+    return this.#ensemble.keeper?.countConversations(range) ?? this.#byAddress.count(range);
   }
 
   /** Those in memory. */
@@ -39,7 +40,7 @@ export class Conversations {
   }
 
   open(address: string): Conversation {
-    if (!this.#byAddress.has(address)) this.#assertRoom();
+    if (!this.#byAddress.get(address)) this.#assertRoom();
     const conversation = this.find(address) ?? this.#create(address, kindOf(address), false);
     this.touch(conversation);
     return conversation;
@@ -99,13 +100,9 @@ export class Conversations {
   page(tenant: string | undefined, limit: number, after: string | undefined): Page<string> {
     const all = rangeOf(tenant);
     const range = after?.trim() ? { ...all, from: `${addressOf(tenant, after.replace(/\p{Cc}/gu, " "))}\u0001` } : all;
-    const addresses = this.#ensemble.keeper?.addresses(range, limit + 1) ?? this.#addressesIn(range).sort();
+    const addresses = this.#ensemble.keeper?.addresses(range, limit + 1) ?? this.#byAddress.firstIn(range, limit + 1);
     const items = addresses.slice(0, limit).map((address) => partsOf(address).conversation);
     return addresses.length > limit ? { items, next: items.at(-1) } : { items };
-  }
-
-  #addressesIn(range: AddressRange): string[] {
-    return [...this.#byAddress.keys()].filter((address) => isIn(range, address));
   }
 
   /** One that is busy is passed over. It comes back into line with its next commit. */

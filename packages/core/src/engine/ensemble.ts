@@ -150,8 +150,8 @@ export class Ensemble {
     const open = scope?.requests.size ?? 0;
     const running = scope?.running ?? 0;
     const total = new Tally();
-    const tallies = scope ? [scope.spent, ...[...scope.requests.values()].map(({ ledger }) => ledger)] : [];
-    for (const { usage, cost } of tallies) total.add(usage, cost);
+    if (scope) total.add(scope.spent.usage, scope.spent.cost);
+    for (const { ledger } of scope?.requests.values() ?? []) total.add(ledger.usage, ledger.cost);
     const { usage, cost } = total;
     const problem = this.services.directory.whyUnavailable(this) ?? conversation?.reason;
     return {

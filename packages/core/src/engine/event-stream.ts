@@ -25,7 +25,7 @@ export class EventStream implements AsyncIterableIterator<StreamEvent>, StreamSi
   #unread: StreamEvent[] = [];
   #readCount = 0;
   /** For each turn, where its latest unread deltas of each type are. */
-  readonly #mergeable = new Map<number, Map<string, number>>();
+  #mergeable: Map<number, Map<string, number>> | undefined;
   readonly #readers: { resolve(read: Read): void; reject(error: unknown): void }[] = [];
   #ended = false;
   #failure: { error: unknown } | undefined;
@@ -75,9 +75,9 @@ export class EventStream implements AsyncIterableIterator<StreamEvent>, StreamSi
   push(event: MemberEvent): void {
     if (this.#ended) return;
     const behind = this.#unread.length - this.#readCount;
-    if (behind < mergeFrom) this.#mergeable.delete(event.turn);
+    if (behind < mergeFrom) this.#mergeable?.delete(event.turn);
     else if (this.#merge(event)) return;
-    if (behind < maxUnreadEvents) this.#deliver(event.type === "text" ? event : copyOf(event));
+    if (behind < maxUnreadEvents) this.#deliver(isPreview(event) ? event : copyOf(event));
     else {
       const error = new TroupeError(
         "overloaded",
@@ -105,7 +105,8 @@ export class EventStream implements AsyncIterableIterator<StreamEvent>, StreamSi
   }
 
   #merge(event: MemberEvent): boolean {
-    if (event.type !== "text" && event.type !== "reasoning" && event.type !== "partial") {
+    this.#mergeable ??= new Map();
+    if (!isPreview(event)) {
       this.#mergeable.delete(event.turn);
       return false;
     }
@@ -123,7 +124,7 @@ export class EventStream implements AsyncIterableIterator<StreamEvent>, StreamSi
   #dropRead(): void {
     this.#unread = this.#unread.slice(this.#readCount);
     this.#readCount = 0;
-    if (this.#mergeable.size > 0) this.#mergeable.clear();
+    this.#mergeable = undefined;
   }
 
   #fail(error: unknown): void {
@@ -146,3 +147,6 @@ export class EventStream implements AsyncIterableIterator<StreamEvent>, StreamSi
     }
   }
 }
+
+/** The engine keeps nothing of these, so they need no copy. Snapshots are meant to share their finished parts. */
+const isPreview = ({ type }: MemberEvent) => type === "text" || type === "reasoning" || type === "partial";

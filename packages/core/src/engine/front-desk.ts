@@ -126,7 +126,7 @@ export class FrontDesk<Spec> implements HostedTroupe<Spec> {
   async inbox(name: string, options?: ConversationOption): Promise<Finished[]> {
     const { results } = this.#lifecycle.readable(name);
     const range = rangeOf(this.#tenant, parseConversationOption(options).conversation);
-    return this.#onceStored(copyOf(results.collect(results.uncollected(range))));
+    return this.#onceStored(copyOf(results.collect(results.collectable(range))));
   }
 
   async drain(name: string, options?: ConversationOption & WaitOptions): Promise<Drained> {

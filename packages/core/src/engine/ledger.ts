@@ -40,8 +40,12 @@ export class Ledger extends Tally {
     return entry;
   }
 
+  summaries(): TurnSummary[] {
+    return this.entries.map(({ agent, record }) => summaryOf(record, agent));
+  }
+
   work(): PartialWork {
-    const turns = this.entries.map(({ agent, record }) => summaryOf(record, agent));
+    const turns = this.summaries();
     return { text: turns.findLast((turn) => turn.text)?.text ?? "", turns, usage: this.usage, cost: this.cost };
   }
 

@@ -160,7 +160,11 @@ export class Lifecycle<Spec> {
     const members = definition.members.map((member) =>
       member.backend === nestedBackend
         ? member
-        : { ...member, backend: wrapBackend(member.backend, { ensemble: definition.name, member: member.name }) },
+        : {
+            ...member,
+            backend: wrapBackend(member.backend, { ensemble: definition.name, member: member.name }),
+            selfContained: false,
+          },
     );
     return { ...definition, members };
   }

@@ -4,8 +4,10 @@ import type { Outcome } from "../reply.ts";
 import type { Finished } from "../troupe.ts";
 import type { Request } from "./request.ts";
 import { type Idempotency, idempotencyOf, type Result as KeptResult, type Results } from "./results.ts";
+import { numberOf } from "./tokens.ts";
 
 interface Result extends KeptResult {
+  readonly number: number;
   /** Whether someone has had the outcome, so that dropping it loses nothing. */
   seen: boolean;
   expired: boolean;
@@ -17,8 +19,10 @@ export class MemoryResults implements Results {
   readonly #limit: number;
   readonly #byToken = new Map<string, Result>();
   readonly #byKey = new Map<string, Result>();
-  /** In the order told. */
-  readonly #uncollected = new Fifo<Result>();
+  /** Tells by conversation, in the order told. */
+  readonly #uncollected = new Map<string, Set<Result>>();
+  /** Those of them that are finished, so that an inbox need not go through a long queue. */
+  readonly #collectable = new Set<Result>();
   readonly #finishedSeen = new Fifo<Result>();
   readonly #finishedUnseen = new Fifo<Result>();
   /** Expired results that no drain has reported yet, by conversation. */
@@ -42,6 +46,7 @@ export class MemoryResults implements Results {
     if (!isTell && !idempotency) return;
     const result = {
       token,
+      number: numberOf(token),
       conversation: conversation.address,
       idempotency,
       seen: !isTell,
@@ -50,13 +55,15 @@ export class MemoryResults implements Results {
     };
     this.#byToken.set(token, result);
     if (idempotency) this.#byKey.set(idempotency.key, result);
-    if (isTell) this.#uncollected.push(result);
+    if (isTell)
+      this.#uncollected.set(result.conversation, (this.#uncollected.get(result.conversation) ?? new Set()).add(result));
   }
 
   finish(token: string, outcome: Outcome): void {
     const result = this.#byToken.get(token);
     if (!result) return;
     result.outcome = outcome;
+    if (!result.collected) this.#collectable.add(result);
     (result.seen ? this.#finishedSeen : this.#finishedUnseen).push(result);
     if (this.#finishedSeen.size + this.#finishedUnseen.size > this.#limit) this.#dropOne();
   }
@@ -68,7 +75,15 @@ export class MemoryResults implements Results {
   }
 
   uncollected(range: AddressRange): Result[] {
-    return this.#uncollected.toArray().filter(({ conversation }) => isIn(range, conversation));
+    return inOrderTold(
+      keysIn(this.#uncollected, range).flatMap((address) => [...(this.#uncollected.get(address) ?? [])]),
+    );
+  }
+
+  collectable(range: AddressRange): Result[] {
+    const own = range.isSingle ? (this.#uncollected.get(range.from) ?? new Set<Result>()) : this.#collectable;
+    const fewer = own.size < this.#collectable.size ? own : this.#collectable;
+    return inOrderTold([...fewer].filter(({ outcome, conversation }) => outcome && isIn(range, conversation)));
   }
 
   /** A drain that held one still gets it, expired or not. */
@@ -76,17 +91,23 @@ export class MemoryResults implements Results {
     return results.flatMap((result) => {
       if (!result.outcome || result.collected) return [];
       result.collected = true;
-      this.#uncollected.delete(result);
+      this.#unlist(result);
       this.markSeen(result);
       return { token: result.token, ...result.outcome };
     });
   }
 
   takeMissed(range: AddressRange): number {
-    const keys = [...this.#missed.keys()].filter((address) => isIn(range, address));
+    const keys = keysIn(this.#missed, range);
     const missed = keys.reduce((sum, key) => sum + (this.#missed.get(key) ?? 0), 0);
     for (const key of keys) this.#missed.delete(key);
     return Math.max(missed, 0);
+  }
+
+  #unlist(result: Result): void {
+    const others = this.#uncollected.get(result.conversation);
+    if (others?.delete(result) && others.size === 0) this.#uncollected.delete(result.conversation);
+    this.#collectable.delete(result);
   }
 
   #dropOne(): void {
@@ -94,7 +115,7 @@ export class MemoryResults implements Results {
     if (!result) return;
     result.expired = true;
     this.#byToken.delete(result.token);
-    this.#uncollected.delete(result);
+    this.#unlist(result);
     if (result.idempotency) this.#byKey.delete(result.idempotency.key);
     if (!result.seen) this.#countMissed(result, 1);
   }
@@ -105,4 +126,10 @@ export class MemoryResults implements Results {
     const key = this.#missed.has(conversation) || this.#missed.size < this.#limit ? conversation : " ";
     this.#missed.set(key, (this.#missed.get(key) ?? 0) + change);
   }
+}
+
+const inOrderTold = (results: Result[]) => results.sort((a, b) => a.number - b.number);
+
+function keysIn(byAddress: ReadonlyMap<string, unknown>, range: AddressRange): string[] {
+  return range.isSingle ? [range.from] : [...byAddress.keys()].filter((address) => isIn(range, address));
 }

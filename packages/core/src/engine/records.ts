@@ -32,7 +32,7 @@ export function recordsPage(
   limit: number,
   before: number,
 ): Page<RequestRecord> {
-  const open = [...ensemble.requests.values()].filter((request) => isListed(request, range));
+  const open = newestOpen(ensemble, range, limit + 1, before);
   const settled =
     ensemble.keeper?.results.settled(range, before, limit + 1) ??
     ensemble.recent.toArray().filter(({ address }) => isIn(range, address));
@@ -42,6 +42,15 @@ export function recordsPage(
     .sort((a, b) => b.number - a.number);
   const items = found.slice(0, limit).map(({ item }) => ("entry" in item ? settledRecord(item) : pendingRecord(item)));
   return found.length > limit ? { items, next: String(found[limit - 1]?.number) } : { items };
+}
+
+/** The open requests are kept in the order of their acceptance. */
+function newestOpen(ensemble: Ensemble, range: AddressRange, count: number, before: number): Request[] {
+  const found: Request[] = [];
+  for (const request of [...ensemble.requests.values()].reverse()) {
+    if (isListed(request, range) && numberOf(request.token) < before && found.push(request) === count) break;
+  }
+  return found;
 }
 
 /** Nested work shows in the turns of the request that it is part of. */

@@ -58,10 +58,10 @@ function takeOutcome(dispatch: Dispatch, { response, error }: TurnOutcome): void
     if (response) request.complete(response);
     else request.fail(error);
   } else if (response) {
-    stepRequest(request, (scope) => strategy.onResponse({ ...scope, agent, response }));
+    stepRequest(request, (scope) => strategy.onResponse({ agent, response, ...scope }));
   } else {
     stepRequest(request, (scope) =>
-      strategy.onError ? strategy.onError({ ...scope, agent, error }) : { ops: [ops.replyError(error)] },
+      strategy.onError ? strategy.onError({ agent, error, ...scope }) : { ops: [ops.replyError(error)] },
     );
   }
 }
@@ -159,7 +159,8 @@ function conversationScope(conversation: Conversation, request?: Request): Conve
 }
 
 function requestScope(request: Request): RequestScope<unknown, unknown, unknown> {
-  return { ...conversationScope(request.conversation, request), request: request.view, state: request.state };
+  const { plan, shared, conversation, load } = conversationScope(request.conversation, request);
+  return { plan, shared, conversation, load, request: request.view, state: request.state };
 }
 
 function strategyFailed({ ensemble }: Conversation, what: string, cause?: unknown): TroupeError {

@@ -3,7 +3,7 @@ import type { RequestKeeper } from "../durable/request-keeper.ts";
 import { TroupeError } from "../error.ts";
 import type { MemberEvent } from "../events.ts";
 import { type Prompt, textOf } from "../prompt.ts";
-import type { Answer, Outcome } from "../reply.ts";
+import type { Answer, Outcome, Reply } from "../reply.ts";
 import type { CheckedOptions } from "../request-options.ts";
 import type { StrategyRequest } from "../strategy.ts";
 import type { RequestKind } from "../telemetry.ts";
@@ -119,19 +119,15 @@ export class Request {
   }
 
   complete({ text, parsed, details, stopReason = "end" }: Partial<Answer> & { text: string }): void {
-    this.#settle(() => ({
-      status: "completed",
-      reply: {
-        token: this.token,
-        ...this.ledger.work(),
-        text,
-        ...(parsed !== undefined && { parsed }),
-        stopReason,
-        citations: this.ledger.citations,
-        durationMs: this.conversation.clock.now() - this.acceptedAt,
-        ...(details !== undefined && { details }),
-      },
-    }));
+    this.#settle(() => {
+      const { token, ledger } = this;
+      const { usage, cost, citations } = ledger;
+      const durationMs = this.conversation.clock.now() - this.acceptedAt;
+      const reply: Reply = { token, text, turns: ledger.summaries(), usage, cost, stopReason, citations, durationMs };
+      if (parsed !== undefined) reply.parsed = parsed;
+      if (details !== undefined) reply.details = details;
+      return { status: "completed", reply };
+    });
   }
 
   fail(error: TroupeError): void {

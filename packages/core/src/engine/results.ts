@@ -32,7 +32,9 @@ export interface Results {
   markSeen(result: Result): void;
   /** Tells, open or finished, in the order told. */
   uncollected(range: AddressRange): { token: string }[];
-  /** Of what `uncollected` gave, those that are finished and that nobody else has collected. */
+  /** Like `uncollected`, but it may leave out those that are open. */
+  collectable(range: AddressRange): { token: string }[];
+  /** Of what those two gave, those that are finished and that nobody else has collected. */
   collect(told: { token: string }[]): Finished[];
   /** How many have expired since a drain last asked. */
   takeMissed(range: AddressRange): number;

@@ -88,14 +88,11 @@ export class TurnLog {
   }
 
   publish(event: TurnEvent, step: number): void {
-    const { request, agent, answers } = this.#top;
+    const { request } = this.#top;
     const { telemetry } = this.#services;
     const heard = telemetry.hears("turn.event");
     if (!heard && !request.readers) return;
-    const told: TurnEvent =
-      event.type === "text" && event.final && !answers ? { type: "text", text: event.text } : event;
-    // The spread goes last: V8 is several times slower at adding fields to a copy, and this runs for every delta.
-    const sourced: MemberEvent = { token: request.token, agent, turn: this.#number, step, ...told };
+    const sourced = this.#sourced(event, step);
     if (heard) telemetry.emit("turn.event", { event: sourced, ...request.conversation.place });
     for (const read of request.readers ?? []) read(sourced);
   }
@@ -115,6 +112,18 @@ export class TurnLog {
     if (telemetry.hears("turn.finished")) {
       telemetry.emit("turn.finished", { ...this.place, turn: this.#number, ...summaryOf(record, this.#top.agent) });
     }
+  }
+
+  /** Deltas are most events by far, and writing one out takes a quarter of the time of a spread. */
+  #sourced(event: TurnEvent, step: number): MemberEvent {
+    const { request, agent, answers } = this.#top;
+    const { token } = request;
+    const turn = this.#number;
+    if (event.type !== "text") return { token, agent, turn, step, ...event };
+    const { type, text, final } = event;
+    return final && answers
+      ? { token, agent, turn, step, type, text, final }
+      : { token, agent, turn, step, type, text };
   }
 
   #enter(record: TurnRecord, event: BackendEvent, step: number): void {

@@ -1,4 +1,4 @@
-import { type Backend, type BackendOptions, isBackend, listNames, messageOf, TroupeError } from "@troupe/core";
+import { type Backend, type BackendOptions, isBackend, isJson, listNames, messageOf, TroupeError } from "@troupe/core";
 import { z } from "zod";
 import { otherKeysOf } from "../reading/alternatives.ts";
 import type { Entry } from "../reading/entry.ts";
@@ -11,6 +11,7 @@ import type { Scope } from "./scope.ts";
 export interface Configured {
   backend: Backend;
   options: BackendOptions;
+  selfContained: boolean;
 }
 
 /** The keys of a mapping that are not its backend's business, and what to say of those that belong elsewhere. */
@@ -49,7 +50,9 @@ export async function readBackend(member: Entry, others: OtherKeys, scope: Scope
   if (!options) return undefined;
   const needsProvider = provider !== undefined && options.baseUrl === undefined && options.apiKey === undefined;
   if (needsProvider) for (const name of scope.unsetSecrets.get(provider) ?? []) unset.add(name);
-  return { backend: unset.size > 0 ? lacking(unset, backend) : backend, options };
+  // Only a built-in backend has a provider.
+  const selfContained = provider !== undefined && isJson(options);
+  return { backend: unset.size > 0 ? lacking(unset, backend) : backend, options, selfContained };
 }
 
 async function chooseBackend(

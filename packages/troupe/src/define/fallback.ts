@@ -48,11 +48,11 @@ function hint(key: string): string | undefined {
   return isMemberKey ? "Set it on the member, where it covers the fallbacks too" : undefined;
 }
 
-function inherit({ backend, options }: Configured, own: Entry, primary: Configured): Configured {
+function inherit({ backend, options, selfContained }: Configured, own: Entry, primary: Configured): Configured {
   const passedOn = inherited.flatMap((key) => {
     if (own.children.has(key) || primary.options[key] === undefined) return [];
     const checked = backend.options?.shape[key]?.safeParse(primary.options[key]);
     return checked?.success ? [[key, checked.data]] : [];
   });
-  return { backend, options: { ...options, ...Object.fromEntries(passedOn) } };
+  return { backend, options: { ...options, ...Object.fromEntries(passedOn) }, selfContained };
 }

@@ -63,7 +63,8 @@ async function readAgent(member: Entry, { known, hint }: OtherKeys, scope: Scope
   const fallbacks = await readFallbacks(member.at("fallback"), primary, scope);
   if (!primary) return undefined;
   const structured = ({ backend, options }: Configured) => ({ backend: withOutput(backend), options });
-  return withFallback(structured(primary), fallbacks.map(structured));
+  const selfContained = [primary, ...fallbacks].every((choice) => choice.selfContained);
+  return { ...withFallback(structured(primary), fallbacks.map(structured)), selfContained };
 }
 
 async function readNested(member: Entry, { known }: OtherKeys): Promise<Configured | undefined> {
@@ -72,7 +73,7 @@ async function readNested(member: Entry, { known }: OtherKeys): Promise<Configur
     isAgentKey(key) ? "A member that is an ensemble has none: set it on that ensemble's own members" : undefined,
   );
   const ensemble = await read(member.at("ensemble"), memberShape.name);
-  return ensemble === undefined ? undefined : { backend: nestedBackend, options: { ensemble } };
+  return ensemble === undefined ? undefined : { backend: nestedBackend, options: { ensemble }, selfContained: true };
 }
 
 async function readBehavior(entry: Entry): Promise<Behavior | undefined> {
