@@ -19,33 +19,46 @@ dns.lookup = (hostname) => {
 
 const { values, positionals } = parseArgs({
   allowPositionals: true,
-  options: { seconds: { type: "string", default: "1" }, server: { type: "string" } },
+  options: {
+    seconds: { type: "string", default: "1" },
+    "warm-up": { type: "string", default: "2" },
+    server: { type: "string" },
+  },
 });
 const [id, work] = positionals;
-const seconds = Number(values.seconds);
+const [seconds, warmUpSeconds] = [Number(values.seconds), Number(values["warm-up"])];
 const callers = 32;
+// As long as a real one, since Troupe searches every event for its key unless that is too short to be a secret.
+const apiKey = "sk-proj-".padEnd(164, "madeUp0123456789");
 let [asked, deltas] = [0, 0];
 
 function check(answer, expected) {
   if (answer !== expected) assert.equal(answer, expected);
 }
 
-/** Whole batches, until there have been enough turns and enough seconds. Gives the number of turns. */
-async function repeat(turn, { batch, callers, turns, seconds }) {
-  const [before, endsAt] = [asked, performance.now() + seconds * 1000];
-  while (asked - before < turns || performance.now() < endsAt) {
+/** Whole batches, at least one, until `isEnough`. Gives the number of turns. */
+async function repeat(turn, { batch, callers }, isEnough) {
+  const before = asked;
+  do {
     await inParallel(batch, callers, () => turn(asked++));
     // Instant turns never leave the microtask queue, and what a contender puts off must be counted too.
     await setImmediate();
-  }
+  } while (!isEnough());
   return asked - before;
 }
 
-async function measure(turn, amount) {
+/** By CPU time, so that a busy machine does not cut it short. */
+function warmUp(turn, shape) {
+  const before = process.cpuUsage();
+  return repeat(turn, shape, () => process.cpuUsage(before).user >= warmUpSeconds * 1e6);
+}
+
+async function measure(turn, shape) {
+  const endsAt = performance.now() + seconds * 1000;
   let turns;
   deltas = 0;
   const { cpu, wall } = await timed(async () => {
-    turns = await repeat(turn, { ...amount, seconds });
+    turns = await repeat(turn, shape, () => performance.now() >= endsAt);
   });
   return { value: (cpu / turns) * 1000, turns, wall, deltas: deltas / turns };
 }
@@ -53,14 +66,14 @@ async function measure(turn, amount) {
 async function inProcess(ask, stages) {
   const echoes = "echo: ".repeat(stages);
   const turn = async (number) => check(await ask(`Question ${number}`), `${echoes}Question ${number}`);
-  const amount = { batch: 50, callers: 1, turns: 600 / stages };
-  await repeat(turn, { ...amount, seconds: 1.5 });
-  return measure(turn, amount);
+  const shape = { batch: 50, callers: 1 };
+  await warmUp(turn, shape);
+  return measure(turn, shape);
 }
 
 /** Gives the turn at a pace. What is checked is the deltas, joined. */
 async function connect() {
-  const provider = { baseUrl: values.server ?? (await startServer()), apiKey: "unused", model: "gpt-5-mini", callers };
+  const provider = { baseUrl: values.server ?? (await startServer()), apiKey, model: "gpt-5-mini", callers };
   const stream = await code[contender.streamsWith ?? "streamed"](provider);
   return (gapMs) => async (number) => {
     const prompt = promptOf(number, gapMs);
@@ -75,11 +88,11 @@ async function connect() {
 
 async function streamed(gapMs) {
   const turnAt = await connect();
-  const amount = { batch: 2 * callers, callers, turns: 2 * callers };
+  const shape = { batch: 2 * callers, callers };
   // Bursts first, since paced turns are too few to get the code around the deltas compiled.
-  await repeat(turnAt(0), { ...amount, seconds: 1.5 });
+  await warmUp(turnAt(0), shape);
   await inParallel(callers, callers, () => turnAt(gapMs)(asked++));
-  return measure(turnAt(gapMs), amount);
+  return measure(turnAt(gapMs), shape);
 }
 
 const works = {
@@ -94,11 +107,11 @@ const works = {
 };
 
 const contender = contenders.find((row) => row.id === id);
-if (!contender?.works.includes(work) || !works[work] || !(seconds > 0)) {
+if (!contender?.works.includes(work) || !works[work] || !(seconds >= 0 && warmUpSeconds >= 0)) {
   const choices = contenders
     .filter(({ file }) => file)
     .map((row) => `  ${row.id} ${row.works.filter((name) => works[name]).join("|")}`);
-  console.error(`Usage: work.mjs CONTENDER WORK [--seconds N]\n${choices.join("\n")}`);
+  console.error(`Usage: work.mjs CONTENDER WORK [--seconds N] [--warm-up CPU_SECONDS]\n${choices.join("\n")}`);
   process.exit(2);
 }
 const field = Number.parseInt(process.versions.node, 10) < 22 ? "node-20" : "node-24";
