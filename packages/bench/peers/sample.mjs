@@ -28,7 +28,8 @@ async function overBareNode(setting, args, cwd) {
 const workArgs = ({ server }, { id }, work) => [join(import.meta.dirname, "work.mjs"), id, work, "--server", server];
 
 export async function cpuPerTurn(setting, contender, work) {
-  const { stdout, stderr } = await node(setting, workArgs(setting, contender, work));
+  const warmUp = ["--warm-up", String(setting.warmUpSeconds)];
+  const { stdout, stderr } = await node(setting, [...workArgs(setting, contender, work), ...warmUp]);
   // A warning may mean that the contender is misused, and printing it is work that the others do not have.
   process.stderr.write(stderr);
   return JSON.parse(stdout);

@@ -21,7 +21,7 @@ const { values, positionals } = parseArgs({
   allowPositionals: true,
   options: {
     seconds: { type: "string", default: "1" },
-    "warm-up": { type: "string", default: "2" },
+    "warm-up": { type: "string", default: "4" },
     server: { type: "string" },
   },
 });
@@ -47,7 +47,10 @@ async function repeat(turn, { batch, callers }, isEnough) {
   return asked - before;
 }
 
-/** By CPU time, so that a busy machine does not cut it short. */
+/**
+ * By CPU time, so that a busy machine does not cut it short. V8 is still compiling after two seconds of it, when a
+ * turn can cost twice what it does after four.
+ */
 function warmUp(turn, shape) {
   const before = process.cpuUsage();
   return repeat(turn, shape, () => process.cpuUsage(before).user >= warmUpSeconds * 1e6);
