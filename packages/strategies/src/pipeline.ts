@@ -24,7 +24,8 @@ export const pipeline = defineStrategy({
     if (stages.length === 0) problem(["stages"], "a pipeline needs at least one stage");
     return stages.map(({ name, keys }, index) => {
       const template = typeof keys.prompt === "string" ? keys.prompt : undefined;
-      const used = placeholdersIn(template ?? "{{input}}");
+      if (template === undefined) return { name, template, seesRequest: index === 0 };
+      const used = placeholdersIn(template);
       const known = ["input", "request", ...stages.slice(0, index).map((earlier) => `stages.${earlier.name}`)];
       for (const unknown of used.filter((name) => !known.includes(name))) {
         problem(

@@ -45,6 +45,17 @@ test.each(["majority", 2])("a tie is never called a majority (threshold %s)", as
   });
 });
 
+test("spellings of one answer count together as the first, and each round counts anew", async () => {
+  const scripts = {
+    a: ["ANSWER: Rome", "ANSWER: Oslo"],
+    b: ["ANSWER: Oslo", "ANSWER: New York"],
+    c: ["ANSWER: NEW YORK", "ANSWER: new  york"],
+  };
+  const { text, details } = await (await panel(scripts, { verdicts: undefined })).ask();
+  expect([text, details.rounds]).toEqual(["New York", 2]);
+  expect(details.votes.map(({ verdict }) => verdict)).toEqual(["Oslo", "New York", "New York"]);
+});
+
 test("later rounds show the others' reasons without names, the same way each time", async () => {
   const run = async () => {
     const { backend, ask } = await panel(

@@ -12,7 +12,7 @@ import {
 } from "@troupe/core";
 import { z } from "zod";
 import { returned } from "../returned.ts";
-import { type Count, count, type Vote } from "./count.ts";
+import { addVote, type Count, count, type Total, type Vote } from "./count.ts";
 import { normalizedAnswer, type Reading, readAnswer, readVerdict } from "./read-vote.ts";
 import { laterPrompt, openingPrompt, report } from "./texts.ts";
 
@@ -33,6 +33,7 @@ interface Round {
   number: number;
   /** In order of arrival. */
   votes: Vote[];
+  totals: Total[];
   firstFailure?: ErrorJson;
 }
 
@@ -81,13 +82,17 @@ export const consensus = defineStrategy({
 
   onRequest({ plan, request }): Step<Round, undefined> {
     const prompt = withAttachments(openingPrompt(request.text, plan.verdicts), request.prompt);
-    return { state: { number: 1, votes: [] }, ops: plan.panel.map(({ name }) => ops.dispatch(name, prompt)) };
+    return {
+      state: { number: 1, votes: [], totals: [] },
+      ops: plan.panel.map(({ name }) => ops.dispatch(name, prompt)),
+    };
   },
 
   onResponse({ plan, request, state, agent, response }) {
-    const { verdict, rationale } = read(plan, response.text, state.votes);
+    const { verdict: written, rationale } = read(plan, response.text);
+    const { verdict, totals } = addVote(state.totals, written);
     const vote: Vote = { agent, status: verdict === null ? "unreadable" : "voted", verdict, rationale };
-    return advance(plan, request, { ...state, votes: [...state.votes, vote] });
+    return advance(plan, request, { ...state, totals, votes: [...state.votes, vote] });
   },
 
   onError({ plan, request, state, agent, error }) {
@@ -103,7 +108,7 @@ export const consensus = defineStrategy({
   onDown: () => ({}),
 });
 
-function read({ verdicts, parseVerdict }: Plan, text: string, earlier: Vote[]): Reading {
+function read({ verdicts, parseVerdict }: Plan, text: string): Reading {
   const isVerdict = (value: unknown): value is string | null | undefined => value == null || typeof value === "string";
   const { verdict, rationale } = parseVerdict
     ? {
@@ -113,11 +118,9 @@ function read({ verdicts, parseVerdict }: Plan, text: string, earlier: Vote[]): 
     : verdicts
       ? readVerdict(text, verdicts)
       : readAnswer(text);
-  if (verdict === null) return { verdict, rationale };
-  // Answers that differ only in spelling take that of the first, so that they are counted together.
-  const spellings = verdicts ?? [...earlier.flatMap((vote) => vote.verdict ?? []), verdict];
+  if (verdict === null || !verdicts) return { verdict, rationale };
   const normalized = normalizedAnswer(verdict);
-  return { verdict: spellings.find((known) => normalizedAnswer(known) === normalized) ?? null, rationale };
+  return { verdict: verdicts.find((known) => normalizedAnswer(known) === normalized) ?? null, rationale };
 }
 
 function advance(plan: Plan, request: StrategyRequest, round: Round): Step<Round, undefined> {
@@ -132,7 +135,7 @@ function advance(plan: Plan, request: StrategyRequest, round: Round): Step<Round
     return { ops: [ops.replyError({ ...round.firstFailure, message: `${why}. The first: ${message}` })] };
   }
 
-  const { winner, winnable } = count(round.votes, missing, threshold);
+  const { winner, winnable } = count(round.totals, missing, threshold);
   if (winner || (round.number >= rounds && !winnable)) return { ops: [conclusion(plan, round, winner)] };
   if (missing > 0) return { state: round };
 
@@ -147,7 +150,7 @@ function advance(plan: Plan, request: StrategyRequest, round: Round): Step<Round
     );
     return ops.dispatch(own.agent, own.status === "failed" ? withAttachments(text, request.prompt) : text);
   });
-  return { state: { number: round.number + 1, votes: [] }, ops: dispatches };
+  return { state: { number: round.number + 1, votes: [], totals: [] }, ops: dispatches };
 }
 
 function inPanelOrder(panel: Member[], votes: Vote[]): Vote[] {

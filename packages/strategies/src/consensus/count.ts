@@ -1,3 +1,5 @@
+import { normalizedAnswer } from "./read-vote.ts";
+
 export type Vote = {
   agent: string;
   status: "voted" | "unreadable" | "failed" | "cancelled";
@@ -5,22 +7,34 @@ export type Vote = {
   rationale: string;
 };
 
+/** The votes so far for one verdict, in whatever spelling. */
+export type Total = { verdict: string; normalized: string; votes: number };
+
 export interface Count {
   /** The verdict that has the threshold and a sole lead, whatever the missing votes turn out to be. */
-  winner: { verdict: string; votes: number } | undefined;
+  winner: Total | undefined;
   /** Whether the missing votes could still make a winner. */
   winnable: boolean;
 }
 
-export function count(votes: readonly Vote[], missing: number, threshold: number): Count {
-  const totals = new Map<string, number>();
-  for (const { verdict } of votes) if (verdict !== null) totals.set(verdict, (totals.get(verdict) ?? 0) + 1);
-  const [first, second] = [...totals].sort(([, a], [, b]) => b - a);
-  const lead = first?.[1] ?? 0;
-  const runnerUp = second?.[1] ?? 0;
+/** Answers that differ only in spelling take that of the first, so that they are counted together. */
+export function addVote(totals: Total[], verdict: string | null): { totals: Total[]; verdict: string | null } {
+  if (verdict === null) return { totals, verdict };
+  const normalized = normalizedAnswer(verdict);
+  const at = totals.findIndex((total) => total.normalized === normalized);
+  const known = totals[at];
+  return known
+    ? { totals: totals.with(at, { ...known, votes: known.votes + 1 }), verdict: known.verdict }
+    : { totals: [...totals, { verdict, normalized, votes: 1 }], verdict };
+}
+
+export function count(totals: readonly Total[], missing: number, threshold: number): Count {
+  const [first, second] = totals.toSorted((a, b) => b.votes - a.votes);
+  const lead = first?.votes ?? 0;
+  const runnerUp = second?.votes ?? 0;
   const isDecided = first && lead >= threshold && lead > runnerUp + missing;
   return {
-    winner: isDecided ? { verdict: first[0], votes: lead } : undefined,
+    winner: isDecided ? first : undefined,
     winnable: lead + missing >= threshold && lead + missing > runnerUp,
   };
 }
