@@ -31,9 +31,10 @@ async function drain() {
   }
 }
 
+let tells = 0;
 async function tell(prompt) {
   told.set(await troupe.tell("pool", prompt, { signal }), prompt);
-  if (told.size === 100) await drain();
+  if (++tells % 100 === 0) await drain();
 }
 
 async function stream(prompt) {

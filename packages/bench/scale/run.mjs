@@ -76,11 +76,11 @@ async function million() {
   const tenths = await run("million", 1_000_000);
   for (const { requests, cpu, bytes } of tenths)
     printRow(...[requests, (cpu / tenths[0].requests) * 1e6, bytes / 1e6].map(figure));
-  // The kept results reach their limit in the second tenth. A leak of one pointer a request would be 6 MB from there.
-  const [full, ...later] = tenths.slice(1).map(({ bytes }) => bytes);
+  // The first half fills what is bounded, such as the kept results. The allowance for the second is a byte a request.
+  const [full, ...later] = tenths.slice(4).map(({ bytes }) => bytes);
   const growth = (Math.max(...later) - full) / 1e6;
   console.log(
-    `\nThe heap grows by at most ${growth.toFixed(2)} MB after the second tenth. Under 1 MB: ${mark(growth < 1)}`,
+    `\nThe heap grows by at most ${growth.toFixed(2)} MB in the second half. Under 0.5 MB: ${mark(growth < 0.5)}`,
   );
 }
 

@@ -50,8 +50,8 @@ async function bytesEach(size) {
 await sample(sizes[0], 2);
 const steps = sizes.map((size) => ({ size, samples: [] }));
 for (let pass = 0; pass < 3; pass++) {
-  // A round that takes seconds is steady by itself.
-  for (const { size, samples } of steps) if (!(samples[0]?.cpu > 2)) samples.push(await sample(size, 0.25));
+  // A round that takes over a second is steady by itself.
+  for (const { size, samples } of steps) if (!(samples[0]?.cpu > 1)) samples.push(await sample(size, 0.25));
 }
 
 const figures = [];

@@ -42,6 +42,7 @@ const item = { type: "object", properties: { id: { type: "integer" }, name: { ty
 export const cases = {
   "wide array": streamed({ type: "array", items: item }, (size) => times(size, (id) => ({ id, name: `Item ${id}` }))),
   "long string": streamed({ type: "string" }, (size) => "word ".repeat(size)),
+  // An object this large is a hash table to V8, and even `JSON.parse` alone pays more for each key as it grows.
   "many keys": streamed({ type: "object", additionalProperties: { type: "integer" } }, (size) =>
     Object.fromEntries(times(size, (index) => [`key${index}`, index])),
   ),
