@@ -35,15 +35,16 @@ async function sample(size, seconds) {
 /** Rounds are left at their `hold`. Small ones are held ten at once, or the heap's own noise would drown them. */
 async function bytesEach(size) {
   const copies = Math.min(Math.ceil(largest / size), 10);
+  const before = await liveBytes();
   for (let copy = 0; copy < copies; copy++) {
     await new Promise((held, fail) => {
       round(size, { start, time: (work) => work(), hold: () => new Promise(() => held()) }).catch(fail);
     });
   }
-  // Against the heap after and not before, which would count the code that these rounds compile.
   const holding = await liveBytes();
   await closeAll();
-  return (holding - (await liveBytes())) / copies / size;
+  // A closed troupe can outlast a collection, so either baseline may be too high.
+  return (holding - Math.min(before, await liveBytes())) / copies / size;
 }
 
 // The smallest step must not be the one that pays for compiling, which would flatter the others.
