@@ -81,7 +81,8 @@ export class Agent implements AgentWork, TurnTaker {
     this.record = record;
     this.options = record.options ? { ...definition.options, ...record.options } : definition.options;
     for (const event of events) this.#events.push(event);
-    this.#actor = createActor(agentMachine, { parent: host.actor });
+    // The id goes into the type of its last event, and xstate caches every type for good.
+    this.#actor = createActor(agentMachine, { id: "agent", parent: host.actor });
     this.#actor.subscribe((snapshot) => this.#follow(snapshot));
     this.#actor.start().send({ type: "start", work: this });
   }
