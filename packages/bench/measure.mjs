@@ -7,7 +7,7 @@ export async function timed(work) {
   const [startedAt, before] = [performance.now(), process.cpuUsage()];
   await work();
   const { user, system } = process.cpuUsage(before);
-  return { wall: (performance.now() - startedAt) / 1000, cpu: (user + system) / 1e6 };
+  return { wall: (performance.now() - startedAt) / 1000, cpu: (user + system) / 1e6, kernel: system / 1e6 };
 }
 
 /** Native memory included. */

@@ -30,7 +30,7 @@ const [seconds, warmUpSeconds] = [Number(values.seconds), Number(values["warm-up
 const callers = 32;
 // As long as a real one, since Troupe searches every event for its key unless that is too short to be a secret.
 const apiKey = "sk-proj-".padEnd(164, "madeUp0123456789");
-let [asked, deltas] = [0, 0];
+let asked = 0;
 
 function check(answer, expected) {
   if (answer !== expected) assert.equal(answer, expected);
@@ -59,11 +59,10 @@ function warmUp(turn, shape) {
 async function measure(turn, shape) {
   const endsAt = performance.now() + seconds * 1000;
   let turns;
-  deltas = 0;
-  const { cpu, wall } = await timed(async () => {
+  const { cpu, kernel, wall } = await timed(async () => {
     turns = await repeat(turn, shape, () => performance.now() >= endsAt);
   });
-  return { value: (cpu / turns) * 1000, turns, wall, deltas: deltas / turns };
+  return { value: (cpu / turns) * 1000, kernel: (kernel / turns) * 1000, turns, wall };
 }
 
 async function inProcess(ask, stages) {
@@ -83,7 +82,6 @@ async function connect() {
     let text = "";
     await stream(prompt, (delta) => {
       text += delta;
-      if (delta) deltas++;
     });
     check(text, answerTo(prompt));
   };
@@ -94,8 +92,9 @@ async function streamed(gapMs) {
   const shape = { batch: 2 * callers, callers };
   // Bursts first, since paced turns are too few to get the code around the deltas compiled.
   await warmUp(turnAt(0), shape);
-  await inParallel(callers, callers, () => turnAt(gapMs)(asked++));
-  return measure(turnAt(gapMs), shape);
+  // A reader that has to wait takes other branches, and V8 compiles again for those.
+  if (gapMs > 0) await inParallel(3 * callers, callers, () => turnAt(gapMs)(asked++));
+  return measure(turnAt(gapMs), gapMs > 0 ? { batch: 4 * callers, callers } : shape);
 }
 
 const works = {

@@ -14,7 +14,7 @@ const inProcess = {
   ],
 };
 
-const streamed = { sample: cpuPerTurn, unit: "CPU ms", extra: ["deltas", "deltas read"] };
+const streamed = { sample: cpuPerTurn, unit: "CPU ms", extra: ["kernel", "of that in the kernel"] };
 
 export const works = {
   instant: { ...inProcess, title: "Instant turn" },

@@ -34,7 +34,8 @@ export async function runLoop(
     const asked = await steps.ask({ transcript, toolbox, output });
     const { ending, entry, formatted } = asked.answer;
     assertUsable(asked.answer, allowTruncated);
-    transcript = [...asked.transcript, entry];
+    // It stays in memory, and a spread would leave it with room to grow.
+    transcript = asked.transcript.concat(entry);
     const before = paused && entry.text ? `${paused}\n\n` : paused;
     const text = before + entry.text;
     citations.push(

@@ -52,10 +52,9 @@ function entryOf({ role, content }: Message): Entry {
 
 function partsOf(prompt: Prompt): Part[] {
   const parts: Prompt = typeof prompt === "string" ? [{ type: "text", text: prompt }] : prompt;
-  return parts.flatMap((part): Part[] => {
-    if (part.type !== "text") return [normalizeAttachment(part)];
-    return /\S/.test(part.text) ? [part] : [];
-  });
+  return parts
+    .filter((part) => part.type !== "text" || /\S/.test(part.text))
+    .map((part) => (part.type === "text" ? part : normalizeAttachment(part)));
 }
 
 export const interrupted: Result = {

@@ -2,11 +2,13 @@ import type { HistoryEntry, Page } from "../status.ts";
 
 /** A conversation's latest settled requests. Entries are numbered for good, so a cursor outlives their trimming. */
 export class History {
-  readonly #entries: HistoryEntry[] = [];
+  #entries: HistoryEntry[] = [];
   #dropped = 0;
 
   add(entry: HistoryEntry, limit: number): void {
-    this.#entries.push(entry);
+    // A first push would make room for 16 more, which most conversations never need.
+    if (this.#entries.length === 0) this.#entries = [entry];
+    else this.#entries.push(entry);
     if (this.#entries.length <= limit) return;
     this.#entries.shift();
     this.#dropped++;
