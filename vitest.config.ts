@@ -14,7 +14,7 @@ export default defineConfig({
     ],
   },
   test: {
-    include: ["packages/**/*.test.ts", "examples/**/*.test.ts"],
+    include: ["packages/**/*.test.ts", "examples/**/*.test.ts", ".tools/docs/*.test.ts"],
     exclude: ["**/node_modules", "packages/e2e", "packages/bench", "**/*.live.test.ts"],
     // Generous, because a slow machine must not fail a test: speed belongs in benchmarks.
     testTimeout: 60_000,
