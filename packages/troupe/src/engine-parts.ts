@@ -2,4 +2,5 @@
 export { type Definitions, defineAll } from "./define/config.ts";
 export { describeOutput } from "./describe-output.ts";
 export { environmentOf } from "./files/load-config.ts";
+export { dayMs } from "./store/retention.ts";
 export { saveSpec } from "./store/saved-spec.ts";

@@ -2,6 +2,7 @@ import type { Approval, Decision } from "../approval.ts";
 import type { Clock } from "../clock.ts";
 import { TroupeError } from "../error.ts";
 import type { Telemetry } from "../telemetry.ts";
+import { noSuchApproval } from "./refusals.ts";
 import type { Request } from "./request.ts";
 
 /** An approval and what has come of it. The outermost request holds it until the turn that asked has ended. */
@@ -89,8 +90,7 @@ export class Approvals {
 
   decide(tenant: string | undefined, id: string, decision: Decision): void {
     const pending = this.#pending.get(id);
-    if (!pending || !isVisible(pending.approval, tenant))
-      throw new TroupeError("not_found", `No tool call "${id}" is waiting. It may have been decided or cancelled.`);
+    if (!pending || !isVisible(pending.approval, tenant)) throw noSuchApproval(id);
     if (pending.approval.needs === "output" && decision.approve && decision.output === undefined) {
       throw new TroupeError(
         "invalid_input",

@@ -6,6 +6,7 @@ import type { WaitOptions } from "../request-options.ts";
 import type { Drained, Finished, Polled } from "../troupe.ts";
 import type { Ensemble } from "./ensemble.ts";
 import { whenGivenUp } from "./giving-up.ts";
+import { expiredRequest, noSuchRequest } from "./refusals.ts";
 import type { Request } from "./request.ts";
 import type { Result } from "./results.ts";
 
@@ -86,11 +87,6 @@ function resultOf(ensemble: Ensemble, token: string): Result {
 
 /** `admitsExpiry` is off for a caller whose token it may not have been. */
 export function unknownToken({ name, tokens, keeper }: Ensemble, token: string, admitsExpiry: boolean): TroupeError {
-  if (admitsExpiry && typeof token === "string" && tokens.wasIssued(token)) {
-    const why = keeper
-      ? "It has been pruned, or its conversation reset."
-      : "Only the latest are: see limits.maxResults and maxHistory.";
-    return new TroupeError("expired", `The request ${token} is no longer kept. ${why}`);
-  }
-  return new TroupeError("not_found", `"${name}" has no request ${String(token)}. Use a token that it gave.`);
+  if (!admitsExpiry || typeof token !== "string" || !tokens.wasIssued(token)) return noSuchRequest(name, token);
+  return expiredRequest(token, keeper ? undefined : "Only the latest are: see limits.maxResults and maxHistory.");
 }

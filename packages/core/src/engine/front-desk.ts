@@ -33,6 +33,7 @@ import type { Ensemble } from "./ensemble.ts";
 import { EventStream } from "./event-stream.ts";
 import type { Lifecycle } from "./lifecycle.ts";
 import { findRecord, recordsPage } from "./records.ts";
+import { assertOwner } from "./refusals.ts";
 import type { Services } from "./services.ts";
 import type { Shelves } from "./shelf.ts";
 import { type Listener, submitPriced } from "./submit.ts";
@@ -61,7 +62,7 @@ export class FrontDesk<Spec> implements HostedTroupe<Spec> {
   }
 
   forTenant(tenant: string): HostedTroupe<Spec> {
-    this.#assertOwner("act for another");
+    assertOwner(this.#tenant, "act for another");
     return new FrontDesk(this.#parts, parseInput(nameSchema, tenant, "tenant"));
   }
 
@@ -75,12 +76,12 @@ export class FrontDesk<Spec> implements HostedTroupe<Spec> {
   }
 
   async start(spec: Spec): Promise<void> {
-    this.#assertOwner("start an ensemble");
+    assertOwner(this.#tenant, "start an ensemble");
     await this.#lifecycle.start(spec);
   }
 
   async stop(name: string): Promise<void> {
-    this.#assertOwner("stop an ensemble");
+    assertOwner(this.#tenant, "stop an ensemble");
     await Activity.awaitShutdown(this.#lifecycle.stop(this.#lifecycle.running(name)));
   }
 
@@ -211,7 +212,7 @@ export class FrontDesk<Spec> implements HostedTroupe<Spec> {
   }
 
   async close(options?: { graceMs?: number }): Promise<void> {
-    this.#assertOwner("close the troupe");
+    assertOwner(this.#tenant, "close the troupe");
     await Activity.awaitShutdown(this.#lifecycle.close(parseCloseOptions(options).graceMs));
   }
 
@@ -250,9 +251,5 @@ export class FrontDesk<Spec> implements HostedTroupe<Spec> {
 
   #conversation(name: string, options: ConversationOption | undefined): Conversation | undefined {
     return this.#lifecycle.running(name).conversations.find(this.#addressIn(options));
-  }
-
-  #assertOwner(what: string): void {
-    if (this.#tenant !== undefined) throw new TroupeError("auth", `A tenant cannot ${what}.`);
   }
 }

@@ -24,8 +24,10 @@ import {
   type WaitOptions,
 } from "@troupe/core";
 import {
+  assertOwner,
   decisionSchema,
   EventStream,
+  noSuchApproval,
   parseCloseOptions,
   parseConversationOption,
   parseDrainOptions,
@@ -60,7 +62,7 @@ export class Cluster implements HostedTroupe {
   }
 
   forTenant(tenant: string): HostedTroupe {
-    this.#assertOwner("act for another");
+    assertOwner(this.#tenant, "act for another");
     return new Cluster(this.#ingress, parseInput(nameSchema, tenant, "tenant"), this.#names);
   }
 
@@ -76,7 +78,7 @@ export class Cluster implements HostedTroupe {
   }
 
   async start(spec: NamedEnsembleSpec): Promise<void> {
-    this.#assertOwner("start an ensemble");
+    assertOwner(this.#tenant, "start an ensemble");
     try {
       saveSpec(spec);
     } catch (thrown) {
@@ -90,7 +92,7 @@ export class Cluster implements HostedTroupe {
   }
 
   async stop(name: string): Promise<void> {
-    this.#assertOwner("stop an ensemble");
+    assertOwner(this.#tenant, "stop an ensemble");
     const scope = await this.#scope(name);
     const stopBusy = async () => {
       const busy = (await scope.activity(entryKeys.load)).map(([entry]) => entry.slice(entryKeys.load.length));
@@ -213,9 +215,7 @@ export class Cluster implements HostedTroupe {
   async decide(id: string, decision: Decision): Promise<void> {
     const command = { type: "decide" as const, id, decision: parseInput(decisionSchema, decision, "decision") };
     const place = placeOf(keyIn(id));
-    if (!place || (this.#tenant !== undefined && place.tenant !== this.#tenant)) {
-      throw new TroupeError("not_found", `No tool call "${id}" is waiting. It may have been decided or cancelled.`);
-    }
+    if (!place || (this.#tenant !== undefined && place.tenant !== this.#tenant)) throw noSuchApproval(id);
     await this.#ingress.command(keyIn(id), command);
   }
 
@@ -224,7 +224,7 @@ export class Cluster implements HostedTroupe {
 
   /** Ends this connection. What the cluster has accepted goes on. */
   async close(options?: { graceMs?: number }): Promise<void> {
-    this.#assertOwner("close the troupe");
+    assertOwner(this.#tenant, "close the troupe");
     await this.#ingress.close(parseCloseOptions(options).graceMs);
   }
 
@@ -251,9 +251,5 @@ export class Cluster implements HostedTroupe {
       (await this.#scope(name)).keyFor(parseConversationOption(options).conversation),
       command,
     );
-  }
-
-  #assertOwner(what: string): void {
-    if (this.#tenant !== undefined) throw new TroupeError("auth", `A tenant cannot ${what}.`);
   }
 }

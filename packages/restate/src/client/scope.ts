@@ -1,5 +1,5 @@
-import { TroupeError } from "@troupe/core";
-import { numberOf } from "@troupe/core/engine-parts";
+import type { TroupeError } from "@troupe/core";
+import { expiredRequest, noSuchRequest, numberOf } from "@troupe/core/engine-parts";
 import { keyIn, keyOf, type Place, placeOf, shardsOf } from "../keys.ts";
 import { type Stamp, serviceNames } from "../protocol.ts";
 import type { Ingress } from "./ingress.ts";
@@ -55,12 +55,7 @@ export class Scope {
   }
 
   unknown(token: string, wasIssued: boolean): TroupeError {
-    return wasIssued
-      ? new TroupeError(
-          "expired",
-          `The request ${token} is no longer kept. It has expired, or its conversation was reset.`,
-        )
-      : new TroupeError("not_found", `"${this.ensemble}" has no request ${token}. Use a token that it gave.`);
+    return wasIssued ? expiredRequest(token) : noSuchRequest(this.ensemble, token);
   }
 }
 

@@ -8,7 +8,14 @@ import {
 } from "@troupe/core";
 import { type Peers, Telemetry, telemetryNames } from "@troupe/core/engine-parts";
 import type { Config } from "@troupe/troupe";
-import { type Definitions, defineAll, describeOutput, environmentOf, saveSpec } from "@troupe/troupe/engine-parts";
+import {
+  type Definitions,
+  dayMs,
+  defineAll,
+  describeOutput,
+  environmentOf,
+  saveSpec,
+} from "@troupe/troupe/engine-parts";
 import { Cluster } from "../client/cluster.ts";
 import { Ingress } from "../client/ingress.ts";
 
@@ -46,7 +53,7 @@ export class Company {
     this.#declared = new Map(ensembles.map((definition) => [definition.name, definition]));
     this.#cluster = ingress && new Cluster(new Ingress(ingress), undefined);
     this.allowsStart = allowStart;
-    this.retentionMs = store?.retentionDays && store.retentionDays * 24 * 60 * 60_000;
+    this.retentionMs = store?.retentionDays && store.retentionDays * dayMs;
     this.engineOptions = {
       define: definitions.define,
       limits,
