@@ -1,4 +1,4 @@
-import { defineStrategy, ops, type Step } from "troupe";
+import { defineStrategy, ops, type Reduction } from "troupe";
 import { z } from "zod";
 
 interface Draft {
@@ -12,7 +12,7 @@ export default defineStrategy({
   roles: { writer: "one", critic: "one" },
   options: z.object({ maxRevisions: z.int().min(0).default(2) }),
 
-  onRequest: ({ plan, request }): Step<Draft, undefined> => ({
+  onRequest: ({ plan, request }): Reduction<Draft, undefined> => ({
     state: { text: "", revisions: 0 },
     ops: [ops.dispatch(plan.members.writer.name, request.prompt)],
   }),

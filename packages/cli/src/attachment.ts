@@ -2,7 +2,7 @@ import { createReadStream } from "node:fs";
 import { basename } from "node:path";
 import { sniffMediaType } from "@troupe/backends";
 import { messageOf, type Prompt, type PromptPart } from "@troupe/core";
-import { decodeText } from "@troupe/troupe";
+import { decodeText } from "@troupe/troupe/text-files";
 import { usageError } from "./exit-code.ts";
 import { readAll } from "./read-input.ts";
 

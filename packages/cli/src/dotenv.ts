@@ -1,5 +1,5 @@
 import { existsSync, readFileSync, statSync } from "node:fs";
-import { decodeText } from "@troupe/troupe";
+import { decodeText } from "@troupe/troupe/text-files";
 import type { Screen } from "./output/screen.ts";
 
 /** Adds a .env file's variables to the environment. Those that are already set, even to nothing, stay as they are. */

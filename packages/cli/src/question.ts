@@ -1,6 +1,7 @@
 import { addAbortSignal } from "node:stream";
 import type { Prompt } from "@troupe/core";
-import { decodeText, type Troupe } from "@troupe/troupe";
+import type { Troupe } from "@troupe/troupe";
+import { decodeText } from "@troupe/troupe/text-files";
 import { type Address, resolveAddress } from "./address.ts";
 import { promptWith, readAttachment } from "./attachment.ts";
 import type { Context } from "./lifetime.ts";

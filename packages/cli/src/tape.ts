@@ -2,7 +2,7 @@ import { accessSync, constants, mkdirSync, readFileSync, statSync, writeFileSync
 import { dirname } from "node:path";
 import { messageOf, type WrapBackend } from "@troupe/core";
 import { createRecorder, createReplayer } from "@troupe/testing";
-import { decodeText } from "@troupe/troupe";
+import { decodeText } from "@troupe/troupe/text-files";
 import { usageError } from "./exit-code.ts";
 import { counted } from "./output/figures.ts";
 import { exactJson } from "./output/plain-text.ts";

@@ -15,6 +15,8 @@ export interface RestartPolicy {
 /** A member whose config has been checked and whose names have become objects. */
 export interface AgentDefinition {
   name: string;
+  /** The config key that declared it. */
+  role: string;
   backend: Backend;
   options: BackendOptions;
   output?: OutputSpec;

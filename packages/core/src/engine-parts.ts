@@ -20,4 +20,5 @@ export {
   parseRequest,
   parseWaitOptions,
 } from "./request-options.ts";
-export { Telemetry, telemetryNames } from "./telemetry.ts";
+export { Telemetry } from "./telemetry.ts";
+export { telemetryNames } from "./telemetry-names.ts";

@@ -78,9 +78,9 @@ export {
   type HistoryMode,
   isStrategy,
   type Member,
+  type Reduction,
   type ReportProblem,
   type Role,
-  type Step,
   type Strategy,
   type StrategyRequest,
 } from "./strategy.ts";

@@ -10,7 +10,7 @@ export const limitsSchema = z
       "Requests that run at once, over all conversations. Default: a pool's size, else no limit.",
     ),
     maxResults: atLeastOne.describe("Finished tells kept in memory. Default 10,000."),
-    maxConversations: atLeastOne.describe("Conversations kept in memory. Default 100,000."),
+    maxConversations: atLeastOne.describe("Conversations kept in memory. Default 100,000, or 1,000 with a store."),
     conversationTtlMs: durationSchema.describe("How long an idle conversation is kept. Default: for good."),
     maxHistory: z.int().min(0).describe("Requests that a conversation's history keeps in memory. Default 100."),
     maxDispatches: atLeastOne.describe("Prompts that a strategy may send for one request. Default 10,000."),

@@ -7,6 +7,8 @@ export type AgentPhase = "starting" | "idle" | "processing" | "halted" | "stoppe
 
 export interface AgentStatus {
   name: string;
+  /** The config key that declared it, such as `judge` or `stages`. */
+  role: string;
   backend: string;
   /** The ensemble that this member stands for, if it is a nested one. */
   ensemble?: string;

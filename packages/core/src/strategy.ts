@@ -61,12 +61,12 @@ export interface RequestScope<Plan, State, Shared> extends ConversationScope<Pla
   state: State;
 }
 
-export interface ConversationStep<Shared> {
+export interface ConversationReduction<Shared> {
   ops?: readonly Op[];
   shared?: Shared;
 }
 
-export interface Step<State, Shared> extends ConversationStep<Shared> {
+export interface Reduction<State, Shared> extends ConversationReduction<Shared> {
   state?: State;
   /** Keeps the request open, with nothing in flight, for a `notify`. Otherwise that is a failure. */
   hold?: boolean;
@@ -104,24 +104,24 @@ export interface Strategy<
   /** The request options that it honours. The others are refused. */
   accepts?(plan: Plan): { output?: boolean; agent?: boolean };
 
-  onRequest(scope: Omit<RequestScope<Plan, unknown, Shared>, "state">): Step<State, Shared>;
+  onRequest(scope: Omit<RequestScope<Plan, unknown, Shared>, "state">): Reduction<State, Shared>;
   onResponse(
     scope: RequestScope<Plan, State, Shared> & { agent: string; response: Answer },
-  ): Step<NoInfer<State>, NoInfer<Shared>>;
+  ): Reduction<NoInfer<State>, NoInfer<Shared>>;
   /** Default: the request fails with the member's error. */
   onError?(
     scope: RequestScope<Plan, State, Shared> & { agent: string; error: TroupeError },
-  ): Step<NoInfer<State>, NoInfer<Shared>>;
+  ): Reduction<NoInfer<State>, NoInfer<Shared>>;
   /** The request has ended without this strategy settling it. */
-  onCancel?(scope: RequestScope<Plan, State, Shared>): ConversationStep<NoInfer<Shared>>;
+  onCancel?(scope: RequestScope<Plan, State, Shared>): ConversationReduction<NoInfer<Shared>>;
   /** Default: the event goes to every member. */
   onNotify?(
     scope: ConversationScope<Plan, Shared> & { event: unknown; held: { request: StrategyRequest; state: State }[] },
-  ): ConversationStep<NoInfer<Shared>>;
+  ): ConversationReduction<NoInfer<Shared>>;
   /** An agent has crashed more often than it may restart. Default: the conversation halts. */
   onDown?(
     scope: ConversationScope<Plan, Shared> & { agent: string; error: TroupeError },
-  ): ConversationStep<NoInfer<Shared>>;
+  ): ConversationReduction<NoInfer<Shared>>;
 }
 
 /** A strategy with its own types forgotten, as engines and config hold it. */

@@ -7,6 +7,7 @@ import type { MemberEvent } from "./events.ts";
 import type { Prompt } from "./prompt.ts";
 import type { Outcome, TurnSummary } from "./reply.ts";
 import type { AgentPhase } from "./status.ts";
+import { telemetryNames } from "./telemetry-names.ts";
 
 export interface Place {
   ensemble: string;
@@ -49,22 +50,6 @@ export interface TelemetryEvents {
 }
 
 type Name = keyof TelemetryEvents;
-
-export const telemetryNames = [
-  "ensemble.started",
-  "ensemble.stopped",
-  "ensemble.halted",
-  "request.accepted",
-  "request.settled",
-  "turn.started",
-  "turn.event",
-  "turn.finished",
-  "agent.phase",
-  "agent.crashed",
-  "approval.requested",
-  "approval.decided",
-  "warning",
-] as const satisfies Name[];
 
 export class Telemetry {
   readonly #emitter = new EventEmitter();

@@ -3,7 +3,7 @@ import {
   functionOption,
   type Op,
   ops,
-  type Step,
+  type Reduction,
   type StrategyRequest,
   withAttachments,
 } from "@troupe/core";
@@ -62,7 +62,7 @@ export const debate = defineStrategy({
   capacity: ({ speakers }, { history }) => (history === "keep" ? 1 : speakers.length),
   accepts: ({ reply }) => ({ output: reply === "judge" }),
 
-  onRequest: ({ plan, request }): Step<DebateDetails, undefined> => ({
+  onRequest: ({ plan, request }): Reduction<DebateDetails, undefined> => ({
     state: { converged: false, transcript: [] },
     ops: [nextSpeech(plan, request, [])],
   }),

@@ -1,4 +1,4 @@
-import { copiesOf, defineStrategy, type Member, ops, type Step } from "@troupe/core";
+import { copiesOf, defineStrategy, type Member, ops, type Reduction } from "@troupe/core";
 import { z } from "zod";
 
 interface Rotation {
@@ -15,7 +15,7 @@ export const pool = defineStrategy({
   maxRunning: (workers) => workers.length,
   accepts: () => ({ output: true }),
 
-  onRequest({ plan: workers, request, conversation, shared, load }): Step<undefined, Rotation> {
+  onRequest({ plan: workers, request, conversation, shared, load }): Reduction<undefined, Rotation> {
     // A named conversation keeps to one worker, which is the one that remembers it.
     const chosen = conversation.named ? 0 : leastLoaded(workers, shared?.next ?? 0, load);
     return {

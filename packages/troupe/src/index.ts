@@ -31,7 +31,6 @@ export {
   type Answer,
   type Approval,
   type Attachment,
-  abortable,
   type Backend,
   type BackendEvent,
   type BackendOptions,
@@ -74,6 +73,7 @@ export {
   type PromptInput,
   type PromptPart,
   parseReply,
+  type Reduction,
   type Reply,
   type ReplyFor,
   type ReportProblem,
@@ -83,7 +83,6 @@ export {
   type Role,
   type Shelf,
   type Status,
-  type Step,
   type StopReason,
   type Strategy,
   type StrategyRequest,
@@ -115,10 +114,8 @@ export type {
 } from "@troupe/strategies";
 export { type CheckedEnsemble, checkConfig } from "./check-config.ts";
 export { createTroupe, type HostedTroupe, type Troupe, type TroupeOptions } from "./create-troupe.ts";
-export { decodeLines, type Line } from "./files/decode-lines.ts";
-export { decodeText } from "./files/decode-text.ts";
 export { type FindOptions, findConfig } from "./files/find-config.ts";
-export { loadConfig, parseSpec } from "./files/load-config.ts";
+export { loadConfig } from "./files/load-config.ts";
 export { listModels } from "./list-models.ts";
 export {
   type Config,

@@ -1,7 +1,7 @@
 import { createReadStream, existsSync, statSync } from "node:fs";
 import { addAbortSignal } from "node:stream";
 import { isPlainObject, listNames, messageOf, type PromptInput, TroupeError } from "@troupe/core";
-import { decodeLines, type Line } from "@troupe/troupe";
+import { decodeLines, type Line } from "@troupe/troupe/text-files";
 import { usageError } from "../exit-code.ts";
 
 export type Format = "lines" | "jsonl";

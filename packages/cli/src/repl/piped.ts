@@ -1,7 +1,8 @@
 import { addAbortSignal } from "node:stream";
 import { setImmediate as nextEventLoopTurn } from "node:timers/promises";
 import { abortable } from "@troupe/core";
-import { decodeLines, type Troupe } from "@troupe/troupe";
+import type { Troupe } from "@troupe/troupe";
+import { decodeLines } from "@troupe/troupe/text-files";
 import { formatAddress } from "../address.ts";
 import { exitCodes, usageError } from "../exit-code.ts";
 import type { Host } from "../host.ts";

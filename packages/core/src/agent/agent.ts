@@ -1,47 +1,20 @@
-import { type Actor, type AnyActorRef, createActor, type SnapshotFrom } from "xstate";
+import { type Actor, createActor, type SnapshotFrom } from "xstate";
 import type { BackendOptions } from "../backend.ts";
 import type { Behavior } from "../behavior.ts";
 import { atMost } from "../clock.ts";
 import type { AgentDefinition, RestartPolicy } from "../definition.ts";
-import { holdsSecret } from "../durable/secret-options.ts";
 import { TroupeError } from "../error.ts";
 import { Fifo } from "../fifo.ts";
-import { cloneJson } from "../json.ts";
-import type { Prompt } from "../prompt.ts";
 import type { AgentPhase } from "../status.ts";
-import { Activity, defaultTurnTimeoutMs, type Surroundings } from "./activity.ts";
-import { withOptions } from "./backend-options.ts";
-import { downError, haltedError, tooManyFollowUps } from "./errors.ts";
+import { Activity, defaultTurnTimeoutMs } from "./activity.ts";
+import { downError, haltedError } from "./errors.ts";
+import { addFurtherTurn } from "./further-turn.ts";
+import type { AgentHost } from "./host.ts";
 import type { Job } from "./job.ts";
 import { type AgentSignal, type AgentWork, agentMachine } from "./machine.ts";
+import type { AgentRecord, SetUpCallback, WaitingEvent } from "./record.ts";
+import { runSetUp } from "./set-up.ts";
 import { type TurnResult, TurnRun, type TurnTaker } from "./turn-run.ts";
-
-export interface AgentHost extends Surroundings {
-  readonly isStored: boolean;
-  /** Its agents are children of this actor: a system of their own would cost each 2 KB. */
-  readonly actor: AnyActorRef;
-  /** A job, with a token of its own, for a turn that no caller asked for. */
-  ownJob(agent: Agent, prompt: Prompt, after?: Job): Job;
-  agentChanged(agent: Agent): void;
-  /** Its record, its session or its events have changed. */
-  agentProgressed(): void;
-  agentCrashed(agent: Agent, error: TroupeError): void;
-  /** The agent has crashed too often. Its mailbox is the host's to move or fail. */
-  agentDown(agent: Agent, error: TroupeError): void;
-}
-
-/** What an agent has committed, as JSON. Another agent can carry on from it. */
-export interface AgentRecord {
-  /** The last step of its set-up that is done. */
-  setUp?: "init" | "preRun";
-  state?: unknown;
-  halted?: boolean;
-  options?: BackendOptions;
-}
-
-export interface WaitingEvent {
-  event?: unknown;
-}
 
 const noBehavior: Behavior = {};
 const stopGraceMs = 5000;
@@ -192,9 +165,9 @@ export class Agent implements AgentWork, TurnTaker {
   setUp(): void {
     this.#work(
       async (activity) => {
-        if (!this.record.setUp) await this.#setUpStep(activity, "init");
+        if (!this.record.setUp) await this.#runSetUp(activity, "init");
         this.#onInit?.();
-        if (!this.#stopReason) await this.#setUpStep(activity, "preRun");
+        if (!this.#stopReason) await this.#runSetUp(activity, "preRun");
       },
       (crash) => {
         this.#onInit?.(crash);
@@ -308,21 +281,9 @@ export class Agent implements AgentWork, TurnTaker {
     this.record = { ...this.record, ...changes, state: activity.commit() };
   }
 
-  async #setUpStep(activity: Activity, step: "init" | "preRun"): Promise<void> {
-    const { options: changes } = await activity.call(step);
-    let options = this.options;
-    try {
-      // A store keeps no secret, and `init` never runs a second time to give it again.
-      if (step === "init" && this.host.isStored && holdsSecret(changes))
-        throw new TypeError("its options hold a secret, which the store would lose. Return that from preRun");
-      if (changes) options = withOptions(this.definition.backend, options, cloneJson(changes, "options"));
-    } catch (thrown) {
-      throw activity.crash(`in ${step}`, thrown);
-    }
-    this.#commit(activity, {
-      setUp: step,
-      options: changes ? { ...this.record.options, ...changes } : this.record.options,
-    });
+  async #runSetUp(activity: Activity, name: SetUpCallback): Promise<void> {
+    const { changes, options } = await runSetUp(this, activity, name);
+    this.#commit(activity, changes);
     this.options = options;
   }
 
@@ -336,26 +297,11 @@ export class Agent implements AgentWork, TurnTaker {
   }
 
   #conclude({ job, scope }: TurnRun, { outcome, session, next }: TurnResult): void {
-    const { maxRetries = 5, maxFollowUps = 100 } = this.behavior;
     this.turn = undefined;
     job.memory.session = session;
     scope.end(outcome);
-    if (next === undefined || this.#stopReason) {
-      job.finish(outcome);
-    } else if (outcome.response) {
-      const followUp = this.host.ownJob(this, next, job);
-      if (followUp.followUps <= maxFollowUps) this.#mailbox.unshift(followUp);
-      job.finish(outcome);
-      if (followUp.followUps > maxFollowUps) followUp.finish({ error: tooManyFollowUps(this.name, maxFollowUps) });
-    } else if (job.open && job.retries < maxRetries) {
-      job.retries++;
-      job.prompt = next;
-      this.#mailbox.unshift(job);
-    } else {
-      job.finish({
-        error: outcome.error.with({ message: `${outcome.error.message} (gave up after ${job.retries} retries)` }),
-      });
-    }
+    if (next === undefined || this.#stopReason) job.finish(outcome);
+    else addFurtherTurn(this, this.#mailbox, job, outcome, next);
   }
 
   #follow({ value }: SnapshotFrom<typeof agentMachine>): void {

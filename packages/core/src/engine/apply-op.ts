@@ -53,7 +53,7 @@ function targetOf(
   current: Request | undefined,
   token: string | undefined,
 ): Request | undefined {
-  if (token === undefined && !current) throw new TypeError("an op outside a request's step needs a token");
+  if (token === undefined && !current) throw new TypeError("an op from onNotify or onDown needs a token");
   const request = token === undefined ? current : conversation.ensemble.requests.get(token);
   return request?.open && request.begun && request.conversation === conversation ? request : undefined;
 }
@@ -73,7 +73,7 @@ function start(
   request: Request | undefined,
   { agent, from, forRequest }: OpOf<"start">,
 ): void {
-  if (forRequest && !request) throw new TypeError("forRequest needs a request's step");
+  if (forRequest && !request) throw new TypeError("forRequest needs a request, which onNotify and onDown have not");
   if (forRequest && !request?.open) return;
   const roster = forRequest && request ? conversation.rosterFor(request) : conversation.roster;
   const { members } = conversation.ensemble;

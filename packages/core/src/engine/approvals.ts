@@ -6,7 +6,7 @@ import { noSuchApproval } from "./refusals.ts";
 import type { Request } from "./request.ts";
 
 /** An approval and what has come of it. The outermost request holds it until the turn that asked has ended. */
-export interface Question {
+export interface ApprovalRecord {
   readonly approval: Approval;
   readonly expiresAt: number;
   readonly decided: Promise<Decision>;
@@ -36,8 +36,8 @@ export class Approvals {
       .filter((approval) => isVisible(approval, tenant));
   }
 
-  /** A turn that runs again after a crash finds its question, and any answer to it, as it left them. */
-  ask(request: Request, approval: Approval, timeoutMs: number): Question {
+  /** A turn that runs again after a crash finds its approval, and any decision on it, as it left them. */
+  ask(request: Request, approval: Approval, timeoutMs: number): ApprovalRecord {
     const earlier = request.approvals?.get(approval.id);
     const callOf = ({ tool, input = null }: Approval) => JSON.stringify([tool, input]);
     // A decision holds for the very call that it was made on, and for no other.
@@ -47,7 +47,7 @@ export class Approvals {
     return this.restore(request, approval, this.#clock.now() + timeoutMs, undefined);
   }
 
-  restore(request: Request, approval: Approval, expiresAt: number, decision: Decision | undefined): Question {
+  restore(request: Request, approval: Approval, expiresAt: number, decision: Decision | undefined): ApprovalRecord {
     const decided = new Promise<Decision>((resolve, reject) => {
       if (decision) return resolve(decision);
       const close = () => {
@@ -56,7 +56,7 @@ export class Approvals {
       };
       const decide = (made: Decision) => {
         close();
-        question.decision = made;
+        record.decision = made;
         request.keeper?.mark();
         this.#telemetry.emit("approval.decided", { ...approval, decision: made });
         resolve(made);
@@ -71,11 +71,11 @@ export class Approvals {
     });
     // No turn may be waiting for a restored one yet.
     decided.catch(() => {});
-    const question: Question = { approval, expiresAt, decided, decision };
+    const record: ApprovalRecord = { approval, expiresAt, decided, decision };
     request.approvals ??= new Map();
-    request.approvals.set(approval.id, question);
+    request.approvals.set(approval.id, record);
     request.keeper?.mark();
-    return question;
+    return record;
   }
 
   withdraw(request: Request, id: string): void {

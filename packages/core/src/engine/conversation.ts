@@ -1,6 +1,7 @@
 import { type Actor, createActor } from "xstate";
 import { partsOf } from "../address.ts";
-import type { Agent, AgentHost } from "../agent/agent.ts";
+import type { Agent } from "../agent/agent.ts";
+import type { AgentHost } from "../agent/host.ts";
 import type { Job } from "../agent/job.ts";
 import type { Peers } from "../behavior.ts";
 import type { Clock } from "../clock.ts";

@@ -3,7 +3,7 @@ import type { TurnOutcome } from "../behavior.ts";
 import { messageOf, TroupeError } from "../error.ts";
 import { assertJson } from "../json.ts";
 import { ops } from "../ops.ts";
-import type { ConversationScope, RequestScope, Step } from "../strategy.ts";
+import type { ConversationScope, Reduction, RequestScope } from "../strategy.ts";
 import { applyOp } from "./apply-op.ts";
 import type { Conversation } from "./conversation.ts";
 import type { ConversationMessage } from "./conversation-machine.ts";
@@ -101,10 +101,10 @@ function takeDeath(conversation: Conversation, agent: Agent, error: TroupeError)
 
 function stepRequest(
   request: Request,
-  handle: (scope: RequestScope<unknown, unknown, unknown>) => Step<unknown, unknown>,
+  handle: (scope: RequestScope<unknown, unknown, unknown>) => Reduction<unknown, unknown>,
 ): void {
   const { conversation } = request;
-  let result: Step<unknown, unknown> | undefined;
+  let result: Reduction<unknown, unknown> | undefined;
   const failure = step(conversation, request, () => {
     result = handle(requestScope(request));
     if (conversation.keeper) assertJson(result?.state, "state");
@@ -130,7 +130,7 @@ function stepRequest(
 function step(
   conversation: Conversation,
   request: Request | undefined,
-  handle: () => Step<unknown, unknown>,
+  handle: () => Reduction<unknown, unknown>,
 ): TroupeError | undefined {
   try {
     const result = handle();

@@ -7,7 +7,7 @@ import type { Answer, Outcome, Reply } from "../reply.ts";
 import type { CheckedOptions } from "../request-options.ts";
 import type { StrategyRequest } from "../strategy.ts";
 import type { RequestKind } from "../telemetry.ts";
-import type { Question } from "./approvals.ts";
+import type { ApprovalRecord } from "./approvals.ts";
 import type { Conversation } from "./conversation.ts";
 import type { Dispatch } from "./dispatch.ts";
 import { Ledger } from "./ledger.ts";
@@ -58,7 +58,7 @@ export class Request {
   /** The sessions that have taken in its `messages`. */
   seeded: Set<Memory> | undefined;
   readers: ((event: MemberEvent) => void)[] | undefined;
-  approvals: Map<string, Question> | undefined;
+  approvals: Map<string, ApprovalRecord> | undefined;
   keeper: RequestKeeper | undefined;
   /** Why the store did not take it, so that it was never accepted after all. */
   refusal: TroupeError | undefined;

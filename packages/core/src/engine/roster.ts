@@ -1,4 +1,6 @@
-import { Agent, type AgentHost, type AgentRecord, type WaitingEvent } from "../agent/agent.ts";
+import { Agent } from "../agent/agent.ts";
+import type { AgentHost } from "../agent/host.ts";
+import type { AgentRecord, WaitingEvent } from "../agent/record.ts";
 import type { AgentDefinition } from "../definition.ts";
 import type { TroupeError } from "../error.ts";
 import { nestedEnsembleOf } from "../nested.ts";
@@ -108,6 +110,7 @@ export class Roster {
       const ensemble = nestedEnsembleOf(definition);
       return {
         name,
+        role: definition.role,
         backend: definition.backend.name,
         ...(ensemble !== undefined && { ensemble }),
         phase: seat?.agent?.phase ?? "idle",

@@ -143,6 +143,7 @@ export const status: z.ZodType<Status> = name(
     agents: z.array(
       z.object({
         name: z.string(),
+        role: z.string().describe("The config key that declared it."),
         backend: z.string(),
         ensemble: text.describe("The nested ensemble that it stands for."),
         phase: z.enum(["starting", "idle", "processing", "halted", "stopped"]),

@@ -6,7 +6,7 @@ import {
   type Member,
   type Op,
   ops,
-  type Step,
+  type Reduction,
   type StrategyRequest,
   withAttachments,
 } from "@troupe/core";
@@ -80,7 +80,7 @@ export const consensus = defineStrategy({
   // Members that remember must not hear two votes at once.
   capacity: ({ panel }, { history }) => (history === "keep" ? 1 : panel.length),
 
-  onRequest({ plan, request }): Step<Round, undefined> {
+  onRequest({ plan, request }): Reduction<Round, undefined> {
     const prompt = withAttachments(openingPrompt(request.text, plan.verdicts), request.prompt);
     return {
       state: { number: 1, votes: [], totals: [] },
@@ -123,7 +123,7 @@ function read({ verdicts, parseVerdict }: Plan, text: string): Reading {
   return { verdict: verdicts.find((known) => normalizedAnswer(known) === normalized) ?? null, rationale };
 }
 
-function advance(plan: Plan, request: StrategyRequest, round: Round): Step<Round, undefined> {
+function advance(plan: Plan, request: StrategyRequest, round: Round): Reduction<Round, undefined> {
   const { panel, threshold, earlyStop, rounds, verdicts } = plan;
   const missing = panel.length - round.votes.length;
   if (missing > 0 && !earlyStop) return { state: round };

@@ -4,7 +4,7 @@ import {
   functionOption,
   type Op,
   ops,
-  type Step,
+  type Reduction,
   type StrategyRequest,
   withAttachments,
 } from "@troupe/core";
@@ -56,7 +56,7 @@ export const supervisor = defineStrategy({
   capacity: (_, { history }) => (history === "keep" ? 1 : 4),
   accepts: ({ synthesize }) => ({ output: synthesize === "coordinator" }),
 
-  onRequest({ plan, request }): Step<Run, undefined> {
+  onRequest({ plan, request }): Reduction<Run, undefined> {
     // A user's `decompose` reads a format of the user's own, which ours would contradict.
     const prompt = plan.decompose
       ? request.prompt
@@ -99,7 +99,7 @@ function readPlan({ decompose }: Plan, text: string): { tasks: string[]; answer?
   return tasks ? { tasks } : { tasks: [], answer: text };
 }
 
-function handOut(plan: Plan, request: StrategyRequest, response: Answer): Step<Run, undefined> {
+function handOut(plan: Plan, request: StrategyRequest, response: Answer): Reduction<Run, undefined> {
   const { tasks, answer } = readPlan(plan, response.text);
   if (tasks.length > plan.maxSubtasks) {
     const message = `The coordinator listed ${tasks.length} subtasks, and maxSubtasks is ${plan.maxSubtasks}. None was started.`;

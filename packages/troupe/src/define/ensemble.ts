@@ -37,7 +37,7 @@ export async function readEnsemble(entry: Entry, name: string, scope: Scope): Pr
   const settings = await readSettings(entry);
   const { members: cast, isWhole } = await readCast(entry, name, strategy, scope);
   const options = await read(entry.without(otherKeys), optionsSchema);
-  const members = cast.flatMap(({ name, agent }) => (agent ? { ...agent, name } : []));
+  const members = cast.flatMap(({ name, role, agent }) => (agent ? { name, role, ...agent } : []));
   const definition: EnsembleDefinition = { name, strategy, plan: undefined, members, ...settings };
 
   // A custom plan may rely on its member keys, which a member with a problem lacks.

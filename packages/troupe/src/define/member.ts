@@ -26,7 +26,7 @@ export interface DeclaredMember {
   borrowedName?: string;
   /** The values of the strategy's `memberKeys`. */
   keys?: Record<string, unknown>;
-  agent?: Omit<AgentDefinition, "name">;
+  agent?: Omit<AgentDefinition, "name" | "role">;
 }
 
 const settingsSchema = z.object(memberShape).partial();

@@ -1,6 +1,6 @@
 import fc from "fast-check";
-import { decodeLines } from "troupe";
 import { expect, test } from "vitest";
+import { decodeLines } from "../text-files.ts";
 
 async function linesOf(...chunks) {
   const lines = [];

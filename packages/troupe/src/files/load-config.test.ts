@@ -1,8 +1,9 @@
 // biome-ignore-all lint/suspicious/noTemplateCurlyInString: this is how a config names a variable
 import { join } from "node:path";
-import { decodeText, findConfig, loadConfig, parseSpec } from "troupe";
+import { findConfig, loadConfig } from "troupe";
 import { describe, expect, test } from "vitest";
 import { load, open, problemsOf, project, started } from "../../test/project.ts";
+import { decodeText, parseSpec } from "../text-files.ts";
 
 const yaml = "ensembles:\n  café:\n    description: |\n      Naïve\n      日本\n    agent:\n      backend: echo\n";
 const data = { ensembles: { café: { description: "Naïve\n日本\n", agent: { backend: "echo" } } } };

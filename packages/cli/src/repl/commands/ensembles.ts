@@ -1,5 +1,5 @@
 import { messageOf } from "@troupe/core";
-import { parseSpec } from "@troupe/troupe";
+import { parseSpec } from "@troupe/troupe/text-files";
 import { type Address, formatAddress, unknownEnsemble } from "../../address.ts";
 import { usageError } from "../../exit-code.ts";
 import { rowOfStatus, showEnsembles, showStatus, showStatuses, statusesOf } from "../../output/ensemble-table.ts";

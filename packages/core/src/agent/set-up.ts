@@ -1,0 +1,29 @@
+import type { BackendOptions } from "../backend.ts";
+import { holdsSecret } from "../durable/secret-options.ts";
+import { cloneJson } from "../json.ts";
+import type { Activity } from "./activity.ts";
+import type { Agent } from "./agent.ts";
+import { withOptions } from "./backend-options.ts";
+import type { AgentRecord, SetUpCallback } from "./record.ts";
+
+/** Runs one callback of the set-up. Gives what the agent is to commit, and the backend's options from then on. */
+export async function runSetUp(
+  agent: Agent,
+  activity: Activity,
+  name: SetUpCallback,
+): Promise<{ changes: AgentRecord; options: BackendOptions }> {
+  const { options: given } = await activity.call(name);
+  const { definition, host, record, options } = agent;
+  if (!given) return { changes: { setUp: name }, options };
+  try {
+    // A store keeps no secret, and `init` never runs a second time to give it again.
+    if (name === "init" && host.isStored && holdsSecret(given))
+      throw new TypeError("its options hold a secret, which the store would lose. Return that from preRun");
+    return {
+      changes: { setUp: name, options: { ...record.options, ...given } },
+      options: withOptions(definition.backend, options, cloneJson(given, "options")),
+    };
+  } catch (thrown) {
+    throw activity.crash(`in ${name}`, thrown);
+  }
+}
