@@ -6,7 +6,7 @@ import { Lessons } from "./model/lessons.ts";
 import { processBackends } from "./process/index.ts";
 import { Providers } from "./providers/providers.ts";
 import type { ProviderSettings } from "./providers/schema.ts";
-import { script } from "./script.ts";
+import { scriptBackend } from "./script.ts";
 import { ToolHub } from "./tools/index.ts";
 
 /** The built-in backends of one troupe, with the connections and provider limits that they share. */
@@ -25,7 +25,7 @@ export function createCatalog({ providers: configs, env = process.env }: Provide
   const tools = new ToolHub({ env, dispatcher: () => client.dispatcher() });
   const shared = { client, tools, lessons: new Lessons() };
   const models = ["openai", "anthropic"].map((name) => modelBackend(shared, providers.named(name)));
-  const backends: Backend[] = [echo, script, ...models, ...processBackends({ env })];
+  const backends: Backend[] = [echo, scriptBackend(tools), ...models, ...processBackends({ env })];
   return {
     backends: new Map(backends.map((backend) => [backend.name, backend])),
     backendFor: (model) => modelBackend(shared, providers.serving(model), providers),

@@ -1,39 +1,90 @@
-import { defineBackend, durationSchema, errorCodes, free, noUsage, sleep, TroupeError, type Turn } from "@troupe/core";
+import {
+  type Backend,
+  defineBackend,
+  durationSchema,
+  errorCodes,
+  free,
+  noUsage,
+  sleep,
+  TroupeError,
+  type Turn,
+} from "@troupe/core";
 import { z } from "zod";
+import { delegatesOf, type ToolHub, toolsSchema } from "./tools/index.ts";
+
+const failureSchema = z.strictObject({ error: z.enum(errorCodes), message: z.string().optional() });
+const callSchema = z.strictObject({ tool: z.string(), input: z.json().optional() });
+
+type Call = z.infer<typeof callSchema>;
+type Ending = string | z.infer<typeof failureSchema>;
+
+const isCall = (reply: Call | Ending | undefined): reply is Call => typeof reply === "object" && "tool" in reply;
 
 const optionsSchema = z.object({
   instructions: z
     .string()
     .optional()
     .describe("Allowed so that a script can stand in for a model. It does not read them."),
+  tools: toolsSchema.optional(),
   replies: z
-    .array(z.union([z.string(), z.strictObject({ error: z.enum(errorCodes), message: z.string().optional() })]))
+    .array(z.union([z.string(), failureSchema, callSchema]))
     .min(1)
+    .refine((replies) => !isCall(replies.at(-1)), "a turn goes on after a tool call, so add a reply after the last one")
     .describe("Given in order, and from the top again after the last. An agent that forgets also starts from the top."),
   delayMs: durationSchema.optional().describe("How long each reply takes. Its words are spread over that time."),
 });
 
 export type ScriptOptions = z.input<typeof optionsSchema>;
 
-export const script = defineBackend({
-  name: "script",
-  options: optionsSchema,
-  knowsPrice: () => true,
+type Options = z.infer<typeof optionsSchema>;
 
-  async run(turn: Turn<z.infer<typeof optionsSchema>, number>) {
-    const { replies, delayMs } = turn.options;
-    const position = turn.session ?? 0;
-    const reply = replies[position % replies.length] ?? "";
-    turn.checkpoint(position + 1);
+export function scriptBackend(tools: ToolHub): Backend<Options, number> {
+  return defineBackend<Options, number>({
+    name: "script",
+    options: optionsSchema,
+    knowsPrice: () => true,
+    unavailable: (options) => tools.unavailable(options.tools),
+    delegatesTo: (options) => delegatesOf(options.tools),
+    release: (options) => tools.release(options.tools),
 
-    const pieces = typeof reply !== "string" ? [""] : delayMs ? reply.split(/(?<=\s)(?=\S)/) : [reply];
-    for (const text of pieces) {
-      if (delayMs) await sleep(turn.clock, delayMs / pieces.length, turn.signal);
-      if (text) turn.emit({ type: "text", text, final: true });
-    }
-    if (typeof reply !== "string")
-      throw new TroupeError(reply.error, reply.message ?? `The script fails here with ${reply.error}.`);
-    turn.emit({ type: "usage", usage: noUsage, cost: free });
-    turn.emit({ type: "result", text: reply });
-  },
-});
+    async run(turn) {
+      const { replies } = turn.options;
+      const position = turn.session ?? 0;
+      const calls: Call[] = [];
+      let reply = replies[position % replies.length];
+      while (isCall(reply)) reply = replies[(position + calls.push(reply)) % replies.length];
+      turn.checkpoint(position + calls.length + 1);
+
+      if (calls.length === 0) return answer(turn, reply ?? "");
+      const result = await callTools(turn, tools, calls);
+      return answer(turn, typeof reply === "object" ? reply : (reply ?? "").split("{{result}}").join(result));
+    },
+  });
+}
+
+/** One step for each call, as a model would take. Gives the text of the last result. */
+async function callTools(turn: Turn<Options, number>, tools: ToolHub, calls: Call[]): Promise<string> {
+  const toolbox = await tools.open(turn.options.tools, turn);
+  let text = "";
+  for (const [index, { tool: name, input = {} }] of calls.entries()) {
+    const id = `call_${index + 1}`;
+    turn.emit({ type: "tool_use", id, name, input });
+    const [result] = await toolbox.run([{ id, name, arguments: JSON.stringify(input) }], index + 1);
+    text = result?.text ?? "";
+    turn.nextStep();
+  }
+  return text;
+}
+
+async function answer(turn: Turn<Options, number>, reply: Ending): Promise<void> {
+  const { delayMs } = turn.options;
+  const pieces = typeof reply !== "string" ? [""] : delayMs ? reply.split(/(?<=\s)(?=\S)/) : [reply];
+  for (const text of pieces) {
+    if (delayMs) await sleep(turn.clock, delayMs / pieces.length, turn.signal);
+    if (text) turn.emit({ type: "text", text, final: true });
+  }
+  if (typeof reply !== "string")
+    throw new TroupeError(reply.error, reply.message ?? `The script fails here with ${reply.error}.`);
+  turn.emit({ type: "usage", usage: noUsage, cost: free });
+  turn.emit({ type: "result", text: reply });
+}
