@@ -65,8 +65,10 @@ export interface Behavior<State = unknown> {
   onStreamEvent?(context: TurnContext<State> & { event: BackendEvent }): Returns<Update<NoInfer<State>>>;
   /** A `prompt` runs a further turn ahead of the mailbox, under a token of its own. */
   onResponse?(context: TurnContext<State> & { response: Answer }): Returns<NextMove<NoInfer<State>>>;
-  /** A `prompt` retries under the caller's token. */
-  onError?(context: TurnContext<State> & { error: TroupeError }): Returns<NextMove<NoInfer<State>>>;
+  /** A `prompt` retries under the caller's token, after `delayMs`. `retries` counts those that have been made. */
+  onError?(
+    context: TurnContext<State> & { error: TroupeError; retries: number },
+  ): Returns<NextMove<NoInfer<State>> & { delayMs?: number }>;
   /** A `prompt` joins the mailbox, under a token of its own. */
   onEvent?(context: AgentContext<State> & { event: unknown }): Returns<NextMove<NoInfer<State>>>;
   postTurn?(context: TurnContext<State> & TurnOutcome): Returns<Update<NoInfer<State>>>;

@@ -1,7 +1,7 @@
 import { AsyncLocalStorage } from "node:async_hooks";
 import { z } from "zod";
 import type { Behavior, CallbackName, NextMove, Peers, SetUp } from "../behavior.ts";
-import { abortable, type Clock } from "../clock.ts";
+import { abortable, type Clock, durationSchema } from "../clock.ts";
 import { messageOf, TroupeError } from "../error.ts";
 import { cloneJson, isPlainObject } from "../json.ts";
 import { parseInput } from "../parse-input.ts";
@@ -26,7 +26,7 @@ export interface Performer {
   onStopping(listener: () => void): () => void;
 }
 
-export type CallbackResult = NextMove<unknown> & SetUp<unknown> & { skip?: boolean };
+export type CallbackResult = NextMove<unknown> & SetUp<unknown> & { skip?: boolean; delayMs?: number };
 
 const update = z.strictObject({ state: z.unknown().optional() });
 const setUp = update.extend({ options: z.record(z.string(), z.unknown()).optional() });
@@ -38,7 +38,9 @@ const resultSchemas: Partial<Record<CallbackName, z.ZodType<CallbackResult>>> = 
   preTurn: nextMove.extend({ skip: z.boolean().optional() }),
   onStreamEvent: update,
   onResponse: nextMove,
-  onError: nextMove,
+  onError: nextMove
+    .extend({ delayMs: durationSchema.optional() })
+    .refine(({ prompt, delayMs }) => delayMs === undefined || prompt !== undefined, "delayMs needs a prompt to retry"),
   onEvent: nextMove,
   postTurn: update,
 };

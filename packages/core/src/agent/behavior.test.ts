@@ -334,3 +334,41 @@ test("with a store, a secret option has to come from preRun", async () => {
   await start("preRun");
   expect((await troupe.ask("preRun", "hi")).text).toBe("k");
 });
+
+describe("a retry with delayMs", () => {
+  async function failing(behavior = {}) {
+    const backend = scriptedBackend(({ text }) => (text === "fine" ? text : new Error("down")));
+    const onError = ({ prompt, retries }) => ({ prompt, delayMs: 1000 * 2 ** retries });
+    return { backend, ...(await stage({ a: { agent: { backend, behavior: { onError, ...behavior } } } })) };
+  }
+
+  test("waits longer each time, and not before giving up", async () => {
+    const { troupe, clock, backend } = await failing({ maxRetries: 2 });
+    const failed = failure(troupe.ask("a", "hi"));
+    const callsAfter = (ms) => clock.advance(ms).then(() => backend.calls.length);
+    await flush();
+    expect([await callsAfter(999), await callsAfter(1), await callsAfter(1999), await callsAfter(1)]).toEqual([
+      1, 2, 2, 3,
+    ]);
+    expect([(await failed).message, clock.pending]).toEqual([expect.stringContaining("after 2 retries"), 0]);
+  });
+
+  test.each([
+    ["cancel", "cancelled", (troupe, token) => troupe.cancel("a", token)],
+    ["interrupt", "cancelled", (troupe) => troupe.interrupt("a")],
+    ["reset", "cancelled", (troupe) => troupe.reset("a")],
+  ])("ends at once on %s, and frees the agent", async (_, code, end) => {
+    const { troupe, clock, backend } = await failing();
+    const token = await troupe.tell("a", "hi");
+    await flush();
+    await end(troupe, token);
+    expect((await failure(troupe.wait("a", token))).code).toBe(code);
+    expect((await troupe.ask("a", "fine")).text).toBe("fine");
+    expect([backend.calls.length, clock.pending]).toEqual([2, 0]);
+  });
+
+  test("is refused without a prompt", async () => {
+    const { troupe } = await failing({ onError: () => ({ delayMs: 5 }) });
+    expect((await failure(troupe.ask("a", "hi"))).message).toContain("delayMs needs a prompt");
+  });
+});

@@ -3,18 +3,18 @@ import type { Fifo } from "../fifo.ts";
 import type { Prompt } from "../prompt.ts";
 import type { Agent } from "./agent.ts";
 import { tooManyFollowUps } from "./errors.ts";
-import type { Job } from "./job.ts";
+import { type Job, mayRetry } from "./job.ts";
 
 /** Puts the turn that a callback asked for ahead of the mailbox: a follow-up after a response, a retry after an error. */
 export function addFurtherTurn(agent: Agent, mailbox: Fifo<Job>, job: Job, outcome: TurnOutcome, prompt: Prompt): void {
-  const { maxRetries = 5, maxFollowUps = 100 } = agent.behavior;
+  const { maxFollowUps = 100 } = agent.behavior;
   if (outcome.response) {
     const followUp = agent.host.ownJob(agent, prompt, job);
     const isAllowed = followUp.followUps <= maxFollowUps;
     if (isAllowed) mailbox.unshift(followUp);
     job.finish(outcome);
     if (!isAllowed) followUp.finish({ error: tooManyFollowUps(agent.name, maxFollowUps) });
-  } else if (job.open && job.retries < maxRetries) {
+  } else if (mayRetry(job, agent.behavior)) {
     job.retries++;
     job.prompt = prompt;
     mailbox.unshift(job);

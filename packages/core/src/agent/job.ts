@@ -1,5 +1,5 @@
 import type { BackendOptions, Turn } from "../backend.ts";
-import type { TurnOutcome } from "../behavior.ts";
+import type { Behavior, TurnOutcome } from "../behavior.ts";
 import type { BackendEvent } from "../events.ts";
 import type { OutputSpec } from "../output.ts";
 import type { Message, Prompt } from "../prompt.ts";
@@ -22,6 +22,8 @@ export interface Job {
   /** Only the first call counts. */
   finish(outcome: TurnOutcome): void;
 }
+
+export const mayRetry = (job: Job, { maxRetries = 5 }: Behavior): boolean => job.open && job.retries < maxRetries;
 
 /** What an engine does for one turn. */
 export interface TurnScope extends Pick<Turn, "record"> {

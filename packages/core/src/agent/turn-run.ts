@@ -8,7 +8,7 @@ import { type Prompt, textOf } from "../prompt.ts";
 import type { Activity, Performer } from "./activity.ts";
 import { BackendCall } from "./backend-call.ts";
 import { withOverrides } from "./backend-options.ts";
-import type { Job, TurnScope } from "./job.ts";
+import { type Job, mayRetry, type TurnScope } from "./job.ts";
 
 export interface TurnTaker extends Performer {
   readonly definition: AgentDefinition;
@@ -80,9 +80,28 @@ export class TurnRun {
     if (!this.#agent.definition.behavior || this.#isStopping()) return result;
 
     const context = { ...this.#context(), ...outcome };
-    const { prompt: next, halt } = await this.#activity.call(outcome.error ? "onError" : "onResponse", context);
+    const { retries } = this.job;
+    const {
+      prompt: next,
+      halt,
+      delayMs,
+    } = await (outcome.error
+      ? this.#activity.call("onError", { retries, ...context })
+      : this.#activity.call("onResponse", context));
     await this.#activity.call("postTurn", context);
-    return { ...result, next, halt };
+    const error = delayMs && mayRetry(this.job, behavior) ? await this.#backOff(delayMs) : undefined;
+    return error ? { ...result, outcome: { error }, halt } : { ...result, next, halt };
+  }
+
+  /** Gives the reason, if the wait is cut short. */
+  #backOff(ms: number): Promise<TroupeError | undefined> {
+    return new Promise((resolve) => {
+      const callOff = this.#agent.host.clock.after(ms, () => resolve(undefined));
+      this.#stopWaiting = () => {
+        callOff();
+        resolve(this.#abortReason);
+      };
+    });
   }
 
   #isStopping(): boolean {
