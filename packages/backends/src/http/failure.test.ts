@@ -13,6 +13,11 @@ test.each([
   [402, said("Insufficient Balance"), "quota", 1],
   [429, said("You exceeded your current quota", { code: "insufficient_quota" }), "quota", 1],
   [400, said("Your credit balance is too low to access the Anthropic API"), "quota", 1],
+  [400, said("You have reached your specified API usage limits"), "quota", 1],
+  [429, said("Come back next month", { details: { error_code: "enforced_spend_limit_reached" } }), "quota", 1],
+  [429, said("Nothing is left", { code: "credit_balance_exhausted" }), "quota", 1],
+  [429, said("Nothing is left", { code: "organization_usage_limit_exceeded" }), "quota", 1],
+  [403, said("Budget limit exceeded"), "quota", 1],
   [429, said("You exceeded your current quota", { status: "RESOURCE_EXHAUSTED" }), "rate_limited", 3],
   [429, said("Rate limit reached. Upgrade under settings/billing"), "rate_limited", 3],
   [400, said("Too much", { code: "context_length_exceeded" }), "context_overflow", 1],
@@ -21,6 +26,11 @@ test.each([
   [400, said("prompt token count of 9000 exceeds the limit of 8192"), "context_overflow", 1],
   [400, said("prompt is too long: 250000 tokens > 200000 maximum"), "context_overflow", 1],
   [400, said("The prompt was filtered", { code: "content_filter" }), "refused", 1],
+  [403, said("Flagged", { metadata: { error_type: "content_policy_violation" } }), "refused", 1],
+  [403, said("Your chosen model requires moderation and your input was flagged"), "refused", 1],
+  [400, said("Blocked", { code: "bio_policy" }), "refused", 1],
+  [429, said("Request too large for gpt-4o on tokens per min (TPM): Limit 30000"), "context_overflow", 1],
+  [400, said("Failed to call a function", { code: "tool_use_failed" }), "provider_error", 3],
   [400, said("Bad request"), "provider_error", 1],
   [404, said("The model does not exist"), "provider_error", 1],
   [408, said("Timed out"), "provider_error", 3],
@@ -75,6 +85,18 @@ describe("retries", () => {
     const { ask, waits } = await troupeOf(server.member("chat", { maxRetries: 3 }));
     await ask();
     expect(waits).toEqual([7000, 250, expect.toSatisfy((ms) => ms > 8000 && ms <= 50_000)]);
+  });
+
+  test.each([
+    ["Gemini's message", fail(429, [said("Quota exceeded. Please retry in 34.5s.")]), 34_500],
+    ["an error in a stream", stream([said("Rate limit reached. Please try again in 20ms.")]), 20],
+    ["a 402 for credit that other calls hold", fail(402, said("Budget in use"), { "retry-after": "3" }), 3000],
+    ["a wait of 0, which is a backoff", fail(503, "", { "retry-after": "0" }), expect.toSatisfy((ms) => ms >= 250)],
+  ])("take the wait from %s", async (_, step, wait) => {
+    const server = await provider(step, "Hi");
+    const { ask, waits } = await troupeOf(server.member("chat"));
+    await ask();
+    expect(waits).toEqual([wait]);
   });
 
   test.each([

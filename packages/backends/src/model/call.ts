@@ -1,7 +1,7 @@
 import { type ErrorJson, noUsage, TroupeError, type Turn } from "@troupe/core";
 import type { Completion, Decoder, Deltas } from "../dialects/dialect.ts";
 import type { HttpClient } from "../http/client.ts";
-import type { Complaint } from "../http/failure.ts";
+import type { Complaint } from "../http/complaint.ts";
 import { redactingPieces } from "../http/split-secrets.ts";
 import { merged, serialize } from "../http/wire.ts";
 import type { Quirk } from "../providers/presets.ts";

@@ -1,9 +1,11 @@
 import { TroupeError } from "@troupe/core";
 import type { Decoder } from "../dialects/dialect.ts";
 import type { HttpClient } from "../http/client.ts";
+import { type Complaint, complaintIn } from "../http/complaint.ts";
 import type { Endpoint } from "../http/endpoint.ts";
-import { type Complaint, complaintIn, lostConnection, rejection, retryAfterMs } from "../http/failure.ts";
+import { lostConnection, rejection } from "../http/failure.ts";
 import { readEvents, readText } from "../http/read-body.ts";
+import { retryAfterMs } from "../http/retry-after.ts";
 import type { HttpRequest } from "../http/transports.ts";
 import { isWire, objectIn, parseJson } from "../http/wire.ts";
 
@@ -28,7 +30,8 @@ export async function exchange(
   if (response instanceof TroupeError) return { error: response };
   const rejected = (payload: unknown, status?: number): Failure => {
     const complaint = complaintIn(payload, status);
-    return { error: rejection(complaint, endpoint, response), complaint, retryAfterMs: retryAfterMs(response, now()) };
+    const error = rejection(complaint, endpoint, response);
+    return { error, complaint, retryAfterMs: retryAfterMs(response, complaint, now()) };
   };
   if (response.status >= 300) return rejected(await readText(response.body, longestErrorBody), response.status);
 

@@ -1,5 +1,5 @@
 import type { Dialect, ModelRequest } from "../dialects/dialect.ts";
-import type { Complaint } from "../http/failure.ts";
+import type { Complaint } from "../http/complaint.ts";
 import type { Wire } from "../http/wire.ts";
 import type { Quirk } from "../providers/presets.ts";
 import type { Target } from "./target.ts";

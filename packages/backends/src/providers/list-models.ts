@@ -1,7 +1,8 @@
 import { TroupeError } from "@troupe/core";
 import { HttpClient } from "../http/client.ts";
+import { complaintIn } from "../http/complaint.ts";
 import { Endpoint } from "../http/endpoint.ts";
-import { complaintIn, lostConnection, rejection } from "../http/failure.ts";
+import { lostConnection, rejection } from "../http/failure.ts";
 import { maxEventSize, readText } from "../http/read-body.ts";
 import { objectIn, objectsIn, parseJson, textIn, type Wire } from "../http/wire.ts";
 import { Providers } from "./providers.ts";

@@ -1,0 +1,45 @@
+import { numberIn, objectIn, parseJson, textIn } from "./wire.ts";
+
+/** What a provider said was wrong, in an error response or inside a stream. */
+export interface Complaint {
+  message: string;
+  /** Its codes, the parameter at fault and its message, for matching. */
+  clues: string;
+  /** The HTTP status, or the one that an error inside a stream stands for. */
+  status: number | undefined;
+}
+
+export const longestMessage = 1500;
+
+const impliedStatuses: readonly (readonly [RegExp, number])[] = [
+  [/rate.?limit|too.?many.?requests/i, 429],
+  [/authentication|invalid_api_key/i, 401],
+  [/invalid.?request/i, 400],
+  [/overloaded|server.?(had an )?error|api_error|internal|unavailable|timeout/i, 500],
+];
+
+export function complaintIn(payload: unknown, httpStatus?: number): Complaint {
+  const json = typeof payload === "string" ? (parseJson(payload) ?? payload) : payload;
+  const body = objectIn(Array.isArray(json) ? json[0] : json);
+  const error = { ...body, ...objectIn(body.error) };
+  const said = error.message ?? body.error ?? error.detail ?? json;
+  // OpenRouter's own message says only that the provider behind it failed.
+  const { raw, error_type } = objectIn(error.metadata);
+  const message = `${typeof said === "string" ? readable(said) : JSON.stringify(said)} ${textIn(raw)}`.trim();
+  const codes = [error.type, error.code, error.status, error.param, error_type, objectIn(error.details).error_code];
+  const clues = `${codes.map(textIn).join(" ")} ${message}`;
+  const stated = [error.status_code, error.status, error.code].map(numberIn).find((n) => n && n >= 400 && n < 600);
+  const head = clues.slice(0, longestMessage);
+  return {
+    message,
+    clues: head,
+    status: httpStatus ?? stated ?? impliedStatuses.find(([clue]) => clue.test(head))?.[1],
+  };
+}
+
+/** The title of a proxy's HTML page says all that is worth reading. */
+function readable(text: string): string {
+  if (!/^\s*</.test(text)) return text;
+  const title = /<(?:title|h1)[^<>]{0,200}>([^<]{1,300})/i.exec(text)?.[1]?.trim();
+  return title ? `an HTML page: ${title}` : "an HTML page";
+}
