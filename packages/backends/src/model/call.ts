@@ -6,9 +6,10 @@ import { redactingPieces } from "../http/split-secrets.ts";
 import { merged, serialize } from "../http/wire.ts";
 import type { Quirk } from "../providers/presets.ts";
 import { exchange, type Failure } from "./exchange.ts";
-import { type Lessons, quirkBehind, wayAroundSchema } from "./lessons.ts";
+import type { Lessons } from "./lessons.ts";
 import type { Meter, Spent } from "./meter.ts";
 import { type Plan, planRequest, type Question, type Trust } from "./request.ts";
+import { quirkBehind, wayAroundSchema } from "./symptoms.ts";
 import type { Target } from "./target.ts";
 import type { AssistantEntry } from "./transcript.ts";
 

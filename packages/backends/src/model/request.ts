@@ -2,7 +2,7 @@ import { TroupeError } from "@troupe/core";
 import type { Dialect, ModelRequest } from "../dialects/dialect.ts";
 import { dialects } from "../dialects/dialects.ts";
 import type { Output } from "../output/index.ts";
-import type { Quirk } from "../providers/presets.ts";
+import { operatorOf, type Quirk } from "../providers/presets.ts";
 import type { Toolbox } from "../tools/index.ts";
 import { digest, type Target } from "./target.ts";
 import type { Transcript } from "./transcript.ts";
@@ -41,8 +41,11 @@ export function planRequest(target: Target, question: Question, quirks: Readonly
   };
 
   const schema = output?.wire(dialect.name === "anthropic" ? "anthropic" : "openai");
-  const enforced = schema && !quirks.has("noSchemaFormat") && (schema.strict || dialect.name !== "anthropic");
-  if (schema && !enforced) warn("cannot enforce the output schema, so it goes in the instructions.");
+  const enforceable = schema && !quirks.has("noSchemaFormat") && (schema.strict || dialect.name !== "anthropic");
+  const enforced = enforceable && (toolbox.specs.length === 0 || takesSchemaWithTools(target));
+  if (schema && !enforced) {
+    warn(`cannot enforce the output schema${enforceable ? " beside tools" : ""}, so it goes in the instructions.`);
+  }
   const system = transcript.flatMap((entry) => (entry.role === "system" ? [entry.text] : []));
   const passages = [options.instructions, ...system, enforced ? undefined : output?.instructions];
   const instructions = [...new Set(passages)].filter((text) => text && /\S/.test(text)).join("\n\n");
@@ -84,6 +87,13 @@ function dialectOf({ backend, options: { api = "auto" }, endpoint }: Target, qui
   return endpoint.isOpenAI || endpoint.preset?.responses || quirks.has("responsesOnly")
     ? dialects.responses
     : dialects.chat;
+}
+
+/** Groq and Gemini 2 reject the pair. Ollama and vLLM take it, and then the schema leaves no way to call a tool. */
+function takesSchemaWithTools({ backend, endpoint, options }: Target): boolean {
+  if (backend === "anthropic" || endpoint.isOpenAI) return true;
+  const operator = operatorOf(options.model.replace(/.*\//, ""));
+  return operator === "openai" || operator === "xai";
 }
 
 /** Trimming moves an entry, which shows that the server's copy holds turns that ours no longer does. */

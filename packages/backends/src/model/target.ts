@@ -2,7 +2,7 @@ import { createHash } from "node:crypto";
 import { TroupeError } from "@troupe/core";
 import { Endpoint } from "../http/endpoint.ts";
 import type { Tariff } from "../price.ts";
-import { makerOf, presets } from "../providers/presets.ts";
+import { operatorOf, presets } from "../providers/presets.ts";
 import type { Provider, Providers } from "../providers/providers.ts";
 import type { ModelOptions } from "./options.ts";
 
@@ -53,6 +53,5 @@ function routed(given: ModelOptions, home: Provider, providers?: Providers): { p
 /** An open model costs what its host charges, so at an unknown host only its maker's closed models have a price. */
 function listingOf(model: string, { preset, label }: Endpoint): Tariff {
   if (preset && !preset.baseUrlVariable) return preset.pricedAs ? { model, provider: preset.pricedAs } : {};
-  const maker = model.startsWith("gpt-oss") ? undefined : makerOf(model);
-  return { model, provider: presets.get(maker ?? "")?.pricedAs ?? label };
+  return { model, provider: presets.get(operatorOf(model) ?? "")?.pricedAs ?? label };
 }

@@ -118,3 +118,7 @@ export function makerOf(model: string): string | undefined {
   for (const [name, { models }] of presets) if (models?.test(model)) return name;
   return undefined;
 }
+
+/** The maker of a closed model, which is what runs it whatever gateway stands between. Anyone can run an open one. */
+export const operatorOf = (model: string): string | undefined =>
+  model.startsWith("gpt-oss") ? undefined : makerOf(model);

@@ -158,6 +158,14 @@ describe("a server's ways", () => {
       "reasoning",
       1,
     ],
+    ["chat", { reasoningEffort: "low" }, "`reasoning_effort` is not supported with this model", "reasoning_effort", 1],
+    [
+      "anthropic",
+      { temperature: 0, reasoningEffort: "low" },
+      "`temperature` may only be set to 1 when thinking is enabled.",
+      "temperature",
+      1,
+    ],
     ["responses", { storeResponses: false }, "Encrypted content is not supported with this model.", "include", 0],
     ["anthropic", { temperature: 0 }, "`temperature` is deprecated for this model.", "temperature", 1],
   ])("%s with %j learns from %s", async (dialect, options, message, field, warned) => {
@@ -173,6 +181,32 @@ describe("a server's ways", () => {
     const server = await provider(rejects("Unsupported value: 'reasoning_effort' does not support 'minimal'."), "Hi");
     const error = await (await troupeOf(server.member("chat", { reasoningEffort: "minimal" }))).failure();
     expect(error.message).toContain("does not support 'minimal'");
+  });
+
+  test.each([
+    ["claude-sonnet-5", "disabled"],
+    ["claude-sonnet-5-5", "between_tools"],
+  ])("reasoningEffort none is, for %s, thinking %s", async (model, type) => {
+    const server = await provider("Hi");
+    await (await troupeOf(server.member("anthropic", { model, reasoningEffort: "none" }))).ask();
+    expect(server.bodies[0].thinking).toEqual({ type });
+  });
+
+  test.each([
+    ["chat", "qwen3", false],
+    ["chat", "gemini-2.5-pro", false],
+    ["responses", "openai/gpt-oss-120b", false],
+    ["chat", "openai/gpt-5", true],
+    ["responses", "grok-4", true],
+    ["anthropic", "claude-sonnet-4-6", true],
+  ])("with tools, %s enforces the output schema for %s: %s", async (dialect, model, enforced) => {
+    const server = await provider({ calls: [{ name: "year" }] }, '{"year":1815}');
+    const tools = [{ name: "year", run: () => 1815 }];
+    const { ask, warnings } = await troupeOf(server.member(dialect, { model, tools }));
+    expect((await ask("When?", { output: { shape: { year: "integer" } } })).parsed).toEqual({ year: 1815 });
+    const { text } = server.requests[0];
+    expect([text.includes('"json_schema"'), text.includes("must match this JSON Schema")]).toEqual([enforced, !enforced]);
+    expect(warnings).toEqual(enforced ? [] : [expect.stringContaining("beside tools")]);
   });
 
   test("a server with no /v1 is found at its root", async () => {

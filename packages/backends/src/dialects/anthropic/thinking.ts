@@ -4,6 +4,8 @@ import type { ModelRequest } from "../dialect.ts";
 
 /** Models up to 4.5 think within a budget of tokens. Later ones take an effort. */
 const budgeted = /claude-(3-|(sonnet|opus|haiku)-4([-.][0-5])?($|[-@]\d{8}|-[a-z]))/;
+/** These reject `disabled`. The least that they do is to write notes between tool calls. */
+const thinksBetweenTools = /claude-sonnet-5[-.]5\b/;
 const budgets = new Map(
   Object.entries({ minimal: 1024, low: 2048, medium: 8192, high: 16_384, xhigh: 24_576, max: 24_576 }),
 );
@@ -16,7 +18,9 @@ export function thinkingSettings({ model, reasoningEffort, maxOutputTokens }: Mo
 } {
   const maxTokens = maxOutputTokens ?? defaultMaxTokens(model);
   if (reasoningEffort === undefined) return { maxTokens };
-  if (reasoningEffort === "none") return { maxTokens, thinking: { type: "disabled" } };
+  if (reasoningEffort === "none") {
+    return { maxTokens, thinking: { type: thinksBetweenTools.test(model) ? "between_tools" : "disabled" } };
+  }
   if (!budgeted.test(model)) {
     return {
       maxTokens,
