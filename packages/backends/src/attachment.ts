@@ -63,6 +63,11 @@ export function passageOf(attachment: NormalAttachment): string | undefined {
   return `<file${name}>\n${Buffer.from(attachment.data, "base64").toString()}\n</file>`;
 }
 
+/** Stands in for an attachment of the history that cannot be sent. */
+export function noteFor({ filename, mediaType }: NormalAttachment): { type: "text"; text: string } {
+  return { type: "text", text: `[An attachment that you cannot read was here: ${filename ?? mediaType ?? "a file"}]` };
+}
+
 function base64Decoded(text: string): Buffer | undefined {
   return /[^\w+/=\s-]/.test(text) ? undefined : Buffer.from(text, "base64");
 }

@@ -11,7 +11,7 @@ export interface ModelRequest {
   /** With the transcript's system entries, which a dialect therefore skips. */
   instructions: string;
   transcript: Transcript;
-  /** Entries with this origin go back in their native form. */
+  /** Stands for this dialect, server and model. Entries with this origin go back in their native form. */
   origin: string;
   /** The server holds the transcript before index `from`, under `id`. */
   previous?: { id: string; from: number };
@@ -69,7 +69,3 @@ export interface Dialect {
   /** Why this API cannot take the attachment, if it cannot. */
   refuses?(attachment: NormalAttachment): string | undefined;
 }
-
-/** Stands in for an attachment of an earlier turn that this dialect cannot carry. */
-export const omitted = ({ filename, mediaType }: NormalAttachment): string =>
-  `[An attachment that you cannot read was here: ${filename ?? mediaType ?? "a file"}]`;

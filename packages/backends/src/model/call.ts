@@ -1,15 +1,13 @@
 import { type ErrorJson, noUsage, TroupeError, type Turn } from "@troupe/core";
 import type { Completion, Decoder, Deltas } from "../dialects/dialect.ts";
 import type { HttpClient } from "../http/client.ts";
-import type { Complaint } from "../http/complaint.ts";
 import { redactingPieces } from "../http/split-secrets.ts";
 import { merged, serialize } from "../http/wire.ts";
-import type { Quirk } from "../providers/presets.ts";
 import { exchange, type Failure } from "./exchange.ts";
 import type { Lessons } from "./lessons.ts";
 import type { Meter, Spent } from "./meter.ts";
-import { type Plan, planRequest, type Question, type Trust } from "./request.ts";
-import { quirkBehind, wayAroundSchema } from "./symptoms.ts";
+import { type Plan, planRequest, type Question } from "./request.ts";
+import { Rewording } from "./rewording.ts";
 import type { Target } from "./target.ts";
 import type { AssistantEntry } from "./transcript.ts";
 
@@ -45,9 +43,7 @@ export async function callModel(
   const { endpoint, options } = target;
   // A result like any other, so that a turn that runs again without its key still replays the calls before this one.
   if (endpoint.fault) return { error: endpoint.fault.toJSON() };
-  const quirks = lessons.quirksOf(target);
-  const suspected: Quirk[] = [];
-  let trust: Trust = "stored";
+  const rewording = new Rewording(target, lessons.quirksOf(target));
   let streamed = false;
   const [cleanText, cleanReasoning] = [redactingPieces(endpoint.keys), redactingPieces(endpoint.keys)];
   const watched: Deltas = {
@@ -59,14 +55,14 @@ export async function callModel(
   };
 
   for (;;) {
-    const plan = planRequest(target, question, quirks, trust);
+    const plan = planRequest(target, question, rewording);
     const { dialect } = plan;
     for (const warning of options.warnings === false ? [] : plan.warnings) {
       if (lessons.isNews(warning)) turn.emit({ type: "warning", message: `${warning} warnings: false silences this.` });
     }
     const encoded = dialect.encode(plan.request);
     const request = {
-      url: endpoint.url(dialect.path, quirks.has("noVersionPath")),
+      url: endpoint.url(dialect.path, rewording.quirks.has("noVersionPath")),
       headers: endpoint.headers,
       body: serialize(options.extra ? merged(encoded, options.extra) : encoded),
       signal: turn.signal,
@@ -79,34 +75,19 @@ export async function callModel(
     turn.signal.throwIfAborted();
 
     const complaint = streamed || decoder.charges().length > 0 ? undefined : failure?.complaint;
-    const quirk = complaint && quirkBehind(complaint, target, dialect, encoded);
-    const lessTrust: Trust | undefined = complaint && trustAfter(complaint, plan, trust);
-    const wayAround = complaint && wayAroundSchema(complaint, plan.request);
-    if (wayAround) quirks.add(wayAround);
-    else if (quirk && !quirks.has(quirk) && (quirk === "noChaining" || !lessTrust)) {
-      quirks.add(quirk);
-      suspected.push(quirk);
-    } else if (lessTrust) trust = lessTrust;
-    else {
-      // A guess is kept once the server has taken a request that rests on it.
-      if (suspected.length > 0 && (!failure || failure.error.retryable)) lessons.learn(target, suspected);
-      const result = resultOf(context, plan, decoder, meter, failure);
-      if (!streamed && result.answer) deltas.text(result.answer.entry.text);
-      return result;
+    if (complaint && rewording.after(complaint, plan, encoded)) continue;
+    // A guess is kept once the server has taken a request that rests on it.
+    if (rewording.suspected.length > 0 && (!failure || failure.error.retryable)) {
+      lessons.learn(target, rewording.suspected);
     }
+    const result = resultOf(context, plan, decoder, meter, failure);
+    if (!result.answer) return result;
+    if (!streamed) deltas.text(result.answer.entry.text);
+    const { omissions, warning } = rewording;
+    if (omissions.length > 0) result.answer.entry.omitted = { origin: plan.request.origin, parts: omissions };
+    if (warning) turn.emit({ type: "warning", message: warning });
+    return result;
   }
-}
-
-/** What the provider made earlier is a cache. When it no longer honours that, the transcript alone will do. */
-function trustAfter({ status, clues }: Complaint, { request }: Plan, trust: Trust): Trust | undefined {
-  if (status !== undefined && status !== 400 && status !== 404) return undefined;
-  const chainLost = /previous.response|response.*not.found|no tool (output|call) found|container.*expired/i;
-  if (request.previous && (status === 404 || chainLost.test(clues))) return "native";
-  const itemsStale = /encrypted.content.*(verif|decrypt)|invalid_encrypted|item with id|signature|container.*expired/i;
-  const sentNative = request.transcript.some(
-    (entry) => entry.role === "assistant" && entry.native?.origin === request.origin,
-  );
-  return trust !== "none" && sentNative && itemsStale.test(clues) ? "none" : undefined;
 }
 
 function resultOf(context: CallContext, plan: Plan, decoder: Decoder, meter: Meter, failure?: Failure): CallResult {
@@ -134,7 +115,7 @@ function resultOf(context: CallContext, plan: Plan, decoder: Decoder, meter: Met
   if (ending === "max_tokens") entry.text = text.replace(/\p{Cs}$/u, "");
   else {
     if (calls.length > 0) entry.calls = calls;
-    if (items.length > 0) entry.native = { origin: plan.origin, items, container };
+    if (items.length > 0) entry.native = { origin: plan.request.origin, items, container };
     if (response?.id && options.storeResponses !== false && (response.stored ?? knownToStore)) {
       entry.stored = { id: response.id, scope: plan.scope, at: plan.request.transcript.length };
     }

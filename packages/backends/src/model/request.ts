@@ -4,8 +4,9 @@ import { dialects } from "../dialects/dialects.ts";
 import type { Output } from "../output/index.ts";
 import { operatorOf, type Quirk } from "../providers/presets.ts";
 import type { Toolbox } from "../tools/index.ts";
+import { asSent } from "./omissions.ts";
 import { digest, type Target } from "./target.ts";
-import type { Transcript } from "./transcript.ts";
+import { type Omission, opensTurn, type Transcript } from "./transcript.ts";
 
 /** What one step asks of the model. */
 export interface Question {
@@ -14,20 +15,23 @@ export interface Question {
   output: Output | undefined;
 }
 
-/** How much of what the provider made earlier is relied on: its stored responses, its own items, or neither. */
-export type Trust = "stored" | "native" | "none";
+/** How a server wants a request put. */
+export interface Wording {
+  quirks: ReadonlySet<Quirk>;
+  /** Whether a response that the server has stored may stand for the history. */
+  mayChain: boolean;
+  omissions: readonly Omission[];
+}
 
 export interface Plan {
   dialect: Dialect;
   request: ModelRequest;
-  /** Marks what this provider makes. */
-  origin: string;
   /** What a stored response must share with a later request to be its `previous`. */
   scope: string;
   warnings: string[];
 }
 
-export function planRequest(target: Target, question: Question, quirks: ReadonlySet<Quirk>, trust: Trust): Plan {
+export function planRequest(target: Target, question: Question, { quirks, mayChain, omissions }: Wording): Plan {
   const { options, endpoint } = target;
   const { transcript, toolbox, output } = question;
   const dialect = dialectOf(target, quirks);
@@ -54,14 +58,14 @@ export function planRequest(target: Target, question: Question, quirks: Readonly
   const inline = dialect.name === "responses" && quirks.has("noInstructions");
   if (inline && instructions) warn("does not take instructions, so they are sent as a system message.");
   const scope = inline ? digest(origin + instructions) : origin;
-  const chains = trust === "stored" && options.storeResponses !== false && !quirks.has("noChaining");
+  const chains = mayChain && options.storeResponses !== false && !quirks.has("noChaining");
   const strictly = !quirks.has("noStrictTools");
 
   const request: ModelRequest = {
     model: options.model,
     instructions,
-    transcript,
-    origin: trust === "none" ? "" : origin,
+    transcript: asSent(transcript, origin, omissions),
+    origin,
     previous: chains ? previousIn(transcript, scope) : undefined,
     tools: toolbox.specs.map(({ name, description, parameters, plainParameters, strict }) => ({
       name,
@@ -78,7 +82,7 @@ export function planRequest(target: Target, question: Question, quirks: Readonly
     store: options.storeResponses,
     quirks,
   };
-  return { dialect, request, origin, scope, warnings };
+  return { dialect, request, scope, warnings };
 }
 
 function dialectOf({ backend, options: { api = "auto" }, endpoint }: Target, quirks: ReadonlySet<Quirk>): Dialect {
@@ -108,7 +112,7 @@ function previousIn(transcript: Transcript, scope: string): ModelRequest["previo
 
 /** An attachment of an earlier turn is left out with a note instead, or it would fail every turn to come. */
 function assertCarried(dialect: Dialect, transcript: Transcript): void {
-  const prompt = transcript.findLast((entry) => entry.role === "user" && !entry.followUp);
+  const prompt = transcript.findLast(opensTurn);
   for (const part of prompt?.role === "user" ? prompt.parts : []) {
     const why = part.type === "text" ? undefined : dialect.refuses?.(part);
     if (why) throw new TroupeError("invalid_input", why);

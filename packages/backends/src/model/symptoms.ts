@@ -59,3 +59,10 @@ export function quirkBehind(
   if (!unwelcome.test(clues) || schemaAtFault.test(clues)) return undefined;
   return symptoms.find(([, words, ...keys]) => words.test(clues) && keys.some((key) => body[key] !== undefined))?.[0];
 }
+
+const chainLost = /previous.response|response.*not.found|no tool (output|call) found|container.*expired/i;
+
+/** A stored response is a cache. When the server no longer honours it, the transcript alone will do. */
+export function lostChain({ status = 400, clues }: Complaint, { previous }: ModelRequest): boolean {
+  return !!previous && (status === 404 || (status === 400 && chainLost.test(clues)));
+}

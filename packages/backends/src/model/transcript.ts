@@ -9,6 +9,9 @@ export type Call = { id: string; name: string; arguments: string };
 
 export type Result = { text: string; images?: NormalAttachment[]; isError?: boolean };
 
+/** What a call can do without: the provider's own forms of its messages, tools' images, earlier turns' attachments. */
+export type Omission = "native" | "toolImages" | "attachments";
+
 export type AssistantEntry = {
   role: "assistant";
   text: string;
@@ -17,6 +20,8 @@ export type AssistantEntry = {
   native?: { origin: string; items: Wire[]; container?: string };
   /** The stored response that holds the transcript up to here, for as long as this entry is at index `at`. */
   stored?: { id: string; scope: string; at: number };
+  /** What `origin` rejected in the entries before this one. It is not sent there again. */
+  omitted?: { origin: string; parts: Omission[] };
 };
 
 export type Entry =

@@ -1,8 +1,8 @@
-import type { NormalAttachment } from "../../attachment.ts";
+import { type NormalAttachment, noteFor } from "../../attachment.ts";
 import { objectIn, objectsIn, textIn, type Wire } from "../../http/wire.ts";
 import { opensTurn, type Part, type Result, type Transcript } from "../../model/transcript.ts";
 import { callPorter } from "../call-ids.ts";
-import { type ModelRequest, omitted } from "../dialect.ts";
+import type { ModelRequest } from "../dialect.ts";
 import { thinkingSettings } from "./thinking.ts";
 
 type Message = { role: "user" | "assistant"; content: Wire[] };
@@ -97,7 +97,7 @@ function abandonedHostedCalls(transcript: Transcript): Set<unknown> {
 
 function blockOf(part: Part): Wire {
   if (part.type === "text") return { type: "text", text: part.text };
-  if (anthropicRefuses(part)) return { type: "text", text: omitted(part) };
+  if (anthropicRefuses(part)) return noteFor(part);
   const block = part.type === "image" ? { type: "image" } : { type: "document", title: part.filename };
   if ("url" in part) return { ...block, source: { type: "url", url: part.url } };
   const { data, mediaType: media_type } = part;

@@ -1,8 +1,8 @@
-import { type NormalAttachment, passageOf, urlOf } from "../../attachment.ts";
+import { type NormalAttachment, noteFor, passageOf, urlOf } from "../../attachment.ts";
 import { objectsIn, type Wire } from "../../http/wire.ts";
 import type { Part } from "../../model/transcript.ts";
 import { callPorter } from "../call-ids.ts";
-import { type ModelRequest, omitted } from "../dialect.ts";
+import type { ModelRequest } from "../dialect.ts";
 
 export function encodeChat(request: ModelRequest): Wire {
   const { format, quirks } = request;
@@ -89,7 +89,8 @@ function contentOf(parts: Part[]): string | Wire[] {
   const content = parts.map((part): Wire => {
     if (part.type === "text") return { type: "text", text: part.text };
     if (part.type === "image") return { type: "image_url", image_url: { url: urlOf(part) } };
-    const text = chatRefuses(part) ? omitted(part) : passageOf(part);
+    if (chatRefuses(part)) return noteFor(part);
+    const text = passageOf(part);
     if (text) return { type: "text", text };
     return { type: "file", file: { filename: part.filename ?? "document.pdf", file_data: urlOf(part) } };
   });

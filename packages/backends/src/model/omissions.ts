@@ -1,0 +1,61 @@
+import { noteFor } from "../attachment.ts";
+import type { ModelRequest } from "../dialects/dialect.ts";
+import type { Complaint } from "../http/complaint.ts";
+import { type Entry, type Omission, opensTurn, type Result, type Transcript } from "./transcript.ts";
+
+const staleItems =
+  /encrypted.content.*(verif|decrypt)|invalid_encrypted|item with id|signature|container.*expired|property 'reasoning/i;
+const badAttachment = /image|\bmedia|download|\bpdf|\bdocuments?\b|\bvision|multi.?modal/i;
+
+/** In the order in which they are given up. */
+const suspects: readonly (readonly [Omission, RegExp])[] = [
+  ["native", staleItems],
+  ["toolImages", badAttachment],
+  ["attachments", badAttachment],
+];
+
+/** The part of the history that a rejection may be about. Sent again and again, it would fail every turn to come. */
+export function omissionFor(
+  { status = 400, clues }: Complaint,
+  { transcript, origin }: ModelRequest,
+): Omission | undefined {
+  if (![400, 404, 415, 422].includes(status)) return undefined;
+  const wasSent = (omission: Omission) =>
+    asSent(transcript, origin, [omission]).some((entry, at) => entry !== transcript[at]);
+  return suspects.find(([omission, words]) => words.test(clues) && wasSent(omission))?.[0];
+}
+
+/** The transcript without `omissions`, and without what each earlier answer of this origin had to do without. */
+export function asSent(transcript: Transcript, origin: string, omissions: readonly Omission[]): Transcript {
+  const omittedFor = (entry: Entry) =>
+    entry.role === "assistant" && entry.omitted?.origin === origin ? entry.omitted.parts : undefined;
+  if (omissions.length === 0 && !transcript.some(omittedFor)) return transcript;
+  const noted = new Set(omissions);
+  let ofEarlierTurns = false;
+  const latestFirst = transcript.toReversed().map((entry) => {
+    const sent = without(entry, origin, noted, ofEarlierTurns);
+    for (const omission of omittedFor(entry) ?? []) noted.add(omission);
+    // A turn's own prompt is never changed: if that is at fault, the request should fail.
+    if (opensTurn(entry)) ofEarlierTurns = noted.has("attachments");
+    return sent;
+  });
+  return latestFirst.reverse();
+}
+
+function without(entry: Entry, origin: string, omissions: ReadonlySet<Omission>, attachments: boolean): Entry {
+  if (entry.role === "assistant" && omissions.has("native") && entry.native?.origin === origin) {
+    return { ...entry, native: undefined };
+  }
+  if (entry.role === "tool" && omissions.has("toolImages") && entry.results.some(({ images }) => images)) {
+    return { ...entry, results: entry.results.map(withoutImages) };
+  }
+  if (entry.role === "user" && attachments && entry.parts.some(({ type }) => type !== "text")) {
+    const parts = entry.parts.map((part) => (part.type === "text" ? part : noteFor(part)));
+    return { ...entry, parts };
+  }
+  return entry;
+}
+
+function withoutImages({ images = [], text, ...result }: Result): Result {
+  return { ...result, text: [text, ...images.map((image) => noteFor(image).text)].join("\n") };
+}
