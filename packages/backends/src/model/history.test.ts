@@ -181,6 +181,27 @@ test("Chat returns opaque fields unchanged, and only to the model that made them
   expect(server.requests[2].text).not.toMatch(/reasoning_content|sig-1/);
 });
 
+describe("Chat returns a thought where the server put it", () => {
+  const call = chunk({ tool_calls: [{ id: "c1", function: { name: "clock", arguments: "{}" } }] }, "tool_calls");
+  const reasoned = stream([chunk({ reasoning: "Hm" }), chunk({ reasoning: "." }), call]);
+
+  test("in reasoning, as Ollama and vLLM do, unless the server rejects that", async () => {
+    const unsupported = fail(400, { error: { message: "'messages.1' : property 'reasoning' is unsupported" } });
+    const server = await provider(reasoned, unsupported, "Noon.");
+    await (await troupeOf(server.member("chat", { tools: [clock] }))).ask();
+    expect(server.bodies.slice(1).map(({ messages }) => messages[1].reasoning)).toEqual(["Hm.", undefined]);
+  });
+
+  test("among the content, as Mistral does", async () => {
+    const thinking = (text) => ({ type: "thinking", thinking: [{ type: "text", text }] });
+    const pieces = [[thinking("Hm")], [thinking(".")], "Looking."].map((content) => chunk({ content }));
+    const server = await provider(stream([...pieces, call]), "Noon.");
+    server.settings.strict = false;
+    await (await troupeOf(server.member("chat", { tools: [clock] }))).ask();
+    expect(server.bodies[1].messages[1].content).toEqual([thinking("Hm."), { type: "text", text: "Looking." }]);
+  });
+});
+
 describe.each(dialects)("%s", (dialect) => {
   test("a cancel at any point of a tool conversation leaves a history that the next turn can use", async () => {
     const script = [

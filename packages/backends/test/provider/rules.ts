@@ -72,7 +72,7 @@ function responses(body, memory: Memory) {
 function chat(body) {
   const open = new Set();
   for (const message of body.messages) {
-    only(message, "role content tool_calls tool_call_id reasoning_content reasoning_details extra_content");
+    only(message, "role content tool_calls tool_call_id reasoning reasoning_content reasoning_details extra_content");
     if (message.role === "tool") {
       assert(open.delete(message.tool_call_id), "A tool message must answer a preceding tool call.");
       assert.equal(typeof message.content, "string", "Images are only allowed in user messages.");

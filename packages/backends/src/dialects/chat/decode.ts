@@ -17,7 +17,9 @@ export class ChatDecoder implements Decoder {
   #text = "";
   #refusal = "";
   #finishReason = "";
-  #reasoningContent: string | undefined;
+  #thought = "";
+  /** Servers differ in where they put the model's thought, and each wants it back in the same place. */
+  #thoughtField: "reasoning_content" | "reasoning" | "content" | undefined;
   #extraContent: unknown;
   #usage: Wire | undefined;
   #serviceTier = "";
@@ -57,7 +59,7 @@ export class ChatDecoder implements Decoder {
   completion(): Completion {
     const refused = this.#refusal || filtered.test(this.#finishReason);
     const opaque = {
-      reasoning_content: this.#reasoningContent,
+      ...this.#thoughtToReturn(),
       reasoning_details: this.#reasoningDetails.length > 0 ? this.#reasoningDetails : undefined,
       extra_content: this.#extraContent,
       tool_calls: this.#calls.some(({ extra }) => extra)
@@ -90,14 +92,14 @@ export class ChatDecoder implements Decoder {
   #delta(delta: Wire): void {
     const { content, reasoning_content, reasoning_details, tool_calls, annotations } = delta;
     let thought = textIn(reasoning_content) || textIn(delta.reasoning);
-    if (typeof reasoning_content === "string")
-      this.#reasoningContent = (this.#reasoningContent ?? "") + reasoning_content;
+    if (typeof reasoning_content === "string") this.#thoughtField = "reasoning_content";
+    else if (thought) this.#thoughtField ??= "reasoning";
     if (reasoning_details) {
       const details = objectsIn(reasoning_details);
       for (const detail of details) this.#addDetail(detail);
       thought ||= details.map(({ text, summary }) => textIn(text ?? summary)).join("");
     }
-    if (thought) this.#deltas.reasoning(thought);
+    if (thought) this.#think(thought);
 
     if (typeof content === "string") this.#write(content);
     else if (content) for (const part of objectsIn(content)) this.#part(part);
@@ -112,8 +114,29 @@ export class ChatDecoder implements Decoder {
 
   /** Mistral sends content as parts, with its thinking among them. */
   #part({ text, thinking }: Wire): void {
-    for (const thought of objectsIn(thinking)) this.#deltas.reasoning(textIn(thought.text));
+    if (thinking) this.#thoughtField = "content";
+    for (const thought of objectsIn(thinking)) this.#think(textIn(thought.text));
     this.#write(textIn(text));
+  }
+
+  #think(text: string): void {
+    this.#thought += text;
+    this.#deltas.reasoning(text);
+  }
+
+  #thoughtToReturn(): Wire {
+    const text = this.#thought;
+    switch (this.#thoughtField) {
+      case "reasoning_content":
+        return { reasoning_content: text };
+      case "content":
+        return { content: [{ type: "thinking", thinking: [{ type: "text", text }] }] };
+      case "reasoning":
+        // It matters only between tool calls, and `reasoning_details` says the same.
+        return this.#calls.length > 0 && this.#reasoningDetails.length === 0 ? { reasoning: text } : {};
+      default:
+        return {};
+    }
   }
 
   #write(text: string): void {

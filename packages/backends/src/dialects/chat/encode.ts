@@ -57,7 +57,10 @@ function messagesOf({ instructions, transcript, origin, quirks }: ModelRequest):
         function: { name, arguments: text },
       }));
       callIds = calls.map(({ id }) => id);
-      messages.push({ ...opaque, role: "assistant", content: entry.text || null, tool_calls: entry.calls && calls });
+      const content = opaque?.content
+        ? [...objectsIn(opaque.content), ...(entry.text ? [{ type: "text", text: entry.text }] : [])]
+        : entry.text || null;
+      messages.push({ ...opaque, role: "assistant", content, tool_calls: entry.calls && calls });
     }
     if (entry.role !== "tool") continue;
     for (const [position, { text, images }] of entry.results.entries()) {
