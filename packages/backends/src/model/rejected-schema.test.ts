@@ -1,5 +1,6 @@
 import { expect, test } from "vitest";
 import { fail, provider, troupeOf } from "../../test/provider/server.ts";
+import { dialects } from "../../test/provider/streams.ts";
 
 const rejection = (message) => fail(400, { error: { type: "invalid_request_error", message } });
 const quote =
@@ -38,4 +39,22 @@ test("a schema that is rejected in every form fails with the provider's words", 
   const { failure } = await troupeOf(server.member("chat", { tools: [{ name: "pick", run() {} }] }));
   expect(await failure()).toMatchObject({ code: "provider_error", message: expect.stringContaining("missing items") });
   expect(server.requests).toHaveLength(2);
+});
+
+test.each(dialects)("%s takes a tool with a choice at its root, and one with a list of anything", async (dialect) => {
+  const properties = { id: { type: "integer" }, name: { type: "string" } };
+  const run = (input) => input;
+  const tools = [
+    { name: "find", input: { type: "object", properties, anyOf: [{ required: ["id"] }, { required: ["name"] }] }, run },
+    { name: "tag", input: { type: "object", properties: { tags: { type: "array" } } }, run },
+  ];
+  const calls = [
+    { name: "find", input: { value: { id: 7 } } },
+    { name: "find", input: { value: {} } },
+    { name: "tag", input: { tags: [1, "a"] } },
+  ];
+  const server = await provider({ calls }, "Done.");
+  const { of } = await (await troupeOf(server.member(dialect, { tools }))).run();
+  const results = of("tool_result").toSorted((a, b) => a.id.localeCompare(b.id));
+  expect(results.map(({ output }) => output)).toEqual([{ id: 7 }, expect.stringMatching(/^Invalid/), { tags: [1, "a"] }]);
 });

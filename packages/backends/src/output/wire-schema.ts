@@ -2,6 +2,7 @@ import {
   admitsNull,
   alternativesOf,
   choicesOf,
+  isSchemaObject,
   type JsonSchema,
   type JsonType,
   mapRefs,
@@ -23,16 +24,21 @@ export const wrapperKey = "value";
 /** Keywords that shape a value in a way that no strict mode can express. */
 const beyondStrict = ["patternProperties", "prefixItems", "not", "if", "dependentSchemas", "$dynamicRef"];
 
+/** OpenAI and Anthropic reject these at the root, strict or not. */
+const notAtRoot = ["anyOf", "oneOf", "allOf", "enum", "not"];
+
 class NotStrict extends Error {}
 
 /** The object schema at the root, or nothing if the value needs wrapping. */
 export function rootObjectOf(root: JsonSchema): JsonSchema | undefined {
   const [only, ...others] = alternativesOf(root, root);
-  return only && others.length === 0 && typesOf(only)?.join() === "object" ? only : undefined;
+  if (!only || others.length > 0 || notAtRoot.some((keyword) => keyword in only)) return undefined;
+  return typesOf(only)?.join() === "object" ? only : undefined;
 }
 
 /** The schema as written, with an object at its root. */
-export function plainWireSchema(root: JsonSchema): JsonSchema {
+export function plainWireSchema(given: JsonSchema): JsonSchema {
+  const root = withItems(given);
   const { $schema: _, ...written } = root;
   const object = rootObjectOf(root);
   if (object === root) return { type: "object", properties: {}, ...written };
@@ -49,6 +55,13 @@ export function wireSchema(root: JsonSchema, rules: StrictRules): WireSchema {
     if (thrown instanceof NotStrict) return { schema: plainWireSchema(root), strict: false };
     throw thrown;
   }
+}
+
+/** OpenAI rejects an array that does not say what it holds, even if that is anything. */
+function withItems(schema: JsonSchema): JsonSchema {
+  return JSON.parse(JSON.stringify(schema), (_, node) =>
+    isSchemaObject(node) && [node.type].flat().includes("array") ? { ...node, items: node.items ?? {} } : node,
+  );
 }
 
 function intoWrapper(ref: string): string {

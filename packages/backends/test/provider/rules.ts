@@ -14,6 +14,15 @@ const only = (object, keys: string) => {
 };
 const named = (name) => assert.match(name, /^[\w-]{1,64}$/, "Invalid function name.");
 
+/** What holds for a tool's schema whether it is strict or not. */
+function toolSchema(schema) {
+  for (const keyword of ["anyOf", "oneOf", "allOf"]) assert(!(keyword in schema), `No ${keyword} at the top level.`);
+  JSON.stringify(schema, (_, node) => {
+    assert(node?.type !== "array" || node.items !== undefined, "Invalid schema: array schema missing items.");
+    return node;
+  });
+}
+
 function strictSchema(schema) {
   assert(schema.type === "object" && !schema.anyOf, "Invalid schema: the root must be an object.");
   const walk = (node) => {
@@ -65,7 +74,7 @@ function responses(body, memory: Memory) {
     assert(item.encrypted_content, `Item with id '${item.id}' not found.`);
     assert.equal(memory.reasonedBy.get(body.input[at + 1]?.id), item.id, "Reasoning without its following item.");
   }
-  for (const tool of body.tools ?? []) if (tool.strict) strictSchema(tool.parameters);
+  for (const { parameters, strict } of body.tools ?? []) if (parameters) (strict ? strictSchema : toolSchema)(parameters);
   if (body.text?.format?.strict) strictSchema(body.text.format.schema);
 }
 
@@ -87,13 +96,14 @@ function chat(body) {
   }
   assert.equal(open.size, 0, "Each tool call must be followed by a tool message.");
   assert.notEqual(body.tools?.length, 0, "tools must not be empty.");
-  for (const tool of body.tools ?? []) if (tool.function?.strict) strictSchema(tool.function.parameters);
+  for (const { function: tool } of body.tools ?? []) if (tool) (tool.strict ? strictSchema : toolSchema)(tool.parameters);
   if (body.response_format?.json_schema.strict) strictSchema(body.response_format.json_schema.schema);
 }
 
 function anthropic(body) {
   assert(body.max_tokens > (body.thinking?.budget_tokens ?? 0), "max_tokens must be above the thinking budget.");
   assert(JSON.stringify(body).split('"cache_control"').length <= 5, "At most 4 blocks may have cache_control.");
+  for (const { input_schema } of body.tools ?? []) if (input_schema) toolSchema(input_schema);
   const ids = new Set();
   const hosted = new Set();
   let open = [];
