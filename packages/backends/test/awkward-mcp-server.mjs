@@ -8,7 +8,8 @@ const secondPage = [tool("die"), tool("grow"), tool("odd", { type: "object", pro
 function answer({ method, params }) {
   if (method === "initialize") {
     const serverInfo = { name: "awkward", version: "1" };
-    return { protocolVersion: params.protocolVersion, capabilities: { tools: { listChanged: true } }, serverInfo };
+    const capabilities = process.argv[2] === "toolless" ? {} : { tools: { listChanged: true } };
+    return { protocolVersion: params.protocolVersion, capabilities, serverInfo };
   }
   if (method === "tools/list")
     return params?.cursor ? { tools: secondPage } : { tools: [tool("process.id")], nextCursor: "2" };

@@ -1,5 +1,6 @@
 import {
   Client,
+  type FetchLike,
   type Tool as ListedTool,
   ProtocolError,
   SdkHttpError,
@@ -8,7 +9,6 @@ import {
 import { abortable, isPlainObject, messageOf, TroupeError } from "@troupe/core";
 import { failure, type ToolOutcome } from "../tool-output.ts";
 import { outcomeOfResult } from "./content.ts";
-import { httpTransport } from "./http-transport.ts";
 import type { McpServer } from "./server.ts";
 import { StdioTransport } from "./stdio-transport.ts";
 
@@ -31,7 +31,8 @@ const refusalsMs = 5000;
 export class McpConnection {
   usable = true;
   readonly #server: McpServer;
-  readonly #client = new Client({ name: "troupe", version: "0.1.0" });
+  /** By default the SDK logs to stdout, which may be carrying JSON or MCP itself. */
+  readonly #client = new Client({ name: "troupe", version: "0.1.0" }, { logger: {} });
   readonly #transport: StdioTransport | StreamableHTTPClientTransport;
   readonly #ready: Promise<void>;
   readonly #onClosed: () => void;
@@ -148,4 +149,12 @@ export class McpConnection {
   #clean(text: string): string {
     return this.#server.secrets.hide(text);
   }
+}
+
+/** A redirect carries the headers, keys included, so it may not leave the origin. Many servers move /mcp to /mcp/. */
+function httpTransport(url: string, { options, host }: McpServer): StreamableHTTPClientTransport {
+  const send: FetchLike = async (target, init) =>
+    fetch(target, Object.assign({ ...init }, { dispatcher: await host.dispatcher?.() }));
+  const requestInit = { headers: options.headers };
+  return new StreamableHTTPClientTransport(new URL(url), { fetch: send, requestInit, redirectPolicy: "same-origin" });
 }

@@ -1,7 +1,8 @@
 import { fork } from "node:child_process";
 import { once } from "node:events";
-import { createServer } from "node:http";
+import { createServer, request } from "node:http";
 import { createRequire } from "node:module";
+import { pipeline } from "node:stream";
 import { fileURLToPath } from "node:url";
 import { manualClock } from "troupe/testing";
 import { Agent } from "undici";
@@ -134,6 +135,14 @@ describe("on stdio", () => {
     expect(await results(["odd", { a: 1 }])).toEqual([after]);
   });
 
+  test("a server with no tools puts nothing on our stdout", async () => {
+    const debug = vi.spyOn(console, "debug");
+    onTestFinished(() => debug.mockRestore());
+    const { results } = await troupeWithTools([{ mcp: { ...awkward, args: [...awkward.args, "toolless"] } }]);
+    expect(await results(["die"])).toEqual([expect.stringContaining("no tool")]);
+    expect(debug).not.toHaveBeenCalled();
+  });
+
   test("every page of the list is offered, and so are later changes", async () => {
     const { results, offered } = await troupeWithTools([{ mcp: awkward }]);
     await results(["grow"]);
@@ -202,12 +211,26 @@ describe("over HTTP", () => {
     expect(error.message).not.toContain("sk-");
   });
 
-  test("the headers do not follow a redirect", async () => {
+  test("a redirect within the origin is followed", async () => {
+    const { port } = await onHttp();
+    const origin = await serving((incoming, response) => {
+      const { url, method, headers } = incoming;
+      if (url === "/old") return response.writeHead(307, { location: "/mcp" }).end();
+      const passed = request({ host: "127.0.0.1", port, path: url, method, headers }, (answer) =>
+        pipeline(answer, response.writeHead(answer.statusCode, answer.headers), () => {}),
+      );
+      incoming.pipe(passed.on("error", () => response.destroy()));
+    });
+    const { results } = await troupeWithTools([{ mcp: { url: `${origin}/old` } }]);
+    expect(await results(echo)).toEqual(["Echo: hi"]);
+  });
+
+  test("the headers do not follow a redirect to another origin", async () => {
     const elsewhere = vi.fn((_, response) => response.end());
     const location = await serving(elsewhere);
     const url = await serving((_, response) => response.writeHead(307, { location }).end());
     const { results } = await troupeWithTools([{ mcp: { url, headers: { "x-api-key": "sk-very-secret" } } }]);
-    await expect(results(echo)).rejects.toThrow(/redirect/);
+    await expect(results(echo)).rejects.toThrow(/Redirect to .* not followed/);
     expect(elsewhere).not.toHaveBeenCalled();
   });
 });
