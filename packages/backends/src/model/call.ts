@@ -74,8 +74,8 @@ export async function callModel(
     const failure = await endpoint.gate(send, turn.signal);
     turn.signal.throwIfAborted();
 
-    const complaint = streamed || decoder.charges().length > 0 ? undefined : failure?.complaint;
-    if (complaint && rewording.after(complaint, plan, encoded)) continue;
+    const aboutForm = !streamed && failure?.error.code !== "context_overflow" && decoder.charges().length === 0;
+    if (aboutForm && failure?.complaint && rewording.after(failure.complaint, plan, encoded)) continue;
     // A guess is kept once the server has taken a request that rests on it.
     if (rewording.suspected.length > 0 && (!failure || failure.error.retryable)) {
       lessons.learn(target, rewording.suspected);

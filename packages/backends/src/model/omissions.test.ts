@@ -62,3 +62,11 @@ test("thinking that was bound to other instructions is given up once, and later 
   expect(carrying(server, "signed:Old.")).toEqual([false, true, false, false]);
   expect(carrying(server, "signed:New.")).toEqual([false, false, false, true]);
 });
+
+test("an overflow that counts images trims the oldest turn, and takes no image from the others", async () => {
+  const overflow = rejects("The maximum context length is 900 tokens. You sent 800 of text and 200 of image input.");
+  const server = await provider("One.", "Two.", overflow, "Three.");
+  const { ask } = await troupeOf(server.member("chat"));
+  for (const prompt of ["long ".repeat(5000), [photo], "3"]) await ask(prompt);
+  expect([carrying(server, "long").at(-1), carrying(server, photo.data).at(-1)]).toEqual([false, true]);
+});
