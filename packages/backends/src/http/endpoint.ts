@@ -2,18 +2,15 @@ import { TroupeError } from "@troupe/core";
 import { type Gate, openGate } from "../providers/gate.ts";
 import { type Preset, presets } from "../providers/presets.ts";
 import type { Provider } from "../providers/providers.ts";
+import { headerName, headerValue } from "./header-grammar.ts";
+import { Redactor } from "./redactor.ts";
 
 /** What a member may set in place of its provider's. */
-export interface OwnConnection {
+interface OwnConnection {
   baseUrl?: string;
   apiKey?: string;
   headers?: Record<string, string>;
 }
-
-/** Shorter keys are placeholders, and hiding those would only garble messages. */
-const shortestSecret = 4;
-/** A key of this length is no word, so it is hidden wherever it occurs, in answers too. */
-const unmistakable = 16;
 
 /** Where calls go and with which key. The two are joined here and nowhere else. */
 export class Endpoint {
@@ -22,8 +19,7 @@ export class Endpoint {
   readonly preset: Preset | undefined;
   readonly headers: Record<string, string>;
   readonly gate: Gate;
-  /** The secrets that are looked for in answers too. */
-  readonly keys: readonly string[];
+  readonly redactor: Redactor;
   /** Where the key comes from. */
   readonly keySource: string;
   /** Whether `/v1` is a guess of ours. */
@@ -32,7 +28,6 @@ export class Endpoint {
   /** Why no call can be made. */
   readonly fault: TroupeError | undefined;
   readonly #base: URL;
-  readonly #secrets: readonly string[];
 
   constructor(provider: Provider, own: OwnConnection = {}) {
     const address = own.baseUrl ?? provider.baseUrl;
@@ -69,8 +64,7 @@ export class Endpoint {
     const credentials = [...Object.entries(this.headers), ...base.searchParams]
       .filter(([name]) => /auth|key|token|secret|cookie|sig|passw/i.test(name))
       .map(([, value]) => value.replace(/^(bearer|basic) +/i, ""));
-    this.#secrets = [...new Set([key, ...credentials])].filter((secret) => secret.length >= shortestSecret);
-    this.keys = this.#secrets.filter((secret) => secret.length >= unmistakable);
+    this.redactor = new Redactor([key, ...credentials]);
     this.keySource = keySourceOf(provider, own);
 
     const keyed = inherited ? this.preset : hosted;
@@ -86,30 +80,12 @@ export class Endpoint {
     return url;
   }
 
-  /** For what a provider says about a call. */
-  redact(text: string): string {
-    return this.#secrets.reduce((clean, secret) => {
-      const pattern = secret.replace(/\W/g, (char) => `\\u${char.charCodeAt(0).toString(16).padStart(4, "0")}`);
-      return clean.replace(
-        new RegExp(secret.length < 8 ? `(?<![\\w-])${pattern}(?![\\w-])` : pattern, "g"),
-        "[redacted]",
-      );
-    }, text);
-  }
-
-  /** For what a model writes. This runs for every event. */
-  redactAnswer(text: string): string {
-    let clean = text;
-    for (const key of this.keys) if (clean.includes(key)) clean = clean.replaceAll(key, "[redacted]");
-    return clean;
-  }
-
   #malformed(): TroupeError | undefined {
     if (this.#base.username || this.#base.password) {
       return new TroupeError("invalid_config", "baseUrl holds a user or password. Give those in apiKey or headers.");
     }
     const bad = Object.entries(this.headers).find(
-      ([name, value]) => !/^[\w!#$%&'*+.^`|~-]+$/.test(name) || /[^\t -~]/.test(value),
+      ([name, value]) => !headerName.test(name) || !headerValue.test(value),
     );
     if (!bad) return undefined;
     const cause = `The header ${JSON.stringify(bad[0])} has a line break or another character that HTTP does not allow.`;

@@ -25,12 +25,11 @@ export function rejection(complaint: Complaint, endpoint: Endpoint, response: Ht
   const requestId = requestIdOf(response, endpoint);
   const how = response.status < 300 ? "reported an error" : `answered ${response.status}`;
   // Redacted before it is cut, or the front of a key could be left.
-  const said = endpoint
-    .redact(complaint.message)
+  const said = endpoint.redactor.message(complaint.message)
     .slice(0, longestMessage)
     .replace(/[.\s]$/, "");
   const message = `${endpoint.label} ${how}${said && `: ${said}`}${requestId ? ` (request ${requestId})` : ""}. ${advice}`;
-  return new TroupeError(code, endpoint.redact(message.trim()), { status, retryable, requestId });
+  return new TroupeError(code, endpoint.redactor.message(message.trim()), { status, retryable, requestId });
 }
 
 function diagnose({ status = 0, clues }: Complaint, endpoint: Endpoint, response: HttpResponse): [ErrorCode, string] {
@@ -54,7 +53,7 @@ function diagnose({ status = 0, clues }: Complaint, endpoint: Endpoint, response
 
 function requestIdOf(response: HttpResponse, endpoint: Endpoint): string | undefined {
   const id = response.header("x-request-id") ?? response.header("request-id") ?? response.header("apim-request-id");
-  return id && endpoint.redact(id);
+  return id && endpoint.redactor.message(id);
 }
 
 /** The error's `cause` is left out: a client's own error can hold the request, key and all. */
@@ -71,5 +70,5 @@ export function lostConnection(thrown: unknown, endpoint: Endpoint, response?: H
   const message = response
     ? `The connection to ${endpoint.label} was lost before the answer was complete: ${why}. Try again, or raise maxRetries.`
     : `Could not reach ${endpoint.label}: ${why}. ${advice}`;
-  return new TroupeError("connection", endpoint.redact(message), { requestId, retryable: !untrusted });
+  return new TroupeError("connection", endpoint.redactor.message(message), { requestId, retryable: !untrusted });
 }

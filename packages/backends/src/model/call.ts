@@ -1,7 +1,6 @@
 import { type ErrorJson, noUsage, TroupeError, type Turn } from "@troupe/core";
 import type { Completion, Decoder, Deltas } from "../dialects/dialect.ts";
 import type { HttpClient } from "../http/client.ts";
-import { redactingPieces } from "../http/split-secrets.ts";
 import { merged, serialize } from "../http/wire.ts";
 import { exchange, type Failure } from "./exchange.ts";
 import type { Lessons } from "./lessons.ts";
@@ -45,7 +44,7 @@ export async function callModel(
   if (endpoint.fault) return { error: endpoint.fault.toJSON() };
   const rewording = new Rewording(target, lessons.quirksOf(target));
   let streamed = false;
-  const [cleanText, cleanReasoning] = [redactingPieces(endpoint.keys), redactingPieces(endpoint.keys)];
+  const [cleanText, cleanReasoning] = [endpoint.redactor.pieces(), endpoint.redactor.pieces()];
   const watched: Deltas = {
     text(text, aside) {
       streamed ||= text !== "";
@@ -97,7 +96,7 @@ function resultOf(context: CallContext, plan: Plan, decoder: Decoder, meter: Met
   if (failure) return { spent, error: failure.error.toJSON(), retryAfterMs: failure.retryAfterMs };
   let completion: Completion;
   try {
-    completion = redacted(decoder.completion(), target);
+    completion = target.endpoint.redactor.gathered(decoder.completion());
   } catch (thrown) {
     return { spent, error: TroupeError.from(thrown, "provider_error", "The answer cannot be read").toJSON() };
   }
@@ -121,12 +120,4 @@ function resultOf(context: CallContext, plan: Plan, decoder: Decoder, meter: Met
     }
   }
   return { spent, answer: { ending, refusal, citations, entry, formatted: !!plan.request.format } };
-}
-
-/** Each event was redacted as it came, but a key can be split over several. */
-function redacted(completion: Completion, { endpoint }: Target): Completion {
-  if (endpoint.keys.length === 0) return completion;
-  const json = JSON.stringify(completion);
-  const clean = endpoint.redactAnswer(json);
-  return clean === json ? completion : JSON.parse(clean);
 }

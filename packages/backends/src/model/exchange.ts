@@ -42,7 +42,7 @@ export async function exchange(
   await readEvents(response.body, {
     event(data, name) {
       if (done) return true;
-      const event = parseJson(endpoint.redactAnswer(data));
+      const event = parseJson(endpoint.redactor.answer(data));
       if (name === "error") failure ??= event ?? data;
       if (isWire(event)) decoder.event(event, name);
       else if (data.trim() === "[DONE]") done = true;
@@ -51,7 +51,7 @@ export async function exchange(
       return done || garbled || decoder.state === "closed" || (failure ?? decoder.failure) !== undefined;
     },
     document(text) {
-      const body = parseJson(endpoint.redactAnswer(text));
+      const body = parseJson(endpoint.redactor.answer(text));
       if (body === undefined && !text.startsWith("<")) garbled = true;
       else if (!decoder.whole(objectIn(body))) failure = unexpected(text, body);
     },

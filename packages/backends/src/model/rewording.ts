@@ -55,7 +55,7 @@ export class Rewording implements Wording {
     if (!losses[omission]) return;
     const { options, endpoint } = this.#target;
     const what = this.omissions.flatMap((each) => losses[each] ?? []).join(" and ");
-    const said = endpoint.redact(message).slice(0, longestQuote);
+    const said = endpoint.redactor.message(message).slice(0, longestQuote);
     this.warning = `${options.model} at ${endpoint.label} goes on without ${what}. It said: ${said}`;
   }
 }

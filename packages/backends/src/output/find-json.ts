@@ -1,3 +1,5 @@
+import { parseJson } from "../http/wire.ts";
+
 const maxCandidates = 50;
 
 /** Matches a bracket that begins JSON, even faulty JSON, and not one in prose such as "{name}" or "[see above]". */
@@ -10,20 +12,11 @@ const opening = /\{\s*(?:["'}]|\w+\s*:|\/\/)|\[\s*(?:["'[\]{\d-]|true|false|null
 export function* jsonCandidates(text: string): Iterable<string> {
   const whole = text.trim();
   yield whole;
-  if (isJson(whole)) return;
+  if (parseJson(whole) !== undefined) return;
   const answer = whole.startsWith("<think>") ? whole.slice(whole.indexOf("</think>") + "</think>".length) : whole;
   yield* fencedBlocks(answer).reverse().slice(0, maxCandidates);
   yield* bracketedSpans(answer).reverse().slice(0, maxCandidates);
   if (answer !== whole) yield answer.trim();
-}
-
-function isJson(text: string): boolean {
-  try {
-    JSON.parse(text);
-    return true;
-  } catch {
-    return false;
-  }
 }
 
 /** A fence begins a line, which it cannot do inside a JSON string. */

@@ -30,7 +30,7 @@ export async function listModels(
       const { data, has_more, last_id } = await pageAt(url, endpoint, client, signal);
       const listed = objectsIn(data).map(({ id }) => textIn(id));
       // Gemini lists its models under a prefix that the price table and its own docs leave out.
-      for (const id of listed) if (id) ids.add(endpoint.redact(id.replace(/^models\/(?=gem)/, "")));
+      for (const id of listed) if (id) ids.add(endpoint.redactor.message(id.replace(/^models\/(?=gem)/, "")));
       if (!has_more) break;
       const cursor = textIn(last_id) || listed.at(-1);
       if (!cursor || cursors.has(cursor) || cursors.size >= mostPages) {

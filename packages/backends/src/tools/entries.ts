@@ -1,5 +1,6 @@
 import { functionOption, nameSchema } from "@troupe/core";
 import { z } from "zod";
+import { headerName, headerValue } from "../http/header-grammar.ts";
 import {
   maxToolNameLength,
   needsApprovalSchema,
@@ -23,7 +24,7 @@ const serverSchema = z
       .refine((url) => !/^\w+:\/\/[^/?#]*@/.test(url), "must not hold a user or password: send those in headers")
       .describe("The address of a server on streamable HTTP."),
     headers: z
-      .record(z.string().regex(/^[\w!#$%&'*+.^`|~-]+$/), z.string().regex(/^[\t -~]*$/, "must be one line of ASCII"))
+      .record(z.string().regex(headerName), z.string().regex(headerValue, "must be one line of ASCII"))
       .describe("Sent with every request, such as Authorization."),
   })
   .partial()

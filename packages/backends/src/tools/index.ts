@@ -1,4 +1,3 @@
-export { defineTool, type Tool, type ToolContext } from "./define-tool.ts";
-export { delegatesOf, type HostedTool, type ToolEntry, toolsSchema } from "./entries.ts";
+export { delegatesOf, toolsSchema } from "./entries.ts";
 export { ToolHub } from "./hub.ts";
-export type { Toolbox, ToolRequest, ToolResult, ToolSpec } from "./toolbox.ts";
+export type { Toolbox, ToolResult } from "./toolbox.ts";

@@ -99,7 +99,7 @@ export class ResponsesDecoder implements Decoder {
     const action = output.find((item) => asksClient(item, output));
     if (action) {
       const cause = `The model asked for a ${action.type}, which Troupe does not carry out.`;
-      const advice = "Remove the hosted tool that offers it, or set its require_approval to never.";
+      const advice = "Remove the provider's tool that offers it from tools, or set its require_approval to never.";
       throw new TroupeError("provider_error", `${cause} ${advice}`);
     }
     const { text, citations, refusal = this.#refusal } = answerIn(output);

@@ -1,8 +1,8 @@
 import type { TroupeError } from "@troupe/core";
 import type { Dispatcher } from "undici";
-import type { Environment } from "../../process/environment.ts";
 import { locate } from "../../process/program.ts";
 import { Secrets } from "../../process/secrets.ts";
+import type { Environment } from "../../providers/schema.ts";
 import type { McpServerOptions } from "../entries.ts";
 
 /** What a troupe lends to its MCP connections. */
