@@ -25,7 +25,8 @@ export function rejection(complaint: Complaint, endpoint: Endpoint, response: Ht
   const requestId = requestIdOf(response, endpoint);
   const how = response.status < 300 ? "reported an error" : `answered ${response.status}`;
   // Redacted before it is cut, or the front of a key could be left.
-  const said = endpoint.redactor.message(complaint.message)
+  const said = endpoint.redactor
+    .message(complaint.message)
     .slice(0, longestMessage)
     .replace(/[.\s]$/, "");
   const message = `${endpoint.label} ${how}${said && `: ${said}`}${requestId ? ` (request ${requestId})` : ""}. ${advice}`;

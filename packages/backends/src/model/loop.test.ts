@@ -198,7 +198,11 @@ describe.each(dialects)("%s", (dialect) => {
 
   test("a turn that runs again from its records makes no call, and ends the same", async () => {
     const run = vi.fn(() => "Rain");
-    const server = await provider(fail(500, "", { "retry-after-ms": "1" }), { ...callWeather, reasoning: "Hm." }, "Rain.");
+    const server = await provider(
+      fail(500, "", { "retry-after-ms": "1" }),
+      { ...callWeather, reasoning: "Hm." },
+      "Rain.",
+    );
     const catalog = createCatalog({ env: {} });
     const { backend: name, ...given } = server.member(dialect, { tools: [weather(run)] });
     const backend = catalog.backends.get(name);

@@ -56,5 +56,9 @@ test.each(dialects)("%s takes a tool with a choice at its root, and one with a l
   const server = await provider({ calls }, "Done.");
   const { of } = await (await troupeOf(server.member(dialect, { tools }))).run();
   const results = of("tool_result").toSorted((a, b) => a.id.localeCompare(b.id));
-  expect(results.map(({ output }) => output)).toEqual([{ id: 7 }, expect.stringMatching(/^Invalid/), { tags: [1, "a"] }]);
+  expect(results.map(({ output }) => output)).toEqual([
+    { id: 7 },
+    expect.stringMatching(/^Invalid/),
+    { tags: [1, "a"] },
+  ]);
 });

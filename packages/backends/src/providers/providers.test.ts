@@ -205,7 +205,10 @@ describe("a server's ways", () => {
     const { ask, warnings } = await troupeOf(server.member(dialect, { model, tools }));
     expect((await ask("When?", { output: { shape: { year: "integer" } } })).parsed).toEqual({ year: 1815 });
     const { text } = server.requests[0];
-    expect([text.includes('"json_schema"'), text.includes("must match this JSON Schema")]).toEqual([enforced, !enforced]);
+    expect([text.includes('"json_schema"'), text.includes("must match this JSON Schema")]).toEqual([
+      enforced,
+      !enforced,
+    ]);
     expect(warnings).toEqual(enforced ? [] : [expect.stringContaining("beside tools")]);
   });
 

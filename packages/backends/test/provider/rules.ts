@@ -74,7 +74,8 @@ function responses(body, memory: Memory) {
     assert(item.encrypted_content, `Item with id '${item.id}' not found.`);
     assert.equal(memory.reasonedBy.get(body.input[at + 1]?.id), item.id, "Reasoning without its following item.");
   }
-  for (const { parameters, strict } of body.tools ?? []) if (parameters) (strict ? strictSchema : toolSchema)(parameters);
+  for (const { parameters, strict } of body.tools ?? [])
+    if (parameters) (strict ? strictSchema : toolSchema)(parameters);
   if (body.text?.format?.strict) strictSchema(body.text.format.schema);
 }
 
@@ -96,7 +97,8 @@ function chat(body) {
   }
   assert.equal(open.size, 0, "Each tool call must be followed by a tool message.");
   assert.notEqual(body.tools?.length, 0, "tools must not be empty.");
-  for (const { function: tool } of body.tools ?? []) if (tool) (tool.strict ? strictSchema : toolSchema)(tool.parameters);
+  for (const { function: tool } of body.tools ?? [])
+    if (tool) (tool.strict ? strictSchema : toolSchema)(tool.parameters);
   if (body.response_format?.json_schema.strict) strictSchema(body.response_format.json_schema.schema);
 }
 
