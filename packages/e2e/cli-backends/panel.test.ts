@@ -48,7 +48,7 @@ describe("examples/review-panel", () => {
   const diff = "--- a/sum.js\n+++ b/sum.js\n-return a + b;\n+return a - b;\n";
 
   async function review({ env, cwd }, input) {
-    const args = [inRepository("node_modules/.bin/jiti"), inRepository("examples/review-panel/review.ts")];
+    const args = [inRepository("node_modules/.bin/jiti"), inRepository("examples/review-panel/main.ts"), "--clis"];
     const child = spawn(process.execPath, args, { cwd, env: { ...env, ANTHROPIC_AUTH_TOKEN: key } });
     child.stdin.end(input);
     const [stdout, stderr, [code]] = await Promise.all([text(child.stdout), text(child.stderr), once(child, "exit")]);

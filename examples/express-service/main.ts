@@ -1,22 +1,27 @@
+import { randomUUID } from "node:crypto";
 import { once } from "node:events";
 import type { IncomingMessage } from "node:http";
-import { fileURLToPath } from "node:url";
 import express from "express";
-import { createTroupe, loadConfig, TroupeError } from "troupe";
+import { createTroupe, TroupeError } from "troupe";
 import { createHandler, statusByCode } from "troupe/server";
 
-// Stands in for your own sign-in. USERS is "ann:key1,bob:key2".
-const userByKey = new Map(
-  (process.env.USERS ?? "").split(",").flatMap((entry) => {
-    const [user, key] = entry.split(":");
-    return user && key ? [[`Bearer ${key}`, user]] : [];
-  }),
-);
-if (userByKey.size === 0) throw new Error('Set USERS, as in USERS="ann:key1,bob:key2".');
+const model = process.env.TROUPE_MODEL;
+const replies = ["(scripted) Hello! I don't think we have met.", "(scripted) Good to see you again."];
 
-const userOf = (request: IncomingMessage | undefined) => userByKey.get(request?.headers.authorization ?? "");
+const troupe = await createTroupe({
+  ensembles: {
+    assistant: {
+      description: "Answers a user, and remembers what they said.",
+      limits: { maxRunning: 40, maxQueued: 200, conversationTtlMs: 24 * 60 * 60_000 },
+      agent: model ? { model, maxHistoryTokens: 20_000 } : { backend: "script", replies },
+    },
+  },
+});
 
-const troupe = await createTroupe(await loadConfig(fileURLToPath(new URL("troupe.yaml", import.meta.url))));
+// Stands in for your own sign-in.
+const users = new Map(["ann", "bob"].map((user) => [`Bearer ${randomUUID()}`, user]));
+const userOf = (request: IncomingMessage | undefined) => users.get(request?.headers.authorization ?? "");
+
 const app = express();
 
 // All of Troupe's routes, for the user's own clients. Each user is a tenant, and sees nothing of the others.
@@ -44,18 +49,20 @@ app.post("/chat", express.json(), async (request, response) => {
     response.json({ text });
   } catch (error) {
     if (!(error instanceof TroupeError)) throw error;
-    response.status(statusByCode[error.code]).json({ error: error.message });
+    response.status(statusByCode[error.code]).json({ error: error.code });
   }
 });
 
 const server = app.listen(Number(process.env.PORT ?? 3000), "127.0.0.1");
 await once(server, "listening");
-console.log(`http://127.0.0.1:${Object(server.address()).port}`);
 
-export async function shutDown(): Promise<void> {
+async function shutDown() {
   server.close();
-  await handler.close({ graceMs: 10_000, closeTroupe: true });
+  await handler.close({ graceMs: 8000, closeTroupe: true });
   server.closeIdleConnections();
 }
+process.once("SIGTERM", shutDown).once("SIGINT", shutDown);
 
-process.once("SIGTERM", shutDown);
+const url = `http://127.0.0.1:${Object(server.address()).port}`;
+for (const [authorization, user] of users)
+  console.log(`As ${user}: curl ${url}/chat -H "Authorization: ${authorization}" --json '{"message": "Hi"}'`);
