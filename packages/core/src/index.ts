@@ -1,6 +1,14 @@
 export type { AddressRange } from "./address.ts";
 export type { Approval, Decision, PendingCall } from "./approval.ts";
-export { type Backend, type BackendOptions, defineBackend, isBackend, runBackend, type Turn } from "./backend.ts";
+export {
+  type Backend,
+  type BackendOptions,
+  defineBackend,
+  isBackend,
+  runBackend,
+  sessionFormatOf,
+  type Turn,
+} from "./backend.ts";
 export {
   type AgentContext,
   type Behavior,

@@ -1,4 +1,4 @@
-import type { Backend } from "@troupe/core";
+import { type Backend, sessionFormatOf } from "@troupe/core";
 import { isModelBackend } from "../model/backend.ts";
 import type { Transcript } from "../model/transcript.ts";
 
@@ -9,10 +9,8 @@ export interface ChainSession {
   own: Record<string, { session: unknown; heard: number }>;
 }
 
-export const formatOf = ({ sessionFormat, name }: Backend): string => sessionFormat ?? name;
-
 /** With the format in it, so that a backend never gets the session of another that once had its place. */
-export const slotOf = (backend: Backend, position: number): string => `${position}:${formatOf(backend)}`;
+export const slotOf = (backend: Backend, position: number): string => `${position}:${sessionFormatOf(backend)}`;
 
 export const isChainSession = (saved: unknown): saved is { troupeFallback: ChainSession } =>
   typeof saved === "object" && saved !== null && "troupeFallback" in saved;

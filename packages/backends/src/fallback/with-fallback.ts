@@ -1,7 +1,7 @@
-import type { Backend, BackendOptions } from "@troupe/core";
+import { type Backend, type BackendOptions, sessionFormatOf } from "@troupe/core";
 import { withRun } from "../with-run.ts";
 import { type Configured, Relay, together } from "./relay.ts";
-import { formatOf, isChainSession } from "./session.ts";
+import { isChainSession } from "./session.ts";
 
 /** One backend that tries `primary`, then each fallback in order, in every turn. Its options are those of `primary`. */
 export function withFallback(primary: Configured, fallbacks: readonly Configured[]): Configured {
@@ -18,7 +18,7 @@ export function withFallback(primary: Configured, fallbacks: readonly Configured
   const all = [primary, ...fallbacks];
   const backend: Backend = {
     name: primary.backend.name,
-    sessionFormat: formatOf(primary.backend),
+    sessionFormat: sessionFormatOf(primary.backend),
     options: primary.backend.options,
     overridable: primary.backend.overridable,
     handlesOutput: all.every(({ backend }) => backend.handlesOutput),
