@@ -8,7 +8,10 @@ test("a wrong name gets the list of examples, which is that of the index", async
   expect(await run(["suport-bot"])).toEqual({ code: 2, stdout: "", stderr: `Name an example: ${names.join(", ")}.\n` });
 });
 
-test("a model without its key gets one line that names the key", async () => {
-  const ended = await run(["custom-strategy"], { env: { TROUPE_MODEL: "gpt-5-mini" } });
-  expect(ended).toEqual({ code: 1, stdout: "", stderr: expect.stringMatching(/^.*OPENAI_API_KEY.*\n$/) });
+test.each([
+  ["OPENAI_API_KEY", ["custom-strategy"], { TROUPE_MODEL: "gpt-5-mini" }],
+  ["no-folder", ["extract-invoices", "no-folder"], {}],
+])("a mistake gets one line that names %s", async (cause, args, env) => {
+  const stderr = expect.stringMatching(`^.*${cause}.*\n$`);
+  expect(await run(args, { env })).toEqual({ code: 1, stdout: "", stderr });
 });

@@ -14,7 +14,8 @@ if (!names.includes(name)) {
 
 process.chdir(process.env.INIT_CWD ?? ".");
 await import(mainOf(name).href).catch((error) => {
-  if (!(error instanceof TroupeError)) throw error;
+  // A missing key, a mistyped folder or a port in use needs no stack trace.
+  if (!(error instanceof TroupeError || error?.syscall)) throw error;
   printError(error.message);
   process.exitCode = 1;
 });

@@ -7,7 +7,7 @@ test("offline, it plans, hands out and sums up", async () => {
   expect(await run(["researcher"])).toEqual({
     code: 0,
     stdout: expect.stringMatching(/^\(scripted\) Two workers reported/),
-    stderr: expect.stringContaining("4 turns, $0"),
+    stderr: expect.stringMatching(/worker-2: search .*4 turns, \$0\n$/s),
   });
 });
 

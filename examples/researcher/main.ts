@@ -16,6 +16,7 @@ if (documents.size === 0) {
 
 const model = process.env.TROUPE_MODEL;
 const plan = '["(scripted) Find what is kept.", "(scripted) Find what runs again."]';
+const search = [{ tool: "search", input: { phrase: "kill" } }, "(scripted) {{result}}"];
 const report = "(scripted) Two workers reported, and no model read your documents. Set TROUPE_MODEL for a real answer.";
 
 const troupe = await createTroupe({
@@ -30,7 +31,8 @@ const troupe = await createTroupe({
           "Only your workers can read the documents, so always give them subtasks. Answer from their results alone, keep their file:line citations, and say what they did not find.",
       },
       worker: {
-        ...(model ? { model, tools: toolsFor(documents) } : { backend: "script", replies: ["(scripted) Nothing."] }),
+        ...(model ? { model } : { backend: "script", replies: search }),
+        tools: toolsFor(documents),
         instructions: "Answer from the documents alone, and cite file:line. If a few searches find nothing, say so.",
       },
     },

@@ -2,22 +2,23 @@ import { expect, test } from "vitest";
 import { calling, mockProvider, run } from "../test/example.ts";
 
 test("offline, customers are kept apart and only a large refund waits for the staff", async () => {
-  const typed = ["ann: refund A2", "n", "ann: refund A2", "y", "ann: refund A2", "bob: refund A1", "ann: refund A1"];
-  const input = [...typed, "Ann: hi", "no name", "bob: hi", "bob: my orders"].join("\n");
+  const round = (word) => ["ann: my orders", "ann: refund A2", word, "Ann: refund A1"];
+  const input = ["bob: my orders", ...round("n"), "no name", "bob: refund A2", ...round("y")].join("\n");
   const { code, stdout } = await run(["support-bot"], { input });
+  const annsOrders = expect.stringMatching(/^To ann: \(scripted\) Your orders: .*mug.*espresso/);
   const question = 'Staff: allow refund {"order":"A2"} for ann? [y/N]';
 
   expect(stdout.trim().split("\n")).toEqual([
+    'To bob: (scripted) Your orders: [{"id":"B1","customer":"bob","item":"kettle","usd":35,"status":"shipped"}]',
+    annsOrders,
     question,
     "To ann: (scripted) The call was denied: Our staff said no.",
+    "To ann: (scripted) Refunded $12 for the mug.",
+    "To bob: (scripted) The tool failed: This customer has no order A2.",
+    annsOrders,
     question,
     "To ann: (scripted) Refunded $480 for the espresso machine.",
-    "To ann: (scripted) The tool failed: Order A2 is refunded already.",
-    "To bob: (scripted) The tool failed: This customer has no order A1.",
-    "To ann: (scripted) Refunded $12 for the mug.",
-    expect.stringMatching(/^To ann: \(scripted\) That is your message 5\./),
-    expect.stringMatching(/^To bob: \(scripted\) That is your message 2\./),
-    'To bob: (scripted) [{"id":"B1","customer":"bob","item":"kettle","usd":35,"status":"shipped"}]',
+    "To ann: (scripted) The tool failed: Order A1 is refunded already.",
   ]);
   expect(code).toBe(0);
 });

@@ -1,21 +1,28 @@
 import { createInterface } from "node:readline";
 import { type Approval, createTroupe, TroupeError } from "troupe";
 import { print, printError } from "../print.ts";
-import { scriptedModel } from "./scripted-model.ts";
 import { tools } from "./shop.ts";
 
 const model = process.env.TROUPE_MODEL;
+// Whatever a customer writes, the script takes these three turns. The tools and approvals are the real ones.
+const replies = [
+  { tool: "list_orders" },
+  "(scripted) Your orders: {{result}}",
+  { tool: "refund", input: { order: "A2" } },
+  "(scripted) {{result}}",
+  { tool: "refund", input: { order: "A1" } },
+  "(scripted) {{result}}",
+];
 
 const troupe = await createTroupe({
   ensembles: {
     support: {
       budget: { maxTokens: 50_000 },
       agent: {
-        ...(model ? { model } : scriptedModel),
+        ...(model ? { model, maxHistoryTokens: 8000 } : { backend: "script", replies }),
         instructions:
           "You help a shop's customer. Look orders up, and promise no refund before its tool has succeeded.",
         tools,
-        maxHistoryTokens: 8000,
       },
     },
   },
@@ -36,7 +43,7 @@ async function answer(customer: string, message: string) {
   }
 }
 
-const usage = 'Write as a customer: "ann: my orders", "ann: refund A2", "bob: hello". Ctrl-D ends it.';
+const usage = 'Write as a customer: "ann: my orders", then "ann: refund A2". Or be bob. Ctrl-D ends it.';
 printError(usage);
 for await (const line of lines) {
   const [, customer, message] = /^\s*(\w+):\s*(\S.*)/.exec(line) ?? [];

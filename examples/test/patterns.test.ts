@@ -2,7 +2,7 @@ import { execFileSync } from "node:child_process";
 import { existsSync } from "node:fs";
 import { join } from "node:path";
 import { TroupeError } from "troupe";
-import { flush, scriptedBackend } from "troupe/testing";
+import { flush, manualClock, scriptedBackend } from "troupe/testing";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { scratchFolder } from "./example.ts";
 import { importBlock, troupeOf } from "./page.ts";
@@ -84,12 +84,27 @@ describe("the heartbeat", async () => {
 
 test("retry gives each request its own tries, and only for what may pass", async () => {
   const [busy, denied] = [new TroupeError("rate_limited", "Busy."), new TroupeError("auth", "Denied.")];
-  const script = [busy, busy, "At last.", busy, busy, busy, denied];
-  const { troupe, prompts } = await agentWith((await pattern("retry.ts")).retryAfter([1, 2]), script);
-  expect((await troupe.ask("a", "x")).text).toBe("At last.");
-  await expect(troupe.ask("a", "y")).rejects.toMatchObject({ code: "rate_limited" });
-  await expect(troupe.ask("a", "z")).rejects.toMatchObject({ code: "auth" });
-  expect(prompts().join("")).toBe("xxxyyyz");
+  const clock = manualClock();
+  const script = [busy, busy, "At last.", busy, busy, busy, busy, denied];
+  const { troupe, prompts } = await agentWith((await pattern("retry.ts")).default, script, { clock });
+  async function outcomeAfter(prompt, ...seconds) {
+    const token = await troupe.tell("a", prompt);
+    for (const wait of seconds) {
+      await flush();
+      const before = prompts().length;
+      await clock.advance(wait * 1000 - 1);
+      expect(prompts()).toHaveLength(before);
+      await clock.advance(1);
+    }
+    return troupe.wait("a", token).then(
+      ({ text }) => text,
+      ({ code }) => code,
+    );
+  }
+  expect(await outcomeAfter("x", 5, 20)).toBe("At last.");
+  expect(await outcomeAfter("y", 5, 20, 80)).toBe("rate_limited");
+  expect(await outcomeAfter("z")).toBe("auth");
+  expect(prompts().join("")).toBe("xxxyyyyz");
 });
 
 test("the checkpoint acts only on an approved plan, also after a restart", async () => {
