@@ -9,7 +9,7 @@ export type ProgressEvent =
   /** A preview of the answer. `final` marks text that is already known to be part of the reply. */
   | { type: "text"; text: string; final?: boolean }
   | { type: "reasoning"; text: string }
-  /** Structured output as far as it has been written. */
+  /** Structured output as far as it has been written. `value` is not copied, so it must not change afterwards. */
   | { type: "partial"; value: unknown }
   /** Withdraws the text and reasoning of this step, which is being tried again. */
   | { type: "discard" }

@@ -14,6 +14,8 @@ export {
   type Behavior,
   behaviorSchema,
   defineAgent,
+  type NextMove,
+  type SetUp,
   type TurnContext,
   type TurnOutcome,
 } from "./behavior.ts";
@@ -80,6 +82,7 @@ export type {
 export {
   type AnyStrategy,
   type ConversationInfo,
+  type ConversationScope,
   copiesOf,
   type Declaration,
   defineStrategy,
@@ -88,6 +91,7 @@ export {
   type Member,
   type Reduction,
   type ReportProblem,
+  type RequestScope,
   type Role,
   type Strategy,
   type StrategyRequest,
