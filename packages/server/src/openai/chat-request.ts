@@ -31,24 +31,36 @@ const partSchema = z
 
 const callSchema = z.object({ name: z.string(), arguments: z.string() });
 
+const toolCallSchema = z.discriminatedUnion("type", [
+  z.object({ type: z.literal("function").optional(), function: callSchema }),
+  z.object({ type: z.literal("custom"), custom: z.object({ name: z.string(), input: z.string() }) }),
+]);
+
+const callOf = (call: z.infer<typeof toolCallSchema>) =>
+  call.type === "custom" ? { name: call.custom.name, arguments: call.custom.input } : call.function;
+
 const messageSchema = z
   .object({
     role: z.enum(["system", "developer", "user", "assistant", "tool", "function"]),
     content: listOr(partSchema, (text) => ({ type: "text", text })).nullish(),
-    tool_calls: z.array(z.object({ function: callSchema })).nullish(),
+    refusal: z.string().nullish(),
+    tool_calls: z.array(toolCallSchema).nullish(),
     function_call: callSchema.nullish(),
   })
-  .transform(({ role, content, tool_calls, function_call }): Message[] => {
-    const prompt = promptOf(content ?? []);
+  .transform(({ role, content, refusal, tool_calls, function_call }): Message[] => {
+    const prompt = content ? promptOf(content) : (refusal ?? "");
     if (role === "tool" || role === "function") return [retoldResult(textOf(prompt))];
-    const calls = function_call ? [function_call] : (tool_calls ?? []).map((call) => call.function);
+    const calls = function_call ? [function_call] : (tool_calls ?? []).map(callOf);
     const said = { role: role === "developer" ? "system" : role, content: prompt } as const;
     return [said, ...calls.map((call) => retoldCall(call.name, call.arguments))];
   });
 
+/** Here, unlike in a response's format, the schema may be left out. */
+const namedSchema = z.object({ ...jsonSchemaFields, schema: jsonSchemaFields.schema.default({ type: "object" }) });
+
 const formatSchema = z.discriminatedUnion("type", [
   z.object({ type: z.literal(["text", "json_object"]) }),
-  z.object({ type: z.literal("json_schema"), json_schema: z.object(jsonSchemaFields) }),
+  z.object({ type: z.literal("json_schema"), json_schema: namedSchema }),
 ]);
 
 const textOnly = "An ensemble answers in text alone. Leave this out.";

@@ -73,6 +73,21 @@ describe("a completion", () => {
     expect((await troupe.conversations("panel")).items).toEqual([]);
   });
 
+  test("retells a refusal and a custom tool's call in the history", async () => {
+    const backend = scriptedBackend(["ok"]);
+    const { client } = await servedToOpenai({ solo: { agent: { backend } } });
+    const call = { id: "1", type: "custom", custom: { name: "sql", input: "select 1" } };
+    const messages = [
+      user("one"),
+      { role: "assistant", content: null, refusal: "I cannot." },
+      user("two"),
+      { role: "assistant", tool_calls: [call] },
+      user("three"),
+    ];
+    await client.chat.completions.create({ model: "solo", messages });
+    expect(backend.calls[0].history).toEqual(["one", "I cannot.", "two", "[Called the tool sql with select 1]"]);
+  });
+
   test("carries images and files to the provider, and a URL only where the server allows it", async () => {
     const upstream = await provider("a dot");
     const ensembles = { eye: { agent: upstream.member("chat") } };
@@ -112,8 +127,10 @@ describe("a completion", () => {
     expect((await client.chat.completions.parse(request)).choices[0].message.parsed).toEqual({ year: 1962 });
     expect((await client.chat.completions.stream(request).finalMessage()).parsed).toEqual({ year: 1962 });
     expect(upstream.bodies[0].text.format.schema.required).toEqual(["year"]);
-    const object = await client.chat.completions.create({ ...request, response_format: { type: "json_object" } });
-    expect(object.choices[0].message.content).toBe('{"year":1962}');
+    for (const response_format of [{ type: "json_object" }, { type: "json_schema", json_schema: { name: "any" } }]) {
+      const object = await client.chat.completions.create({ ...request, response_format });
+      expect(object.choices[0].message.content).toBe('{"year":1962}');
+    }
     await expect(client.chat.completions.create({ ...request, model: "panel" })).rejects.toMatchObject({ status: 400 });
   });
 
