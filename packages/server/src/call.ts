@@ -85,6 +85,10 @@ export class Call {
 
   /** A streamed response, with keep-alives and back-pressure. The call stays open until it ends. */
   stream(chunks: Chunks, { contentType, keepAlive, onError, status, headers }: StreamFormat): Response {
+    const unbuffered = { "cache-control": "no-store, no-transform", "x-accel-buffering": "no" };
+    const init = { status, headers: { ...headers, ...unbuffered, "content-type": contentType } };
+    // Nobody would read the body, and so nothing would end the call.
+    if (this.request.method === "HEAD") return new Response(null, init);
     this.isStreaming = true;
     const body = pacedBody(chunks, {
       keepAlive,
@@ -98,8 +102,7 @@ export class Call {
       },
       onEnd: () => this.end(),
     });
-    const unbuffered = { "cache-control": "no-store, no-transform", "x-accel-buffering": "no" };
-    return new Response(body, { status, headers: { ...headers, ...unbuffered, "content-type": contentType } });
+    return new Response(body, init);
   }
 
   /** Notes what was thrown, and gives what the client may be told of it. */

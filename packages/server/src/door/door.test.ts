@@ -155,6 +155,14 @@ describe("a body", () => {
   });
 });
 
+test("HEAD works wherever GET does, and leaves no call open", async () => {
+  const { url } = await served(echo, { maxOpenCalls: 1 });
+  const statuses = [];
+  for (const path of ["/v1/events", "/api/tags", "/api/version", "/v1/models", "/healthz", "/api/chat"])
+    statuses.push((await fetch(url + path, { method: "HEAD" })).status);
+  expect(statuses).toEqual([200, 200, 200, 200, 200, 405]);
+});
+
 describe("overload gets 429 with Retry-After", () => {
   const statusOf = ({ status, headers }) => [status, headers.get("retry-after")];
 

@@ -32,7 +32,7 @@ export function createRouter(protocols: readonly Protocol[], basePath: string): 
     const path = pathOf(request);
     const { protocol, app } = mounts.find(({ prefix }) => isUnder(prefix, path)) ?? {};
     const routeFor = (method: string) => app?.router.match(method, path)[0].at(-1)?.[0][1].path;
-    const route = routeFor(request.method === "HEAD" && protocol?.isPublic ? "GET" : request.method);
+    const route = routeFor(request.method === "HEAD" ? "GET" : request.method);
 
     async function dispatch(call: Call): Promise<Response> {
       if (app && route !== undefined) return app.fetch(request, { call });

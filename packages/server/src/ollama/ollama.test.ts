@@ -25,7 +25,9 @@ test("lists and shows the ensembles, under names that reach them", async () => {
     expect(await ollama.chat({ model, messages })).toMatchObject({ model, message: { content: names[index] } });
     expect((await ollama.show({ model })).model_info["general.description"]).toBe(`About ${names[index]}.`);
   }
-  expect((await ollama.ps()).models).toHaveLength(5);
+  const { models: running } = await ollama.ps();
+  expect(running).toMatchObject(listed.map((name) => ({ name, size_vram: 0 })));
+  expect(Date.parse(running[0].expires_at)).toBeGreaterThan(Date.now());
   expect((await ollama.version()).version).toMatch(/^\d+\.\d+\.\d+$/);
   const missing = { model: "y:latest" };
   for (const attempt of [
@@ -58,12 +60,12 @@ test("chats with history, options and usage, plain and streamed", async () => {
   expect(chunks.at(-1)).toMatchObject(ending);
 });
 
-test("streams NDJSON unless told not to, and names what it ignored", async () => {
+test.each([true, false])("streams NDJSON unless told not to, and names what it ignored (think: %s)", async (think) => {
   const { post } = await servedToOllama({ solo: echo });
   const response = await post("/api/generate", {
     model,
     prompt: "hi",
-    think: true,
+    think,
     options: { temperature: 0, num_predict: -1, top_k: 4 },
   });
   expect(response.headers.get("content-type")).toBe("application/x-ndjson");

@@ -11,6 +11,9 @@ import { showSchema } from "./requests.ts";
 /** Clients compare it with Ollama's own releases to see what they may send, so it is not Troupe's version. */
 const version = "0.12.0";
 
+/** A model that is loaded for good expires in the far future. */
+const loaded = { expires_at: "2999-01-01T00:00:00Z", size_vram: 0 };
+
 const detailsOf = ({ strategy }: Status) => ({
   parent_model: "",
   format: "troupe",
@@ -28,13 +31,14 @@ export function ollamaProtocol(): Protocol {
   routes.get("/api/version", () => Response.json({ version }));
 
   // Every ensemble is both installed and running.
-  routes.on("GET", ["/api/tags", "/api/ps"], async ({ env }) => {
+  routes.on("GET", ["/api/tags", "/api/ps"], async ({ env, req }) => {
     const statuses = await statusOfAll(env.call.troupe);
     const names = statuses.map(({ name }) => name);
     const models = statuses.map((status) => {
       const name = tagged(status.name, names);
       const digest = createHash("sha256").update(status.name).digest("hex");
-      return { name, model: name, modified_at, size: 0, digest, details: detailsOf(status) };
+      const own = req.path === "/api/ps" ? loaded : { modified_at };
+      return { name, model: name, ...own, size: 0, digest, details: detailsOf(status) };
     });
     return Response.json({ models });
   });

@@ -107,7 +107,7 @@ export function tuningOf(request: CommonRequest, schema: z.ZodObject): Omit<Ques
       { field: "think", override: "reasoningEffort", value: typeof think === "string" ? think : undefined },
     ],
     unused: [
-      ...(think === true ? ["think"] : []),
+      ...(typeof think === "boolean" ? ["think"] : []),
       ...unusedFields(request, schema.shape),
       ...unusedFields(options, optionsSchema.shape, "options."),
     ],
