@@ -46,7 +46,7 @@ function parse(bytes: Buffer): unknown {
   try {
     return JSON.parse(utf8.decode(bytes));
   } catch {
-    throw refusal(400, "invalid_input", "The body is not valid JSON in UTF-8.");
+    throw refusal(400, "invalid_input", "The body is not valid JSON in UTF-8.", { reason: "invalid_json" });
   }
 }
 

@@ -1,5 +1,5 @@
 import { PassThrough } from "node:stream";
-import { Client, StreamableHTTPClientTransport } from "@modelcontextprotocol/client";
+import { Client, isJSONRPCErrorResponse, StreamableHTTPClientTransport } from "@modelcontextprotocol/client";
 import { StdioServerTransport } from "@modelcontextprotocol/server/stdio";
 import { createTroupe, TroupeError } from "troupe";
 import { serveMcp } from "troupe/server";
@@ -174,6 +174,19 @@ test("over HTTP a tenant cannot see another's work, and a stranger gets nothing"
   expect(textOf(await bob.call("poll", told))).toMatch(/^not_found/);
   expect(textOf(await ann.call("poll", { ...told, waitSeconds: 50 }))).toContain("echo: secret");
   expect((await post("/mcp", { jsonrpc: "2.0", id: 1, method: "tools/list" })).status).toBe(401);
+});
+
+test.each([
+  [{ body: "{" }, 400, -32700],
+  [{ method: "GET", body: undefined }, 405, -32600],
+  [{ headers: { origin: "https://other.example" } }, 403, -32600],
+  [{ headers: { "x-break": "1" } }, 500, -32603],
+])("over HTTP the refusal of %j is an error that the SDK can read", async (init, status, code) => {
+  const authorize = ({ headers }) => (headers.has("x-break") ? JSON.parse("{") : { owner: true });
+  const { post } = await served({}, { authorize });
+  const response = await post("/mcp", {}, init);
+  const body = await response.json();
+  expect([response.status, body.error.code, isJSONRPCErrorResponse(body)]).toEqual([status, code, true]);
 });
 
 test.each(["legacy", modern])("over HTTP a client that closes cancels its work (%j)", async (mode) => {

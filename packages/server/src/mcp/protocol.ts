@@ -1,4 +1,5 @@
 import { Hono } from "hono";
+import type { Failure } from "../failure.ts";
 import type { Protocol, Routes } from "../protocol.ts";
 import type { McpOverHttp } from "./http.ts";
 
@@ -13,15 +14,15 @@ export function mcpProtocol(): Protocol {
     name: "mcp",
     paths: ["/mcp"],
     routes,
-    errorBody: ({ status, error, details }) => ({
-      jsonrpc: "2.0",
-      id: null,
-      // JSON-RPC's codes for an invalid request, and for an error of the server's own.
-      error: {
-        code: status === 400 ? -32600 : -32000,
-        message: error.message,
-        data: { code: details.reason ?? error.code },
-      },
-    }),
+    errorBody,
   };
+}
+
+const rpcCodes = { parseError: -32700, invalidRequest: -32600, internalError: -32603 };
+
+/** With no `id`: the message has not been read, and MCP, unlike JSON-RPC, allows no null there. */
+function errorBody({ status, error, details: { reason } }: Failure) {
+  const byStatus = status >= 500 || status === 429 ? rpcCodes.internalError : rpcCodes.invalidRequest;
+  const code = reason === "invalid_json" ? rpcCodes.parseError : byStatus;
+  return { jsonrpc: "2.0", error: { code, message: error.message, data: { code: reason ?? error.code } } };
 }
