@@ -51,10 +51,11 @@ export class Failure extends Error {
   }
 
   get headers(): Record<string, string> {
+    const { retryable } = this.error;
     return {
-      ...(this.status === 429 || this.status === 503 ? { "retry-after": "1" } : {}),
+      ...(retryable && (this.status === 429 || this.status === 503) ? { "retry-after": "1" } : {}),
       // The official SDKs obey this. Left to themselves they would pay for a failed ensemble twice more.
-      "x-should-retry": String(this.error.retryable),
+      "x-should-retry": String(retryable),
       ...this.details.headers,
     };
   }

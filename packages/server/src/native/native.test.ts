@@ -1,5 +1,5 @@
 import { Ajv2020 } from "ajv/dist/2020.js";
-import { createTroupe } from "troupe";
+import { createTroupe, TroupeError } from "troupe";
 import { connect } from "troupe/client";
 import { createHandler } from "troupe/server";
 import { scriptedBackend, troupeConformance } from "troupe/testing";
@@ -73,6 +73,17 @@ test("a provider's refusal of the server's key is not the caller's 401", async (
   const { post } = await served({ ensembles: { a: { agent: { backend: "script", replies: [{ error: "auth" }] } } } });
   const response = await post("/v1/ensembles/a/ask", { prompt: "hi" });
   expect([response.status, response.headers.get("x-should-retry")]).toEqual([502, "false"]);
+});
+
+test.each([
+  ["rate_limited", true, 429, "1"],
+  ["rate_limited", false, 429, null],
+  ["stopped", false, 503, null],
+])("%s has Retry-After only if it is retryable (%s)", async (code, retryable, status, wait) => {
+  const backend = scriptedBackend([new TroupeError(code, "No.", { retryable })]);
+  const { post } = await served({ ensembles: { a: { agent: { backend } } } });
+  const response = await post("/v1/ensembles/a/ask", { prompt: "hi" });
+  expect([response.status, response.headers.get("retry-after")]).toEqual([status, wait]);
 });
 
 describe("collecting loses nothing", () => {
