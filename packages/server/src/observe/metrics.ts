@@ -17,7 +17,10 @@ export class Metrics {
   );
   readonly #requestTimes = new Durations("troupe_request_duration_seconds", "From acceptance to the reply.");
   readonly #turns = new Counter("troupe_turns_total", "Finished turns, by outcome.");
-  readonly #tokens = new Counter("troupe_tokens_total", "Tokens. Cached ones are part of input, reasoning of output.");
+  readonly #tokens = new Counter("troupe_tokens_total", "Tokens, by type: input or output.");
+  // Not types of the above, whose sum would then count them twice.
+  readonly #cached = new Counter("troupe_cached_input_tokens_total", "The input tokens that came from a cache.");
+  readonly #reasoning = new Counter("troupe_reasoning_tokens_total", "The output tokens that were reasoning.");
   readonly #cost = new Counter("troupe_cost_usd_total", "Spending on turns whose price is known.");
   readonly #labelled = new Set<string>();
   readonly #troupe: Troupe;
@@ -37,8 +40,8 @@ export class Metrics {
         this.#turns.add({ ensemble, outcome: error ?? "completed" });
         this.#tokens.add({ ensemble, type: "input" }, usage.inputTokens);
         this.#tokens.add({ ensemble, type: "output" }, usage.outputTokens);
-        this.#tokens.add({ ensemble, type: "cached" }, usage.cachedInputTokens);
-        this.#tokens.add({ ensemble, type: "reasoning" }, usage.reasoningTokens);
+        this.#cached.add({ ensemble }, usage.cachedInputTokens);
+        this.#reasoning.add({ ensemble }, usage.reasoningTokens);
         if (cost) this.#cost.add({ ensemble }, Number(cost.total));
       }),
     ];
@@ -56,7 +59,8 @@ export class Metrics {
     const each = (field: "queued" | "running" | "conversations") =>
       statuses.flat().map((status): [Labels, number] => [{ ensemble: status.name }, status[field]]);
     return [
-      ...[this.#calls, this.#callTimes, this.#requests, this.#requestTimes, this.#turns, this.#tokens, this.#cost],
+      ...[this.#calls, this.#callTimes, this.#requests, this.#requestTimes, this.#turns],
+      ...[this.#tokens, this.#cached, this.#reasoning, this.#cost],
       gauge("troupe_http_open_calls", "HTTP requests and streams under way.", [[{}, openCalls]]),
       gauge("troupe_requests_queued", "Open requests with no turn under way.", each("queued")),
       gauge("troupe_requests_running", "Open requests with a turn under way.", each("running")),

@@ -15,7 +15,7 @@ const backend = () =>
       ? new TroupeError("quota", `No credit for ${text}`)
       : {
           text,
-          usage: { inputTokens: 10, outputTokens: 5 },
+          usage: { inputTokens: 10, outputTokens: 5, cachedInputTokens: 4, reasoningTokens: 1 },
           cost: { input: "0.25", output: "0", cachedDiscount: "0", total: "0.25" },
         },
   );
@@ -37,11 +37,16 @@ describe("metrics", () => {
         'troupe_requests_total{ensemble="a\\"b",outcome="completed"} 2',
         'troupe_requests_total{ensemble="a\\"b",outcome="quota"} 1',
         'troupe_request_duration_seconds_bucket{ensemble="a\\"b",le="+Inf"} 2',
-        'troupe_tokens_total{ensemble="a\\"b",type="input"} 20',
+        'troupe_cached_input_tokens_total{ensemble="a\\"b"} 8',
+        'troupe_reasoning_tokens_total{ensemble="a\\"b"} 2',
         'troupe_cost_usd_total{ensemble="a\\"b"} 0.5',
         'troupe_requests_queued{ensemble="inner"} 0',
       ]),
     );
+    expect(lines.filter((line) => line.startsWith("troupe_tokens_total"))).toEqual([
+      'troupe_tokens_total{ensemble="a\\"b",type="input"} 20',
+      'troupe_tokens_total{ensemble="a\\"b",type="output"} 10',
+    ]);
     expect(lines.filter((line) => /_total{ensemble="inner"/.test(line))).toEqual([]);
   });
 
@@ -156,7 +161,12 @@ describe("spans", () => {
       "gen_ai.request.model": "m2",
       "gen_ai.usage.input_tokens": 7,
     });
-    expect(attributesOf("invoke_workflow desk")["gen_ai.usage.output_tokens"]).toBe(6);
+    expect(attributesOf("invoke_workflow desk")).toMatchObject({
+      "gen_ai.agent.name": "desk",
+      "gen_ai.usage.output_tokens": 6,
+    });
+    for (const name of ["invoke_workflow desk", "invoke_agent clerk", "chat m2"])
+      expect(attributesOf(name)["gen_ai.conversation.id"]).toBe("default");
     expect(JSON.stringify(spans.map(({ attributes, events, status }) => [attributes, events, status]))).not.toMatch(
       "SECRET",
     );

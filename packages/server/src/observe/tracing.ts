@@ -45,7 +45,9 @@ function listen(troupe: Pick<Troupe, "on">, tracer: Tracer): () => void {
   function open(about: About, parent: Context) {
     const attributes = {
       "gen_ai.operation.name": "invoke_workflow",
+      // The conventions had the first up to 1.41, and have the second in its place since.
       "gen_ai.workflow.name": about.ensemble,
+      "gen_ai.agent.name": about.ensemble,
       "gen_ai.conversation.id": about.conversation,
       "troupe.token": about.token,
     };

@@ -34,22 +34,23 @@ export class TurnSpans {
   readonly #span: Span;
   readonly #context: Context;
   readonly #model: string | undefined;
-  readonly #aboutModel: Attributes;
+  readonly #common: Attributes;
   readonly #tools = new Map<string, Span>();
   /** No event says that a model call begins: it does when whatever came before it has ended. */
   #callStart = new Date();
   #callsInStep = 0;
 
-  constructor(tracer: Tracer, parent: Context, { agent, turn, backend, model }: TelemetryEvents["turn.started"]) {
+  constructor(tracer: Tracer, parent: Context, started: TelemetryEvents["turn.started"]) {
+    const { agent, turn, backend, model, conversation } = started;
     this.#tracer = tracer;
     this.#model = model;
-    this.#aboutModel = { "gen_ai.provider.name": backend, "gen_ai.request.model": model };
+    this.#common = {
+      "gen_ai.provider.name": backend,
+      "gen_ai.request.model": model,
+      "gen_ai.conversation.id": conversation,
+    };
     const attributes = { "gen_ai.operation.name": "invoke_agent", "gen_ai.agent.name": agent, "troupe.turn": turn };
-    this.#span = tracer.startSpan(
-      `invoke_agent ${agent}`,
-      { attributes: { ...attributes, ...this.#aboutModel } },
-      parent,
-    );
+    this.#span = tracer.startSpan(`invoke_agent ${agent}`, { attributes: { ...attributes, ...this.#common } }, parent);
     this.#context = trace.setSpan(parent, this.#span);
   }
 
@@ -86,7 +87,7 @@ export class TurnSpans {
   }
 
   #endModelCall(error: string | undefined, spending?: Spending): void {
-    const attributes = { "gen_ai.operation.name": "chat", ...this.#aboutModel };
+    const attributes = { "gen_ai.operation.name": "chat", ...this.#common };
     const options = { kind: SpanKind.CLIENT, startTime: this.#callStart, attributes };
     endSpan(
       this.#tracer.startSpan(this.#model ? `chat ${this.#model}` : "chat", options, this.#context),
