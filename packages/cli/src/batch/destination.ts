@@ -1,7 +1,17 @@
 import { createHash } from "node:crypto";
-import { existsSync, fstatSync, mkdirSync, mkdtempSync, realpathSync, rmSync, statSync } from "node:fs";
+import {
+  existsSync,
+  fstatSync,
+  lstatSync,
+  mkdirSync,
+  mkdtempSync,
+  readlinkSync,
+  realpathSync,
+  rmSync,
+  statSync,
+} from "node:fs";
 import { tmpdir } from "node:os";
-import { dirname, join } from "node:path";
+import { dirname, join, resolve } from "node:path";
 import { messageOf, TroupeError } from "@troupe/core";
 import { tryLock } from "@troupe/sqlite";
 import { usageError } from "../exit-code.ts";
@@ -29,13 +39,13 @@ export function toFile(out: string, input: string, restart: boolean | undefined,
   const existing = statsAt(out);
   if (existing && !existing.isFile()) throw usageError(`${out} is not a file. For standard output, leave --out out.`);
   if (isSameFile(existing, statsOfInput(input))) throw usageError(`${out} is the input. Give another --out.`);
-  const { results, release } = openLocked(out, { restart });
+  const { path, results, release } = openLocked(out, { restart });
   let isFinished = false;
   return {
     results,
     onRow() {},
     async finish() {
-      const moved = results.finish(`${out}.old`);
+      const moved = results.finish(`${path}.old`);
       isFinished = true;
       if (moved)
         screen.alert(`Moved ${counted(moved.count, "earlier answer")} to ${moved.path}: no line asks for that now.`);
@@ -115,20 +125,28 @@ function lastingFolder(identity: unknown, { screen }: Context): string | undefin
   }
 }
 
-function openLocked(path: string, options: ConstructorParameters<typeof Results>[1]) {
+/** Every name of a file must lead to one lock and one work file, also before the file is there. */
+function followLinks(path: string): string {
+  if (!lstatSync(path, { throwIfNoEntry: false })?.isSymbolicLink()) return path;
+  // This throws if the links form a loop.
+  if (statSync(path, { throwIfNoEntry: false })) return realpathSync(path);
+  return followLinks(resolve(realpathSync(dirname(path)), readlinkSync(path)));
+}
+
+function openLocked(given: string, options: ConstructorParameters<typeof Results>[1]) {
   let release = () => {};
   try {
+    const path = followLinks(given);
     mkdirSync(dirname(path), { recursive: true });
-    // Two paths to one file must meet at one lock.
-    const real = existsSync(path) ? realpathSync(path) : path;
-    const unlock = tryLock(`${real}.troupe`);
+    const unlock = tryLock(`${path}.troupe`);
     if (!unlock) throw new Error("another troupe batch is at work on it");
     release = () => {
       unlock();
-      rmSync(`${real}.troupe-lock`, { force: true });
+      rmSync(`${path}.troupe-lock`, { force: true });
     };
     const results = new Results(path, options);
     return {
+      path,
       results,
       release() {
         results.close();
@@ -139,6 +157,6 @@ function openLocked(path: string, options: ConstructorParameters<typeof Results>
     release();
     throw thrown instanceof TroupeError
       ? thrown
-      : usageError(`Cannot write ${path}: ${messageOf(thrown)}. Give another --out.`);
+      : usageError(`Cannot write ${given}: ${messageOf(thrown)}. Give another --out.`);
   }
 }

@@ -1,4 +1,4 @@
-import { chmodSync, closeSync, openSync, readdirSync, rmSync, statSync } from "node:fs";
+import { chmodSync, closeSync, openSync, readdirSync, rmSync, statSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { batchOf, config, killed, numbered } from "../../test/batch.ts";
@@ -53,6 +53,23 @@ describe("run again", () => {
     expect((await batch.run()).stderr).toContain("302 lines (301 from an earlier run)");
     expect(batch.asked().slice(302)).toEqual(["slow"]);
     expect(texts(batch.rows())).toEqual(answers(prompts));
+  });
+
+  test.each([
+    ["out", "link"],
+    ["link", "out"],
+  ])("begun as %s, it goes on as %s", async (begun, resumed) => {
+    const batch = batchOf(["slow", "quick"], { out: [] });
+    symlinkSync("out", join(batch.cwd, "link"));
+    const running = batch.start("-o", begun);
+    await batch.until(() => (batch.read("out.troupe-work") + batch.read("link.troupe-work")).includes("a(quick)"));
+    expect((await batch.run("-o", resumed)).stderr).toContain("another troupe batch");
+    await killed(running);
+
+    batch.write("go");
+    await batch.run("-o", resumed);
+    expect(batch.asked().sort()).toEqual(["quick", "slow", "slow"]);
+    expect(texts(batch.rows())).toEqual(answers(["slow", "quick"]));
   });
 
   test("to standard output, it prints every line and asks what is left, and then forgets the run", async () => {
