@@ -180,7 +180,7 @@ function declareOnServer(declare: Declare): void {
   const commands = [
     declare("tell", "ask in the background, and print the token", load("tell"), [
       ...[attach, agent, conversation("default")],
-      new Option("--key <key>", "an idempotency key: the same one gives the same token").argParser(notEmpty),
+      new Option("--idempotency-key <key>", "the same key gives the same token").argParser(notEmpty),
       url,
       restate,
     ])

@@ -32,7 +32,7 @@ export const policySchema = z.strictObject({
   maxFetchBytes: atLeastOne.default(20 * megabyte),
   fetchTimeoutMs: durationSchema.default(15_000),
   /** The keys that `overrides` may have. */
-  allowOverrides: z
+  allowedOverrides: z
     .array(z.string())
     .readonly()
     .default(["reasoningEffort", "verbosity", "temperature", "maxOutputTokens"]),

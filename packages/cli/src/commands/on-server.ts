@@ -14,7 +14,7 @@ interface Options extends ProjectOptions, QuestionOptions {
   url?: string;
   restate?: string;
   json?: boolean;
-  key?: string;
+  idempotencyKey?: string;
   /** In seconds. */
   timeout?: number;
 }
@@ -31,7 +31,7 @@ async function onServer(options: Options, context: Context, use: (troupe: Troupe
 export function tell(typedName: string, words: string[], options: Options, context: Context): Promise<number> {
   return onServer(options, context, async (troupe) => {
     const { name, prompt, ...place } = await readQuestion(troupe, typedName, words, options, context);
-    context.screen.print(await troupe.tell(name, prompt, { ...place, idempotencyKey: options.key }));
+    context.screen.print(await troupe.tell(name, prompt, { ...place, idempotencyKey: options.idempotencyKey }));
     return exitCodes.done;
   });
 }

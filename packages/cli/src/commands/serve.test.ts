@@ -30,8 +30,8 @@ test("the commands drive a server, which logs JSON without prompts", async () =>
   expect((await run("list")).stdout).toMatch(/^echo +solo +Repeats\.$/m);
 
   const tell = async (...args) => (await run("tell", ...args)).stdout.trim();
-  const [first, second] = [await tell("cued", "go", "--key", "k"), await tell("cued", "never")];
-  expect(await tell("cued", "go", "--key", "k")).toBe(first);
+  const [first, second] = [await tell("cued", "go", "--idempotency-key", "k"), await tell("cued", "never")];
+  expect(await tell("cued", "go", "--idempotency-key", "k")).toBe(first);
   expect((await run("poll", "cued", first)).stdout).toBe("pending\n");
   expect((await run("status", "cued")).stdout).toContain("1 running, 1 queued");
   expect((await run("cancel", "cued", second)).stdout).toBe(`Cancelled ${second}.\n`);

@@ -35,7 +35,7 @@ export async function serve(options: Options, context: Context): Promise<void> {
       approvalWaitMs: options.approvalWait && Math.round(options.approvalWait * 1000),
       allowedHosts: options.allowHost,
       allowedOrigins: options.allowOrigin,
-      allowOverrides: options.allowOverride,
+      allowedOverrides: options.allowOverride,
       attachmentUrls: options.attachmentUrls,
       maxBodyBytes: options.maxBody && Math.ceil(options.maxBody * 1024 * 1024),
       log: options.quiet ? undefined : (entry) => screen.log(entry),

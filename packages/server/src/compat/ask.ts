@@ -40,7 +40,7 @@ export async function assertExists({ troupe }: Call, ensemble: string): Promise<
 
 /** Those that the server allows and some member acts on. */
 async function applicable({ settings, troupe }: Call, ensemble: string, given: Setting[]): Promise<Setting[]> {
-  const allowed = given.filter(({ override }) => settings.allowOverrides.includes(override));
+  const allowed = given.filter(({ override }) => settings.allowedOverrides.includes(override));
   if (allowed.length === 0) return [];
   const status = await troupe.status(ensemble);
   const known = allowed.filter(({ override }) => status.overridable.includes(override));

@@ -20,5 +20,5 @@ export function dashboard(): Protocol {
     const { html, headers } = await page;
     return c.req.header("if-none-match") === headers.etag ? c.body(null, 304, headers) : c.body(html, 200, headers);
   });
-  return { name: "home", paths: ["/"], isPublic: true, routes, errorBody: nativeErrorBody };
+  return { name: "dashboard", paths: ["/"], isPublic: true, routes, errorBody: nativeErrorBody };
 }

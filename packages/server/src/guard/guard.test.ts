@@ -83,7 +83,7 @@ test("overrides are limited to the server's list", async () => {
   await expect(strict.client.tell("a", "hi", { overrides })).rejects.toMatchObject(
     refusedAs("invalid_input", /allowO/),
   );
-  const lenient = await remote({ allowOverrides: ["model"] });
+  const lenient = await remote({ allowedOverrides: ["model"] });
   await lenient.client.ask("a", "hi", { overrides });
   expect([strict.calls, lenient.calls[0].turn.options.model]).toEqual([[], "dear"]);
 });

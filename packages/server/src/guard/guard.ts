@@ -26,12 +26,12 @@ export async function admit(
   signal: AbortSignal | undefined,
 ): Promise<Admitted> {
   const barred = Object.entries(options.overrides ?? {}).find(
-    ([key, value]) => value !== undefined && !policy.allowOverrides.includes(key),
+    ([key, value]) => value !== undefined && !policy.allowedOverrides.includes(key),
   );
   if (barred) {
     throw new TroupeError(
       "invalid_input",
-      `A remote caller may not override "${barred[0]}". The server's allowOverrides has: ${listNames(policy.allowOverrides)}.`,
+      `A remote caller may not override "${barred[0]}". The server's allowedOverrides has: ${listNames(policy.allowedOverrides)}.`,
     );
   }
   // A Standard Schema is code, so it was not sent by a caller.

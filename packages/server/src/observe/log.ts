@@ -5,7 +5,7 @@ import type { Call } from "../call.ts";
 export interface LogEntry {
   time: string;
   level: "info" | "warn" | "error";
-  event: "http" | "request" | "agent.crashed" | "ensemble.halted";
+  event: "http" | "request.settled" | "agent.crashed" | "ensemble.halted";
   [field: string]: unknown;
 }
 
@@ -57,7 +57,7 @@ export function logTroupe(log: Log, troupe: Troupe): () => void {
       const { usage, cost } = reply ?? error?.partial ?? {};
       const outcome = { error: error?.code, agent: error?.agent, durationMs: reply?.durationMs };
       const fields = { ensemble, token, kind, tenant, ...outcome, usage, costUsd: cost?.total };
-      write(log, error ? "warn" : "info", "request", fields);
+      write(log, error ? "warn" : "info", "request.settled", fields);
     }),
     troupe.on("agent.crashed", ({ ensemble, agent, tenant }) =>
       write(log, "error", "agent.crashed", { ensemble, agent, tenant }),

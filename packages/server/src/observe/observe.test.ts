@@ -82,9 +82,16 @@ describe("the log", () => {
 
     expect(lines.join() + (await broken.text())).not.toContain("SECRET");
     expect(lines.map((line) => JSON.parse(line))).toMatchObject([
-      { level: "info", event: "request", ensemble: 'a"b', tenant: "ann", costUsd: "0.25", usage: { inputTokens: 10 } },
+      {
+        level: "info",
+        event: "request.settled",
+        ensemble: 'a"b',
+        tenant: "ann",
+        costUsd: "0.25",
+        usage: { inputTokens: 10 },
+      },
       { level: "info", event: "http", route: "/v1/ensembles/:name/ask", status: 200, tenant: "ann" },
-      { level: "warn", event: "request", error: "quota" },
+      { level: "warn", event: "request.settled", error: "quota" },
       { level: "error", event: "http", status: 502, error: "quota" },
       { level: "warn", event: "http", status: 401, route: "other" },
       { level: "error", status: 500, thrown: expect.arrayContaining([expect.stringContaining("authorize")]) },

@@ -180,7 +180,7 @@ describe("settings", () => {
 
   test("that the server does not allow are ignored", async () => {
     const upstream = await provider("ok");
-    const { client } = await servedToOpenai({ solo: { agent: upstream.member("chat") } }, { allowOverrides: [] });
+    const { client } = await servedToOpenai({ solo: { agent: upstream.member("chat") } }, { allowedOverrides: [] });
     expect(ignoredIn(await ask(client, "solo", { "a\nb": 1 }))).toBe("temperature, max_tokens, top_p, user");
     expect(upstream.bodies[0].temperature).toBeUndefined();
   });
