@@ -60,7 +60,7 @@ export class Approver {
   #deny(approval: Approval): Decision {
     const call = `${approval.agent}'s call of ${describeCall(approval)}`;
     this.#screen.alert(`Denied ${call}: it needs a person, and there is no terminal to ask at.`);
-    return { approve: false, reason: "The session is not interactive, so nobody could decide." };
+    return { approve: false, reason: "There is no terminal to ask at, so nobody could decide." };
   }
 
   async #ask(approval: Approval, askPerson: AskPerson, signal: AbortSignal): Promise<Decision | undefined> {

@@ -118,7 +118,7 @@ function declareProject(declare: Declare): void {
     .argument("[match]", "list only the ids that contain this");
 
   const history = async () => (await import("./commands/history.ts")).history;
-  declare("history <name>", "print a stored conversation's requests, tool calls and replies", history, [
+  declare("history <name>", "print a conversation's requests, tool calls and replies", history, [
     new Option("--json", "print them as JSON Lines"),
     ...[conversation("default"), url, restate, store],
   ]);
@@ -142,18 +142,21 @@ function declareServing(declare: Declare): void {
     new Option("--allow-start", "let callers start and stop ensembles"),
     new Option("--allow-host <name>", "answer to this host name too (repeatable)").argParser(collect),
     new Option("--allow-origin <origin>", "let this web origin call (repeatable)").argParser(collect),
-    new Option("--allow-override <option>", "let callers override just these (repeatable)").argParser(collect),
-    new Option("--attachment-urls <how>", "what to do with URLs (default: refuse)").choices([
+    new Option(
+      "--allow-override <option>",
+      "let callers override this, in place of the default list (repeatable)",
+    ).argParser(collect),
+    new Option("--attachment-urls <how>", "what to do with a caller's attachment URLs (default: refuse)").choices([
       "refuse",
       "pass",
       "fetch",
     ]),
     new Option("--trust-schemas", "take any output schema, even with patterns that could stall the server"),
-    new Option("--approval-wait <seconds>", "how long an OpenAI, Ollama or MCP call waits for a decision").argParser(
-      seconds,
-    ),
+    new Option("--approval-wait <seconds>", "how long an OpenAI, Ollama or MCP call waits for a decision")
+      .default(45)
+      .argParser(seconds),
     new Option("--max-body <megabytes>", "the largest request (default: 32)").argParser(numberFrom(0.001, 500)),
-    new Option("-q, --quiet", "write no log"),
+    new Option("-q, --quiet", "log only warnings"),
   ]);
 
   const worker = async () => (await import("./commands/worker.ts")).worker;
@@ -189,7 +192,8 @@ function declareOnServer(declare: Declare): void {
     declare("poll <name> <token>", "print a tell's answer, or pending", load("poll"), [json, url, restate]),
     declare("drain <name>", "wait for all tells, and collect them in the order told", load("drain"), [
       new Option("--timeout <seconds>", "collect those that have finished by then").argParser(seconds),
-      ...[conversation("all"), json, url, restate],
+      new Option("--json", "print them as JSON Lines"),
+      ...[conversation("all"), url, restate],
     ]),
     declare("status [name]", "show what is running, and what has been spent", load("status"), [
       conversation("all"),

@@ -39,7 +39,7 @@ export async function serve(troupe: HostedTroupe, options: ServeOptions = {}): P
   if (!isLoopback(host) && options.token === undefined && !options.authorize) {
     throw new TroupeError(
       "invalid_config",
-      `Listening on ${host} opens this machine's agents to others, so it needs a token. Set TROUPE_TOKEN (the token option), or listen on 127.0.0.1.`,
+      `Listening on ${host} opens this machine's agents to others, so it needs a bearer token. Set TROUPE_TOKEN (the token option), or listen on 127.0.0.1.`,
     );
   }
   // On a network it goes by names that it cannot know, and a page that borrows one does not have the token.

@@ -11,6 +11,13 @@ export async function list(options: HostOptions & { json?: boolean }, context: C
     remote === undefined
       ? await checkConfig((await loadProject(options, context)).config)
       : (await withServer(remote, context, statusesOf)).map(rowOfStatus);
-  if (options.json) context.screen.print(exactJson(ensembles, 2));
-  else showEnsembles(context.screen, ensembles);
+  if (!options.json) return showEnsembles(context.screen, ensembles);
+  // The same keys, wherever the ensembles run.
+  const rows = ensembles.map(({ name, strategy, description, unavailable }) => ({
+    name,
+    strategy,
+    description,
+    unavailable,
+  }));
+  context.screen.print(exactJson(rows, 2));
 }

@@ -28,6 +28,7 @@ test("the commands drive a server, which logs JSON without prompts", async () =>
   const { run, cue, cwd, url } = server;
   expect((await troupe(["--url", url, "ask", "desk/sales", "private words"])).stdout).toBe("from sales\n");
   expect((await run("list")).stdout).toMatch(/^echo +solo +Repeats\.$/m);
+  expect(await run("list", "--json")).toEqual(await run("list", "--json", "-c", stage));
 
   const tell = async (...args) => (await run("tell", ...args)).stdout.trim();
   const [first, second] = [await tell("cued", "go", "--idempotency-key", "k"), await tell("cued", "never")];

@@ -13,7 +13,7 @@ interface Options
   /** In seconds. */
   grace: number;
   /** In seconds. */
-  approvalWait?: number;
+  approvalWait: number;
   allowHost?: string[];
   allowOrigin?: string[];
   allowOverride?: string[];
@@ -32,7 +32,7 @@ export async function serve(options: Options, context: Context): Promise<void> {
       token: process.env.TROUPE_TOKEN || undefined,
       allowStart: options.allowStart,
       trustSchemas: options.trustSchemas,
-      approvalWaitMs: options.approvalWait && Math.round(options.approvalWait * 1000),
+      approvalWaitMs: Math.round(options.approvalWait * 1000),
       allowedHosts: options.allowHost,
       allowedOrigins: options.allowOrigin,
       allowedOverrides: options.allowOverride,

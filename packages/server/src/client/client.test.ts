@@ -176,6 +176,6 @@ test("a bad address or token is refused without being quoted", () => {
     ["http://ann:hunter2@localhost"],
     ["http://localhost", "hunter2\n"],
   ]) {
-    expect(() => connect(url, { token })).toThrow(/^(?!.*hunter2)A (server's address|token) is/);
+    expect(() => connect(url, { token })).toThrow(/^(?!.*hunter2)A (server's address|bearer token) is/);
   }
 });

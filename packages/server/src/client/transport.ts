@@ -35,7 +35,7 @@ export class Transport {
     }
     // fetch would refuse it, and quote it.
     if (options.token !== undefined && !/^[\x21-\x7e]+$/.test(options.token)) {
-      throw new TroupeError("invalid_config", "A token is printable ASCII without spaces, and not empty.");
+      throw new TroupeError("invalid_config", "A bearer token is printable ASCII without spaces, and not empty.");
     }
     this.#base = parsed.origin + parsed.pathname.replace(/\/+$/, "");
     this.#options = options;

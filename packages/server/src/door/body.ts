@@ -7,7 +7,7 @@ export const tooLarge = (limit: number): Failure =>
   refusal(
     413,
     "invalid_input",
-    `The body is larger than ${limit} bytes. Send less, or raise the server's maxBodyBytes.`,
+    `The body is larger than ${limit} bytes. Send less, or raise the server's maxBodyBytes (--max-body).`,
   );
 
 /** An empty body is `{}`. The content type is not looked at, since `curl -d` sends a wrong one. */

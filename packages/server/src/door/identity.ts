@@ -17,7 +17,8 @@ export async function identify(
 ): Promise<string | undefined> {
   if (token !== undefined) {
     const given = /^bearer +(\S+)$/i.exec(request.headers.get("authorization") ?? "")?.[1];
-    if (given === undefined) throw unauthorized('This server needs its token. Send "Authorization: Bearer TOKEN".');
+    if (given === undefined)
+      throw unauthorized('This server needs its bearer token. Send "Authorization: Bearer TOKEN".');
     if (!timingSafeEqual(digestOf(given), digestOf(token)))
       throw unauthorized("The bearer token is not this server's.");
   }

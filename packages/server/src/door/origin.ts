@@ -11,7 +11,11 @@ export function checkSource(request: Request, { allowedHosts, allowedOrigins }: 
   const host = (headers.get("host") ?? new URL(request.url).host).toLowerCase();
   if (!isAllowedHost(host, allowedHosts)) {
     const named = JSON.stringify(host.slice(0, 100));
-    throw refusal(403, "auth", `This server does not answer to the host ${named}. Add it to allowedHosts.`);
+    throw refusal(
+      403,
+      "auth",
+      `This server does not answer to the host ${named}. Add it to allowedHosts (--allow-host).`,
+    );
   }
   const origin = headers.get("origin");
   if (origin !== null && allowedOrigins.includes(origin)) {
@@ -23,7 +27,11 @@ export function checkSource(request: Request, { allowedHosts, allowedOrigins }: 
     };
   }
   if (origin === null ? isForeignEmbed(headers) : !isOwnOrigin(origin, host)) {
-    throw refusal(403, "auth", "A web page from another origin may not call this server. Add it to allowedOrigins.");
+    throw refusal(
+      403,
+      "auth",
+      "A web page from another origin may not call this server. Add it to allowedOrigins (--allow-origin).",
+    );
   }
   return {};
 }

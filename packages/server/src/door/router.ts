@@ -38,7 +38,7 @@ export function createRouter(protocols: readonly Protocol[], basePath: string): 
       if (app && route !== undefined) return app.fetch(request, { call });
       const allow = ["GET", "POST", "DELETE"].filter(routeFor).join(", ");
       if (allow) throw refusal(405, "invalid_input", `This route takes ${allow}.`, { headers: { allow } });
-      const advice = "The routes are in /openapi.json. If the server is mounted under a path, it may need basePath.";
+      const advice = "The native routes are in /openapi.json. A server that is mounted under a path may need basePath.";
       throw refusal(404, "not_found", `There is no route ${request.method} ${path.slice(0, 200)}. ${advice}`);
     }
     return { protocol, route, dispatch };

@@ -19,7 +19,9 @@ export function admitAttachments(
     const link = linkIn(part);
     if (!link) return part;
     if (policy.attachmentUrls === "refuse") {
-      throw invalid("This server takes no attachment by URL. Send its bytes, or set the server's attachmentUrls.");
+      throw invalid(
+        "This server takes no attachment by URL. Send its bytes, or set the server's attachmentUrls (--attachment-urls).",
+      );
     }
     const { data: _, url: __, ...described } = part;
     const { assertPublicUrl, createFetcher } = await import("./fetch-public.ts");

@@ -81,7 +81,7 @@ test("overrides are limited to the server's list", async () => {
   const overrides = { model: "dear" };
   const strict = await remote();
   await expect(strict.client.tell("a", "hi", { overrides })).rejects.toMatchObject(
-    refusedAs("invalid_input", /allowO/),
+    refusedAs("invalid_input", /allowedOverrides.*--allow-override/),
   );
   const lenient = await remote({ allowedOverrides: ["model"] });
   await lenient.client.ask("a", "hi", { overrides });

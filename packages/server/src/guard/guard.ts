@@ -31,7 +31,7 @@ export async function admit(
   if (barred) {
     throw new TroupeError(
       "invalid_input",
-      `A remote caller may not override "${barred[0]}". The server's allowedOverrides has: ${listNames(policy.allowedOverrides)}.`,
+      `A remote caller may not override "${barred[0]}". The server's allowedOverrides (--allow-override) has: ${listNames(policy.allowedOverrides)}.`,
     );
   }
   // A Standard Schema is code, so it was not sent by a caller.
@@ -54,7 +54,8 @@ export function guardTroupe(troupe: HostedTroupe, policy: Policy, signal?: Abort
     };
   const forbidden = (what: string) => new TroupeError("auth", `A remote caller may not ${what}.`);
   const assertMayStart = () => {
-    if (!policy.allowStart) throw forbidden("start or stop ensembles, unless the server has allowStart");
+    if (!policy.allowStart)
+      throw forbidden("start or stop ensembles, unless the server has allowStart (--allow-start)");
   };
 
   const guarded: Partial<Record<keyof HostedTroupe, unknown>> = {

@@ -53,6 +53,6 @@ function linearizePatterns(schemas: Schema[]): void {
 function refusePattern(pattern: string): never {
   const rule = "Begin it with ^, use no backreference, and let the next character decide where each repeat ends";
   throw refused(
-    `the pattern ${JSON.stringify(pattern.slice(0, 100))} is invalid or could backtrack. ${rule}, or set the server's trustSchemas.`,
+    `the pattern ${JSON.stringify(pattern.slice(0, 100))} is invalid or could backtrack. ${rule}, or set the server's trustSchemas (--trust-schemas).`,
   );
 }

@@ -59,7 +59,7 @@ export function schemasApplied(root: Schema): Schema[] {
 
 const multiplying = () =>
   refused(
-    "its references loop or multiply. Let only one branch of a union recur by each field, or set the server's trustSchemas.",
+    "its references loop or multiply. Let only one branch of a union recur by each field, or set the server's trustSchemas (--trust-schemas).",
   );
 
 /** The schemas for an item, for each declared field, and for any other field. */

@@ -22,7 +22,7 @@ const askInput = z.strictObject({
     .string()
     .optional()
     .describe("Any name. Calls that give the same one share their memory. Without it, a call starts afresh."),
-  agent: z.string().optional().describe("For a switchboard: the member to ask."),
+  agent: z.string().optional().describe("For a switchboard: the agent to ask."),
 });
 const tellInput = z.strictObject({ ensemble, ...askInput.shape });
 const cancelInput = z.strictObject({ ensemble, token });
@@ -61,7 +61,7 @@ function toolOf(status: Status): Tool {
   const members = z.enum(status.agents.map(({ name }) => name)).optional();
   const input =
     status.strategy === "switchboard"
-      ? askInput.extend({ agent: members.describe("The member to ask.") })
+      ? askInput.extend({ agent: members.describe("The agent to ask.") })
       : askInput.omit({ agent: true });
   return {
     name: toolNameOf(status.name),

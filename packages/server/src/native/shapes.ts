@@ -50,7 +50,7 @@ export const submission = name(
       .array(z.strictObject({ role: z.enum(["system", "user", "assistant"]), content: prompt }))
       .optional()
       .describe("Earlier turns, which each member sees before its first prompt."),
-    agent: text.describe("The switchboard member to ask."),
+    agent: text.describe("The agent of a switchboard to ask."),
     output: z.record(z.string(), z.unknown()).optional().describe("A JSON Schema, or {shape}, for the answer."),
     overrides: z.record(z.string(), z.unknown()).optional().describe("Backend options, of those the server allows."),
     budget: budgetSchema.optional(),

@@ -153,6 +153,6 @@ function showEnd({ screen }: Session, reply: Reply): void {
 
 function tokenOf({ session, rest }: Call, name: string): string {
   const token = rest.trim() || session.tells.tokensOf(name).at(-1);
-  if (token === undefined) throw usageError(`Nothing has been told to "${name}" in this session. Give a token.`);
+  if (token === undefined) throw usageError(`Nothing has been told to "${name}" from this REPL. Give a token.`);
   return token;
 }
