@@ -3,18 +3,15 @@ import { durationSchema, parseInput } from "@troupe/core";
 import type { HostedTroupe } from "@troupe/troupe";
 import { z } from "zod";
 import { Call } from "./call.ts";
-import { dashboard } from "./dashboard/protocol.ts";
 import { tooLarge } from "./door/body.ts";
 import { identify } from "./door/identity.ts";
 import { OpenCalls } from "./door/open-calls.ts";
 import { checkSource, preflight } from "./door/origin.ts";
 import { createRouter, type Destination } from "./door/router.ts";
-import { native } from "./native/index.ts";
 import { type NodeListener, nodeListener } from "./node.ts";
 import { Observer } from "./observe/observer.ts";
-import { health, prometheus } from "./observe/routes.ts";
 import { type HandlerOptions, optionsSchema } from "./options.ts";
-import { compatibleProtocols } from "./protocols.ts";
+import { protocolsWith } from "./protocols.ts";
 
 export interface CloseOptions {
   /** How long open calls may go on. Default 0. */
@@ -38,9 +35,10 @@ export function createHandler(troupe: HostedTroupe, options: HandlerOptions = {}
   const settings = parseInput(optionsSchema, options, "server options", "invalid_config");
   const calls = new OpenCalls(settings.maxOpenCalls);
   const observer = new Observer(troupe, settings.log);
-  const metrics = prometheus(() => observer.metrics.print(calls.size));
-  const protocols = [native(), ...compatibleProtocols(), health(), metrics, dashboard()];
-  const route = createRouter(protocols, settings.basePath);
+  const route = createRouter(
+    protocolsWith(() => observer.metrics.print(calls.size)),
+    settings.basePath,
+  );
 
   async function answer(call: Call, { protocol, dispatch }: Destination): Promise<Response> {
     const { request, incoming } = call;
@@ -64,7 +62,7 @@ export function createHandler(troupe: HostedTroupe, options: HandlerOptions = {}
       response = await answer(call, destination);
     } catch (thrown) {
       const failure = call.fail(thrown);
-      const body = destination.protocol?.errorBody(failure) ?? { error: failure.error };
+      const body = destination.protocol?.errorBody?.(failure) ?? { error: failure.error };
       response = Response.json(body, { status: failure.status, headers: failure.headers });
     }
     for (const [name, value] of Object.entries(cors)) response.headers.set(name, value);
@@ -81,7 +79,6 @@ export function createHandler(troupe: HostedTroupe, options: HandlerOptions = {}
     calls.stopAdmitting();
     if (closeTroupe) await troupe.close({ graceMs });
     await calls.finish(closeTroupe ? 1000 : graceMs);
-    await Promise.all(protocols.map((protocol) => protocol.close?.()));
     observer.close();
   }
 

@@ -1,7 +1,6 @@
 import type { IncomingMessage } from "node:http";
 import { durationSchema, functionOption } from "@troupe/core";
 import { z } from "zod";
-import { defaultApprovalWaitMs } from "./compat/approvals.ts";
 import type { Log } from "./observe/log.ts";
 
 /** A tenant sees only its own conversations, tokens and approvals. The owner sees what the embedding program sees. */
@@ -25,7 +24,7 @@ const origin = z
   .transform((text) => new URL(text).origin);
 
 /** What a caller's requests may hold. */
-export const policySchema = z.strictObject({
+const policySchema = z.strictObject({
   /** What becomes of an attachment's http(s) URL: refused, passed on to the provider, or fetched here. */
   attachmentUrls: z.enum(["refuse", "pass", "fetch"]).default("refuse"),
   /** For all the URLs of one request together. */
@@ -73,12 +72,14 @@ export const optionsSchema = policySchema.extend({
   keepAliveMs: durationSchema.min(1).default(10_000),
   /** How long a stream's reader may take nothing before it is cut off. */
   stallTimeoutMs: durationSchema.min(1).default(60_000),
-  /** How long an OpenAI, Ollama or MCP call waits for someone to decide on a tool call. */
-  approvalWaitMs: durationSchema.default(defaultApprovalWaitMs),
+  /**
+   * How long an OpenAI, Ollama or MCP call waits for someone to decide on a tool call. The default is under the minute
+   * after which MCP clients and many proxies give up, so that the client hears why.
+   */
+  approvalWaitMs: durationSchema.default(45_000),
   log: functionOption<Log>().optional(),
 });
 
-export type PolicyOptions = z.input<typeof policySchema>;
 export type Policy = z.output<typeof policySchema>;
 export type HandlerOptions = z.input<typeof optionsSchema>;
 export type Settings = z.output<typeof optionsSchema>;

@@ -15,6 +15,6 @@ export interface Protocol {
   isPublic?: boolean;
   /** With whole paths: `/v1/models`. */
   routes: Routes;
-  errorBody(failure: Failure): unknown;
-  close?(): void | Promise<void>;
+  /** Default: `{error}`, as on the native routes. */
+  errorBody?(failure: Failure): unknown;
 }

@@ -1,9 +1,12 @@
-import { mcpProtocol } from "./mcp/protocol.ts";
-import { ollamaProtocol } from "./ollama/protocol.ts";
-import { openaiProtocol } from "./openai/protocol.ts";
+import { dashboard } from "./dashboard/protocol.ts";
+import { mcp } from "./mcp/protocol.ts";
+import { native } from "./native/protocol.ts";
+import { health, prometheus } from "./observe/routes.ts";
+import { ollama } from "./ollama/protocol.ts";
+import { openai } from "./openai/protocol.ts";
 import type { Protocol } from "./protocol.ts";
 
-/** Other products' protocols, served beside the native one. */
-export function compatibleProtocols(): Protocol[] {
-  return [openaiProtocol(), ollamaProtocol(), mcpProtocol()];
+/** All that a handler answers to. */
+export function protocolsWith(printMetrics: () => Promise<string>): Protocol[] {
+  return [native(), openai(), ollama(), mcp(), health(), prometheus(printMetrics), dashboard()];
 }

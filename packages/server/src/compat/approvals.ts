@@ -1,9 +1,6 @@
 import type { Approval, StreamEvent, Troupe } from "@troupe/core";
 import { type Failure, refusal } from "../failure.ts";
 
-/** Under the minute after which MCP clients and many proxies give up, so that the client hears why. */
-export const defaultApprovalWaitMs = 45_000;
-
 export function describeApproval({ id, agent, tool, needs }: Approval): string {
   const lacking = needs === "output" ? "its output from the caller" : "approval";
   return `The call of "${agent}" to the tool "${tool}" needs ${lacking} (id ${id}).`;

@@ -1,5 +1,4 @@
 import { Hono } from "hono";
-import { nativeErrorBody } from "../native/index.ts";
 import type { Protocol, Routes } from "../protocol.ts";
 import { documentOf, type PageDocument } from "./document.ts";
 
@@ -20,5 +19,5 @@ export function dashboard(): Protocol {
     const { html, headers } = await page;
     return c.req.header("if-none-match") === headers.etag ? c.body(null, 304, headers) : c.body(html, 200, headers);
   });
-  return { name: "dashboard", paths: ["/"], isPublic: true, routes, errorBody: nativeErrorBody };
+  return { name: "dashboard", paths: ["/"], isPublic: true, routes };
 }

@@ -216,3 +216,9 @@ test.each(["its input", "its signal"])(
     expect((await troupe.ask("echo", "hi")).text).toBe("echo: hi");
   },
 );
+
+test.each([{ keepAliveMs: 0 }, { approvalWait: 5 }])("over stdio %j is refused", async (options) => {
+  await using troupe = await createTroupe({ ensembles: { echo } });
+  const serving = serveMcp(troupe, { input: new PassThrough().end(), output: new PassThrough(), ...options });
+  await expect(serving).rejects.toMatchObject({ code: "invalid_config" });
+});

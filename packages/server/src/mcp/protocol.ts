@@ -3,7 +3,7 @@ import type { Failure } from "../failure.ts";
 import type { Protocol, Routes } from "../protocol.ts";
 import type { McpOverHttp } from "./http.ts";
 
-export function mcpProtocol(): Protocol {
+export function mcp(): Protocol {
   let loaded: Promise<McpOverHttp> | undefined;
   const routes: Routes = new Hono();
   routes.post("/mcp", async ({ env }) => {

@@ -1,20 +1,23 @@
 import { StdioServerTransport, serveStdio } from "@modelcontextprotocol/server/stdio";
-import { type Troupe, TroupeError } from "@troupe/core";
-import { defaultApprovalWaitMs } from "../compat/approvals.ts";
+import { parseInput, type Troupe, TroupeError } from "@troupe/core";
 import { Failure, failureOf } from "../failure.ts";
+import { optionsSchema } from "../options.ts";
 import type { McpOptions } from "./index.ts";
 import { mcpServer } from "./server.ts";
 
 /** Room for the largest prompt that a troupe takes, as JSON. */
 const maxBufferSize = 64 * 1024 * 1024;
 
+const waitsSchema = optionsSchema.pick({ approvalWaitMs: true, keepAliveMs: true });
+
 export async function serveOverStdio(troupe: Troupe<never>, options: McpOptions): Promise<void> {
-  const { input, output, signal, onError, approvalWaitMs = defaultApprovalWaitMs, keepAliveMs = 10_000 } = options;
+  const { input, output, signal, onError, ...others } = options;
+  const waits = parseInput(waitsSchema, others, "options", "invalid_config");
   if (signal?.aborted) return;
   const fail = (thrown: unknown) =>
     failureOf(thrown instanceof Failure ? thrown : TroupeError.from(thrown, "agent_crashed", "The call failed"));
   const transport = new StdioServerTransport(input, output, { maxBufferSize });
-  const served = serveStdio(() => mcpServer(troupe, { approvalWaitMs, keepAliveMs, fail }), {
+  const served = serveStdio(() => mcpServer(troupe, { ...waits, fail }), {
     transport,
     onerror: onError,
   });

@@ -6,7 +6,7 @@ import { describeEnsemble, statusOfAll } from "../compat/ensembles.ts";
 import type { Progress } from "./progress.ts";
 import { toolNameOf } from "./tool-name.ts";
 
-export interface Call {
+interface ToolContext {
   troupe: Troupe<never>;
   signal: AbortSignal;
   progress: Progress;
@@ -80,12 +80,12 @@ function schemaOf(input: z.ZodObject): Tool["inputSchema"] {
 export async function findTool(
   troupe: Troupe<never>,
   name: string,
-): Promise<((input: unknown, call: Call) => Promise<CallToolResult>) | undefined> {
+): Promise<((input: unknown, context: ToolContext) => Promise<CallToolResult>) | undefined> {
   if (name === "tell") return tell;
   if (name === "poll") return poll;
   if (name === "cancel") return cancel;
   const found = (await troupe.list()).find((candidate) => toolNameOf(candidate) === name);
-  return found === undefined ? undefined : (input, call) => ask(found, input, call);
+  return found === undefined ? undefined : (input, context) => ask(found, input, context);
 }
 
 /** Models fill optional fields with null or "" as readily as they leave them out. */
@@ -96,8 +96,8 @@ function read<Input>(schema: z.ZodType<Input>, input: unknown): Input {
 
 const placeOf = (conversation: string | undefined) => (conversation ? { conversation } : { ephemeral: true });
 
-async function ask(name: string, input: unknown, call: Call): Promise<CallToolResult> {
-  const { troupe, signal, progress, approvalWaitMs } = call;
+async function ask(name: string, input: unknown, context: ToolContext): Promise<CallToolResult> {
+  const { troupe, signal, progress, approvalWaitMs } = context;
   const { prompt, conversation, agent } = read(askInput, input);
   const events = troupe.stream(name, prompt, { ...placeOf(conversation), agent, signal });
   for await (const event of limitApprovalWait(events, troupe, approvalWaitMs)) {
@@ -116,12 +116,12 @@ function answered({ token, text, parsed, stopReason, usage, cost }: Reply): Call
   };
 }
 
-async function tell(input: unknown, { troupe }: Call): Promise<CallToolResult> {
+async function tell(input: unknown, { troupe }: ToolContext): Promise<CallToolResult> {
   const { ensemble, prompt, conversation, agent } = read(tellInput, input);
   return structured({ ensemble, token: await troupe.tell(ensemble, prompt, { ...placeOf(conversation), agent }) });
 }
 
-async function poll(input: unknown, { troupe, signal }: Call): Promise<CallToolResult> {
+async function poll(input: unknown, { troupe, signal }: ToolContext): Promise<CallToolResult> {
   const { ensemble, token, waitSeconds } = read(pollInput, input);
   // However the wait ends, the poll after it tells.
   if (waitSeconds)
@@ -140,7 +140,7 @@ async function poll(input: unknown, { troupe, signal }: Call): Promise<CallToolR
   return structured({ token, status: "pending", ...waiting });
 }
 
-async function cancel(input: unknown, { troupe }: Call): Promise<CallToolResult> {
+async function cancel(input: unknown, { troupe }: ToolContext): Promise<CallToolResult> {
   const { ensemble, token } = read(cancelInput, input);
   return structured({ token, cancelled: await troupe.cancel(ensemble, token) });
 }

@@ -8,7 +8,7 @@ interface Order {
 }
 
 /** What one `inbox` or `drain` took. The results stay pollable, so their tokens are enough to give them again. */
-interface Batch {
+interface Collection {
   /** The tenant and the ensemble. */
   owner: string;
   conversation: string | undefined;
@@ -16,11 +16,11 @@ interface Batch {
   missed: number;
 }
 
-const maxBatches = 1000;
+const maxCollections = 1000;
 
 /** Collecting takes a result out of the inbox, and the answer may then not arrive. This gives it to the next collector. */
 export class Handover {
-  readonly #undelivered = new Set<Batch>();
+  readonly #undelivered = new Set<Collection>();
   /** For each receipt, what to do if its client says that the answer never came. */
   readonly #onLost = new Map<string, () => void>();
 
@@ -51,26 +51,26 @@ export class Handover {
     const owner = JSON.stringify([call.tenant, normalizeName(name)]);
     for (const receipt of order.lost ?? []) this.#onLost.get(owner + receipt)?.();
 
-    const batch: Batch = { owner, conversation: order.conversation?.normalize(), tokens: [], missed: 0 };
+    const collection: Collection = { owner, conversation: order.conversation?.normalize(), tokens: [], missed: 0 };
     const key = order.receipt === undefined ? undefined : owner + order.receipt;
     // Until it has its results, losing a collection only stops it.
     if (key) this.#remember(key, () => call.abort(new TroupeError("cancelled", "Its client gave up on it.")));
     try {
       call.signal.throwIfAborted();
       const fresh = await take();
-      const again = await this.#takeUndelivered(call, name, batch);
+      const again = await this.#takeUndelivered(call, name, collection);
       const items = [...again.map(itemOf), ...fresh.items];
-      batch.tokens = items.map(({ token }) => token);
-      batch.missed += fresh.missed;
-      return { items, missed: batch.missed };
+      collection.tokens = items.map(({ token }) => token);
+      collection.missed += fresh.missed;
+      return { items, missed: collection.missed };
     } finally {
       if (key) this.#onLost.delete(key);
-      if (batch.tokens.length + batch.missed > 0) this.#watch(call, key, batch);
+      if (collection.tokens.length + collection.missed > 0) this.#watch(call, key, collection);
     }
   }
 
-  #watch({ signal, request }: Call, key: string | undefined, batch: Batch): void {
-    const putBack = this.#puttingBack(batch);
+  #watch({ signal, request }: Call, key: string | undefined, collection: Collection): void {
+    const putBack = this.#puttingBack(collection);
     if (signal.aborted) putBack();
     // Not the call's signal, which rests once the response is made: its bytes may still be on their way.
     request.signal.addEventListener("abort", putBack);
@@ -78,10 +78,10 @@ export class Handover {
   }
 
   /** Both the server and the client may notice the same loss. */
-  #puttingBack(batch: Batch): () => void {
+  #puttingBack(collection: Collection): () => void {
     let isBack = false;
     return () => {
-      if (!isBack) this.#undelivered.add(batch);
+      if (!isBack) this.#undelivered.add(collection);
       isBack = true;
       trim(this.#undelivered);
     };
@@ -92,17 +92,19 @@ export class Handover {
     trim(this.#onLost);
   }
 
-  async #takeUndelivered({ troupe }: Call, name: string, into: Batch): Promise<Finished[]> {
-    const overlaps = ({ owner, conversation }: Batch) =>
+  async #takeUndelivered({ troupe }: Call, name: string, into: Collection): Promise<Finished[]> {
+    const overlaps = ({ owner, conversation }: Collection) =>
       owner === into.owner && (!conversation || !into.conversation || conversation === into.conversation);
     // Taken before anything is awaited, so that two collectors never get the same one.
-    const batches = [...this.#undelivered].filter((batch) => overlaps(batch) && this.#undelivered.delete(batch));
+    const collections = [...this.#undelivered].filter(
+      (collection) => overlaps(collection) && this.#undelivered.delete(collection),
+    );
     const results: Finished[] = [];
-    for (const batch of batches) {
-      const needsSorting = into.conversation && !batch.conversation;
+    for (const collection of collections) {
+      const needsSorting = into.conversation && !collection.conversation;
       const others: string[] = [];
-      into.missed += batch.missed;
-      for (const token of batch.tokens) {
+      into.missed += collection.missed;
+      for (const token of collection.tokens) {
         const record = needsSorting ? await troupe.request(name, token).catch(() => undefined) : into;
         if (record?.conversation !== into.conversation) others.push(token);
         else {
@@ -111,7 +113,7 @@ export class Handover {
           else into.missed++;
         }
       }
-      if (others.length > 0) this.#undelivered.add({ ...batch, tokens: others, missed: 0 });
+      if (others.length > 0) this.#undelivered.add({ ...collection, tokens: others, missed: 0 });
     }
     return results;
   }
@@ -119,7 +121,7 @@ export class Handover {
 
 function trim<Key>(entries: Set<Key> | Map<Key, unknown>): void {
   for (const oldest of entries.keys()) {
-    if (entries.size <= maxBatches) return;
+    if (entries.size <= maxCollections) return;
     entries.delete(oldest);
   }
 }

@@ -1,13 +1,12 @@
 import { Hono } from "hono";
 import { refusal } from "../failure.ts";
-import { nativeErrorBody as errorBody } from "../native/index.ts";
 import type { Protocol, Routes } from "../protocol.ts";
 
 /** A closing server answers 503 before any route is reached. */
 export function health(): Protocol {
   const routes: Routes = new Hono();
   routes.get("/healthz", (c) => c.json({ status: "ok" }));
-  return { name: "health", paths: ["/healthz"], isPublic: true, routes, errorBody };
+  return { name: "health", paths: ["/healthz"], isPublic: true, routes };
 }
 
 export function prometheus(print: () => Promise<string>): Protocol {
@@ -17,5 +16,5 @@ export function prometheus(print: () => Promise<string>): Protocol {
       throw refusal(403, "auth", "Metrics cover all tenants, so they are the owner's.");
     return c.body(await print(), 200, { "content-type": "text/plain; version=0.0.4; charset=utf-8" });
   });
-  return { name: "metrics", paths: ["/metrics"], routes, errorBody };
+  return { name: "metrics", paths: ["/metrics"], routes };
 }

@@ -23,7 +23,7 @@ const detailsOf = ({ strategy }: Status) => ({
   quantization_level: "",
 });
 
-export function ollamaProtocol(): Protocol {
+export function ollama(): Protocol {
   const modified_at = new Date().toISOString();
   const routes: Routes = new Hono();
   routes.post("/api/chat", ({ env }) => chat(env.call));

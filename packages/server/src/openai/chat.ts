@@ -4,10 +4,10 @@ import type { Answer, Answering } from "../compat/answering.ts";
 import { ask } from "../compat/ask.ts";
 import { ensembleNamed } from "../compat/ensembles.ts";
 import { readRequest } from "../compat/read-request.ts";
-import { sse, sseEvent } from "../sse.ts";
+import { sse, sseComment, sseEvent } from "../sse.ts";
 import { chatSchema, questionOf } from "./chat-request.ts";
 import { errorBody } from "./error.ts";
-import { secondsNow, sseComment } from "./fields.ts";
+import { secondsNow } from "./fields.ts";
 import { annotationsOf, newId } from "./items.ts";
 
 interface Heading {

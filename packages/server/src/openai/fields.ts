@@ -4,9 +4,6 @@ import { cannotHonour, noClientTools, noLogprobs, unsupported } from "../compat/
 
 export const secondsNow = (): number => Math.floor(Date.now() / 1000);
 
-/** One line, which clients pass over. */
-export const sseComment = (text: string): string => `: ${text.replace(/[\r\n]+/g, " ")}\n\n`;
-
 export const toolChoice = unsupported(noClientTools, (choice) => choice === "none" || choice === "auto");
 
 /** The fields that chat completions and responses have in common. */

@@ -9,7 +9,7 @@ import { secondsNow } from "./fields.ts";
 import { ConversationLocks } from "./locks.ts";
 import { responseRoutes } from "./responses.ts";
 
-export function openaiProtocol(): Protocol {
+export function openai(): Protocol {
   const created = secondsNow();
   const modelOf = (id: string) => ({ id, object: "model", created, owned_by: "troupe" });
   const locks = new ConversationLocks();

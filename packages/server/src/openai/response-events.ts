@@ -1,8 +1,7 @@
 import type { Answer, Answering } from "../compat/answering.ts";
 import type { Failure } from "../failure.ts";
-import { sseEvent } from "../sse.ts";
+import { sseComment, sseEvent } from "../sse.ts";
 import { errorBody } from "./error.ts";
-import { sseComment } from "./fields.ts";
 import { outputText } from "./items.ts";
 import { type BegunResponse, type FinishedResponse, failedResponse } from "./response-object.ts";
 import { messageIdOf } from "./stored-response.ts";

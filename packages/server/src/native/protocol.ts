@@ -6,8 +6,6 @@ import { Handover } from "./handover.ts";
 import { describeApi } from "./openapi.ts";
 import { nativeOperations } from "./operations.ts";
 
-export const nativeErrorBody: Protocol["errorBody"] = ({ error }) => ({ error });
-
 export function native(): Protocol {
   const operations = nativeOperations(new Handover());
   const routes: Routes = new Hono();
@@ -29,5 +27,5 @@ export function native(): Protocol {
   routes.get("/openapi.json", () => Response.json(describeApi(operations)));
 
   const paths = ["/v1/ensembles", "/v1/approvals", "/v1/events", "/openapi.json"];
-  return { name: "native", paths, routes, errorBody: nativeErrorBody };
+  return { name: "native", paths, routes };
 }
