@@ -31,7 +31,7 @@ const named = (flags: string, description: string) => new Option(flags, descript
 /** Those that several commands have. */
 export const shared = {
   config: named("-c, --config <file>", "the config (default: TROUPE_CONFIG, or the one here or in config/)"),
-  url: named("--url <url>", "drive a running server (default: TROUPE_URL), with TROUPE_TOKEN if it is set"),
+  url: named("--url <url>", "drive a running server (default: TROUPE_URL)"),
   restate: named("--restate <url>", "drive a Restate cluster, by its ingress (default: TROUPE_RESTATE)"),
   store: named("--store <path>", "the store, in place of the config's"),
   noStore: new Option("--no-store", "keep everything in memory"),

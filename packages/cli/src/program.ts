@@ -12,6 +12,7 @@ Examples:
   troupe batch qa prompts.txt --out a.jsonl   ask every line, and go on after a crash
   printf 'tell echo a\\ndrain echo' | troupe   run REPL commands from a pipe
 
+TROUPE_TOKEN is the bearer token that serve requires, and that --url sends.
 Exit codes: 0 done, 1 a request failed, 2 bad usage or config.`;
 
 const { config, url, restate, store, noStore, attach, agent, conversation } = shared;

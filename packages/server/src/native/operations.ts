@@ -38,7 +38,7 @@ const control = (action: "interrupt" | "resume" | "reset", summary: string) =>
 export function nativeOperations(handover: Handover): Record<string, Operation> {
   return {
     list: operation(
-      { method: "GET", path: "/v1/ensembles", summary: "The ensembles' names", output: shapes.pageOf(z.string()) },
+      { method: "GET", path: "/v1/ensembles", summary: "The ensembles' names", output: shapes.listOf(z.string()) },
       async ({ troupe }) => ({ items: await troupe.list() }),
     ),
     start: {
@@ -122,7 +122,7 @@ export function nativeOperations(handover: Handover): Record<string, Operation> 
         path: `${ensemble}/inbox`,
         summary: "Collect the finished tells",
         input: collection,
-        output: z.object({ items: z.array(shapes.finished) }),
+        output: shapes.listOf(shapes.finished),
       },
       (call, { name }, input) => handover.inbox(call, name, input),
     ),
@@ -132,7 +132,7 @@ export function nativeOperations(handover: Handover): Record<string, Operation> 
         path: `${ensemble}/drain`,
         summary: "Wait for the tells accepted so far, and collect them",
         input: collection.extend(waiting.shape),
-        output: z.object({ items: z.array(shapes.drained), missed: z.int().describe("Results that had expired.") }),
+        output: shapes.listOf(shapes.drained).extend({ missed: z.int().describe("Results that had expired.") }),
         pace: "slow",
       },
       (call, { name }, input) => handover.drain(call, name, input),
@@ -191,7 +191,7 @@ export function nativeOperations(handover: Handover): Record<string, Operation> 
         method: "GET",
         path: "/v1/approvals",
         summary: "Tool calls that wait for a person",
-        output: z.object({ items: z.array(shapes.approval) }),
+        output: shapes.listOf(shapes.approval),
       },
       async ({ troupe }) => ({ items: await troupe.approvals() }),
     ),

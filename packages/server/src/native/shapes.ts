@@ -195,5 +195,7 @@ export const streamEvent = name(
   ]),
 );
 
+export const listOf = (item: z.ZodType) => z.object({ items: z.array(item) });
+
 export const pageOf = (item: z.ZodType) =>
-  z.object({ items: z.array(item), next: text.describe("Present if there is more: pass it as after.") });
+  listOf(item).extend({ next: text.describe("Present if there is more: pass it as after.") });
