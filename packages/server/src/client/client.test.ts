@@ -24,7 +24,7 @@ test("it bundles for a browser, small, with no engine, zod or Node module", asyn
   const { output } = await Rolldown.build({ input, platform: "browser", write: false, output: { minify: true } });
   const [{ code, imports, moduleIds }] = output;
   const others = moduleIds.filter(
-    (id) => !/server\/src\/(client\/|wire)|eventsource-parser|core\/src\/(error|revalidate)/.test(id),
+    (id) => !/server\/src\/(client\/|wire)|eventsource-parser|core\/src\/(error|revalidate|telemetry-names)/.test(id),
   );
   expect([imports, others, code.match(/\b(Buffer|process)\./g)]).toEqual([[], [], null]);
   expect(gzipSync(code).length).toBeLessThan(10_000);

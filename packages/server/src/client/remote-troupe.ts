@@ -23,7 +23,7 @@ import type {
 } from "@troupe/core";
 import { revalidated } from "@troupe/core/revalidate";
 import type { NamedEnsembleSpec, Troupe } from "@troupe/troupe";
-import { type EventName, nameInQuery } from "../wire.ts";
+import { nameInQuery } from "../wire.ts";
 import { revived } from "./decode.ts";
 import { remoteStream } from "./remote-stream.ts";
 import { Scope } from "./scope.ts";
@@ -172,7 +172,7 @@ export class RemoteTroupe implements Troupe {
     await this.#send({ method: "POST", path: `/v1/approvals/${isDots(id) ? "-" : segment(id)}`, body: decision });
   }
 
-  on<Name extends EventName>(event: Name, listener: (event: TelemetryEvents[Name]) => unknown): () => void {
+  on<Name extends keyof TelemetryEvents>(event: Name, listener: (event: TelemetryEvents[Name]) => unknown): () => void {
     this.#scope.assertOpen();
     return this.#subscriptions.add(event, listener);
   }

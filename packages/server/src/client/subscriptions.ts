@@ -1,8 +1,10 @@
 import type { TelemetryEvents } from "@troupe/core";
 import { messageOf, TroupeError } from "@troupe/core/error";
-import { type EventName, eventNames, isEventName } from "../wire.ts";
+import { telemetryNames } from "@troupe/core/telemetry-names";
 import { revived } from "./decode.ts";
 import type { ConnectOptions, Transport } from "./transport.ts";
+
+type EventName = keyof TelemetryEvents;
 
 /** A connection that carries a fixed set of events. */
 interface Feed {
@@ -34,10 +36,10 @@ export class Subscriptions {
   }
 
   add<Name extends EventName>(name: Name, listener: (event: TelemetryEvents[Name]) => unknown): () => void {
-    if (!isEventName(name) || typeof listener !== "function") {
+    if (!telemetryNames.includes(name) || typeof listener !== "function") {
       throw new TroupeError(
         "invalid_input",
-        `on() takes a function and one of these events: ${eventNames.join(", ")}.`,
+        `on() takes a function and one of these events: ${telemetryNames.join(", ")}.`,
       );
     }
     const subscription: Subscription = { name, listener };

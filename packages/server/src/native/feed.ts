@@ -1,13 +1,12 @@
-import { TroupeError } from "@troupe/core";
+import { type TelemetryEvents, TroupeError } from "@troupe/core";
 import type { Call } from "../call.ts";
 import { sse, sseEvent } from "../sse.ts";
-import type { EventName } from "../wire.ts";
 import { nativeEvents } from "./answers.ts";
 
 const maxUnreadChars = 8 * 1024 * 1024;
 
 /** The caller's telemetry. Nothing waits for its reader, so one that falls behind is told so and let go. */
-export function openFeed(call: Call, names: readonly EventName[]): Response {
+export function openFeed(call: Call, names: readonly (keyof TelemetryEvents)[]): Response {
   // The first bytes tell the client that from now on it misses nothing.
   let unread: string = sse.keepAlive;
   let failure: unknown;

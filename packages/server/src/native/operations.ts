@@ -1,9 +1,9 @@
 import { TroupeError } from "@troupe/core";
+import { telemetryNames } from "@troupe/core/telemetry-names";
 import type { NamedEnsembleSpec } from "@troupe/troupe";
 import { z } from "zod";
 import { Failure } from "../failure.ts";
 import { remoteSpecSchema } from "../guard/spec.ts";
-import { eventNames } from "../wire.ts";
 import { sendEvents } from "./answers.ts";
 import { openFeed } from "./feed.ts";
 import type { Handover } from "./handover.ts";
@@ -212,10 +212,10 @@ export function nativeOperations(handover: Handover): Record<string, Operation> 
         input: z.strictObject({
           names: z
             .string()
-            .default(eventNames.join())
+            .default(telemetryNames.join())
             .describe("Separated by commas.")
             .transform((names) => [...new Set(names.split(","))])
-            .pipe(z.array(z.enum(eventNames))),
+            .pipe(z.array(z.enum(telemetryNames))),
         }),
         output: z.record(z.string(), z.unknown()),
         pace: "events",
