@@ -79,6 +79,27 @@ test("a nested ensemble is drawn and heard inside its parent", async () => {
   await eventually(() => texts(".stages > li > header .member")).toEqual(["review", "edit"]);
 });
 
+test("a judge and a router are known by their roles, whatever their names", async () => {
+  const member = (name) => ({ name, backend: "echo" });
+  const { page, ask, texts } = await opened({
+    ensembles: {
+      court: { strategy: "debate", turns: 2, agents: [member("judge"), member("con")], judge: member("chair") },
+      desk: { strategy: "switchboard", agents: [member("router"), member("modem")], router: member("picker") },
+    },
+  });
+  const drawn = () => page.locator(".bill .agent text").allTextContents();
+  await ask("court", "Well?");
+  await page.getByRole("region", { name: "Reply" }).waitFor();
+  expect([await texts(".wide .member"), await drawn()]).toEqual([["chair"], ["judge", "con", "chair"]]);
+
+  await page.getByRole("navigation", { name: "Ask an ensemble" }).getByText("desk").click();
+  await eventually(drawn).toEqual(["picker", "router", "modem"]);
+  expect((await page.getByLabel("Agent", { exact: true }).locator("option").allTextContents()).slice(1)).toEqual([
+    "router",
+    "modem",
+  ]);
+});
+
 test("attachments and the chosen conversation reach the member", async () => {
   const backend = scriptedBackend(() => "Seen.");
   const { page, ask, troupe } = await opened({ ensembles: { "é/1": { agent: { backend } } } });

@@ -24,7 +24,9 @@ export class Completer {
     const asked = Promise.all(session.names.map((name) => session.troupe.status(name).catch(() => undefined)));
     const statuses = await abortable(asked, signal).catch(() => []);
     const lines = statuses.flatMap((status) =>
-      status?.strategy === "switchboard" ? status.agents.map((agent) => `${status.name}/${agent.name}`) : [],
+      status?.strategy === "switchboard"
+        ? status.agents.flatMap(({ name, role }) => (role === "router" ? [] : `${status.name}/${name}`))
+        : [],
     );
     return new Completer(session, lines);
   }

@@ -104,6 +104,8 @@ describe.skipIf(!hasTerminal)("the REPL at a terminal", () => {
   test("completes commands, names, agents, tokens and files", async () => {
     const repl = await openRepl();
     expect(await repl.enter("as\tdesk/s\thi")).toBe("● sales\nfrom sales");
+    await repl.enter("start line {strategy: switchboard, router: {backend: echo}, agents: [{name: a, backend: echo}]}");
+    expect(await repl.enter("ask line/\thi")).toBe("● a\necho: hi");
     const token = await repl.enter("tell cued never");
     expect(await repl.enter("po\tcu\t\t")).toBe("pending");
     expect(repl.screen()).toContain(`poll cued ${token}`);

@@ -84,6 +84,7 @@ describe.each([
       film: { agent: { backend: "script", replies: ['{"year":1962}'], output: { shape: { year: "integer" } } } },
       desk: {
         strategy: "switchboard",
+        router: { name: "picker", backend: "echo" },
         agents: ["a", "b"].map((name) => ({ name, backend: "echo", transform: () => name })),
       },
       broken: { agent: { backend: scriptedBackend([new TroupeError("quota", "No credit.")]) } },

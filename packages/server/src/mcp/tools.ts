@@ -58,7 +58,7 @@ export async function listTools(troupe: Troupe<never>): Promise<Tool[]> {
 }
 
 function toolOf(status: Status): Tool {
-  const members = z.enum(status.agents.map(({ name }) => name)).optional();
+  const members = z.enum(status.agents.flatMap(({ name, role }) => (role === "router" ? [] : name))).optional();
   const input =
     status.strategy === "switchboard"
       ? askInput.extend({ agent: members.describe("The agent to ask.") })

@@ -9,6 +9,9 @@ export function memberOf(path: string, status: Status | undefined): string {
   return names.sort((a, b) => b.length - a.length)[0] ?? path.split("/", 1)[0] ?? path;
 }
 
+export const roleOf = (member: string, status: Status | undefined): string | undefined =>
+  status?.agents.find(({ name }) => name === member)?.role;
+
 /** A member has one colour wherever it appears: by its place in the ensemble, or failing that by its name. */
 export function colourOf(member: string, status: Status | undefined): { "--hue": number } {
   const place = status?.agents.findIndex(({ name }) => name === member) ?? -1;

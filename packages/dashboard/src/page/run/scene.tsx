@@ -3,7 +3,7 @@ import { textOf } from "../format.ts";
 import { useFirst } from "../parts/use-first.tsx";
 import { ensembles } from "../state/ensembles.ts";
 import { type Act, actsOf } from "./acts.ts";
-import { colourOf } from "./cast.ts";
+import { colourOf, roleOf } from "./cast.ts";
 import type { Turn } from "./run.ts";
 import { Speech, TurnState } from "./speech.tsx";
 import { VoteTable } from "./vote-table.tsx";
@@ -77,8 +77,8 @@ function ActCard({
 function Dialogue({ status, turns }: SceneProps) {
   const [acts, more] = useFirst(actsOf(turns, status), actsAtOnce);
   const speakers = [...new Set(acts.map(({ member }) => member))];
-  const placeOf = ({ member, turn }: Act) => {
-    if (member === "judge" || textOf(turn?.prompt ?? "").startsWith("You judge a debate.")) return "wide";
+  const placeOf = ({ member }: Act) => {
+    if (roleOf(member, status) === "judge") return "wide";
     return speakers.indexOf(member) % 2 === 0 ? "left" : "right";
   };
   return (

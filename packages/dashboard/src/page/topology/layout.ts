@@ -66,23 +66,22 @@ export function layOut(status: Status, statusOf: (name: string) => Status | unde
 
   // A supervisor has a `worker-1` for each request that is open.
   const agents = [...new Map(status.agents.map((agent) => [agent.name, agent])).values()];
-  const named = (role: string) => agents.filter(({ name }) => name === role);
-  const besides = (role: string) => agents.filter(({ name }) => name !== role);
+  const inRole = (role: string) => group(agents.filter((agent) => agent.role === role));
 
   function columns(): Sized[][] {
     switch (status.strategy) {
       case "pipeline":
         return agents.map((agent) => [member(agent)]);
       case "debate":
-        return [group(besides("judge")), group(named("judge"))];
+        return [inRole("agents"), inRole("judge")];
       case "consensus":
         return [group(agents), [step("vote")]];
       case "switchboard":
-        return [group(named("router")), group(besides("router"))];
+        return [inRole("router"), inRole("agents")];
       case "supervisor":
         return [
-          group(agents.slice(0, 1)),
-          agents.length > 1 ? group(agents.slice(1)) : [step("worker"), step("worker")],
+          inRole("coordinator"),
+          agents.length > 1 ? inRole("worker") : [step("worker"), step("worker")],
           [step("sum up")],
         ];
       default:

@@ -116,7 +116,7 @@ export function Composer({ status: { name, strategy, agents } }: { status: Statu
         {strategy === "switchboard" && (
           <select aria-label="Agent" value={agent} onChange={(event) => edit({ agent: event.currentTarget.value })}>
             <option value="">Let it choose the agent</option>
-            {agents.map(({ name }) => name !== "router" && <option key={name}>{name}</option>)}
+            {agents.map(({ name, role }) => role !== "router" && <option key={name}>{name}</option>)}
           </select>
         )}
         <button type="submit" class="primary" title="Enter sends. Shift+Enter starts a new line">
