@@ -1,4 +1,5 @@
 // Lets `npm start` and `npm test` work on a fresh clone: installs and builds, each only when it is out of date.
+// With --checks it installs the tools of .tools/checks too, and with --types it builds the declarations too.
 import { spawnSync } from "node:child_process";
 import { existsSync, readdirSync, statSync } from "node:fs";
 import { join } from "node:path";
@@ -19,13 +20,15 @@ function sources() {
     .filter((file) => !file.endsWith(".test.ts"));
 }
 
-if (changedAt("node_modules/.package-lock.json") < changedAt("package-lock.json")) {
-  npm("ci", "--include=dev", "--ignore-scripts", "--no-audit", "--no-fund");
+for (const folder of process.argv.includes("--checks") ? [".", ".tools/checks"] : ["."]) {
+  if (changedAt(join(folder, "node_modules/.package-lock.json")) < changedAt(join(folder, "package-lock.json")))
+    npm("ci", `--prefix=${folder}`, "--include=dev", "--ignore-scripts", "--no-audit", "--no-fund");
 }
 
-const builtAt = changedAt("dist/cli.js");
+const withTypes = process.argv.includes("--types");
+const builtAt = changedAt(withTypes ? "dist/index.d.ts" : "dist/cli.js");
 if (["package.json", "package-lock.json", "tsdown.config.ts", ...sources()].some((file) => changedAt(file) > builtAt)) {
   const { build } = await import("tsdown");
   // Declarations take ten times as long as the rest, and only a published package needs them.
-  await build({ dts: false, logLevel: "error" });
+  await build({ ...(!withTypes && { dts: false }), logLevel: "error" });
 }
