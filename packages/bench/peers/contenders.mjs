@@ -6,13 +6,20 @@ const peer = { isPeer: true, works: [...local, ...remote, "import", "first", "si
 export const contenders = [
   { ...peer, isPeer: false, id: "troupe", label: "Troupe", file: "troupe", entries: ["troupe"] },
   {
+    id: "troupe-own-backend",
+    label: "Troupe, a custom backend",
+    file: "troupe",
+    works: local,
+    variant: { hasOwnCode: true },
+  },
+  {
     id: "troupe-ephemeral",
     label: "Troupe, `ephemeral: true`",
     file: "troupe",
     works: local,
-    options: { ephemeral: true },
+    variant: { options: { ephemeral: true } },
   },
-  { id: "troupe-ask", label: "Troupe, `ask`", file: "troupe", works: remote, streamsWith: "asked" },
+  { id: "troupe-tool", label: "Troupe, with a tool", file: "troupe", works: remote, variant: { hasOwnCode: true } },
   { id: "troupe-cli", label: "`troupe ask echo hi`", works: ["cli"], flags: [] },
   {
     id: "troupe-cli-config",
@@ -31,9 +38,9 @@ export const contenders = [
   },
   { ...peer, id: "mastra", label: "Mastra", file: "mastra", entries: ["@mastra/core/agent"] },
   {
-    id: "floor",
-    label: "floor: `undici.request` + eventsource-parser",
-    file: "floor",
+    id: "bare-client",
+    label: "bare client: `undici.request` + eventsource-parser",
+    file: "bare-client",
     works: [...remote, "import", "first"],
     entries: ["undici", "eventsource-parser"],
   },

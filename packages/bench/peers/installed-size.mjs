@@ -19,7 +19,8 @@ export function installedSize({ field, scratch }, { entries, isPeer }) {
   const project = mkdtempSync(join(scratch, "size-"));
   writeFileSync(join(project, "package.json"), '{ "private": true }');
   npm(project, "install", ...installFlags, "--prefer-offline", ...sources);
-  const value = Number.parseInt(execFileSync("du", ["-sm", join(project, "node_modules")], { encoding: "utf8" }), 10);
+  const kibibytes = execFileSync("du", ["-sk", join(project, "node_modules")], { encoding: "utf8" });
+  const value = (Number.parseInt(kibibytes, 10) * 1024) / 1e6;
   // npm counts a binding.gyp as an install script, so with none of those nothing can call a compiler.
   const { packages } = readJson(project, "package-lock.json");
   const installScripts = Object.values(packages).filter(({ hasInstallScript }) => hasInstallScript).length;

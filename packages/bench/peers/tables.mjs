@@ -17,8 +17,8 @@ export function summarize(work, samples) {
     return { ...contender, ...extra, median: medianOf(values), min: Math.min(...values), max: Math.max(...values) };
   });
   const [bestPeer] = rows.filter(({ isPeer }) => isPeer).toSorted((a, b) => a.median - b.median);
-  const floor = rows.find(({ id }) => id === "floor");
-  return rows.map((row) => ({ ...row, toPeer: row.median / bestPeer?.median, toFloor: row.median / floor?.median }));
+  const bare = rows.find(({ id }) => id === "bare-client");
+  return rows.map((row) => ({ ...row, toPeer: row.median / bestPeer?.median, toBare: row.median / bare?.median }));
 }
 
 function markdown(header, lines) {
@@ -33,7 +33,7 @@ export function tableOf(work, rows) {
     ["min", "lowest"],
     ["max", "highest"],
     ["toPeer", "× best peer"],
-    ["toFloor", "× floor"],
+    ["toBare", "× bare client"],
     ...(extra ? [extra] : []),
   ];
   const hasSpread = rows.some(({ min, max }) => min !== max);

@@ -9,7 +9,7 @@ import { parseArgs } from "node:util";
 import { inParallel, timed } from "../measure.mjs";
 import { contenders } from "./contenders.mjs";
 import { startServer } from "./start-server.mjs";
-import { answerTo, promptOf } from "./streamed-answer.mjs";
+import { answerTo, laterDeltas, promptOf } from "./streamed-answer.mjs";
 
 // The server has an address and no name, so whoever looks one up is calling home.
 dns.lookup = (hostname) => {
@@ -73,16 +73,19 @@ async function inProcess(ask, stages) {
   return measure(turn, shape);
 }
 
-/** Gives the turn at a pace. What is checked is the deltas, joined. */
+/** Gives the turn at a pace. What is checked is the deltas: joined, and that none were merged to save work. */
 async function connect() {
   const provider = { baseUrl: values.server ?? (await startServer()), apiKey, model: "gpt-5-mini", callers };
-  const stream = await code[contender.streamsWith ?? "streamed"](provider);
+  const stream = await code.streamed(provider, contender.variant);
   return (gapMs) => async (number) => {
     const prompt = promptOf(number, gapMs);
     let text = "";
+    let deltas = 0;
     await stream(prompt, (delta) => {
       text += delta;
+      if (delta) deltas++;
     });
+    check(deltas, laterDeltas.length + 1);
     check(text, answerTo(prompt));
   };
 }
@@ -98,8 +101,8 @@ async function streamed(gapMs) {
 }
 
 const works = {
-  instant: async () => inProcess(await code.instant(contender.options), 1),
-  pipeline: async () => inProcess(await code.pipeline(contender.options), 3),
+  instant: async () => inProcess(await code.instant(contender.variant), 1),
+  pipeline: async () => inProcess(await code.pipeline(contender.variant), 3),
   paced: () => streamed(5),
   burst: () => streamed(0),
   async first() {

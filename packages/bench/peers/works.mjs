@@ -9,6 +9,7 @@ const inProcess = {
   sample: cpuPerTurn,
   unit: "CPU µs",
   scale: 1000,
+  judged: ["troupe", "troupe-own-backend"],
   targets: ({ toPeer }, major) => [
     major === "20" ? atMost("at most a third of the best peer", 1 / 3, toPeer) : under("ahead of all peers", 1, toPeer),
   ],
@@ -22,8 +23,8 @@ export const works = {
   paced: {
     ...streamed,
     title: "Streamed turn: 200 deltas 5 ms apart, 32 turns at once",
-    targets: ({ toPeer, toFloor }) => [
-      atMost("at most 1.3 times the floor", 1.3, toFloor),
+    targets: ({ toPeer, toBare }) => [
+      atMost("at most 1.3 times the bare client", 1.3, toBare),
       atMost("at most a fifth of the best peer", 1 / 5, toPeer),
     ],
   },

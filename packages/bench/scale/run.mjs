@@ -48,7 +48,9 @@ async function idle() {
   }
 }
 
-const worstStep = (values) => Math.max(...values.slice(1).map((value, at) => value / values[at]));
+/** A cost of nothing or less is noise, and must not pass as a small step. */
+const worstStep = (values) =>
+  values.every((value) => value > 0) ? Math.max(...values.slice(1).map((value, at) => value / values[at])) : Number.NaN;
 
 const tenfold = (family, title) => async () => {
   const { cases, unit } = await import(`./steps/${family}.mjs`);
@@ -58,7 +60,7 @@ const tenfold = (family, title) => async () => {
     "sizes",
     "CPU µs",
     "worst step",
-    "heap bytes",
+    "live heap, bytes",
     "worst step",
     "within 1.5 times",
   );

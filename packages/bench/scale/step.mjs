@@ -1,7 +1,8 @@
 // One case of steps/ at each of its sizes, or at those given last: `node step.mjs queue "solo, drained" 1000 5000`.
 //
 // A case has `sizes` and `round(size, probe)`. A round gets its troupe from `probe.start`, passes the work that counts
-// to `probe.time`, awaits `probe.hold` where the troupe holds most, and returns the units it timed, if not `size`.
+// to `probe.time`, awaits `probe.hold` where the live heap is to be taken (with the queue full, or else after the reply:
+// it is not the peak), and returns the units it timed, if not `size`.
 import { medianBy, report, timed } from "../measure.mjs";
 import { liveBytes } from "./heap.mjs";
 import { troupeOf } from "./subject.mjs";

@@ -1,29 +1,30 @@
-// Its telemetry is off until a program turns it on.
+// Its plain functions, which `ToolLoopAgent` only wraps. Both majors take `system`.
 import { createOpenAI, openai } from "@ai-sdk/openai";
-import { ToolLoopAgent } from "ai";
+import { generateText, streamText } from "ai";
 import { echoLanguageModel } from "./echo-language-model.mjs";
 
-const agentOn = (model) => new ToolLoopAgent({ model, instructions: "Answer briefly." });
+const system = "Answer briefly.";
+/** Version 7 prepares its events even with nobody listening, unless it is told not to. */
+const telemetry = { isEnabled: false };
 
 export function instant() {
-  const agent = agentOn(echoLanguageModel(openai));
-  return async (prompt) => (await agent.generate({ prompt })).text;
+  const model = echoLanguageModel(openai);
+  return async (prompt) => (await generateText({ model, system, prompt, telemetry })).text;
 }
 
 /** Its "sequential processing" pattern: plain calls, one after another. */
 export function pipeline() {
-  const stages = Array.from({ length: 3 }, () => agentOn(echoLanguageModel(openai)));
+  const stages = Array.from({ length: 3 }, () => echoLanguageModel(openai));
   return async (prompt) => {
     let text = prompt;
-    for (const stage of stages) text = (await stage.generate({ prompt: text })).text;
+    for (const model of stages) text = (await generateText({ model, system, prompt: text, telemetry })).text;
     return text;
   };
 }
 
-export function streamed({ baseUrl, apiKey, model }) {
-  const agent = agentOn(createOpenAI({ baseURL: baseUrl, apiKey }).responses(model));
+export function streamed({ baseUrl, apiKey, model: name }) {
+  const model = createOpenAI({ baseURL: baseUrl, apiKey }).responses(name);
   return async (prompt, onDelta) => {
-    const { textStream } = await agent.stream({ prompt });
-    for await (const delta of textStream) onDelta(delta);
+    for await (const delta of streamText({ model, system, prompt, telemetry }).textStream) onDelta(delta);
   };
 }

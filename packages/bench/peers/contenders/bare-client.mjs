@@ -1,4 +1,4 @@
-// The least that any client must do with a stream: read it, split it into events, and parse them.
+// A client with no framework, as one would write it by hand: it reads the stream, splits it into events and parses them.
 import { createParser } from "eventsource-parser";
 import { request } from "undici";
 
