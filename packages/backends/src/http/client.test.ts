@@ -88,3 +88,27 @@ test("a cancel ends the stream of a fetch that ignores its signal", async () => 
   for await (const event of troupe.stream("a", "Hi")) if (event.type === "text") break;
   await vi.waitFor(() => expect(cancel).toHaveBeenCalledOnce());
 });
+
+test("a response that such a fetch gives after the cancel is ended too", async () => {
+  const cancel = vi.fn();
+  const answers = [];
+  const fetch = () => new Promise((resolve) => answers.push(resolve));
+  const { troupe } = await troupeOf((await provider("Hi")).member("chat", { fetch }));
+  const token = await troupe.tell("a", "Hi");
+  await vi.waitFor(() => expect(answers).toHaveLength(1));
+  await troupe.cancel("a", token);
+  answers[0](new Response(new ReadableStream({ cancel })));
+  await vi.waitFor(() => expect(cancel).toHaveBeenCalledOnce());
+});
+
+test("a cancel before the headers closes the socket", async () => {
+  let closed: Promise<unknown> | undefined;
+  const server = await provider((response) => {
+    closed = once(response, "close");
+  });
+  const { troupe } = await troupeOf(server.member("chat"));
+  const token = await troupe.tell("a", "Hi");
+  await vi.waitUntil(() => closed !== undefined, { timeout: 20_000 });
+  await troupe.cancel("a", token);
+  await expect(closed).resolves.toEqual([]);
+});

@@ -63,7 +63,14 @@ export function sendByUndici(dispatcher: Dispatcher, request: HttpRequest): Prom
 export async function sendByFetch(fetch: Fetch, request: HttpRequest): Promise<HttpResponse> {
   const { url, headers, signal } = request;
   const init = { method: methodOf(request), headers, body: request.body, signal, redirect: "manual" } as const;
-  const response = await abortable(fetch(url.href, init), signal);
+  // The user's function may ignore the signal, so a response is read, and hung up on, however late it comes.
+  return abortable(
+    Promise.resolve(fetch(url.href, init)).then((response) => received(response, signal)),
+    signal,
+  );
+}
+
+function received(response: Response, signal: AbortSignal): HttpResponse {
   const reader = response.body?.getReader();
   const hangUp = () => void reader?.cancel().catch(() => {});
   const body = new Body(hangUp);
@@ -72,7 +79,6 @@ export async function sendByFetch(fetch: Fetch, request: HttpRequest): Promise<H
       body.push(Buffer.from(read.value));
     }
   };
-  // The user's function may ignore the signal.
   abortable(pump(), signal).then(
     () => body.end(),
     (error) => {
