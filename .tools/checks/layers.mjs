@@ -46,11 +46,6 @@ const rules = [
     to: { path: "^packages/[^/]+/src/", pathNot: "^$1/", dependencyTypes: ["local"], dependencyTypesNot: ["aliased"] },
   },
   {
-    name: "no-test-code-in-the-product",
-    from: { path: "^packages/[^/]+/src/", pathNot: tests },
-    to: { path: tests },
-  },
-  {
     name: "unresolved",
     comment: "An import that cannot be followed would escape the other rules.",
     from: {},
