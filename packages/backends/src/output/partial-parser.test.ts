@@ -56,13 +56,20 @@ test("the snapshots of a value twice as long are together about twice as large",
   expect(totalFor(8000) / totalFor(4000)).toBeLessThan(2.3);
 });
 
-test("a value with many members is copied a few times for each character, and a string is shown more often", () => {
+test("a value with many members is copied about once for each character, and a string is shown more often", () => {
   const partialsFor = (value) => partialsOf({ type: "object" }, JSON.stringify(value).match(/.{1,4}/g));
   const fields = Object.fromEntries(Array.from({ length: 1000 }, (_, index) => [`key${index}`, index]));
   const { length } = JSON.stringify(fields);
   const values = partialsFor(fields);
   expect(values.at(-1)).toEqual(fields);
-  expect(values.length).toBeGreaterThan(100);
-  expect(values.reduce((sum, value) => sum + Object.keys(value).length, 0)).toBeLessThan(2.2 * length);
+  expect(values.length).toBeGreaterThan(50);
+  expect(values.reduce((sum, value) => sum + Object.keys(value).length, 0)).toBeLessThan(1.2 * length);
   expect(partialsFor({ text: "a".repeat(length) }).length).toBeGreaterThan(500);
+});
+
+test("finished parts are not copied, so they do not hold back the string that follows them", () => {
+  const rows = Array.from({ length: 100 }, (_, id) => ({ id, name: "Row", isNew: true }));
+  const text = JSON.stringify({ rows, summary: "a".repeat(2000) });
+  const values = partialsOf({ type: "object" }, text.match(/.{1,4}/g));
+  expect(values.filter(({ summary }) => summary).length).toBeGreaterThan(80);
 });

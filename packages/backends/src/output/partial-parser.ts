@@ -21,8 +21,6 @@ interface Frame {
  * share: every delta of a short value, and a total that stays linear for a long one.
  */
 const growthBetweenSnapshots = 1 / 256;
-/** Strings are shared between snapshots, but items and fields are copied. Each character read pays for this many. */
-const copiesPerCharacter = 2;
 
 /** Turns the deltas of a JSON answer into snapshots of its value. They share what is finished, and never change. */
 export class PartialParser implements TokenSink {
@@ -35,8 +33,6 @@ export class PartialParser implements TokenSink {
   #changed = false;
   #length = 0;
   #lengthReported = 0;
-  /** The finished items and fields, at any depth. */
-  #members = 0;
 
   constructor(schema: Schema, report: (value: unknown) => void) {
     this.#schema = schema;
@@ -80,7 +76,6 @@ export class PartialParser implements TokenSink {
 
   fault(): void {
     this.#frames = [];
-    this.#members = 0;
     this.#openString = undefined;
     this.#changed = false;
   }
@@ -108,7 +103,6 @@ export class PartialParser implements TokenSink {
     if (items) items.push(value);
     else if (value === null && this.#isAbsent(frame, key)) return;
     else fields.push([key, value]);
-    this.#members++;
     this.#changed ||= !shown;
   }
 
@@ -140,7 +134,9 @@ export class PartialParser implements TokenSink {
     const [root] = this.#frames;
     if (!root || (this.#mayBeWrapper(root) && root.key === undefined)) return false;
     const growth = this.#length - this.#lengthReported;
-    return growth >= this.#length * growthBetweenSnapshots && growth * copiesPerCharacter >= this.#members;
+    // A snapshot copies the items and fields of what is still open, and each character read pays for one.
+    const copies = this.#frames.reduce((sum, { items, fields }) => sum + (items ?? fields).length, 0);
+    return growth >= this.#length * growthBetweenSnapshots && growth >= copies;
   }
 
   #snapshot(): unknown {
