@@ -115,11 +115,13 @@ describe.each(clis)("$cli", ({ cli, shell, structured, wider, store }) => {
   test.each([
     [429, "rate_limited", { message: "Slow down", type: "rate_limit_error" }],
     [500, "provider_error", { message: "Boom", type: "api_error" }],
+    [503, "provider_error", { message: "Full", code: "server_is_overloaded" }],
+    [413, "context_overflow", { message: "Too large", type: "request_too_large" }],
     [400, "context_overflow", { message: "prompt is too long: 9 tokens > 8 maximum", code: "context_length_exceeded" }],
   ])("gives a %i the code %s", async (status, code, error) => {
     const { server, solo } = await sandbox();
     server.answer([{ status, error }]);
-    await expect((await solo(cli)).ask("cli", "Hello?")).rejects.toMatchObject({ code, retryable: status !== 400 });
+    await expect((await solo(cli)).ask("cli", "Hello?")).rejects.toMatchObject({ code, retryable: status >= 429 });
   });
 
   test("repeats a failed call maxRetries times", async () => {

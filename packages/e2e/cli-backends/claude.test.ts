@@ -57,6 +57,35 @@ test("joins an answer that the token limit split, and fails one that never ends"
   await expect(troupe.ask("cli", "More.")).rejects.toMatchObject({ code: "truncated" });
 });
 
+test("joins an answer that the context window split, and fails one that the API paused", async () => {
+  const { server, solo } = await sandbox();
+  const cut = (finishReason) => ({ content: "The first half, ", finishReason });
+  server.answer([cut("model_context_window_exceeded"), "and the second.", cut("pause_turn")]);
+  const troupe = await solo("claude");
+  expect((await troupe.ask("cli", "Talk.")).text).toBe("The first half, and the second.");
+  await expect(troupe.ask("cli", "More.")).rejects.toMatchObject({ code: "truncated" });
+});
+
+test.each([
+  ["UserPromptSubmit", { decision: "block", reason: "Not that" }, "Not that"],
+  ["UserPromptSubmit", { continue: false, stopReason: "Not now" }, "Not now"],
+  ["PreToolUse", { hookSpecificOutput: { hookEventName: "PreToolUse", permissionDecision: "defer" } }, "deferred"],
+  ["PostToolUse", { continue: false }, "hook_stopped"],
+])("fails a turn that a %s hook ends with %j, and takes the next", async (event, verdict, reason) => {
+  const { server, solo, env } = await sandbox();
+  const settings = join(env.CLAUDE_CONFIG_DIR, "settings.json");
+  const hooks = [{ type: "command", command: `echo '${JSON.stringify(verdict)}'` }];
+  writeFileSync(settings, JSON.stringify({ hooks: { [event]: [{ hooks }] } }));
+  server.answer([look, "Done."]);
+  const troupe = await solo("claude");
+  const error = await troupe.ask("cli", "Private words.").catch((thrown) => thrown);
+  expect(error).toMatchObject({ code: "refused", message: expect.stringContaining(reason) });
+  expect(error.message).not.toContain("Private words");
+
+  writeFileSync(settings, "{}");
+  expect((await troupe.ask("cli", "Again.")).text).toBe("Done.");
+});
+
 test("fails a refusal", async () => {
   const { server, solo } = await sandbox();
   server.answer([{ content: "No", finishReason: "refusal" }]);
@@ -103,6 +132,14 @@ test("runs the hooks in cwd, unless its setting sources leave them out", async (
   expect(existsSync(join(cwd, "hooked"))).toBe(false);
   await (await solo("claude")).ask("cli", "Hi.");
   expect(existsSync(join(cwd, "hooked"))).toBe(true);
+});
+
+test("keeps to its effort, whatever level the environment names", async () => {
+  const { server, solo, env } = await sandbox();
+  env.CLAUDE_CODE_EFFORT_LEVEL = "high";
+  server.answer(["Yes."]);
+  for (const effort of ["low", undefined]) await (await solo("claude", { model, effort })).ask("cli", "Hi.");
+  expect(server.requests.map(({ output_config }) => output_config.effort)).toEqual(["low", "high"]);
 });
 
 test("counts a subagent's usage, and keeps its text out of the answer", async () => {

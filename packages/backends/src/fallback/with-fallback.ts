@@ -59,6 +59,11 @@ function following(fallback: Configured, declared: BackendOptions, current: Back
     if (key === "model" || !wanted || current[key] === undefined) return false;
     return !backend.options || backend.options.shape[key]?.safeParse(current[key]).success;
   });
+  // It takes over a conversation, so a program that remembers nothing is told all of that.
+  const defaults = backend.options?.shape.stdin?.safeParse("conversation").success ? { stdin: "conversation" } : {};
   // The values themselves, not parsed copies: a tool's connection goes by its identity.
-  return { backend, options: { ...options, ...Object.fromEntries(passedOn.map((key) => [key, current[key]])) } };
+  return {
+    backend,
+    options: { ...defaults, ...options, ...Object.fromEntries(passedOn.map((key) => [key, current[key]])) },
+  };
 }

@@ -2,15 +2,28 @@ import { type ErrorCode, TroupeError } from "@troupe/core";
 
 /** The CLIs retell the API's errors in words of their own, and often without the status. */
 const wordings: readonly (readonly [ErrorCode, RegExp])[] = [
-  ["context_overflow", /prompt is too long|context window|context.length|input_too_large/i],
-  ["quota", /credit balance|quota|usage limit|hit your .*limit|billing/i],
+  [
+    "context_overflow",
+    /(prompt|input) is too long|context window|context.length|input_too_large|request too large \(/i,
+  ],
+  [
+    "quota",
+    /credit balance|out of credits|quota|(?<!not your )usage limit|hit your .*(limit|cap)|upgrade to plus|(?<!\/)billing/i,
+  ],
   ["auth", /not logged in|\/login|sign in again|failed to authenticate|api key|missing environment variable/i],
-  ["rate_limited", /rate.?limit/i],
+  ["rate_limited", /rate.?limit|limiting requests/i],
   ["truncated", /output token maximum|max_output_tokens/i],
-  ["refused", /content_filter/i],
-  ["connection", /connection|unable to connect|stream disconnected|error sending request|timed out/i],
+  ["refused", /content_filter|usage policy|flagged for/i],
+  ["connection", /connection|unable to connect|stream disconnected|error (sending request|while reading)|timed out/i],
 ];
-const statuses: Readonly<Record<number, ErrorCode>> = { 401: "auth", 402: "quota", 403: "auth", 429: "rate_limited" };
+const statuses: Readonly<Record<number, ErrorCode>> = {
+  401: "auth",
+  402: "quota",
+  403: "auth",
+  413: "context_overflow",
+  429: "rate_limited",
+};
+const passingStatuses = [408, 409];
 const maxQuoted = 2000;
 
 export interface ApiFailure {
@@ -31,10 +44,15 @@ export function apiFailure(cli: string, signIn: string, { message, status, code:
     budget_exceeded: "Raise its maxBudgetUsd if it needs more.",
   };
   const said = message.trim().slice(0, maxQuoted).replace(/\.$/, "");
-  const isPassing = code === "provider_error" && ((status ?? 0) >= 500 || /high demand|overloaded/i.test(message));
   return new TroupeError(code, `${cli} failed: ${said}. ${advice[code] ?? ""}`.trim(), {
     status,
     requestId: /request id: ([\w-]+)/i.exec(message)?.[1],
-    retryable: isPassing || undefined,
+    retryable: (code === "provider_error" && isPassing(message, status)) || undefined,
   });
+}
+
+function isPassing(message: string, status = 0): boolean {
+  return (
+    status >= 500 || passingStatuses.includes(status) || /high (demand|load)|overloaded|at capacity/i.test(message)
+  );
 }

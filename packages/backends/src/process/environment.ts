@@ -1,14 +1,16 @@
 import { presets } from "../providers/presets.ts";
+import type { Environment } from "../providers/schema.ts";
 import type { ProgramOptions } from "./options.ts";
-
-export type Environment = Readonly<Record<string, string | undefined>>;
 
 /**
  * What a coding agent does not inherit. A provider's key would move a subscriber to API billing, and any command that
- * the model runs could print it. The rest tell a CLI that it is inside another session, which can block its start.
+ * the model runs could print it. With a token of Troupe's, such a command could approve tool calls. The rest tell a CLI
+ * that it is inside another session, which can block its start.
  */
 export const withheldFromAgents: readonly string[] = [
   ...[...presets.values()].flatMap(({ keyVariables }) => keyVariables),
+  "TROUPE_TOKEN",
+  "TROUPE_RESTATE_TOKEN",
   "CLAUDECODE",
   "CLAUDE_CODE_ENTRYPOINT",
   "CLAUDE_CODE_SESSION_ID",

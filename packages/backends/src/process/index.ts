@@ -1,8 +1,8 @@
 import type { Backend } from "@troupe/core";
+import type { Environment } from "../providers/schema.ts";
 import { claudeBackend } from "./claude/backend.ts";
 import { codexBackend } from "./codex/backend.ts";
 import { commandBackend } from "./command/backend.ts";
-import type { Environment } from "./environment.ts";
 
 export type { ClaudeOptions } from "./claude/options.ts";
 export type { CodexOptions } from "./codex/options.ts";

@@ -1,7 +1,8 @@
 import { accessSync, constants, statSync } from "node:fs";
 import { delimiter, resolve } from "node:path";
 import { TroupeError } from "@troupe/core";
-import { childEnvironment, type Environment } from "./environment.ts";
+import type { Environment } from "../providers/schema.ts";
+import { childEnvironment } from "./environment.ts";
 import type { ProgramOptions } from "./options.ts";
 import { killAfterMs } from "./process-tree.ts";
 import { drainMs } from "./spawn.ts";

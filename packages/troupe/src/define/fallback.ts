@@ -50,7 +50,9 @@ function hint(key: string): string | undefined {
 
 function inherit({ backend, options, selfContained }: Configured, own: Entry, primary: Configured): Configured {
   const passedOn = inherited.flatMap((key) => {
-    if (own.children.has(key) || primary.options[key] === undefined) return [];
+    // The CLI backends have a second name for it.
+    const isOwn = own.children.has(key) || (key === "reasoningEffort" && own.children.has("effort"));
+    if (isOwn || primary.options[key] === undefined) return [];
     const checked = backend.options?.shape[key]?.safeParse(primary.options[key]);
     return checked?.success ? [[key, checked.data]] : [];
   });

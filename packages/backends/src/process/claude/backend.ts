@@ -1,6 +1,7 @@
 import { type Backend, defineBackend } from "@troupe/core";
 import { knowsPrice } from "../../price.ts";
-import { type Environment, withheldFromAgents } from "../environment.ts";
+import type { Environment } from "../../providers/schema.ts";
+import { withheldFromAgents } from "../environment.ts";
 import { abortGraceMs, type Program, whyNotRunnable } from "../program.ts";
 import type { ClaudeSession } from "./lines.ts";
 import { type ClaudeOptions, claudeOptions } from "./options.ts";
@@ -15,6 +16,8 @@ export function claudeBackend(parentEnv: Environment): Backend<ClaudeOptions, Cl
     const env = {
       // It would not exit while one runs, so a server that the model left running would hold up an answer for good.
       CLAUDE_CODE_DISABLE_BACKGROUND_TASKS: "1",
+      // Inherited, it would win over --effort.
+      ...((options.reasoningEffort ?? options.effort) && { CLAUDE_CODE_EFFORT_LEVEL: null }),
       ...options.env,
       CLAUDE_CODE_MAX_RETRIES: String(retries ?? 2),
     };
@@ -31,7 +34,7 @@ export function claudeBackend(parentEnv: Environment): Backend<ClaudeOptions, Cl
   return defineBackend<ClaudeOptions, ClaudeSession | undefined>({
     name: "claude",
     options: claudeOptions,
-    overridable: ["model", "instructions", "appendInstructions", "effort", "reasoningEffort"],
+    overridable: ["model", "instructions", "appendInstructions", "reasoningEffort"],
     handlesOutput: true,
     abortGraceMs,
     unavailable: (options) => whyNotRunnable(programFor(options)),

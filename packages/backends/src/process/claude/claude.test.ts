@@ -216,8 +216,9 @@ describe("what it is started with", () => {
     expect((await requestFor({ binary: "/b" }, { CLAUDE_CLI: "/a" })).command).toBe("/b");
   });
 
-  test("it inherits neither providers' keys nor the marks of an enclosing session", async () => {
-    const parent = { HOME: "/h", GONE: "1", ANTHROPIC_API_KEY: "a", OPENAI_API_KEY: "b", CLAUDECODE: "1" };
+  test("it inherits neither keys, nor Troupe's tokens, nor the marks of an enclosing session", async () => {
+    const tokens = { TROUPE_TOKEN: "t", TROUPE_RESTATE_TOKEN: "r" };
+    const parent = { HOME: "/h", GONE: "1", ...tokens, ANTHROPIC_API_KEY: "a", OPENAI_API_KEY: "b", CLAUDECODE: "1" };
     expect((await requestFor({ env: { GONE: null } }, parent)).env).toEqual({
       HOME: "/h",
       CLAUDE_CODE_DISABLE_BACKGROUND_TASKS: "1",

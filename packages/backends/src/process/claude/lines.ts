@@ -92,6 +92,8 @@ const result = z.object({
   structured_output: z.unknown().optional(),
   stop_reason: text,
   terminal_reason: text,
+  /** Set when the prompt never reached the model. */
+  prompt_ending: maybe(z.object({ kind: z.string() })),
   api_error_status: count,
   permission_denials: maybe(z.array(z.object({ tool_name: z.string() }))),
   usage: maybe(apiUsage),

@@ -64,7 +64,7 @@ export class Steps {
 
   stop(reason: string | undefined): void {
     this.#streaming = false;
-    this.#state = reason === "max_tokens" ? "cut" : "done";
+    this.#state = reason === "max_tokens" || reason === "model_context_window_exceeded" ? "cut" : "done";
   }
 
   /** Ends a call that has no stream to end it. A tool may also finish while its call still streams. */

@@ -1,10 +1,11 @@
-import { type ErrorCode, listNames, TroupeError } from "@troupe/core";
+import { listNames, TroupeError } from "@troupe/core";
 import { type ApiFailure, apiFailure } from "../api-failure.ts";
 import { lostConversation } from "../converse.ts";
 import { JsonLines } from "../json-lines.ts";
 import type { Report } from "../report.ts";
 import type { Ending, Translator } from "../run-program.ts";
 import { addSpending, nothingSpent } from "../spending.ts";
+import { failureIn } from "./failure.ts";
 import {
   type ApiMessage,
   type ApiUsage,
@@ -20,15 +21,6 @@ import { Steps } from "./steps.ts";
 import { type Pricing, spendingOfCall, spendingOfResult } from "./usage.ts";
 
 const signIn = "Run `claude auth login`, or set ANTHROPIC_API_KEY in the member's env: it is not inherited.";
-
-/** By a result's `subtype` or `stop_reason`. */
-const stops = new Map<string | undefined, ErrorCode>([
-  ["error_max_turns", "max_steps"],
-  ["error_max_budget_usd", "budget_exceeded"],
-  ["error_max_structured_output_retries", "invalid_output"],
-  ["refusal", "refused"],
-  ["max_tokens", "truncated"],
-]);
 
 /** The tool through which the model gives structured output. It is the answer, and no tool call to us. */
 const outputTool = "StructuredOutput";
@@ -70,14 +62,8 @@ export class ClaudeTranslator implements Translator {
     // The exit code says little: an interrupt exits with 0.
     if (!result) return this.#error ? this.#failure({ message: this.#error }) : crash(this.#lastStray);
 
-    if (result.terminal_reason?.startsWith("aborted")) return this.#failure({ message: "something interrupted it" });
-    const code = stops.get(result.subtype) ?? stops.get(result.stop_reason);
-    // A failed API call has the subtype "success".
-    if (code || result.is_error || result.subtype?.startsWith("error")) {
-      const said = result.errors?.join("; ") || (result.is_error && result.result) || this.#error || stderr;
-      const message = said || `it stopped with ${result.stop_reason ?? result.subtype}`;
-      return this.#failure({ message, status: result.api_error_status, code });
-    }
+    const failure = failureIn(result, this.#error || stderr);
+    if (failure) return this.#failure(failure);
     if (result.structured_output != null) return JSON.stringify(result.structured_output);
     if (this.#messagesToUser.length > 0) return this.#messagesToUser.join("\n\n");
     return result.result === undefined ? this.#steps.text : this.#steps.carried + result.result;

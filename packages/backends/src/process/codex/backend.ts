@@ -1,6 +1,7 @@
 import { type Backend, defineBackend } from "@troupe/core";
 import { knowsPrice } from "../../price.ts";
-import { type Environment, withheldFromAgents } from "../environment.ts";
+import type { Environment } from "../../providers/schema.ts";
+import { withheldFromAgents } from "../environment.ts";
 import { abortGraceMs, type Program, whyNotRunnable } from "../program.ts";
 import type { CodexSession } from "./lines.ts";
 import { type CodexOptions, codexOptions } from "./options.ts";
@@ -21,7 +22,7 @@ export function codexBackend(parentEnv: Environment): Backend<CodexOptions, Code
       path: ["maxRetries"],
       message: "codex lets only a provider from its config.toml change its retries. Name that one as modelProvider",
     }),
-    overridable: ["model", "instructions", "effort", "reasoningEffort"],
+    overridable: ["model", "instructions", "reasoningEffort"],
     handlesOutput: true,
     abortGraceMs,
     unavailable: (options) => whyNotRunnable(programFor(options)),

@@ -109,6 +109,12 @@ describe("other output", () => {
     expect((await troupe.ask("it", "b")).usage.inputTokens).toBe(200);
   });
 
+  test("each turn's cache writes have their own price", async () => {
+    const runs = [1, 2].map((n) => answering("Yes.", { input_tokens: 1000 * n, cache_write_input_tokens: 400 * n }));
+    const troupe = await codex(playing(runs), { price: { input: 1, output: 1, cacheWrite: 2 } });
+    for (const prompt of "ab") expect((await troupe.ask("it", prompt)).cost.total).toBe("0.0014");
+  });
+
   test("edits, MCP calls and failed commands are tool calls, and a plan is not", async () => {
     const { stdout } = printing(
       item({ id: "a", type: "file_change", changes: [{ path: "a.ts", kind: "add" }], status: "completed" }),
@@ -150,6 +156,13 @@ describe("what it is started with", () => {
         '-c developer_instructions="Say \\"a\\"" -c model_reasoning_effort="low" -c model_provider="lab" ' +
         "-c model_providers.lab.request_max_retries=0 -c model_providers.lab.stream_max_retries=3 -",
     );
+  });
+
+  test("as a fallback it keeps its own effort, and sets no retries on a provider that it has not named", async () => {
+    const spawn = playing([answering("Yes.")]);
+    const primary = { backend: "claude", binary: "/no/claude", maxRetries: 1, reasoningEffort: "low" };
+    await (await solo({ ...primary, fallback: { backend: "codex", spawn, effort: "high" } })).ask("it", "Hi.");
+    expect(spawn.requests[0].args.filter((arg) => arg.startsWith("model_"))).toEqual(['model_reasoning_effort="high"']);
   });
 
   test("a change of instructions is said in the prompt, and so is the change back", async () => {

@@ -2,30 +2,41 @@ import { z } from "zod";
 
 const count = z.int().min(0).catch(0);
 
+const countedSchema = z.object({
+  inputTokens: count,
+  outputTokens: count,
+  cachedInputTokens: count,
+  reasoningTokens: count,
+  cacheWriteTokens: count.optional(),
+});
+
 export const sessionSchema = z.object({
   threadId: z.string(),
   /** A digest of the instructions that the thread last heard. */
   instructions: z.string(),
   /** The CLI's count so far, which covers the whole thread. */
-  counted: z.object({
-    inputTokens: count,
-    outputTokens: count,
-    cachedInputTokens: count,
-    reasoningTokens: count,
-  }),
+  counted: countedSchema,
 });
 
+export type Counted = z.infer<typeof countedSchema>;
 export type CodexSession = z.infer<typeof sessionSchema>;
 
 const item = z.looseObject({ id: z.string(), type: z.string() });
 
 const usage = z
-  .object({ input_tokens: count, output_tokens: count, cached_input_tokens: count, reasoning_output_tokens: count })
+  .object({
+    input_tokens: count,
+    output_tokens: count,
+    cached_input_tokens: count,
+    cache_write_input_tokens: count,
+    reasoning_output_tokens: count,
+  })
   .transform((counts) => ({
     inputTokens: counts.input_tokens,
     outputTokens: counts.output_tokens,
     cachedInputTokens: counts.cached_input_tokens,
     reasoningTokens: counts.reasoning_output_tokens,
+    cacheWriteTokens: counts.cache_write_input_tokens,
   }));
 
 const problem = z.object({ message: z.string() });

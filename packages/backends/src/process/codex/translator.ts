@@ -1,4 +1,4 @@
-import { noUsage, type TroupeError, type Usage } from "@troupe/core";
+import { noUsage, type TroupeError } from "@troupe/core";
 import { costOf } from "../../price.ts";
 import { apiFailure } from "../api-failure.ts";
 import { lostConversation } from "../converse.ts";
@@ -6,7 +6,7 @@ import { JsonLines } from "../json-lines.ts";
 import type { Report } from "../report.ts";
 import type { Ending, Translator } from "../run-program.ts";
 import { usageSince } from "../spending.ts";
-import { type CodexSession, type Item, lineSchema } from "./lines.ts";
+import { type CodexSession, type Counted, type Item, lineSchema } from "./lines.ts";
 import type { CodexOptions } from "./options.ts";
 import { toolCallOf } from "./tool-items.ts";
 
@@ -138,13 +138,18 @@ export class CodexTranslator implements Translator {
     this.#report.nextStep();
   }
 
-  async #account(counted: Usage): Promise<void> {
-    const before = this.#session?.counted ?? noUsage;
+  async #account(counted: Counted): Promise<void> {
+    const last = this.#session?.counted;
     // Every turn has input, so a count that has not grown has started again.
-    const usage = counted.inputTokens > before.inputTokens ? usageSince(before, counted) : counted;
+    const before: Counted = last && counted.inputTokens > last.inputTokens ? last : noUsage;
+    const usage = usageSince(before, counted);
+    const cacheWriteTokens = Math.max(0, (counted.cacheWriteTokens ?? 0) - (before.cacheWriteTokens ?? 0));
     const { model, price } = this.#run.options;
     this.#save({ counted });
-    this.#report.total = { usage, cost: await costOf(usage, { model, price, provider: "openai" }) };
+    this.#report.total = {
+      usage,
+      cost: await costOf({ ...usage, cacheWriteTokens }, { model, price, provider: "openai" }),
+    };
   }
 
   #save(changes: Partial<CodexSession>): void {

@@ -66,9 +66,13 @@ function flagsFor(options: CodexOptions): string[] {
     developer_instructions: options.instructions,
     model_reasoning_effort: options.reasoningEffort ?? options.effort,
     model_provider: modelProvider,
-    // Each try at a stream would otherwise make several tries at its request.
-    [`model_providers.${modelProvider}.request_max_retries`]: maxRetries === undefined ? undefined : 0,
-    [`model_providers.${modelProvider}.stream_max_retries`]: maxRetries,
+    // A fallback has the maxRetries of its member, and may have no provider to set them on.
+    ...(modelProvider !== undefined &&
+      maxRetries !== undefined && {
+        // Each try at a stream would otherwise make several tries at its request.
+        [`model_providers.${modelProvider}.request_max_retries`]: 0,
+        [`model_providers.${modelProvider}.stream_max_retries`]: maxRetries,
+      }),
   };
   return [
     // First, so that a flag of the user's that takes a list cannot swallow `resume`.

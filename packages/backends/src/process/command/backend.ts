@@ -1,5 +1,5 @@
 import { type Backend, defineBackend } from "@troupe/core";
-import type { Environment } from "../environment.ts";
+import type { Environment } from "../../providers/schema.ts";
 import { abortGraceMs, type Program, whyNotRunnable } from "../program.ts";
 import { type CommandOptions, commandOptions } from "./options.ts";
 import type { CommandSession } from "./session.ts";

@@ -11,8 +11,9 @@ type CommandTurn = Turn<CommandOptions, CommandSession | undefined>;
 
 export async function commandTurn(turn: CommandTurn, program: Program): Promise<void> {
   const { options, prompt, session, token } = turn;
-  const { args = [], maxHistoryTurns = 100, price } = options;
-  const form = formOf(turn);
+  // A filter such as `tr` must get each request alone, but a strategy that comes back to a member does not say
+  // everything again. So by default a command remembers for one request.
+  const { args = [], maxHistoryTurns = 100, price, stdin: form = "request" } = options;
   const remembers = session && form !== "prompt" && (form !== "request" || session.token === token);
   const earlier = [...(remembers ? session.messages : []), ...turn.messages];
   const stdin = (form === "json" ? asJson : asText)(options.instructions, earlier, prompt);
@@ -40,14 +41,6 @@ export async function commandTurn(turn: CommandTurn, program: Program): Promise<
     turn.checkpoint({ token, messages: kept });
   }
   turn.emit({ type: "result", text });
-}
-
-/**
- * A filter such as `tr` must get each request alone, but a strategy that comes back to a member does not say everything
- * again. So by default a command remembers for one request, unless it is a fallback, which takes over a conversation.
- */
-function formOf({ options, id }: CommandTurn): NonNullable<CommandOptions["stdin"]> {
-  return options.stdin ?? (/\.fallback\d+(\.repair\d+)?$/.test(id) ? "conversation" : "request");
 }
 
 function asText(instructions: string | undefined, earlier: Message[], prompt: Prompt): string {
