@@ -55,7 +55,7 @@ export async function withCluster<Result>(
   use: Use<Result, HostedTroupe>,
 ): Promise<Result> {
   const { connectRestate } = await import("@troupe/restate");
-  const troupe = await connectRestate({ url, headers: restateHeaders() });
+  const troupe = await connectRestate(url, { headers: restateHeaders() });
   return closing(troupe, context, () => use(troupe, { kind: "server", url }));
 }
 

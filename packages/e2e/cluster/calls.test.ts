@@ -110,7 +110,7 @@ test("with no worker, connecting fails, and a timeout and a signal still hold", 
   await worker.close();
   const errors = await Promise.all(
     [
-      connectRestate({ url: server.ingress, reconnectMs: 0 }),
+      connectRestate(server.ingress, { reconnectMs: 0 }),
       troupe.ask("s", "go", { timeoutMs: 10 }),
       troupe.tell("s", "go", { signal: AbortSignal.timeout(100) }),
     ].map(failure),

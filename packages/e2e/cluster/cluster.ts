@@ -20,8 +20,8 @@ export async function connect(server) {
 }
 
 /** A new server, with one worker in this process so that the config can hold code. */
-export async function cluster(config, options = {}) {
-  const server = await parts().restate();
+export async function cluster(config, options = {}, serverEnv = {}) {
+  const server = await parts().restate({ env: serverEnv });
   const start = async (given = config, port = 0) => {
     const worker = await startWorker(given, { port, env: {}, ingress: { url: server.ingress }, ...options });
     onTestFinished(() => worker.close());

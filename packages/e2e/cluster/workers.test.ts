@@ -156,12 +156,14 @@ describe("a worker that stops", () => {
 
   test("aborts the rest, which a config that has changed fails with the reason", async () => {
     const backend = scriptedBackend();
-    const { troupe, redeploy } = await cluster(solo({ backend, name: "old" }));
+    const { troupe, worker, redeploy } = await cluster(solo({ backend, name: "old" }));
+    const warnings = [];
+    worker.on("warning", ({ message }) => warnings.push(message));
     const token = await troupe.tell("s", "go");
     const { turn } = await backend.next();
     await turn.record("step", async () => "paid for");
     await redeploy(solo({ backend: "echo", name: "new" }));
-    expect(turn.signal.aborted).toBe(true);
+    expect([turn.signal.aborted, warnings]).toEqual([true, []]);
     expect((await failure(troupe.wait("s", token))).message).toContain("members were old and are new");
   });
 });
@@ -171,7 +173,7 @@ test("with identity keys, only Restate's signed requests are served", async () =
   const [own, other] = [0, 1].map(() => generateKeyPairSync("ed25519"));
   const file = join(made.folder, "identity.pem");
   writeFileSync(file, own.privateKey.export({ type: "pkcs8", format: "pem" }));
-  const server = await made.restate({ env: { RESTATE_REQUEST_IDENTITY_PRIVATE_KEY_PEM_FILE: file } });
+  const server = await made.restate({ env: { RESTATE_WORKER__INVOKER__REQUEST_IDENTITY_PRIVATE_KEY_PEM_FILE: file } });
   const registered = async ({ publicKey }) => {
     const worker = await startWorker(solo({ backend: "echo" }), { port: 0, identityKeys: [identityKeyOf(publicKey)] });
     onTestFinished(() => worker.close());

@@ -2,12 +2,28 @@ import type { Cost, Decision, ErrorJson, HistoryRow, MemberEvent, Prompt, Reques
 
 // What crosses between client, Restate and workers. It is journaled and kept there, so later releases must read it.
 
+/**
+ * The version of all that: the shapes here and in `worker/messages.ts`, the keys of objects and of their state, and the
+ * order of each handler's calls on its context, which a later release replays. Raise it for what an older one would misread.
+ */
+export const format = 1;
+
+/** How long Restate knows a call that has finished, and so a repeat of it. */
+export const repeatsKnownMs = 10 * 60_000;
+
 export const serviceNames = {
   conversation: "TroupeConversation",
   run: "TroupeRun",
   listing: "TroupeListing",
   directory: "TroupeDirectory",
 } as const;
+
+export interface Directory {
+  format: number;
+  /** The ensembles of the workers' config, and those started at run time. */
+  declared: string[];
+  started: string[];
+}
 
 /** A call on one conversation. */
 export type Command =
@@ -46,8 +62,22 @@ export interface Progress {
   chunks: WireEvent[][];
 }
 
-/** `issued` tells a token that has expired from one that never was. */
-export type Found = { row?: RequestRow; history?: HistoryRow; issued: boolean };
+export interface Lookup {
+  token: string;
+  withHistory?: boolean;
+}
+
+export interface Found {
+  row?: RequestRow;
+  history?: Pick<HistoryRow, "cursor" | "entry">;
+  /** Tells a token that has expired from one that never was. */
+  issued: boolean;
+}
+
+export interface HistoryPage {
+  rows: HistoryRow[];
+  hasMore: boolean;
+}
 
 export interface Spending {
   usage: Usage;

@@ -41,7 +41,7 @@ export async function worker(options: Options, context: Context): Promise<void> 
   });
   try {
     started.on("warning", ({ message }) => screen.warn(message));
-    if (register !== undefined) await onceUp(() => started.register(register, { url: advertise, headers }), context);
+    if (register !== undefined) await onceUp(() => started.register(register, { advertise, headers }), context);
     context.runUntilSignalled(graceMs);
     screen.print(started.url);
     if (!signal.aborted) await once(signal, "abort");

@@ -29,7 +29,7 @@ export async function untilGivenUp<Result>(
 }
 
 export async function poll(scope: Scope, token: string): Promise<Polled> {
-  const { row, issued } = await scope.at<Found>(token, "find", token);
+  const { row, issued } = await scope.at<Found>(token, "find", { token });
   if (!row) throw scope.unknown(token, issued);
   return row.outcome === null ? { token, status: "pending" } : { token, ...outcomeIn(token, row.outcome) };
 }
@@ -37,7 +37,7 @@ export async function poll(scope: Scope, token: string): Promise<Polled> {
 export async function outcomeOf(scope: Scope, token: string, signal?: AbortSignal, isListed = false): Promise<Outcome> {
   const { row } = await scope.at<Progress>(token, "wait", { token, isListed }, signal);
   if (row?.outcome) return outcomeIn(token, row.outcome);
-  throw scope.unknown(token, (await scope.at<Found>(token, "find", token)).issued);
+  throw scope.unknown(token, (await scope.at<Found>(token, "find", { token })).issued);
 }
 
 export async function inbox(scope: Scope, conversation: string | undefined, among?: Set<string>): Promise<Finished[]> {

@@ -1,26 +1,39 @@
 import { randomUUID } from "node:crypto";
 import { setImmediate as nextEventLoopTurn } from "node:timers/promises";
-import { messageOf, sleep, systemClock, TroupeError } from "@troupe/core";
+import { durationSchema, systemClock, TroupeError } from "@troupe/core";
 import { atMost } from "@troupe/core/engine-parts";
-import { Agent, request } from "undici";
-import { type Answer, type Command, serviceNames } from "../protocol.ts";
+import { Agent } from "undici";
+import { z } from "zod";
+import { type Answer, type Command, repeatsKnownMs, serviceNames } from "../protocol.ts";
 import { maxBodyBytes, Outbox } from "./outbox.ts";
+import { postUntilAnswered } from "./post.ts";
 
-export interface IngressOptions {
-  /** Restate's ingress, such as `http://127.0.0.1:8080`. */
-  url: string;
+export interface RestateOptions {
+  /** Sent with every call, such as `authorization`. */
   headers?: Record<string, string>;
-  /** How long to go on trying while Restate cannot be reached. Default 30,000. */
+  /** How long a call goes on trying while Restate cannot take it. Default 30,000, and at most 300,000. */
   reconnectMs?: number;
 }
 
+export const ingressUrlSchema = z.url({
+  protocol: /^https?$/,
+  error: "expected the URL of Restate's ingress, such as http://127.0.0.1:8080",
+});
+
+export const restateOptionsSchema = z.strictObject({
+  headers: z.record(z.string(), z.string()).optional(),
+  reconnectMs: durationSchema
+    .max(repeatsKnownMs / 2, "at most 300,000, since a later repeat could be accepted twice")
+    .optional(),
+});
+
 export const defaultReconnectMs = 30_000;
-const retryEveryMs = 250;
 const lastWritesMs = 2000;
 
 /** Calls the workers' handlers through Restate. A call that changes something has a key, so repeating it is safe. */
 export class Ingress {
-  readonly #options: IngressOptions;
+  readonly #url: string;
+  readonly #options: RestateOptions;
   // A wait may last for hours.
   readonly #agent = new Agent({ headersTimeout: 0, bodyTimeout: 0 });
   readonly #calls = new Set<AbortController>();
@@ -31,7 +44,8 @@ export class Ingress {
   );
   #closed: TroupeError | undefined;
 
-  constructor(options: IngressOptions) {
+  constructor(url: string, options: RestateOptions) {
+    this.#url = url.replace(/\/$/, "");
     this.#options = options;
   }
 
@@ -74,7 +88,7 @@ export class Ingress {
   async #call<Result>(
     path: string,
     body: string | undefined,
-    headers: Record<string, string>,
+    own: Record<string, string>,
     given?: AbortSignal,
   ): Promise<Result> {
     const call = new AbortController();
@@ -84,39 +98,13 @@ export class Ingress {
     try {
       if (this.#closed) throw this.#closed;
       given?.throwIfAborted();
-      return await this.#untilAnswered(path, body, headers, call.signal);
+      const { headers: always, reconnectMs = defaultReconnectMs } = this.#options;
+      const headers = { ...always, ...own, ...(body !== undefined && { "content-type": "application/json" }) };
+      const post = { url: `${this.#url}/${path}`, headers, body, signal: call.signal, dispatcher: this.#agent };
+      return await postUntilAnswered(post, reconnectMs);
     } finally {
       this.#calls.delete(call);
       given?.removeEventListener("abort", abort);
-    }
-  }
-
-  async #untilAnswered<Result>(
-    path: string,
-    body: string | undefined,
-    own: Record<string, string>,
-    signal: AbortSignal,
-  ): Promise<Result> {
-    const { url, headers: given, reconnectMs = defaultReconnectMs } = this.#options;
-    const where = new URL(url).origin;
-    const headers = { ...given, ...own, ...(body !== undefined && { "content-type": "application/json" }) };
-    for (let triesLeft = reconnectMs / retryEveryMs; ; triesLeft--) {
-      const reply = await request(`${url.replace(/\/$/, "")}/${path}`, {
-        method: "POST",
-        headers,
-        body,
-        signal,
-        dispatcher: this.#agent,
-      })
-        .then(async ({ statusCode, body }) => ({ status: statusCode, text: await body.text() }))
-        .catch((cause) => ({ status: undefined, text: messageOf(cause) }));
-      signal.throwIfAborted();
-      const { status, text } = reply;
-      if (status === 200) return text === "" ? JSON.parse("null") : JSON.parse(text);
-      if (status !== undefined && status < 500) throw refusal(where, status, text);
-      if (triesLeft < 1)
-        throw new TroupeError("connection", `Restate at ${where} cannot be reached: ${text.slice(0, 300)}`, { status });
-      await sleep(systemClock, retryEveryMs, signal);
     }
   }
 }
@@ -131,20 +119,6 @@ export function unwrap<Value>(answer: Answer<Value>): Value {
   if (answer.error) throw TroupeError.fromJSON(answer.error);
   // A call that gives nothing has no `value` on the wire.
   return answer.value as Value;
-}
-
-function refusal(where: string, status: number, text: string): TroupeError {
-  if (status === 404)
-    return new TroupeError(
-      "invalid_config",
-      `${where} has no Troupe workers. Give Restate's ingress, and start one with: troupe worker --register ADMIN_URL`,
-      { status },
-    );
-  return new TroupeError(
-    status === 401 || status === 403 ? "auth" : "provider_error",
-    `Restate at ${where} answered ${status}: ${text.slice(0, 300)}`,
-    { status },
-  );
 }
 
 /** One call may lead to the next, so it looks again until there is none. */

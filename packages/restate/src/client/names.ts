@@ -1,5 +1,5 @@
 import { compareNames, listNames, normalizeName, TroupeError } from "@troupe/core";
-import { serviceNames } from "../protocol.ts";
+import { type Directory, format, serviceNames } from "../protocol.ts";
 import type { Ingress } from "./ingress.ts";
 
 /** Which ensembles a cluster has. */
@@ -9,11 +9,10 @@ export class Names {
   #latest: Promise<unknown> | undefined;
 
   async list(ingress: Ingress, signal?: AbortSignal): Promise<string[]> {
-    const { declared, started } = await ingress.read<{ declared: string[]; started: string[] }>(
-      `${serviceNames.directory}/list`,
-      undefined,
-      signal,
-    );
+    const directory = await ingress.read<Directory>(`${serviceNames.directory}/list`, undefined, signal);
+    if (directory.format > format)
+      throw new TroupeError("invalid_config", "The cluster's workers run a newer Troupe than this. Upgrade it here.");
+    const { declared, started } = directory;
     for (const name of declared) this.#declared.add(name);
     return [...new Set([...declared, ...started])].sort(compareNames);
   }

@@ -3,7 +3,6 @@ import {
   addUsage,
   free,
   type HistoryEntry,
-  type HistoryRow,
   noUsage,
   type Page,
   type RequestRecord,
@@ -12,7 +11,15 @@ import {
 } from "@troupe/core";
 import { entryIn, partsOf } from "@troupe/core/engine-parts";
 import { keyIn } from "../keys.ts";
-import { entryKeys, type Found, type Load, type Stamp, type Summary, serviceNames } from "../protocol.ts";
+import {
+  entryKeys,
+  type Found,
+  type HistoryPage,
+  type Load,
+  type Stamp,
+  type Summary,
+  serviceNames,
+} from "../protocol.ts";
 import { oldestFirst, type Scope } from "./scope.ts";
 
 export async function status(scope: Scope, conversation: string | undefined): Promise<Status> {
@@ -48,12 +55,12 @@ export async function history(
   limit: number,
   after: number,
 ): Promise<Page<HistoryEntry>> {
-  const rows = await scope.ingress.read<HistoryRow[]>(
+  const { rows, hasMore } = await scope.ingress.read<HistoryPage>(
     `${serviceNames.conversation}/${scope.keyFor(conversation)}/history`,
-    { after, limit: limit + 1 },
+    { after, limit },
   );
-  const items = rows.slice(0, limit).map(entryIn);
-  return rows.length > limit ? { items, next: String(rows[limit - 1]?.cursor) } : { items };
+  const items = rows.map(entryIn);
+  return hasMore ? { items, next: String(rows.at(-1)?.cursor ?? after) } : { items };
 }
 
 export async function conversations(scope: Scope, limit: number, after = ""): Promise<Page<string>> {
@@ -65,7 +72,7 @@ export async function conversations(scope: Scope, limit: number, after = ""): Pr
 }
 
 export async function request(scope: Scope, token: string): Promise<RequestRecord> {
-  const find = () => scope.at<Found>(token, "find", token);
+  const find = () => scope.at<Found>(token, "find", { token, withHistory: true });
   let found = await find();
   if (found.row?.outcome === null) {
     // Only its run knows an open request's turns. If it has settled meanwhile, it is on record by the time that fails.
@@ -75,9 +82,11 @@ export async function request(scope: Scope, token: string): Promise<RequestRecor
     if (open) return open;
     found = await find();
   }
-  if (!found.history) throw scope.unknown(token, found.issued);
-  const { tenant, conversation } = partsOf(found.history.conversation);
-  return { conversation, ...(tenant !== undefined && { tenant }), ...entryIn(found.history) };
+  const { row, history, issued } = found;
+  if (!row?.outcome || !history) throw scope.unknown(token, issued);
+  const { tenant, conversation } = partsOf(row.conversation);
+  const entry = entryIn({ ...row, ...history, outcome: row.outcome });
+  return { conversation, ...(tenant !== undefined && { tenant }), ...entry };
 }
 
 export async function requests(scope: Scope, limit: number, after: string | undefined): Promise<Page<RequestRecord>> {

@@ -1,7 +1,7 @@
 import type { TroupeError } from "@troupe/core";
 import { expiredRequest, noSuchRequest, numberOf } from "@troupe/core/engine-parts";
 import { keyIn, keyOf, type Place, placeOf, shardsOf } from "../keys.ts";
-import { type Stamp, serviceNames } from "../protocol.ts";
+import { type Lookup, type Stamp, serviceNames, type Watch } from "../protocol.ts";
 import type { Ingress } from "./ingress.ts";
 
 /** One ensemble, as one caller may see it. */
@@ -35,7 +35,12 @@ export class Scope {
   }
 
   /** Calls a handler of the conversation that a token belongs to. */
-  async at<Result>(token: string, handler: "find" | "wait", input: unknown, signal?: AbortSignal): Promise<Result> {
+  async at<Result>(
+    token: string,
+    handler: "find" | "wait",
+    input: Lookup | Watch,
+    signal?: AbortSignal,
+  ): Promise<Result> {
     if (!this.visible(token)) throw this.unknown(token, false);
     return this.ingress.read(`${serviceNames.conversation}/${keyIn(token)}/${handler}`, input, signal);
   }

@@ -17,13 +17,13 @@ import {
   saveSpec,
 } from "@troupe/troupe/engine-parts";
 import { Cluster } from "../client/cluster.ts";
-import { Ingress } from "../client/ingress.ts";
+import { Ingress, type RestateOptions } from "../client/ingress.ts";
 
 export interface CompanyOptions {
   /** For `${VAR}` and providers' keys. Default `process.env`. */
   env?: Record<string, string | undefined>;
   /** Restate's ingress, through which behaviors `ask`, `tell` and `notify` other names. */
-  ingress?: { url: string; headers?: Record<string, string> };
+  ingress?: { url: string } & RestateOptions;
   /** Lets callers `start` ensembles. A spec can run commands, so whoever reaches the ingress then has the workers. */
   allowStart?: boolean;
 }
@@ -51,7 +51,7 @@ export class Company {
     const { ensembles, limits, store } = definitions;
     this.#definitions = definitions;
     this.#declared = new Map(ensembles.map((definition) => [definition.name, definition]));
-    this.#cluster = ingress && new Cluster(new Ingress(ingress), undefined);
+    this.#cluster = ingress && new Cluster(new Ingress(ingress.url, ingress), undefined);
     this.allowsStart = allowStart;
     this.retentionMs = store?.retentionDays && store.retentionDays * dayMs;
     this.engineOptions = {
@@ -118,7 +118,7 @@ export class Company {
       Promise.reject(
         new TroupeError(
           "invalid_config",
-          "A behavior can reach other names only if the worker knows Restate's ingress. Pass --restate URL.",
+          "A behavior can reach other names only if the worker knows Restate's ingress. Pass --restate URL, or ingress to startWorker.",
         ),
       );
     return { ask: refuse, tell: refuse, notify: refuse };

@@ -8,7 +8,7 @@ import {
   rpc,
   type VirtualObjectDefinition,
 } from "@restatedev/restate-sdk";
-import type { HistoryRow, Status } from "@troupe/core";
+import type { Status } from "@troupe/core";
 import { numberOf } from "@troupe/core/engine-parts";
 import { placeOf, shardFor } from "../keys.ts";
 import {
@@ -16,10 +16,13 @@ import {
   type Command,
   entryKeys,
   type Found,
+  type HistoryPage,
+  type Lookup,
   type Progress,
   serviceNames,
   type Watch,
 } from "../protocol.ts";
+import { internal, readOnly } from "./handler-options.ts";
 import { inputs } from "./inputs.ts";
 import { listingName } from "./listing.ts";
 import { commandSignal, type Posted, type Report, type Saved } from "./messages.ts";
@@ -38,7 +41,6 @@ type Watcher = Watch & { awakeable: string };
 
 /** Time enough for a stream's reader to catch up. */
 const eventsKeptMs = 10 * 60_000;
-const internal = { ingressPrivate: true };
 const { exclusive, shared } = handlers.object;
 const self = (ctx: ObjectSharedContext) => ctx.objectSendClient(conversationName, ctx.key);
 const after = <Input>(delay: number) => rpc.sendOpts<Input>({ delay });
@@ -46,7 +48,7 @@ const after = <Input>(delay: number) => rpc.sendOpts<Input>({ delay });
 /** The handlers that workers call on a conversation's object. Written out, because they call each other. */
 interface InternalHandlers {
   post(ctx: ObjectContext, posted: Posted): Promise<void>;
-  report(ctx: ObjectContext, report: Report & { retentionMs?: number }): Promise<boolean>;
+  report(ctx: ObjectContext, report: Report): Promise<boolean>;
   watch(ctx: ObjectContext, watcher: Watcher): Promise<void>;
   wake(ctx: ObjectContext, at: number): Promise<void>;
   dropEvents(ctx: ObjectContext, number: number): Promise<void>;
@@ -78,21 +80,24 @@ export const conversation = object({
     ),
 
     /** Returns when the request has settled, or, for a stream, has more events. */
-    wait: shared({ input: inputs.watch }, async (ctx: ObjectSharedContext, watch: Watch): Promise<Progress> => {
-      const { id, promise } = ctx.awakeable<Progress>();
-      self(ctx).watch({ ...watch, awakeable: id });
-      return promise;
-    }),
+    wait: shared(
+      { ...readOnly, input: inputs.watch },
+      async (ctx: ObjectSharedContext, watch: Watch): Promise<Progress> => {
+        const { id, promise } = ctx.awakeable<Progress>();
+        self(ctx).watch({ ...watch, awakeable: id });
+        return promise;
+      },
+    ),
 
     find: shared(
-      { input: inputs.text },
-      (ctx: ObjectSharedContext, token: string): Promise<Found> => records.find(ctx, token),
+      { ...readOnly, input: inputs.lookup },
+      (ctx: ObjectSharedContext, lookup: Lookup): Promise<Found> => records.find(ctx, lookup),
     ),
 
     history: shared(
-      { input: inputs.page },
-      (ctx: ObjectSharedContext, page: { after: number; limit: number }): Promise<HistoryRow[]> =>
-        records.historyRows(ctx, page.after, page.limit),
+      { ...readOnly, input: inputs.page },
+      (ctx: ObjectSharedContext, page: { after: number; limit: number }): Promise<HistoryPage> =>
+        records.historyPage(ctx, page.after, page.limit),
     ),
 
     post: exclusive(internal, async (ctx: ObjectContext, { command, answerTo }: Posted): Promise<void> => {
@@ -118,10 +123,7 @@ export const conversation = object({
     /** Says whether the run may end. */
     report: exclusive(
       internal,
-      async (
-        ctx: ObjectContext,
-        { changes, events, answers, end, retentionMs }: Report & { retentionMs?: number },
-      ): Promise<boolean> => {
+      async (ctx: ObjectContext, { changes, events, answers, end, retentionMs }: Report): Promise<boolean> => {
         const run = await listening(ctx);
         for (const [number, chunk] of events) await records.appendEvents(ctx, number, chunk);
         await records.change(ctx, changes);

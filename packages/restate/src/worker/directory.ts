@@ -3,8 +3,9 @@ import { TroupeError, topologyProblems, whyUnpriced } from "@troupe/core";
 import { saveSpec } from "@troupe/troupe/engine-parts";
 import { z } from "zod";
 import { specsListing } from "../keys.ts";
-import { type Answer, serviceNames } from "../protocol.ts";
+import { type Answer, type Directory, format, serviceNames } from "../protocol.ts";
 import { type Company, specKey } from "./company.ts";
+import { readOnly } from "./handler-options.ts";
 import { inputs } from "./inputs.ts";
 import { listingName } from "./listing.ts";
 
@@ -25,10 +26,10 @@ export const directoryOf = (company: Company) =>
   service({
     name: serviceNames.directory,
     handlers: {
-      async list(ctx: Context): Promise<{ declared: string[]; started: string[] }> {
+      list: handlers.handler(readOnly, async (ctx: Context): Promise<Directory> => {
         const started = Object.keys(await startedSpecs(ctx, company)).map((key) => key.slice(specKey("").length));
-        return { declared: company.declaredNames, started };
-      },
+        return { format, declared: company.declaredNames, started };
+      }),
 
       async start(ctx: Context, spec: unknown): Promise<Answer<never>> {
         const specs = await startedSpecs(ctx, company);

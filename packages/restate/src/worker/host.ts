@@ -19,8 +19,8 @@ import { keepingOwnAsks } from "./own-asks.ts";
 import { assertRoom } from "./room.ts";
 import { storeOver, type Tables, type Write } from "./run-store.ts";
 
-/** Well inside Restate's inactivity timeout, so that a turn may take as long as it needs. */
-const heartbeatMs = 20_000;
+/** A batch is cut at least this often, so that Restate does not take a long turn for a stalled one. */
+export const heartbeatMs = 20_000;
 /** Deltas alone are journaled no more often than this. */
 const streamEveryMs = 250;
 /** How soon open work that this worker cannot take up is offered to the workers again. */

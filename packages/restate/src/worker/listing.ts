@@ -1,10 +1,10 @@
 import { handlers, type ObjectContext, type ObjectSharedContext, object } from "@restatedev/restate-sdk";
 import { addCost, addUsage, free, noUsage } from "@troupe/core";
 import { entryKeys, type ListingUpdate, type Summary, serviceNames } from "../protocol.ts";
+import { internal, readOnly } from "./handler-options.ts";
 import { inputs } from "./inputs.ts";
 
 const recentKept = 100;
-const internal = { ingressPrivate: true };
 const { exclusive, shared } = handlers.object;
 
 /** A set of entries that spans conversations: an ensemble's uncollected tells, the waiting approvals, and so on. */
@@ -53,10 +53,10 @@ export const listing = object({
       async (ctx: ObjectSharedContext, key: string): Promise<boolean> => (await ctx.get(key)) !== null,
     ),
 
-    keys: shared((ctx: ObjectSharedContext): Promise<string[]> => ctx.stateKeys()),
+    keys: shared(readOnly, (ctx: ObjectSharedContext): Promise<string[]> => ctx.stateKeys()),
 
     entries: shared(
-      { enableLazyState: false, input: inputs.text },
+      { ...readOnly, enableLazyState: false, input: inputs.text },
       async (ctx: ObjectSharedContext, prefix: string): Promise<Record<string, unknown>> => {
         const entries: [string, unknown][] = [];
         for (const key of await ctx.stateKeys()) if (key.startsWith(prefix)) entries.push([key, await ctx.get(key)]);

@@ -15,6 +15,8 @@ export interface Posted {
 
 /** A conversation between two runs. */
 export interface Saved {
+  /** That of the worker which wrote it. */
+  format: number;
   snapshot: Snapshot;
   /** By token, for those that are open. */
   acceptedAt: Record<string, number>;
@@ -53,6 +55,8 @@ export interface Report {
   changes: RecordChange[];
   events: [number: number, events: WireEvent[]][];
   answers: [awakeable: string, answer: Answer][];
+  /** How long what has settled is kept. */
+  retentionMs?: number;
   /** An offer to end the run, which is declined if a command is on its way to it. */
   end?: { handled: number; saved: Saved; status?: Status; wake?: { at: number; inMs: number } };
 }

@@ -1,7 +1,7 @@
 import type { ObjectContext, ObjectSharedContext } from "@restatedev/restate-sdk";
 import type { HistoryRow, RequestRow } from "@troupe/core";
 import { numberOf } from "@troupe/core/engine-parts";
-import type { Found, Progress, Watch, WireEvent } from "../protocol.ts";
+import type { Found, HistoryPage, Lookup, Progress, Watch, WireEvent } from "../protocol.ts";
 import * as history from "./history.ts";
 import type { RecordChange } from "./messages.ts";
 
@@ -11,6 +11,9 @@ interface Kept {
   row: RequestRow;
   idempotencyKey?: string;
 }
+
+/** A page is one of Restate's messages. Past their 32 MiB its handler would fail, and be retried, for good. */
+const maxPageBytes = 8 * 1024 * 1024;
 
 const requestKey = (number: number) => `request ${number}`;
 const chunkKey = (number: number, index: number | "count") => `events ${number} ${index}`;
@@ -27,21 +30,27 @@ export async function settledUnder(ctx: ObjectSharedContext, idempotencyKey: str
   return row?.outcome ? row : undefined;
 }
 
-export async function find(ctx: ObjectSharedContext, token: string): Promise<Found> {
+export async function find(ctx: ObjectSharedContext, { token, withHistory }: Lookup): Promise<Found> {
   const row = await rowOf(ctx, token);
-  if (row) return { row, history: await historyRowOf(ctx, row.number), issued: true };
+  const entry = row && withHistory ? await history.entryOf(ctx, row.number) : null;
+  if (row) return { row, history: entry ? { cursor: entry.cursor, entry: entry.text } : undefined, issued: true };
   const latest = await ctx.get<string>("latest");
   const prefixOf = (given: string) => given.slice(0, given.lastIndexOf("-"));
   return { issued: latest !== null && prefixOf(latest) === prefixOf(token) && numberOf(token) <= numberOf(latest) };
 }
 
-export async function historyRows(ctx: ObjectSharedContext, after: number, limit: number): Promise<HistoryRow[]> {
+export async function historyPage(ctx: ObjectSharedContext, after: number, limit: number): Promise<HistoryPage> {
+  const numbers = await history.numbersAfter(ctx, after, limit + 1);
   const rows: HistoryRow[] = [];
-  for (const number of await history.numbersAfter(ctx, after, limit)) {
+  let bytes = 0;
+  for (const number of numbers.slice(0, limit)) {
     const row = await historyRowOf(ctx, number);
-    if (row) rows.push(row);
+    if (!row) continue;
+    bytes += Buffer.byteLength(row.entry) + Buffer.byteLength(row.outcome);
+    if (bytes > maxPageBytes && rows.length > 0) return { rows, hasMore: true };
+    rows.push(row);
   }
-  return rows;
+  return { rows, hasMore: numbers.length > limit };
 }
 
 async function historyRowOf(ctx: ObjectSharedContext, number: number): Promise<HistoryRow | undefined> {

@@ -5,6 +5,7 @@ import {
   type Accepted,
   type Answer,
   entryKeys,
+  format,
   type ListingUpdate,
   type Load,
   type Spending,
@@ -22,6 +23,7 @@ export function firstSaved(key: string, { ensemble }: Place, random: string): Sa
     cost: free,
   });
   return {
+    format,
     snapshot: { ensembles: [{ name: ensemble, origin: "config", spec: null, totals }], open: [], documents: [] },
     acceptedAt: {},
     streamed: [],
@@ -137,6 +139,7 @@ export class RunState {
   #offerToEnd({ quiet, status, at }: Batch): Report["end"] {
     if (!quiet || this.pending.length > 0) return undefined;
     const saved = {
+      format,
       snapshot: this.tables.snapshot(),
       acceptedAt: Object.fromEntries(this.#acceptedAt),
       streamed: this.streamed,

@@ -1,11 +1,11 @@
 import { once } from "node:events";
 import { type Context, RestatePromise, type ServiceDefinition, service } from "@restatedev/restate-sdk";
 import { placeOf } from "../keys.ts";
-import { serviceNames } from "../protocol.ts";
+import { format, serviceNames } from "../protocol.ts";
 import type { Company } from "./company.ts";
 import { conversationName } from "./conversation.ts";
 import { startedSpecs } from "./directory.ts";
-import { Host } from "./host.ts";
+import { Host, heartbeatMs } from "./host.ts";
 import { listingName } from "./listing.ts";
 import { type Batch, commandSignal, type Posted, type RunInput } from "./messages.ts";
 import { firstSaved, RunState } from "./run-state.ts";
@@ -19,19 +19,28 @@ export interface RunHandlers {
 export const runServiceOf = (company: Company): ServiceDefinition<string, RunHandlers> =>
   service({
     name: serviceNames.run,
-    // Cancelling a run would strand every request in it; `cancel` is for one of them.
-    options: { ingressPrivate: true, explicitCancellation: true },
+    options: {
+      ingressPrivate: true,
+      // Cancelling a run would strand every request in it; `cancel` is for one of them.
+      explicitCancellation: true,
+      // The server's own may be shorter than a heartbeat, and a slow model call would then be cut and repeated for good.
+      inactivityTimeout: 3 * heartbeatMs,
+    },
     handlers: { run: (ctx: Context, input: RunInput) => run(ctx, company, input) },
   });
 
 async function run(ctx: Context, company: Company, { key, saved, first }: RunInput): Promise<void> {
+  if (saved) assertReadable(saved);
   const place = placeOf(key) ?? { ensemble: "", conversation: "" };
   const state = new RunState(key, place, saved ?? firstSaved(key, place, ctx.rand.uuidv4()));
   // Journaled, because the worker that replays this may have another config.
-  const { isDeclared, retentionMs } = await ctx.run("config", () => ({
+  const config = await ctx.run("config", () => ({
+    format,
     isDeclared: company.declares(place.ensemble),
     retentionMs: company.retentionMs,
   }));
+  assertReadable(config);
+  const { isDeclared, retentionMs } = config;
   const specs = isDeclared ? {} : await startedSpecs(ctx, company);
 
   // Made only when the journal has run out, so that a replay runs no engine.
@@ -80,6 +89,12 @@ async function run(ctx: Context, company: Company, { key, saved, first }: RunInp
     hasReported = true;
     batch = nextBatch();
   }
+}
+
+/** Restate tries again, and so finds a newer worker if there is one. */
+function assertReadable(written: { format: number }): void {
+  if (written.format <= format) return;
+  throw new Error(`A newer Troupe wrote this conversation, in format ${written.format}. Upgrade this worker.`);
 }
 
 /** Without this, a turn would run on beside its own repeat when Restate has given this attempt up. */

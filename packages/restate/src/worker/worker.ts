@@ -1,12 +1,14 @@
 import { once } from "node:events";
 import { createServer, type ServerHttp2Session } from "node:http2";
 import { isIPv6, type Socket } from "node:net";
-import { durationSchema, parseInput, systemClock, type Troupe, TroupeError } from "@troupe/core";
-import { atMost } from "@troupe/core/engine-parts";
+import { parseInput, systemClock, type Troupe, TroupeError } from "@troupe/core";
+import { atMost, parseCloseOptions } from "@troupe/core/engine-parts";
 import type { Config } from "@troupe/troupe";
 import { z } from "zod";
+import { ingressUrlSchema, restateOptionsSchema } from "../client/ingress.ts";
 import { serviceNames } from "../protocol.ts";
 import { Company, type CompanyOptions } from "./company.ts";
+import { type RegisterOptions, register } from "./register.ts";
 
 export interface WorkerOptions extends CompanyOptions {
   /** Default 9080; 0 picks one. */
@@ -19,22 +21,21 @@ export interface WorkerOptions extends CompanyOptions {
 
 export interface Worker {
   readonly url: string;
-  /** Tells Restate of this deployment. Behind a balancer, `url` is the balancer's. */
-  register(adminUrl: string, options?: { url?: string; headers?: Record<string, string> }): Promise<void>;
+  /** Tells Restate's admin API of this deployment. */
+  register(adminUrl: string, options?: RegisterOptions): Promise<void>;
   /** The telemetry of what runs on this worker. */
   on: Troupe["on"];
   /** Takes no new work, and gives what is running `graceMs` to finish. The rest goes on at another worker. */
   close(options?: { graceMs?: number }): Promise<void>;
 }
 
-const httpUrl = z.url({ protocol: /^https?$/ });
 const optionsSchema = z
   .strictObject({
     port: z.int().min(0).max(65_535).default(9080),
     host: z.string().min(1).default("127.0.0.1"),
     identityKeys: z.array(z.string().startsWith("publickeyv1_")).optional(),
     env: z.custom<CompanyOptions["env"]>().optional(),
-    ingress: z.strictObject({ url: httpUrl, headers: z.record(z.string(), z.string()).optional() }).optional(),
+    ingress: restateOptionsSchema.extend({ url: ingressUrlSchema }).optional(),
     allowStart: z.boolean().optional(),
   })
   .refine(
@@ -77,11 +78,10 @@ export async function startWorker(config: Config, options: WorkerOptions = {}): 
 
   return {
     url,
-    register: async (adminUrl, given) =>
-      register(parseInput(httpUrl, adminUrl, "admin URL"), given?.url ?? url, given?.headers),
+    register: (adminUrl, given) => register(url, adminUrl, given),
     on: (event, listener) => company.telemetry.on(event, listener),
-    async close({ graceMs = 0 } = {}) {
-      closed ??= close(parseInput(durationSchema, graceMs, "graceMs"));
+    async close(given) {
+      closed ??= close(parseCloseOptions(given).graceMs);
       await closed;
     },
   };
@@ -102,26 +102,4 @@ async function loadEndpoint(): Promise<typeof import("./endpoint.ts")> {
       cause,
     });
   }
-}
-
-async function register(adminUrl: string, uri: string, headers: Record<string, string> | undefined): Promise<void> {
-  const where = new URL(adminUrl).origin;
-  const response = await fetch(`${adminUrl.replace(/\/$/, "")}/deployments`, {
-    method: "POST",
-    headers: { ...headers, "content-type": "application/json" },
-    // Handlers are the same for every config, so a deployment at this address may be replaced.
-    body: JSON.stringify({ uri, force: true }),
-    redirect: "error",
-  }).catch((cause) => {
-    throw new TroupeError("connection", `Restate's admin API at ${where} cannot be reached. Is the server running?`, {
-      cause,
-    });
-  });
-  const body = await response.text();
-  if (response.ok) return;
-  throw new TroupeError(
-    "invalid_config",
-    `${where} did not register ${uri} (${response.status}): ${body.slice(0, 500)}`,
-    { status: response.status },
-  );
 }

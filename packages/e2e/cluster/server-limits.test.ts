@@ -1,0 +1,58 @@
+import { scriptedBackend } from "troupe/testing";
+import { expect, test } from "vitest";
+import { asleep, cluster, failure, query, solo } from "./cluster.ts";
+
+test("calls that the ingress sheds are repeated", async () => {
+  const env = { RESTATE_INGRESS__CONCURRENT_API_REQUESTS_LIMIT: "2" };
+  const { troupe } = await cluster(solo({ backend: "echo" }), {}, env);
+  const token = await troupe.tell("s", "hi");
+  expect(await troupe.drain("s")).toEqual([{ token, text: "echo: hi" }]);
+});
+
+test("a request over the ingress's own limit says so", async () => {
+  const { troupe } = await cluster(solo({ backend: "echo" }), {}, { RESTATE_INGRESS__REQUEST_SIZE_LIMIT: "10 KiB" });
+  expect(await failure(troupe.ask("s", "x".repeat(20_000)))).toMatchObject({ code: "invalid_input", status: 413 });
+});
+
+test("a turn outlasts the server's own timeouts, and runs once", async () => {
+  const backend = scriptedBackend(() => new Promise((done) => setTimeout(done, 2000, "slow")));
+  const env = {
+    RESTATE_WORKER__INVOKER__INACTIVITY_TIMEOUT: "200ms",
+    RESTATE_WORKER__INVOKER__ABORT_TIMEOUT: "1s",
+  };
+  const { troupe } = await cluster(solo({ backend }), {}, env);
+  expect([(await troupe.ask("s", "go", { timeoutMs: 60_000 })).text, backend.calls.length]).toEqual(["slow", 1]);
+});
+
+test("a history that is larger than Restate's message comes in shorter pages", async () => {
+  // A third of the usual limit, to need less of it. An echoed prompt is in its entry four times.
+  const { troupe } = await cluster(solo({ backend: "echo" }), {}, { RESTATE_NETWORKING__MESSAGE_SIZE_LIMIT: "10 MiB" });
+  const tokens = [];
+  for (let n = 0; n < 3; n++) tokens.push((await troupe.ask("s", "x".repeat(950_000))).token);
+  const first = await troupe.history("s");
+  const second = await troupe.history("s", { after: first.next });
+  const pages = [first, second].map(({ items }) => items.map(({ token }) => token));
+  expect([pages, second.next]).toEqual([[tokens.slice(0, 2), tokens.slice(2)], undefined]);
+});
+
+test("Restate keeps no copy of what was only read", async () => {
+  const { server, troupe } = await cluster(solo({ backend: "echo" }));
+  const token = await troupe.tell("s", "hi");
+  await troupe.wait("s", token);
+  await Promise.all([troupe.poll("s", token), troupe.history("s"), troupe.requests("s"), troupe.conversations("s")]);
+  await asleep(server);
+  const kept = await query(server, "SELECT target_handler_name AS name FROM sys_invocation WHERE status = 'completed'");
+  expect(kept).toEqual([{ name: "call" }]);
+});
+
+test("the longest names fit Restate's keys", async () => {
+  const name = "語".repeat(512);
+  const { troupe } = await cluster({ ensembles: { [name]: { agent: { backend: "echo" } } } });
+  const tenant = troupe.forTenant(name);
+  const tokens = [
+    await tenant.tell(name, "a", { conversation: name, idempotencyKey: name }),
+    await tenant.tell(name, "b", { ephemeral: true }),
+  ];
+  expect((await tenant.drain(name)).map(({ text }) => text).sort()).toEqual(["echo: a", "echo: b"]);
+  expect((await tenant.request(name, tokens[0])).conversation).toBe(name);
+});
