@@ -1,3 +1,4 @@
+import { fileURLToPath } from "node:url";
 import { defineConfig, type UserConfig } from "tsdown";
 import { embedDashboard } from "./.tools/embed-dashboard.mjs";
 import { licenceNotices } from "./.tools/licence-notices.mjs";
@@ -14,6 +15,9 @@ const shared = {
   platform: "node",
   target: "node20.20",
   fixedExtension: false,
+  // Its build for Node prints a config, keys and all, when LOG_TOKENS is set. It also needs `import.meta` to be bundled,
+  // which a program that is bundled again as CommonJS does not have.
+  alias: { yaml: fileURLToPath(new URL("node_modules/yaml/browser/index.js", import.meta.url)) },
   deps: { alwaysBundle: isBundled, onlyBundle: false },
   checks: { pluginTimings: false },
 } satisfies UserConfig;
