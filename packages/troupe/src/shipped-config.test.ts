@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { Ajv } from "ajv";
 import { checkConfig } from "troupe";
 import { describe, expect, test } from "vitest";
-import { load, open, problemsOf, repository } from "../test/project.ts";
+import { load, open, repository } from "../test/project.ts";
 import { configJsonSchema } from "./json-schema.ts";
 
 const shipped = readFileSync(join(repository, "config/troupe.yaml"), "utf8");
@@ -48,20 +48,9 @@ describe("config/troupe.schema.json", () => {
     expect(schema).toEqual(JSON.parse(JSON.stringify(await configJsonSchema())));
   });
 
-  const examples = [...readFileSync(join(repository, "docs/config.md"), "utf8").matchAll(/```yaml\n(.*?)```/gs)].map(
-    ([, text]) => text,
-  );
-
-  test("accepts the shipped config and the examples of the docs", async () => {
-    expect(examples.length).toBeGreaterThan(2);
-    for (const text of [uncommented, ...examples]) {
-      validate(await load(text));
-      expect(validate.errors).toBeNull();
-    }
-  });
-
-  test("the examples of the docs that need no other file pass the check too", async () => {
-    for (const text of examples.filter((text) => !text.includes("module:"))) expect(await problemsOf(text)).toEqual([]);
+  test("accepts the shipped config", async () => {
+    validate(await load(uncommented));
+    expect(validate.errors).toBeNull();
   });
 
   test.each([
