@@ -8,6 +8,10 @@ export interface Declaration {
   opensLine: boolean;
   /** `the verdict is …` may be only prose. */
   inProse: boolean;
+  /** In quotation marks within a sentence, or on a line of a diff or a code comment: someone else's words. */
+  isCited: boolean;
+  /** In a code fence or a block quote, which may be either a citation or a style. */
+  isSetOff: boolean;
 }
 
 // The text is a model's, so every pattern here looks at a bounded stretch of it.
@@ -19,10 +23,16 @@ const lineOpening = /^[\s*_`#>[-]*(?:my )?(?:final )?$/i;
 const refersBack = /\b(?:this|that|(?:for|of|behind) (?:my|the)) $/i;
 /** What we taught, quoted back. */
 const placeholder = /^\W{0,4}<(?:one of|your)\b/i;
+const sourceLine = /^[\s>]*(?:\+|-?\s*(?:\/\/|\/\*|<!--))/;
+/** A mark that opens within a line, and has not closed. */
+const openQuotation = /\S\s+\(?(?:"[^"]*|“[^”]*|'[^']*|‘[^’]*|`[^`]*)$/u;
+/** Marks around the label alone, as around a key in JSON. */
+const closesAtOnce = /^["”'’`]/;
 
 /** Every declaration under one of `labels` (`a|b`), in any case and any Markdown. */
 export function declarationsIn(text: string, labels: string): Declaration[] {
   const label = new RegExp(`(?<![\\p{L}\\p{N}])(?:${labels})(?![\\p{L}\\p{N}])`, "giu");
+  const fences = [...text.matchAll(/^ {0,8}(?:```|~~~)/gm)].map(({ index }) => index);
   return [...text.matchAll(label)].slice(-100).flatMap(({ index, 0: word }) => {
     const after = text.slice(index + word.length, index + word.length + reach);
     const match = separator.exec(after);
@@ -42,6 +52,8 @@ export function declarationsIn(text: string, labels: string): Declaration[] {
       end: index + word.length + match[0].length + value.length,
       opensLine,
       inProse: match.groups?.mark ? refersBack.test(before) : !isHeading,
+      isCited: sourceLine.test(before) || (!opensLine && openQuotation.test(before) && !closesAtOnce.test(after)),
+      isSetOff: /^\s*>/.test(before) || fences.findLastIndex((fence) => fence < index) % 2 === 0,
     };
   });
 }

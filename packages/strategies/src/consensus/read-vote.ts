@@ -14,7 +14,10 @@ const words = (text: string) =>
     .replace(/[*`]/g, "")
     .replace(/(?<=\p{L})[_-](?=\p{L})/gu, " ");
 
-/** The verdict that `value` begins with, unless it goes on to offer another. */
+/** "Approve only if it is fixed" does not approve what is there. */
+const condition = /^[^\p{L}\p{N}.]*(?:but )?(?:only )?(?:if|once|after|provided|as long as|subject to|on condition)\b/u;
+
+/** The verdict that `value` begins with, unless it goes on to offer another or to set a condition. */
 function leadingVerdict(value: string, verdicts: readonly string[], whole = false): string | null {
   const text = words(value);
   const patternOf = (verdict: string) =>
@@ -30,7 +33,7 @@ function leadingVerdict(value: string, verdicts: readonly string[], whole = fals
   const offersAnother = verdicts.some((other) =>
     new RegExp(`^["'_ ]*(?:or |[/|] ?)["'_ ]*${patternOf(other)}`, "u").test(best.rest),
   );
-  return offersAnother ? null : best.verdict;
+  return offersAnother || condition.test(best.rest) ? null : best.verdict;
 }
 
 function without(text: string, { start, end, opensLine }: Declaration, saysMore: boolean): string {
@@ -41,13 +44,17 @@ function without(text: string, { start, end, opensLine }: Declaration, saysMore:
 
 const lastLineOf = (text: string) => text.trim().slice(text.trim().lastIndexOf("\n") + 1);
 
-/** Reads `VERDICT: x` as models write it: any case, Markdown, punctuation or JSON. The last one counts. */
+/** Reads `VERDICT: x` as models write it: any case, Markdown, punctuation or JSON. The last of its own counts. */
 export function readVerdict(text: string, verdicts: readonly string[]): Reading {
-  const last = declarationsIn(text, "verdict").findLast(
-    ({ value, inProse }) => !inProse || leadingVerdict(value, verdicts) !== null,
+  const own = declarationsIn(text, "verdict").filter(
+    ({ value, inProse, isCited }) => !isCited && (!inProse || leadingVerdict(value, verdicts) !== null),
   );
+  const last = own.at(-1);
   if (!last) return { verdict: leadingVerdict(lastLineOf(text).slice(0, 500), verdicts, true), rationale: text.trim() };
   const verdict = leadingVerdict(last.value, verdicts);
+  // A change of mind, or a quotation from what is being judged? A guess could turn a rejection into an approval.
+  const plain = last.isSetOff ? own.findLast(({ opensLine, isSetOff }) => opensLine && !isSetOff) : undefined;
+  if (plain && leadingVerdict(plain.value, verdicts) !== verdict) return { verdict: null, rationale: text.trim() };
   const saysMore = last.inProse || leadingVerdict(last.value, verdicts, true) === null;
   return { verdict, rationale: without(text, last, saysMore) };
 }
