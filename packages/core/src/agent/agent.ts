@@ -11,7 +11,7 @@ import { downError, haltedError } from "./errors.ts";
 import { addFurtherTurn } from "./further-turn.ts";
 import type { AgentHost } from "./host.ts";
 import type { Job } from "./job.ts";
-import { type AgentSignal, type AgentWork, agentMachine } from "./machine.ts";
+import { type AgentSignal, type AgentWork, agentMachine, phaseOf } from "./machine.ts";
 import type { AgentRecord, SetUpCallback, WaitingEvent } from "./record.ts";
 import { runSetUp } from "./set-up.ts";
 import { type TurnResult, TurnRun, type TurnTaker } from "./turn-run.ts";
@@ -158,8 +158,8 @@ export class Agent implements AgentWork, TurnTaker {
     return this.#events.size > 0;
   }
 
-  hasTurn(): boolean {
-    return this.#mailbox.size > 0;
+  hasWork(): boolean {
+    return this.backlog > 0;
   }
 
   setUp(): void {
@@ -179,7 +179,12 @@ export class Agent implements AgentWork, TurnTaker {
     );
   }
 
-  takeTurn(): void {
+  takeWork(): void {
+    if (this.hasEvent()) this.takeEvent();
+    else this.#takeTurn();
+  }
+
+  #takeTurn(): void {
     const job = this.#mailbox.shift();
     let turn: TurnRun | undefined;
     this.#work(
@@ -304,15 +309,8 @@ export class Agent implements AgentWork, TurnTaker {
     else addFurtherTurn(this, this.#mailbox, job, outcome, next);
   }
 
-  #follow({ value }: SnapshotFrom<typeof agentMachine>): void {
-    const phase =
-      typeof value === "string"
-        ? value
-        : "processing" in value
-          ? "processing"
-          : "halted" in value
-            ? "halted"
-            : "starting";
+  #follow(snapshot: SnapshotFrom<typeof agentMachine>): void {
+    const phase = phaseOf(snapshot);
     if (phase === this.phase) return;
     this.phase = phase;
     if (phase === "halted") {

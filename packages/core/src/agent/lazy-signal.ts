@@ -12,7 +12,7 @@ const signalProperty = {
 };
 
 /**
- * Gives a turn a signal that is made on first use, since one costs a fifth of an instant turn. All turns share the
+ * Gives a turn a signal that is made on first use, since many turns need none and it is slow to make. All turns share the
  * getter: V8 puts each new one in the old heap, from where it keeps its whole request alive until a full collection.
  */
 export function withLazySignal(signal: () => AbortSignal, turn: Omit<Turn, "signal">): Turn {

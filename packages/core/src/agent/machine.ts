@@ -1,5 +1,6 @@
-import { assign, not, setup } from "xstate";
+import { assign, not, type SnapshotFrom, setup } from "xstate";
 import type { RestartPolicy } from "../definition.ts";
+import type { AgentPhase } from "../status.ts";
 
 /** The work that the machine orders. Each piece answers with one `done` or `crashed`, so no two overlap. */
 export interface AgentWork {
@@ -7,10 +8,11 @@ export interface AgentWork {
   wantsHalt(): boolean;
   isSetUp(): boolean;
   hasEvent(): boolean;
-  hasTurn(): boolean;
+  hasWork(): boolean;
   setUp(): void;
   takeEvent(): void;
-  takeTurn(): void;
+  /** An event, if one waits, and otherwise a turn. */
+  takeWork(): void;
   windDown(): void;
   shutDown(): void;
 }
@@ -40,11 +42,13 @@ const restartAt = (target: string) =>
     { target, actions: "countCrash" },
   ] as const;
 
-/** Taken straight from `wake` and `done`: each state that is passed through costs as much as a transition. */
-const nextWork = [
-  { guard: "hasEvent", target: "#agent.processing.event" },
-  { guard: "hasTurn", target: "#agent.processing.turn" },
-] as const;
+const takeWork = { guard: "hasWork", target: "#agent.processing", reenter: true } as const;
+
+/** Straight to the next piece of work: a state that is only passed through costs as much as any other. */
+const afterWork = {
+  done: [{ guard: "wantsHalt", target: "halted" }, takeWork, { target: "idle" }],
+  crashed: restartAt("idle"),
+} as const;
 
 /**
  * One machine serves all agents, and work runs in plain actions: a machine for each agent would
@@ -56,14 +60,14 @@ export const agentMachine = setup({
     isSetUp: ({ context }) => context.work?.isSetUp() === true,
     wantsHalt: ({ context }) => context.work?.wantsHalt() === true,
     hasEvent: ({ context }) => context.work?.hasEvent() === true,
-    hasTurn: ({ context }) => context.work?.hasTurn() === true,
+    hasWork: ({ context }) => context.work?.hasWork() === true,
     crashesTooOften: ({ context, event }) =>
       withThisCrash(context, event).length > (context.work?.restartPolicy.max ?? 0),
   },
   actions: {
     setUp: ({ context }) => context.work?.setUp(),
     takeEvent: ({ context }) => context.work?.takeEvent(),
-    takeTurn: ({ context }) => context.work?.takeTurn(),
+    takeWork: ({ context }) => context.work?.takeWork(),
     windDown: ({ context }) => context.work?.windDown(),
     shutDown: ({ context }) => context.work?.shutDown(),
     keepWork: assign({ work: ({ event }) => (event.type === "start" ? event.work : undefined) }),
@@ -88,28 +92,13 @@ export const agentMachine = setup({
         },
         settingUp: { entry: "setUp", on: { done: "checking", crashed: restartAt("failed") } },
         // Tries again only when there is work, so that a broken set-up cannot spin.
-        failed: {
-          always: [
-            { guard: "hasTurn", target: "settingUp" },
-            { guard: "hasEvent", target: "settingUp" },
-          ],
-        },
+        failed: { always: { guard: "hasWork", target: "settingUp" } },
       },
     },
-    idle: { always: nextWork, on: { wake: nextWork } },
-    processing: {
-      initial: "turn",
-      states: {
-        turn: { entry: "takeTurn" },
-        event: { entry: "takeEvent" },
-        // Resumed while a callback of the halt was still running.
-        resuming: {},
-      },
-      on: {
-        done: [{ guard: "wantsHalt", target: "halted" }, ...nextWork, { target: "idle" }],
-        crashed: restartAt("idle"),
-      },
-    },
+    idle: { always: takeWork, on: { wake: takeWork } },
+    processing: { entry: "takeWork", on: afterWork },
+    // Resumed while a callback of the halt was still running.
+    resuming: { on: afterWork },
     halted: {
       initial: "windingDown",
       states: {
@@ -117,8 +106,13 @@ export const agentMachine = setup({
         resting: { always: { guard: "hasEvent", target: "event" }, on: { resume: "#agent.idle" } },
         event: { entry: "takeEvent" },
       },
-      on: { done: ".resting", crashed: restartAt(".resting"), resume: "processing.resuming" },
+      on: { done: ".resting", crashed: restartAt(".resting"), resume: "resuming" },
     },
     stopped: { type: "final", entry: "shutDown" },
   },
 });
+
+export function phaseOf({ value }: SnapshotFrom<typeof agentMachine>): AgentPhase {
+  if (typeof value === "string") return value === "resuming" ? "processing" : value;
+  return "halted" in value ? "halted" : "starting";
+}

@@ -114,7 +114,7 @@ export class TurnLog {
     }
   }
 
-  /** Deltas are most events by far, and writing one out takes a quarter of the time of a spread. */
+  /** Deltas are most events by far, and writing one out is faster than a spread. */
   #sourced(event: TurnEvent, step: number): MemberEvent {
     const { request, agent, answers } = this.#top;
     const { token } = request;
