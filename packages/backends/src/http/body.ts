@@ -4,7 +4,7 @@ interface Reader {
   reject(error: unknown): void;
 }
 
-/** A response's bytes, handed to one reader as they arrive. A Node stream in between would cost a fifth of a streamed turn. */
+/** A response's bytes, handed to one reader as they arrive. A Node stream in between would add work to every delta. */
 export class Body {
   /** Whether the server has sent all of it. */
   isWhole = false;

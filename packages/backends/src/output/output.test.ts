@@ -88,3 +88,13 @@ test.each([
 test("zod/mini describes itself too", () => {
   expect(compileOutput(mini.object({ a: mini.string() })).wire().schema.required).toEqual(["a"]);
 });
+
+test("descriptions are kept from zod/mini, and from a zod whose registry is its own", () => {
+  const field = z.number();
+  Object.defineProperty(field, "meta", { value: () => ({ description: "Private." }) });
+  const shared = mini.string().register(mini.globalRegistry, { description: "Shared." });
+  expect(compileOutput(mini.object({ field, shared })).jsonSchema.properties).toMatchObject({
+    field: { description: "Private." },
+    shared: { description: "Shared." },
+  });
+});

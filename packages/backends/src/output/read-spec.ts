@@ -68,6 +68,11 @@ function canDescribeItself(spec: object): spec is StandardJSONSchemaV1 {
   return typeof Object(spec)["~standard"].jsonSchema?.input === "function";
 }
 
+/** Before 4.2, each copy of zod kept its descriptions in a registry of its own, which only its schemas can reach. */
+const metadata = Object.assign(z.registry<z.core.GlobalMeta>(), {
+  get: (schema: z.core.$ZodType) => (schema instanceof z.ZodType ? schema.meta() : z.globalRegistry.get(schema)),
+});
+
 /** The model writes the schema's input: what comes before its defaults and transforms. */
 function describe(spec: StandardSchemaV1, use: SchemaUse): JsonSchema | undefined {
   const libraryOptions = { unrepresentable: use === "input" ? "any" : "throw" } as const;
@@ -78,7 +83,7 @@ function describe(spec: StandardSchemaV1, use: SchemaUse): JsonSchema | undefine
     }
     // zod/mini leaves the converter out of its schemas.
     if (!(spec instanceof z.core.$ZodType)) return undefined;
-    return JSON.parse(JSON.stringify(z.toJSONSchema(spec, { target, io: "input", ...libraryOptions })));
+    return JSON.parse(JSON.stringify(z.toJSONSchema(spec, { target, io: "input", metadata, ...libraryOptions })));
   } catch (thrown) {
     const advice = "Use JSON's own types (a date is a string), or pair it with one by withJsonSchema";
     throw new TypeError(`it has no JSON Schema (${messageOf(thrown)}). ${advice}`);
