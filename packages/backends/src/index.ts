@@ -11,6 +11,7 @@ export { type TextDeltaOptions, textDeltas } from "./output/text-deltas.ts";
 export { withOutput } from "./output/with-output.ts";
 export type { Price } from "./price.ts";
 export * from "./process/index.ts";
+export { envFileAdvice } from "./providers/env-file.ts";
 export { listModels } from "./providers/list-models.ts";
 export { type ProviderConfig, providerSchema } from "./providers/schema.ts";
 export type { ScriptOptions } from "./script.ts";

@@ -1,6 +1,6 @@
 import { z } from "zod";
 import type { BackendOptions } from "./backend.ts";
-import type { TroupeError } from "./error.ts";
+import { TroupeError } from "./error.ts";
 import type { BackendEvent } from "./events.ts";
 import { functionOption } from "./function-option.ts";
 import { parseInput } from "./parse-input.ts";
@@ -97,7 +97,15 @@ export const behaviorSchema = z.strictObject({
   onStop: callback,
 } satisfies Record<keyof Behavior, z.ZodType>);
 
+/** Callbacks and state for a member's `behavior`. The model, instructions and tools are keys of the member itself. */
 export function defineAgent<State = undefined>(behavior: Behavior<State>): Behavior<State> {
+  const memberKey = ["model", "instructions", "tools"].find((key) => Object.hasOwn(Object(behavior), key));
+  if (memberKey) {
+    throw new TroupeError(
+      "invalid_config",
+      `Invalid behavior: defineAgent takes callbacks, and "${memberKey}" is a key of the member: agent: { ${memberKey}, behavior: defineAgent({ … }) }`,
+    );
+  }
   parseInput(behaviorSchema, behavior, "behavior", "invalid_config");
   return behavior;
 }

@@ -39,14 +39,16 @@ export type { WrapBackend } from "./engine/lifecycle.ts";
 export { whyUnavailable, whyUnpriced } from "./engine/preflight.ts";
 export { type ErrorCode, type ErrorDetails, type ErrorJson, errorCodes, messageOf, TroupeError } from "./error.ts";
 export type { BackendEvent, MemberEvent, ProgressEvent, ResultEvent, StreamEvent } from "./events.ts";
+export { counterpartOf } from "./foreign-keys.ts";
 export { functionOption } from "./function-option.ts";
 export { assertJson, cloneJson, isJson, isPlainObject, type Json } from "./json.ts";
 export { type Limits, limitsSchema } from "./limits.ts";
+export { loadDependency } from "./load-dependency.ts";
 export { compareNames, listNames, nameSchema, normalizeName } from "./name.ts";
 export { nestedBackend } from "./nested.ts";
 export { type Op, ops } from "./ops.ts";
 export type { OutputSpec, ParsedBy } from "./output.ts";
-export { parseInput } from "./parse-input.ts";
+export { describeValue, parseInput } from "./parse-input.ts";
 export {
   type Attachment,
   attachmentsOf,
@@ -69,6 +71,7 @@ export {
 } from "./reply.ts";
 export type { ConversationOption, Overrides, PageOptions, RequestOptions, WaitOptions } from "./request-options.ts";
 export { parseHistoryOptions } from "./request-options.ts";
+export { advice, nearest } from "./spelling.ts";
 export type {
   AgentPhase,
   AgentStatus,

@@ -4,7 +4,7 @@ import { durationSchema } from "./clock.ts";
 import { TroupeError } from "./error.ts";
 import { nameSchema } from "./name.ts";
 import type { OutputSpec } from "./output.ts";
-import { parseInput } from "./parse-input.ts";
+import { describeValue, parseInput } from "./parse-input.ts";
 import {
   attachmentsOf,
   byteSizeOf,
@@ -20,45 +20,46 @@ import {
 export const defaultConversation = "default";
 
 export interface ConversationOption {
+  /** Each has its own memory. Requests that name none share the one called `default`. */
   conversation?: string;
 }
 
 export interface WaitOptions {
-  timeoutMs?: number;
-  signal?: AbortSignal;
+  timeoutMs?: number | undefined;
+  signal?: AbortSignal | undefined;
 }
 
 export interface PageOptions {
   /** Default 100. */
-  limit?: number;
+  limit?: number | undefined;
   /** The `next` of the page before. */
-  after?: string;
+  after?: string | undefined;
 }
 
 /** Backend options to replace for one request, on every member whose backend has them. */
 export interface Overrides {
-  model?: string;
-  instructions?: string;
-  reasoningEffort?: string;
-  verbosity?: string;
-  temperature?: number;
-  maxOutputTokens?: number;
+  model?: string | undefined;
+  instructions?: string | undefined;
+  reasoningEffort?: string | undefined;
+  verbosity?: string | undefined;
+  temperature?: number | undefined;
+  maxOutputTokens?: number | undefined;
   [option: string]: unknown;
 }
 
 /** Here `signal` and `timeoutMs` cancel the work. */
 export interface RequestOptions<Output = OutputSpec, Content = PromptInput> extends ConversationOption, WaitOptions {
   /** Runs in a throwaway conversation, gone when the request settles. */
-  ephemeral?: boolean;
+  ephemeral?: boolean | undefined;
   /** Earlier turns, which each member sees before its first prompt. */
-  messages?: readonly Message<Content>[];
+  messages?: readonly Message<Content>[] | undefined;
   /** The switchboard member to ask. */
-  agent?: string;
+  agent?: string | undefined;
   output?: Output;
-  overrides?: Overrides;
-  budget?: Budget;
+  overrides?: Overrides | undefined;
+  budget?: Budget | undefined;
   /** The same key gives the same token, for as long as the result is kept. */
-  idempotencyKey?: string;
+  idempotencyKey?: string | undefined;
 }
 
 export type CheckedOptions = RequestOptions<OutputSpec, Prompt> & { tenant?: string };
@@ -116,11 +117,18 @@ export function parseRequest(input: unknown, given: unknown): { prompt: Prompt; 
   return { prompt, options };
 }
 
+function parseParts(input: unknown): Prompt {
+  if (Array.isArray(input) && !input.some((part) => Object(part).role))
+    return parseInput(promptPartsSchema, input, "prompt");
+  const problem =
+    Array.isArray(input) || Object(input).messages
+      ? "not messages. Give the last one's content: a conversation remembers the rest, or takes them as the option messages"
+      : `but this is ${describeValue(input)}. The arguments are (name, prompt, options)`;
+  throw new TroupeError("invalid_input", `A prompt is a string or an array of text, image and file parts, ${problem}.`);
+}
+
 function parsePrompt(input: unknown): Prompt {
-  if (typeof input !== "string" && !Array.isArray(input)) {
-    throw new TroupeError("invalid_input", "A prompt is a string or an array of text, image and file parts.");
-  }
-  const prompt = typeof input === "string" ? input : parseInput(promptPartsSchema, input, "prompt");
+  const prompt = typeof input === "string" ? input : parseParts(input);
   if (!/\S/.test(textOf(prompt)) && attachmentsOf(prompt).length === 0) {
     throw new TroupeError("invalid_input", "The prompt is empty. Give some text or an attachment.");
   }

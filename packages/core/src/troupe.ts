@@ -26,11 +26,19 @@ export type StreamFor<Output> = AsyncIterableIterator<
 
 /** Ensembles, addressed by name. Failures are `TroupeError`s. */
 export interface Troupe<Spec = { name: string }> extends AsyncDisposable {
+  /** Starts an ensemble: an entry of a config, plus its `name`. */
   start(spec: Spec): Promise<void>;
   /** Fails the ensemble's open requests as `stopped`, and forgets it. */
   stop(name: string): Promise<void>;
+  /** The ensembles' names, sorted. */
   list(): Promise<string[]>;
 
+  /**
+   * Sends a prompt to the ensemble `name`, and waits for the reply, through any approvals that it needs.
+   *
+   * @example
+   * const { text } = await troupe.ask("support", "Where is my order?", { conversation: "user:17" });
+   */
   ask<Output extends OutputSpec = never>(
     name: string,
     prompt: PromptInput,
@@ -65,9 +73,11 @@ export interface Troupe<Spec = { name: string }> extends AsyncDisposable {
   /** Forgets the conversation. Its open requests fail as `cancelled`. */
   reset(name: string, options?: ConversationOption): Promise<void>;
 
+  /** Its phase, queue, agents and spending; with `conversation`, those of that one alone. */
   status(name: string, options?: ConversationOption): Promise<Status>;
   /** The conversation's settled requests, oldest first. */
   history(name: string, options?: ConversationOption & PageOptions): Promise<Page<HistoryEntry>>;
+  /** The ids of its conversations. */
   conversations(name: string, options?: PageOptions): Promise<Page<string>>;
 
   /** One request, in whatever conversation, for as long as it is on record. */
@@ -75,7 +85,9 @@ export interface Troupe<Spec = { name: string }> extends AsyncDisposable {
   /** The ensemble's requests, open and settled, newest first. */
   requests(name: string, options?: PageOptions): Promise<Page<RequestRecord>>;
 
+  /** The tool calls that wait for `decide`, in all ensembles and conversations. */
   approvals(): Promise<Approval[]>;
+  /** Answers the approval with this `id`. One that no longer waits is `not_found`. */
   decide(id: string, decision: Decision): Promise<void>;
 
   /** Returns the function that unsubscribes. */

@@ -17,6 +17,7 @@ import type { Environment } from "./reading/variables.ts";
 import type { Config, NamedEnsembleSpec } from "./spec.ts";
 import { keepPruned } from "./store/retention.ts";
 import { saveSpec } from "./store/saved-spec.ts";
+import { loadSqlite, storePathSchema } from "./store/store-config.ts";
 
 export type Troupe = TroupeOf<NamedEnsembleSpec>;
 
@@ -24,32 +25,38 @@ export type HostedTroupe = HostedOf<NamedEnsembleSpec>;
 
 export interface TroupeOptions {
   /** For `${VAR}` and providers' keys. Default: the `env` that `loadConfig` was given, else `process.env`. */
-  env?: Environment;
+  env?: Environment | undefined;
   /** Leaves `init` and `preRun` until an agent's first use, for a program that will ask only one ensemble. */
-  lazy?: boolean;
-  clock?: Clock;
+  lazy?: boolean | undefined;
+  clock?: Clock | undefined;
   /** Replaces the config's `store`. With `false` nothing is locked, resumed or kept. */
-  store?: string | false;
+  store?: string | false | undefined;
   /** Replaces each member's backend, to record or replay it, say. Nested ensembles are not passed to it. */
-  wrapBackend?: WrapBackend;
+  wrapBackend?: WrapBackend | undefined;
 }
 
 const optionsSchema = z
   .strictObject({
     env: z.custom<Environment>((env) => typeof env === "object" && env !== null, "expected an object of variables"),
     lazy: z.boolean(),
-    store: z.union([z.string().min(1), z.literal(false)]),
+    store: z.union([storePathSchema, z.literal(false)], "expected the path of a SQLite file, or false for memory"),
     wrapBackend: functionOption<WrapBackend>(),
     clock: z.custom<Clock>((clock) => typeof Object(clock).after === "function", "expected a Clock"),
   })
   .partial();
 
-/** Checks the config and starts its ensembles, all or none. */
+/**
+ * Checks the config and starts its ensembles, all or none. Create one for the process, and `close` it at the end.
+ *
+ * @example
+ * const troupe = await createTroupe({ ensembles: { assistant: { agent: { model: "gpt-5-mini" } } } });
+ * const { text } = await troupe.ask("assistant", "Hello");
+ */
 export async function createTroupe(config: Config = {}, options: TroupeOptions = {}): Promise<HostedTroupe> {
   const { env = environmentOf(config), store: path, ...engineOptions } = parseInput(optionsSchema, options, "options");
   const { ensembles, limits, store: declared, define, close } = await defineAll(config, env);
   const settings = path === undefined ? declared : path === false ? undefined : { ...declared, path };
-  const store = settings && (await import("@troupe/sqlite")).openStore(settings.path);
+  const store = settings && (await loadSqlite()).openStore(settings.path);
   let stopPruning = () => {};
   const engine = createEngine<NamedEnsembleSpec>({
     ...engineOptions,

@@ -14,7 +14,7 @@ import type { Speech, Subtask } from "@troupe/strategies";
 export interface Config {
   $schema?: string;
   /** The SQLite file that keeps requests and conversations. Without it, memory. */
-  store?: string | { path: string; retentionDays?: number };
+  store?: string | { path: string; retentionDays?: number } | undefined;
   /** Adds to or overrides the presets. */
   providers?: Record<string, ProviderConfig>;
   /** Templates for `use`. */
@@ -22,12 +22,13 @@ export interface Config {
     string,
     MemberSettings & AnyBackendOptions & { ensemble?: string; prompt?: string; description?: string }
   >;
+  /** What `ask` and the other calls address, by name. The simplest is `{ agent: { model: "gpt-5-mini" } }`. */
   ensembles?: Record<string, EnsembleSpec>;
   /** For every ensemble that does not set its own. */
-  limits?: Limits;
+  limits?: Limits | undefined;
 }
 
-/** Gives a `troupe.config.ts` its types. */
+/** Gives its types to a config that is kept in a variable, or in `troupe.config.ts`. */
 export function defineConfig(config: Config): Config {
   return config;
 }
@@ -50,8 +51,8 @@ interface EnsembleSettings {
   /** Whether members remember earlier requests. */
   history?: HistoryMode;
   /** What one request may spend. */
-  budget?: Budget;
-  limits?: Limits;
+  budget?: Budget | undefined;
+  limits?: Limits | undefined;
   /** The default for a request's `output`. */
   output?: OutputSpec;
 }
@@ -138,7 +139,7 @@ interface MemberSettings {
   output?: OutputSpec;
   behavior?: Behavior | ModuleReference;
   /** Default 10 minutes. */
-  turnTimeoutMs?: number;
+  turnTimeoutMs?: number | undefined;
   /** Default: 3 times a minute. */
   restart?: RestartPolicy | false;
   /** Models or backends that are tried, in order, when the provider fails. */

@@ -1,4 +1,4 @@
-import { TroupeError } from "@troupe/core";
+import { loadDependency, TroupeError } from "@troupe/core";
 import type { Dispatcher } from "undici";
 import type { Environment } from "../providers/schema.ts";
 import { type HttpRequest, type HttpResponse, sendByFetch, sendByUndici } from "./transports.ts";
@@ -32,7 +32,7 @@ export class HttpClient {
 }
 
 async function connect(env: Environment): Promise<Dispatcher> {
-  const { Agent, EnvHttpProxyAgent } = await import("undici");
+  const { Agent, EnvHttpProxyAgent } = await loadDependency("undici", import("undici"));
   // The turn's watchdog bounds a call. undici's own timers would cut a model that thinks for five minutes.
   const patience = { headersTimeout: 0, bodyTimeout: 0 };
   const read = (name: string) => env[name.toLowerCase()] || env[name] || "";

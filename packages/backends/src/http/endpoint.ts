@@ -1,4 +1,5 @@
 import { TroupeError } from "@troupe/core";
+import { envFileAdvice } from "../providers/env-file.ts";
 import { type Gate, openGate } from "../providers/gate.ts";
 import { type Preset, presets } from "../providers/presets.ts";
 import type { Provider } from "../providers/providers.ts";
@@ -70,7 +71,10 @@ export class Endpoint {
     const keyed = inherited ? this.preset : hosted;
     const lacksKey = credentials.length === 0 && !!keyed?.keyVariables.length;
     this.fault = lacksKey
-      ? new TroupeError("auth", `There is no API key for ${this.label}. Set ${this.keySource}.`)
+      ? new TroupeError(
+          "auth",
+          `There is no API key for ${this.label}. Set ${this.keySource}.${this.keySource === provider.keyVariable ? envFileAdvice() : ""}`,
+        )
       : this.#malformed();
   }
 

@@ -25,6 +25,8 @@ export function readSpec(spec: unknown, use: SchemaUse): Described {
     return { jsonSchema: describe(spec, use), validate: (value) => spec["~standard"].validate(value) };
   }
   if (!isPlainObject(spec)) throw new TypeError("expected a Standard Schema such as zod's, a JSON Schema, or {shape}");
+  if (!("shape" in spec) && Object.values(spec).some((field) => !isPlainObject(field) && isStandardSchema(field)))
+    throw new TypeError("expected one schema, not an object of them. Wrap it, as in z.object({ … })");
   return fromJsonSchema(checked("shape" in spec ? readShape(spec) : cloneJson(spec, "the schema")));
 }
 

@@ -62,6 +62,12 @@ export const toolSchema = z
     message: "applies to run. The wait for a caller's answer is limits.approvalTimeoutMs",
   });
 
+/**
+ * A function that a model may call, for a member's `tools`.
+ *
+ * @example
+ * defineTool({ name: "double", input: z.object({ n: z.number() }), run: ({ n }) => n * 2 });
+ */
 export function defineTool<Spec extends OutputSpec = Record<string, never>>(
   tool: Tool<InputOf<Spec>, Spec>,
 ): Tool<InputOf<Spec>, Spec> {

@@ -61,6 +61,10 @@ function partsOf(value: unknown): z.infer<typeof partsSchema> | undefined {
 /** `JSON.stringify` would throw at a bigint, and turn these others into `{}`. */
 function spellOut(_key: string, value: unknown): unknown {
   if (typeof value === "bigint" || value instanceof Error) return String(value);
+  if (typeof value !== "object" || value === null) return value;
+  if (value instanceof Promise) throw new TypeError("it holds a promise, which run must await");
+  if (Symbol.asyncIterator in value || Reflect.get(value, Symbol.toStringTag) === "Response")
+    throw new TypeError("it is a stream, a generator or a Response, which run must read to its end");
   if (value instanceof Map) return Object.fromEntries(value);
   return value instanceof Set ? [...value] : value;
 }

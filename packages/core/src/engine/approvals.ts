@@ -1,3 +1,4 @@
+import { addressOf } from "../address.ts";
 import type { Approval, Decision } from "../approval.ts";
 import type { Clock } from "../clock.ts";
 import { TroupeError } from "../error.ts";
@@ -34,6 +35,17 @@ export class Approvals {
     return [...this.#pending.values()]
       .map(({ approval }) => approval)
       .filter((approval) => isVisible(approval, tenant));
+  }
+
+  /** A request that has timed out may have been waiting for a decision, its own or one ahead of it, that nobody knew of. */
+  explain(error: TroupeError, { conversation: { address, ensembleName } }: Request): TroupeError {
+    if (error.code !== "timeout") return error;
+    for (const { approval } of this.#pending.values()) {
+      if (approval.ensemble !== ensembleName || addressOf(approval.tenant, approval.conversation) !== address) continue;
+      const cause = `A call of "${approval.tool}" in its conversation was waiting for a decision: see approvals and decide.`;
+      return error.with({ message: `${error.message} ${cause}` });
+    }
+    return error;
   }
 
   /** A turn that runs again after a crash finds its approval, and any decision on it, as it left them. */

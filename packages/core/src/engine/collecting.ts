@@ -23,7 +23,11 @@ export function poll(ensemble: Ensemble, token: string): Polled {
 export async function wait(ensemble: Ensemble, token: string, options: WaitOptions): Promise<Outcome> {
   const request = ensemble.requests.get(token);
   const result = request ? ensemble.results.get(token) : resultOf(ensemble, token);
-  if (request) await allSettled(ensemble, [request], options, `The wait for ${token}`);
+  try {
+    if (request) await allSettled(ensemble, [request], options, `The wait for ${token}`);
+  } catch (error) {
+    throw request && error instanceof TroupeError ? ensemble.services.approvals.explain(error, request) : error;
+  }
   const outcome = request?.outcome ?? result?.outcome;
   // It is open in the store, but its ensemble cannot run here.
   if (!outcome)

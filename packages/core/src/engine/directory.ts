@@ -24,10 +24,13 @@ export class Directory {
   get(name: string): Ensemble {
     const ensemble = this.#byName.get(name) ?? this.#byName.get(normalizeName(String(name)));
     if (ensemble) return ensemble;
-    throw new TroupeError(
-      "not_found",
-      `There is no ensemble "${String(name)}". There are: ${listNames(this.#byName.keys())}.`,
-    );
+    const choices =
+      this.#byName.size > 0
+        ? `There are: ${listNames(this.#byName.keys())}.`
+        : "There are: none. Declare one under the config's ensembles, or start one.";
+    const isPromptOrToken = typeof name !== "string" || /\s|^[\da-f]{10}-\d+$/.test(name);
+    const order = isPromptOrToken ? " The first argument is the ensemble's name." : "";
+    throw new TroupeError("not_found", `There is no ensemble "${String(name)}". ${choices}${order}`);
   }
 
   /** Adds all of them or none. */

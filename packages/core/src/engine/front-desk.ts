@@ -197,7 +197,13 @@ export class FrontDesk<Spec> implements HostedTroupe<Spec> {
     return copyOf(recordsPage(this.#upToDate(name), this.#visible, limit, after));
   }
 
-  async approvals(): Promise<Approval[]> {
+  async approvals(filter?: unknown): Promise<Approval[]> {
+    // To ignore one would show a user everybody's.
+    if (filter !== undefined)
+      throw new TroupeError(
+        "invalid_input",
+        "approvals takes no arguments. Filter what it gives by ensemble, conversation or token.",
+      );
     return this.#onceStored(copyOf(this.#services.approvals.list(this.#tenant)));
   }
 

@@ -39,7 +39,7 @@ function submit(
   options: CheckedOptions,
   listener?: Listener,
 ): string | Promise<string> {
-  const { clock, deadlocks } = ensemble.services;
+  const { approvals, clock, deadlocks } = ensemble.services;
   const subject = `The request to "${ensemble.name}"`;
   if (options.signal?.aborted) throw abortError(options.signal, subject);
 
@@ -58,7 +58,9 @@ function submit(
 
   const request = ensemble.accept(listener ? "ask" : "tell", prompt, options, (accepted) => {
     if (options.signal || options.timeoutMs !== undefined) {
-      accepted.onSettled(whenGivenUp(clock, options, subject, (error) => accepted.cancel(error)));
+      accepted.onSettled(
+        whenGivenUp(clock, options, subject, (error) => accepted.cancel(approvals.explain(error, accepted))),
+      );
     }
     if (listener) listen(accepted, listener);
   });

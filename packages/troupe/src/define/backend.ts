@@ -1,3 +1,4 @@
+import { envFileAdvice } from "@troupe/backends";
 import { type Backend, type BackendOptions, isBackend, isJson, listNames, messageOf, TroupeError } from "@troupe/core";
 import { z } from "zod";
 import { otherKeysOf } from "../reading/alternatives.ts";
@@ -92,7 +93,10 @@ function whoHasOption(key: string, backend: Backend, { catalog }: Scope): string
 /** A backend that cannot work without these variables. Only the ensembles that need it are affected. */
 function lacking(variables: UnsetSecrets, backend: Backend): Backend {
   const [verb, pronoun] = variables.size === 1 ? ["is", "it"] : ["are", "them"];
-  const error = new TroupeError("auth", `${listNames(variables)} ${verb} not set. Set ${pronoun} in the environment.`);
+  const error = new TroupeError(
+    "auth",
+    `${listNames(variables)} ${verb} not set. Set ${pronoun} in the environment.${envFileAdvice()}`,
+  );
   return {
     name: backend.name,
     options: backend.options,

@@ -1,10 +1,9 @@
-import { listNames } from "@troupe/core";
+import { advice, listNames } from "@troupe/core";
 import { z } from "zod";
 import { quote } from "../problems.ts";
 import type { Entry } from "../reading/entry.ts";
 import { kindOf } from "../reading/explain.ts";
 import { importIfReference, read } from "../reading/read.ts";
-import { advice } from "../reading/spelling.ts";
 
 const textSchema = z.string().trim();
 

@@ -92,6 +92,9 @@ function whereElse(key: string, strategy: AnyStrategy): string | undefined {
   }
   if (/^system(_?(prompt|message))?$/i.test(key)) return 'Did you mean "instructions"?';
   if (/^max_?tokens$/i.test(key)) return 'Did you mean "maxOutputTokens", or "maxTokens" in the ensemble\'s budget?';
+  if (key === "provider") return 'It goes in the model, as in "ollama:qwen3:8b"';
+  if (/^(top_?[pk]|seed|stop|tool_?choice|(frequency|presence)_?penalty)$/i.test(key))
+    return "The provider's own parameters go under extra, as its API spells them";
   const isEnsembleKey = key === "strategy" || Object.hasOwn({ ...ensembleShape, ...strategy.options?.shape }, key);
   return isEnsembleKey ? "It belongs to the ensemble, one level up" : undefined;
 }

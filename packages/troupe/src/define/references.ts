@@ -1,7 +1,6 @@
-import { normalizeName, reachOf, topologyProblems, whyUnpriced } from "@troupe/core";
+import { advice, normalizeName, reachOf, topologyProblems, whyUnpriced } from "@troupe/core";
 import { quote } from "../problems.ts";
 import type { Entry } from "../reading/entry.ts";
-import { advice } from "../reading/spelling.ts";
 import type { ReadEnsemble } from "./ensemble.ts";
 
 /** Checks how a config's ensembles use each other. The engine does too, but knows nothing of lines. */

@@ -1,8 +1,7 @@
-import { isPlainObject } from "@troupe/core";
+import { advice, isPlainObject } from "@troupe/core";
 import { quote } from "../problems.ts";
 import type { Entry } from "../reading/entry.ts";
 import { read } from "../reading/read.ts";
-import { advice } from "../reading/spelling.ts";
 import { memberShape } from "./schemas.ts";
 import type { Scope } from "./scope.ts";
 

@@ -1,8 +1,7 @@
-import { isPlainObject } from "@troupe/core";
+import { isPlainObject, nearest } from "@troupe/core";
 import type { z } from "zod";
 import { quote } from "../problems.ts";
 import type { Entry } from "./entry.ts";
-import { nearest } from "./spelling.ts";
 
 type Issue = z.core.$ZodIssue;
 

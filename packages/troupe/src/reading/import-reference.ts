@@ -1,11 +1,10 @@
 import { existsSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { pathToFileURL } from "node:url";
-import { isPlainObject } from "@troupe/core";
+import { advice, isPlainObject } from "@troupe/core";
 import { z } from "zod";
 import { quote } from "../problems.ts";
 import type { Entry } from "./entry.ts";
-import { advice } from "./spelling.ts";
 
 export const referenceSchema = z.strictObject({
   module: z.string().min(1).describe("A TypeScript or JavaScript file, relative to this one, or a package."),

@@ -1,8 +1,7 @@
-import { isPlainObject, listNames, nameSchema } from "@troupe/core";
+import { counterpartOf, isPlainObject, listNames, nameSchema, nearest } from "@troupe/core";
 import { quote } from "../problems.ts";
 import type { Entry } from "./entry.ts";
 import { kindOf } from "./explain.ts";
-import { nearest } from "./spelling.ts";
 
 /** Says where a key does belong, if it belongs somewhere else. */
 export type KeyHint = (key: string) => string | undefined;
@@ -25,7 +24,7 @@ export function checkKeys(mapping: Entry, known: readonly string[], hint?: KeyHi
     // In `{ apiKey:sk-1 }` the value is part of the key, and it may be a secret.
     const [name = key, ...joined] = key.split(/[:=\s]/);
     const isJoined = joined.length > 0 && (!entry.isGiven || known.includes(name));
-    const elsewhere = hint?.(key);
+    const elsewhere = hint?.(key) ?? counterpartOf(key, known);
     const guess = elsewhere ? undefined : nearest(isJoined ? name : key, known);
     if (isJoined) {
       const message = `expected "key: value", with a space after the colon. ${commaAdvice}`;

@@ -16,7 +16,7 @@ import { environmentOf } from "../files/load-config.ts";
 import { Entry, Reading } from "../reading/entry.ts";
 import type { Config } from "../spec.ts";
 import { dayMs } from "./retention.ts";
-import { readStoreSettings, type StoreSettings } from "./store-config.ts";
+import { loadSqlite, readStoreSettings, type StoreSettings } from "./store-config.ts";
 
 const pruneSchema = z.strictObject({
   /** Default: the config's `retentionDays`. */
@@ -37,7 +37,7 @@ export async function readHistory(
 ): Promise<Page<HistoryEntry>> {
   const { conversation, limit, after } = parseHistoryOptions(options);
   const { path } = await storeOf(config);
-  const store = (await import("@troupe/sqlite")).readStore(path);
+  const store = (await loadSqlite()).readStore(path);
   try {
     const known = new Set([
       ...Object.keys(config.ensembles ?? {}).map(normalizeName),
@@ -63,7 +63,7 @@ export async function pruneStore(
   if (olderThanDays === undefined)
     throw new TroupeError("invalid_input", "Say how old things must be to go, or set store.retentionDays.");
   if (!existsSync(path)) return { requests: 0, conversations: 0 };
-  const store = (await import("@troupe/sqlite")).openStore(path);
+  const store = (await loadSqlite()).openStore(path);
   try {
     const before = Date.now() - olderThanDays * dayMs;
     const pruned = {

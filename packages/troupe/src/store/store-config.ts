@@ -1,8 +1,20 @@
+import { loadDependency } from "@troupe/core";
 import { z } from "zod";
 import type { Entry } from "../reading/entry.ts";
 import { read } from "../reading/read.ts";
 
-const path = z.string().min(1).meta({ path: true });
+/** By now a relative path may have been resolved, which leaves `postgres://host` as `/folder/postgres:/host`. */
+const notAFile = /(^|[\\/])(:memory:$|(file|sqlite):|[a-z][a-z\d+]+:\/)/;
+
+export const storePathSchema = z
+  .string()
+  .min(1)
+  .refine(
+    (path) => !notAFile.test(path),
+    "expected the path of a SQLite file, not a URL or :memory:. For memory, set no store",
+  );
+
+const path = storePathSchema.meta({ path: true });
 
 const longForm = z.strictObject({
   path,
@@ -14,6 +26,8 @@ export const storeSchema = z
   .describe("The SQLite file that keeps requests and conversations. Without it, memory.");
 
 export type StoreSettings = z.infer<typeof longForm>;
+
+export const loadSqlite = () => loadDependency("SQLite", import("@troupe/sqlite"));
 
 export async function readStoreSettings(entry: Entry): Promise<StoreSettings | undefined> {
   if (!entry.isGiven) return undefined;

@@ -1,5 +1,5 @@
-import { listNames } from "@troupe/core";
 import { distance } from "fastest-levenshtein";
+import { listNames } from "./name.ts";
 
 const simplified = (word: string) =>
   word
