@@ -10,9 +10,9 @@ import { succeedsWithin } from "./within.ts";
 
 export interface ServeOptions extends HandlerOptions {
   /** Default 4747. With 0, any free one. */
-  port?: number;
+  port?: number | undefined;
   /** Default 127.0.0.1. Any but a loopback address needs `token` or `authorize`. */
-  host?: string;
+  host?: string | undefined;
 }
 
 export interface Server extends AsyncDisposable {

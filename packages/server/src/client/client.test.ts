@@ -179,3 +179,8 @@ test("a bad address or token is refused without being quoted", () => {
     expect(() => connect(url, { token })).toThrow(/^(?!.*hunter2)A (server's address|bearer token) is/);
   }
 });
+
+test("approvals refuses a filter, rather than give them all", async () => {
+  const { url } = await served({});
+  await expect(connect(url).approvals({ conversation: "ann" })).rejects.toMatchObject({ code: "invalid_input" });
+});

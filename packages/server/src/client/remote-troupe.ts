@@ -164,8 +164,9 @@ export class RemoteTroupe implements Troupe {
     return this.#page(get(name, "/requests", options));
   }
 
-  async approvals(): Promise<Approval[]> {
-    return (await this.#send<Items<Approval>>({ method: "GET", path: "/v1/approvals" })).items;
+  /** What looks like a filter is sent along to be refused: passed over, it would give everyone's approvals. */
+  async approvals(query?: object): Promise<Approval[]> {
+    return (await this.#send<Items<Approval>>({ method: "GET", path: "/v1/approvals", query })).items;
   }
 
   async decide(id: string, decision: Decision): Promise<void> {

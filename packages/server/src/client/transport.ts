@@ -5,7 +5,7 @@ import { encode } from "./encode.ts";
 
 export interface ConnectOptions {
   /** The server's bearer token. */
-  token?: string;
+  token?: string | undefined;
   /** Sent with every call. A function is asked each time, for credentials that expire. */
   headers?: Record<string, string> | (() => Record<string, string> | Promise<Record<string, string>>);
   fetch?: (url: string, init: RequestInit) => Promise<Response>;

@@ -30,7 +30,9 @@ function write(log: Log, level: LogEntry["level"], event: LogEntry["event"], fie
   attempt().catch(() => {});
 }
 
-export function logCall(log: Log, { tenant, failure }: Call, finished: FinishedCall): void {
+export function logCall(log: Log, { tenant, failure: ending, isEndless }: Call, finished: FinishedCall): void {
+  // An endless call can only end by one side leaving.
+  const failure = isEndless && ["cancelled", "stopped"].includes(ending?.error.code ?? "") ? undefined : ending;
   const status = failure?.status ?? finished.status;
   write(log, status >= 500 ? "error" : status >= 400 ? "warn" : "info", "http", {
     ...finished,

@@ -98,6 +98,15 @@ describe("the log", () => {
     ]);
   });
 
+  test.each(["client", "server"])("takes it as no failure when the %s ends a feed of events", async (side) => {
+    const entries = [];
+    await using troupe = await createTroupe(nested());
+    const handler = createHandler(troupe, { log: (entry) => entries.push(entry) });
+    const { body } = await handler(new Request("http://localhost/v1/events"));
+    await (side === "client" ? body.cancel() : Promise.all([new Response(body).text(), handler.close()]));
+    expect(entries).toMatchObject([{ level: "info", route: "/v1/events", error: undefined }]);
+  });
+
   test("that throws fails no request", async () => {
     const { url } = await served(nested(), { log: () => JSON.parse("{") });
     expect((await connect(url).ask("inner", "hi")).text).toBe("hi");
