@@ -1,10 +1,11 @@
 import { mkdtempSync, readdirSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { checkConfig, createTroupe, defineAgent, defineTool } from "troupe";
+import { checkConfig, createTroupe, defineAgent, defineTool, loadConfig } from "troupe";
 import { manualClock, scriptedBackend } from "troupe/testing";
 import { expect, onTestFinished, test, vi } from "vitest";
 import { z } from "zod";
+import { z as zod3 } from "zod/v3";
 
 async function troupeOf(agent, options = {}) {
   const troupe = await createTroupe({ ensembles: { support: { agent } } }, { env: {}, ...options });
@@ -40,6 +41,8 @@ test.each([
   [{ timeout: 1 }, 'Did you mean "turnTimeoutMs"?'],
   [{ response_format: {} }, 'Did you mean "output"?'],
   [{ provider: "openai" }, "It goes in the model"],
+  [{ model: "olama:qwen3:8b" }, 'Did you mean "ollama:qwen3:8b"?'],
+  [{ model: "openai/gpt-5" }, 'Did you mean "openai:gpt-5"?'],
   [{ topP: 1 }, "go under extra"],
 ])("a member with %o is told where it goes", async (keys, message) => {
   await expect(troupeOf({ model: "gpt-5", ...keys })).rejects.toThrow(message);
@@ -141,4 +144,34 @@ test("scriptedBackend refuses a text for a script, and a call of a tool", async 
   expect(() => scriptedBackend("hello")).toThrow("A script is an array of replies or a function");
   const troupe = await troupeOf({ backend: scriptedBackend([{ tool: "refund" }]) });
   await expect(troupe.ask("support", "Refund.")).rejects.toThrow('Use { backend: "script", tools, replies }');
+});
+
+test("a program that runs in the wrong folder is told that it found no config", async () => {
+  enterEmptyFolder();
+  const troupe = await createTroupe(await loadConfig(undefined, { env: {} }));
+  onTestFinished(() => troupe.close());
+  await expect(troupe.ask("support", "hi")).rejects.toThrow(`No config was found in ${process.cwd()}.`);
+  await expect((await troupeOf({ backend: "echo" })).ask("other", "hi")).rejects.toThrow(/There are: support\.$/);
+});
+
+test.each([zod3.object({}), z.string(), { volume: z.number() }])(
+  "options %# must be a zod 4 object",
+  async (options) => {
+    const backend = { name: "mine", options, run() {} };
+    const strategy = { name: "mine", options, roles: {}, onRequest() {}, onResponse() {} };
+    for (const support of [{ agent: { backend } }, { strategy }]) {
+      await expect(createTroupe({ ensembles: { support } })).rejects.toMatchObject({
+        code: "invalid_config",
+        message: expect.stringContaining("its options must be a z.object of zod 4"),
+      });
+    }
+  },
+);
+
+test("no spelling is suggested from a variable's default", async () => {
+  // biome-ignore lint/suspicious/noTemplateCurlyInString: a config's variable
+  const support = { strategy: "consensus", agent: { backend: "echo" }, size: 3, threshold: "${T:-majority}" };
+  const { message } = await createTroupe({ ensembles: { support } }, { env: { T: "most" } }).catch((error) => error);
+  expect(message).toContain("threshold: expected");
+  expect(message).not.toContain("Did you mean");
 });

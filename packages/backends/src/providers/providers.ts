@@ -1,4 +1,4 @@
-import { listNames, TroupeError } from "@troupe/core";
+import { listNames, nearest, TroupeError } from "@troupe/core";
 import { createGate, type Gate } from "./gate.ts";
 import { makerOf, type Preset, presets } from "./presets.ts";
 import type { ProviderConfig, ProviderSettings } from "./schema.ts";
@@ -62,8 +62,11 @@ export class Providers {
     const route = this.route(model);
     if (route?.name) return route.provider;
     const cause = route ? `"${model}" names no model.` : `No provider is known for the model "${model}".`;
+    const [, prefix = "", name] = /^([^:/]+)[:/](.+)/.exec(model) ?? [];
+    const meant = nearest(prefix, this.#byName.keys());
+    const guess = meant ? ` Did you mean "${meant}:${name}"?` : "";
     const advice = `Write it as provider:name, with one of ${this.#names()}, or set backend and baseUrl.`;
-    throw new TroupeError("invalid_config", `${cause} ${advice}`);
+    throw new TroupeError("invalid_config", `${cause}${guess} ${advice}`);
   }
 
   #names(): string {

@@ -8,6 +8,11 @@ import type { Ensemble } from "./ensemble.ts";
 export class Directory {
   readonly #byName = new Map<string, Ensemble>();
   readonly #unavailable = new Map<Ensemble, TroupeError | undefined>();
+  readonly #notFoundHint: string;
+
+  constructor(notFoundHint?: string) {
+    this.#notFoundHint = notFoundHint ? ` ${notFoundHint}` : "";
+  }
 
   names(): string[] {
     return [...this.#byName.keys()].sort(compareNames);
@@ -30,7 +35,10 @@ export class Directory {
         : "There are: none. Declare one under the config's ensembles, or start one.";
     const isPromptOrToken = typeof name !== "string" || /\s|^[\da-f]{10}-\d+$/.test(name);
     const order = isPromptOrToken ? " The first argument is the ensemble's name." : "";
-    throw new TroupeError("not_found", `There is no ensemble "${String(name)}". ${choices}${order}`);
+    throw new TroupeError(
+      "not_found",
+      `There is no ensemble "${String(name)}". ${choices}${order}${this.#notFoundHint}`,
+    );
   }
 
   /** Adds all of them or none. */

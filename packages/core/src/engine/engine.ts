@@ -19,6 +19,8 @@ export interface EngineOptions<Spec> extends LifecycleOptions<Spec> {
   clock?: Clock;
   /** The JSON Schema of a request's `output`. It throws if that is no schema. */
   describeOutput(output: OutputSpec): Record<string, unknown>;
+  /** Said after the name of an ensemble that there is not. */
+  notFoundHint?: string;
   durable?: DurableOptions<Spec>;
   /** Whom behaviors reach by `ask`, `tell` and `notify`. Default: this engine. */
   peersFor?(tenant: string | undefined): Peers;
@@ -38,6 +40,7 @@ export function createEngine<Spec>({
   clock = systemClock,
   describeOutput,
   durable,
+  notFoundHint,
   ...options
 }: EngineOptions<Spec>): Engine<Spec> {
   const telemetry = new Telemetry();
@@ -50,7 +53,7 @@ export function createEngine<Spec>({
       const desk = tenant === undefined ? troupe : troupe.forTenant(tenant);
       return { ask: desk.ask.bind(desk), tell: desk.tell.bind(desk), notify: desk.notify.bind(desk) };
     },
-    directory: new Directory(),
+    directory: new Directory(notFoundHint),
     approvals: new Approvals(clock, telemetry),
     deadlocks: new Deadlocks(),
     shutdowns: new Shutdowns(),

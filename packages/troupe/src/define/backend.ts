@@ -95,7 +95,7 @@ function lacking(variables: UnsetSecrets, backend: Backend): Backend {
   const [verb, pronoun] = variables.size === 1 ? ["is", "it"] : ["are", "them"];
   const error = new TroupeError(
     "auth",
-    `${listNames(variables)} ${verb} not set. Set ${pronoun} in the environment.${envFileAdvice()}`,
+    `${listNames(variables)} ${verb} not set, or ${verb} empty. Set ${pronoun} in the environment.${envFileAdvice()}`,
   );
   return {
     name: backend.name,

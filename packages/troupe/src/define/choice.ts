@@ -7,6 +7,8 @@ import { importIfReference, read } from "../reading/read.ts";
 
 const textSchema = z.string().trim();
 
+const isZodObjectOrAbsent = (schema: unknown) => schema === undefined || Object(schema).def?.type === "object";
+
 /** A strategy or a backend: a built-in one by name, in any case, or the user's own, inline or from a module. */
 export async function readChoice<Choice>(
   entry: Entry,
@@ -16,7 +18,12 @@ export async function readChoice<Choice>(
 ): Promise<Choice | undefined> {
   await importIfReference(entry);
   const { value } = entry;
-  if (isCustom(value)) return value;
+  if (isCustom(value)) {
+    const faulty = ["options", "memberKeys"].find((key) => !isZodObjectOrAbsent(Object(value)[key]));
+    if (faulty === undefined) return value;
+    entry.report(`its ${faulty} must be a z.object of zod 4. With zod 3.25 installed, import z from "zod/v4"`);
+    return undefined;
+  }
   if (typeof value !== "string") {
     const maker = kind === "strategy" ? "defineStrategy" : "defineBackend";
     const expected = entry.isImported

@@ -69,6 +69,11 @@ test.each([
   ["a non-breaking indent", "ensembles:\n\u00A0\u00A0a: {}", /^troupe.yaml:2:1: .*non-breaking space/],
   ["a non-breaking space after a key", "limits:\n  maxQueued:\u00A01", /^troupe.yaml:2:1: .*non-breaking space/],
   ["a colon in plain text", "ensembles:\n  a:\n    description: Note: this", /^troupe.yaml:3:.*in quotes/],
+  [
+    "a line indented too far",
+    "limits:\n  maxQueued: 1\n   maxRunning: 1",
+    /^troupe.yaml:2:.*next line is indented too far/,
+  ],
   ["an unquoted template", "x-a:\n  prompt: {{input}}", /^troupe.yaml:2:.*begins with \{\{ in quotes/],
   ["two documents", "limits: {}\n---\nensembles: {}", /^troupe.yaml:2:1: a second YAML document/],
   ["a tag", "x-a: !env KEY", /^troupe.yaml:1:6: a config has no YAML tags/],

@@ -11,6 +11,7 @@ import type { Source } from "./source.ts";
 
 const maxBytes = 5 * 1024 * 1024;
 const environments = new WeakMap<object, Environment>();
+const foldersSearched = new WeakMap<object, string>();
 
 /**
  * Reads a YAML, JSON or TypeScript config: the one at `path`, else the one that `findConfig` finds, else one that
@@ -23,6 +24,7 @@ export async function loadConfig(path?: string, options: FindOptions = {}): Prom
     file === undefined
       ? { ensembles: { echo: { description: "Repeats what it is asked.", agent: { backend: "echo" } } } }
       : await readConfig(file, labelOf(file, cwd));
+  if (file === undefined) foldersSearched.set(config, resolve(cwd));
   if (env) environments.set(config, env);
   return config;
 }
@@ -30,6 +32,12 @@ export async function loadConfig(path?: string, options: FindOptions = {}): Prom
 /** The `env` that `loadConfig` was given for this config, else the process's. */
 export function environmentOf(config: Config): Environment {
   return environments.get(config) ?? process.env;
+}
+
+/** Why this config has only `echo`, if it stands in for one that `loadConfig` did not find. */
+export function whyStandIn(config: Config): string | undefined {
+  const folder = foldersSearched.get(config);
+  return folder && `No config was found in ${folder}.`;
 }
 
 /** Reads one ensemble, written in YAML or JSON. `start` checks what it says. */

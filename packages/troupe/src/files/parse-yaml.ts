@@ -23,7 +23,7 @@ const oddSpace =
 const explanations: Partial<Record<ErrorCode, string>> = {
   TAB_AS_INDENT: "this line is indented with a tab, which YAML forbids. Use spaces",
   MULTIPLE_DOCS: "a second YAML document begins here. A config is one document: remove the ---",
-  BLOCK_AS_IMPLICIT_KEY: 'a key cannot begin here. Put text that holds ": " in quotes, and check the indentation below',
+  BLOCK_AS_IMPLICIT_KEY: 'the next line is indented too far, or this one has text with ": " that must be in quotes',
   MULTILINE_IMPLICIT_KEY: 'expected "key: value", with a space after the colon',
   BAD_DQ_ESCAPE: "this text has an unknown escape. Put text with backslashes in single quotes",
   TAG_RESOLVE_FAILED: "a config has no YAML tags. Put text that begins with ! in quotes",

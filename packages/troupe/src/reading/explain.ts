@@ -93,7 +93,8 @@ function explain(entry: Entry, message: string, issues: Issue[]): string {
   if (!isMismatch && !wantsCode) return message;
 
   const choices = issues.flatMap((issue) => (issue.code === "invalid_value" ? issue.values.map(String) : []));
-  const guess = typeof value === "string" ? nearest(value, choices) : undefined;
+  // It was not the reference that failed, but what the variable holds.
+  const guess = typeof value === "string" && !value.includes("${") ? nearest(value, choices) : undefined;
   // Text in place of a mapping or a list is as likely as not a key that was pasted at the wrong level.
   const wantsScalar = choices.length > 0 || /number|true or false/.test(message);
   const found = `${message}, got ${wantsScalar ? shown(entry) : kindOf(value)}`;
