@@ -20,9 +20,10 @@ export function ageInDays(typed: string): number {
   return Number(amount) * days;
 }
 
-/** An unset shell variable leaves an empty argument, which must not pass for a choice. */
+/** An unset shell variable leaves an empty argument, or none, so that the next flag is taken. Neither is a choice. */
 export function notEmpty(typed: string): string {
   if (typed === "") throw new InvalidArgumentError("It is empty.");
+  if (/^--[a-z][a-z-]*$/.test(typed)) throw new InvalidArgumentError("That is an option, so the value is missing.");
   return typed;
 }
 

@@ -23,7 +23,8 @@ const member = (name, { waits = true } = {}) => ({
         running--;
       }
       const code = /fail (\w+)/.exec(text)?.[1];
-      if (code && !existsSync("mended")) throw new TroupeError(code, "It broke.");
+      if (code && !existsSync("mended"))
+        throw new TroupeError(code, "It broke.", { status: text.includes("no model") ? 404 : undefined });
       const call = { callId: "c", tool: "remove", input: {}, needs: "approval" };
       const decision = text === "risky" ? ` ${(await approve(call)).approve}` : "";
       emit({ type: "usage", usage, cost });

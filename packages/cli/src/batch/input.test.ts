@@ -62,6 +62,7 @@ test.each(
     ["in.json", '[\n  {"prompt": "a"}\n]', "one JSON document"],
     ["in.txt", '{\n  "prompt": "a"\n}', "one JSON document"],
     ["in.txt", `${numbered(20_000).join("\n")}\nPK\0\0`, "binary"],
+    ["in.json", '["a", "b"]', "jq -c '.[] |"],
     ["in.txt", "\n \n", "has no prompts"],
   ].map(([file, input, message]) => ({ file, input, message })),
 )("refuses $file before anything is paid for: $message", async ({ file, input, message }) => {
@@ -81,6 +82,10 @@ test("answers a pipe's lines as they come", async () => {
 
 test.each([
   [["one", "absent.txt"], 2, "absent.txt is not there"],
+  [["in.txt", "one"], 2, "troupe batch one in.txt"],
+  [["one", "in.txt", "-o", "out.csv"], 2, "the results are JSON Lines"],
+  [["one", "in.txt", "--out", "--quiet"], 2, "the value is missing"],
+  [["one", "in.txt", "out"], 2, "troupe batch --help"],
   [["onne", "in.txt"], 2, "There are: "],
   [["keyless", "in.txt"], 1, "OPENAI_API_KEY"],
   [["one", "in.txt", "-o", "in.txt"], 2, "is the input"],

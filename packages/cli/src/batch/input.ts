@@ -19,6 +19,8 @@ const comment = /^\s*(#|\/\/)/;
 const hasPromptKey = /^\{.*["'“]prompt["'”]\s*:/is;
 const wayOut = "A batch takes one prompt a line, or one JSON object a line";
 
+export const tableName = /\.(csv|tsv|xlsx?|ods)$/i;
+
 export const labelOf = (file: string) => (file === "-" ? "standard input" : file);
 
 /** Reads a file through, so that one which is no batch input is refused before any of it is paid for. Nothing for a pipe. */
@@ -35,7 +37,7 @@ export async function countItems(file: string, format: Format | undefined, signa
 
 export async function* readItems(file: string, given: Format | undefined, signal: AbortSignal): AsyncGenerator<Item> {
   const label = labelOf(file);
-  if (!given && /\.(csv|tsv|xlsx?|ods)$/i.test(file))
+  if (!given && tableName.test(file))
     throw usageError(`${file} is a table. ${wayOut}. To send each row as it is, header too, give --format lines.`);
   let isJson = given ? given === "jsonl" : /\.(jsonl?|ndjson)$/i.test(file);
   let isFirst = true;
@@ -47,7 +49,7 @@ export async function* readItems(file: string, given: Format | undefined, signal
       const text = whole.trim();
       if (isFirst && given !== "lines" && /^(\{|\[|\[\s*\{.*|\[\s*".*"\s*[,\]]?)$/s.test(text))
         throw usageError(
-          `${label}:${line}: this begins one JSON document. ${wayOut}: convert it with jq -c, or give --format lines.`,
+          `${label}:${line}: this begins one JSON document. ${wayOut}: convert it with ${conversionOf(text)}, or give --format lines.`,
         );
       isFirst = false;
       // From there on, so that a broken line of JSON is reported, and not sent as a prompt.
@@ -58,6 +60,10 @@ export async function* readItems(file: string, given: Format | undefined, signal
   // A pipe too: that is what a failed command before it leaves, and it must not empty the output.
   if (isFirst && !hasProblem) throw usageError(`${label} has no prompts. ${wayOut}.`);
 }
+
+/** `jq -c .` would leave a list as one line. */
+const conversionOf = (start: string) =>
+  start.startsWith("[") ? `jq -c '.[] | if type == "string" then {prompt: .} else . end'` : "jq -c .";
 
 async function* linesOf(file: string, signal: AbortSignal): AsyncGenerator<Line> {
   try {

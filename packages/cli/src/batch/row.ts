@@ -8,7 +8,14 @@ const money = z.looseObject({ input: z.string(), output: z.string(), cachedDisco
 export const rowSchema = z.looseObject({
   line: z.int(),
   status: z.enum(["completed", "failed"]),
-  error: z.looseObject({ code: z.enum(errorCodes), message: z.string(), retryable: z.boolean() }).optional(),
+  error: z
+    .looseObject({
+      code: z.enum(errorCodes),
+      message: z.string(),
+      retryable: z.boolean(),
+      status: z.number().optional(),
+    })
+    .optional(),
   cost: money.nullish(),
   stopReason: z.string().optional(),
   /** How many runs have asked it. None, for a line that could not be read. */
@@ -34,8 +41,9 @@ export function rowOf({ line, id, prompt }: Item, key: string, attempt: number, 
 
 const outages: readonly ErrorCode[] = ["auth", "quota", "connection", "store_error", "stopped"];
 
-/** Whether it failed as any other line would have. */
-export const metOutage = ({ error }: Row) => error !== undefined && outages.includes(error.code);
+/** Whether it failed as any other line would have. A 404 is a wrong model or URL. */
+export const metOutage = ({ error }: Row) =>
+  error !== undefined && (outages.includes(error.code) || error.status === 404);
 
 /** Whether the failure says nothing about the line, so that it is still to do. */
 export const isStillToDo = (row: Row) =>

@@ -199,8 +199,8 @@ describe("run again", () => {
     expect(texts(batch.rows())).toEqual(answers(prompts));
   });
 
-  test("it stops when the quota is gone, and goes on when it is back", async () => {
-    const prompts = numbered(100, "fail quota ");
+  test.each(["quota", "provider_error no model"])("it stops at %s, and goes on when that is mended", async (fault) => {
+    const prompts = numbered(100, `fail ${fault} `);
     const batch = batchOf(prompts, { place: stored });
     expect(await batch.run()).toMatchObject({ code: 1, stderr: expect.stringContaining("20 lines in a row failed") });
     expect(batch.calls().length).toBeLessThan(40);

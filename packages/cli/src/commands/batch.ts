@@ -1,14 +1,14 @@
-import { readFileSync, statSync } from "node:fs";
+import { existsSync, readFileSync, statSync } from "node:fs";
 import { resolve } from "node:path";
 import type { Status } from "@troupe/core";
 import { checkConfig, type Troupe } from "@troupe/troupe";
 import { Asker } from "../batch/asker.ts";
 import { toFile, toStdout } from "../batch/destination.ts";
-import { countItems, type Format, labelOf, readItems } from "../batch/input.ts";
+import { countItems, type Format, labelOf, readItems, tableName } from "../batch/input.ts";
 import { Keys } from "../batch/keys.ts";
 import { Progress } from "../batch/progress.ts";
 import { Run } from "../batch/run.ts";
-import { exitCodes } from "../exit-code.ts";
+import { exitCodes, usageError } from "../exit-code.ts";
 import { type Host, type HostOptions, withTroupe } from "../host.ts";
 import type { Context } from "../lifetime.ts";
 import { grouped } from "../output/figures.ts";
@@ -25,6 +25,10 @@ interface BatchOptions extends HostOptions {
 const defaultConcurrency = 8;
 
 export async function batch(name: string, file: string, options: BatchOptions, context: Context): Promise<number> {
+  if (file !== "-" && !existsSync(file) && existsSync(name) && statSync(name).isFile())
+    throw usageError(`${file} is not there. The ensemble comes first: troupe batch ${file} ${name}`);
+  if (options.out && tableName.test(options.out))
+    throw usageError(`${options.out} names a table, but the results are JSON Lines. Give --out a .jsonl file.`);
   const total = await countItems(file, options.format, context.signal);
   return withTroupe({ ...options, lazy: true }, context, async (troupe, host) => {
     const status = await troupe.status(name);
