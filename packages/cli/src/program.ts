@@ -13,7 +13,7 @@ Examples:
   printf 'tell echo a\\ndrain echo' | troupe   run REPL commands from a pipe
 
 TROUPE_TOKEN is the bearer token that serve requires, and that --url sends.
-Exit codes: 0 done, 1 a request failed, 2 bad usage or config.`;
+Exit codes: 0 done, 1 a request failed, 2 bad usage or config, 3 not the expected verdict.`;
 
 const { config, url, restate, store, noStore, attach, agent, conversation } = shared;
 const promptHelp = "read from standard input if not given; put -- before one that starts with a dash";
@@ -42,6 +42,7 @@ export async function runProgram(argv: string[], context: Context): Promise<numb
 
   const declare: Declare = (usage, description, load, options = []) => {
     const command = program.command(usage).description(description);
+    command.showHelpAfterError(`Run troupe ${command.name()} --help to see its arguments and options.`);
     for (const option of [...options, config]) command.addOption(option);
     return command.action(async () => {
       refuseMisplaced(program, command);
@@ -77,6 +78,8 @@ function refuseMisplaced(program: Command, command: Command): void {
 function declareAsking(declare: Declare): void {
   declare("ask", "ask an ensemble once, and print its answer", async () => (await import("./commands/ask.ts")).ask, [
     new Option("--json", "print the whole reply as JSON"),
+    new Option("--expect-verdict <verdict>", "exit with 3 unless the consensus agrees on this").argParser(notEmpty),
+    new Option("--timeout <seconds>", "fail the request if it takes longer").argParser(numberFrom(0.001, 86_400)),
     ...[attach, agent, conversation("a throwaway one")],
     new Option("--record <file>", "save what every member was asked and answered").argParser(notEmpty),
     new Option("--replay <file>", "answer from a recording, with no model").argParser(notEmpty).conflicts("record"),

@@ -1,9 +1,11 @@
+import { existsSync, fstatSync, statSync } from "node:fs";
 import { addAbortSignal } from "node:stream";
 import type { Prompt } from "@troupe/core";
 import type { Troupe } from "@troupe/troupe";
 import { decodeText } from "@troupe/troupe/text-files";
 import { type Address, resolveAddress } from "./address.ts";
 import { promptWith, readAttachment } from "./attachment.ts";
+import { usageError } from "./exit-code.ts";
 import type { Context } from "./lifetime.ts";
 import { readAll } from "./read-input.ts";
 
@@ -11,6 +13,7 @@ export interface QuestionOptions {
   attach?: string[];
   agent?: string;
   conversation?: string;
+  expectVerdict?: string;
 }
 
 /** What `troupe ask` or `troupe tell` is to send, and where. */
@@ -24,8 +27,27 @@ export async function readQuestion(
   // Fails on an unknown name now, before anyone types a prompt for it.
   const address = await resolveAddress(troupe, typedName, options);
   const attachments = await Promise.all((options.attach ?? []).map(readAttachment));
-  const text = words.length === 0 || words.join() === "-" ? await readPrompt(context) : words.join(" ");
+  const isTyped = words.length > 0 && words.join() !== "-";
+  const text = isTyped ? words.join(" ") : await readPrompt(context);
+  const doubt = doubtAbout(text, isTyped, options.attach ?? []);
+  // A panel may well approve what it was never shown.
+  if (doubt && options.expectVerdict !== undefined) throw usageError(doubt);
+  if (doubt) context.screen.warn(doubt);
   return { ...address, prompt: promptWith(text, attachments) };
+}
+
+/** Why the prompt may lack what the user meant to send. */
+function doubtAbout(text: string, isTyped: boolean, attached: string[]): string | undefined {
+  const input = fstatSync(0);
+  const isAttached = attached.some((file) => /^\/(?:dev\/stdin|(?:dev|proc\/self)\/fd\/0)$/.test(file));
+  const isRedirected = (input.isFIFO() || input.isFile()) && !isAttached;
+  if (isRedirected && isTyped)
+    return "Standard input is not read when a prompt is given. To send both, add --attach /dev/stdin. If there is nothing to send, add < /dev/null.";
+  if (isRedirected && attached.length > 0 && text.trim() === "")
+    return "Standard input is empty. To send the attachments alone, add < /dev/null.";
+  if (isTyped && attached.length === 0 && /^\S*[./]\S*$/.test(text) && existsSync(text) && statSync(text).isFile())
+    return `The prompt is the name ${text}, and not what that file holds. To send the file, write < ${text}.`;
+  return undefined;
 }
 
 async function readPrompt({ screen, signal }: Context): Promise<string> {

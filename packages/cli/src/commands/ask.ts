@@ -1,8 +1,9 @@
 import type { Reply } from "@troupe/core";
 import type { Troupe } from "@troupe/troupe";
 import { Approver, type AskPerson } from "../approver.ts";
-import { isUsageError, usageError } from "../exit-code.ts";
+import { exitCodes, isUsageError, usageError } from "../exit-code.ts";
 import { follow } from "../follow.ts";
+import { exitCodeFor } from "../gate.ts";
 import { type HostOptions, remoteOf, withOwnTroupe, withServer } from "../host.ts";
 import type { Context } from "../lifetime.ts";
 import { LogView } from "../output/log-view.ts";
@@ -15,11 +16,12 @@ import type { Tape } from "../tape.ts";
 interface AskOptions extends HostOptions, QuestionOptions {
   json?: boolean;
   quiet?: boolean;
+  timeout?: number;
   record?: string;
   replay?: string;
 }
 
-export async function ask(typedName: string, words: string[], options: AskOptions, context: Context): Promise<void> {
+export async function ask(typedName: string, words: string[], options: AskOptions, context: Context): Promise<number> {
   const tape = await tapeFor(options);
   const run = (troupe: Troupe) => askOnce(troupe, typedName, words, options, context, tape);
   const remote = tape ? undefined : await remoteOf(options, context);
@@ -51,16 +53,17 @@ async function askOnce(
   options: AskOptions,
   context: Context,
   tape: Tape | undefined,
-): Promise<void> {
+): Promise<number> {
   const { screen, signal } = context;
-  const { json, quiet } = options;
+  const { json, quiet, timeout, expectVerdict } = options;
   const { name, agent, conversation, prompt } = await readQuestion(troupe, typedName, words, options, context);
   const isLive = screen.isLive && !json && !quiet;
   const view = isLive
     ? new (await import("../output/live-view.ts")).LiveView(screen, name)
     : new LogView(screen, name, { quiet });
   const place = conversation === undefined ? { ephemeral: true } : { conversation };
-  const events = troupe.stream(name, prompt, { ...place, agent, signal });
+  const timeoutMs = timeout && Math.round(timeout * 1000);
+  const events = troupe.stream(name, prompt, { ...place, agent, signal, timeoutMs });
   const hasPerson = process.stdin.isTTY && process.stderr.isTTY && !process.stdin.readableEnded;
   const approver = new Approver(troupe, screen, hasPerson ? askAtTerminal : undefined);
   const finishTape = () => {
@@ -78,6 +81,7 @@ async function askOnce(
   else view.answer(reply);
   warnIfCut(screen, reply);
   if (!quiet) showFooter(screen, reply);
+  return expectVerdict === undefined ? exitCodes.done : exitCodeFor(expectVerdict, name, reply.details, screen);
 }
 
 const askAtTerminal: AskPerson = async (question, signal) => {
