@@ -145,7 +145,7 @@ describe("a body", () => {
     ["{", /not valid JSON/],
     [Buffer.from('{"prompt":"\xff"}', "latin1"), /UTF-8/],
     ["[".repeat(50_000) + "]".repeat(50_000), /nests deeper/],
-    ["null", /expected object/],
+    ["null", /expected an object/],
     ["", /prompt: expected a string/],
     ['{"prompt":"hi","tenant":"ann"}', /tenant/],
   ])("that is faulty gets 400 (%#)", async (body, why) => {
