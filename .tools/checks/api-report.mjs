@@ -53,12 +53,23 @@ function extract(folder) {
 /** Rewording a comment changes no API. */
 const withoutComments = (code) => code.replace(/^ *\/\/.*\n/gm, "").replace(/ *\/\*\*.*?\*\//gs, "");
 
+/** TypeScript lists inferred literals in the order in which it first met them, anywhere in the program. */
+const withLiteralsSorted = (code) =>
+  code
+    .replace(/(?<=ZodEnum<\{\n)(?:.*;\n)+?(?= *\}>)/g, (members) =>
+      members
+        .split(/(?<=\n)/)
+        .sort()
+        .join(""),
+    )
+    .replace(/"[^"\n]*"(?: \| "[^"\n]*")+/g, (union) => union.split(" | ").sort().join(" | "));
+
 const reportOf = (extracted) => `# The types of Troupe
 
 Written by \`npm run api\` from the built declarations. Each namespace lists what one entry exports: \`troupe_server\` is
 \`troupe/server\`. A type that is in none of them is met in a signature, but cannot be imported.
 
-${withoutComments(extracted.slice(extracted.indexOf("```ts")))}`;
+${withLiteralsSorted(withoutComments(extracted.slice(extracted.indexOf("```ts"))))}`;
 
 const folder = mkdtempSync(join(repository, ".api-draft-"));
 try {
