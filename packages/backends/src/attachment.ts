@@ -2,8 +2,8 @@ import { isUtf8 } from "node:buffer";
 import { type Attachment, TroupeError } from "@troupe/core";
 
 /** An attachment whose `data` is plain base64, and whose type comes from its bytes. */
-export type InlineAttachment = { type: "image" | "file"; data: string; mediaType: string; filename?: string };
-export type LinkedAttachment = { type: "image" | "file"; url: string; mediaType?: string; filename?: string };
+type InlineAttachment = { type: "image" | "file"; data: string; mediaType: string; filename?: string };
+type LinkedAttachment = { type: "image" | "file"; url: string; mediaType?: string; filename?: string };
 export type NormalAttachment = InlineAttachment | LinkedAttachment;
 
 const signatures: readonly (readonly [string, RegExp])[] = [

@@ -32,9 +32,9 @@ export interface TurnContext<State> extends AgentContext<State> {
 
 export type TurnOutcome = { response: Answer; error?: undefined } | { response?: undefined; error: TroupeError };
 
-export type StopCause = "stopped" | "down";
+type StopCause = "stopped" | "down";
 
-export interface Update<State> {
+interface Update<State> {
   state?: State;
 }
 

@@ -29,7 +29,7 @@ export interface ResultEvent {
   details?: unknown;
 }
 
-export interface ErrorEvent {
+interface ErrorEvent {
   type: "error";
   error: TroupeError;
 }
@@ -39,7 +39,7 @@ export type BackendEvent = ProgressEvent | ResultEvent | ErrorEvent;
 
 export type TurnEvent = BackendEvent | { type: "approval"; approval: Approval };
 
-export interface EventSource {
+interface EventSource {
   token: string;
   /** A nested member has a path: `review/a`. */
   agent: string;

@@ -23,7 +23,6 @@ export { type Budget, budgetSchema } from "./budget.ts";
 export { abortable, type Clock, durationSchema, sleep, systemClock } from "./clock.ts";
 export { addCost, type Cost, formatUsd, free, isUsd, parseUsd } from "./cost.ts";
 export type { AgentDefinition, EnsembleDefinition, RestartPolicy } from "./definition.ts";
-export type { DurableOptions } from "./durable/durability.ts";
 export type {
   ConversationRow,
   EnsembleRow,
@@ -47,7 +46,7 @@ export { loadDependency } from "./load-dependency.ts";
 export { compareNames, listNames, nameSchema, normalizeName } from "./name.ts";
 export { nestedBackend } from "./nested.ts";
 export { type Op, ops } from "./ops.ts";
-export type { OutputSpec, ParsedBy } from "./output.ts";
+export type { OutputSpec } from "./output.ts";
 export { describeValue, parseInput } from "./parse-input.ts";
 export {
   type Attachment,

@@ -1,6 +1,6 @@
 import { z } from "zod";
 
-export type TextPart = { type: "text"; text: string };
+type TextPart = { type: "text"; text: string };
 
 /** Has either `data` (base64 or a data URL) or `url`. */
 export type Attachment = { type: "image" | "file"; data?: string; url?: string; mediaType?: string; filename?: string };

@@ -17,7 +17,7 @@ export interface Member {
   keys: Readonly<Record<string, unknown>>;
 }
 
-export type Members<Roles> = {
+type Members<Roles> = {
   [Key in keyof Roles]: Roles[Key] extends "many" ? Member[] : Roles[Key] extends "one" ? Member : Member | undefined;
 };
 
@@ -61,7 +61,7 @@ export interface RequestScope<Plan, State, Shared> extends ConversationScope<Pla
   state: State;
 }
 
-export interface ConversationReduction<Shared> {
+interface ConversationReduction<Shared> {
   ops?: readonly Op[];
   shared?: Shared;
 }

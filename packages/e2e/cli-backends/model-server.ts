@@ -4,7 +4,7 @@ import { buffer } from "node:stream/consumers";
 import { LLMock } from "@copilotkit/aimock";
 import { onTestFinished } from "vitest";
 
-export const callUsage = { input_tokens: 100, output_tokens: 10 };
+const callUsage = { input_tokens: 100, output_tokens: 10 };
 
 /** aimock, behind a relay that keeps each request as it was sent: aimock's own journal rewrites and shortens them. */
 export async function modelServer() {

@@ -95,7 +95,7 @@ export async function eventsOf(stream) {
 }
 
 /** The machine's live processes. */
-export function processes() {
+function processes() {
   const rows = execFileSync("ps", ["-A", "-ww", "-o", "pid=,ppid=,stat=,args="], { encoding: "utf8" }).trim();
   return rows
     .split("\n")

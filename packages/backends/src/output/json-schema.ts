@@ -1,7 +1,7 @@
 import { isPlainObject } from "@troupe/core";
 import { z } from "zod";
 
-export const jsonTypes = ["string", "number", "integer", "boolean", "null", "object", "array"] as const;
+const jsonTypes = ["string", "number", "integer", "boolean", "null", "object", "array"] as const;
 
 export type JsonType = (typeof jsonTypes)[number];
 
@@ -30,7 +30,7 @@ const subschema: z.ZodType<Subschema> = z.lazy(() =>
 const typeName = z.enum(jsonTypes);
 const bound = z.number().optional();
 
-export const patternSchema = z.string().refine((pattern) => {
+const patternSchema = z.string().refine((pattern) => {
   try {
     return Boolean(new RegExp(pattern, "u"));
   } catch {

@@ -9,7 +9,7 @@ import { costSchema, type Outcome, replySchema, usageSchema } from "../reply.ts"
 const anything = z.unknown().optional();
 const record = z.record(z.string(), z.unknown());
 
-export const spendingSchema = z.object({ usage: usageSchema, cost: costSchema });
+const spendingSchema = z.object({ usage: usageSchema, cost: costSchema });
 
 export const totalsSchema = spendingSchema.extend({ tokenPrefix: z.string(), tokenCount: z.number() });
 

@@ -5,7 +5,7 @@ import type { TroupeError } from "../error.ts";
 import type { Dispatch } from "./dispatch.ts";
 import type { Request } from "./request.ts";
 
-export type StrategyMessage =
+type StrategyMessage =
   | { type: "request"; request: Request }
   | { type: "finished"; dispatch: Dispatch; outcome: TurnOutcome }
   | { type: "cancelled"; request: Request }

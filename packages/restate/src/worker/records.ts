@@ -19,7 +19,7 @@ const requestKey = (number: number) => `request ${number}`;
 const chunkKey = (number: number, index: number | "count") => `events ${number} ${index}`;
 const idempotencyKeyOf = (key: string) => `key ${JSON.stringify(key)}`;
 
-export async function rowOf(ctx: ObjectSharedContext, token: string): Promise<RequestRow | undefined> {
+async function rowOf(ctx: ObjectSharedContext, token: string): Promise<RequestRow | undefined> {
   const row = (await ctx.get<Kept>(requestKey(numberOf(token))))?.row;
   return row?.token === token ? row : undefined;
 }

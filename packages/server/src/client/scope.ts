@@ -1,6 +1,6 @@
 import { TroupeError } from "@troupe/core/error";
 
-export function abortError({ reason }: AbortSignal): TroupeError {
+function abortError({ reason }: AbortSignal): TroupeError {
   return Object(reason).name === "TimeoutError"
     ? new TroupeError("timeout", "The call timed out by its signal.", { cause: reason })
     : new TroupeError("cancelled", "The call was cancelled by its signal.", { cause: reason });

@@ -5,7 +5,7 @@ import { findTurnsIn } from "./activity.ts";
 import { coalesce } from "./coalesce.ts";
 import { troupe } from "./session.ts";
 
-export type Standing = "pending" | "completed" | "cancelled" | "failed";
+type Standing = "pending" | "completed" | "cancelled" | "failed";
 
 /** A line in a list. It holds none of a request's bulk. */
 export interface Summary {

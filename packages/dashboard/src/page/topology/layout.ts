@@ -1,6 +1,6 @@
 import type { AgentStatus, Status } from "troupe/client";
 
-export type Shape =
+type Shape =
   | { kind: "end" }
   /** A step of the strategy's own, or a member that does not exist yet. */
   | { kind: "step"; label: string }
