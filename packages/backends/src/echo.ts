@@ -1,17 +1,17 @@
 import { abortable, defineBackend, durationSchema, free, functionOption, noUsage, sleep } from "@troupe/core";
 import { z } from "zod";
 
-const optionsSchema = z.object({
+const echoOptionsSchema = z.object({
   instructions: z.string().optional().describe("Allowed so that echo can stand in for a model. It does not read them."),
   transform: functionOption<(text: string) => string | Promise<string>>().optional().describe("Replaces the answer."),
   delayMs: durationSchema.optional().describe("How long each answer takes."),
 });
 
-export type EchoOptions = z.input<typeof optionsSchema>;
+export type EchoOptions = z.input<typeof echoOptionsSchema>;
 
 export const echo = defineBackend({
   name: "echo",
-  options: optionsSchema,
+  options: echoOptionsSchema,
   knowsPrice: () => true,
 
   async run(turn) {

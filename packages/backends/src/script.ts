@@ -20,7 +20,7 @@ type Ending = string | z.infer<typeof failureSchema>;
 
 const isCall = (reply: Call | Ending | undefined): reply is Call => typeof reply === "object" && "tool" in reply;
 
-const optionsSchema = z.object({
+const scriptOptionsSchema = z.object({
   instructions: z
     .string()
     .optional()
@@ -34,14 +34,14 @@ const optionsSchema = z.object({
   delayMs: durationSchema.optional().describe("How long each reply takes. Its words are spread over that time."),
 });
 
-export type ScriptOptions = z.input<typeof optionsSchema>;
+export type ScriptOptions = z.input<typeof scriptOptionsSchema>;
 
-type Options = z.infer<typeof optionsSchema>;
+type Options = z.infer<typeof scriptOptionsSchema>;
 
 export function scriptBackend(tools: ToolHub): Backend<Options, number> {
   return defineBackend<Options, number>({
     name: "script",
-    options: optionsSchema,
+    options: scriptOptionsSchema,
     knowsPrice: () => true,
     unavailable: (options) => tools.unavailable(options.tools),
     delegatesTo: (options) => delegatesOf(options.tools),

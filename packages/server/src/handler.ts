@@ -10,7 +10,7 @@ import { checkSource, preflight } from "./door/origin.ts";
 import { createRouter, type Destination } from "./door/router.ts";
 import { type NodeListener, nodeListener } from "./node.ts";
 import { Observer } from "./observe/observer.ts";
-import { type HandlerOptions, optionsSchema } from "./options.ts";
+import { type HandlerOptions, handlerOptionsSchema } from "./options.ts";
 import { protocolsWith } from "./protocols.ts";
 
 export interface CloseOptions {
@@ -32,7 +32,7 @@ export interface Handler {
 const closeSchema = z.strictObject({ graceMs: durationSchema.default(0), closeTroupe: z.boolean().default(false) });
 
 export function createHandler(troupe: HostedTroupe, options: HandlerOptions = {}): Handler {
-  const settings = parseInput(optionsSchema, options, "server options", "invalid_config");
+  const settings = parseInput(handlerOptionsSchema, options, "server options", "invalid_config");
   const calls = new OpenCalls(settings.maxOpenCalls);
   const observer = new Observer(troupe, settings.log);
   const route = createRouter(

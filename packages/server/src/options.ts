@@ -41,7 +41,7 @@ const policySchema = z.strictObject({
   allowStart: z.boolean().default(false),
 });
 
-export const optionsSchema = policySchema.extend({
+export const handlerOptionsSchema = policySchema.extend({
   /** The path that it is mounted under, where the framework leaves that in the URL. */
   basePath: z
     .string()
@@ -81,5 +81,5 @@ export const optionsSchema = policySchema.extend({
 });
 
 export type Policy = z.output<typeof policySchema>;
-export type HandlerOptions = z.input<typeof optionsSchema>;
-export type Settings = z.output<typeof optionsSchema>;
+export type HandlerOptions = z.input<typeof handlerOptionsSchema>;
+export type Settings = z.output<typeof handlerOptionsSchema>;

@@ -16,9 +16,9 @@ import { z } from "zod";
 
 export type ScriptedReply = string | Error | { text: string; usage?: Partial<Usage>; cost?: Cost | null };
 
-const optionsSchema = z.object({ model: z.string().optional(), instructions: z.string().optional() });
+const scriptedOptionsSchema = z.object({ model: z.string().optional(), instructions: z.string().optional() });
 
-type ScriptedTurn = Turn<z.infer<typeof optionsSchema>, string[]>;
+type ScriptedTurn = Turn<z.infer<typeof scriptedOptionsSchema>, string[]>;
 
 /** One turn that the backend was asked to take. */
 export interface ScriptedCall {
@@ -36,7 +36,7 @@ export interface ScriptedCall {
 export type Script =
   readonly ScriptedReply[] | ((call: ScriptedCall) => ScriptedReply | undefined | Promise<ScriptedReply | undefined>);
 
-export interface ScriptedBackend extends Backend<z.infer<typeof optionsSchema>, string[]> {
+export interface ScriptedBackend extends Backend<z.infer<typeof scriptedOptionsSchema>, string[]> {
   readonly calls: readonly ScriptedCall[];
   /** The first call that `next` has not given yet, as soon as it is made. */
   next(): Promise<ScriptedCall>;
@@ -86,7 +86,7 @@ export function scriptedBackend(script: Script = () => undefined): ScriptedBacke
   return {
     ...defineBackend({
       name: "scripted",
-      options: optionsSchema,
+      options: scriptedOptionsSchema,
       overridable: ["model", "instructions"],
       knowsPrice: () => true,
       run,

@@ -1,14 +1,14 @@
 import { StdioServerTransport, serveStdio } from "@modelcontextprotocol/server/stdio";
 import { parseInput, type Troupe, TroupeError } from "@troupe/core";
 import { Failure, failureOf } from "../failure.ts";
-import { optionsSchema } from "../options.ts";
+import { handlerOptionsSchema } from "../options.ts";
 import type { McpOptions } from "./index.ts";
 import { mcpServer } from "./server.ts";
 
 /** Room for the largest prompt that a troupe takes, as JSON. */
 const maxBufferSize = 64 * 1024 * 1024;
 
-const waitsSchema = optionsSchema.pick({ approvalWaitMs: true, keepAliveMs: true });
+const waitsSchema = handlerOptionsSchema.pick({ approvalWaitMs: true, keepAliveMs: true });
 
 export async function serveOverStdio(troupe: Troupe<never>, options: McpOptions): Promise<void> {
   const { input, output, signal, onError, ...others } = options;
