@@ -367,6 +367,19 @@ describe("a retry with delayMs", () => {
     expect([backend.calls.length, clock.pending]).toEqual([2, 0]);
   });
 
+  test.each([undefined, 1000])("of %s is called off by an interrupt while onError runs", async (delayMs) => {
+    let goOn = () => {};
+    const onError = ({ prompt }) => new Promise((resolve) => (goOn = () => resolve({ prompt, delayMs })));
+    const { troupe, clock, backend } = await failing({ onError });
+    const token = await troupe.tell("a", "hi");
+    await flush();
+    await troupe.interrupt("a");
+    goOn();
+    await flush();
+    expect(await troupe.poll("a", token)).toMatchObject({ status: "failed", error: { code: "cancelled" } });
+    expect([backend.calls.length, clock.pending]).toEqual([1, 0]);
+  });
+
   test("is refused without a prompt", async () => {
     const { troupe } = await failing({ onError: () => ({ delayMs: 5 }) });
     expect((await failure(troupe.ask("a", "hi"))).message).toContain("delayMs needs a prompt");

@@ -81,6 +81,7 @@ export class TurnRun {
 
     const context = { ...this.#context(), ...outcome };
     const { retries } = this.job;
+    const abortedBefore = this.#abortReason;
     const {
       prompt: next,
       halt,
@@ -89,6 +90,9 @@ export class TurnRun {
       ? this.#activity.call("onError", { retries, ...context })
       : this.#activity.call("onResponse", context));
     await this.#activity.call("postTurn", context);
+    // `onError` has not seen an interrupt that came while it ran, so its retry must not undo that.
+    if (outcome.error && next !== undefined && this.#abortReason && !abortedBefore)
+      return { ...result, outcome: { error: this.#abortReason }, halt };
     const error = delayMs && mayRetry(this.job, behavior) ? await this.#backOff(delayMs) : undefined;
     return error ? { ...result, outcome: { error }, halt } : { ...result, next, halt };
   }
