@@ -33,7 +33,7 @@ import type { Ensemble } from "./ensemble.ts";
 import { EventStream } from "./event-stream.ts";
 import type { Lifecycle } from "./lifecycle.ts";
 import { findRecord, recordsPage } from "./records.ts";
-import { assertOwner } from "./refusals.ts";
+import { assertNoFilter, assertOwner } from "./refusals.ts";
 import type { Services } from "./services.ts";
 import type { Shelves } from "./shelf.ts";
 import { type Listener, submitPriced } from "./submit.ts";
@@ -198,12 +198,7 @@ export class FrontDesk<Spec> implements HostedTroupe<Spec> {
   }
 
   async approvals(filter?: unknown): Promise<Approval[]> {
-    // To ignore one would show a user everybody's.
-    if (filter !== undefined)
-      throw new TroupeError(
-        "invalid_input",
-        "approvals takes no arguments. Filter what it gives by ensemble, conversation or token.",
-      );
+    assertNoFilter(filter);
     return this.#onceStored(copyOf(this.#services.approvals.list(this.#tenant)));
   }
 

@@ -24,6 +24,7 @@ import {
   type WaitOptions,
 } from "@troupe/core";
 import {
+  assertNoFilter,
   assertOwner,
   decisionSchema,
   EventStream,
@@ -203,7 +204,8 @@ export class Cluster implements HostedTroupe {
     return overview.requests(await this.#scope(name), limit, after);
   }
 
-  async approvals(): Promise<Approval[]> {
+  async approvals(filter?: unknown): Promise<Approval[]> {
+    assertNoFilter(filter);
     const all = Object.values(
       await this.#ingress.read<Record<string, Approval>>(`${serviceNames.listing}/${approvalsListing}/entries`, ""),
     );

@@ -71,3 +71,10 @@ test("workers of a newer format are refused", async () => {
   const { url } = await ingress({ body: JSON.stringify({ format: 2, declared: [], started: [] }) });
   await expect(connectRestate(url)).rejects.toThrow("newer Troupe");
 });
+
+test("approvals refuses a filter, and does not give everybody's", async () => {
+  const { url } = await ingress(directory, { body: JSON.stringify({ 1: { conversation: "bob" } }) });
+  await using troupe = await connectRestate(url);
+  await expect(troupe.approvals({ conversation: "ann" })).rejects.toMatchObject({ code: "invalid_input" });
+  expect(await troupe.approvals()).toEqual([{ conversation: "bob" }]);
+});
