@@ -28,7 +28,7 @@ export function describeValue(value: unknown): string {
   if (value instanceof Promise) return "a promise. Await it first";
   if (Array.isArray(value)) return "an array";
   const isInstance = typeof value === "object" && !isPlainObject(value);
-  return withArticle(isInstance ? (value.constructor?.name ?? "object") : typeof value);
+  return withArticle(isInstance ? value.constructor?.name || "object" : typeof value);
 }
 
 const withArticle = (noun: string) => `${/^[aeiou]/i.test(noun) ? "an" : "a"} ${noun}`;
