@@ -57,9 +57,19 @@ test.each([
 });
 
 test("a call that is held for long and then cut gets its reconnectMs anew", async () => {
-  const afterMs = 3_600_000;
+  const afterMs = 120_000;
   const { error, keys } = await calling({ status: 503 }, { isCut: true, afterMs }, { status: 504, afterMs }, done);
   expect([error, keys.length]).toEqual([undefined, 4]);
+});
+
+test("a change is not repeated once Restate may have forgotten it, but a read is", async () => {
+  const slow = { status: 504, afterMs: 60_000 };
+  const { error, keys } = await calling(slow);
+  expect([error.code, keys.length]).toEqual(["connection", 9]);
+
+  const { url } = await ingress(directory, { ...slow, afterMs: 3_600_000 }, directory);
+  await using troupe = await connectRestate(url);
+  expect(await troupe.list()).toEqual(["s"]);
 });
 
 test("a reconnectMs past Restate's memory of a call is refused", async () => {

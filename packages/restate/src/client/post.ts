@@ -1,5 +1,6 @@
 import { messageOf, sleep, systemClock, TroupeError } from "@troupe/core";
 import { type Dispatcher, request } from "undici";
+import { repeatsKnownMs } from "../protocol.ts";
 
 export interface Post {
   url: string;
@@ -26,6 +27,8 @@ const lostConnections = ["UND_ERR_SOCKET", "ECONNRESET", "EPIPE"];
 /** One call on Restate's ingress, repeated as Restate asks of its clients, until it has failed for `reconnectMs`. */
 export async function postUntilAnswered<Result>(post: Post, reconnectMs: number): Promise<Result> {
   const where = new URL(post.url).origin;
+  // Past this, Restate may have forgotten the first try, and would take a repeat for a new call.
+  const lastRepeatAt = "idempotency-key" in post.headers ? systemClock.now() + repeatsKnownMs * 0.9 : Infinity;
   let giveUpAt: number | undefined;
   for (;;) {
     const sentAt = systemClock.now();
@@ -36,7 +39,7 @@ export async function postUntilAnswered<Result>(post: Post, reconnectMs: number)
     // A wait that was held for long and then cut, by a restart or a proxy, has met a new fault.
     if (reply.wasConnected && now - sentAt > reconnectMs) giveUpAt = undefined;
     giveUpAt ??= now + reconnectMs;
-    if (!reply.mayPass || now >= giveUpAt) throw failure(reply, where);
+    if (!reply.mayPass || now >= Math.min(giveUpAt, lastRepeatAt)) throw failure(reply, where);
     await sleep(systemClock, retryEveryMs, post.signal);
   }
 }
