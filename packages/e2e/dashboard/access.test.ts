@@ -29,7 +29,7 @@ test("it reconnects after a restart, and shows what has changed", async () => {
   await page.getByText("The server does not answer").waitFor();
   await served({ ensembles: { parrot: echo.ensembles.echo } }, { port: Number(new URL(url).port) });
   await eventually(() => texts(".gallery h2")).toEqual(["parrot"]);
-  expect(await page.getByRole("alert").count()).toBe(0);
+  await eventually(() => page.getByRole("alert").count()).toBe(0);
   await ask("parrot", "again");
   await page.getByText("echo: again").waitFor();
 });
