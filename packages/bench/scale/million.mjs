@@ -1,13 +1,13 @@
 // Requests of every kind through one troupe with the default limits, and the heap after each tenth of them.
 import assert from "node:assert/strict";
-import { abortable, createTroupe } from "../../../dist/index.js";
+import { createTroupe, sleep } from "../../../dist/index.js";
 import { inParallel, report, timed } from "../measure.mjs";
 import { liveBytes } from "./heap.mjs";
 
 const total = Number(process.argv[2]);
 const callers = 50;
 
-const stuck = { name: "stuck", run: ({ signal }) => abortable(new Promise(() => {}), signal) };
+const stuck = { name: "stuck", run: ({ clock, signal }) => sleep(clock, 3_600_000, signal) };
 const broken = { name: "broken", run: () => Promise.reject(new Error("It is broken.")) };
 const ensembles = {
   solo: { agent: { backend: "echo" } },
