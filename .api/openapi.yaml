@@ -896,6 +896,9 @@ components:
           type: string
         retryable:
           type: boolean
+        retryAfterMs:
+          description: The wait that the provider asked for, counted from the failure.
+          type: number
         agent:
           type: string
         status:

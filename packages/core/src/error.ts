@@ -33,6 +33,8 @@ export type ErrorCode = (typeof errorCodes)[number];
 export interface ErrorDetails {
   /** Whether the same request may succeed later. Defaults by code. */
   retryable?: boolean;
+  /** How long the provider asked to be left alone, counted from the failure. */
+  retryAfterMs?: number;
   agent?: string;
   /** The provider's HTTP status. */
   status?: number;
@@ -53,6 +55,8 @@ const brand = Symbol.for("troupe.error");
 export class TroupeError extends Error {
   readonly code: ErrorCode;
   readonly retryable: boolean;
+  /** How long the provider asked to be left alone, counted from the failure. */
+  declare readonly retryAfterMs?: number;
   declare readonly agent?: string;
   declare readonly status?: number;
   declare readonly requestId?: string;
@@ -84,20 +88,22 @@ export class TroupeError extends Error {
     return new TroupeError(code, `${context}: ${messageOf(thrown)}`, { cause: thrown });
   }
 
-  static fromJSON({ code, message, retryable, agent, status, requestId, partial }: ErrorJson): TroupeError {
-    return new TroupeError(code, message, { retryable, agent, status, requestId, partial });
+  static fromJSON(json: ErrorJson): TroupeError {
+    return new TroupeError(json.code, json.message, keptDetails(json));
   }
 
   /** A copy with more details. One error can fail many requests, so it is never changed in place. */
   with({ message = this.message, ...details }: ErrorDetails & { message?: string }): TroupeError {
-    const { retryable, agent, status, requestId, partial, cause } = this;
-    return new TroupeError(this.code, message, { retryable, agent, status, requestId, partial, cause, ...details });
+    return new TroupeError(this.code, message, { ...keptDetails(this), cause: this.cause, ...details });
   }
 
   toJSON(): ErrorJson {
-    const { code, message, retryable, agent, status, requestId, partial } = this;
-    return { code, message, retryable, agent, status, requestId, partial };
+    return { code: this.code, message: this.message, ...keptDetails(this) };
   }
+}
+
+function keptDetails({ retryable, retryAfterMs, agent, status, requestId, partial }: ErrorDetails) {
+  return { retryable, retryAfterMs, agent, status, requestId, partial };
 }
 
 export function messageOf(thrown: unknown): string {

@@ -51,9 +51,13 @@ export class Failure extends Error {
   }
 
   get headers(): Record<string, string> {
-    const { retryable } = this.error;
+    const { retryable, retryAfterMs = 0 } = this.error;
+    // Anyone's backend can make the error, and the header takes only digits.
+    const seconds = Math.ceil(retryAfterMs / 1000);
+    const isAsked = Number.isSafeInteger(seconds) && seconds > 0;
+    const shouldWait = retryable && (isAsked || this.status === 429 || this.status === 503);
     return {
-      ...(retryable && (this.status === 429 || this.status === 503) ? { "retry-after": "1" } : {}),
+      ...(shouldWait && { "retry-after": String(isAsked ? seconds : 1) }),
       // The official SDKs obey this. Left to themselves they would pay for a failed ensemble twice more.
       "x-should-retry": String(retryable),
       ...this.details.headers,

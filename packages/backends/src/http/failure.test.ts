@@ -108,6 +108,18 @@ describe("retries", () => {
     expect(server.requests).toHaveLength(1);
   });
 
+  test.each([
+    [429, { "retry-after": "7" }, 7000],
+    [429, { "retry-after": "3600" }, 3_600_000],
+    [503, { "retry-after-ms": "250" }, 250],
+    [429, {}, undefined],
+    [400, { "retry-after": "7" }, undefined],
+  ])("that end on %i with %j leave the caller a retryAfterMs of %s", async (status, headers, wait) => {
+    const server = await provider(fail(status, "", headers));
+    const { failure } = await troupeOf(server.member("chat"));
+    expect((await failure()).retryAfterMs).toBe(wait);
+  });
+
   test("stop at a cancel", async () => {
     const server = await provider(fail(429, "", { "retry-after": "60" }), "Next.");
     const { troupe, ask } = await troupeOf(server.member("chat"));

@@ -1,6 +1,7 @@
 import { type ErrorCode, messageOf, TroupeError } from "@troupe/core";
 import { type Complaint, longestMessage } from "./complaint.ts";
 import type { Endpoint } from "./endpoint.ts";
+import { retryAfterMs } from "./retry-after.ts";
 import type { HttpResponse } from "./transports.ts";
 import { objectIn, textIn } from "./wire.ts";
 
@@ -15,7 +16,12 @@ const filtered = /content_filter|(content|bio)_policy|invalid_prompt.*(policy|fl
 /** Groq answers 400 when its model garbles a tool call. The request is sound, and the next sample may be too. */
 const garbledByModel = /tool_use_failed/;
 
-export function rejection(complaint: Complaint, endpoint: Endpoint, response: HttpResponse): TroupeError {
+export function rejection(
+  complaint: Complaint,
+  endpoint: Endpoint,
+  response: HttpResponse,
+  now = Date.now(),
+): TroupeError {
   const { status, clues } = complaint;
   const [code, advice] = diagnose(complaint, endpoint, response);
   const passing =
@@ -30,7 +36,9 @@ export function rejection(complaint: Complaint, endpoint: Endpoint, response: Ht
     .slice(0, longestMessage)
     .replace(/[.\s]$/, "");
   const message = `${endpoint.label} ${how}${said && `: ${said}`}${requestId ? ` (request ${requestId})` : ""}. ${advice}`;
-  return new TroupeError(code, endpoint.redactor.message(message.trim()), { status, retryable, requestId });
+  const wait = retryable ? retryAfterMs(response, complaint, now) : undefined;
+  const details = { status, retryable, retryAfterMs: wait, requestId };
+  return new TroupeError(code, endpoint.redactor.message(message.trim()), details);
 }
 
 function diagnose({ status = 0, clues }: Complaint, endpoint: Endpoint, response: HttpResponse): [ErrorCode, string] {

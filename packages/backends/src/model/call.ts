@@ -28,7 +28,6 @@ export interface CallResult {
   spent?: Spent;
   answer?: Answer;
   error?: ErrorJson;
-  retryAfterMs?: number;
 }
 
 /** One model call. A request that the server turns down for its form costs nothing, and is put another way at once. */
@@ -93,7 +92,7 @@ function resultOf(context: CallContext, plan: Plan, decoder: Decoder, meter: Met
   const { target, lessons } = context;
   // An answer for which the server reports no usage has an unknown cost.
   const spent = meter.read() ?? (failure ? undefined : { usage: noUsage, cost: null });
-  if (failure) return { spent, error: failure.error.toJSON(), retryAfterMs: failure.retryAfterMs };
+  if (failure) return { spent, error: failure.error.toJSON() };
   let completion: Completion;
   try {
     completion = target.endpoint.redactor.gathered(decoder.completion());

@@ -5,14 +5,12 @@ import { type Complaint, complaintIn } from "../http/complaint.ts";
 import type { Endpoint } from "../http/endpoint.ts";
 import { lostConnection, rejection } from "../http/failure.ts";
 import { readEvents, readText } from "../http/read-body.ts";
-import { retryAfterMs } from "../http/retry-after.ts";
 import type { HttpRequest } from "../http/transports.ts";
 import { isWire, objectIn, parseJson } from "../http/wire.ts";
 
 export interface Failure {
   error: TroupeError;
   complaint?: Complaint;
-  retryAfterMs?: number;
 }
 
 const longestErrorBody = 64 * 1024;
@@ -30,8 +28,7 @@ export async function exchange(
   if (response instanceof TroupeError) return { error: response };
   const rejected = (payload: unknown, status?: number): Failure => {
     const complaint = complaintIn(payload, status);
-    const error = rejection(complaint, endpoint, response);
-    return { error, complaint, retryAfterMs: retryAfterMs(response, complaint, now()) };
+    return { error: rejection(complaint, endpoint, response, now()), complaint };
   };
   if (response.status >= 300) return rejected(await readText(response.body, longestErrorBody), response.status);
 

@@ -46,7 +46,7 @@ export class Steps {
         if (shorter === transcript) throw error;
         transcript = shorter;
       } else if (error) {
-        waitMs = result.retryAfterMs ?? backoffMs(retries);
+        waitMs = error.retryAfterMs ?? backoffMs(retries);
         if (!error.retryable || retries++ >= maxRetries) throw error;
         if (waitMs > longestWaitMs) {
           throw error.with({ message: `${error.message} It asks for a wait of ${Math.ceil(waitMs / 1000)} s.` });

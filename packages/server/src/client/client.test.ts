@@ -168,6 +168,15 @@ describe("something else at the address", () => {
     await expect(client.ask("a", "hi")).rejects.toMatchObject({ code });
     await expect(client.stream("a", "hi").next()).rejects.toMatchObject({ code });
   });
+
+  test.each([
+    [429, "30", 30_000],
+    [503, "soon", undefined],
+    [401, "30", undefined],
+  ])("that answers %i with Retry-After: %s gives a retryAfterMs of %s", async (status, wait, expected) => {
+    const client = connect(await listening((_, response) => response.writeHead(status, { "retry-after": wait }).end()));
+    expect((await client.list().catch((error) => error)).retryAfterMs).toBe(expected);
+  });
 });
 
 test("a bad address or token is refused without being quoted", () => {

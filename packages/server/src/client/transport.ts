@@ -133,7 +133,12 @@ export class Transport {
     const code =
       ({ 401: "auth", 403: "auth", 413: "invalid_input", 429: "overloaded" } as const)[status] ?? "connection";
     const message = `${this.#base} answered ${status}, and not as a Troupe server does. Check the address and its path.`;
-    return new TroupeError(code, message, { retryable: status === 429 || status >= 500 });
+    const retryable = status === 429 || status >= 500;
+    const seconds = Number(/^\d{1,9}$/.exec(response.headers.get("retry-after") ?? ""));
+    return new TroupeError(code, message, {
+      retryable,
+      retryAfterMs: retryable && seconds ? seconds * 1000 : undefined,
+    });
   }
 }
 

@@ -1,9 +1,14 @@
+import { mkdtempSync, rmSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { Readable } from "node:stream";
 import { Ajv2020 } from "ajv/dist/2020.js";
 import { createTroupe, TroupeError } from "troupe";
 import { connect } from "troupe/client";
 import { createHandler } from "troupe/server";
 import { scriptedBackend, troupeConformance } from "troupe/testing";
-import { describe, expect, test } from "vitest";
+import { describe, expect, onTestFinished, test } from "vitest";
+import { fail, provider } from "../../../backends/test/provider/server.ts";
 import { patience } from "../../test/raw-http.ts";
 import { served } from "../../test/served.ts";
 
@@ -76,14 +81,41 @@ test("a provider's refusal of the server's key is not the caller's 401", async (
 });
 
 test.each([
-  ["rate_limited", true, 429, "1"],
-  ["rate_limited", false, 429, null],
-  ["stopped", false, 503, null],
-])("%s has Retry-After only if it is retryable (%s)", async (code, retryable, status, wait) => {
-  const backend = scriptedBackend([new TroupeError(code, "No.", { retryable })]);
+  ["rate_limited", { retryable: true }, 429, "1"],
+  ["rate_limited", { retryable: false }, 429, null],
+  ["stopped", { retryable: false }, 503, null],
+  ["rate_limited", { retryAfterMs: 7001 }, 429, "8"],
+  ["rate_limited", { retryAfterMs: 20 }, 429, "1"],
+  ["rate_limited", { retryAfterMs: -5000 }, 429, "1"],
+  ["rate_limited", { retryAfterMs: 1e30 }, 429, "1"],
+  ["rate_limited", { retryable: false, retryAfterMs: 7000 }, 429, null],
+  ["provider_error", { retryable: true, retryAfterMs: 7000 }, 502, "7"],
+  ["provider_error", { retryable: true }, 502, null],
+])("%s with %j gives %i and Retry-After: %s", async (code, details, status, wait) => {
+  const backend = scriptedBackend([new TroupeError(code, "No.", details)]);
   const { post } = await served({ ensembles: { a: { agent: { backend } } } });
   const response = await post("/v1/ensembles/a/ask", { prompt: "hi" });
   expect([response.status, response.headers.get("retry-after")]).toEqual([status, wait]);
+});
+
+test("a provider's Retry-After reaches every caller, through a strategy and a restart", async () => {
+  const upstream = await provider(fail(429, "", { "retry-after": "90" }));
+  const folder = mkdtempSync(join(tmpdir(), "troupe-native-"));
+  onTestFinished(() => rmSync(folder, { recursive: true }));
+  const panel = { strategy: "consensus", size: 2, agent: { ensemble: "a" } };
+  const config = { store: join(folder, "troupe.db"), ensembles: { a: { agent: upstream.member("chat") }, panel } };
+  const { url, post, server } = await served(config);
+  const body = { model: "panel", messages: [{ role: "user", content: "hi" }] };
+  const responses = [await post("/v1/ensembles/panel/ask", { prompt: "hi" }), await post("/v1/chat/completions", body)];
+  for (const { status, headers } of responses) expect([status, headers.get("retry-after")]).toEqual([429, "90"]);
+
+  const client = connect(url);
+  const limited = { code: "rate_limited", retryAfterMs: 90_000 };
+  await expect(Readable.from(client.stream("a", "hi")).toArray()).rejects.toMatchObject(limited);
+  const token = await client.tell("panel", "hi");
+  await expect(client.wait("panel", token)).rejects.toMatchObject(limited);
+  await server.close({ closeTroupe: true });
+  expect((await connect((await served(config)).url).poll("panel", token)).error).toMatchObject(limited);
 });
 
 describe("collecting loses nothing", () => {

@@ -96,6 +96,7 @@ export const error: z.ZodType<ErrorJson> = name(
     code,
     message: z.string(),
     retryable: z.boolean(),
+    retryAfterMs: z.number().optional().describe("The wait that the provider asked for, counted from the failure."),
     agent: text,
     status: z.int().optional().describe("The provider's HTTP status."),
     requestId: text,
