@@ -31,6 +31,8 @@ export interface Handler {
 
 const closeSchema = z.strictObject({ graceMs: durationSchema.default(0), closeTroupe: z.boolean().default(false) });
 
+export const parseCloseOptions = (given: CloseOptions = {}) => parseInput(closeSchema, given, "options");
+
 export function createHandler(troupe: HostedTroupe, options: HandlerOptions = {}): Handler {
   const settings = parseInput(handlerOptionsSchema, options, "server options", "invalid_config");
   const calls = new OpenCalls(settings.maxOpenCalls);
@@ -74,12 +76,15 @@ export function createHandler(troupe: HostedTroupe, options: HandlerOptions = {}
     return response;
   }
 
-  async function close(given: CloseOptions = {}): Promise<void> {
-    const { graceMs, closeTroupe } = parseInput(closeSchema, given, "options");
+  async function close(given?: CloseOptions): Promise<void> {
+    const { graceMs, closeTroupe } = parseCloseOptions(given);
     calls.stopAdmitting();
-    if (closeTroupe) await troupe.close({ graceMs });
-    await calls.finish(closeTroupe ? 1000 : graceMs);
-    observer.close();
+    try {
+      if (closeTroupe) await troupe.close({ graceMs });
+    } finally {
+      await calls.finish(closeTroupe ? 1000 : graceMs);
+      observer.close();
+    }
   }
 
   return Object.assign((request: Request) => handle(request), { node: nodeListener(handle), close });

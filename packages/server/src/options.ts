@@ -23,6 +23,15 @@ const origin = z
   )
   .transform((text) => new URL(text).origin);
 
+function isDecodable(path: string): boolean {
+  try {
+    decodeURI(path);
+    return true;
+  } catch {
+    return false;
+  }
+}
+
 /** What a caller's requests may hold. */
 const policySchema = z.strictObject({
   /** What becomes of an attachment's http(s) URL: refused, passed on to the provider, or fetched here. */
@@ -46,6 +55,7 @@ export const handlerOptionsSchema = policySchema.extend({
   basePath: z
     .string()
     .regex(/^(\/[^?#]*)?$/, 'expected a path, as "/ai"')
+    .refine(isDecodable, 'expected a path in which "%" is written "%25"')
     .transform((path) => new URL(`http://localhost${path}`).pathname.replace(/\/+$/, ""))
     .default(""),
   /** Every caller must send it as a bearer token. */

@@ -20,6 +20,7 @@ test.each([
   [{ port: 70_000 }, /port/],
   [{ tokn: "secret" }, /tokn/],
   [{ allowedHosts: ["https://a.example"] }, /without scheme/],
+  [{ basePath: "/50%" }, /basePath/],
   [{ allowedOrigins: ["*"] }, /expected an origin/],
 ])("it does not start with %j", async (options, why) => {
   await using troupe = await createTroupe();
@@ -84,4 +85,18 @@ test("with closeTroupe, an ask that has a key goes on after the next start", asy
   const second = await served(config);
   (await backend.next()).respond("at last");
   expect(await ask(second)).toMatchObject({ token, text: "at last" });
+});
+
+test("close with a faulty option closes nothing", async () => {
+  const { url, server } = await served({});
+  await expect(server.close({ grace: 5 })).rejects.toMatchObject({ code: "invalid_input" });
+  expect(await connect(url).list()).toEqual([]);
+});
+
+test("if the troupe cannot be closed, the open calls are still ended", async () => {
+  await using troupe = await createTroupe();
+  const handler = createHandler(troupe.forTenant("ann"));
+  const feed = (await handler(new Request("http://localhost/v1/events"))).text();
+  await expect(handler.close({ closeTroupe: true })).rejects.toMatchObject({ code: "auth" });
+  expect(await feed).toContain('event: failure\ndata: {"code":"stopped"');
 });

@@ -4,7 +4,7 @@ import { isIP } from "node:net";
 import { messageOf, parseInput, TroupeError } from "@troupe/core";
 import type { HostedTroupe } from "@troupe/troupe";
 import { z } from "zod";
-import { type CloseOptions, createHandler } from "./handler.ts";
+import { type CloseOptions, createHandler, parseCloseOptions } from "./handler.ts";
 import type { HandlerOptions } from "./options.ts";
 import { succeedsWithin } from "./within.ts";
 
@@ -63,7 +63,8 @@ export async function serve(troupe: HostedTroupe, options: ServeOptions = {}): P
   // A connection that cannot be accepted, for want of descriptors, must not end the others.
   server.on("error", () => {});
   const closed = new Promise((resolve) => server.once("close", resolve));
-  async function close(closeOptions?: CloseOptions): Promise<void> {
+  async function close(given?: CloseOptions): Promise<void> {
+    const closeOptions = parseCloseOptions(given);
     server.close();
     try {
       await handler.close(closeOptions);

@@ -1,9 +1,10 @@
 import { Readable } from "node:stream";
 import { fileURLToPath } from "node:url";
 import { gzipSync } from "node:zlib";
+import { createTroupe } from "troupe";
 import { connect, TroupeError } from "troupe/client";
-import { serve } from "troupe/server";
-import { scriptedBackend } from "troupe/testing";
+import { createHandler, serve } from "troupe/server";
+import { flush, scriptedBackend } from "troupe/testing";
 import { Rolldown } from "tsdown";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { z } from "zod";
@@ -192,4 +193,62 @@ test("a bad address or token is refused without being quoted", () => {
 test("approvals refuses a filter, rather than give them all", async () => {
   const { url } = await served({});
   await expect(connect(url).approvals({ conversation: "ann" })).rejects.toMatchObject({ code: "invalid_input" });
+});
+
+test.each([null, { id: 1 }, ["ann"], 42])(
+  "%j is not taken for a conversation's name in a query",
+  async (conversation) => {
+    const { client, troupe } = await remote();
+    for (const each of [troupe, client])
+      await expect(each.history("a", { conversation })).rejects.toMatchObject({ code: "invalid_input" });
+  },
+);
+
+test.each([Number.POSITIVE_INFINITY, -1, "10"])("close refuses a graceMs of %s, and stays open", async (graceMs) => {
+  const { client } = await remote();
+  await expect(client.close({ graceMs })).rejects.toMatchObject({ code: "invalid_input" });
+  expect(await client.list()).toEqual(["a"]);
+});
+
+describe("a function for the headers", () => {
+  test("that throws fails the call as auth", async () => {
+    const cause = new Error("The vault is sealed.");
+    const { client } = await remote(undefined, { headers: () => Promise.reject(cause) });
+    await expect(client.list()).rejects.toMatchObject({ code: "auth", cause });
+  });
+
+  test("that hangs holds up neither a signal nor close", async () => {
+    const { client } = await remote(undefined, { headers: () => new Promise(() => {}) });
+    const controller = new AbortController();
+    const calls = [client.ask("a", "hi", { signal: controller.signal }), client.list()];
+    const codes = Promise.all(calls.map((call) => call.catch(({ code }) => code)));
+    await flush();
+    controller.abort();
+    await client.close();
+    expect(await codes).toEqual(["cancelled", "stopped"]);
+  });
+});
+
+test("a slow answer is read to its end, since the server takes leaving for a loss", async () => {
+  const backend = scriptedBackend();
+  await using troupe = await createTroupe({ ensembles: { a: { agent: { backend } } } });
+  const handler = createHandler(troupe, { keepAliveMs: 1 });
+  /** As a proxy that passes the end of a response on late, and tells the server if the client has left by then. */
+  async function proxy(url, init) {
+    const left = new AbortController();
+    const response = await handler(new Request(url, { ...init, signal: left.signal }));
+    backend.calls[0].respond("done");
+    const reader = response.body.getReader();
+    async function pull(out) {
+      const { done, value } = await reader.read();
+      if (!done) return out.enqueue(value);
+      await flush();
+      if (!left.signal.aborted) out.close();
+    }
+    return new Response(new ReadableStream({ pull, cancel: () => left.abort() }), response);
+  }
+  const client = connect("http://localhost", { fetch: proxy });
+  const token = await troupe.tell("a", "hi");
+  await backend.next();
+  expect([await client.drain("a"), await client.drain("a")]).toEqual([[{ token, text: "done" }], []]);
 });

@@ -13,6 +13,19 @@ export function encode(body: unknown): string {
   }
 }
 
+/** A query has only text, so the server could not tell `null` from a conversation of that name. */
+export function encodeQuery(query: object): string {
+  const parameters = new URLSearchParams();
+  for (const [key, value] of Object.entries(query)) {
+    if (value === undefined) continue;
+    const expected = key === "limit" ? "number" : "string";
+    if (typeof value !== expected)
+      throw new TroupeError("invalid_input", `Invalid options: ${key}: expected a ${expected}`);
+    parameters.set(key, String(value));
+  }
+  return String(parameters);
+}
+
 function encodable(value: unknown, key: string): unknown {
   if (value == null || typeof value === "string" || typeof value === "boolean" || Number.isFinite(value)) return value;
   if (value instanceof Uint8Array && key === "data") return base64Of(value);

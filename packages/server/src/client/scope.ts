@@ -56,6 +56,10 @@ export class Scope {
   }
 
   async close(graceMs: number): Promise<void> {
+    // A timer that is set for longer fires at once.
+    if (typeof graceMs !== "number" || !(graceMs >= 0 && graceMs < 2 ** 31)) {
+      throw new TroupeError("invalid_input", `Invalid options: graceMs: expected a number from 0 to ${2 ** 31 - 1}`);
+    }
     this.#isClosed = true;
     if (graceMs > 0 && this.#open.size > 0) {
       let timer: ReturnType<typeof setTimeout> | undefined;

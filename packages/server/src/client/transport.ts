@@ -1,7 +1,7 @@
 import { messageOf, TroupeError } from "@troupe/core/error";
 import { createParser, type EventSourceMessage } from "eventsource-parser";
 import { failureEvent } from "../wire.ts";
-import { encode } from "./encode.ts";
+import { encode, encodeQuery } from "./encode.ts";
 
 export interface ConnectOptions {
   /** The server's bearer token. */
@@ -45,8 +45,11 @@ export class Transport {
   async value<Value>(exchange: Exchange, signal: AbortSignal): Promise<Value> {
     const response = await this.open(exchange, signal);
     if (hasType(response, eventStream)) {
-      for await (const { data } of this.events<Value>(response, signal)) return data;
-      throw this.cutOff();
+      // To its end: the server takes a client that leaves sooner for one that did not get the answer.
+      let last: { data: Value } | undefined;
+      for await (const event of this.events<Value>(response, signal)) last = event;
+      if (!last) throw this.cutOff();
+      return last.data;
     }
     try {
       return JSON.parse((await response.text()) || "null");
@@ -57,13 +60,11 @@ export class Transport {
 
   /** Rejects unless the status is a success. */
   async open({ method, path, query = {}, body }: Exchange, signal: AbortSignal): Promise<Response> {
-    const parameters = new URLSearchParams();
-    for (const [key, value] of Object.entries(query)) if (value !== undefined) parameters.set(key, String(value));
-    const search = String(parameters);
+    const search = encodeQuery(query);
     const init = {
       method,
       body: body === undefined ? undefined : encode(body),
-      headers: await this.#headers(body !== undefined),
+      headers: await this.#headers(body !== undefined, signal),
       signal,
     };
     // Not called as a method, which a browser's fetch refuses.
@@ -79,7 +80,8 @@ export class Transport {
     }
     const isOurs = response.status === 204 || hasType(response, "application/json") || hasType(response, eventStream);
     if (response.ok && isOurs) return response;
-    throw await this.#failureIn(response);
+    const failure = await this.#failureIn(response);
+    throw signal.aborted ? signal.reason : failure;
   }
 
   /** Reads only as fast as it is read from. */
@@ -111,9 +113,9 @@ export class Transport {
     return new TroupeError("connection", message, { cause });
   }
 
-  async #headers(hasBody: boolean): Promise<Headers> {
+  async #headers(hasBody: boolean, signal: AbortSignal): Promise<Headers> {
     const { token, headers: own } = this.#options;
-    const given = typeof own === "function" ? await own() : own;
+    const given = typeof own === "function" ? await headersFrom(own, signal) : own;
     try {
       const headers = new Headers(given);
       if (token !== undefined) headers.set("authorization", `Bearer ${token}`);
@@ -140,6 +142,18 @@ export class Transport {
       retryAfterMs: retryable && seconds ? seconds * 1000 : undefined,
     });
   }
+}
+
+function headersFrom<Given>(make: () => Given | Promise<Given>, signal: AbortSignal): Promise<Given> {
+  return new Promise((resolve, reject) => {
+    signal.throwIfAborted();
+    const giveUp = () => reject(signal.reason);
+    signal.addEventListener("abort", giveUp);
+    Promise.resolve()
+      .then(make)
+      .then(resolve, (thrown) => reject(TroupeError.from(thrown, "auth", "The function for the headers threw")))
+      .finally(() => signal.removeEventListener("abort", giveUp));
+  });
 }
 
 const hasType = ({ headers }: Response, type: string) => headers.get("content-type")?.startsWith(type) ?? false;

@@ -246,6 +246,28 @@ describe("a reader", () => {
     }, patience);
   });
 
+  test("that is cut off and reads on is told why, so that half an answer does not pass for the whole", async () => {
+    const backend = scriptedBackend(({ turn }) => void turn.emit({ type: "text", text: "Half", final: true }));
+    await using troupe = await createTroupe(over(backend));
+    const body = JSON.stringify({ model: "a", messages: [{ role: "user", content: "go" }], stream: true });
+    const request = new Request("http://localhost/v1/chat/completions", { method: "POST", body });
+    const response = await createHandler(troupe, { stallTimeoutMs: 10 })(request);
+    await abortOf((await backend.next()).turn);
+    expect(await response.text()).toMatch(/data: {"error":.*stallTimeoutMs.*"cancelled"/);
+  });
+
+  test.each([
+    ["/v1/ensembles/echo/stream", (prompt) => ({ prompt })],
+    ["/v1/responses", (input) => ({ model: "echo", input, stream: true })],
+    ["/api/generate", (prompt) => ({ model: "echo", prompt })],
+  ])("of %s that ends lines as Python does gets whole JSON on each", async (path, bodyWith) => {
+    const { post } = await served(echo);
+    const prompt = "a\u2028b\u2029c\u0085d";
+    const lines = (await (await post(path, bodyWith(prompt))).text()).split(/[\n\u0085\u2028\u2029]/);
+    const values = lines.flatMap((line) => /^(?:data: )?({.*)/.exec(line)?.[1] ?? []).map((json) => JSON.parse(json));
+    expect(values.map(({ text, delta, response }) => text ?? delta ?? response)).toContain(`echo: ${prompt}`);
+  });
+
   test("of telemetry that falls behind is told so", async () => {
     await using troupe = await createTroupe(echo);
     const response = await createHandler(troupe)(new Request("http://localhost/v1/events?names=request.accepted"));

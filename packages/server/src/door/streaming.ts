@@ -1,3 +1,5 @@
+import { refusal } from "../failure.ts";
+
 export type Chunks = AsyncIterable<string | Uint8Array>;
 
 interface Pacing {
@@ -5,7 +7,7 @@ interface Pacing {
   keepAlive: string | undefined;
   keepAliveMs: number;
   stallTimeoutMs: number;
-  /** The last words, if the source throws. */
+  /** The last words, if the source throws or the reader is cut off. */
   onError(thrown: unknown): string;
   /** The reader has gone, or has stopped reading. */
   onLeave(): void;
@@ -28,6 +30,9 @@ export function pacedBody(chunks: Chunks, pacing: Pacing): ReadableStream<Uint8A
     if (isWanted && pacing.keepAlive && quietMs >= pacing.keepAliveMs / 2) send(pacing.keepAlive);
     else if (!isWanted && quietMs >= pacing.stallTimeoutMs) {
       leave();
+      // Where the connection cannot be broken, a bare end would pass for the end of the answer.
+      const why = `The client read nothing for ${pacing.stallTimeoutMs} ms, the server's stallTimeoutMs. Read faster.`;
+      send(pacing.onError(refusal(499, "cancelled", why)));
       controller.close();
     }
   }

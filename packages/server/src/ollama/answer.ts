@@ -4,6 +4,7 @@ import type { Answer } from "../compat/answering.ts";
 import { ask, assertExists } from "../compat/ask.ts";
 import { ensembleNamed } from "../compat/ensembles.ts";
 import { readRequest } from "../compat/read-request.ts";
+import { jsonLine } from "../json-line.ts";
 import { contextOf } from "./context.ts";
 import {
   type CommonRequest,
@@ -43,7 +44,7 @@ export async function generate(call: Call): Promise<Response> {
   });
 }
 
-const line = (value: object) => `${JSON.stringify(value)}\n`;
+const line = (value: object) => `${jsonLine(value)}\n`;
 
 async function answer(call: Call, request: CommonRequest, { schema, messages, carrying, closing }: Form) {
   const { model, stream, keep_alive } = request;

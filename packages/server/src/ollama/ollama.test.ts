@@ -134,6 +134,7 @@ test("answers a request to load or unload, and refuses what it cannot honour, wi
   await expect(ollama.chat({ model, messages, tools: [{ type: "function" }] })).rejects.toMatchObject(refusal("tools"));
   for (const [field, value] of Object.entries({ suffix: "x", raw: true, template: "x", logprobs: true, format: "xml" }))
     await expect(ollama.generate({ model, prompt: "hi", [field]: value })).rejects.toMatchObject(refusal(field));
+  await expect(ollama.generate({ model, keep_alive: { toString: 0 } })).rejects.toMatchObject(refusal("keep_alive"));
   await expect(ollama.embed({ model, input: "x" })).rejects.toMatchObject({ status_code: 404 });
   expect(backend.calls).toEqual([]);
 });

@@ -24,7 +24,7 @@ const commonSchema = z.looseObject({
   format: formatSchema.nullish(),
   options: optionsSchema.nullish(),
   think: z.union([z.boolean(), z.string()]).nullish(),
-  keep_alive: z.unknown().optional(),
+  keep_alive: z.union([z.string(), z.number()], 'expected seconds, or a duration such as "5m"').nullish(),
   logprobs: noLogprobs,
   top_logprobs: noLogprobs,
   agent: z.string().nullish(),
