@@ -51,13 +51,17 @@ export function scriptBackend(tools: ToolHub): Backend<Options, number> {
       const { replies } = turn.options;
       const position = turn.session ?? 0;
       const calls: Call[] = [];
-      let reply = replies[position % replies.length];
-      while (isCall(reply)) reply = replies[(position + calls.push(reply)) % replies.length];
-      turn.checkpoint(position + calls.length + 1);
-
-      if (calls.length === 0) return answer(turn, reply ?? "");
-      const result = await callTools(turn, tools, calls);
-      return answer(turn, typeof reply === "object" ? reply : (reply ?? "").split("{{result}}").join(result));
+      // The last reply is never a call, so a turn ends before the script starts over.
+      for (const reply of replies.slice(position % replies.length)) {
+        if (isCall(reply)) {
+          calls.push(reply);
+          continue;
+        }
+        turn.checkpoint(position + calls.length + 1);
+        if (calls.length === 0) return answer(turn, reply);
+        const result = await callTools(turn, tools, calls);
+        return answer(turn, typeof reply === "string" ? reply.split("{{result}}").join(result) : reply);
+      }
     },
   });
 }
@@ -67,9 +71,8 @@ async function callTools(turn: Turn<Options, number>, tools: ToolHub, calls: Cal
   const toolbox = await tools.open(turn.options.tools, turn);
   let text = "";
   for (const [index, { tool: name, input = {} }] of calls.entries()) {
-    const id = `call_${index + 1}`;
-    turn.emit({ type: "tool_use", id, name, input });
-    const [result] = await toolbox.run([{ id, name, arguments: JSON.stringify(input) }], index + 1);
+    const step = index + 1;
+    const [result] = await toolbox.run([{ id: `call_${step}`, name, arguments: JSON.stringify(input) }], step);
     text = result?.text ?? "";
     turn.nextStep();
   }

@@ -1,6 +1,5 @@
 import { type Citation, TroupeError, type Turn } from "@troupe/core";
 import { normalizeAttachment } from "../attachment.ts";
-import { parseJson } from "../http/wire.ts";
 import { compileOutput, invalidOutput, maxRepairs } from "../output/index.ts";
 import type { Toolbox, ToolResult } from "../tools/index.ts";
 import type { Answer, CallContext } from "./call.ts";
@@ -89,10 +88,6 @@ async function runTools(
   step: number,
 ): Promise<Transcript> {
   turn.checkpoint(asked);
-  for (const { id, name, arguments: text } of calls) {
-    const input = parseJson(text);
-    turn.emit({ type: "tool_use", id, name, input: input === undefined ? text : input });
-  }
   const results = new Map<string, Result>();
   let answered = asked;
   await toolbox.run(calls, step, (result) => {

@@ -39,7 +39,12 @@ test("a replay repeats no decision and no run, and a run that was cut short keep
   expect(run).toHaveBeenCalledTimes(3);
   expect(tools[0].needsApproval).toHaveBeenCalledTimes(2);
   expect(replay.approve).not.toHaveBeenCalled();
-  expect(replay.emit).toHaveBeenCalledTimes(2);
+  expect(replay.emit.mock.calls.map(([{ type }]) => type)).toEqual([
+    "tool_use",
+    "tool_result",
+    "tool_use",
+    "tool_result",
+  ]);
 });
 
 test("a delegation is left to the engine, under a key of its own", async () => {

@@ -1,5 +1,6 @@
 import { setMaxListeners } from "node:events";
 import { type Attachment, abortable, listNames, messageOf, type PendingCall, TroupeError } from "@troupe/core";
+import { parseJson } from "../http/wire.ts";
 import type { JsonSchema } from "../output/json-schema.ts";
 import type { Checked } from "../output/schema.ts";
 import type { Callable, Invocation, ToolTurn } from "./callable.ts";
@@ -55,7 +56,8 @@ export class Toolbox {
   }
 
   /**
-   * Runs one step's calls at once. Whatever the model can act on is a result; this rejects only when the turn is over.
+   * Runs one step's calls at once, and emits their `tool_use` and `tool_result` events.
+   * Whatever the model can act on is a result; this rejects only when the turn is over.
    * `step` is unique in the turn and the same on a replay. Providers' call ids are neither.
    */
   async run(
@@ -64,6 +66,10 @@ export class Toolbox {
     onResult?: (result: ToolResult) => void,
   ): Promise<ToolResult[]> {
     const turn = this.#turn;
+    for (const { id, name, arguments: text } of calls) {
+      const input = parseJson(text);
+      turn.emit({ type: "tool_use", id, name, input: input === undefined ? text : input });
+    }
     // Each running call listens, and past ten Node would warn of a leak.
     setMaxListeners(0, turn.signal);
     const running = calls.map(async (call, at) => {
