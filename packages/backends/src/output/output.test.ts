@@ -78,7 +78,7 @@ test.each([
   [{ type: "object", properties: { a: "string" } }, /properties\.a/],
   [{ $ref: "#/$defs/gone" }, /leads nowhere/],
   [{ $ref: "#" }, /allows no value/],
-  [z.object({ when: z.date() }), /a date is a string/],
+  [z.object({ when: z.date() }), /when is z.date/],
   ["json", /expected a Standard Schema/],
 ])("a faulty spec is explained: %j", (spec, message) => {
   expect(outputSchema.safeParse(spec).error.issues[0].message).toMatch(message);

@@ -1,8 +1,10 @@
 import type { StandardJSONSchemaV1, StandardSchemaV1 } from "@standard-schema/spec";
 import { cloneJson, isPlainObject, messageOf, type OutputSpec } from "@troupe/core";
 import { z } from "zod";
+import { arkTypeOptions, assertUnmarked } from "./arktype-types.ts";
 import { alternativesOf, type JsonSchema, keywordsSchema, mapRefs, resolveRef } from "./json-schema.ts";
 import { schemaOfShape } from "./shape.ts";
+import { assertJsonSide, showAsJson } from "./zod-types.ts";
 
 type Validation = StandardSchemaV1.Result<unknown>;
 
@@ -16,13 +18,24 @@ export interface Described {
 /** An answer must stay JSON. A tool's input may become anything, such as a date. */
 export type SchemaUse = "output" | "input";
 
-const defining = ["type", "properties", "items", "anyOf", "oneOf", "allOf", "enum", "const", "$ref"];
+/** `$schema` alone is how a schema that takes anything, such as `z.unknown()`, is stored and sent. */
+const defining = ["type", "properties", "items", "anyOf", "oneOf", "allOf", "enum", "const", "$ref", "$schema"];
 const target = "draft-2020-12";
+
+/** The schema inside each result of `withJsonSchema`. */
+const paired = new WeakMap<StandardSchemaV1, StandardSchemaV1>();
 
 /** Throws an error that says what is wrong with the spec. */
 export function readSpec(spec: unknown, use: SchemaUse): Described {
   if (isStandardSchema(spec)) {
-    return { jsonSchema: describe(spec, use), validate: (value) => spec["~standard"].validate(value) };
+    const written = paired.get(spec) ?? spec;
+    if (written instanceof z.core.$ZodType) {
+      assertJsonSide(written, "input", use);
+      if (use === "output") assertJsonSide(written, "output", use);
+    }
+    const jsonSchema = describe(spec);
+    if (jsonSchema && isArkType(spec)) assertUnmarked(jsonSchema);
+    return { jsonSchema, validate: (value) => spec["~standard"].validate(value) };
   }
   if (!isPlainObject(spec)) throw new TypeError("expected a Standard Schema such as zod's, a JSON Schema, or {shape}");
   if (!("shape" in spec) && Object.values(spec).some((field) => !isPlainObject(field) && isStandardSchema(field)))
@@ -49,7 +62,9 @@ export function withJsonSchema<Input, Output>(
   const given = () => checked(jsonSchema);
   const { version, vendor } = schema["~standard"];
   const validate = (value: unknown) => schema["~standard"].validate(value);
-  return { "~standard": { version, vendor, validate, jsonSchema: { input: given, output: given } } };
+  const pair = { "~standard": { version, vendor, validate, jsonSchema: { input: given, output: given } } };
+  paired.set(pair, schema);
+  return pair;
 }
 
 export function specSchema(use: SchemaUse): z.ZodType<OutputSpec, OutputSpec> {
@@ -66,6 +81,8 @@ function isStandardSchema(spec: unknown): spec is StandardSchemaV1 {
   return typeof Object(spec)["~standard"]?.validate === "function";
 }
 
+const isArkType = (spec: StandardSchemaV1) => spec["~standard"].vendor === "arktype";
+
 function canDescribeItself(spec: object): spec is StandardJSONSchemaV1 {
   return typeof Object(spec)["~standard"].jsonSchema?.input === "function";
 }
@@ -76,20 +93,24 @@ const metadata = Object.assign(z.registry<z.core.GlobalMeta>(), {
 });
 
 /** The model writes the schema's input: what comes before its defaults and transforms. */
-function describe(spec: StandardSchemaV1, use: SchemaUse): JsonSchema | undefined {
-  const libraryOptions = { unrepresentable: use === "input" ? "any" : "throw" } as const;
+function describe(spec: StandardSchemaV1): JsonSchema | undefined {
   try {
-    if (canDescribeItself(spec)) {
-      const isZod = spec["~standard"].vendor === "zod";
-      return { ...spec["~standard"].jsonSchema.input({ target, ...(isZod && { libraryOptions }) }) };
-    }
-    // zod/mini leaves the converter out of its schemas.
-    if (!(spec instanceof z.core.$ZodType)) return undefined;
-    return JSON.parse(JSON.stringify(z.toJSONSchema(spec, { target, io: "input", metadata, ...libraryOptions })));
+    if (spec instanceof z.core.$ZodType) return describeZod(spec);
+    if (!canDescribeItself(spec)) return undefined;
+    return {
+      ...spec["~standard"].jsonSchema.input({ target, ...(isArkType(spec) && { libraryOptions: arkTypeOptions }) }),
+    };
   } catch (thrown) {
     const advice = "Use JSON's own types (a date is a string), or pair it with one by withJsonSchema";
     throw new TypeError(`it has no JSON Schema (${messageOf(thrown)}). ${advice}`);
   }
+}
+
+function describeZod(spec: z.core.$ZodType): JsonSchema {
+  const libraryOptions = { unrepresentable: "any", override: showAsJson } as const;
+  if (canDescribeItself(spec)) return { ...spec["~standard"].jsonSchema.input({ target, libraryOptions }) };
+  // zod/mini leaves the converter out of its schemas.
+  return JSON.parse(JSON.stringify(z.toJSONSchema(spec, { target, io: "input", metadata, ...libraryOptions })));
 }
 
 function readShape({ shape, ...others }: Record<string, unknown>): JsonSchema {

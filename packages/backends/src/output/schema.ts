@@ -16,6 +16,7 @@ export type Form = "wire" | "written";
 
 export const maxDepth = 200;
 const maxIssuesShown = 10;
+const anything = { $schema: "https://json-schema.org/draft/2020-12/schema" };
 
 /** A schema on its way to a model and back: for an answer, or for a tool's arguments. */
 export class Schema {
@@ -28,7 +29,7 @@ export class Schema {
 
   constructor(described: Described) {
     this.#described = described;
-    this.jsonSchema = described.jsonSchema ?? {};
+    this.jsonSchema = described.jsonSchema ?? anything;
     this.wrapped = rootObjectOf(this.jsonSchema) === undefined;
   }
 
