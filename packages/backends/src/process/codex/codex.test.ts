@@ -49,7 +49,7 @@ describe("recorded runs", () => {
 
     const failed = await replayed("codex-api-error");
     expect(failed.at(-1).error).toMatchObject({ code: "auth", status: 401, requestId: expect.stringMatching(/^req-/) });
-    expect(JSON.stringify(ofType(failed, "warning"))).not.toContain("401");
+    expect(ofType(failed, "warning")).toMatchObject([{ message: expect.not.stringContaining("401") }]);
   });
 
   test("structured output is checked and asked for again, with a schema file that is then removed", async () => {
