@@ -19,6 +19,6 @@ export default defineConfig({
     // Generous, because a slow machine must not fail a test: speed belongs in benchmarks.
     testTimeout: 60_000,
     hookTimeout: 60_000,
-    expect: { requireAssertions: true },
+    expect: { requireAssertions: true, poll: { timeout: 30_000 } },
   },
 });

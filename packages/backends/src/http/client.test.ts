@@ -86,7 +86,7 @@ test("a cancel ends the stream of a fetch that ignores its signal", async () => 
   const fetch = async () => new Response(new ReadableStream({ start, cancel }));
   const { troupe } = await troupeOf((await provider("Hi")).member("chat", { fetch }));
   for await (const event of troupe.stream("a", "Hi")) if (event.type === "text") break;
-  await vi.waitFor(() => expect(cancel).toHaveBeenCalledOnce());
+  await expect.poll(() => cancel).toHaveBeenCalledOnce();
 });
 
 test("a response that such a fetch gives after the cancel is ended too", async () => {
@@ -95,10 +95,10 @@ test("a response that such a fetch gives after the cancel is ended too", async (
   const fetch = () => new Promise((resolve) => answers.push(resolve));
   const { troupe } = await troupeOf((await provider("Hi")).member("chat", { fetch }));
   const token = await troupe.tell("a", "Hi");
-  await vi.waitFor(() => expect(answers).toHaveLength(1));
+  await expect.poll(() => answers).toHaveLength(1);
   await troupe.cancel("a", token);
   answers[0](new Response(new ReadableStream({ cancel })));
-  await vi.waitFor(() => expect(cancel).toHaveBeenCalledOnce());
+  await expect.poll(() => cancel).toHaveBeenCalledOnce();
 });
 
 test("a cancel before the headers closes the socket", async () => {
