@@ -39,8 +39,8 @@ export function playing(runs, chunkSize = Number.POSITIVE_INFINITY) {
 }
 
 /** A troupe whose ensemble "it" is this one member. Its environment is `env` and nothing else. */
-export async function solo(agent, env = {}) {
-  const troupe = await createTroupe({ ensembles: { it: { agent } } }, { env });
+export async function solo(agent, env = {}, clock?) {
+  const troupe = await createTroupe({ ensembles: { it: { agent } } }, { env, clock });
   onTestFinished(() => troupe.close());
   return troupe;
 }

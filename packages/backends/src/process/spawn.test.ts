@@ -4,7 +4,9 @@ import { existsSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { checkConfig, loadConfig } from "troupe";
+import { manualClock } from "troupe/testing";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
+import { all } from "../../../core/test/stage.ts";
 import { isRunning, node, scratchFolder, solo } from "../../test/programs.ts";
 
 const patiently = { timeout: 30_000, interval: 50 };
@@ -21,11 +23,11 @@ const stubbornFamily = `
 `;
 
 describe("ending a program", () => {
-  async function started(agent) {
-    const troupe = await solo(agent);
+  async function started(agent, clock?) {
+    const troupe = await solo(agent, {}, clock);
     const stream = troupe.stream("it", "a")[Symbol.asyncIterator]();
     const { text, token } = (await stream.next()).value;
-    return { troupe, token, pids: JSON.parse(text) };
+    return { troupe, stream, token, pids: JSON.parse(text) };
   }
 
   test("a cancel kills what ignores TERM, and its descendants", async () => {
@@ -50,8 +52,12 @@ describe("ending a program", () => {
   });
 
   test("a timeout ends it", async () => {
-    const troupe = await solo({ backend: "command", command: "sleep", args: ["50"], turnTimeoutMs: 50 });
-    await expect(troupe.ask("it", "a")).rejects.toMatchObject({ code: "timeout" });
+    const clock = manualClock();
+    const script = "console.log(JSON.stringify([process.pid])); setTimeout(() => {}, 50000)";
+    const { stream, pids } = await started(node(script, { turnTimeoutMs: 50 }), clock);
+    await clock.advance(50);
+    await expect(all(stream)).rejects.toMatchObject({ code: "timeout" });
+    await vi.waitFor(() => expect(pids.filter(isRunning)).toEqual([]), patiently);
     await vi.waitFor(() => expect(process.getActiveResourcesInfo()).not.toContain("ProcessWrap"), patiently);
   });
 
