@@ -1,5 +1,5 @@
 import { createTroupe, defineTool } from "troupe";
-import { expect, test, vi } from "vitest";
+import { expect, test } from "vitest";
 import { z } from "zod";
 import { all, failure, stage } from "../../core/test/stage.ts";
 
@@ -38,7 +38,7 @@ test("its calls are checked and wait for approval, as a model's do", async () =>
   );
   expect((await troupe.ask("a", "hi")).text).toContain("Invalid arguments");
   const asked = troupe.ask("a", "hi");
-  await vi.waitFor(async () => expect(await troupe.approvals()).toHaveLength(1));
+  await expect.poll(() => troupe.approvals()).toHaveLength(1);
   await troupe.decide((await troupe.approvals())[0].id, { approve: false, reason: "too much" });
   expect((await asked).text).toBe("The call was denied: too much");
 });

@@ -1,4 +1,4 @@
-import { isPlainObject } from "@troupe/core";
+import { isPlainObject, nearest } from "@troupe/core";
 import { z } from "zod";
 
 const jsonTypes = ["string", "number", "integer", "boolean", "null", "object", "array"] as const;
@@ -39,28 +39,42 @@ const patternSchema = z.string().refine((pattern) => {
 }, "expected a regular expression (Unicode mode)");
 
 /** Catches the slips that would make a validator accept anything, or throw at the first answer. */
-export const keywordsSchema: z.ZodType<JsonSchema> = z.looseObject({
-  type: z.union([typeName, z.array(typeName).min(1)], `expected one of ${jsonTypes.join(", ")}`).optional(),
-  description: z.string().optional(),
-  properties: z.record(z.string(), subschema).optional(),
-  required: z.array(z.string()).optional(),
-  additionalProperties: subschema.optional(),
-  items: z.union([subschema, z.array(subschema)]).optional(),
-  anyOf: z.array(subschema).min(1).optional(),
-  oneOf: z.array(subschema).min(1).optional(),
-  allOf: z.array(subschema).min(1).optional(),
-  enum: z.array(z.unknown()).min(1).optional(),
-  pattern: patternSchema.optional(),
-  minimum: bound,
-  maximum: bound,
-  minLength: bound,
-  maxLength: bound,
-  minItems: bound,
-  maxItems: bound,
-  $ref: z.string().optional(),
-  $defs: z.record(z.string(), subschema).optional(),
-  definitions: z.record(z.string(), subschema).optional(),
-});
+export const keywordsSchema: z.ZodType<JsonSchema> = z
+  .looseObject({
+    type: z.union([typeName, z.array(typeName).min(1)], `expected one of ${jsonTypes.join(", ")}`).optional(),
+    description: z.string().optional(),
+    properties: z.record(z.string(), subschema).optional(),
+    required: z.array(z.string()).optional(),
+    additionalProperties: subschema.optional(),
+    items: z.union([subschema, z.array(subschema)]).optional(),
+    anyOf: z.array(subschema).min(1).optional(),
+    oneOf: z.array(subschema).min(1).optional(),
+    allOf: z.array(subschema).min(1).optional(),
+    enum: z.array(z.unknown()).min(1).optional(),
+    pattern: patternSchema.optional(),
+    minimum: bound,
+    maximum: bound,
+    minLength: bound,
+    maxLength: bound,
+    minItems: bound,
+    maxItems: bound,
+    $ref: z.string().optional(),
+    $defs: z.record(z.string(), subschema).optional(),
+    definitions: z.record(z.string(), subschema).optional(),
+    nullable: z.literal(false, 'is OpenAPI\'s, and would be ignored. Write type: ["string", "null"]').optional(),
+  })
+  .superRefine(findMisspellings);
+
+/** JSON Schema ignores a keyword that it does not know, and a misspelling of one of these leaves an object unchecked. */
+const objectKeywords = ["properties", "required", "additionalProperties", "minProperties", "maxProperties"];
+
+function findMisspellings(schema: JsonSchema, context: z.RefinementCtx): void {
+  for (const key of Object.keys(schema)) {
+    const meant = key.startsWith("x-") ? undefined : nearest(key, objectKeywords);
+    if (!meant || meant in schema) continue;
+    context.addIssue({ code: "custom", path: [key], message: `unknown keyword. Did you mean "${meant}"?` });
+  }
+}
 
 export const isSchemaObject = (value: unknown): value is JsonSchema => isPlainObject(value);
 

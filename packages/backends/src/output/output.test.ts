@@ -79,10 +79,25 @@ test.each([
   [{ $ref: "#/$defs/gone" }, /leads nowhere/],
   [{ $ref: "#" }, /allows no value/],
   [z.object({ when: z.date() }), /when is z.date/],
+  [z.object({ a: { b: z.string() } }), /^a is no zod schema/],
+  [z.object({ a: z.union([z.string, z.int()]) }), /^a is no zod schema/],
+  [{ shape: { a: z.string() } }, /Wrap it, as in z\.object/],
+  [{ shape: { a: "string?" } }, /put the \? after its name/],
+  [{ shape: { a: ["up", "down"] } }, /write \{enum/],
+  [{ shape: { a: "date" } }, /format: date-time/],
+  [{ type: "object", propertes: {} }, /propertes: unknown keyword. Did you mean "properties"/],
+  [{ type: "array", items: { type: "object", require: ["a"] } }, /items\.require: .*"required"/],
+  [{ properties: { a: { type: "string", nullable: true } } }, /properties\.a\.nullable: is OpenAPI's/],
+  [{ type: "json_schema", json_schema: { schema: { type: "object" } } }, /the schema inside it/],
   ["json", /expected a Standard Schema/],
 ])("a faulty spec is explained: %j", (spec, message) => {
   expect(outputSchema.safeParse(spec).error.issues[0].message).toMatch(message);
   expect(() => compileOutput(spec)).toThrow(expect.objectContaining({ code: "invalid_input" }));
+});
+
+test("keywords that only look like slips are carried along", () => {
+  const schema = { type: "object", maxProperties: 1, propertyNames: { pattern: "^a" }, "x-required": true };
+  expect(compileOutput(schema).jsonSchema).toEqual(schema);
 });
 
 test("zod/mini describes itself too", () => {

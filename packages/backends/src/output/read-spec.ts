@@ -38,7 +38,8 @@ export function readSpec(spec: unknown, use: SchemaUse): Described {
     return { jsonSchema, validate: (value) => spec["~standard"].validate(value) };
   }
   if (!isPlainObject(spec)) throw new TypeError("expected a Standard Schema such as zod's, a JSON Schema, or {shape}");
-  if (!("shape" in spec) && Object.values(spec).some((field) => !isPlainObject(field) && isStandardSchema(field)))
+  const fields = [spec, spec.shape, spec.properties].filter(isPlainObject).flatMap(Object.values);
+  if (fields.some((field) => !isPlainObject(field) && isStandardSchema(field)))
     throw new TypeError("expected one schema, not an object of them. Wrap it, as in z.object({ … })");
   return fromJsonSchema(checked("shape" in spec ? readShape(spec) : cloneJson(spec, "the schema")));
 }
@@ -123,6 +124,9 @@ function readShape({ shape, ...others }: Record<string, unknown>): JsonSchema {
 function checked(schema: JsonSchema): JsonSchema {
   if (!defining.some((keyword) => keyword in schema)) {
     throw new TypeError("a JSON Schema needs a type. To list fields, write {shape: {name: string}}");
+  }
+  if (/^json_(schema|object)$/.test(String(schema.type))) {
+    throw new TypeError('this is a provider\'s format. Give the schema inside it, or {type: "object"} for any object');
   }
   const { error } = keywordsSchema.safeParse(schema);
   if (error) throw new TypeError(error.issues.map(({ path, message }) => `${path.join(".")}: ${message}`).join("; "));

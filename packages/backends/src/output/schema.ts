@@ -88,8 +88,17 @@ function whyExcessive(value: unknown, depth: number): string | undefined {
   return undefined;
 }
 
+/** Of a union, zod says only "Invalid input", and keeps what each branch objects to in `errors`. */
+function reasonOf(issue: StandardSchemaV1.Issue): string {
+  const branches = "errors" in issue && Array.isArray(issue.errors) ? issue.errors.filter(Array.isArray) : [];
+  if (branches.length === 0) return issue.message;
+  return `${issue.message} (${branches.map(describeIssues).join(" | or ")})`;
+}
+
 function describeIssues(issues: readonly StandardSchemaV1.Issue[]): string {
-  const lines = issues.slice(0, maxIssuesShown).map(({ path = [], message }) => {
+  const lines = issues.slice(0, maxIssuesShown).map((issue) => {
+    const { path = [] } = issue;
+    const message = reasonOf(issue);
     const keys = Array.from(path, (segment) => String(typeof segment === "object" ? segment.key : segment));
     return (keys.length === 0 ? message : `${keys.join(".")}: ${message}`).slice(0, 500);
   });

@@ -11,7 +11,7 @@ export function schemaOfShape(shape: unknown, path = "shape"): JsonSchema {
   if (Array.isArray(shape) && shape.length === 1) return { type: "array", items: schemaOfShape(shape[0], `${path}.0`) };
   if (!isPlainObject(shape)) {
     const forms = `${scalars.join(", ")}, a list of one shape such as [string], or an object of fields`;
-    throw new TypeError(`${path}: expected ${forms}, but got ${JSON.stringify(shape)}`);
+    throw new TypeError(`${path}: expected ${forms}, but got ${JSON.stringify(shape)}${hintFor(shape)}`);
   }
   if (isAnnotatedField(shape, path === "shape")) {
     const { type: base, ...annotations } = shape;
@@ -28,6 +28,12 @@ export function schemaOfShape(shape: unknown, path = "shape"): JsonSchema {
     required: fields.filter(({ optional }) => !optional).map(({ name }) => name),
     additionalProperties: false,
   };
+}
+
+function hintFor(shape: unknown): string {
+  if (Array.isArray(shape) && shape.length > 1) return ". For a choice, write {enum: [a, b]}";
+  if (String(shape).endsWith("?")) return ". For an optional field, put the ? after its name";
+  return /^date/i.test(String(shape)) ? ". For a date, write {type: string, format: date-time}" : "";
 }
 
 /** `{type: string, description: string}` is an object with two fields; `{type: string, description: A name}` is not. */

@@ -45,11 +45,16 @@ export function assertJsonSide(root: ZodSchema, side: Side, use: SchemaUse): voi
   }
 }
 
-/** An `override` for zod's converter, which would show each of these types as `{}`, that is, as anything at all. */
+/** An `override` for zod's converter, which shows a type that JSON lacks as `{}` and drops a pattern's flags. */
 export function showAsJson(node: { zodSchema: ZodSchema; jsonSchema: z.core.JSONSchema.BaseSchema }): void {
   const { zodSchema, jsonSchema } = node;
   const spelling = spellings.get(zodSchema._zod.def.type);
   if (spelling && !jsonSchema.type) Object.assign(jsonSchema, { ...spelling, ...jsonSchema });
+  const flagged = flaggedPatterns(zodSchema).find(({ source }) => source === jsonSchema.pattern);
+  if (flagged) {
+    delete jsonSchema.pattern;
+    jsonSchema.description = `${jsonSchema.description ?? ""} (pattern: ${flagged})`.trim();
+  }
   if (!(zodSchema instanceof z.core.$ZodUnion)) return;
   const { options } = zodSchema._zod.def;
   const open = openBranches(options);
@@ -60,15 +65,22 @@ export function showAsJson(node: { zodSchema: ZodSchema; jsonSchema: z.core.JSON
   }
 }
 
+/** JSON Schema has no flags. Without its `i`, a pattern would keep a strict model from valid answers. */
+function flaggedPatterns({ _zod: { def } }: ZodSchema): RegExp[] {
+  return (def.checks ?? [])
+    .flatMap((check) => (check instanceof z.core.$ZodCheckRegex ? [check._zod.def.pattern] : []))
+    .filter(({ flags }) => /[ims]/.test(flags));
+}
+
 function foreignType(schema: ZodSchema): { name: string; substitute: string } | undefined {
-  const { def, bag, values } = schema._zod;
+  const { def, bag } = schema._zod;
   const substitute = substitutes.get(def.type);
   if (substitute) return { name: `z.${def.type}()`, substitute };
   const { Class } = bag;
   if (def.type === "custom" && typeof Class === "function" && !/^(Object|Array)$/.test(Class.name)) {
     return { name: `z.instanceof(${Class.name})`, substitute: "z.string() or z.object()" };
   }
-  const literals = def.type === "literal" ? [...(values ?? [])] : [];
+  const literals = schema instanceof z.core.$ZodLiteral ? schema._zod.def.values : [];
   if (literals.some((value) => typeof value === "bigint") || (literals.length === 1 && literals[0] === undefined)) {
     return { name: "a literal bigint or undefined", substitute: "a string, a number or null" };
   }
@@ -82,8 +94,10 @@ const coerces = ({ _zod: { def } }: ZodSchema) => "coerce" in def && def.coerce 
 
 /** A string or a date is, in JSON, a string. A date or null is a mistake, so there the date stays, to be refused. */
 function openBranches(options: readonly ZodSchema[]): readonly ZodSchema[] {
-  const open = options.filter((option) => coerces(option) || !foreignType(option));
-  return open.some((option) => option._zod.def.type !== "null") ? open : options;
+  const open = options.filter(
+    (option) => !(option instanceof z.core.$ZodType) || coerces(option) || !foreignType(option),
+  );
+  return open.some((option) => !(option instanceof z.core.$ZodNull)) ? open : options;
 }
 
 function partsOn(side: Side, schema: ZodSchema): Part[] {
@@ -135,6 +149,13 @@ function* descend(
   seen.add(schema);
   yield [schema, path];
   for (const [part, key] of parts(schema)) {
-    if (part) yield* descend(part, parts, key === undefined ? path : [...path, key], seen);
+    if (!part) continue;
+    const place = key === undefined ? path : [...path, key];
+    if (!(part instanceof z.core.$ZodType)) {
+      throw new TypeError(
+        `${place.join(".") || "a part"} is no zod schema. Write one, as in z.string() or z.object({ … })`,
+      );
+    }
+    yield* descend(part, parts, place, seen);
   }
 }

@@ -62,6 +62,10 @@ const hostedSchema = z
       .string()
       .min(1)
       .refine((type) => type !== "function", "a function is given as {name, description, input, run}")
+      .refine(
+        (type) => !/^(stdio|sse|http|streamable.?http)$/i.test(type),
+        "an MCP server is given as {mcp: {command}} or {mcp: {url}}",
+      )
       .describe("A tool that the provider runs, such as web_search. The entry is sent as written."),
   })
   .catchall(z.json("must be JSON, because an entry with a type goes to the provider as written"))

@@ -34,6 +34,7 @@ export const failure = (message: string): ToolOutcome => ({ output: message, isE
 
 export function outcomeOf(returned: unknown): ToolOutcome {
   try {
+    if (typeof returned === "function") throw new TypeError("it is a function, which run must call");
     // Checked here, because an image that no provider takes would spoil the history for every later turn.
     const parts = partsOf(returned)?.map((part) => (part.type === "text" ? part : normalizeAttachment(part)));
     if (typeof returned === "string") return { output: returned, isError: false };
@@ -58,15 +59,28 @@ function partsOf(value: unknown): z.infer<typeof partsSchema> | undefined {
     : undefined;
 }
 
-/** `JSON.stringify` would throw at a bigint, and turn these others into `{}`. */
-function spellOut(_key: string, value: unknown): unknown {
-  if (typeof value === "bigint" || value instanceof Error) return String(value);
+/** `JSON.stringify` would throw at a bigint, list a buffer's bytes, and turn these others into `{}` or `null`. */
+function spellOut(this: Record<string, unknown>, key: string, value: unknown): unknown {
+  if (typeof value === "bigint" || (typeof value === "number" && !Number.isFinite(value))) return String(value);
   if (typeof value !== "object" || value === null) return value;
+  // A buffer has been through its `toJSON` by now.
+  const bytes = byteCountOf(this[key]);
+  if (bytes !== undefined) return `(${bytes} bytes, which the tool must decode for them to be shown)`;
+  if (value instanceof Error || value instanceof RegExp) return String(value);
   if (value instanceof Promise) throw new TypeError("it holds a promise, which run must await");
-  if (Symbol.asyncIterator in value || Reflect.get(value, Symbol.toStringTag) === "Response")
-    throw new TypeError("it is a stream, a generator or a Response, which run must read to its end");
+  const isIterator = Symbol.iterator in value && "next" in value && typeof value.next === "function";
+  if (isIterator || Symbol.asyncIterator in value || Reflect.get(value, Symbol.toStringTag) === "Response")
+    throw new TypeError("it is a stream, a generator, an iterator or a Response, which run must read to its end");
   if (value instanceof Map) return Object.fromEntries(value);
-  return value instanceof Set ? [...value] : value;
+  return value instanceof Set || value instanceof URLSearchParams || isHeaders(value) ? [...value] : value;
+}
+
+/** By its tag, because naming `Headers` would load Node's fetch. */
+const isHeaders = (value: object): value is Iterable<unknown> => Reflect.get(value, Symbol.toStringTag) === "Headers";
+
+function byteCountOf(value: unknown): number | undefined {
+  if (value instanceof Uint8Array || value instanceof ArrayBuffer) return value.byteLength;
+  return value instanceof Blob ? value.size : undefined;
 }
 
 function bounded(text: string): string {

@@ -94,6 +94,12 @@ test.each([
   ["nothing", undefined, /^null$/],
   ["blank text", " ", /no output/],
   ["what JSON lacks", { n: 2n, s: new Set([1]), m: new Map([["k", 1]]) }, /^\{"n":"2","s":\[1\],"m":\{"k":1\}\}$/],
+  ["numbers that JSON lacks", [Number.NaN, -1 / 0], /^\["NaN","-Infinity"\]$/],
+  ["a pattern and headers", [/a/i, new Headers({ k: "v" })], /^\["\/a\/i",\[\["k","v"\]\]\]$/],
+  ["a file that it did not decode", Buffer.from("text"), /^\(4 bytes, which the tool must decode/],
+  ["bytes among its fields", { id: 7, body: new Blob(["ab"]) }, /^\{"id":7,"body":"\(2 bytes/],
+  ["an iterator", new Map([["k", 1]]).values(), /cannot be passed on: .*an iterator/],
+  ["a function", () => 1, /cannot be passed on: it is a function/],
   ["a cycle", loop, /ran, but its result cannot be passed on/],
   ["too much", `x${"😀".repeat(150_000)}`, /\uFFFD\n\[100001 more characters were cut/],
   ["a false image", { type: "image", data: "aGVsbG8=" }, /not a JPEG/],
@@ -101,6 +107,38 @@ test.each([
 ])("a tool that returns %s", async (_, value, shown) => {
   const { results } = await troupeWithTools([returning(value)]);
   expect(await results(["get"])).toEqual([expect.stringMatching(shown)]);
+});
+
+test("the model is told what each branch of a union objects to", async () => {
+  const input = z.object({ to: z.union([z.object({ email: z.email() }), z.object({ id: z.int() })]) });
+  const { results } = await troupeWithTools([{ name: "send", input, run() {} }]);
+  expect(await results(["send", { to: { email: 1 } }])).toEqual([
+    expect.stringMatching(/to: .*email: .*received number \| or id: .*expected number/),
+  ]);
+});
+
+test("a pattern with flags does not bind the model without them", async () => {
+  const input = z.object({
+    code: z
+      .string()
+      .describe("A code.")
+      .regex(/^[a-z]+$/i)
+      .optional(),
+  });
+  const { results, requests } = await troupeWithTools([{ name: "look", input, run: ({ code }) => code }]);
+  expect(await results(["look", { code: "AB" }], ["look", { code: "1" }])).toEqual([
+    "AB",
+    expect.stringContaining("Invalid"),
+  ]);
+  expect(requests[0].tools[0].function.parameters.properties.code).toEqual({
+    anyOf: [{ type: "string" }, { type: "null" }],
+    description: "A code. (pattern: /^[a-z]+$/i)",
+  });
+});
+
+test("an MCP server in another client's form is not sent to the provider as its own tool", async () => {
+  const pasted = { type: "http", url: "http://127.0.0.1/mcp", headers: { Authorization: "Bearer key" } };
+  await expect(troupeWithTools([pasted])).rejects.toThrow("an MCP server is given as {mcp:");
 });
 
 test("a tool may return an image as bytes", async () => {
