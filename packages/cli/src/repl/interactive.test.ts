@@ -171,7 +171,7 @@ describe.skipIf(!hasTerminal)("the REPL at a terminal", () => {
     const repl = await openRepl();
     const long = `${"long ".repeat(20)}end`;
     repl.type(`tell echo ${long}\r`);
-    await repl.sees(/… \(inbox echo\)/);
+    await repl.sees(/… \(inbox echo\)\ntroupe>$/);
     await repl.enter("tell cued never");
     expect(await repl.enter("exit")).toContain("1 tell not finished yet");
     repl.type("exit\r");
