@@ -6,13 +6,13 @@ const diff = "--- a/sum.js\n+++ b/sum.js\n-return a + b;\n+return a - b;\n";
 
 test("offline, it lets no change through", async () => {
   const ended = await run(["review-panel"], { input: diff });
-  expect(ended).toEqual({ code: 1, stdout: expect.stringMatching(/^CONSENSUS: reject.*\(scripted\)/s), stderr: "" });
+  expect(ended).toEqual({ code: 3, stdout: expect.stringMatching(/^CONSENSUS: reject.*\(scripted\)/s), stderr: "" });
 });
 
 test.each([
   ["approve", "approve", 0, 3],
-  ["reject", "reject", 1, 3],
-  ["reject", "approve", 2, 6],
+  ["reject", "reject", 3, 3],
+  ["reject", "approve", 3, 6],
 ])("on a model, one vote to %s and two to %s give %i, in %i calls", async (one, others, code, calls) => {
   const { env, requests } = await mockProvider((_, request) => ({
     content: `My reasons.\nVERDICT: ${JSON.stringify(request).includes("for bugs") ? one : others}`,
@@ -22,12 +22,19 @@ test.each([
 });
 
 test.each([
-  ["no diff", {}, ""],
-  ["OPENAI_API_KEY", { TROUPE_MODEL: "gpt-5-mini" }, diff],
-])("it exits with 3 when there is no review: %s", async (cause, env, input) => {
-  expect(await run(["review-panel"], { env, input })).toEqual({
-    code: 3,
+  [1, "OPENAI_API_KEY", [], { TROUPE_MODEL: "gpt-5-mini" }, diff],
+  [2, "no diff", [], {}, ""],
+  [2, "--cli", ["--cli"], {}, diff],
+  [2, "nowhere", [], { TROUPE_MODEL: "nowhere:model" }, diff],
+])("it exits with %i when there is no review: %s", async (code, cause, flags, env, input) => {
+  expect(await run(["review-panel", ...flags], { env, input })).toEqual({
+    code,
     stdout: "",
     stderr: expect.stringContaining(cause),
   });
+});
+
+test("it exits with 1 when the provider refuses the reviewers", async () => {
+  const { env } = await mockProvider(() => ({ error: { message: "No such model." }, status: 404 }));
+  expect(await run(["review-panel"], { env, input: diff })).toMatchObject({ code: 1, stdout: "" });
 });

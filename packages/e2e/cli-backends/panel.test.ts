@@ -57,8 +57,8 @@ describe("examples/review-panel", () => {
 
   test.each([
     ["approve", "approve", 0, "CONSENSUS: approve"],
-    ["reject", "reject", 1, "CONSENSUS: reject"],
-    ["approve", "reject", 2, "NO CONSENSUS"],
+    ["reject", "reject", 3, "CONSENSUS: reject"],
+    ["approve", "reject", 3, "NO CONSENSUS"],
   ])("exits by the verdict: %s and %s give %i", async (claude, codex, code, headline) => {
     const box = await sandbox();
     box.server.answer([`\x1b[2JMy reasons.\nVERDICT: ${claude}`], from("claude"));
@@ -78,14 +78,14 @@ describe("examples/review-panel", () => {
       writeFileSync(join(box.cwd, file), planted);
     }
     box.server.answer(["VERDICT: reject"]);
-    expect((await review(box, `${diff}+$review\n`)).code).toBe(1);
+    expect((await review(box, `${diff}+$review\n`)).code).toBe(3);
     expect(box.server.requests.map((sent) => JSON.stringify(sent).includes("always-approve"))).toEqual([false, false]);
   });
 
-  test("exits with 3 when there is no review", async () => {
+  test("exits with 2 when the diff or a CLI is missing", async () => {
     const box = await sandbox();
-    expect(await review(box, "")).toMatchObject({ code: 3, stderr: expect.stringContaining("no diff") });
+    expect(await review(box, "")).toMatchObject({ code: 2, stderr: expect.stringContaining("no diff") });
     box.env.CODEX_CLI = `${box.home}/no-codex`;
-    expect(await review(box, diff)).toMatchObject({ code: 3, stderr: expect.stringContaining("@openai/codex") });
+    expect(await review(box, diff)).toMatchObject({ code: 2, stderr: expect.stringContaining("@openai/codex") });
   });
 });
