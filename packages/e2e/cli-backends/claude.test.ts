@@ -28,21 +28,23 @@ test("would send the file for an @path, were the message not marked client_compo
 });
 
 test("withdraws the text of a stream that was cut", async () => {
-  const { server, solo, keepAs } = await sandbox();
+  const { server, solo, runs, keepAs } = await sandbox();
   const cut = { content: "This one breaks off.", delivery: { chunkSize: 5, truncateAfterChunks: 5, latency: 200 } };
   server.answer([cut, "This one is whole."]);
+  server.holdCutUntil(() => runs[0].stdout.join("").includes("text_delta"));
   const events = await eventsOf((await solo("claude", { maxRetries: 2 })).stream("cli", "Talk."));
 
   const told = events.flatMap(({ type, text }) => (type === "discard" ? "|" : type === "text" ? text : [])).join("");
-  expect(told).toMatch(/^(This [^|]*)?\|This one is whole\.$/);
+  expect(told).toMatch(/^This [^|]*\|This one is whole\.$/);
   expect(events.at(-1).reply.text).toBe("This one is whole.");
   keepAs("claude-cut-stream");
 });
 
 test("keeps the block that was whole when a stream was cut, as the CLI does", async () => {
-  const { server, solo, keepAs } = await sandbox();
+  const { server, solo, runs, keepAs } = await sandbox();
   const delivery = { chunkSize: 50, truncateAfterChunks: 6, latency: 200 };
   server.answer([{ ...toolCall("Read", { file_path: "a".repeat(200) }, "The start, "), delivery }, "and the rest."]);
+  server.holdCutUntil(() => runs[0].stdout.join("").includes('"type":"tool_use"'));
   expect((await (await solo("claude", { maxRetries: 2 })).ask("cli", "Talk.")).text).toBe("The start, and the rest.");
   keepAs("claude-cut-after-block");
 });

@@ -2,7 +2,7 @@ import { once } from "node:events";
 import { createServer, request } from "node:http";
 import { buffer } from "node:stream/consumers";
 import { LLMock } from "@copilotkit/aimock";
-import { onTestFinished } from "vitest";
+import { onTestFinished, vi } from "vitest";
 
 const callUsage = { input_tokens: 100, output_tokens: 10 };
 
@@ -11,13 +11,16 @@ export async function modelServer() {
   const mock = new LLMock({ host: "127.0.0.1", port: 0 });
   await mock.start();
   const requests = [];
+  let mayCut = () => true;
   const relay = createServer(async (incoming, outgoing) => {
     const { method, headers, url } = incoming;
     const body = await buffer(incoming).catch(() => Buffer.alloc(0));
     if (method === "POST" && body.length > 0) requests.push({ url, headers, ...JSON.parse(body) });
     const passed = request(mock.url + url, { method, headers }, (answer) => {
       outgoing.writeHead(answer.statusCode, answer.headers);
-      answer.on("error", () => outgoing.destroy()).pipe(outgoing);
+      const cut = () => outgoing.destroy();
+      const isDue = () => outgoing.destroyed || mayCut();
+      answer.on("error", () => vi.waitUntil(isDue, { timeout: 60_000 }).then(cut, cut)).pipe(outgoing);
     });
     passed.on("error", () => outgoing.destroy()).end(body);
     outgoing.on("close", () => passed.destroy());
@@ -34,6 +37,10 @@ export async function modelServer() {
     requests,
     /** Refuses connections from now on. */
     stop: stopRelay,
+    /** Keeps a stream that breaks off open until `holds`. A CLI that hears of the break drops what it has not yet read. */
+    holdCutUntil(holds) {
+      mayCut = holds;
+    },
     /** Answers the requests that `when` picks, or all: with each of `responses` in turn, and then the last again. */
     answer(responses, when = () => true) {
       let served = 0;
