@@ -7,7 +7,7 @@ import { connect } from "troupe/client";
 import { createHandler } from "troupe/server";
 import { scriptedBackend } from "troupe/testing";
 import { describe, expect, onTestFinished, test } from "vitest";
-import { abortOf, listening } from "../test/raw-http.ts";
+import { abortOf, listening, staleConnectionsGone } from "../test/raw-http.ts";
 
 const onNode = (fetch) => listening(getRequestListener(fetch, { overrideGlobalObjects: false }));
 
@@ -20,6 +20,7 @@ async function inFastify(handlerWith, mount) {
   const app = Fastify({ forceCloseConnections: true });
   mount(app, handlerWith({ basePath: "/ai" }));
   onTestFinished(() => app.close());
+  await staleConnectionsGone();
   return app.listen({ port: 0, host: "127.0.0.1" });
 }
 

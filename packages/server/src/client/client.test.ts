@@ -3,7 +3,7 @@ import { fileURLToPath } from "node:url";
 import { gzipSync } from "node:zlib";
 import { createTroupe } from "troupe";
 import { connect, TroupeError } from "troupe/client";
-import { createHandler, serve } from "troupe/server";
+import { createHandler } from "troupe/server";
 import { flush, scriptedBackend } from "troupe/testing";
 import { Rolldown } from "tsdown";
 import { describe, expect, onTestFinished, test } from "vitest";
@@ -142,13 +142,19 @@ describe("on", () => {
 
   test("reconnects after a restart", async () => {
     const states = [];
-    const { client, server, troupe, url } = await remote(() => "ok", { onConnection: (state) => states.push(state) });
+    await using troupe = await createTroupe({ ensembles: { a: { agent: { backend: "echo" } } } });
+    // The port is held throughout, or another process could take it.
+    let handler = createHandler(troupe);
+    const url = await listening((request, response) => handler.node(request, response));
+    await using client = connect(url, { onConnection: (state) => states.push(state) });
     const heard = [];
     client.on("request.accepted", ({ prompt }) => heard.push(prompt));
     await client.list();
-    await server.close();
-    await using _again = await serve(troupe, { port: Number(new URL(url).port) });
-    await expect.poll(() => [states[1], states.at(-1)], patience).toEqual(["lost", "open"]);
+    await handler.close();
+    // The feed ends, and then a try is refused.
+    await expect.poll(() => states.slice(0, 3), patience).toEqual(["open", "lost", "lost"]);
+    handler = createHandler(troupe);
+    await expect.poll(() => states.at(-1), patience).toBe("open");
     await troupe.ask("a", "back");
     await expect.poll(() => heard, patience).toEqual(["back"]);
   });
