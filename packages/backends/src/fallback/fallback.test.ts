@@ -142,6 +142,18 @@ test.each([
   ).toBe(code);
 });
 
+test.each([
+  [[429, "90"], [429, "120"], 90_000],
+  [[429, "90"], [401, "120"], 90_000],
+  [[503, ""], [429, "120"], undefined],
+])("after %j and then %j, the wait is the soonest of those that may pass: %s", async (first, second, wait) => {
+  const failing = ([status, seconds]) => provider(fail(status, "", { "retry-after": seconds }));
+  const [primary, backup] = [await failing(first), await failing(second)];
+  const { failure } = await troupeOf(primary.member("chat", { fallback: backup.member("chat") }));
+  const { retryable, retryAfterMs } = await failure();
+  expect([retryable, retryAfterMs]).toEqual([true, wait]);
+});
+
 test("overrides reach a fallback, except the model", async () => {
   const [primary, spare] = [await provider(fail(401)), await provider("Hi")];
   const { ask } = await troupeOf(primary.member("chat", { fallback: spare.member("anthropic") }));

@@ -140,6 +140,9 @@ export class Relay {
 /** One error with the code of `chief`, whose message tells of them all. */
 export function together(errors: readonly TroupeError[], chief = errors[0]): TroupeError {
   const message = errors.map((error, at) => (at === 0 ? error.message : `Fallback ${at}: ${error.message}`)).join(" ");
-  const retryable = errors.some((error) => error.retryable);
-  return chief?.with({ message, retryable }) ?? new TroupeError("provider_error", message);
+  const waits = errors.filter(({ retryable }) => retryable).map(({ retryAfterMs }) => retryAfterMs ?? 0);
+  const retryable = waits.length > 0;
+  // The chain is worth another try as soon as any of it is.
+  const retryAfterMs = (retryable && Math.min(...waits)) || undefined;
+  return chief?.with({ message, retryable, retryAfterMs }) ?? new TroupeError("provider_error", message);
 }
