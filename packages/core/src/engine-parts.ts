@@ -8,7 +8,8 @@ export { drainedFrom, replyOf } from "./engine/collecting.ts";
 export type { Engine } from "./engine/engine.ts";
 export { EventStream, type StreamSink } from "./engine/event-stream.ts";
 export { abortError, whenGivenUp } from "./engine/giving-up.ts";
-export { assertNoFilter, assertOwner, expiredRequest, noSuchApproval, noSuchRequest } from "./engine/refusals.ts";
+export { assertNoFilter } from "./engine/no-filter.ts";
+export { assertOwner, expiredRequest, noSuchApproval, noSuchRequest } from "./engine/refusals.ts";
 export { numberOf } from "./engine/tokens.ts";
 export { parseJsonInput } from "./json.ts";
 export {

@@ -1,3 +1,4 @@
+// The browser client has this too, so it imports nothing heavy.
 import type { Clock } from "../clock.ts";
 import { TroupeError } from "../error.ts";
 import type { WaitOptions } from "../request-options.ts";
@@ -5,7 +6,7 @@ import type { WaitOptions } from "../request-options.ts";
 /** One listener for each signal, however many requests share it: adding thousands to one signal takes quadratic time. */
 const watchers = new WeakMap<AbortSignal, { callbacks: Set<() => void>; listener(): void }>();
 
-function onAbort(signal: AbortSignal, callback: () => void): () => void {
+export function onAbort(signal: AbortSignal, callback: () => void): () => void {
   const callbacks = watchers.get(signal)?.callbacks ?? new Set();
   const listener = watchers.get(signal)?.listener ?? (() => [...callbacks].reverse().map((call) => call()));
   if (callbacks.size === 0) {

@@ -7,15 +7,6 @@ export function assertOwner(tenant: string | undefined, what: string): void {
   if (tenant !== undefined) throw new TroupeError("auth", `A tenant cannot ${what}.`);
 }
 
-/** To ignore a filter would show a user everybody's approvals. */
-export function assertNoFilter(filter: unknown): void {
-  if (filter === undefined) return;
-  throw new TroupeError(
-    "invalid_input",
-    "approvals takes no arguments. Filter what it gives by ensemble, conversation or token.",
-  );
-}
-
 export const noSuchRequest = (ensemble: string, token: string): TroupeError =>
   new TroupeError(
     "not_found",

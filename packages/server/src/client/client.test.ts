@@ -24,8 +24,9 @@ test("it bundles for a browser, small, with no engine, zod or Node module", asyn
   const input = fileURLToPath(new URL("index.ts", import.meta.url));
   const { output } = await Rolldown.build({ input, platform: "browser", write: false, output: { minify: true } });
   const [{ code, imports, moduleIds }] = output;
+  const ofCore = /core\/src\/(error|revalidate|telemetry-names|engine\/(giving-up|no-filter))\.ts/;
   const others = moduleIds.filter(
-    (id) => !/server\/src\/(client\/|wire)|eventsource-parser|core\/src\/(error|revalidate|telemetry-names)/.test(id),
+    (id) => !/server\/src\/(client\/|wire)|eventsource-parser/.test(id) && !ofCore.test(id),
   );
   expect([imports, others, code.match(/\b(Buffer|process)\./g)]).toEqual([[], [], null]);
   expect(gzipSync(code).length).toBeLessThan(10_000);
@@ -42,6 +43,14 @@ describe("a zod output", () => {
     expect(backend.calls[0].text).toContain('"name":{"type":"string"}');
     const events = await Readable.from(client.stream("a", "hi", { output })).toArray();
     expect(events.at(-1).reply.parsed).toEqual({ name: 3, tags: [] });
+  });
+
+  test("keeps the flags of a pattern, which JSON Schema cannot", async () => {
+    const { client, backend } = await remote(['{"code":"ABC"}', '{"code":"123"}']);
+    const output = z.object({ code: z.string().regex(/^[a-z]+$/i) });
+    expect((await client.ask("a", "hi", { output })).parsed).toEqual({ code: "ABC" });
+    expect(backend.calls[0].text).toContain("/^[a-z]+$/i");
+    await expect(client.ask("a", "hi", { output })).rejects.toMatchObject({ code: "invalid_output" });
   });
 
   test("fails an answer that breaks a refinement, with what was spent", async () => {
@@ -196,10 +205,14 @@ test("a bad address or token is refused without being quoted", () => {
   }
 });
 
-test("approvals refuses a filter, rather than give them all", async () => {
-  const { url } = await served({});
-  await expect(connect(url).approvals({ conversation: "ann" })).rejects.toMatchObject({ code: "invalid_input" });
-});
+test.each([{ conversation: "ann" }, { conversation: undefined }, () => false])(
+  "approvals refuses the filter %o, rather than give them all",
+  async (filter) => {
+    const { url } = await served({});
+    const refusal = { code: "invalid_input", message: expect.stringContaining("approvals takes no arguments") };
+    await expect(connect(url).approvals(filter)).rejects.toMatchObject(refusal);
+  },
+);
 
 test.each([null, { id: 1 }, ["ann"], 42])(
   "%j is not taken for a conversation's name in a query",

@@ -43,10 +43,25 @@ function jsonSchemaOf({ "~standard": standard }: StandardSchemaV1): unknown {
   try {
     const { jsonSchema: converter }: StandardSchemaV1.Props & Partial<StandardJSONSchemaV1.Props> = standard;
     if (!converter) throw new TypeError("it cannot describe itself");
-    return { ...converter.input({ target: "draft-2020-12" }) };
+    const libraryOptions = standard.vendor === "zod" ? { override: describeFlaggedPattern } : undefined;
+    return { ...converter.input({ target: "draft-2020-12", libraryOptions }) };
   } catch (thrown) {
     throw new TypeError(`the output has no JSON Schema (${messageOf(thrown)}). Give a JSON Schema in its place.`);
   }
+}
+
+interface ZodNode {
+  zodSchema: { _zod: { def: { checks?: { _zod: { def: { pattern?: RegExp } } }[] } } };
+  jsonSchema: { pattern?: string; description?: string };
+}
+
+/** JSON Schema has no flags, and without its `i` the server would refuse a valid answer. It is checked here instead. */
+function describeFlaggedPattern({ zodSchema, jsonSchema }: ZodNode): void {
+  const patterns = (zodSchema._zod.def.checks ?? []).flatMap((check) => check._zod.def.pattern ?? []);
+  const flagged = patterns.find(({ source, flags }) => source === jsonSchema.pattern && /[ims]/.test(flags));
+  if (!flagged) return;
+  delete jsonSchema.pattern;
+  jsonSchema.description = `${jsonSchema.description ?? ""} (pattern: ${flagged})`.trim();
 }
 
 function base64Of(bytes: Uint8Array): string {

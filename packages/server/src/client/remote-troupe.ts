@@ -21,6 +21,8 @@ import type {
   TelemetryEvents,
   WaitOptions,
 } from "@troupe/core";
+import { onAbort } from "@troupe/core/giving-up";
+import { assertNoFilter } from "@troupe/core/no-filter";
 import { revalidated } from "@troupe/core/revalidate";
 import type { NamedEnsembleSpec, Troupe } from "@troupe/troupe";
 import { nameInQuery } from "../wire.ts";
@@ -98,7 +100,7 @@ export class RemoteTroupe implements Troupe {
     const { token } = await this.#send<{ token: string }>(post(name, "/tell", { ...options, prompt }));
     const cancel = () => this.cancel(name, token).catch(() => {});
     if (signal?.aborted) await cancel();
-    else if (signal) this.#scope.onAbort(signal, cancel);
+    else if (signal) onAbort(signal, cancel);
     return token;
   }
 
@@ -164,9 +166,9 @@ export class RemoteTroupe implements Troupe {
     return this.#page(get(name, "/requests", options));
   }
 
-  /** What looks like a filter is sent along to be refused: passed over, it would give everyone's approvals. */
-  async approvals(query?: object): Promise<Approval[]> {
-    return (await this.#send<Items<Approval>>({ method: "GET", path: "/v1/approvals", query })).items;
+  async approvals(filter?: unknown): Promise<Approval[]> {
+    assertNoFilter(filter);
+    return (await this.#send<Items<Approval>>({ method: "GET", path: "/v1/approvals" })).items;
   }
 
   async decide(id: string, decision: Decision): Promise<void> {

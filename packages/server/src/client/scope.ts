@@ -1,10 +1,5 @@
 import { TroupeError } from "@troupe/core/error";
-
-function abortError({ reason }: AbortSignal): TroupeError {
-  return Object(reason).name === "TimeoutError"
-    ? new TroupeError("timeout", "The call timed out by its signal.", { cause: reason })
-    : new TroupeError("cancelled", "The call was cancelled by its signal.", { cause: reason });
-}
+import { abortError, onAbort } from "@troupe/core/giving-up";
 
 export interface OpenCall {
   /** Its reason is always a `TroupeError`. */
@@ -18,8 +13,6 @@ const closed = () => new TroupeError("stopped", "This client is closed. Connect 
 /** A client's calls under way, each of which ends with its caller's signal or with the client. */
 export class Scope {
   readonly #open = new Set<AbortController>();
-  /** One listener for each signal, however many calls share it. */
-  readonly #watchers = new WeakMap<AbortSignal, Set<() => void>>();
   #onEmpty: (() => void)[] = [];
   #isClosed = false;
 
@@ -32,9 +25,9 @@ export class Scope {
     if (signal !== undefined && !(signal instanceof AbortSignal)) {
       throw new TroupeError("invalid_input", "Invalid options: signal: expected an AbortSignal");
     }
-    if (signal?.aborted) throw abortError(signal);
+    if (signal?.aborted) throw abortError(signal, "The call");
     const controller = new AbortController();
-    const stopWatching = signal && this.onAbort(signal, () => controller.abort(abortError(signal)));
+    const stopWatching = signal && onAbort(signal, () => controller.abort(abortError(signal, "The call")));
     this.#open.add(controller);
     const end = () => {
       stopWatching?.();
@@ -43,16 +36,6 @@ export class Scope {
     };
     controller.signal.addEventListener("abort", end);
     return { signal: controller.signal, abort: (reason) => controller.abort(reason), end };
-  }
-
-  onAbort(signal: AbortSignal, callback: () => void): () => void {
-    const callbacks = this.#watchers.get(signal) ?? new Set();
-    if (!this.#watchers.has(signal)) {
-      this.#watchers.set(signal, callbacks);
-      signal.addEventListener("abort", () => [...callbacks].map((call) => call()), { once: true });
-    }
-    callbacks.add(callback);
-    return () => void callbacks.delete(callback);
   }
 
   async close(graceMs: number): Promise<void> {
