@@ -1,5 +1,6 @@
 import { once } from "node:events";
 import { createServer, type RequestListener, type ServerResponse } from "node:http";
+import { setImmediate as nextEventLoopTurn } from "node:timers/promises";
 import { createTroupe } from "troupe";
 import { expect, onTestFinished } from "vitest";
 import { openApiProblems } from "./openapi.ts";
@@ -10,6 +11,9 @@ export const key = "sk-test-0123456789abcdefghij";
 
 /** A server on loopback that is closed when the test ends. */
 export async function listen(listener: RequestListener) {
+  // This one may get the port of the last, so the global fetch must first see that its connections there have closed.
+  await nextEventLoopTurn();
+  await nextEventLoopTurn();
   const server = createServer(listener).listen(0, "127.0.0.1");
   await once(server, "listening");
   onTestFinished(() => {
