@@ -124,7 +124,9 @@ test("malformed calls and tokens are refused, and block nothing", async () => {
   const { token } = await troupe.ask("s", "hi");
   const [key] = token.split(".");
   const paths = [
-    ...["call", "wait", "find", "history", "post", "wake"].map((handler) => `TroupeConversation/${key}/${handler}`),
+    ...["call", "wait", "find", "history", "historyIndex", "post", "wake"].map(
+      (handler) => `TroupeConversation/${key}/${handler}`,
+    ),
     ...["update", "claim", "shelve", "entries", "has"].map((handler) => `TroupeListing/approvals/${handler}`),
     "TroupeDirectory/stop",
     "TroupeRun/run",

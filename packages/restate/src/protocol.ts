@@ -52,8 +52,6 @@ export interface Watch {
   token: string;
   /** For a stream: how many chunks of events it has had. */
   chunksRead?: number;
-  /** Whether the token comes from a listing, and so is certain to exist. */
-  isListed?: boolean;
 }
 
 export interface Progress {

@@ -34,8 +34,8 @@ export async function poll(scope: Scope, token: string): Promise<Polled> {
   return row.outcome === null ? { token, status: "pending" } : { token, ...outcomeIn(token, row.outcome) };
 }
 
-export async function outcomeOf(scope: Scope, token: string, signal?: AbortSignal, isListed = false): Promise<Outcome> {
-  const { row } = await scope.at<Progress>(token, "wait", { token, isListed }, signal);
+export async function outcomeOf(scope: Scope, token: string, signal?: AbortSignal): Promise<Outcome> {
+  const { row } = await scope.at<Progress>(token, "wait", { token }, signal);
   if (row?.outcome) return outcomeIn(token, row.outcome);
   throw scope.unknown(token, (await scope.at<Found>(token, "find", { token })).issued);
 }
@@ -73,7 +73,7 @@ async function uncollected(scope: Scope, conversation: string | undefined): Prom
 
 async function outcomesOf(scope: Scope, told: Told[], signal?: AbortSignal): Promise<Finished[]> {
   if (signal) setMaxListeners(waitsAtOnce + 1, signal);
-  const waits = told.map(({ token }) => async () => ({ token, ...(await outcomeOf(scope, token, signal, true)) }));
+  const waits = told.map(({ token }) => async () => ({ token, ...(await outcomeOf(scope, token, signal)) }));
   return new PQueue({ concurrency: waitsAtOnce }).addAll(waits);
 }
 

@@ -23,6 +23,7 @@ import {
   type Watch,
 } from "../protocol.ts";
 import { internal, readOnly } from "./handler-options.ts";
+import { numbersAfter } from "./history.ts";
 import { inputs } from "./inputs.ts";
 import { listingName } from "./listing.ts";
 import { commandSignal, type Posted, type Report, type Saved } from "./messages.ts";
@@ -38,6 +39,7 @@ interface Run {
 }
 
 type Watcher = Watch & { awakeable: string };
+type PageRange = { after: number; limit: number };
 
 /** Time enough for a stream's reader to catch up. */
 const eventsKeptMs = 10 * 60_000;
@@ -50,6 +52,7 @@ interface InternalHandlers {
   post(ctx: ObjectContext, posted: Posted): Promise<void>;
   report(ctx: ObjectContext, report: Report): Promise<boolean>;
   watch(ctx: ObjectContext, watcher: Watcher): Promise<void>;
+  historyIndex(ctx: ObjectContext, page: PageRange): Promise<number[]>;
   wake(ctx: ObjectContext, at: number): Promise<void>;
   dropEvents(ctx: ObjectContext, number: number): Promise<void>;
   expire(ctx: ObjectContext, expiry: { token: string; retentionMs: number }): Promise<void>;
@@ -62,6 +65,7 @@ export const conversationName: VirtualObjectDefinition<typeof serviceNames.conve
 /**
  * A conversation's state. Its exclusive handlers are all short, so that a cancel never queues behind a turn:
  * the work is done by a run, of which this object sees to it that there is at most one.
+ * A report changes both the listings and the records. Every read begins under the lock, so that none gets in between.
  */
 export const conversation = object({
   name: serviceNames.conversation,
@@ -89,15 +93,23 @@ export const conversation = object({
       },
     ),
 
-    find: shared(
+    find: exclusive(
       { ...readOnly, input: inputs.lookup },
-      (ctx: ObjectSharedContext, lookup: Lookup): Promise<Found> => records.find(ctx, lookup),
+      (ctx: ObjectContext, lookup: Lookup): Promise<Found> => records.find(ctx, lookup),
     ),
 
+    /** Its entries never change, and are too many to read under the lock. */
     history: shared(
       { ...readOnly, input: inputs.page },
-      (ctx: ObjectSharedContext, page: { after: number; limit: number }): Promise<HistoryPage> =>
-        records.historyPage(ctx, page.after, page.limit),
+      async (ctx: ObjectSharedContext, { after, limit }: PageRange): Promise<HistoryPage> => {
+        const numbers = await ctx.objectClient(conversationName, ctx.key).historyIndex({ after, limit: limit + 1 });
+        return records.historyPage(ctx, numbers, limit);
+      },
+    ),
+
+    historyIndex: exclusive(
+      internal,
+      (ctx: ObjectContext, { after, limit }: PageRange): Promise<number[]> => numbersAfter(ctx, after, limit),
     ),
 
     post: exclusive(internal, async (ctx: ObjectContext, { command, answerTo }: Posted): Promise<void> => {
@@ -123,8 +135,12 @@ export const conversation = object({
     /** Says whether the run may end. */
     report: exclusive(
       internal,
-      async (ctx: ObjectContext, { changes, events, answers, end, retentionMs }: Report): Promise<boolean> => {
+      async (
+        ctx: ObjectContext,
+        { listings, changes, events, answers, end, retentionMs }: Report,
+      ): Promise<boolean> => {
         const run = await listening(ctx);
+        const updates = listings.map(([listing, update]) => ctx.objectClient(listingName, listing).update(update));
         for (const [number, chunk] of events) await records.appendEvents(ctx, number, chunk);
         await records.change(ctx, changes);
         const settled = changes.flatMap((one) => ("row" in one && one.row.outcome ? one : []));
@@ -132,6 +148,8 @@ export const conversation = object({
           if (wasStreamed) self(ctx).dropEvents(row.number, after(eventsKeptMs));
           if (retentionMs) self(ctx).expire({ token: row.token, retentionMs }, after(retentionMs));
         }
+        // Whoever is answered must find the listings up to date.
+        if (updates.length > 0) await RestatePromise.all(updates);
         for (const number of new Set([...events.map(([number]) => number), ...settled.map(({ row }) => row.number)]))
           await tellWatchers(ctx, number);
         for (const [awakeable, answer] of answers) ctx.resolveAwakeable(awakeable, answer);
@@ -192,9 +210,7 @@ async function listening(ctx: ObjectContext): Promise<Run | null> {
 
 async function isAnswered(ctx: ObjectContext, watcher: Watcher): Promise<boolean> {
   const progress = await records.progressOf(ctx, watcher);
-  // A listing can show a request a moment before its run has reported it here.
-  const mayYetCome = !progress.row && watcher.isListed === true && (await ctx.get("run")) !== null;
-  const isWaiting = mayYetCome || (progress.row?.outcome === null && progress.chunks.length === 0);
+  const isWaiting = progress.row?.outcome === null && progress.chunks.length === 0;
   if (!isWaiting) ctx.resolveAwakeable(watcher.awakeable, progress);
   return !isWaiting;
 }

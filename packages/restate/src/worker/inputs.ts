@@ -10,7 +10,7 @@ const count = z.int().min(0);
 
 export const inputs = {
   commands: serde.schema(z.array(z.custom<Command>((given) => command.safeParse(given).success)).min(1)),
-  watch: serde.schema(z.object({ token: z.string(), chunksRead: count.optional(), isListed: z.boolean().optional() })),
+  watch: serde.schema(z.object({ token: z.string(), chunksRead: count.optional() })),
   lookup: serde.schema(z.object({ token: z.string(), withHistory: z.boolean().optional() })),
   page: serde.schema(z.object({ after: count, limit: count })),
   text: serde.schema(z.string()),

@@ -1,6 +1,6 @@
 import { randomUUID } from "node:crypto";
 import type { Approval, RequestRow, Status } from "@troupe/core";
-import type { Answer, Command, WireEvent } from "../protocol.ts";
+import type { Answer, Command, ListingUpdate, WireEvent } from "../protocol.ts";
 import type { Snapshot, Write } from "./run-store.ts";
 
 // What the workers' handlers pass each other. Like the protocol, it is journaled.
@@ -52,6 +52,7 @@ export type RecordChange =
 
 /** What a batch means for the conversation's object. */
 export interface Report {
+  listings: [listing: string, update: ListingUpdate][];
   changes: RecordChange[];
   events: [number: number, events: WireEvent[]][];
   answers: [awakeable: string, answer: Answer][];

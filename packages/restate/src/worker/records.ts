@@ -39,8 +39,8 @@ export async function find(ctx: ObjectSharedContext, { token, withHistory }: Loo
   return { issued: latest !== null && prefixOf(latest) === prefixOf(token) && numberOf(token) <= numberOf(latest) };
 }
 
-export async function historyPage(ctx: ObjectSharedContext, after: number, limit: number): Promise<HistoryPage> {
-  const numbers = await history.numbersAfter(ctx, after, limit + 1);
+/** A number past the limit says that there are more. */
+export async function historyPage(ctx: ObjectSharedContext, numbers: number[], limit: number): Promise<HistoryPage> {
   const rows: HistoryRow[] = [];
   let bytes = 0;
   for (const number of numbers.slice(0, limit)) {

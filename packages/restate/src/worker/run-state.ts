@@ -61,7 +61,7 @@ export class RunState {
   }
 
   /** Takes a batch in, and says what the conversation's object and the listings have to be told. */
-  take(batch: Batch): { report: Report; updates: [listing: string, update: ListingUpdate][] } {
+  take(batch: Batch): Report {
     const { ensemble } = this.#place;
     const wasListed = this.tables.conversation !== undefined;
     const activity: Required<ListingUpdate> = { set: {}, clear: [], spent: [], recent: [] };
@@ -75,7 +75,7 @@ export class RunState {
     this.streamed = batch.streamed;
 
     const isListed = this.tables.conversation !== undefined;
-    const updates: [string, ListingUpdate][] = [
+    const updates: Report["listings"] = [
       [shardFor("activity", ensemble, this.#key), activity],
       [
         shardFor("conversations", ensemble, this.#key),
@@ -84,11 +84,8 @@ export class RunState {
       [approvalsListing, this.#takeApprovals(batch)],
     ];
     const answers = this.#takeAnswers(batch);
-    const report = { changes, events: byRequest(batch.events), answers, end: this.#offerToEnd(batch) };
-    return {
-      report,
-      updates: updates.filter(([, update]) => Object.values(update).some((part) => Object.keys(part).length > 0)),
-    };
+    const listings = updates.filter(([, update]) => Object.values(update).some((part) => Object.keys(part).length > 0));
+    return { listings, changes, events: byRequest(batch.events), answers, end: this.#offerToEnd(batch) };
   }
 
   #takeRow(row: RequestRow, { at: now, events }: Batch, activity: Required<ListingUpdate>): RecordChange {

@@ -6,8 +6,7 @@ import type { Company } from "./company.ts";
 import { conversationName } from "./conversation.ts";
 import { startedSpecs } from "./directory.ts";
 import { Host, heartbeatMs } from "./host.ts";
-import { listingName } from "./listing.ts";
-import { type Batch, commandSignal, type Posted, type RunInput } from "./messages.ts";
+import { type Batch, commandSignal, type Posted, type Report, type RunInput } from "./messages.ts";
 import { firstSaved, RunState } from "./run-state.ts";
 import { Tables } from "./run-store.ts";
 
@@ -77,19 +76,16 @@ async function run(ctx: Context, company: Company, { key, saved, first }: RunInp
       continue;
     }
     host?.journaled();
-    const { report, updates } = state.take(next);
-    // The listings first, so that whoever is answered finds them up to date.
-    if (updates.length > 0)
-      await RestatePromise.all(
-        updates.map(([listing, update]) => ctx.objectClient(listingName, listing).update(update)),
-      );
-    const hasNews =
-      !hasReported || report.end || report.changes.length + report.events.length + report.answers.length > 0;
-    if (hasNews && (await ctx.objectClient(conversationName, key).report({ ...report, retentionMs }))) return;
+    const report = state.take(next);
+    const isDue = !hasReported || hasNews(report);
+    if (isDue && (await ctx.objectClient(conversationName, key).report({ ...report, retentionMs }))) return;
     hasReported = true;
     batch = nextBatch();
   }
 }
+
+const hasNews = ({ listings, changes, events, answers, end }: Report): boolean =>
+  end !== undefined || [listings, changes, events, answers].some((list) => list.length > 0);
 
 /** Restate tries again, and so finds a newer worker if there is one. */
 function assertReadable(written: { format: number }): void {
