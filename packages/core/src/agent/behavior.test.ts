@@ -353,6 +353,22 @@ describe("a retry with delayMs", () => {
     expect([(await failed).message, clock.pending]).toEqual([expect.stringContaining("after 2 retries"), 0]);
   });
 
+  test("leaves its running slot to others meanwhile, and then waits for one", async () => {
+    const backend = scriptedBackend();
+    const behavior = { onError: ({ prompt }) => ({ prompt, delayMs: 1000 }) };
+    const { troupe, clock } = await stage({ a: { agent: { backend, behavior }, limits: { maxRunning: 1 } } });
+    const asked = ["ann", "bob"].map((conversation) => troupe.ask("a", conversation, { conversation }));
+    const prompts = () => backend.calls.map(({ text }) => text);
+    (await backend.next()).respond(new Error("down"));
+    await flush();
+    expect(prompts()).toEqual(["ann", "bob"]);
+    await clock.advance(1000);
+    expect(prompts()).toEqual(["ann", "bob"]);
+    (await backend.next()).respond("for bob");
+    (await backend.next()).respond("for ann");
+    expect((await Promise.all(asked)).map(({ text }) => text)).toEqual(["for ann", "for bob"]);
+  });
+
   test.each([
     ["cancel", "cancelled", (troupe, token) => troupe.cancel("a", token)],
     ["interrupt", "cancelled", (troupe) => troupe.interrupt("a")],

@@ -42,6 +42,8 @@ export interface TurnScope extends Pick<Turn, "record"> {
   report(event: BackendEvent, step: number): void;
   approve(call: Parameters<Turn["approve"]>[0], step: number, signal: AbortSignal): ReturnType<Turn["approve"]>;
   delegate(ensemble: string, prompt: Prompt, key: string, signal: AbortSignal): ReturnType<Turn["delegate"]>;
+  /** Gives up the running slot for the delay before a retry. */
+  standBy(delay: Promise<void>): Promise<void>;
   /** Only the first call counts. */
   end(outcome: TurnOutcome): void;
 }

@@ -81,7 +81,8 @@ export class TurnRun {
 
     const context = { ...this.#context(), ...outcome };
     const { retries } = this.job;
-    const abortedBefore = this.#abortReason;
+    // The behavior hears of an interrupt so far, and may retry in spite of it, but not of one from here on.
+    this.#abortReason = undefined;
     const {
       prompt: next,
       halt,
@@ -90,20 +91,18 @@ export class TurnRun {
       ? this.#activity.call("onError", { retries, ...context })
       : this.#activity.call("onResponse", context));
     await this.#activity.call("postTurn", context);
-    // `onError` has not seen an interrupt that came while it ran, so its retry must not undo that.
-    if (outcome.error && next !== undefined && this.#abortReason && !abortedBefore)
-      return { ...result, outcome: { error: this.#abortReason }, halt };
-    const error = delayMs && mayRetry(this.job, behavior) ? await this.#backOff(delayMs) : undefined;
+    if (delayMs && !this.#abortReason && mayRetry(this.job, behavior)) await this.scope.standBy(this.#delay(delayMs));
+    const error = outcome.error && next !== undefined ? this.#abortReason : undefined;
     return error ? { ...result, outcome: { error }, halt } : { ...result, next, halt };
   }
 
-  /** Gives the reason, if the wait is cut short. */
-  #backOff(ms: number): Promise<TroupeError | undefined> {
+  /** An abort cuts it short. */
+  #delay(ms: number): Promise<void> {
     return new Promise((resolve) => {
-      const callOff = this.#agent.host.clock.after(ms, () => resolve(undefined));
+      const callOff = this.#agent.host.clock.after(ms, resolve);
       this.#stopWaiting = () => {
         callOff();
-        resolve(this.#abortReason);
+        resolve();
       };
     });
   }

@@ -35,7 +35,7 @@ export class HostedTurn implements TurnScope {
   readonly #log: TurnLog;
   readonly #sessionBefore: unknown;
   #stepsRunning = 0;
-  readonly #waits = { decision: 0, slot: 0 };
+  readonly #waits = { decision: 0, retry: 0, slot: 0 };
 
   constructor(dispatch: Dispatch) {
     const { request, id, retries, memory } = dispatch;
@@ -63,15 +63,15 @@ export class HostedTurn implements TurnScope {
     return this.#request.options.overrides;
   }
 
-  /** Whether it waits for someone outside, or, with `orForSlot`, for a running slot. */
+  /** Whether it waits for someone outside or for its retry, or, with `orForSlot`, for a running slot. */
   isStalled(orForSlot: boolean): boolean {
-    if (this.#waits.decision > 0 || (orForSlot && this.#waits.slot > 0)) return true;
+    if (this.#waits.decision + this.#waits.retry > 0 || (orForSlot && this.#waits.slot > 0)) return true;
     return !!this.children?.size && [...this.children].every((child) => child.isStalled(orForSlot));
   }
 
-  /** Stalled, with no tool still running beside the call that waits. */
+  /** Stalled, with no tool still running beside the call that waits. A retry's delay is not stored, so it is no rest. */
   get isResting(): boolean {
-    return this.isStalled(true) && this.#stepsRunning <= this.#waits.decision;
+    return this.isStalled(true) && this.#waits.retry === 0 && this.#stepsRunning <= this.#waits.decision;
   }
 
   ready(): Promise<void> | undefined {
@@ -151,6 +151,10 @@ export class HostedTurn implements TurnScope {
     }
   }
 
+  standBy(delay: Promise<void>): Promise<void> {
+    return this.#stalledFor("retry", delay);
+  }
+
   end({ error }: TurnOutcome): void {
     if (this.ended) return;
     this.ended = true;
@@ -196,7 +200,7 @@ export class HostedTurn implements TurnScope {
     return granted && this.#stalledFor("slot", granted).then(() => (this.ended ? undefined : this.#regainSlots()));
   }
 
-  async #stalledFor<Result>(what: "decision" | "slot", wait: Promise<Result>): Promise<Result> {
+  async #stalledFor<Result>(what: "decision" | "retry" | "slot", wait: Promise<Result>): Promise<Result> {
     this.#waits[what]++;
     // A microtask later, when the agent shows this turn as its own.
     queueMicrotask(() => this.#services.directory.releaseStalledSlots());

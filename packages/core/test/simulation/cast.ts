@@ -64,7 +64,7 @@ export function castOf(scenario, clock, witness) {
       const results = {
         halts: { halt: true },
         skips: { skip: true },
-        prompts: { prompt: name === "onError" ? prompt : "own" },
+        prompts: name === "onError" ? { prompt, delayMs: callbackCount % 2 ? 5 : undefined } : { prompt: "own" },
       };
       return moves.includes(conduct) ? results[conduct] : undefined;
     };
