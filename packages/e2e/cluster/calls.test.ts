@@ -83,6 +83,14 @@ test("an idle conversation has one timer, and lapses", async () => {
   expect((await troupe.history("short")).items).toEqual([]);
 });
 
+test("a conversation lapses although it is being looked at", async () => {
+  const { troupe } = await cluster(solo({ backend: "echo" }, { limits: { conversationTtlMs: 1500 } }));
+  await troupe.ask("s", "hi");
+  const watch = () => until("it has lapsed", async () => (await troupe.status("s")).conversations === 0);
+  await Promise.all([watch(), watch(), watch()]);
+  expect((await troupe.history("s")).items).toEqual([]);
+});
+
 test("stop fails a sleeping conversation's requests as stopped", async () => {
   const config = { ensembles: { inner: { agent: { backend: cautious() } } } };
   const { server, troupe } = await cluster(config, { allowStart: true });

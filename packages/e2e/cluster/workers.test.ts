@@ -23,10 +23,13 @@ describe("a conversation that only waits", () => {
   });
 
   test("is woken for its deadlines", async () => {
-    const { troupe } = await cluster(solo({ backend: cautious() }, { limits: { approvalTimeoutMs: 3000 } }));
+    const agent = { backend: cautious() };
+    const { troupe } = await cluster({
+      ensembles: { s: { agent, limits: { approvalTimeoutMs: 3000 } }, t: { agent } },
+    });
     const [denied, late] = await Promise.all([
       troupe.ask("s", "go"),
-      failure(troupe.ask("s", "go", { ephemeral: true, timeoutMs: 1000 })),
+      failure(troupe.ask("t", "go", { ephemeral: true, timeoutMs: 1000 })),
     ]);
     expect([denied.text, late.code]).toEqual(["false", "timeout"]);
   });
@@ -48,6 +51,12 @@ describe("a conversation that only waits", () => {
     await troupe.decide((await troupe.approvals())[0].id, { approve: true });
     expect([(await troupe.wait("s", token)).text, log]).toEqual(["paid", ["slow"]]);
   });
+});
+
+test("a retry's delay is waited out on the worker, and repeats no call", async () => {
+  const backend = scriptedBackend([new Error("down"), "up"]);
+  const { troupe } = await cluster(solo({ backend, behavior: { onError: () => ({ prompt: "again", delayMs: 700 }) } }));
+  expect([(await troupe.ask("s", "go")).text, backend.calls.map(({ text }) => text)]).toEqual(["up", ["go", "again"]]);
 });
 
 test("a stream gives a turn's events while the next is still running", async () => {
@@ -129,7 +138,7 @@ test("a keyed throwaway is found again by its key", async () => {
 test("retention drops results and history, but no uncollected tell", async () => {
   const { troupe } = await cluster({
     ...solo({ backend: "echo" }),
-    store: { path: "unused.db", retentionDays: 1 / 86_400 },
+    store: { path: "unused.db", retentionDays: 4 / 86_400 },
   });
   const told = await troupe.tell("s", "kept");
   const { token } = await troupe.ask("s", "dropped");

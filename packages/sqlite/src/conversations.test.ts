@@ -60,6 +60,24 @@ test("a conversation lapses in the store as it would in memory", async () => {
   expect(backend.calls[1].history).toEqual([]);
 });
 
+test("looking at a stored conversation does not put off its lapse", async () => {
+  const life = lives();
+  const backend = scriptedBackend(() => "ok");
+  const config = { s: { agent: { backend }, limits: { conversationTtlMs: 1000 } } };
+  const before = await life.start(config);
+  await before.ask("s", "old", { conversation: "ann" });
+  await before.close();
+  await life.clock.advance(600);
+  const after = await life.start(config);
+  await after.status("s", { conversation: "ann" });
+  await life.clock.advance(399);
+  expect((await after.history("s", { conversation: "ann" })).items).toHaveLength(1);
+  await life.clock.advance(2);
+  expect((await after.history("s", { conversation: "ann" })).items).toEqual([]);
+  await after.ask("s", "new", { conversation: "ann" });
+  expect(backend.calls[1].history).toEqual([]);
+});
+
 test.each([
   ["grows", (session, text) => [...session, text]],
   ["slides", (session, text) => [...session, text].slice(-40)],

@@ -107,13 +107,13 @@ export class EnsembleKeeper implements Saveable, Keeping {
     if (this.closing) this.#lastTotals ??= this.#totals();
   }
 
-  /** Whether the store has this conversation. One that has outlived its time to live is erased instead. */
-  hasConversation(id: string): boolean {
+  /** When a conversation was last used, if the store has it. One that has outlived its time to live is erased instead. */
+  lastUseOf(id: string): number | undefined {
     const row = this.journal.read((store) => store.conversation(this.name, id));
-    if (!row || this.journal.isErased(row.key)) return false;
-    if (row.usedAt >= this.#usedSince()) return true;
+    if (!row || this.journal.isErased(row.key)) return undefined;
+    if (row.usedAt >= this.#usedSince()) return row.usedAt;
     this.#erase(row);
-    return false;
+    return undefined;
   }
 
   addresses(range: AddressRange, limit: number): string[] {

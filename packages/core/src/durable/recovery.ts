@@ -40,8 +40,10 @@ export function recover(ensemble: Ensemble, keeper: EnsembleKeeper, failure?: Tr
   for (const request of restored) if (request.open) resumeTimeout(request);
   for (const request of unbegun) if (request.open) request.conversation.enqueue(request);
   for (const request of restored) request.conversation.setAsideIfStalled(request);
-  if (!failure)
-    for (const id of journal.read((store) => store.busyConversations(name))) ensemble.conversations.reopen(id, false);
+  if (failure) return;
+  const { conversations } = ensemble;
+  for (const id of journal.read((store) => store.busyConversations(name)))
+    conversations.touch(conversations.reopen(id, false));
 }
 
 /** A nested request comes back when its parent's turn, running again, asks for it again. Nothing if it is new. */

@@ -33,10 +33,7 @@ export class Conversations {
   }
 
   find(address: string): Conversation | undefined {
-    return (
-      this.#byAddress.get(address) ??
-      (this.#ensemble.keeper?.hasConversation(address) ? this.#create(address, kindOf(address), true) : undefined)
-    );
+    return this.#byAddress.get(address) ?? this.#wake(address);
   }
 
   open(address: string): Conversation {
@@ -62,11 +59,12 @@ export class Conversations {
     return this.#create(address, "nested", owner?.mayBeStored === true, owner);
   }
 
-  /** Starts its time to live anew. */
-  touch(conversation: Conversation): void {
+  /** Starts its time to live anew. An open request holds that off until it settles. */
+  touch(conversation: Conversation, idleForMs = 0): void {
     const { conversationTtlMs } = this.#ensemble.limits;
     if (conversationTtlMs === Infinity || this.#byAddress.get(conversation.address) !== conversation) return;
     this.#lapses.get(conversation)?.();
+    if (conversation.requests.size > 0) return;
     const lapse = () => {
       if (conversation.isIdle)
         conversation.stop(
@@ -76,7 +74,7 @@ export class Conversations {
     };
     this.#lapses.set(
       conversation,
-      conversation.clock.after(Math.max(conversationTtlMs, 1), lapse, { keepAlive: false }),
+      conversation.clock.after(Math.max(conversationTtlMs - idleForMs, 1), lapse, { keepAlive: false }),
     );
   }
 
@@ -103,6 +101,14 @@ export class Conversations {
     const addresses = this.#ensemble.keeper?.addresses(range, limit + 1) ?? this.#byAddress.firstIn(range, limit + 1);
     const items = addresses.slice(0, limit).map((address) => partsOf(address).conversation);
     return addresses.length > limit ? { items, next: items.at(-1) } : { items };
+  }
+
+  #wake(address: string): Conversation | undefined {
+    const usedAt = this.#ensemble.keeper?.lastUseOf(address);
+    if (usedAt === undefined) return undefined;
+    const conversation = this.#create(address, kindOf(address), true);
+    this.touch(conversation, conversation.clock.now() - usedAt);
+    return conversation;
   }
 
   /** One that is busy is passed over. It comes back into line with its next commit. */

@@ -43,12 +43,6 @@ export class Hosting {
     return this.#services.directory.whyUnavailable(this.#lifecycle.running(name));
   }
 
-  /** How long an ensemble's idle conversations are kept. */
-  ttlOf(name: string): number {
-    const { directory } = this.#services;
-    return directory.has(name) ? directory.get(name).limits.conversationTtlMs : Infinity;
-  }
-
   commitNow(): void {
     this.#services.journal?.commitNow();
   }

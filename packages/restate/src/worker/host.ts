@@ -219,13 +219,7 @@ export class Host {
   }
 
   #wakeAt(): number | undefined {
-    const { place, tables } = this.#plan;
-    const now = this.#clock.now();
-    if (this.#stranded) return now + offerAgainMs;
-    // A conversation that was only looked at has no timer for its lapse.
-    const lapsesAt = (tables.conversation?.usedAt ?? Infinity) + this.#engine.hosting.ttlOf(place.ensemble);
-    const first = Math.min(this.#clock.nextDeadline() ?? Infinity, lapsesAt >= now ? lapsesAt : Infinity);
-    return first === Infinity ? undefined : first;
+    return this.#stranded ? this.#clock.now() + offerAgainMs : this.#clock.nextDeadline();
   }
 
   #track(work: () => Promise<void>): Promise<void> {
