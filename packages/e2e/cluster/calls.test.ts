@@ -132,7 +132,7 @@ test("malformed calls and tokens are refused, and block nothing", async () => {
   const { token } = await troupe.ask("s", "hi");
   const [key] = token.split(".");
   const paths = [
-    ...["call", "wait", "find", "history", "historyIndex", "post", "wake"].map(
+    ...["call", "wait", "find", "history", "historyIndex", "post", "savedPart", "wake"].map(
       (handler) => `TroupeConversation/${key}/${handler}`,
     ),
     ...["update", "claim", "shelve", "entries", "has"].map((handler) => `TroupeListing/approvals/${handler}`),

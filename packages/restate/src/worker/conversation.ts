@@ -1,6 +1,5 @@
 import {
   handlers,
-  InvocationIdParser,
   type ObjectContext,
   type ObjectSharedContext,
   object,
@@ -22,23 +21,17 @@ import {
   serviceNames,
   type Watch,
 } from "../protocol.ts";
+import { endRun, listening, pass, type Run, savedPart, startRun } from "./current-run.ts";
 import { internal, readOnly } from "./handler-options.ts";
 import { numbersAfter } from "./history.ts";
 import { inputs } from "./inputs.ts";
 import { listingName } from "./listing.ts";
-import { commandSignal, type Posted, type Report, type Saved } from "./messages.ts";
+import type { Posted, Report } from "./messages.ts";
+import { assembledIn, type Part } from "./parts.ts";
 import * as records from "./records.ts";
-import type { RunHandlers } from "./run.ts";
+import { maxBytes, shortened, sizeOf } from "./sizes.ts";
+import { addWatcher, tellWatchers, type Watcher } from "./watchers.ts";
 
-interface Run {
-  id: string;
-  /** How many commands it has been sent. */
-  posted: number;
-  /** Restate can drop a signal to an invocation that has not begun, so commands are held until its first report. */
-  isListening: boolean;
-}
-
-type Watcher = Watch & { awakeable: string };
 type PageRange = { after: number; limit: number };
 
 /** Time enough for a stream's reader to catch up. */
@@ -50,7 +43,8 @@ const after = <Input>(delay: number) => rpc.sendOpts<Input>({ delay });
 /** The handlers that workers call on a conversation's object. Written out, because they call each other. */
 interface InternalHandlers {
   post(ctx: ObjectContext, posted: Posted): Promise<void>;
-  report(ctx: ObjectContext, report: Report): Promise<boolean>;
+  report(ctx: ObjectContext, report: Report | Part): Promise<boolean>;
+  savedPart(ctx: ObjectSharedContext, index: number): Promise<string>;
   watch(ctx: ObjectContext, watcher: Watcher): Promise<void>;
   historyIndex(ctx: ObjectContext, page: PageRange): Promise<number[]>;
   wake(ctx: ObjectContext, at: number): Promise<void>;
@@ -74,12 +68,14 @@ export const conversation = object({
     call: shared(
       { input: inputs.commands },
       async (ctx: ObjectSharedContext, commands: Command[]): Promise<Answer[]> => {
-        const answers = commands.map((command) => {
+        const promised = commands.map((command) => {
           const { id, promise } = ctx.awakeable<Answer>();
           self(ctx).post({ command, answerTo: id });
           return promise;
         });
-        return RestatePromise.all(answers);
+        const answers = await RestatePromise.all(promised);
+        if (sizeOf(answers) <= maxBytes.message) return answers;
+        return answers.map((answer) => shortened(answer, maxBytes.message / answers.length));
       },
     ),
 
@@ -121,47 +117,19 @@ export const conversation = object({
       const key = "options" in command ? command.options?.idempotencyKey : undefined;
       const earlier = typeof key === "string" ? await records.settledUnder(ctx, key) : undefined;
       const posted = { command, answerTo, earlier };
-      if (run) {
-        if (run.isListening) signal(ctx, run, run.posted, posted);
-        else ctx.set(heldKey(run.posted), posted);
-        ctx.set<Run>("run", { ...run, posted: run.posted + 1 });
-      } else {
-        const input = { key: ctx.key, saved: (await ctx.get<Saved>("saved")) ?? undefined, first: posted };
-        const id = await ctx.serviceSendClient<RunHandlers>({ name: serviceNames.run }).run(input).invocationId;
-        ctx.set<Run>("run", { id, posted: 1, isListening: false });
-      }
+      if (run) pass(ctx, run, posted);
+      else await startRun(ctx, posted);
     }),
 
     /** Says whether the run may end. */
-    report: exclusive(
-      internal,
-      async (
-        ctx: ObjectContext,
-        { listings, changes, events, answers, end, retentionMs }: Report,
-      ): Promise<boolean> => {
-        const run = await listening(ctx);
-        const updates = listings.map(([listing, update]) => ctx.objectClient(listingName, listing).update(update));
-        for (const [number, chunk] of events) await records.appendEvents(ctx, number, chunk);
-        await records.change(ctx, changes);
-        const settled = changes.flatMap((one) => ("row" in one && one.row.outcome ? one : []));
-        for (const { row, wasStreamed } of settled) {
-          if (wasStreamed) self(ctx).dropEvents(row.number, after(eventsKeptMs));
-          if (retentionMs) self(ctx).expire({ token: row.token, retentionMs }, after(retentionMs));
-        }
-        // Whoever is answered must find the listings up to date.
-        if (updates.length > 0) await RestatePromise.all(updates);
-        for (const number of new Set([...events.map(([number]) => number), ...settled.map(({ row }) => row.number)]))
-          await tellWatchers(ctx, number);
-        for (const [awakeable, answer] of answers) ctx.resolveAwakeable(awakeable, answer);
-        return end !== undefined && end.handled === run?.posted && (await endRun(ctx, end));
-      },
-    ),
-
-    watch: exclusive(internal, async (ctx: ObjectContext, watcher: Watcher): Promise<void> => {
-      if (await isAnswered(ctx, watcher)) return;
-      const key = watchersKey(numberOf(watcher.token));
-      ctx.set(key, [...((await ctx.get<Watcher[]>(key)) ?? []), watcher]);
+    report: exclusive(internal, async (ctx: ObjectContext, message: Report | Part): Promise<boolean> => {
+      const report = await assembledIn(ctx, message);
+      return report !== undefined && takeReport(ctx, report);
     }),
+
+    savedPart: shared(internal, savedPart),
+
+    watch: exclusive(internal, addWatcher),
 
     wake: exclusive(internal, async (ctx: ObjectContext, at: number): Promise<void> => {
       if ((await ctx.get<number>("wakeAt")) !== at) return;
@@ -188,52 +156,25 @@ export const conversation = object({
   },
 });
 
-const watchersKey = (number: number) => `watchers ${number}`;
-
-const heldKey = (index: number) => `held ${index}`;
-
-function signal(ctx: ObjectContext, { id }: Run, index: number, posted: Posted): void {
-  ctx.invocation(InvocationIdParser.fromString(id)).signal<Posted>(commandSignal(index)).resolve(posted);
-}
-
-async function listening(ctx: ObjectContext): Promise<Run | null> {
-  const run = await ctx.get<Run>("run");
-  if (!run || run.isListening) return run;
-  for (let index = 1; index < run.posted; index++) {
-    const held = await ctx.get<Posted>(heldKey(index));
-    if (held) signal(ctx, run, index, held);
-    ctx.clear(heldKey(index));
+async function takeReport(ctx: ObjectContext, report: Report): Promise<boolean> {
+  const { listings, changes, events, answers, end, retentionMs } = report;
+  const run = await listening(ctx);
+  const updates = listings.map(([listing, update]) => ctx.objectClient(listingName, listing).update(update));
+  for (const [number, chunk] of events) await records.appendEvents(ctx, number, chunk);
+  await records.change(ctx, changes);
+  const settled = changes.flatMap((one) => ("row" in one && one.row.outcome ? one : []));
+  for (const { row, wasStreamed } of settled) {
+    if (wasStreamed) self(ctx).dropEvents(row.number, after(eventsKeptMs));
+    if (retentionMs) self(ctx).expire({ token: row.token, retentionMs }, after(retentionMs));
   }
-  ctx.set<Run>("run", { ...run, isListening: true });
-  return run;
-}
-
-async function isAnswered(ctx: ObjectContext, watcher: Watcher): Promise<boolean> {
-  const progress = await records.progressOf(ctx, watcher);
-  const isWaiting = progress.row?.outcome === null && progress.chunks.length === 0;
-  if (!isWaiting) ctx.resolveAwakeable(watcher.awakeable, progress);
-  return !isWaiting;
-}
-
-async function tellWatchers(ctx: ObjectContext, number: number): Promise<void> {
-  const watchers = await ctx.get<Watcher[]>(watchersKey(number));
-  if (!watchers) return;
-  const waiting: Watcher[] = [];
-  for (const watcher of watchers) if (!(await isAnswered(ctx, watcher))) waiting.push(watcher);
-  if (waiting.length > 0) ctx.set(watchersKey(number), waiting);
-  else ctx.clear(watchersKey(number));
-}
-
-async function endRun(ctx: ObjectContext, { saved, status, wake }: NonNullable<Report["end"]>): Promise<boolean> {
-  ctx.clear("run");
-  // A conversation that was only looked at leaves nothing behind.
-  const isUsed = saved.snapshot.conversation !== undefined || (await ctx.get("latest")) !== null;
-  if (isUsed) ctx.set("saved", saved);
-  else ctx.clear("saved");
-  // Any other status is a worker's to give, whose config and keys may have changed.
-  if (saved.snapshot.open.length > 0 && status && status.phase !== "unavailable") ctx.set("status", status);
-  else ctx.clear("status");
-  await setAlarm(ctx, wake);
+  // Whoever is answered must find the listings up to date.
+  if (updates.length > 0) await RestatePromise.all(updates);
+  for (const number of new Set([...events.map(([number]) => number), ...settled.map(({ row }) => row.number)]))
+    await tellWatchers(ctx, number);
+  for (const [awakeable, answer] of answers) ctx.resolveAwakeable(awakeable, answer);
+  if (!end || end.handled !== run?.posted) return false;
+  await endRun(ctx, run, end);
+  await setAlarm(ctx, end.wake);
   return true;
 }
 

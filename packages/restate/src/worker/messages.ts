@@ -9,7 +9,7 @@ export interface Posted {
   command: Command;
   /** The awakeable that waits for the answer. A timer has none. */
   answerTo?: string;
-  /** A settled request with the command's idempotency key. */
+  /** A settled request with the command's idempotency key. A large outcome is left empty. */
   earlier?: RequestRow;
 }
 
@@ -24,9 +24,15 @@ export interface Saved {
   approvalIds: string[];
 }
 
+/** Stands for one that is too large for a message. Its run fetches the parts. */
+export interface SavedInParts {
+  format: number;
+  parts: number;
+}
+
 export interface RunInput {
   key: string;
-  saved?: Saved;
+  saved?: Saved | SavedInParts;
   /** The rest come as signals. */
   first: Posted;
 }

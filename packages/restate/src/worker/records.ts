@@ -4,6 +4,7 @@ import { numberOf } from "@troupe/core/engine-parts";
 import type { Found, HistoryPage, Lookup, Progress, Watch, WireEvent } from "../protocol.ts";
 import * as history from "./history.ts";
 import type { RecordChange } from "./messages.ts";
+import { maxBytes, sizeOf } from "./sizes.ts";
 
 // A conversation's results, history and streamed events, each under a key of its own so that only what is asked for is read.
 
@@ -12,7 +13,7 @@ interface Kept {
   idempotencyKey?: string;
 }
 
-/** A page is one of Restate's messages. Past their 32 MiB its handler would fail, and be retried, for good. */
+/** A page is one of Restate's messages, in which quoting can double it. */
 const maxPageBytes = 8 * 1024 * 1024;
 
 const requestKey = (number: number) => `request ${number}`;
@@ -27,7 +28,8 @@ async function rowOf(ctx: ObjectSharedContext, token: string): Promise<RequestRo
 export async function settledUnder(ctx: ObjectSharedContext, idempotencyKey: string): Promise<RequestRow | undefined> {
   const token = await ctx.get<string>(idempotencyKeyOf(idempotencyKey));
   const row = token === null ? undefined : await rowOf(ctx, token);
-  return row?.outcome ? row : undefined;
+  if (!row?.outcome) return undefined;
+  return sizeOf(row.outcome) <= maxBytes.outcomeInAnswer ? row : { ...row, outcome: "" };
 }
 
 export async function find(ctx: ObjectSharedContext, { token, withHistory }: Lookup): Promise<Found> {
@@ -72,8 +74,14 @@ export async function progressOf(ctx: ObjectSharedContext, { token, chunksRead }
   const chunks: WireEvent[][] = [];
   if (!row || chunksRead === undefined) return { row, chunks };
   const count = (await ctx.get<number>(chunkKey(row.number, "count"))) ?? 0;
-  for (let index = chunksRead; index < count; index++)
-    chunks.push((await ctx.get<WireEvent[]>(chunkKey(row.number, index))) ?? []);
+  let bytes = 0;
+  for (let index = chunksRead; index < count; index++) {
+    const chunk = (await ctx.get<WireEvent[]>(chunkKey(row.number, index))) ?? [];
+    bytes += sizeOf(chunk);
+    // The outcome would end the stream, so it waits for the last page.
+    if (bytes > maxPageBytes && chunks.length > 0) return { row: { ...row, outcome: null }, chunks };
+    chunks.push(chunk);
+  }
   return { row, chunks };
 }
 

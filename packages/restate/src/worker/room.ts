@@ -2,7 +2,7 @@ import { TroupeError } from "@troupe/core";
 import type { Command } from "../protocol.ts";
 import type { Tables } from "./run-store.ts";
 
-/** A conversation goes to its next run in one of Restate's messages, with a command. Past their 32 MiB it would be stuck. */
+/** Each run is handed all of it, and hands it back. */
 const maxConversationBytes = 20 * 1024 * 1024;
 
 /** A prompt is kept twice while it runs: in its request, and in what the agent remembers. */

@@ -1,5 +1,5 @@
 import { free, noUsage, type RequestRow } from "@troupe/core";
-import { numberOf, outcomeIn } from "@troupe/core/engine-parts";
+import { numberOf } from "@troupe/core/engine-parts";
 import { approvalsListing, type Place, shardFor, tokenPrefixFor } from "../keys.ts";
 import {
   type Accepted,
@@ -8,12 +8,13 @@ import {
   format,
   type ListingUpdate,
   type Load,
-  type Spending,
   type Told,
   type WireEvent,
 } from "../protocol.ts";
 import { type Batch, ownKeyPrefix, type Posted, type RecordChange, type Report, type Saved } from "./messages.ts";
+import { keepable, spentBy } from "./outcomes.ts";
 import { Tables } from "./run-store.ts";
+import { maxBytes, shortened, shortenedJson, sizeOf } from "./sizes.ts";
 
 export function firstSaved(key: string, { ensemble }: Place, random: string): Saved {
   const totals = JSON.stringify({
@@ -68,7 +69,8 @@ export class RunState {
     const changes = batch.writes.flatMap((write): RecordChange | [] => {
       this.tables.apply(write);
       if (write.call === "putRequest") return this.#takeRow(write.args[0], batch, activity);
-      if (write.call === "addHistory") return { number: write.args[2], entry: write.args[3] };
+      if (write.call === "addHistory")
+        return { number: write.args[2], entry: shortenedJson(write.args[3], maxBytes.view) };
       return write.call === "deleteConversation" ? { forget: true } : [];
     });
     this.#takeLoad(batch, activity);
@@ -85,7 +87,7 @@ export class RunState {
     ];
     const answers = this.#takeAnswers(batch);
     const listings = updates.filter(([, update]) => Object.values(update).some((part) => Object.keys(part).length > 0));
-    return { listings, changes, events: byRequest(batch.events), answers, end: this.#offerToEnd(batch) };
+    return { listings, changes, events: chunksOf(batch.events), answers, end: this.#offerToEnd(batch) };
   }
 
   #takeRow(row: RequestRow, { at: now, events }: Batch, activity: Required<ListingUpdate>): RecordChange {
@@ -99,7 +101,8 @@ export class RunState {
     if (outcome) activity.spent.push(spentBy(token, outcome));
     const [, key]: (string | undefined)[] = JSON.parse(row.idempotencyKey ?? "[]");
     const wasStreamed = this.streamed.includes(token) || events.some((event) => event.token === token);
-    return { row, isNew, wasStreamed, idempotencyKey: key?.startsWith(ownKeyPrefix) ? undefined : key };
+    const idempotencyKey = key?.startsWith(ownKeyPrefix) ? undefined : key;
+    return { row: { ...row, outcome: outcome && keepable(token, outcome) }, isNew, wasStreamed, idempotencyKey };
   }
 
   #takeLoad({ status }: Batch, activity: Required<ListingUpdate>): void {
@@ -129,7 +132,9 @@ export class RunState {
         if (answerTo === undefined) return [];
         const token = command.type === "ask" && !answer.error ? String(Object(answer.value).token) : undefined;
         const outcome = token && (this.tables.requests.get(numberOf(token)) ?? earlier)?.outcome;
-        return [[answerTo, token && outcome ? ({ value: { token, outcome } } satisfies Answer<Accepted>) : answer]];
+        if (token && outcome && sizeOf(outcome) <= maxBytes.outcomeInAnswer)
+          return [[answerTo, { value: { token, outcome } } satisfies Answer<Accepted>]];
+        return [[answerTo, shortened(answer, maxBytes.view)]];
       });
   }
 
@@ -151,14 +156,12 @@ export class RunState {
   }
 }
 
-function spentBy(token: string, saved: string): Spending {
-  const outcome = outcomeIn(token, saved);
-  const { usage = noUsage, cost = free } =
-    (outcome.status === "completed" ? outcome.reply : outcome.error.partial) ?? {};
-  return { usage, cost };
-}
-
-function byRequest(events: WireEvent[]): Report["events"] {
+/** One chunk for a request's events, or, where that would be too large, one for each event. */
+function chunksOf(events: WireEvent[]): Report["events"] {
   const tokens = new Set(events.map(({ token }) => token));
-  return [...tokens].map((token) => [numberOf(token), events.filter((event) => event.token === token)]);
+  return [...tokens].flatMap((token): Report["events"] => {
+    const own = events.filter((event) => event.token === token);
+    const chunks = sizeOf(own) <= maxBytes.view ? [own] : own.map((one) => shortened([one], maxBytes.view));
+    return chunks.map((chunk) => [numberOf(token), chunk]);
+  });
 }

@@ -6,7 +6,16 @@ import type { Company } from "./company.ts";
 import { conversationName } from "./conversation.ts";
 import { startedSpecs } from "./directory.ts";
 import { Host, heartbeatMs } from "./host.ts";
-import { type Batch, commandSignal, type Posted, type Report, type RunInput } from "./messages.ts";
+import {
+  type Batch,
+  commandSignal,
+  type Posted,
+  type Report,
+  type RunInput,
+  type Saved,
+  type SavedInParts,
+} from "./messages.ts";
+import { Assembly, inParts, type Part } from "./parts.ts";
 import { firstSaved, RunState } from "./run-state.ts";
 import { Tables } from "./run-store.ts";
 
@@ -31,7 +40,11 @@ export const runServiceOf = (company: Company): ServiceDefinition<string, RunHan
 async function run(ctx: Context, company: Company, { key, saved, first }: RunInput): Promise<void> {
   if (saved) assertReadable(saved);
   const place = placeOf(key) ?? { ensemble: "", conversation: "" };
-  const state = new RunState(key, place, saved ?? firstSaved(key, place, ctx.rand.uuidv4()));
+  const state = new RunState(
+    key,
+    place,
+    saved ? await whole(ctx, key, saved) : firstSaved(key, place, ctx.rand.uuidv4()),
+  );
   // Journaled, because the worker that replays this may have another config.
   const config = await ctx.run("config", () => ({
     format,
@@ -45,8 +58,9 @@ async function run(ctx: Context, company: Company, { key, saved, first }: RunInp
   // Made only when the journal has run out, so that a replay runs no engine.
   let host: Host | undefined;
   const { attemptCompletedSignal } = ctx.request();
-  const nextBatch = () =>
-    ctx.run("commit", () => {
+  let unsent: Part[] = [];
+  const nextCommit = () =>
+    ctx.run("commit", async () => {
       attemptCompletedSignal.throwIfAborted();
       if (!host) {
         host = new Host({
@@ -59,29 +73,50 @@ async function run(ctx: Context, company: Company, { key, saved, first }: RunInp
         abandonWith(attemptCompletedSignal, host, company);
         for (const posted of state.pending) host.feed(posted);
       }
-      return host.nextBatch();
+      const left = unsent.shift();
+      if (left) return left;
+      const [message, ...rest] = inParts(await host.nextBatch());
+      unsent = rest;
+      return message;
     });
 
   const nextCommand = () => ctx.signal<Posted>(commandSignal(state.received));
   state.receive(first);
   let command: RestatePromise<Posted> = nextCommand();
-  let batch: RestatePromise<Batch> = nextBatch();
+  let commit: RestatePromise<Batch | Part> = nextCommit();
+  const assembly = new Assembly<Batch>();
   let hasReported = false;
   for (;;) {
-    const next = await RestatePromise.race([command, batch]);
+    const next = await RestatePromise.race([command, commit]);
     if ("command" in next) {
       state.receive(next);
       host?.feed(next);
       command = nextCommand();
       continue;
     }
-    host?.journaled();
-    const report = state.take(next);
-    const isDue = !hasReported || hasNews(report);
-    if (isDue && (await ctx.objectClient(conversationName, key).report({ ...report, retentionMs }))) return;
-    hasReported = true;
-    batch = nextBatch();
+    const batch = assembly.add(next);
+    if (batch) {
+      host?.journaled();
+      const report = state.take(batch);
+      if ((!hasReported || hasNews(report)) && (await send(ctx, key, { ...report, retentionMs }))) return;
+      hasReported = true;
+    }
+    commit = nextCommit();
   }
+}
+
+async function whole(ctx: Context, key: string, saved: Saved | SavedInParts): Promise<Saved> {
+  if (!("parts" in saved)) return saved;
+  let json = "";
+  for (let index = 0; index < saved.parts; index++)
+    json += await ctx.objectClient(conversationName, key).savedPart(index);
+  return JSON.parse(json);
+}
+
+/** Says whether the run may end. */
+async function send(ctx: Context, key: string, report: Report): Promise<boolean> {
+  for (const message of inParts(report)) if (await ctx.objectClient(conversationName, key).report(message)) return true;
+  return false;
 }
 
 const hasNews = ({ listings, changes, events, answers, end }: Report): boolean =>

@@ -48,7 +48,8 @@ export async function startWorker(config: Config, options: WorkerOptions = {}): 
   const { port, host, identityKeys, ...shared } = parseInput(optionsSchema, options, "worker options");
   const { endpointOf } = await loadEndpoint();
   const company = await Company.create(config, shared);
-  const server = createServer();
+  // At Node's own 10 MB, one large message would have every new invocation on its connection refused.
+  const server = createServer({ maxSessionMemory: 1024 });
   let closed: Promise<void> | undefined;
   const sessions = new Set<ServerHttp2Session>();
   const sockets = new Set<Socket>();

@@ -1,0 +1,23 @@
+import { free, noUsage, TroupeError } from "@troupe/core";
+import { outcomeIn } from "@troupe/core/engine-parts";
+import type { Spending } from "../protocol.ts";
+import { maxBytes, shortenedJson, sizeOf } from "./sizes.ts";
+
+export function spentBy(token: string, saved: string): Spending {
+  const outcome = outcomeIn(token, saved);
+  const { usage = noUsage, cost = free } =
+    (outcome.status === "completed" ? outcome.reply : outcome.error.partial) ?? {};
+  return { usage, cost };
+}
+
+/** A reply that was cut must not pass as a success, so one that is too large becomes a failure. */
+export function keepable(token: string, saved: string): string {
+  if (sizeOf(saved) <= maxBytes.outcome) return saved;
+  if (outcomeIn(token, saved).status === "failed") return shortenedJson(saved, maxBytes.outcome);
+  const error = new TroupeError(
+    "store_error",
+    "A cluster keeps at most 12 MB of a reply, with the text of all its turns. Ask for less in one request.",
+    { partial: { text: "", turns: [], ...spentBy(token, saved) } },
+  );
+  return JSON.stringify({ status: "failed", error });
+}
