@@ -127,10 +127,9 @@ describe("retries", () => {
 
   test("stop at a cancel", async () => {
     const server = await provider(fail(429, "", { "retry-after": "60" }), "Next.");
-    const { troupe, ask } = await troupeOf(server.member("chat"));
-    const arrived = once(server.server, "request");
+    const { troupe, ask, longWaits } = await troupeOf(server.member("chat"));
     const token = await troupe.tell("a", "First");
-    await once((await arrived)[1], "finish");
+    await expect.poll(() => longWaits).toContain(60_000);
     await troupe.cancel("a", token);
     expect((await ask("Second")).text).toBe("Next.");
     expect(server.bodies.map(({ messages }) => messages[0].content)).toEqual(["First", "Second"]);

@@ -115,13 +115,14 @@ function remember(events, body, memory: Memory) {
 /** A troupe whose ensemble "a" is this member. It sees no real environment, and notes its backoffs in place of waiting. */
 export async function troupeOf(agent, { env = {}, ensemble = {}, ...config } = {}) {
   const waits: number[] = [];
+  const longWaits: number[] = [];
   const warnings: string[] = [];
   const clock = {
     now: () => Date.now(),
     after(ms: number, callback: () => void) {
       // The grace after an abort, and whatever takes a minute or more, run in real time.
       const backoff = ms < 60_000 && ms !== 1000;
-      if (backoff) waits.push(ms);
+      (backoff ? waits : longWaits).push(ms);
       const timer = setTimeout(callback, backoff ? 0 : ms);
       return () => clearTimeout(timer);
     },
@@ -133,6 +134,7 @@ export async function troupeOf(agent, { env = {}, ensemble = {}, ...config } = {
   return {
     troupe,
     waits,
+    longWaits,
     warnings,
     ask,
     failure: (prompt = "Hi", options = undefined) =>
