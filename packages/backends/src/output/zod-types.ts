@@ -1,3 +1,4 @@
+import { describeFlaggedPattern } from "@troupe/core/flagged-pattern";
 import { z } from "zod";
 import type { SchemaUse } from "./read-spec.ts";
 
@@ -50,11 +51,7 @@ export function showAsJson(node: { zodSchema: ZodSchema; jsonSchema: z.core.JSON
   const { zodSchema, jsonSchema } = node;
   const spelling = spellings.get(zodSchema._zod.def.type);
   if (spelling && !jsonSchema.type) Object.assign(jsonSchema, { ...spelling, ...jsonSchema });
-  const flagged = flaggedPatterns(zodSchema).find(({ source }) => source === jsonSchema.pattern);
-  if (flagged) {
-    delete jsonSchema.pattern;
-    jsonSchema.description = `${jsonSchema.description ?? ""} (pattern: ${flagged})`.trim();
-  }
+  describeFlaggedPattern(node);
   if (!(zodSchema instanceof z.core.$ZodUnion)) return;
   const { options } = zodSchema._zod.def;
   const open = openBranches(options);
@@ -63,13 +60,6 @@ export function showAsJson(node: { zodSchema: ZodSchema; jsonSchema: z.core.JSON
     if (branches?.length !== options.length) continue;
     jsonSchema[keyword] = branches.filter((_, at) => open.some((option) => option === options[at]));
   }
-}
-
-/** JSON Schema has no flags. Without its `i`, a pattern would keep a strict model from valid answers. */
-function flaggedPatterns({ _zod: { def } }: ZodSchema): RegExp[] {
-  return (def.checks ?? [])
-    .flatMap((check) => (check instanceof z.core.$ZodCheckRegex ? [check._zod.def.pattern] : []))
-    .filter(({ flags }) => /[ims]/.test(flags));
 }
 
 function foreignType(schema: ZodSchema): { name: string; substitute: string } | undefined {

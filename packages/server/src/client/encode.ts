@@ -1,5 +1,6 @@
 import type { StandardJSONSchemaV1, StandardSchemaV1 } from "@standard-schema/spec";
 import { messageOf, TroupeError } from "@troupe/core/error";
+import { describeFlaggedPattern } from "@troupe/core/flagged-pattern";
 import { isStandardSchema } from "@troupe/core/revalidate";
 
 /** JSON in which bytes are base64 and schemas are JSON Schema. It refuses what `JSON.stringify` would drop or mangle. */
@@ -48,20 +49,6 @@ function jsonSchemaOf({ "~standard": standard }: StandardSchemaV1): unknown {
   } catch (thrown) {
     throw new TypeError(`the output has no JSON Schema (${messageOf(thrown)}). Give a JSON Schema in its place.`);
   }
-}
-
-interface ZodNode {
-  zodSchema: { _zod: { def: { checks?: { _zod: { def: { pattern?: RegExp } } }[] } } };
-  jsonSchema: { pattern?: string; description?: string };
-}
-
-/** JSON Schema has no flags, and without its `i` the server would refuse a valid answer. It is checked here instead. */
-function describeFlaggedPattern({ zodSchema, jsonSchema }: ZodNode): void {
-  const patterns = (zodSchema._zod.def.checks ?? []).flatMap((check) => check._zod.def.pattern ?? []);
-  const flagged = patterns.find(({ source, flags }) => source === jsonSchema.pattern && /[ims]/.test(flags));
-  if (!flagged) return;
-  delete jsonSchema.pattern;
-  jsonSchema.description = `${jsonSchema.description ?? ""} (pattern: ${flagged})`.trim();
 }
 
 function base64Of(bytes: Uint8Array): string {
