@@ -43,6 +43,13 @@ export class Tables {
     };
   }
 
+  /** With the requests that have settled, since a repeat of one may have been posted before its result was on record. */
+  copy(): Tables {
+    const copy = new Tables(this.snapshot());
+    for (const [number, row] of this.requests) copy.requests.set(number, row);
+    return copy;
+  }
+
   apply({ call, args }: Write): void {
     switch (call) {
       case "putEnsemble":

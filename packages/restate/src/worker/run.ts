@@ -17,7 +17,6 @@ import {
 } from "./messages.ts";
 import { Assembly, inParts, type Part } from "./parts.ts";
 import { firstSaved, RunState } from "./run-state.ts";
-import { Tables } from "./run-store.ts";
 
 export interface RunHandlers {
   run(ctx: Context, input: RunInput): Promise<void>;
@@ -67,7 +66,7 @@ async function run(ctx: Context, company: Company, { key, saved, first }: RunInp
           company,
           place,
           specs,
-          tables: new Tables(state.tables.snapshot()),
+          tables: state.tables.copy(),
           streamed: state.streamed,
         });
         abandonWith(attemptCompletedSignal, host, company);
