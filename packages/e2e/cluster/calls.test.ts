@@ -135,7 +135,7 @@ test("malformed calls and tokens are refused, and block nothing", async () => {
     ...["call", "wait", "find", "history", "historyIndex", "post", "savedPart", "wake"].map(
       (handler) => `TroupeConversation/${key}/${handler}`,
     ),
-    ...["update", "claim", "shelve", "entries", "has"].map((handler) => `TroupeListing/approvals/${handler}`),
+    ...["update", "claim", "shelve", "entries", "page", "has"].map((handler) => `TroupeListing/approvals/${handler}`),
     "TroupeDirectory/stop",
     "TroupeRun/run",
   ];

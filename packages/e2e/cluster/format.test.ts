@@ -65,7 +65,7 @@ test("the handlers of format 1 are all there, since journals and timers name the
   expect(Object.fromEntries(names)).toEqual({
     TroupeConversation: "call dropEvents expire find history historyIndex post report savedPart wait wake watch",
     TroupeDirectory: "list start stop",
-    TroupeListing: "add claim entries has keys shelve update",
+    TroupeListing: "add claim entries has keys page shelve update",
     TroupeRun: "run",
   });
 });

@@ -9,6 +9,7 @@ import { until } from "./parts.mjs";
 vi.setConfig({ testTimeout: 600_000 });
 
 const megabytes = (count) => "x".repeat(count * 1_000_000);
+const journaledParts = "SELECT id FROM sys_journal WHERE entry_type = 'Notification: Run' AND raw_length > 1000000";
 
 test("a commit of any size is kept whole, even if its worker goes between its parts", async () => {
   const config = solo({ backend: "echo" });
@@ -19,12 +20,47 @@ test("a commit of any size is kept whole, even if its worker goes between its pa
   const asked = troupe.ask("s", prompt).finally(() => {
     isAnswered = true;
   });
-  const journaledParts = "SELECT id FROM sys_journal WHERE entry_type = 'Notification: Run' AND raw_length > 1000000";
   await until("a part is journaled", async () => isAnswered || (await query(server, journaledParts)).length > 0);
   await redeploy(config);
   const { token, text } = await asked;
   expect(text === `echo: ${prompt}`).toBe(true);
   expect((await troupe.request("s", token)).reply.text === text).toBe(true);
+});
+
+test("a repeat that comes as its request settles does not run it again, even if the worker goes", async () => {
+  const backend = scriptedBackend();
+  const config = solo({ backend });
+  const { server, troupe, redeploy } = await cluster(config);
+  const tell = () => troupe.tell("s", "go", { idempotencyKey: "k" });
+  const token = await tell();
+  // A large reply draws out the time between its commit and its record.
+  (await backend.next()).respond(megabytes(4));
+  const has = async (...keys) =>
+    (await query(server, "SELECT key FROM state")).some(({ key }) => ["entry 1", ...keys].includes(key));
+  await until("the commit has begun", async () => (await query(server, journaledParts)).length > 0 || has());
+  const repeated = tell();
+  await until("the report has begun", () => has("part 0"));
+  await redeploy(config);
+  expect([await repeated, backend.calls.length]).toEqual([token, 1]);
+});
+
+test("approvals are listed however large they are together, and an input that is too large is left out", async () => {
+  const backend = scriptedBackend(async ({ turn, text }) => {
+    await turn.approve({ callId: "c", tool: "pay", input: megabytes(Number(text)), needs: "approval" });
+  });
+  const { server, troupe } = await cluster(solo({ backend }));
+  for (const size of ["11", "11.5", "12", "16"]) await troupe.tell("s", size, { conversation: size });
+  await asleep(server);
+  const listed = (await troupe.approvals()).map(({ conversation, input }) => [
+    conversation,
+    input.startsWith("x") ? input.length : input,
+  ]);
+  expect(Object.fromEntries(listed)).toEqual({
+    11: 11_000_000,
+    11.5: 11_500_000,
+    12: 12_000_000,
+    16: "[An input of over 15 MB is left out]",
+  });
 });
 
 test("a reply that is too large fails, and its events and its record say where they are cut", async () => {

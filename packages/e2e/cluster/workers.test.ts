@@ -22,6 +22,20 @@ describe("a conversation that only waits", () => {
     expect([(await asked).text, log, await troupe.approvals()]).toEqual(["true", ["think"], []]);
   });
 
+  test("lists the new call when its turn, running again, asks about another", async () => {
+    let input = "5 euros";
+    const backend = scriptedBackend(async ({ turn }) => {
+      await turn.approve({ callId: "c", tool: "pay", input, needs: "approval" });
+    });
+    const { server, troupe } = await cluster(solo({ backend }));
+    const token = await troupe.tell("s", "go");
+    await asleep(server);
+    input = "500 euros";
+    await troupe.request("s", token);
+    await asleep(server);
+    expect(await troupe.approvals()).toMatchObject([{ input: "500 euros" }]);
+  });
+
   test("is woken for its deadlines", async () => {
     const agent = { backend: cautious() };
     const { troupe } = await cluster({

@@ -99,5 +99,11 @@ export interface ListingUpdate {
   recent?: Stamp[];
 }
 
+export interface ListingPage<Entry = unknown> {
+  entries: Entry[];
+  /** The key that the next page follows, if there is one. */
+  next?: string;
+}
+
 /** The kinds of entry in an ensemble's `activity` listing. */
 export const entryKeys = { told: "told ", load: "load ", summary: "summary" } as const;

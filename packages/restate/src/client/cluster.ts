@@ -41,7 +41,7 @@ import {
 } from "@troupe/core/engine-parts";
 import type { HostedTroupe, NamedEnsembleSpec } from "@troupe/troupe";
 import { saveSpec } from "@troupe/troupe/engine-parts";
-import { approvalsListing, keyIn, placeOf, shelfListing } from "../keys.ts";
+import { keyIn, placeOf, shelfListing } from "../keys.ts";
 import { type Answer, type Command, entryKeys, serviceNames } from "../protocol.ts";
 import { drain, inbox, outcomeOf, poll, untilGivenUp } from "./collecting.ts";
 import { type Ingress, unwrap } from "./ingress.ts";
@@ -206,10 +206,7 @@ export class Cluster implements HostedTroupe {
 
   async approvals(filter?: unknown): Promise<Approval[]> {
     assertNoFilter(filter);
-    const all = Object.values(
-      await this.#ingress.read<Record<string, Approval>>(`${serviceNames.listing}/${approvalsListing}/entries`, ""),
-    );
-    return all
+    return (await overview.approvals(this.#ingress))
       .filter(({ tenant }) => this.#tenant === undefined || tenant === this.#tenant)
       .sort((a, b) => a.requestedAt - b.requestedAt);
   }

@@ -83,7 +83,7 @@ test("workers of a newer format are refused", async () => {
 });
 
 test("approvals refuses a filter, and does not give everybody's", async () => {
-  const { url } = await ingress(directory, { body: JSON.stringify({ 1: { conversation: "bob" } }) });
+  const { url } = await ingress(directory, { body: JSON.stringify({ entries: [{ conversation: "bob" }] }) });
   await using troupe = await connectRestate(url);
   await expect(troupe.approvals({ conversation: "ann" })).rejects.toMatchObject({ code: "invalid_input" });
   expect(await troupe.approvals()).toEqual([{ conversation: "bob" }]);

@@ -1,4 +1,5 @@
 import {
+  type Approval,
   addCost,
   addUsage,
   free,
@@ -10,16 +11,18 @@ import {
   TroupeError,
 } from "@troupe/core";
 import { entryIn, partsOf } from "@troupe/core/engine-parts";
-import { keyIn } from "../keys.ts";
+import { approvalsListing, keyIn } from "../keys.ts";
 import {
   entryKeys,
   type Found,
   type HistoryPage,
+  type ListingPage,
   type Load,
   type Stamp,
   type Summary,
   serviceNames,
 } from "../protocol.ts";
+import type { Ingress } from "./ingress.ts";
 import { oldestFirst, type Scope } from "./scope.ts";
 
 export async function status(scope: Scope, conversation: string | undefined): Promise<Status> {
@@ -47,6 +50,16 @@ export async function status(scope: Scope, conversation: string | undefined): Pr
     usage: summaries.reduce((sum, [, { usage }]) => addUsage(sum, usage), noUsage),
     cost: summaries.reduce<Status["cost"]>((sum, [, { cost }]) => addCost(sum, cost), free),
   };
+}
+
+export async function approvals(ingress: Ingress): Promise<Approval[]> {
+  const all: Approval[] = [];
+  for (let after: string | undefined = ""; after !== undefined; ) {
+    const page: ListingPage<Approval> = await ingress.read(`${serviceNames.listing}/${approvalsListing}/page`, after);
+    all.push(...page.entries);
+    after = page.next;
+  }
+  return all;
 }
 
 export async function history(

@@ -1,8 +1,9 @@
 import { handlers, type ObjectContext, type ObjectSharedContext, object } from "@restatedev/restate-sdk";
 import { addCost, addUsage, free, noUsage } from "@troupe/core";
-import { entryKeys, type ListingUpdate, type Summary, serviceNames } from "../protocol.ts";
+import { entryKeys, type ListingPage, type ListingUpdate, type Summary, serviceNames } from "../protocol.ts";
 import { internal, readOnly } from "./handler-options.ts";
 import { inputs } from "./inputs.ts";
+import { maxBytes, sizeOf } from "./sizes.ts";
 
 const recentKept = 100;
 const { exclusive, shared } = handlers.object;
@@ -61,6 +62,23 @@ export const listing = object({
         const entries: [string, unknown][] = [];
         for (const key of await ctx.stateKeys()) if (key.startsWith(prefix)) entries.push([key, await ctx.get(key)]);
         return Object.fromEntries(entries);
+      },
+    ),
+
+    /** For entries of any size. Restate stalls `entries`, which is sent the whole state, once that outgrows a message. */
+    page: shared(
+      { ...readOnly, input: inputs.text },
+      async (ctx: ObjectSharedContext, after: string): Promise<ListingPage> => {
+        const keys = (await ctx.stateKeys()).filter((key) => key > after).sort();
+        const entries: unknown[] = [];
+        let bytes = 0;
+        for (const key of keys) {
+          const entry = await ctx.get(key);
+          if (entry !== null) entries.push(entry);
+          bytes += sizeOf(entry);
+          if (bytes > maxBytes.page) return { entries, next: key };
+        }
+        return { entries };
       },
     ),
   },

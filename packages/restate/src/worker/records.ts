@@ -13,9 +13,6 @@ interface Kept {
   idempotencyKey?: string;
 }
 
-/** A page is one of Restate's messages, in which quoting can double it. */
-const maxPageBytes = 8 * 1024 * 1024;
-
 const requestKey = (number: number) => `request ${number}`;
 const chunkKey = (number: number, index: number | "count") => `events ${number} ${index}`;
 const idempotencyKeyOf = (key: string) => `key ${JSON.stringify(key)}`;
@@ -49,7 +46,7 @@ export async function historyPage(ctx: ObjectSharedContext, numbers: number[], l
     const row = await historyRowOf(ctx, number);
     if (!row) continue;
     bytes += Buffer.byteLength(row.entry) + Buffer.byteLength(row.outcome);
-    if (bytes > maxPageBytes && rows.length > 0) return { rows, hasMore: true };
+    if (bytes > maxBytes.page && rows.length > 0) return { rows, hasMore: true };
     rows.push(row);
   }
   return { rows, hasMore: numbers.length > limit };
@@ -79,7 +76,7 @@ export async function progressOf(ctx: ObjectSharedContext, { token, chunksRead }
     const chunk = (await ctx.get<WireEvent[]>(chunkKey(row.number, index))) ?? [];
     bytes += sizeOf(chunk);
     // The outcome would end the stream, so it waits for the last page.
-    if (bytes > maxPageBytes && chunks.length > 0) return { row: { ...row, outcome: null }, chunks };
+    if (bytes > maxBytes.page && chunks.length > 0) return { row: { ...row, outcome: null }, chunks };
     chunks.push(chunk);
   }
   return { row, chunks };

@@ -1,4 +1,4 @@
-import { free, noUsage, type RequestRow } from "@troupe/core";
+import { type Approval, free, noUsage, type RequestRow } from "@troupe/core";
 import { numberOf } from "@troupe/core/engine-parts";
 import { approvalsListing, type Place, shardFor, tokenPrefixFor } from "../keys.ts";
 import {
@@ -42,7 +42,8 @@ export class RunState {
   readonly #key: string;
   readonly #place: Place;
   readonly #acceptedAt: Map<string, number>;
-  #approvalIds: string[];
+  /** When each listed approval was asked for, by its id. Unknown for those of an earlier run. */
+  #approvals: Map<string, number | undefined>;
   /** As it was last listed. Unknown at first, unless nothing was open. */
   #load: Load | undefined;
 
@@ -52,7 +53,7 @@ export class RunState {
     this.tables = new Tables(snapshot);
     this.#acceptedAt = new Map(Object.entries(acceptedAt));
     this.streamed = streamed;
-    this.#approvalIds = approvalIds;
+    this.#approvals = new Map(approvalIds.map((id) => [id, undefined]));
     this.#load = snapshot.open.length === 0 ? { queued: 0, running: 0 } : undefined;
   }
 
@@ -83,7 +84,7 @@ export class RunState {
         shardFor("conversations", ensemble, this.#key),
         isListed === wasListed ? {} : isListed ? { set: { [this.#key]: true } } : { clear: [this.#key] },
       ],
-      [approvalsListing, this.#takeApprovals(batch)],
+      ...this.#takeApprovals(batch).map((update): [string, ListingUpdate] => [approvalsListing, update]),
     ];
     const answers = this.#takeAnswers(batch);
     const listings = updates.filter(([, update]) => Object.values(update).some((part) => Object.keys(part).length > 0));
@@ -114,14 +115,15 @@ export class RunState {
     else activity.clear.push(entryKeys.load + this.#key);
   }
 
-  #takeApprovals({ approvals }: Batch): ListingUpdate {
-    const before = this.#approvalIds;
-    this.#approvalIds = approvals.map(({ id }) => id);
-    const added = approvals.filter(({ id }) => !before.includes(id));
-    return {
-      set: Object.fromEntries(added.map((approval) => [approval.id, approval])),
-      clear: before.filter((id) => !this.#approvalIds.includes(id)),
-    };
+  /** One update for each, since together they have no bound. A turn that runs again may ask about another call under the same id. */
+  #takeApprovals({ approvals }: Batch): ListingUpdate[] {
+    const before = this.#approvals;
+    this.#approvals = new Map(approvals.map(({ id, requestedAt }) => [id, requestedAt]));
+    const asked = approvals.filter(({ id, requestedAt }) => before.get(id) !== requestedAt);
+    return [
+      { clear: [...before.keys()].filter((id) => !this.#approvals.has(id)) },
+      ...asked.map((approval) => ({ set: { [approval.id]: listable(approval) } })),
+    ];
   }
 
   #takeAnswers({ answers }: Batch): Report["answers"] {
@@ -145,7 +147,7 @@ export class RunState {
       snapshot: this.tables.snapshot(),
       acceptedAt: Object.fromEntries(this.#acceptedAt),
       streamed: this.streamed,
-      approvalIds: this.#approvalIds,
+      approvalIds: [...this.#approvals.keys()],
     };
     return {
       handled: this.received,
@@ -155,6 +157,10 @@ export class RunState {
     };
   }
 }
+
+/** A part of an input could pass for all of it with whoever decides. */
+const listable = (approval: Approval): Approval =>
+  sizeOf(approval) <= maxBytes.view ? approval : { ...approval, input: "[An input of over 15 MB is left out]" };
 
 /** One chunk for a request's events, or, where that would be too large, one for each event. */
 function chunksOf(events: WireEvent[]): Report["events"] {
