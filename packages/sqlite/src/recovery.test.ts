@@ -290,6 +290,31 @@ test("a decision is kept, and holds only for the call that it was made on", asyn
   expect(await changed.approvals()).toMatchObject([{ input: { usd: 500 } }]);
 });
 
+test("a decision on a call that has since changed is refused, and the new call keeps an id of its own", async () => {
+  const life = lives();
+  const waiting = async (usd) => {
+    const backend = scriptedBackend(async ({ turn }) => {
+      await turn.approve({ callId: "c", tool: "pay", input: { usd }, needs: "approval" });
+      return `paid ${usd}`;
+    });
+    const troupe = await life.start(solo(backend));
+    const token = await troupe.tell("s", "go", { idempotencyKey: "k" });
+    await until(async () => backend.calls.length && (await troupe.approvals())[0]?.input.usd === usd);
+    return { troupe, token, approvals: await troupe.approvals() };
+  };
+  const shown = await waiting(5);
+  await life.crash();
+  const changed = await waiting(500);
+  await expect(changed.troupe.decide(shown.approvals[0].id, { approve: true })).rejects.toMatchObject({
+    code: "not_found",
+  });
+  await life.crash();
+  const { troupe, token, approvals } = await waiting(500);
+  expect(approvals).toEqual(changed.approvals);
+  await troupe.decide(approvals[0].id, { approve: true });
+  expect((await troupe.wait("s", token)).text).toBe("paid 500");
+});
+
 test("a turn is on disk before the next one of its request begins", async () => {
   const life = lives();
   const wreck = `${life.path}.wreck`;

@@ -1,3 +1,4 @@
+import { createHash } from "node:crypto";
 import { addressOf } from "../address.ts";
 import type { Approval, Decision } from "../approval.ts";
 import type { Clock } from "../clock.ts";
@@ -49,12 +50,13 @@ export class Approvals {
   }
 
   /** A turn that runs again after a crash finds its approval, and any decision on it, as it left them. */
-  ask(request: Request, approval: Approval, timeoutMs: number): ApprovalRecord {
-    const earlier = request.approvals?.get(approval.id);
-    const callOf = ({ tool, input = null }: Approval) => JSON.stringify([tool, input]);
-    // A decision holds for the very call that it was made on, and for no other.
-    if (earlier && callOf(earlier.approval) === callOf(approval)) return earlier;
-    this.withdraw(request, approval.id);
+  ask(request: Request, asked: Approval, timeoutMs: number): ApprovalRecord {
+    const records = [...(request.approvals?.values() ?? [])];
+    const earlier = records.find(({ approval: { id } }) => id === asked.id || id.replace(ownIdEnding, "") === asked.id);
+    if (earlier && callOf(earlier.approval) === callOf(asked)) return earlier;
+    // A decision holds for the very call that it was made on, even one that is still on its way.
+    if (earlier) this.withdraw(request, earlier.approval.id);
+    const approval = earlier ? withOwnId(asked) : asked;
     this.#telemetry.emit("approval.requested", approval);
     return this.restore(request, approval, this.#clock.now() + timeoutMs, undefined);
   }
@@ -115,3 +117,13 @@ export class Approvals {
 
 const isVisible = (approval: Approval, tenant: string | undefined) =>
   tenant === undefined || approval.tenant === tenant;
+
+const callOf = ({ tool, input = null }: Approval) => JSON.stringify([tool, input]);
+
+const ownIdEnding = /~[0-9a-f]{16}$/;
+
+/** For a call that takes the place of another. */
+function withOwnId(approval: Approval): Approval {
+  const digest = createHash("sha256").update(callOf(approval)).digest("hex").slice(0, 16);
+  return { ...approval, id: `${approval.id}~${digest}` };
+}

@@ -42,8 +42,7 @@ export class RunState {
   readonly #key: string;
   readonly #place: Place;
   readonly #acceptedAt: Map<string, number>;
-  /** When each listed approval was asked for, by its id. Unknown for those of an earlier run. */
-  #approvals: Map<string, number | undefined>;
+  #approvalIds: string[];
   /** As it was last listed. Unknown at first, unless nothing was open. */
   #load: Load | undefined;
 
@@ -53,7 +52,7 @@ export class RunState {
     this.tables = new Tables(snapshot);
     this.#acceptedAt = new Map(Object.entries(acceptedAt));
     this.streamed = streamed;
-    this.#approvals = new Map(approvalIds.map((id) => [id, undefined]));
+    this.#approvalIds = approvalIds;
     this.#load = snapshot.open.length === 0 ? { queued: 0, running: 0 } : undefined;
   }
 
@@ -115,13 +114,13 @@ export class RunState {
     else activity.clear.push(entryKeys.load + this.#key);
   }
 
-  /** One update for each, since together they have no bound. A turn that runs again may ask about another call under the same id. */
+  /** One update for each, since together they have no bound. */
   #takeApprovals({ approvals }: Batch): ListingUpdate[] {
-    const before = this.#approvals;
-    this.#approvals = new Map(approvals.map(({ id, requestedAt }) => [id, requestedAt]));
-    const asked = approvals.filter(({ id, requestedAt }) => before.get(id) !== requestedAt);
+    const before = this.#approvalIds;
+    this.#approvalIds = approvals.map(({ id }) => id);
+    const asked = approvals.filter(({ id }) => !before.includes(id));
     return [
-      { clear: [...before.keys()].filter((id) => !this.#approvals.has(id)) },
+      { clear: before.filter((id) => !this.#approvalIds.includes(id)) },
       ...asked.map((approval) => ({ set: { [approval.id]: listable(approval) } })),
     ];
   }
@@ -147,7 +146,7 @@ export class RunState {
       snapshot: this.tables.snapshot(),
       acceptedAt: Object.fromEntries(this.#acceptedAt),
       streamed: this.streamed,
-      approvalIds: [...this.#approvals.keys()],
+      approvalIds: this.#approvalIds,
     };
     return {
       handled: this.received,
