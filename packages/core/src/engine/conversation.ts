@@ -129,7 +129,8 @@ export class Conversation implements AgentHost, ConversationWork {
 
   /** The requests of which one must make room before `request` can run. */
   ahead(request: Request): Request[] {
-    if (!request.begun && !this.#admitted.has(request)) return [...this.#admitted];
+    // An agent's own turn never passes through the backlog.
+    if (request.kind !== "own" && !request.begun && !this.#admitted.has(request)) return [...this.#admitted];
     return this.ensemble.slots?.blocking(request) ?? [];
   }
 

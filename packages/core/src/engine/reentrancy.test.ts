@@ -32,6 +32,21 @@ test("an agent that stops another ensemble waits for it", async () => {
   expect(log).toEqual(["onStop", "returned"]);
 });
 
+test("an agent's ask waits for a slot that another agent's own turn holds, and is no deadlock", async () => {
+  const backend = scriptedBackend(({ text }) => (text === "own" ? undefined : text));
+  const preTurn = async () => ({ prompt: (await troupe.ask("b", "asked")).text });
+  const { troupe } = await stage({
+    a: { agent: { backend: "echo", behavior: { preTurn } } },
+    b: { agent: { backend, behavior: { onEvent: () => ({ prompt: "own" }) } }, limits: { maxRunning: 1 } },
+  });
+  await troupe.notify("b", "event");
+  const own = await backend.next();
+  const token = await troupe.tell("a", "hi");
+  await flush();
+  own.respond("done");
+  expect((await troupe.wait("a", token)).text).toBe("echo: asked");
+});
+
 test("stop waits for an agent whose throwaway conversation has just ended; a reset of another does not", async () => {
   const { open, opened } = gate();
   const onStop = ({ conversation }) => conversation !== "default" && opened;
