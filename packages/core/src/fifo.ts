@@ -19,6 +19,10 @@ export class Fifo<Item> {
     return this.#size;
   }
 
+  get first(): Item | undefined {
+    return this.#first?.item;
+  }
+
   push(item: Item): void {
     this.#insert({ item, before: this.#last, after: undefined });
   }

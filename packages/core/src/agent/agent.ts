@@ -165,9 +165,10 @@ export class Agent implements AgentWork, TurnTaker {
   setUp(): void {
     this.#work(
       async (activity) => {
-        if (!this.record.setUp) await this.#runSetUp(activity, "init");
-        this.#onInit?.();
-        if (!this.#stopReason) await this.#runSetUp(activity, "preRun");
+        const setUp = () => this.#initAndPreRun(activity);
+        // The job that this agent was made for has yet to reach its mailbox.
+        if (this.host.isStored) await undefined;
+        await (this.#mailbox.first?.answerFor(setUp) ?? setUp());
       },
       (crash) => {
         this.#onInit?.(crash);
@@ -284,6 +285,12 @@ export class Agent implements AgentWork, TurnTaker {
     this.host.agentProgressed();
     if (!this.definition.behavior) return;
     this.record = { ...this.record, ...changes, state: activity.commit() };
+  }
+
+  async #initAndPreRun(activity: Activity): Promise<void> {
+    if (!this.record.setUp) await this.#runSetUp(activity, "init");
+    this.#onInit?.();
+    if (!this.#stopReason) await this.#runSetUp(activity, "preRun");
   }
 
   async #runSetUp(activity: Activity, name: SetUpCallback): Promise<void> {

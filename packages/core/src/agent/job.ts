@@ -18,6 +18,8 @@ export interface Job {
   readonly patient: boolean;
   readonly open: boolean;
 
+  /** Runs the set-up that it waits for, so that a death of the process in there counts against it. */
+  answerFor(setUp: () => Promise<void>): Promise<void>;
   beginTurn(): TurnScope;
   /** Only the first call counts. */
   finish(outcome: TurnOutcome): void;

@@ -11,6 +11,11 @@ import { canBeginAgain, restoreLedger, restoreProgress, saveProgress, whyUnfit }
 import type { StoreWriter } from "./store.ts";
 import { maxStrikes, strikesForSuspicion } from "./suspects.ts";
 
+interface Trial {
+  begun: Promise<void>;
+  end(): void;
+}
+
 /** Keeps an open request in the store, so that the next process can go on with it. */
 export class RequestKeeper implements Saveable {
   readonly isRecovered: boolean;
@@ -20,10 +25,12 @@ export class RequestKeeper implements Saveable {
   #output: Record<string, unknown> | undefined;
   #wasWritten: boolean;
   #hasProgressed = false;
+  /** The deaths in earlier processes. While any work is on trial, the store has one more. */
   #strikes = 0;
+  #onTrial = 0;
   /** What a failed last commit would have saved. A later try must not save the request as being stopped leaves it. */
   #last: Json | undefined;
-  #trial: { begun: Promise<void>; end(): void } | undefined;
+  #trial: Trial | undefined;
 
   constructor(request: Request, document: Document, keeper: EnsembleKeeper) {
     this.#request = request;
@@ -71,14 +78,15 @@ export class RequestKeeper implements Saveable {
     // A finished turn may have recorded no step, and would be lost if the next one killed the process.
     if (!this.isRecovered && this.#hasProgressed) return this.#keeper.journal.safe();
     if (!this.isRecovered) return this.#wasWritten ? undefined : this.#keeper.journal.committed();
-    if (!this.#trial) {
-      let end = () => {};
-      const ended = new Promise<void>((resolve) => {
-        end = resolve;
-      });
-      this.#trial = { begun: this.#beginTrial(ended), end };
-    }
+    this.#trial ??= this.#newTrial();
     return this.#trial.begun;
+  }
+
+  /** A set-up is no progress, since the next process may have to run it again. */
+  async answerFor(setUp: () => Promise<void>): Promise<void> {
+    const trial = this.isRecovered ? this.#newTrial() : undefined;
+    await trial?.begun;
+    await setUp().finally(trial?.end);
   }
 
   settled(): void {
@@ -110,16 +118,29 @@ export class RequestKeeper implements Saveable {
       prompt: request.view.prompt,
       options: { ...options, messages: options.messages && [...options.messages], output: this.#output },
       acceptedAt: request.acceptedAt,
-      strikes: this.#keeper.closing ? 0 : this.#strikes,
+      strikes: this.#keeper.closing ? 0 : this.#strikes + Math.min(this.#onTrial, 1),
       progress: request.begun || request.kind === "own" ? saveProgress(request, this.#keeper) : undefined,
     };
   }
 
+  #newTrial(): Trial {
+    let end = () => {};
+    const ended = new Promise<void>((resolve) => {
+      end = resolve;
+    });
+    return { begun: this.#beginTrial(ended), end };
+  }
+
   async #beginTrial(ended: Promise<void>): Promise<void> {
     if (this.#strikes >= strikesForSuspicion) await this.#keeper.quarantine.enter(ended);
-    this.#strikes++;
-    this.mark();
+    this.#countTrial(1);
+    void ended.then(() => this.#countTrial(-1));
     await this.#keeper.journal.safe();
+  }
+
+  #countTrial(change: 1 | -1): void {
+    this.#onTrial += change;
+    this.mark();
   }
 }
 

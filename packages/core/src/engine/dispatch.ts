@@ -73,6 +73,10 @@ export class Dispatch implements Job {
     this.post();
   }
 
+  answerFor(setUp: () => Promise<void>): Promise<void> {
+    return this.request.keeper?.answerFor(setUp) ?? setUp();
+  }
+
   beginTurn(): HostedTurn {
     this.turn = new HostedTurn(this);
     return this.turn;
