@@ -521,6 +521,23 @@ describe("when the config has changed", () => {
   });
 });
 
+test("a restored backup gives out no token of the work that it lacks, and answers none with another's result", async () => {
+  const life = lives();
+  const config = () => solo(answering());
+  const first = await life.start(config());
+  const kept = await first.tell("s", "kept");
+  await first.wait("s", kept);
+  await life.crash();
+  const lost = await first.tell("s", "after the backup");
+
+  const restored = await life.start(config());
+  const fresh = await restored.tell("s", "after the restore");
+  expect(fresh).not.toBe(lost);
+  expect((await restored.wait("s", fresh)).text).toBe("s(after the restore)");
+  expect((await restored.wait("s", kept)).text).toBe("s(kept)");
+  expect((await failure(restored.poll("s", lost))).code).toBe("expired");
+});
+
 test("the id of a turn that is not kept is never given out again", async () => {
   const life = lives();
   const config = (backend) => ({

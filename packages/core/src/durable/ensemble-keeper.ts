@@ -75,6 +75,8 @@ export class EnsembleKeeper implements Saveable, Keeping {
     const { tokens, spent, services } = this.#ensemble;
     const row = this.#row();
     if (!row) return;
+    // A cluster may accept a request again after its first step has begun, and that step must keep its id.
+    if (!this.journal.isReplicated) tokens.branchOff();
     try {
       const { tokenPrefix, tokenCount, usage, cost } = totalsSchema.parse(JSON.parse(row.totals));
       Object.assign(tokens, { prefix: tokenPrefix, count: tokenCount });

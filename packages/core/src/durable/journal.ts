@@ -33,6 +33,10 @@ export class Journal {
     this.#telemetry = telemetry;
   }
 
+  get isReplicated(): boolean {
+    return this.#store.replicated !== undefined;
+  }
+
   mark(changed: Saveable): void {
     this.#changed.add(changed);
     this.#schedule();

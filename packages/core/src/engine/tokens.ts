@@ -4,14 +4,20 @@ import { randomBytes } from "node:crypto";
 export class Tokens {
   prefix = `${randomBytes(5).toString("hex")}-`;
   count = 0;
+  #branch = "";
+
+  /** Sets the tokens from here on apart from any that were counted on from the same point, as after a backup was made. */
+  branchOff(): void {
+    this.#branch = `${randomBytes(3).toString("hex")}-`;
+  }
 
   next(): string {
-    return this.prefix + ++this.count;
+    return this.prefix + this.#branch + ++this.count;
   }
 
   wasIssued(token: string): boolean {
-    const number = token.startsWith(this.prefix) ? token.slice(this.prefix.length) : "";
-    return /^[1-9]\d*$/.test(number) && Number(number) <= this.count;
+    const rest = token.startsWith(this.prefix) ? token.slice(this.prefix.length) : "";
+    return /^(?:[0-9a-f]{6}-)?[1-9]\d*$/.test(rest) && numberOf(token) <= this.count;
   }
 }
 
