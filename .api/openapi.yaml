@@ -1279,6 +1279,8 @@ components:
           type: string
         callId:
           type: string
+        toolUseId:
+          type: string
         tool:
           type: string
         input: {}

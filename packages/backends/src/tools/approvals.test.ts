@@ -21,13 +21,40 @@ test("a call shows in the stream and in approvals(), and runs only after decide"
     types.push(event.type);
     if (event.type === "reply") expect(event.reply.text).toBe('["paid 5"]');
     if (event.type !== "approval") continue;
-    expect(event.approval).toMatchObject({ tool: "pay", input: { usd: 5 }, callId: "call_0", needs: "approval" });
+    expect(event.approval).toMatchObject({ tool: "pay", input: { usd: 5 }, toolUseId: "call_0", needs: "approval" });
     expect(await troupe.approvals()).toEqual([event.approval]);
     expect(pay.run).not.toHaveBeenCalled();
     await troupe.decide(event.approval.id, { approve: true });
   }
   expect(types.filter((type) => /tool|approval/.test(type))).toEqual(["tool_use", "approval", "tool_result"]);
   expect(await troupe.approvals()).toEqual([]);
+});
+
+test("an approval has the callId that its tool gets", async () => {
+  const { troupe, results, nextApproval } = await troupeWithTools([payment({ run: (_, { callId }) => callId })]);
+  const shown = results(["pay", { usd: 5 }]);
+  const { id, callId } = await nextApproval();
+  await troupe.decide(id, { approve: true });
+  expect(await shown).toEqual([callId]);
+});
+
+test.each([undefined, null, 0, ""])("a predicate that gives %j has not said no, so the call waits", async (given) => {
+  const pay = payment({ needsApproval: () => given });
+  const { troupe, results } = await troupeWithTools([pay]);
+  troupe.on("approval.requested", ({ id }) => troupe.decide(id, { approve: false }));
+  expect(await results(["pay", { usd: 500 }])).toEqual(["The call was denied."]);
+  expect(pay.run).not.toHaveBeenCalled();
+});
+
+test("a denial with an output is refused, and the call goes on waiting", async () => {
+  const { troupe, nextApproval } = await troupeWithTools([payment()]);
+  await troupe.tell("x", calling(["pay", { usd: 5 }]));
+  const { id } = await nextApproval();
+  await expect(troupe.decide(id, { approve: false, output: "No." })).rejects.toMatchObject({
+    code: "invalid_input",
+    message: expect.stringContaining("reason"),
+  });
+  expect(await troupe.approvals()).toMatchObject([{ id }]);
 });
 
 test("each call has its own decision, even under one id, and a denial reaches the model", async () => {

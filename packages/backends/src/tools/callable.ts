@@ -76,6 +76,8 @@ export function callableOfDelegation(entry: DelegationEntry): Callable {
   };
 }
 
+export const runKey = (key: string): string => `${key}.run`;
+
 /** Runs work that has effects: once even across a crash, and for no longer than its timeout. */
 export function recorded(
   timeoutMs: number | undefined,
@@ -83,7 +85,7 @@ export function recorded(
 ): (invocation: Invocation) => Promise<ToolOutcome> {
   const limitMs = timeoutMs ?? defaultTimeoutMs;
   return ({ turn, key, input, context }) =>
-    turn.record(`${key}.run`, async () => {
+    turn.record(runKey(key), async () => {
       turn.signal.throwIfAborted();
       const controller = new AbortController();
       const { signal } = controller;

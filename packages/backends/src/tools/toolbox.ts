@@ -3,9 +3,11 @@ import { type Attachment, abortable, listNames, messageOf, type PendingCall, Tro
 import { parseJson } from "../http/wire.ts";
 import type { JsonSchema } from "../output/json-schema.ts";
 import type { Checked } from "../output/schema.ts";
-import type { Callable, Invocation, ToolTurn } from "./callable.ts";
+import { type Callable, runKey, type ToolTurn } from "./callable.ts";
+import { decide, earlierDecision } from "./decision.ts";
 import type { HostedTool } from "./entries.ts";
-import { contentOf, failure, outcomeOf, type ToolOutcome } from "./tool-output.ts";
+import { recall } from "./recall.ts";
+import { contentOf, failure, type ToolOutcome } from "./tool-output.ts";
 
 export interface ToolSpec {
   name: string;
@@ -89,20 +91,27 @@ export class Toolbox {
 
   async #settle(call: ToolRequest, key: string): Promise<ToolOutcome> {
     const turn = this.#turn;
+    // The tools may have changed since a crash, but not what the model has been told.
+    const told = (await recall<ToolOutcome>(turn, runKey(key))) ?? (await earlierDecision(turn, key))?.outcome;
+    if (told) return told;
+    const refuse = (why: string) => turn.record(runKey(key), async () => failure(why));
     const callable = this.#byName.get(call.name);
-    if (!callable) return failure(`There is no tool "${call.name}". The tools are: ${listNames(this.#byName.keys())}.`);
+    if (!callable) return refuse(`There is no tool "${call.name}". The tools are: ${listNames(this.#byName.keys())}.`);
     const checked = await readArguments(callable, call.arguments);
-    if (!checked.ok) return failure(`Invalid arguments: ${checked.problem}`);
+    if (!checked.ok) return refuse(`Invalid arguments: ${checked.problem}`);
 
     const { signal, token, conversation, tenant, agent } = turn;
-    const context = { signal, callId: `${turn.id}.${key}`, token, conversation, tenant, agent };
-    const invocation = { turn, key, input: checked.value, context };
+    const callId = `${turn.id}.${key}`;
+    const invocation = {
+      turn,
+      key,
+      input: checked.value,
+      context: { signal, callId, token, conversation, tenant, agent },
+    };
     const { perform, needsApproval } = callable;
-    if (perform && !needsApproval) return perform(invocation);
-
     const needs = perform ? "approval" : "output";
-    const pending: PendingCall = { callId: call.id, tool: call.name, input: checked.json, needs };
-    const { outcome } = await turn.record(`${key}.decision`, () => decide(callable, invocation, pending));
+    const pending: PendingCall = { callId, toolUseId: call.id, tool: call.name, input: checked.json, needs };
+    const { outcome } = await decide(perform ? needsApproval : true, invocation, pending);
     return outcome ?? perform?.(invocation) ?? failure("The caller gave no output.");
   }
 }
@@ -115,23 +124,4 @@ async function readArguments({ schema }: Callable, text: string): Promise<Checke
     return { ok: false, problem: `they are not JSON (${messageOf(thrown)}).` };
   }
   return schema.check(given);
-}
-
-/** An `outcome` stands in for the run. The predicate is part of the decision, so that a replay takes the same road. */
-async function decide(
-  { needsApproval }: Callable,
-  { turn, input, context }: Invocation,
-  pending: PendingCall,
-): Promise<{ outcome?: ToolOutcome }> {
-  if (pending.needs === "approval" && typeof needsApproval === "function") {
-    try {
-      if (!(await needsApproval(input, context))) return {};
-    } catch (thrown) {
-      turn.signal.throwIfAborted();
-      return { outcome: failure(`The tool did not run, because its needsApproval threw: ${messageOf(thrown)}`) };
-    }
-  }
-  const { approve, reason, output } = await turn.approve(pending);
-  if (!approve) return { outcome: failure(`The call was denied${reason ? `: ${reason}` : "."}`) };
-  return output === undefined ? {} : { outcome: outcomeOf(output) };
 }

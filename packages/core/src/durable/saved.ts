@@ -69,6 +69,7 @@ const approvalSchema = z.object({
   token: z.string(),
   agent: z.string(),
   callId: z.string(),
+  toolUseId: z.string().optional(),
   tool: z.string(),
   input: z.unknown().default(null),
   needs: z.enum(["approval", "output"]),

@@ -128,7 +128,8 @@ export class HostedTurn implements TurnScope {
   async approve(call: PendingCall, step: number, signal: AbortSignal): Promise<Decision> {
     this.#assertLive(signal);
     const { approvals, clock } = this.#services;
-    const asked = { ...call, ...this.#log.place, id: `${this.id}.${step}.${call.callId}`, requestedAt: clock.now() };
+    const id = `${this.id}.${step}.${call.toolUseId ?? call.callId}`;
+    const asked = { ...call, ...this.#log.place, id, requestedAt: clock.now() };
     const { approval, decided, decision } = approvals.ask(
       this.#log.outermost,
       asked,

@@ -168,6 +168,7 @@ export const approval: z.ZodType<Approval> = name(
     token,
     agent: z.string(),
     callId: z.string(),
+    toolUseId: text,
     tool: z.string(),
     input: z.unknown(),
     needs: z.enum(["approval", "output"]),

@@ -1,0 +1,38 @@
+import { messageOf, type PendingCall } from "@troupe/core";
+import type { Callable, Invocation, ToolTurn } from "./callable.ts";
+import { recall } from "./recall.ts";
+import { failure, outcomeOf, type ToolOutcome } from "./tool-output.ts";
+
+/** An `outcome` stands in for the run. */
+interface Decided {
+  outcome?: ToolOutcome;
+}
+
+const decisionKey = (key: string) => `${key}.decision`;
+
+export const earlierDecision = (turn: ToolTurn, key: string): Promise<Decided | undefined> =>
+  recall(turn, decisionKey(key));
+
+/** Once a person has been asked, only they can let the call run, whatever the rule says after a restart. */
+export async function decide(
+  rule: Callable["needsApproval"],
+  { turn, key, input, context }: Invocation,
+  pending: PendingCall,
+): Promise<Decided> {
+  const askedKey = `${key}.asked`;
+  const needsApproval = (await recall<boolean>(turn, askedKey)) ?? rule;
+  if (!needsApproval) return {};
+  return turn.record(decisionKey(key), async (): Promise<Decided> => {
+    try {
+      // A predicate that forgets its `return` must not let everything through.
+      if (needsApproval !== true && (await needsApproval(input, context)) === false) return {};
+    } catch (thrown) {
+      turn.signal.throwIfAborted();
+      return { outcome: failure(`The tool did not run, because its needsApproval threw: ${messageOf(thrown)}`) };
+    }
+    await turn.record(askedKey, async () => true);
+    const { approve, reason, output } = await turn.approve(pending);
+    if (!approve) return { outcome: failure(`The call was denied${reason ? `: ${reason}` : "."}`) };
+    return output === undefined ? {} : { outcome: outcomeOf(output) };
+  });
+}
