@@ -12,6 +12,8 @@ export async function play(scenario, { endings, maxConversations }, folder) {
   const check = notebook.check.bind(notebook);
   /** By token: the tells that were acknowledged. */
   const told = new Map();
+  /** Tokens. An inbox can return a result just before its teller hears the token. */
+  const collected = new Set();
   let markers = 0;
   let life = await begin(0, join(folder, "0.db"));
 
@@ -71,9 +73,8 @@ export async function play(scenario, { endings, maxConversations }, folder) {
   function collect(results) {
     for (const result of results) {
       witness(result);
-      const tell = told.get(result.token);
-      check(!tell?.isCollected, `${tell?.marker} was collected twice`);
-      if (tell) tell.isCollected = true;
+      check(!collected.has(result.token), `${told.get(result.token)?.marker ?? result.token} was collected twice`);
+      collected.add(result.token);
     }
   }
 
@@ -140,7 +141,7 @@ export async function play(scenario, { endings, maxConversations }, folder) {
   for (const { name } of specs) collect(await troupe.inbox(name));
   for (const [token, tell] of told) {
     witness(await troupe.poll(tell.name, token).catch((error) => ({ token, error })));
-    check(tell.outcome && (tell.isCollected || tell.mayBeMissed), `${tell.marker} was lost`);
+    check(tell.outcome && (collected.has(token) || tell.mayBeMissed), `${tell.marker} was lost`);
   }
 
   await inEachConversation(async (name, options) => {
