@@ -2,21 +2,14 @@ import { defineBackend, defineStrategy, ops } from "troupe";
 import { flush, scriptedBackend } from "troupe/testing";
 import { describe, expect, test } from "vitest";
 import { z } from "zod";
-import { failure, heard, usd } from "../../core/test/stage.ts";
+import { failure, heard } from "../../core/test/stage.ts";
 import { lives, wreckOf } from "../test/lives.ts";
+import { answer, answering, reached, solo, stuckAt, until } from "../test/members.ts";
 
-const answer = ({ agent, text }) => ({ text: `${agent}(${text})`, usage: { inputTokens: 10 }, cost: usd("0.1") });
-const answering = () => scriptedBackend(answer);
-const stuckAt = (where) =>
-  scriptedBackend((call) => (call.agent === where || call.text === where ? undefined : answer(call)));
 const stages = (backend, names = "abc") => ({
   strategy: "pipeline",
   stages: [...names].map((name) => ({ name, backend })),
 });
-const solo = (backend, more) => ({ s: { agent: { backend, ...more } } });
-const until = (holds) => expect.poll(holds, { interval: 2, timeout: 30_000 }).toBeTruthy();
-const reached = (backend, agent) =>
-  until(() => backend.calls.some((call) => call.agent === agent || call.text === agent));
 
 describe.each(["crash", "close"])("after a %s", (ending) => {
   const end = (life, troupe) => (ending === "crash" ? life.crash() : troupe.close());
@@ -349,107 +342,6 @@ test("preRun runs again only where onStop has undone it", async () => {
   await second.close();
   await (await life.start(config)).ask("s", "three");
   expect(log).toEqual(["preRun", "onStop", "preRun"]);
-});
-
-test("a request that is under way at every death is given up, and one that only shared those deaths is not", async () => {
-  const life = lives();
-  let backend = stuckAt("s");
-  let troupe = await life.start(solo(backend));
-  const [culprit, bystander] = [
-    await troupe.tell("s", "culprit", { conversation: "a" }),
-    await troupe.tell("s", "bystander", { conversation: "b" }),
-  ];
-  for (let deaths = 0; deaths < 4; deaths++) {
-    await life.crash();
-    backend = stuckAt("s");
-    await life.start(solo(backend));
-    await reached(backend, "culprit");
-  }
-  await life.crash();
-  troupe = await life.start(solo(answering()));
-  expect((await troupe.poll("s", culprit)).error).toMatchObject({
-    code: "agent_crashed",
-    message: expect.stringContaining("died 4 times"),
-  });
-  expect((await troupe.wait("s", bystander)).text).toBe("s(bystander)");
-});
-
-describe.each(["init", "preRun"])("a death in %s", (callback) => {
-  const hangingFor = (conversations, begun = []) => ({
-    [callback]: ({ conversation }) => {
-      begun.push(conversation);
-      return conversations.includes(conversation) ? new Promise(() => {}) : undefined;
-    },
-  });
-
-  test("counts against the request that waits for it, and not against one that only shared the deaths", async () => {
-    const life = lives();
-    const config = (...hanging) => solo("echo", { behavior: hangingFor(...hanging) });
-    let troupe = await life.start(config(["a", "b"]));
-    const culprit = await troupe.tell("s", "culprit", { conversation: "a" });
-    const bystander = await troupe.tell("s", "bystander", { conversation: "b" });
-    for (let deaths = 0; deaths < 4; deaths++) {
-      await life.crash();
-      const begun = [];
-      await life.start(config(["a", "b"], begun));
-      await until(() => begun.includes("a"));
-    }
-    await life.crash();
-    const begun = [];
-    troupe = await life.start(config([], begun));
-    expect((await troupe.poll("s", culprit)).error?.message).toContain("died 4 times");
-    expect((await troupe.wait("s", bystander)).text).toBe("echo: bystander");
-    expect(begun).not.toContain("a");
-  });
-
-  test("counts once, however many of a request's agents were being set up", async () => {
-    const life = lives();
-    const panel = (...hanging) => ({
-      c: {
-        strategy: "consensus",
-        agents: [..."vwxyz"].map((name) => ({
-          name,
-          backend: scriptedBackend(() => "VERDICT: approve"),
-          behavior: hangingFor(...hanging),
-        })),
-      },
-    });
-    const token = await (await life.start(panel(["a"]))).tell("c", "go", { conversation: "a" });
-    await life.crash();
-    const begun = [];
-    await life.start(panel(["a"], begun));
-    await until(() => begun.filter((conversation) => conversation === "a").length === 5);
-    await life.crash();
-    expect((await (await life.start(panel([]))).wait("c", token)).text).toContain("approve");
-  });
-});
-
-test("a preRun that succeeds at every start does not clear a request whose turn kills the process", async () => {
-  const life = lives();
-  const behavior = { preRun: () => ({ options: { apiKey: "not stored" } }) };
-  const config = (backend) => solo({ ...backend, options: z.object({ apiKey: z.string().optional() }) }, { behavior });
-  const token = await (await life.start(config(stuckAt("s")))).tell("s", "culprit", { conversation: "a" });
-  for (let deaths = 0; deaths < 4; deaths++) {
-    await life.crash();
-    const backend = stuckAt("s");
-    await life.start(config(backend));
-    await reached(backend, "culprit");
-  }
-  await life.crash();
-  expect((await (await life.start(config(answering()))).poll("s", token)).error?.message).toContain("died 4 times");
-});
-
-test("a clean close is never held against a request", async () => {
-  const life = lives();
-  let troupe = await life.start(solo(stuckAt("s")));
-  const token = await troupe.tell("s", "slow");
-  for (let deploys = 0; deploys < 6; deploys++) {
-    await troupe.close();
-    const backend = stuckAt("s");
-    troupe = await life.start(solo(backend));
-    await reached(backend, "slow");
-  }
-  expect((await troupe.poll("s", token)).status).toBe("pending");
 });
 
 describe("when the config has changed", () => {

@@ -11,11 +11,6 @@ import { canBeginAgain, restoreLedger, restoreProgress, saveProgress, whyUnfit }
 import type { StoreWriter } from "./store.ts";
 import { maxStrikes, strikesForSuspicion } from "./suspects.ts";
 
-interface Trial {
-  begun: Promise<void>;
-  end(): void;
-}
-
 /** Keeps an open request in the store, so that the next process can go on with it. */
 export class RequestKeeper implements Saveable {
   readonly isRecovered: boolean;
@@ -30,7 +25,8 @@ export class RequestKeeper implements Saveable {
   #onTrial = 0;
   /** What a failed last commit would have saved. A later try must not save the request as being stopped leaves it. */
   #last: Json | undefined;
-  #trial: Trial | undefined;
+  /** What ends each trial, by the turn or the set-up that it is for. */
+  #trials: Map<object, () => void> | undefined;
 
   constructor(request: Request, document: Document, keeper: EnsembleKeeper) {
     this.#request = request;
@@ -67,30 +63,32 @@ export class RequestKeeper implements Saveable {
   progressed(): Promise<void> | undefined {
     this.#hasProgressed = true;
     this.#strikes = 0;
-    this.#trial?.end();
-    this.#trial = undefined;
+    this.#endTrials();
     this.mark();
     return this.#keeper.journal.safe();
   }
 
   /** What a turn must wait for. No work is done for a request that is not on disk, and after a crash, none that is not counted. */
-  beforeTurn(): Promise<void> | undefined {
+  beforeTurn(turn: object): Promise<void> | undefined {
     // A finished turn may have recorded no step, and would be lost if the next one killed the process.
     if (!this.isRecovered && this.#hasProgressed) return this.#keeper.journal.safe();
     if (!this.isRecovered) return this.#wasWritten ? undefined : this.#keeper.journal.committed();
-    this.#trial ??= this.#newTrial();
-    return this.#trial.begun;
+    return this.#beginTrial(turn);
   }
 
-  /** A set-up is no progress, since the next process may have to run it again. */
+  /** For work that got through but is no progress, since the next process would repeat it. */
+  endTrial(work: object): void {
+    this.#trials?.get(work)?.();
+    this.#trials?.delete(work);
+  }
+
   async answerFor(setUp: () => Promise<void>): Promise<void> {
-    const trial = this.isRecovered ? this.#newTrial() : undefined;
-    await trial?.begun;
-    await setUp().finally(trial?.end);
+    if (this.isRecovered) await this.#beginTrial(setUp);
+    await setUp().finally(() => this.endTrial(setUp));
   }
 
   settled(): void {
-    this.#trial?.end();
+    this.#endTrials();
     if (!this.#request.conversation.keeper?.isKept) return;
     this.#keeper.journal.unmark(this);
     if (this.#wasWritten) this.#keeper.journal.erase(this.key);
@@ -123,16 +121,17 @@ export class RequestKeeper implements Saveable {
     };
   }
 
-  #newTrial(): Trial {
-    let end = () => {};
-    const ended = new Promise<void>((resolve) => {
-      end = resolve;
-    });
-    return { begun: this.#beginTrial(ended), end };
+  #endTrials(): void {
+    for (const work of this.#trials?.keys() ?? []) this.endTrial(work);
   }
 
-  async #beginTrial(ended: Promise<void>): Promise<void> {
-    if (this.#strikes >= strikesForSuspicion) await this.#keeper.quarantine.enter(ended);
+  async #beginTrial(work: object): Promise<void> {
+    const ended = new Promise<void>((end) => {
+      this.#trials ??= new Map();
+      this.#trials.set(work, end);
+    });
+    if (this.#strikes >= strikesForSuspicion)
+      await this.#keeper.quarantine.enter(this.#request.conversation.clock, ended);
     this.#countTrial(1);
     void ended.then(() => this.#countTrial(-1));
     await this.#keeper.journal.safe();

@@ -50,15 +50,14 @@ export class Approvals {
   }
 
   /** A turn that runs again after a crash finds its approval, and any decision on it, as it left them. */
-  ask(request: Request, asked: Approval, timeoutMs: number): ApprovalRecord {
+  ask(request: Request, asked: Approval, timeoutMs: number): ApprovalRecord & { isNew: boolean } {
     const records = [...(request.approvals?.values() ?? [])];
     const earlier = records.find(({ approval: { id } }) => id === asked.id || id.replace(ownIdEnding, "") === asked.id);
-    if (earlier && callOf(earlier.approval) === callOf(asked)) return earlier;
-    // A decision holds for the very call that it was made on, even one that is still on its way.
+    if (earlier && callOf(earlier.approval) === callOf(asked)) return { ...earlier, isNew: false };
     if (earlier) this.withdraw(request, earlier.approval.id);
-    const approval = earlier ? withOwnId(asked) : asked;
+    const approval = withOwnId(asked);
     this.#telemetry.emit("approval.requested", approval);
-    return this.restore(request, approval, this.#clock.now() + timeoutMs, undefined);
+    return { ...this.restore(request, approval, this.#clock.now() + timeoutMs, undefined), isNew: true };
   }
 
   restore(request: Request, approval: Approval, expiresAt: number, decision: Decision | undefined): ApprovalRecord {
@@ -122,7 +121,7 @@ const callOf = ({ tool, input = null }: Approval) => JSON.stringify([tool, input
 
 const ownIdEnding = /~[0-9a-f]{16}$/;
 
-/** For a call that takes the place of another. */
+/** A turn that runs again may ask about another call. A decision on the first, even one still on its way, must not fit it. */
 function withOwnId(approval: Approval): Approval {
   const digest = createHash("sha256").update(callOf(approval)).digest("hex").slice(0, 16);
   return { ...approval, id: `${approval.id}~${digest}` };

@@ -74,8 +74,10 @@ function submitNested(turn: HostedTurn, name: string, prompt: Prompt, key: strin
   };
   if (ensemble.requests.has(plan.token))
     throw new TroupeError("invalid_input", "Two delegations of one turn need different keys.");
-  request.keeper?.progressed();
-  return recoverNested(conversation, plan) ?? ensemble.acceptNested(conversation, plan);
+  const recovered = recoverNested(conversation, plan);
+  if (recovered) request.keeper?.endTrial(turn);
+  else request.keeper?.progressed();
+  return recovered ?? ensemble.acceptNested(conversation, plan);
 }
 
 function outcomeOf(child: Request, turn: HostedTurn, stepKey: string, signal: AbortSignal): Promise<Outcome> {

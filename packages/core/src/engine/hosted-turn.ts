@@ -78,7 +78,8 @@ export class HostedTurn implements TurnScope {
     const { keeper } = this.#request;
     const slots = this.#regainSlots();
     const stored =
-      keeper && (slots ? slots.then(() => (this.ended ? undefined : keeper.beforeTurn())) : keeper.beforeTurn());
+      keeper &&
+      (slots ? slots.then(() => (this.ended ? undefined : keeper.beforeTurn(this))) : keeper.beforeTurn(this));
     return (
       stored ?? slots ?? (++this.#services.turnsTaken % turnsBetweenBreaths === 0 ? nextEventLoopTurn() : undefined)
     );
@@ -130,14 +131,15 @@ export class HostedTurn implements TurnScope {
     const { approvals, clock } = this.#services;
     const id = `${this.id}.${step}.${call.toolUseId ?? call.callId}`;
     const asked = { ...call, ...this.#log.place, id, requestedAt: clock.now() };
-    const { approval, decided, decision } = approvals.ask(
+    const { approval, decided, decision, isNew } = approvals.ask(
       this.#log.outermost,
       asked,
       this.#request.conversation.ensemble.limits.approvalTimeoutMs,
     );
     if (decision) return decision;
     this.#log.publish({ type: "approval", approval }, step);
-    this.#request.keeper?.progressed();
+    if (isNew) this.#request.keeper?.progressed();
+    else this.#request.keeper?.endTrial(this);
     const made = await this.#stalledFor("decision", abortable(decided, signal));
     await this.#resumeWork(signal);
     return made;
