@@ -72,7 +72,13 @@ async function callTools(turn: Turn<Options, number>, tools: ToolHub, calls: Cal
   let text = "";
   for (const [index, { tool: name, input = {} }] of calls.entries()) {
     const step = index + 1;
-    const [result] = await toolbox.run([{ id: `call_${step}`, name, arguments: JSON.stringify(input) }], step);
+    // Recorded like a model's, so that a decision never meets another call after the script is edited.
+    const call = await turn.record(`script.${step}`, async () => ({
+      id: `call_${step}`,
+      name,
+      arguments: JSON.stringify(input),
+    }));
+    const [result] = await toolbox.run([call], step);
     text = result?.text ?? "";
     turn.nextStep();
   }

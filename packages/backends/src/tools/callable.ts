@@ -60,20 +60,25 @@ export function callableOfDelegation(entry: DelegationEntry): Callable {
     description,
     needsApproval,
     schema: new Schema(readSpec(taskSpec, "input")),
-    // Not recorded: the engine keeps and accounts for the nested request itself.
-    async perform({ turn, key, input }) {
-      const prompt = String(Object(input).prompt);
-      if (!prompt.trim()) return failure("The prompt is empty. Say what the task is.");
-      try {
-        return outcomeOf((await turn.delegate(ensemble, prompt, { key })).text);
-      } catch (thrown) {
-        // A request that is over its budget aborts its turns. The delegate's own budget is one more way to fail.
-        turn.signal.throwIfAborted();
-        if (!(thrown instanceof TroupeError) || thrown.code === "store_error") throw thrown;
-        return failure(`"${ensemble}" failed (${thrown.code}): ${thrown.message}`);
-      }
+    async perform(invocation) {
+      // Outside the record, whose work would count as running while the nested request waits for a person.
+      const outcome = await delegated(ensemble, invocation);
+      return invocation.turn.record(runKey(invocation.key), async () => outcome);
     },
   };
+}
+
+async function delegated(ensemble: string, { turn, key, input }: Invocation): Promise<ToolOutcome> {
+  const prompt = String(Object(input).prompt);
+  if (!prompt.trim()) return failure("The prompt is empty. Say what the task is.");
+  try {
+    return outcomeOf((await turn.delegate(ensemble, prompt, { key })).text);
+  } catch (thrown) {
+    // A request that is over its budget aborts its turns. The delegate's own budget is one more way to fail.
+    turn.signal.throwIfAborted();
+    if (!(thrown instanceof TroupeError) || thrown.code === "store_error") throw thrown;
+    return failure(`"${ensemble}" failed (${thrown.code}): ${thrown.message}`);
+  }
 }
 
 export const runKey = (key: string): string => `${key}.run`;

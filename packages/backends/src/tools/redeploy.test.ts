@@ -1,6 +1,7 @@
 import { flush } from "troupe/testing";
 import { describe, expect, test, vi } from "vitest";
 import { z } from "zod";
+import { gate } from "../../../core/test/stage.ts";
 import { lives } from "../../../sqlite/test/lives.ts";
 
 const until = (holds) => expect.poll(holds, { interval: 2, timeout: 30_000 }).toBeTruthy();
@@ -75,4 +76,64 @@ test.each([
   await reached("tool_result");
   const { text } = await redeploy({});
   expect([await text(), run.mock.calls]).toEqual([expect.stringContaining(told), []]);
+});
+
+test("a delegation keeps its result when its tool is gone", async () => {
+  const life = lives();
+  const start = (tools, delayMs) =>
+    life.start({
+      a: {
+        agent: { backend: "script", tools, delayMs, replies: [{ tool: "b", input: { prompt: "go" } }, "{{result}}"] },
+      },
+      b: { agent: { backend: "echo" } },
+    });
+  const first = await start([{ ensemble: "b" }], 1000);
+  for await (const { type, token } of first.stream("a", "go", { idempotencyKey: "k" })) {
+    if (type !== "tool_result") continue;
+    await life.crash();
+    expect(await (await start([])).wait("a", token)).toMatchObject({
+      text: "echo: go",
+      turns: [{}, { agent: "a/b/b" }],
+    });
+    return;
+  }
+  expect.unreachable();
+});
+
+describe("when a script pays another sum", () => {
+  const config = (usd, run, behavior) => {
+    const tools = [{ name: "pay", input: z.object({ usd: z.number() }), needsApproval: true, run }];
+    return {
+      a: { agent: { backend: "script", tools, behavior, replies: [{ tool: "pay", input: { usd } }, "{{result}}"] } },
+    };
+  };
+  const approvalOf = async (troupe) => {
+    await until(async () => (await troupe.approvals()).length);
+    return (await troupe.approvals())[0];
+  };
+
+  test("an approved call that was interrupted runs again as it was approved", async () => {
+    const life = lives();
+    const hang = vi.fn(() => new Promise(() => {}));
+    const first = await life.start(config(5, hang));
+    const token = await first.tell("a", "go");
+    await first.decide((await approvalOf(first)).id, { approve: true });
+    await until(() => hang.mock.calls.length);
+    await life.crash();
+    const next = await life.start(config(500, ({ usd }) => `paid ${usd}`));
+    expect((await next.wait("a", token)).text).toBe("paid 5");
+  });
+
+  test("an approval that a restored backup never had does not stand for the new call", async () => {
+    const life = lives();
+    const { open, opened } = gate();
+    const first = await life.start(config(5, vi.fn(), { preTurn: () => opened }));
+    await first.tell("a", "go");
+    await life.crash();
+    open();
+    const lost = await approvalOf(first);
+    const restored = await life.start(config(500, vi.fn()));
+    expect((await approvalOf(restored)).input).toEqual({ usd: 500 });
+    await expect(restored.decide(lost.id, { approve: true })).rejects.toMatchObject({ code: "not_found" });
+  });
 });

@@ -47,11 +47,9 @@ test("a replay repeats no decision and no run, and a run that was cut short keep
   ]);
 });
 
-test("a delegation is left to the engine, under a key of its own", async () => {
-  const journal = new Map();
-  const turn = turnOver(journal);
+test("each delegation has a key of its own", async () => {
+  const turn = turnOver(new Map());
   await twoSteps(turn, [{ ensemble: "panel" }], "panel");
-  expect(journal.size).toBe(0);
   expect(new Set(turn.delegate.mock.calls.map(([, , { key }]) => key)).size).toBe(2);
 });
 
