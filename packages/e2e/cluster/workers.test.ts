@@ -22,6 +22,22 @@ describe("a conversation that only waits", () => {
     expect([(await asked).text, log, await troupe.approvals()]).toEqual(["true", ["think"], []]);
   });
 
+  test("is not taken for one that kills its workers, however often it is woken", async () => {
+    const { server, troupe } = await cluster({
+      ensembles: {
+        inner: { agent: { backend: "script", tools: [{ name: "ask" }], replies: [{ tool: "ask" }, "{{result}}"] } },
+        s: { agent: { ensemble: "inner" } },
+      },
+    });
+    const token = await troupe.tell("s", "go");
+    for (let wakes = 0; wakes < 6; wakes++) {
+      await asleep(server);
+      await troupe.request("s", token);
+    }
+    await troupe.decide((await troupe.approvals())[0].id, { approve: true, output: "yes" });
+    expect((await troupe.wait("s", token)).text).toBe("yes");
+  });
+
   test("lists the new call when its turn, running again, asks about another", async () => {
     let input = "5 euros";
     const backend = scriptedBackend(async ({ turn }) => {
