@@ -97,20 +97,26 @@ export class LineEditor implements TypedLine {
       completer: complete,
     });
     return new Promise((resolve) => {
+      let isOpen = true;
       const close = () => finish({ kind: "closed" });
+      // Ctrl-D has closed it, and Node 24 throws at any use after that.
+      const closedItself = () => {
+        isOpen = false;
+        close();
+      };
       const finish = (typed: Typed) => {
         if (typed.kind !== "line") {
-          if (canDraw(this.#output)) readline.write("", { name: "end" });
+          if (isOpen && canDraw(this.#output)) readline.write("", { name: "end" });
           this.#output.write(typed.kind === "interrupted" ? "^C\n" : "\n");
         }
         this.#reading = undefined;
         signal.removeEventListener("abort", close);
-        readline.off("close", close).close();
+        readline.off("close", closedItself).close();
         resolve(typed);
       };
       this.#reading = { readline, folds, finish };
       signal.addEventListener("abort", close);
-      readline.on("close", close).on("line", (line) => finish({ kind: "line", text: folds.unfold(line) }));
+      readline.on("close", closedItself).on("line", (line) => finish({ kind: "line", text: folds.unfold(line) }));
       readline.prompt();
     });
   }
