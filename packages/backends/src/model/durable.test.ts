@@ -2,10 +2,10 @@ import { existsSync, readFileSync } from "node:fs";
 import { defineBackend } from "troupe";
 import { describe, expect, test, vi } from "vitest";
 import { lives } from "../../../sqlite/test/lives.ts";
+import { until } from "../../../sqlite/test/members.ts";
 import { fail, key, provider } from "../../test/provider/server.ts";
 import { dialects } from "../../test/provider/streams.ts";
 
-const until = (holds) => expect.poll(holds, { interval: 2, timeout: 30_000 }).toBeTruthy();
 const hang = () => undefined;
 const story = ({ text }) => text.match(/(Question|Answer)-\d|paid/g);
 const output = { shape: { year: "integer" } };

@@ -3,8 +3,8 @@ import { describe, expect, test, vi } from "vitest";
 import { z } from "zod";
 import { gate } from "../../../core/test/stage.ts";
 import { lives } from "../../../sqlite/test/lives.ts";
+import { until } from "../../../sqlite/test/members.ts";
 
-const until = (holds) => expect.poll(holds, { interval: 2, timeout: 30_000 }).toBeTruthy();
 const replies = [{ tool: "pay", input: { usd: 400 } }, "{{result}}"];
 
 /** A turn that calls `pay`, and stands still before its reply until the last start. */

@@ -47,9 +47,11 @@ test("a replay repeats no decision and no run, and a run that was cut short keep
   ]);
 });
 
-test("each delegation has a key of its own", async () => {
-  const turn = turnOver(new Map());
+test("each delegation has a key of its own, and only its result is recorded", async () => {
+  const journal = new Map();
+  const turn = turnOver(journal);
   await twoSteps(turn, [{ ensemble: "panel" }], "panel");
+  expect([...journal.keys()]).toEqual(["tool.1.0.run", "tool.2.0.run"]);
   expect(new Set(turn.delegate.mock.calls.map(([, , { key }]) => key)).size).toBe(2);
 });
 

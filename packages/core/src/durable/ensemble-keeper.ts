@@ -49,7 +49,7 @@ export class EnsembleKeeper implements Saveable, Keeping {
   /** What a failed last commit would have saved, for a later try. */
   #lastTotals: string | undefined;
   #nextSweepAt = 0;
-  /** For a token that no row stands for. Given out again after a crash, it would give two tool calls one id. */
+  /** For a token that no row stands for. A cluster, whose tokens do not branch off, would give it out again after a crash. */
   readonly #tokenCount: Saveable = {
     save: (writer) => {
       const row = this.#row();
