@@ -30,6 +30,8 @@ export interface Turn<Options = BackendOptions, Session = unknown> {
   /** Aborts, with a `TroupeError` as its reason, on cancel, interrupt, timeout and stop. */
   readonly signal: AbortSignal;
   readonly clock: Clock;
+  /** Whether a later turn is likely to continue this session, so that caching the prompt is worth its price. */
+  readonly expectsAnotherTurn?: boolean;
 
   /** Reports an event. Whatever follows the first `result` or `error` is dropped. An abort listener may still report `usage`. */
   emit(event: BackendEvent): void;

@@ -27,6 +27,10 @@ export interface ResultEvent {
   stopReason?: StopReason;
   citations?: Citation[];
   details?: unknown;
+  /** The model that answered, as the provider names it. */
+  model?: string;
+  /** The provider's id for the response that holds the answer. */
+  responseId?: string;
 }
 
 interface ErrorEvent {

@@ -101,6 +101,8 @@ export interface Strategy<
   capacity?(plan: Plan, conversation: ConversationInfo): number;
   /** The default for the ensemble's `maxRunning`. */
   maxRunning?(plan: Plan): number;
+  /** Whether one request usually gives this agent several turns. Its first prompt is then worth caching. */
+  asksAgain?(plan: Plan, agent: string): boolean;
   /** The request options that it honours. The others are refused. */
   accepts?(plan: Plan): { output?: boolean; agent?: boolean };
 

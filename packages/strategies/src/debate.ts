@@ -60,6 +60,8 @@ export const debate = defineStrategy({
   },
   // Members that remember must not hear two debates at once.
   capacity: ({ speakers }, { history }) => (history === "keep" ? 1 : speakers.length),
+  asksAgain: ({ speakers, turns }, agent) =>
+    speakers.includes(agent) && speakers.indexOf(agent) + speakers.length < turns,
   accepts: ({ reply }) => ({ output: reply === "judge" }),
 
   onRequest: ({ plan, request }): Reduction<DebateDetails, undefined> => ({

@@ -1,30 +1,9 @@
-import type { Citation } from "@troupe/core";
+import type { Citation, ProgressEvent } from "@troupe/core";
 import type { NormalAttachment } from "../attachment.ts";
 import type { Wire } from "../http/wire.ts";
-import type { Call, Transcript } from "../model/transcript.ts";
+import type { Call } from "../model/transcript.ts";
 import type { Billable } from "../price.ts";
-import type { Quirk } from "../providers/presets.ts";
-
-/** One model call, before it is put in a provider's terms. */
-export interface ModelRequest {
-  model: string;
-  /** With the transcript's system entries, which a dialect therefore skips. */
-  instructions: string;
-  transcript: Transcript;
-  /** Stands for this dialect, server and model. Entries with this origin go back in their native form. */
-  origin: string;
-  /** The server holds the transcript before index `from`, under `id`. */
-  previous?: { id: string; from: number };
-  tools: readonly { name: string; description?: string; schema: Wire; strict: boolean }[];
-  hostedTools: readonly Wire[];
-  format?: { name: string; schema: Wire; strict: boolean };
-  maxOutputTokens?: number;
-  temperature?: number;
-  reasoningEffort?: string;
-  verbosity?: string;
-  store?: boolean;
-  quirks: ReadonlySet<Quirk>;
-}
+import type { ModelRequest } from "./model-request.ts";
 
 /** What one model call wrote. Plain JSON. */
 export interface Completion {
@@ -35,6 +14,12 @@ export interface Completion {
   citations: Citation[];
   items: Wire[];
   container?: string;
+  /** Set with the ending `max_tokens` when the context window, and not the output limit, cut the answer. */
+  contextFull?: boolean;
+  /** The model that the provider says has answered. */
+  model?: string;
+  /** The provider's id for this response. */
+  responseId?: string;
   /** The Responses API's account of what it keeps. */
   response?: { id: string; stored?: boolean; unchained: boolean };
 }
@@ -46,6 +31,8 @@ export interface Deltas {
   /** An aside is commentary that is not part of the answer. */
   text(text: string, aside?: boolean): void;
   reasoning(text: string): void;
+  /** Reports a call that the provider runs itself, such as a web search, or that call's result. */
+  providerTool(event: Extract<ProgressEvent, { type: "tool_use" | "tool_result" }>): void;
 }
 
 /** Gathers one response. */

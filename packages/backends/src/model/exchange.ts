@@ -13,6 +13,14 @@ export interface Failure {
   complaint?: Complaint;
 }
 
+/** A request to a model, before the endpoint's headers and key are added. */
+export interface Outgoing {
+  url: URL;
+  body: string;
+  /** Sent beside the endpoint's own headers, which win over these. */
+  headers?: Record<string, string>;
+}
+
 const longestErrorBody = 64 * 1024;
 
 /** One HTTP call, read into `decoder`. It throws only when the signal aborts. */

@@ -2,9 +2,9 @@ import { type Citation, TroupeError, type Turn } from "@troupe/core";
 import { normalizeAttachment } from "../attachment.ts";
 import { compileOutput, invalidOutput, maxRepairs } from "../output/index.ts";
 import type { Toolbox, ToolResult } from "../tools/index.ts";
-import type { Answer, CallContext } from "./call.ts";
+import type { Answer } from "./answer.ts";
 import type { ModelOptions } from "./options.ts";
-import { Steps } from "./steps.ts";
+import { Steps, type StepsContext } from "./steps.ts";
 import { type Call, interrupted, type Result, type Transcript } from "./transcript.ts";
 
 export type ModelTurn = Turn<ModelOptions, Transcript>;
@@ -13,7 +13,7 @@ const defaultMaxSteps = 20;
 
 /** The one model loop: ask, run the tools that the model calls, and ask again until it answers. */
 export async function runLoop(
-  context: CallContext & { turn: ModelTurn },
+  context: StepsContext & { turn: ModelTurn },
   toolbox: Toolbox,
   opening: Transcript,
 ): Promise<void> {
@@ -31,7 +31,7 @@ export async function runLoop(
   for (let step = 1; ; step++) {
     if (step > 1) turn.nextStep();
     const asked = await steps.ask({ transcript, toolbox, output });
-    const { ending, entry, formatted } = asked.answer;
+    const { ending, entry, formatted, model, responseId } = asked.answer;
     assertUsable(asked.answer, allowTruncated);
     // It stays in memory, and a spread would leave it with room to grow.
     transcript = asked.transcript.concat(entry);
@@ -64,7 +64,7 @@ export async function runLoop(
     turn.checkpoint(transcript);
     const stopReason = ending === "max_tokens" ? ending : "end";
     const answer = parsed?.ok ? { text: parsed.text, parsed: parsed.value } : { text };
-    return turn.emit({ type: "result", ...answer, stopReason, citations });
+    return turn.emit({ type: "result", ...answer, stopReason, citations, model, responseId });
   }
 }
 

@@ -1,5 +1,5 @@
 import { noteFor } from "../attachment.ts";
-import type { ModelRequest } from "../dialects/dialect.ts";
+import type { ModelRequest } from "../dialects/model-request.ts";
 import type { Complaint } from "../http/complaint.ts";
 import { type Entry, type Omission, opensTurn, type Result, type Transcript } from "./transcript.ts";
 

@@ -1,5 +1,6 @@
 import { z } from "zod";
 import { fetchSchema } from "../http/transports.ts";
+import { defaultModel } from "../providers/models.ts";
 import { apiSchema, connectionShape } from "../providers/schema.ts";
 import { toolsSchema } from "../tools/index.ts";
 
@@ -17,12 +18,16 @@ export const anthropicOptionsSchema = z.object({
   reasoningEffort: z.string().min(1).optional().describe("none, minimal, low, medium, high, xhigh or max."),
   maxSteps: z.int().min(1).optional().describe("The most model calls in one turn. Default 20."),
   maxHistoryTokens: z.int().min(0).optional().describe("Past this estimate, the oldest turns are left out."),
+  promptCache: z
+    .union([z.boolean(), z.literal("long")])
+    .optional()
+    .describe("false pays for no cache writes. long keeps the cache for an hour at Claude, and twelve at OpenAI."),
   extra: z.record(z.string(), z.json()).optional().describe("Merged into each request body. null removes a key."),
   fetch: fetchSchema.optional().describe("Makes the HTTP calls, in place of the built-in client."),
 });
 
 export const openaiOptionsSchema = anthropicOptionsSchema.extend({
-  model: anthropicOptionsSchema.shape.model.default("gpt-5"),
+  model: anthropicOptionsSchema.shape.model.default(defaultModel),
   api: apiSchema,
   verbosity: z.enum(["low", "medium", "high"]).optional().describe("How long the answers are."),
   storeResponses: z

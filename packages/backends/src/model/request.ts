@@ -1,6 +1,7 @@
 import { TroupeError } from "@troupe/core";
-import type { Dialect, ModelRequest } from "../dialects/dialect.ts";
+import type { Dialect } from "../dialects/dialect.ts";
 import { dialects } from "../dialects/dialects.ts";
+import type { ModelRequest } from "../dialects/model-request.ts";
 import type { Output } from "../output/index.ts";
 import { operatorOf, type Quirk } from "../providers/presets.ts";
 import type { Toolbox } from "../tools/index.ts";

@@ -1,11 +1,18 @@
-import { sleep, TroupeError, type Turn } from "@troupe/core";
-import type { Deltas } from "../dialects/dialect.ts";
+import { sleep, TroupeError } from "@troupe/core";
+import type { HttpClient } from "../http/client.ts";
 import { pricerFor } from "../price.ts";
-import { type Answer, type CallContext, type CallResult, callModel } from "./call.ts";
+import type { Answer, CallResult } from "./answer.ts";
+import { type Attempt, type CallContext, callModel } from "./call.ts";
+import { CallStream } from "./call-stream.ts";
+import { exchange } from "./exchange.ts";
 import { Meter, type Spent } from "./meter.ts";
 import type { Question } from "./request.ts";
 import type { Transcript } from "./transcript.ts";
 import { tokensIn, trimmed } from "./trim.ts";
+
+export interface StepsContext extends CallContext {
+  client: HttpClient;
+}
 
 const defaultRetries = 2;
 const firstBackoffMs = 500;
@@ -17,11 +24,11 @@ const trimmedShare = 0.8;
 
 /** Gets the model's answers in one turn, through retries and trimming. Each call is recorded, and counted whatever its end. */
 export class Steps {
-  readonly #context: CallContext & { turn: Turn };
+  readonly #context: StepsContext;
   #calls = 0;
-  #streamed = false;
+  #stream: CallStream | undefined;
 
-  constructor(context: CallContext & { turn: Turn }) {
+  constructor(context: StepsContext) {
     this.#context = context;
   }
 
@@ -52,14 +59,21 @@ export class Steps {
           throw error.with({ message: `${error.message} It asks for a wait of ${Math.ceil(waitMs / 1000)} s.` });
         }
       }
-      if (this.#streamed) turn.emit({ type: "discard" });
+      if (this.#stream?.hasStreamed) turn.emit({ type: "discard" });
       turn.checkBudget();
     }
   }
 
   async #call(question: Question, waitMs: number): Promise<CallResult> {
-    const { turn, target } = this.#context;
-    this.#streamed = false;
+    const { turn, target, client } = this.#context;
+    const { endpoint, options } = target;
+    const { signal } = turn;
+    const stream = new CallStream(turn.emit, question, endpoint.redactor);
+    this.#stream = stream;
+    const send: Attempt["send"] = ({ url, body, headers }, decoder) => {
+      const request = { url, body, headers: { ...headers, ...endpoint.headers }, signal, fetch: options.fetch };
+      return endpoint.gate(() => exchange(client, endpoint, request, decoder, () => turn.clock.now()), signal);
+    };
     const meter = new Meter(await pricerFor(target.tariff), turn.clock);
     const report = (spent: Spent | undefined) => spent && turn.emit({ type: "usage", ...spent });
     // A turn's accounts close as it is aborted, so this is the last chance to enter what the call has used.
@@ -69,7 +83,7 @@ export class Steps {
       const result = await turn.record(`model:${++this.#calls}`, async () => {
         // Inside the record, so that a replay does not wait again.
         if (waitMs > 0) await sleep(turn.clock, waitMs, turn.signal);
-        return callModel(this.#context, question, this.#deltas(question), meter);
+        return callModel(this.#context, question, { stream, meter, send });
       });
       turn.signal.throwIfAborted();
       report(result.spent);
@@ -77,25 +91,6 @@ export class Steps {
     } finally {
       turn.signal.removeEventListener("abort", onAbort);
     }
-  }
-
-  #deltas({ toolbox, output }: Question): Deltas {
-    const { emit } = this.#context.turn;
-    const final = !output && toolbox.specs.length === 0 && toolbox.hosted.length === 0;
-    const readPartial = output?.partials(emit);
-    return {
-      text: (text, aside) => {
-        if (!text) return;
-        this.#streamed = true;
-        emit(final && !aside ? { type: "text", text, final } : { type: "text", text });
-        if (!aside) readPartial?.(text);
-      },
-      reasoning: (text) => {
-        if (!text) return;
-        this.#streamed = true;
-        emit({ type: "reasoning", text });
-      },
-    };
   }
 
   #trim(whole: Transcript, tokens: number, limit: string): Transcript {

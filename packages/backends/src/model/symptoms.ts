@@ -1,4 +1,5 @@
-import type { Dialect, ModelRequest } from "../dialects/dialect.ts";
+import type { Dialect } from "../dialects/dialect.ts";
+import type { ModelRequest } from "../dialects/model-request.ts";
 import type { Complaint } from "../http/complaint.ts";
 import type { Wire } from "../http/wire.ts";
 import type { Quirk } from "../providers/presets.ts";

@@ -24,7 +24,7 @@ export function targetOf(given: ModelOptions, home: Provider, providers?: Provid
   const options = {
     ...own,
     api: own.api ?? inherited?.api,
-    price: own.price ?? inherited?.price,
+    price: own.price ?? inherited?.prices?.[own.model] ?? inherited?.price,
     warnings: own.warnings ?? provider.warnings,
   };
   const endpoint = new Endpoint(provider, own);

@@ -8,7 +8,7 @@ const keyOf = ({ headers }) => headers["x-api-key"] ?? headers.authorization?.re
 const rejects = (message) => fail(400, { error: { message } });
 
 test.each([
-  [{ backend: "openai" }, "gpt-5", "https://api.openai.com/v1/responses", "OPENAI-key"],
+  [{ backend: "openai" }, "gpt-6.2-sol", "https://api.openai.com/v1/responses", "OPENAI-key"],
   [{ model: "o3" }, "o3", "https://api.openai.com/v1/responses", "OPENAI-key"],
   [{ model: "claude-haiku-4-5" }, "claude-haiku-4-5", "https://api.anthropic.com/v1/messages", "ANTHROPIC-key"],
   [{ model: "grok-4" }, "grok-4", "https://api.x.ai/v1/responses", "XAI-key"],

@@ -22,6 +22,10 @@ export const providerSchema = z.strictObject({
   ...connectionShape,
   backend: z.enum(["openai", "anthropic"]).optional().describe("The API that it speaks. Default: openai."),
   api: apiSchema,
+  prices: z
+    .record(z.string(), priceSchema)
+    .optional()
+    .describe("Prices by model name. Each replaces the built-in price of that model alone."),
   concurrency: z.int().min(1).optional().describe("The most calls at once, over all agents."),
   requestsPerMinute: z.int().min(1).optional().describe("The most calls begun in any minute, over all agents."),
 });

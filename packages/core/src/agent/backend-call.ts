@@ -113,6 +113,7 @@ export class BackendCall {
       output,
       session,
       clock,
+      expectsAnotherTurn: scope.expectsAnotherTurn,
       emit: (event) => this.#emit(event),
       checkpoint: (saved) => {
         if (!this.#settle || this.#abortReason) return;

@@ -33,6 +33,7 @@ export interface TurnScope extends Pick<Turn, "record"> {
   readonly messages: readonly Message[];
   readonly output: OutputSpec | undefined;
   readonly overrides: Overrides | undefined;
+  readonly expectsAnotherTurn: boolean;
 
   /** Something to wait for before the turn may run, such as a running slot. */
   ready(): Promise<void> | undefined;

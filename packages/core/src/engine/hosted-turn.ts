@@ -14,6 +14,7 @@ import type { Reply } from "../reply.ts";
 import type { Overrides } from "../request-options.ts";
 import { delegate } from "./delegation.ts";
 import type { Dispatch } from "./dispatch.ts";
+import { expectsAnotherTurn } from "./next-turn.ts";
 import type { Request } from "./request.ts";
 import type { Services } from "./services.ts";
 import { regainSlots } from "./slots.ts";
@@ -61,6 +62,10 @@ export class HostedTurn implements TurnScope {
 
   get overrides(): Overrides | undefined {
     return this.#request.options.overrides;
+  }
+
+  get expectsAnotherTurn(): boolean {
+    return expectsAnotherTurn(this.#request, this.dispatch.seat.name);
   }
 
   /** Whether it waits for someone outside or for its retry, or, with `orForSlot`, for a running slot. */

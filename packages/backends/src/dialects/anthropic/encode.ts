@@ -2,7 +2,7 @@ import { type NormalAttachment, noteFor } from "../../attachment.ts";
 import { objectIn, objectsIn, textIn, type Wire } from "../../http/wire.ts";
 import { opensTurn, type Part, type Result, type Transcript } from "../../model/transcript.ts";
 import { callPorter } from "../call-ids.ts";
-import type { ModelRequest } from "../dialect.ts";
+import type { ModelRequest } from "../model-request.ts";
 import { thinkingSettings } from "./thinking.ts";
 
 type Message = { role: "user" | "assistant"; content: Wire[] };

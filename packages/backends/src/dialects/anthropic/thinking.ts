@@ -1,6 +1,6 @@
 import { TroupeError } from "@troupe/core";
 import type { Wire } from "../../http/wire.ts";
-import type { ModelRequest } from "../dialect.ts";
+import type { ModelRequest } from "../model-request.ts";
 
 /** Models up to 4.5 think within a budget of tokens. Later ones take an effort. */
 const budgeted = /claude-(3-|(sonnet|opus|haiku)-4([-.][0-5])?($|[-@]\d{8}|-[a-z]))/;

@@ -23,6 +23,8 @@ export class ChatDecoder implements Decoder {
   #extraContent: unknown;
   #usage: Wire | undefined;
   #serviceTier = "";
+  #model = "";
+  #responseId = "";
   #sources: unknown;
   readonly #reasoningDetails: Wire[] = [];
   readonly #calls: GrowingCall[] = [];
@@ -35,6 +37,8 @@ export class ChatDecoder implements Decoder {
   event(chunk: Wire): void {
     if (chunk.error || chunk.object === "error") this.failure ??= chunk;
     this.#serviceTier ||= textIn(chunk.service_tier);
+    this.#model ||= textIn(chunk.model);
+    this.#responseId ||= textIn(chunk.id);
     this.#sources = chunk.citations ?? this.#sources;
     const usage = chunk.usage ?? objectIn(chunk.x_groq).usage;
     if (isWire(usage)) this.#usage = usage;
@@ -74,6 +78,8 @@ export class ChatDecoder implements Decoder {
       calls: withDistinctIds(this.#calls),
       citations: [...this.#citations, ...sources],
       items: Object.values(opaque).some((field) => field !== undefined) ? [opaque] : [],
+      model: this.#model || undefined,
+      responseId: this.#responseId || undefined,
     };
   }
 

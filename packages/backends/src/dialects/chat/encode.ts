@@ -2,7 +2,7 @@ import { type NormalAttachment, noteFor, passageOf, urlOf } from "../../attachme
 import { objectsIn, type Wire } from "../../http/wire.ts";
 import type { Part } from "../../model/transcript.ts";
 import { callPorter } from "../call-ids.ts";
-import type { ModelRequest } from "../dialect.ts";
+import type { ModelRequest } from "../model-request.ts";
 
 export function encodeChat(request: ModelRequest): Wire {
   const { format, quirks } = request;

@@ -2,7 +2,7 @@ import { passageOf, urlOf } from "../../attachment.ts";
 import { objectsIn, type Wire } from "../../http/wire.ts";
 import type { AssistantEntry, Part, Result } from "../../model/transcript.ts";
 import { callPorter } from "../call-ids.ts";
-import type { ModelRequest } from "../dialect.ts";
+import type { ModelRequest } from "../model-request.ts";
 
 export function encodeResponses(request: ModelRequest): Wire {
   const { instructions, previous, format, verbosity, reasoningEffort, store, quirks } = request;

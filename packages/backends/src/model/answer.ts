@@ -1,0 +1,67 @@
+import { type ErrorJson, noUsage, TroupeError } from "@troupe/core";
+import type { Completion, Decoder } from "../dialects/dialect.ts";
+import type { CallContext } from "./call.ts";
+import type { CallStream } from "./call-stream.ts";
+import type { Failure } from "./exchange.ts";
+import type { Meter, Spent } from "./meter.ts";
+import type { Plan } from "./request.ts";
+import type { AssistantEntry } from "./transcript.ts";
+
+export interface Answer
+  extends Pick<Completion, "ending" | "refusal" | "citations" | "contextFull" | "model" | "responseId"> {
+  entry: AssistantEntry;
+  /** Whether the API enforced the output schema, in its wire form. */
+  formatted: boolean;
+}
+
+/** Plain JSON, so that a durable engine can hand it back in place of the call. With neither answer nor error, call again. */
+export interface CallResult {
+  spent?: Spent;
+  answer?: Answer;
+  error?: ErrorJson;
+}
+
+/** Makes the decoder for the response to one request. */
+export const decoderFor = ({ dialect }: Plan, stream: CallStream): Decoder => dialect.decoder(stream);
+
+/** Turns a response that has been read to its end into the call's result. */
+export function resultOf(
+  context: CallContext,
+  plan: Plan,
+  decoder: Decoder,
+  meter: Meter,
+  failure?: Failure,
+): CallResult {
+  const { target, lessons } = context;
+  // An answer for which the server reports no usage has an unknown cost.
+  const spent = meter.read() ?? (failure ? undefined : { usage: noUsage, cost: null });
+  if (failure) return { spent, error: failure.error.toJSON() };
+  let completion: Completion;
+  try {
+    completion = target.endpoint.redactor.gathered(decoder.completion());
+  } catch (thrown) {
+    return { spent, error: TroupeError.from(thrown, "provider_error", "The answer cannot be read").toJSON() };
+  }
+
+  const { ending, text, calls, items, container, response, refusal, citations, contextFull, model, responseId } =
+    completion;
+  const { endpoint, options } = target;
+  const knownToStore = endpoint.isOpenAI || !!endpoint.preset?.responses || !!options.storeResponses;
+  if (plan.request.previous && response?.unchained && !knownToStore) {
+    // The server took the id and ignored it, so this answer was written without the history.
+    lessons.learn(target, ["noChaining"]);
+    return { spent };
+  }
+  const entry: AssistantEntry = { role: "assistant", text };
+  // Of an answer that was cut, only the text is of any use.
+  if (ending === "max_tokens") entry.text = text.replace(/\p{Cs}$/u, "");
+  else {
+    if (calls.length > 0) entry.calls = calls;
+    if (items.length > 0) entry.native = { origin: plan.request.origin, items, container };
+    if (response?.id && options.storeResponses !== false && (response.stored ?? knownToStore)) {
+      entry.stored = { id: response.id, scope: plan.scope, at: plan.request.transcript.length };
+    }
+  }
+  const formatted = !!plan.request.format;
+  return { spent, answer: { ending, refusal, citations, contextFull, model, responseId, entry, formatted } };
+}
