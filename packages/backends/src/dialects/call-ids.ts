@@ -1,16 +1,6 @@
-import { createHash, randomBytes } from "node:crypto";
+import { createHash } from "node:crypto";
 import { isWire, parseJson, type Wire } from "../http/wire.ts";
 import type { Call } from "../model/transcript.ts";
-
-/** Gives an id to each call that came with none, or with that of another call of the same response. */
-export function withDistinctIds(calls: readonly Call[]): Call[] {
-  const seen = new Set([""]);
-  return calls.map((call) => {
-    const id = seen.has(call.id) ? randomBytes(5).toString("hex").slice(1) : call.id;
-    seen.add(id);
-    return { id, name: call.name, arguments: call.arguments.trim() ? call.arguments : "{}" };
-  });
-}
 
 /**
  * Restates the calls of one transcript so that any provider takes them: each has its own rules for ids,

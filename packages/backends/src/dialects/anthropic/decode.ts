@@ -1,8 +1,9 @@
 import type { Citation } from "@troupe/core";
 import { countIn, isWire, objectIn, objectsIn, parseJson, textIn, type Wire } from "../../http/wire.ts";
-import { argumentsIn, withDistinctIds } from "../call-ids.ts";
+import { argumentsIn } from "../call-ids.ts";
 import { citationIn } from "../citation.ts";
 import type { Charge, Completion, Decoder, Deltas } from "../dialect.ts";
+import { withDistinctIds } from "../distinct-calls.ts";
 import { reportedUsd } from "../usage.ts";
 
 /** A content block, and the JSON text of its input so far. */

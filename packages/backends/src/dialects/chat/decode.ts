@@ -1,8 +1,8 @@
 import type { Citation } from "@troupe/core";
 import { isWire, objectIn, objectsIn, textIn, type Wire } from "../../http/wire.ts";
-import { withDistinctIds } from "../call-ids.ts";
 import { citationIn } from "../citation.ts";
 import type { Charge, Completion, Decoder, Deltas } from "../dialect.ts";
+import { withDistinctIds } from "../distinct-calls.ts";
 import { openaiUsage } from "../usage.ts";
 import { addFragment, type GrowingCall } from "./call-fragments.ts";
 

@@ -1,8 +1,9 @@
 import { type Citation, TroupeError } from "@troupe/core";
 import { isWire, objectIn, objectsIn, textIn, type Wire } from "../../http/wire.ts";
-import { argumentsIn, withDistinctIds } from "../call-ids.ts";
+import { argumentsIn } from "../call-ids.ts";
 import { citationIn } from "../citation.ts";
 import type { Charge, Completion, Decoder, Deltas } from "../dialect.ts";
+import { withDistinctIds } from "../distinct-calls.ts";
 import { openaiUsage } from "../usage.ts";
 
 const clientActions = /^(apply_patch_call|local_shell_call|computer_call|custom_tool_call|mcp_approval_request)$/;
