@@ -52,7 +52,12 @@ export function planRequest(target: Target, question: Question, { quirks, mayCha
     warn(`cannot enforce the output schema${enforceable ? " beside tools" : ""}, so it goes in the instructions.`);
   }
   const system = transcript.flatMap((entry) => (entry.role === "system" ? [entry.text] : []));
-  const passages = [options.instructions, ...system, enforced ? undefined : output?.instructions];
+  const passages = [
+    options.instructions,
+    ...toolbox.instructions,
+    ...system,
+    enforced ? undefined : output?.instructions,
+  ];
   const instructions = [...new Set(passages)].filter((text) => text && /\S/.test(text)).join("\n\n");
 
   const origin = `${dialect.name}:${target.id}`;

@@ -39,12 +39,15 @@ export interface ToolResult {
 export class Toolbox {
   readonly specs: ToolSpec[];
   readonly hosted: HostedTool[];
+  /** What MCP servers say about using their tools. These passages follow the member's own instructions. */
+  readonly instructions: readonly string[];
   readonly #turn: ToolTurn;
   readonly #byName = new Map<string, Callable>();
 
-  constructor(turn: ToolTurn, callables: Callable[], hosted: HostedTool[]) {
+  constructor(turn: ToolTurn, callables: Callable[], hosted: HostedTool[], instructions: readonly string[] = []) {
     this.#turn = turn;
     this.hosted = hosted;
+    this.instructions = instructions;
     this.specs = callables.map((callable) => {
       const { name, description, schema } = callable;
       if (this.#byName.has(name) || hosted.some((tool) => tool.name === name)) {
