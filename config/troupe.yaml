@@ -147,7 +147,7 @@ ensembles:
   ## Needs OPENAI_API_KEY.
   # assistant:
   #   agent:
-  #     model: gpt-5-mini
+  #     model: gpt-6.1-terra
   #     instructions: Answer briefly.
 
   ## Needs OPENAI_API_KEY.
@@ -155,25 +155,25 @@ ensembles:
   #   strategy: pool
   #   size: 8
   #   output: { shape: { category: string, urgent: boolean } }
-  #   agent: { model: gpt-5-mini, instructions: Classify the support ticket. }
+  #   agent: { model: gpt-6.1-terra, instructions: Classify the support ticket. }
 
   ## Needs OPENAI_API_KEY and ANTHROPIC_API_KEY.
   # review:
   #   strategy: consensus
   #   verdicts: [approve, reject]
   #   agents:
-  #     - { name: correctness, model: gpt-5, instructions: Look for errors. }
-  #     - { name: clarity, model: claude-sonnet-4-6, instructions: Look for what a reader would misunderstand. }
-  #     - { name: risk, model: gpt-5-mini, instructions: Look for what could do harm. }
+  #     - { name: correctness, model: gpt-6.2-sol, instructions: Look for errors. }
+  #     - { name: clarity, model: claude-sonnet-5-5, instructions: Look for what a reader would misunderstand. }
+  #     - { name: risk, model: gpt-6.1-terra, instructions: Look for what could do harm. }
 
   ## Needs OPENAI_API_KEY and ANTHROPIC_API_KEY. Its second stage is a whole ensemble: the review above.
   # article:
   #   strategy: pipeline
   #   budget: { maxCostUsd: 0.50 }
   #   stages:
-  #     - { name: draft, model: claude-sonnet-4-6, fallback: gpt-5 }
+  #     - { name: draft, model: claude-sonnet-5-5, fallback: gpt-6.2-sol }
   #     - { ensemble: review, prompt: "Task: {{request}}\n\nDraft: {{input}}" }
-  #     - { name: revise, model: gpt-5, prompt: "Draft: {{stages.draft}}\n\nRevise it by these notes: {{input}}" }
+  #     - { name: revise, model: gpt-6.2-sol, prompt: "Draft: {{stages.draft}}\n\nRevise it by these notes: {{input}}" }
 
   ## Needs Ollama on this machine, and no key.
   # local:

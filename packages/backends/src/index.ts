@@ -13,6 +13,7 @@ export type { Price } from "./price.ts";
 export * from "./process/index.ts";
 export { envFileAdvice } from "./providers/env-file.ts";
 export { listModels } from "./providers/list-models.ts";
+export { defaultModel, recommendedModels } from "./providers/models.ts";
 export { type ProviderConfig, providerSchema } from "./providers/schema.ts";
 export type { ScriptOptions } from "./script.ts";
 export { defineTool, type Tool, type ToolContext } from "./tools/define-tool.ts";

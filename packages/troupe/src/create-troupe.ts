@@ -49,7 +49,7 @@ const optionsSchema = z
  * Checks the config and starts its ensembles, all or none. Create one for the process, and `close` it at the end.
  *
  * @example
- * const troupe = await createTroupe({ ensembles: { assistant: { agent: { model: "gpt-5-mini" } } } });
+ * const troupe = await createTroupe({ ensembles: { assistant: { agent: { model: "gpt-6.1-terra" } } } });
  * const { text } = await troupe.ask("assistant", "Hello");
  */
 export async function createTroupe(config: Config = {}, options: TroupeOptions = {}): Promise<HostedTroupe> {

@@ -22,7 +22,7 @@ export interface Config {
     string,
     MemberSettings & AnyBackendOptions & { ensemble?: string; prompt?: string; description?: string }
   >;
-  /** What `ask` and the other calls address, by name. The simplest is `{ agent: { model: "gpt-5-mini" } }`. */
+  /** What `ask` and the other calls address, by name. The simplest is `{ agent: { model: "gpt-6.1-terra" } }`. */
   ensembles?: Record<string, EnsembleSpec>;
   /** For every ensemble that does not set its own. */
   limits?: Limits | undefined;

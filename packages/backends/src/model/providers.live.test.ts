@@ -45,7 +45,7 @@ const locker = defineTool({
   run: ({ number }) => ({ code: `ZQ${number * 37}` }),
 });
 
-test("TROUPE_LIVE_MODELS names the models to call, such as gpt-5-mini,claude-haiku-4-5", () => {
+test("TROUPE_LIVE_MODELS names the models to call, such as gpt-6.1-terra,claude-haiku-5-5", () => {
   expect(models).not.toEqual([]);
 });
 

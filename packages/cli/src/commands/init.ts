@@ -1,6 +1,7 @@
 import { existsSync } from "node:fs";
 import { mkdir, writeFile } from "node:fs/promises";
 import { dirname, relative } from "node:path";
+import { recommendedModels } from "@troupe/backends";
 import { findConfig } from "@troupe/troupe";
 import { usageError } from "../exit-code.ts";
 import type { Context } from "../lifetime.ts";
@@ -24,7 +25,7 @@ ensembles:
 
   # A real model. Put OPENAI_API_KEY in the environment or in .env, and uncomment:
   # assistant:
-  #   agent: { model: gpt-5-mini, instructions: Answer briefly. }
+  #   agent: { model: ${recommendedModels.openai.small}, instructions: Answer briefly. }
 `;
 
 export async function init(options: ProjectOptions, { screen }: Context): Promise<void> {

@@ -1,4 +1,4 @@
-import { envFileAdvice } from "@troupe/backends";
+import { defaultModel, envFileAdvice } from "@troupe/backends";
 import { type Backend, type BackendOptions, isBackend, isJson, listNames, messageOf, TroupeError } from "@troupe/core";
 import { z } from "zod";
 import { otherKeysOf } from "../reading/alternatives.ts";
@@ -67,7 +67,9 @@ async function chooseBackend(
   }
   if (!model.isGiven) {
     const backends = listNames(catalog.backends.keys());
-    member.report(`a member needs a model such as gpt-5, a backend (${backends}), a template to use, or an ensemble`);
+    member.report(
+      `a member needs a model such as ${defaultModel}, a backend (${backends}), a template to use, or an ensemble`,
+    );
     return undefined;
   }
   const name = await read(model, modelSchema);

@@ -1,3 +1,4 @@
+import { defaultModel } from "@troupe/backends";
 import type { AnyStrategy, Role } from "@troupe/core";
 import { pool, solo } from "@troupe/strategies";
 import { quote } from "../problems.ts";
@@ -64,7 +65,7 @@ function entriesIn(role: Entry, kind: Role, strategy: AnyStrategy): Entry[] | un
   if (kind !== "many" && role.isGiven) return [role];
   if (role.faulty) return undefined;
   if (kind === "many") role.report(`expected a list of members, got ${kindOf(role.value)}`);
-  else role.report(`missing: ${strategy.name} needs a member here, such as { model: gpt-5 }`);
+  else role.report(`missing: ${strategy.name} needs a member here, such as { model: ${defaultModel} }`);
   return undefined;
 }
 

@@ -1,3 +1,4 @@
+import { defaultModel } from "@troupe/backends";
 import { type EnsembleDefinition, isPlainObject, type Limits, limitsSchema, nameSchema } from "@troupe/core";
 import { Entry, Reading } from "../reading/entry.ts";
 import { checkKeys, expectMapping, namedEntries } from "../reading/keys.ts";
@@ -62,7 +63,7 @@ async function defineOne(spec: Entry, scope: Scope): Promise<EnsembleDefinition>
 
 async function checkTemplates(scope: Scope): Promise<void> {
   for (const [name, template] of scope.templates) {
-    if (!expectMapping(template, "the keys of a member, such as { model: gpt-5 }")) continue;
+    if (!expectMapping(template, `the keys of a member, such as { model: ${defaultModel} }`)) continue;
     if (template.at("name").isGiven)
       template.at("name").report("a template's name is its key. Name the member that uses it");
     if (!scope.usedTemplates.has(name)) await checkUnusedTemplate(template, scope);

@@ -1,3 +1,4 @@
+import { defaultModel } from "@troupe/backends";
 import { type AnyStrategy, type EnsembleDefinition, isStrategy, listNames, messageOf } from "@troupe/core";
 import { solo } from "@troupe/strategies";
 import { otherKeysOf } from "../reading/alternatives.ts";
@@ -21,7 +22,7 @@ const commonKeys = ["strategy", ...Object.keys(ensembleShape)];
 
 export async function readEnsemble(entry: Entry, name: string, scope: Scope): Promise<ReadEnsemble> {
   const unreadable = { entry, definition: { name, strategy: solo, plan: undefined, members: [] }, cast: [] };
-  if (!expectMapping(entry, "an ensemble, such as { agent: { model: gpt-5 } }")) return unreadable;
+  if (!expectMapping(entry, `an ensemble, such as { agent: { model: ${defaultModel} } }`)) return unreadable;
   mendKey(entry, "strategy");
   const named = entry.at("strategy");
   const strategy = named.isGiven ? await readChoice(named, "strategy", strategies, isStrategy) : solo;

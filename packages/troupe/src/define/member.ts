@@ -1,4 +1,4 @@
-import { withFallback, withOutput } from "@troupe/backends";
+import { defaultModel, withFallback, withOutput } from "@troupe/backends";
 import {
   type AgentDefinition,
   type AnyStrategy,
@@ -34,7 +34,7 @@ const settingKeys = Object.keys(memberShape);
 
 export async function readMember(given: Entry, strategy: AnyStrategy, scope: Scope): Promise<DeclaredMember> {
   const isTemplateName = typeof given.value === "string" && scope.templates.has(given.value);
-  const example = isTemplateName ? `{ use: ${given.value} }` : "{ model: gpt-5 }";
+  const example = isTemplateName ? `{ use: ${given.value} }` : `{ model: ${defaultModel} }`;
   const entry = expectMapping(given, `a member, such as ${example}`) && (await applyTemplate(given, scope));
   if (!entry) return { entry: given };
 
