@@ -1246,6 +1246,14 @@ components:
           items:
             type: string
           description: The overrides that some member acts on. The server may allow fewer.
+        verdicts:
+          description: What a reply's details.verdict can be. An empty list means that the ensemble gives no verdict.
+          anyOf:
+            - type: array
+              items:
+                type: string
+            - type: string
+              const: any
         usage:
           $ref: "#/components/schemas/Usage"
         cost:

@@ -36,6 +36,8 @@ export interface Status {
   agents: AgentStatus[];
   /** The keys that a request's `overrides` may have: those that some member, nested ones too, acts on. */
   overridable: string[];
+  /** What a reply's `details.verdict` can be: one of a list, which is empty if the ensemble gives no verdict, or any text. */
+  verdicts?: string[] | "any";
   usage: Usage;
   cost: Cost | null;
 }

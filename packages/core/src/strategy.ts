@@ -105,6 +105,11 @@ export interface Strategy<
   asksAgain?(plan: Plan, agent: string): boolean;
   /** The request options that it honours. The others are refused. */
   accepts?(plan: Plan): { output?: boolean; agent?: boolean };
+  /**
+   * What `details.verdict` can be in its replies, so that a caller can check the verdict that it expects before it asks.
+   * Give the choices, `[]` for none, or `{ from: member }` if the reply is that member's response. Default `"any"`.
+   */
+  verdicts?(plan: Plan): readonly string[] | "any" | { from: string };
 
   onRequest(scope: Omit<RequestScope<Plan, unknown, Shared>, "state">): Reduction<State, Shared>;
   onResponse(

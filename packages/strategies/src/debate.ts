@@ -63,6 +63,7 @@ export const debate = defineStrategy({
   asksAgain: ({ speakers, turns }, agent) =>
     speakers.includes(agent) && speakers.indexOf(agent) + speakers.length < turns,
   accepts: ({ reply }) => ({ output: reply === "judge" }),
+  verdicts: () => [],
 
   onRequest: ({ plan, request }): Reduction<DebateDetails, undefined> => ({
     state: { converged: false, transcript: [] },

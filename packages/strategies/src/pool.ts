@@ -14,6 +14,7 @@ export const pool = defineStrategy({
   capacity: (workers, { named }) => (named ? 1 : workers.length),
   maxRunning: (workers) => workers.length,
   accepts: () => ({ output: true }),
+  verdicts: ([worker]) => (worker?.from === undefined ? [] : { from: worker.from }),
 
   onRequest({ plan: workers, request, conversation, shared, load }): Reduction<undefined, Rotation> {
     // A named conversation keeps to one worker, which is the one that remembers it.

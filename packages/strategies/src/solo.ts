@@ -6,6 +6,7 @@ export const solo = defineStrategy({
   history: "keep",
   capacity: () => 1,
   accepts: () => ({ output: true }),
+  verdicts: ({ members }) => ({ from: members.agent.name }),
 
   onRequest: ({ plan, request }) => ({
     ops: [ops.dispatch(plan.members.agent.name, request.prompt, { answer: true })],

@@ -45,6 +45,7 @@ export const switchboard = defineStrategy({
       fallback: options.default ?? (names.length === 1 ? names[0] : undefined),
     };
   },
+  verdicts: () => [],
 
   onRequest({ plan, request }) {
     if (request.agent === undefined && plan.router !== undefined) {

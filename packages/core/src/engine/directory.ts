@@ -2,6 +2,7 @@ import type { AgentDefinition, EnsembleDefinition } from "../definition.ts";
 import { TroupeError } from "../error.ts";
 import { compareNames, listNames, normalizeName } from "../name.ts";
 import { reachOf, topologyProblems } from "../topology.ts";
+import { verdictsOf } from "../verdicts.ts";
 import type { Ensemble } from "./ensemble.ts";
 
 /** The running ensembles by name, and how they nest. */
@@ -68,6 +69,10 @@ export class Directory {
     const find = (name: string) =>
       (starting.find((other) => other.name === name) ?? this.#byName.get(name))?.definition;
     return reachOf(definition, find).flatMap(({ members }) => members);
+  }
+
+  verdictsOf(definition: EnsembleDefinition): string[] | "any" {
+    return verdictsOf(definition, (name) => this.#byName.get(name)?.definition);
   }
 
   /** An ensemble is only as available as those that it nests. */

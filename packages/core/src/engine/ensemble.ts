@@ -166,6 +166,7 @@ export class Ensemble {
       conversations: this.conversations.count(visible),
       agents: (conversation?.rosters() ?? [new Roster(this.roster)]).flatMap((roster) => roster.status()),
       overridable: this.overridable(),
+      verdicts: this.services.directory.verdictsOf(this.definition),
       usage,
       cost,
     };

@@ -153,6 +153,10 @@ export const status: z.ZodType<Status> = name(
       }),
     ),
     overridable: z.array(z.string()).describe("The overrides that some member acts on. The server may allow fewer."),
+    verdicts: z
+      .union([z.array(z.string()), z.literal("any")])
+      .optional()
+      .describe("What a reply's details.verdict can be. An empty list means that the ensemble gives no verdict."),
     usage,
     cost,
   }),

@@ -77,6 +77,7 @@ export const consensus = defineStrategy({
     return { panel, verdicts, parseVerdict, threshold: needed, rounds, earlyStop };
   },
   roster: ({ panel }) => panel,
+  verdicts: ({ verdicts }) => verdicts ?? "any",
   // Members that remember must not hear two votes at once.
   capacity: ({ panel }, { history }) => (history === "keep" ? 1 : panel.length),
 

@@ -55,6 +55,7 @@ export const supervisor = defineStrategy({
   // A few at a time keep the coordinator busy, and bound the workers that a burst of requests can start.
   capacity: (_, { history }) => (history === "keep" ? 1 : 4),
   accepts: ({ synthesize }) => ({ output: synthesize === "coordinator" }),
+  verdicts: () => [],
 
   onRequest({ plan, request }): Reduction<Run, undefined> {
     // A user's `decompose` reads a format of the user's own, which ours would contradict.
