@@ -1,6 +1,7 @@
-import type { ModelPrice, PriceCalculation, PriceOptions } from "@pydantic/genai-prices";
 import { type Cost, formatUsd, isUsd, parseUsd, type Usage } from "@troupe/core";
 import { z } from "zod";
+import { listedRates, loadPriceTable, type Rate, type Rates, scale } from "./price-table.ts";
+import { withoutSnapshot } from "./providers/model-name.ts";
 
 const rate = z
   .union([z.number(), z.string()])
@@ -12,16 +13,24 @@ export const priceSchema = z
     output: rate,
     cachedInput: rate.optional().describe("Default: the input price."),
     cacheWrite: rate.optional().describe("Default: the input price."),
+    longCacheWrite: rate
+      .optional()
+      .describe("A cache write that is kept longer. Default: 2 times input for an hour, 2.5 times for 12 hours."),
   })
   .describe("US dollars for a million tokens. Replaces the built-in price table.");
 
 export type Price = z.infer<typeof priceSchema>;
 
-/** Where a price comes from: `price` if it is set, else the table's entry for `model`. */
+/** Where a model's price comes from: the first of `price`, `prices`, `defaultPrice` and the table that has one. */
 export interface Tariff {
+  /** The member's own. */
   price?: Price;
+  /** The provider's, by model. */
+  prices?: ReadonlyMap<string, Price>;
+  /** The provider's, for all its other models. */
+  defaultPrice?: Price;
   model?: string;
-  /** The table's id for the provider (`openai`, `anthropic`), or the URL of its API. */
+  /** The table's id for the provider (`openai`, `anthropic`), or the URL of its API. Without it, no table is read. */
   provider?: string;
 }
 
@@ -31,14 +40,14 @@ export interface Billable extends Usage {
   cacheWriteTokens?: number;
   /** Part of `cacheWriteTokens`. */
   hourCacheWriteTokens?: number;
+  /** Part of `cacheWriteTokens`. */
+  twelveHourCacheWriteTokens?: number;
   webSearches?: number;
   fileSearches?: number;
   serviceTier?: string;
   /** What the provider says that it charged. */
   reportedUsd?: string;
 }
-
-type Rates = Record<string, ModelPrice[string] | string>;
 
 export async function knowsPrice(tariff: Tariff): Promise<boolean> {
   await loadTable(tariff);
@@ -56,8 +65,7 @@ export type Pricer = (usage: Billable & { model?: string }, now: number) => Cost
 /** For a cost that is needed at a moment when nothing can be awaited. */
 export async function pricerFor(tariff: Tariff): Promise<Pricer> {
   await loadTable(tariff);
-  return (usage, now) =>
-    costAt(ratesOf({ ...tariff, model: tariff.model && (usage.model ?? tariff.model) }, now, usage.serviceTier), usage);
+  return (usage, now) => costAt(ratesOf(tariff, now, usage), usage);
 }
 
 function costAt(rates: Rates | undefined, usage: Billable): Cost | null {
@@ -75,28 +83,33 @@ function costAt(rates: Rates | undefined, usage: Billable): Cost | null {
 
 type Parts = Record<"input" | "output" | "cachedDiscount", bigint>;
 
+/** What a cache write that is kept longer costs, as a multiple of the input price, where no rate is given for it. */
+const longWriteFactors = { hour: 2, twelveHours: 2.5 };
+
 function charge(usage: Billable, rates: Rates): Parts {
-  const { inputTokens, cachedInputTokens, cacheWriteTokens = 0, hourCacheWriteTokens = 0 } = usage;
-  /** At the first of `keys` that has a rate. The size of the input picks the tier for every kind of token. */
-  const at = (count: number, ...keys: string[]): bigint => {
+  const { inputTokens, cachedInputTokens, cacheWriteTokens = 0 } = usage;
+  const { hourCacheWriteTokens = 0, twelveHourCacheWriteTokens = 0 } = usage;
+  /** The size of the input picks the tier for every kind of token. */
+  const at = (count: number, rate: Rate = 0, unit = 1_000_000n): bigint => {
     if (count <= 0) return 0n;
-    const listed = keys.map((key) => rates[key]).find((found) => found !== undefined) ?? 0;
     const amount =
-      typeof listed === "object"
-        ? (listed.tiers.findLast(({ start }) => inputTokens > start)?.price ?? listed.base)
-        : listed;
-    return (parseUsd(amount) * BigInt(Math.round(count))) / (keys[0]?.endsWith("kcount") ? 1000n : 1_000_000n);
+      typeof rate === "object" ? (rate.tiers.findLast(({ start }) => inputTokens > start)?.price ?? rate.base) : rate;
+    return (parseUsd(amount) * BigInt(Math.round(count))) / unit;
   };
-  const cached = at(cachedInputTokens, "cache_read_mtok", "input_mtok");
+  const longWrite = (count: number, rate: Rate | undefined, factor: number): bigint =>
+    count > 0 ? at(count, rate ?? scale(rates.input_mtok, factor)) : 0n;
+  const cached = at(cachedInputTokens, rates.cache_read_mtok ?? rates.input_mtok);
+  const shortWrites = cacheWriteTokens - hourCacheWriteTokens - twelveHourCacheWriteTokens;
   const input =
-    at(inputTokens - cachedInputTokens - cacheWriteTokens, "input_mtok") +
+    at(inputTokens - cachedInputTokens - cacheWriteTokens, rates.input_mtok) +
     cached +
-    at(cacheWriteTokens - hourCacheWriteTokens, "cache_write_mtok", "input_mtok") +
-    at(hourCacheWriteTokens, "cache_write_1h_mtok", "cache_write_mtok", "input_mtok") +
-    at(usage.webSearches ?? 0, "web_searches_kcount") +
-    at(usage.fileSearches ?? 0, "storage_searches_kcount");
-  const cachedDiscount = at(cachedInputTokens, "input_mtok") - cached;
-  return { input, output: at(usage.outputTokens, "output_mtok"), cachedDiscount };
+    at(shortWrites, rates.cache_write_mtok ?? rates.input_mtok) +
+    longWrite(hourCacheWriteTokens, rates.cache_write_1h_mtok, longWriteFactors.hour) +
+    longWrite(twelveHourCacheWriteTokens, rates.cache_write_12h_mtok, longWriteFactors.twelveHours) +
+    at(usage.webSearches ?? 0, rates.web_searches_kcount, 1000n) +
+    at(usage.fileSearches ?? 0, rates.storage_searches_kcount, 1000n);
+  const cachedDiscount = at(cachedInputTokens, rates.input_mtok) - cached;
+  return { input, output: at(usage.outputTokens, rates.output_mtok), cachedDiscount };
 }
 
 /** Providers report one sum. It is split as the listed price is, or else by tokens. */
@@ -108,33 +121,29 @@ function split(total: bigint, usage: Usage, listed: Parts | undefined): Parts {
   return { input: total - output, output, cachedDiscount: listed?.cachedDiscount ?? 0n };
 }
 
-let table: typeof import("@pydantic/genai-prices") | undefined;
-/** Some prices change with the time of day, so lookups are kept for the current minute only. */
-const lookups = { minute: 0, rates: new Map<string, Rates | undefined>() };
-
-async function loadTable({ price, model }: Tariff): Promise<void> {
-  if (model && !price) table ??= await import("@pydantic/genai-prices");
+async function loadTable({ price, defaultPrice, model, provider }: Tariff): Promise<void> {
+  if (model && provider && !price && !defaultPrice) await loadPriceTable();
 }
 
-function ratesOf({ price, model, provider }: Tariff, now: number, tier?: string): Rates | undefined {
+function ratesOf(tariff: Tariff, now: number, call: { model?: string; serviceTier?: string } = {}): Rates | undefined {
+  const price = configuredPrice(tariff, call.model);
   if (price) {
-    const { input, output, cachedInput, cacheWrite } = price;
-    return { input_mtok: input, output_mtok: output, cache_read_mtok: cachedInput, cache_write_mtok: cacheWrite };
+    return {
+      input_mtok: price.input,
+      output_mtok: price.output,
+      cache_read_mtok: price.cachedInput,
+      cache_write_mtok: price.cacheWrite,
+      cache_write_1h_mtok: price.longCacheWrite,
+      cache_write_12h_mtok: price.longCacheWrite,
+    };
   }
-  if (!model || !table) return undefined;
-  const minute = Math.floor(now / 60_000);
-  if (minute !== lookups.minute) Object.assign(lookups, { minute, rates: new Map() });
-  const key = `${provider} ${model} ${tier}`;
-  if (!lookups.rates.has(key)) {
-    const where: PriceOptions = provider?.includes("://") ? { providerApiUrl: provider } : { providerId: provider };
-    const options = { ...where, timestamp: new Date(now), ...(tier && { priceContext: { service_tier: tier } }) };
-    lookups.rates.set(key, tokenRates(table.calcPrice({}, model, options)));
-  }
-  return lookups.rates.get(key);
+  const { model, provider } = tariff;
+  return model && provider ? listedRates(call.model ?? model, provider, now, call.serviceTier) : undefined;
 }
 
-/** An entry with no rates at all is a free model. One that is priced by the hour or the page is unknown to us. */
-function tokenRates(entry: PriceCalculation | null): Rates | undefined {
-  const rates = entry?.model_price;
-  return rates && (rates.input_mtok !== undefined || Object.keys(rates).length === 0) ? rates : undefined;
+/** `billed` is the model that the provider names in its usage: the one asked for, its snapshot, or another. */
+function configuredPrice({ price, prices, defaultPrice, model = "" }: Tariff, billed = model): Price | undefined {
+  const isAsked = billed === model || withoutSnapshot(billed) === model.toLowerCase();
+  const ofBilled = prices?.get(billed) ?? (billed === model ? undefined : prices?.get(withoutSnapshot(billed)));
+  return (isAsked ? (price ?? ofBilled) : (ofBilled ?? price)) ?? defaultPrice;
 }

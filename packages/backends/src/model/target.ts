@@ -1,7 +1,7 @@
 import { createHash } from "node:crypto";
 import { TroupeError } from "@troupe/core";
 import { Endpoint } from "../http/endpoint.ts";
-import type { Tariff } from "../price.ts";
+import type { Price, Tariff } from "../price.ts";
 import { operatorOf, presets } from "../providers/presets.ts";
 import type { Provider, Providers } from "../providers/providers.ts";
 import type { ModelOptions } from "./options.ts";
@@ -24,11 +24,16 @@ export function targetOf(given: ModelOptions, home: Provider, providers?: Provid
   const options = {
     ...own,
     api: own.api ?? inherited?.api,
-    price: own.price ?? inherited?.prices?.[own.model] ?? inherited?.price,
     warnings: own.warnings ?? provider.warnings,
   };
   const endpoint = new Endpoint(provider, own);
-  const tariff = { price: options.price, ...listingOf(options.model, endpoint) };
+  const tariff = {
+    model: own.model,
+    price: own.price,
+    prices: inherited && pricesOf(inherited),
+    defaultPrice: inherited?.price,
+    provider: listedUnder(own.model, endpoint),
+  };
   return { options, backend: provider.backend, endpoint, id: digest(`${endpoint.label} ${options.model}`), tariff };
 }
 
@@ -50,8 +55,22 @@ function routed(given: ModelOptions, home: Provider, providers?: Providers): { p
   throw new TroupeError("invalid_input", `${cause} Name a model of that server.`);
 }
 
-/** An open model costs what its host charges, so at an unknown host only its maker's closed models have a price. */
-function listingOf(model: string, { preset, label }: Endpoint): Tariff {
-  if (preset && !preset.baseUrlVariable) return preset.pricedAs ? { model, provider: preset.pricedAs } : {};
-  return { model, provider: presets.get(operatorOf(model) ?? "")?.pricedAs ?? label };
+/** A provider's `prices` by model. A key may also be written as a member's `model` is, with the provider's prefix. */
+function pricesOf({ name, prices }: Provider): Map<string, Price> | undefined {
+  if (!prices) return undefined;
+  const prefix = `${name}:`;
+  const written = Object.entries(prices);
+  const unprefixed = written.flatMap(([key, price]): [string, Price][] =>
+    key.startsWith(prefix) ? [[key.slice(prefix.length), price]] : [],
+  );
+  return new Map([...unprefixed, ...written]);
+}
+
+/**
+ * The provider under which the price table is searched. An open model costs what its host charges, so at an unknown
+ * host only its maker's closed models have a price.
+ */
+function listedUnder(model: string, { preset, label }: Endpoint): string | undefined {
+  if (preset && !preset.baseUrlVariable) return preset.pricedAs;
+  return presets.get(operatorOf(model) ?? "")?.pricedAs ?? label;
 }

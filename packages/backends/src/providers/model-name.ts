@@ -1,0 +1,20 @@
+const snapshotSuffix = /-(\d{4}-\d{2}-\d{2}|\d{8}|\d{3,4}|latest)$/;
+
+/** A model's name in lower case, without the date or number of a snapshot: `name-2026-11-03` is `name`. */
+export const withoutSnapshot = (model: string): string => model.toLowerCase().replace(snapshotSuffix, "");
+
+/** OpenRouter's prefixes for the makers that have a preset. */
+const openRouterPrefix = /^(openai|anthropic|google|x-ai)\//;
+
+/** The maker's own name for a model of OpenRouter's, which adds a prefix and writes Claude's versions with a dot. */
+export function fromOpenRouter(model: string): string | undefined {
+  if (!openRouterPrefix.test(model)) return undefined;
+  const name = model.replace(openRouterPrefix, "");
+  return name.startsWith("claude-") ? name.replaceAll(".", "-") : name;
+}
+
+/** OpenRouter's name for `model`, given its name for another model of the same maker. */
+export function toOpenRouter(model: string, sibling: string): string {
+  const prefix = openRouterPrefix.exec(sibling)?.[0] ?? "";
+  return prefix + (model.startsWith("claude-") ? model.replace(/(\d)-(\d)/, "$1.$2") : model);
+}
