@@ -17,10 +17,17 @@ export interface CheckedEnsemble {
 /** Makes the checks of `createTroupe`, but starts nothing and runs no behavior. Gives the ensembles, sorted by name. */
 export async function checkConfig(
   config: Config,
-  { env }: Pick<TroupeOptions, "env"> = {},
+  {
+    env,
+    onWarning,
+  }: Pick<TroupeOptions, "env"> & {
+    /** Is called for each thing that is valid but should be changed, such as a retired model. */
+    onWarning?: (message: string) => void;
+  } = {},
 ): Promise<CheckedEnsemble[]> {
-  const { ensembles, limits, close } = await defineAll(config, env ?? environmentOf(config));
+  const { ensembles, limits, warnings, close } = await defineAll(config, env ?? environmentOf(config));
   try {
+    for (const message of warnings) onWarning?.(message);
     const byName = new Map(ensembles.map((definition) => [definition.name, definition]));
     const reasons = new Map(await Promise.all(ensembles.map(async (one) => [one, await whyUnavailable(one)] as const)));
     return ensembles

@@ -1,22 +1,36 @@
-import { listModels as listModelsOf, providerSchema } from "@troupe/backends";
+import { describeModels as describeModelsOf, type ListedModel, providerSchema } from "@troupe/backends";
 import type { TroupeOptions } from "./create-troupe.ts";
 import { standIn } from "./define/providers.ts";
 import { Entry, Reading } from "./reading/entry.ts";
 import { read } from "./reading/read.ts";
 import type { Config } from "./spec.ts";
 
+type Settings = Pick<Config, "providers"> & Pick<TroupeOptions, "env">;
+
 /** The ids of a provider's models, sorted. `providers` is that section of a config. */
 export async function listModels(
   provider: string,
   match?: string | RegExp,
-  { providers = {}, env = process.env }: Pick<Config, "providers"> & Pick<TroupeOptions, "env"> = {},
+  { providers, env }: Pick<Config, "providers"> & Pick<TroupeOptions, "env"> = {},
 ): Promise<string[]> {
+  return (await describeModels(provider, match, { providers, env })).map(({ id }) => id);
+}
+
+/** The same models, each with its shutdown date. */
+export async function describeModels(
+  provider: string,
+  match: string | RegExp | undefined,
+  { providers = {}, env = process.env }: Settings,
+): Promise<ListedModel[]> {
   const reading = new Reading(env);
   const entry = new Entry({ providers }, reading).at("providers", provider);
   // Only the provider that is asked needs its variables.
   const settings = entry.isGiven ? await read(entry, providerSchema) : undefined;
   reading.throwIfAny();
-  if (settings) return listModelsOf(provider, match, { providers: { [provider]: settings }, env });
+  if (settings) return describeModelsOf(provider, match, { providers: { [provider]: settings }, env });
   const others = Object.keys(providers ?? {}).filter((name) => name !== provider);
-  return listModelsOf(provider, match, { providers: Object.fromEntries(others.map((name) => [name, standIn])), env });
+  return describeModelsOf(provider, match, {
+    providers: Object.fromEntries(others.map((name) => [name, standIn])),
+    env,
+  });
 }

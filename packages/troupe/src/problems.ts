@@ -17,17 +17,24 @@ export const maxProblems = 200;
 
 /** One error for all of them, a line each, in the order of the file. */
 export function configError(problems: readonly Problem[]): TroupeError {
+  const sorted = inFileOrder(problems);
+  const lines = sorted.slice(0, maxShown).map(describe);
+  const count = sorted.length > maxShown ? `more than ${maxShown}` : sorted.length;
+  if (lines.length > 1) lines.unshift(`The config has ${count} problems:`);
+  return new TroupeError("invalid_config", lines.join("\n"));
+}
+
+/** A line for each, in the order of the file. */
+export const describeProblems = (problems: readonly Problem[]): string[] => inFileOrder(problems).map(describe);
+
+function inFileOrder(problems: readonly Problem[]): Problem[] {
   // A template or an anchor has its problem once for each use.
   const distinct = new Map<string, Problem>();
   for (const problem of problems) {
     const key = JSON.stringify([problem.offset ?? problem.path, problem.path?.at(-1), problem.message]);
     if (!distinct.has(key)) distinct.set(key, problem);
   }
-  const sorted = [...distinct.values()].sort((a, b) => (a.offset ?? 0) - (b.offset ?? 0));
-  const lines = sorted.slice(0, maxShown).map(describe);
-  const count = sorted.length > maxShown ? `more than ${maxShown}` : sorted.length;
-  if (lines.length > 1) lines.unshift(`The config has ${count} problems:`);
-  return new TroupeError("invalid_config", lines.join("\n"));
+  return [...distinct.values()].sort((a, b) => (a.offset ?? 0) - (b.offset ?? 0));
 }
 
 function describe({ message, path = [], source, offset }: Problem): string {

@@ -11,28 +11,38 @@ import type { ProviderSettings } from "./schema.ts";
 const mostPages = 1000;
 const timeoutMs = 60_000;
 
-/** The ids of a provider's models, sorted. A string `match` is looked for anywhere in the id, in any case. */
-export async function listModels(
+export interface ListedModel {
+  id: string;
+  /** As YYYY-MM-DD, if the provider has announced one. */
+  shutdownDate?: string;
+}
+
+/** A provider's models, sorted by id. A string `match` is looked for anywhere in the id, in any case. */
+export async function describeModels(
   providerName: string,
   match?: string | RegExp,
   { providers, env = process.env }: ProviderSettings = {},
-): Promise<string[]> {
+): Promise<ListedModel[]> {
   const provider = new Providers({ providers, env }).named(providerName);
   const endpoint = new Endpoint(provider);
   if (endpoint.fault) throw endpoint.fault;
   const client = new HttpClient(env);
   const signal = AbortSignal.timeout(timeoutMs);
-  const ids = new Set<string>();
+  const shutdownDates = new Map<string, string | undefined>();
   const cursors = new Set<string>();
   const url = endpoint.url("/models");
   try {
     for (;;) {
       const { data, has_more, last_id } = await pageAt(url, endpoint, client, signal);
-      const listed = objectsIn(data).map(({ id }) => textIn(id));
-      // Gemini lists its models under a prefix that the price table and its own docs leave out.
-      for (const id of listed) if (id) ids.add(endpoint.redactor.message(id.replace(/^models\/(?=gem)/, "")));
+      const listed = objectsIn(data);
+      for (const model of listed) {
+        // Gemini lists its models under a prefix that the price table and its own docs leave out.
+        const id = textIn(model.id).replace(/^models\/(?=gem)/, "");
+        const date = /^\d{4}-\d{2}-\d{2}/.exec(textIn(model.shutdown_date))?.[0];
+        if (id) shutdownDates.set(endpoint.redactor.message(id), date);
+      }
       if (!has_more) break;
-      const cursor = textIn(last_id) || listed.at(-1);
+      const cursor = textIn(last_id) || textIn(listed.at(-1)?.id);
       if (!cursor || cursors.has(cursor) || cursors.size >= mostPages) {
         throw new TroupeError("provider_error", `The list of models at ${endpoint.label} never reaches its last page.`);
       }
@@ -44,7 +54,10 @@ export async function listModels(
   }
   const wanted = (id: string) =>
     match instanceof RegExp ? id.search(match) >= 0 : id.toLowerCase().includes(match?.toLowerCase() ?? "");
-  return [...ids].filter(wanted).sort();
+  return [...shutdownDates.keys()]
+    .filter(wanted)
+    .sort()
+    .map((id) => ({ id, shutdownDate: shutdownDates.get(id) }));
 }
 
 async function pageAt(url: URL, endpoint: Endpoint, client: HttpClient, signal: AbortSignal): Promise<Wire> {

@@ -13,3 +13,62 @@ export const recommendedModels = {
 
 /** The model of an `openai` member that names none. */
 export const defaultModel = recommendedModels.openai.standard;
+
+/** Models of one maker that have the same shutdown date and the same replacement. */
+export interface OutdatedModels {
+  /** The preset of their maker. */
+  maker: keyof typeof recommendedModels;
+  /** Each name also covers its dated snapshots, unless a snapshot is listed itself. */
+  names: readonly string[];
+  /** As YYYY-MM-DD. Without it the models are only superseded: they still work, and `troupe check` says nothing. */
+  shutdown?: string;
+  replacement: string;
+}
+
+const { openai, anthropic, xai } = recommendedModels;
+
+/** `troupe check` warns of these, and a test keeps them out of the manual, the examples and the source. */
+export const outdatedModels: readonly OutdatedModels[] = [
+  {
+    maker: "openai",
+    names: ["gpt-4", "gpt-4-turbo", "gpt-4o-2024-05-13", "o1", "o1-pro", "o3-mini"],
+    shutdown: "2026-10-23",
+    replacement: openai.standard,
+  },
+  { maker: "openai", names: ["gpt-3.5-turbo", "o4-mini"], shutdown: "2026-10-23", replacement: openai.small },
+  { maker: "openai", names: ["gpt-4.1-nano"], shutdown: "2026-10-23", replacement: openai.smallest },
+  {
+    maker: "openai",
+    names: ["gpt-5", "gpt-5-pro", "o3", "o3-pro"],
+    shutdown: "2026-12-11",
+    replacement: openai.standard,
+  },
+  { maker: "openai", names: ["gpt-5-mini"], shutdown: "2026-12-11", replacement: openai.small },
+  { maker: "openai", names: ["gpt-5-nano"], shutdown: "2026-12-11", replacement: openai.smallest },
+  {
+    maker: "openai",
+    names: ["gpt-4o", "gpt-4o-mini", "gpt-4.1", "gpt-4.1-mini"],
+    shutdown: "2027-01-14",
+    replacement: openai.smallest,
+  },
+  { maker: "anthropic", names: ["claude-3-5-sonnet"], shutdown: "2025-10-28", replacement: anthropic.standard },
+  { maker: "anthropic", names: ["claude-3-7-sonnet"], shutdown: "2026-02-19", replacement: anthropic.standard },
+  { maker: "anthropic", names: ["claude-sonnet-4"], shutdown: "2026-06-15", replacement: anthropic.standard },
+  { maker: "anthropic", names: ["claude-opus-4"], shutdown: "2026-06-15", replacement: anthropic.large },
+  { maker: "anthropic", names: ["claude-sonnet-4-6"], replacement: anthropic.standard },
+  { maker: "anthropic", names: ["claude-haiku-4-5"], replacement: anthropic.small },
+  {
+    maker: "xai",
+    names: [
+      "grok-3",
+      "grok-4",
+      "grok-4-fast-reasoning",
+      "grok-4-fast-non-reasoning",
+      "grok-4-1-fast-reasoning",
+      "grok-4-1-fast-non-reasoning",
+      "grok-code-fast-1",
+    ],
+    shutdown: "2026-05-15",
+    replacement: xai.small,
+  },
+];

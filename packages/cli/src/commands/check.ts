@@ -10,7 +10,7 @@ export async function check(options: ProjectOptions, context: Context): Promise<
   const { file, config } = await loadProject(options, context);
   if (file === undefined)
     throw usageError("There is no config file here. Write one with troupe init, or give --config.");
-  const ensembles = await checkConfig(config);
+  const ensembles = await checkConfig(config, { onWarning: (message) => screen.warn(message) });
   const unavailable = ensembles.filter((ensemble) => ensemble.unavailable);
   const caveat = unavailable.length > 0 ? `, ${unavailable.length} unavailable here` : "";
   screen.print(`${relative("", file)} is valid: ${counted(ensembles.length, "ensemble")}${caveat}.`);

@@ -1,5 +1,5 @@
 import { abortable } from "@troupe/core";
-import { listModels } from "@troupe/troupe";
+import { describeModels } from "@troupe/troupe/engine-parts";
 import type { Context } from "../lifetime.ts";
 import { loadProject, type ProjectOptions } from "../project.ts";
 
@@ -11,7 +11,8 @@ export async function models(
 ): Promise<void> {
   const { screen, signal } = context;
   const { config } = await loadProject(options, context);
-  const found = await abortable(listModels(provider, match, { providers: config.providers }), signal);
+  const found = await abortable(describeModels(provider, match, { providers: config.providers }), signal);
   if (found.length === 0) screen.note(`${provider} lists no models${match ? ` that match "${match}"` : ""}.`);
-  for (const id of found) screen.print(id);
+  // A tab sets the date apart, so that `cut -f1` gives the ids. Providers go on listing models that are shut down.
+  for (const { id, shutdownDate } of found) screen.print(shutdownDate ? `${id}\tshutdown ${shutdownDate}` : id);
 }

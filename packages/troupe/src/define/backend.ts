@@ -6,6 +6,7 @@ import type { Entry } from "../reading/entry.ts";
 import { checkKeys, type KeyHint, mendKey } from "../reading/keys.ts";
 import { read, type UnsetSecrets } from "../reading/read.ts";
 import { readChoice } from "./choice.ts";
+import { warnOfRetiredModel } from "./retired-model.ts";
 import { plainOptionsSchema } from "./schemas.ts";
 import type { Scope } from "./scope.ts";
 
@@ -49,6 +50,7 @@ export async function readBackend(member: Entry, others: OtherKeys, scope: Scope
   const unset: UnsetSecrets = new Set();
   const options = await read<BackendOptions>(member.without(["backend", ...others.known]), schema, unset);
   if (!options) return undefined;
+  warnOfRetiredModel(member, options, scope, provider && backend.name);
   const needsProvider = provider !== undefined && options.baseUrl === undefined && options.apiKey === undefined;
   if (needsProvider) for (const name of scope.unsetSecrets.get(provider) ?? []) unset.add(name);
   // Only a built-in backend has a provider.

@@ -1,5 +1,6 @@
 import { defaultModel } from "@troupe/backends";
 import { type EnsembleDefinition, isPlainObject, type Limits, limitsSchema, nameSchema } from "@troupe/core";
+import { describeProblems } from "../problems.ts";
 import { Entry, Reading } from "../reading/entry.ts";
 import { checkKeys, expectMapping, namedEntries } from "../reading/keys.ts";
 import { read, readOptional } from "../reading/read.ts";
@@ -16,6 +17,8 @@ export interface Definitions {
   ensembles: EnsembleDefinition[];
   limits: Limits | undefined;
   store: StoreSettings | undefined;
+  /** What is valid but should be changed, a line each. */
+  warnings: string[];
   /** Checks a spec that comes later, with the config's templates and providers. */
   define(spec: unknown): Promise<EnsembleDefinition>;
   /** Frees what the backends share. */
@@ -45,8 +48,9 @@ export async function defineAll(config: unknown, env: Environment): Promise<Defi
     await checkTemplates(scope);
     await checkReferences(ensembles);
     reading.throwIfAny();
+    const warnings = describeProblems(reading.warnings);
     const define = (spec: unknown) => defineOne(new Entry(spec, new Reading(env)), scope);
-    return { ensembles: ensembles.map(({ definition }) => definition), limits, store, define, close };
+    return { ensembles: ensembles.map(({ definition }) => definition), limits, store, warnings, define, close };
   } catch (error) {
     await close();
     throw error;

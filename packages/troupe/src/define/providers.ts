@@ -8,6 +8,8 @@ export interface Providers {
   catalog: Catalog;
   /** By provider. */
   unsetSecrets: ReadonlyMap<string, UnsetSecrets>;
+  /** The `baseUrl` that the config gives each provider. */
+  providerUrls: ReadonlyMap<string, string | undefined>;
 }
 
 /** Keeps the name of a provider known where its settings are faulty or not needed. It is never called. */
@@ -24,7 +26,8 @@ export async function readProviders(section: Entry): Promise<Providers> {
     const provider = await read(entry, providerSchema, unset);
     providers.set(name, provider && (await isComplete(entry, name, provider)) ? provider : standIn);
   }
-  return { catalog: createCatalog({ providers: Object.fromEntries(providers), env }), unsetSecrets };
+  const providerUrls = new Map([...providers].map(([name, { baseUrl }]) => [name, baseUrl]));
+  return { catalog: createCatalog({ providers: Object.fromEntries(providers), env }), unsetSecrets, providerUrls };
 }
 
 /** Only the catalog knows which names are presets, and so may leave settings out. */

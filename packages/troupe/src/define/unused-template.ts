@@ -6,6 +6,7 @@ import { checkKeys, mendKey } from "../reading/keys.ts";
 import { read } from "../reading/read.ts";
 import { readChoice } from "./choice.ts";
 import { readFallbacks } from "./fallback.ts";
+import { warnOfRetiredModel } from "./retired-model.ts";
 import { memberShape, plainOptionsSchema, strategies } from "./schemas.ts";
 import type { Scope } from "./scope.ts";
 import { applyTemplate } from "./templates.ts";
@@ -28,9 +29,11 @@ export async function checkUnusedTemplate(given: Entry, scope: Scope): Promise<v
   ];
   const known = [...new Set(schemas.flatMap(({ shape }) => Object.keys(shape)))];
   if (!schemas.some(({ def }) => otherKeysOf(def))) checkKeys(template, [...known, "backend", "fallback"]);
+  const options: Record<string, unknown> = {};
   for (const key of known.filter((key) => template.at(key).isGiven)) {
     const alternatives = new Set(schemas.flatMap(({ shape }) => shape[key] ?? []));
-    await read(template.at(key), z.union([...alternatives]), new Set());
+    options[key] = await read(template.at(key), z.union([...alternatives]), new Set());
   }
+  warnOfRetiredModel(template, options, scope, typeof named.value === "string" ? backend?.name : undefined);
   await readFallbacks(template.at("fallback"), undefined, scope);
 }

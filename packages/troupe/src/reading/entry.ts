@@ -11,6 +11,8 @@ const secretKey = /^(headers|env)$|(api.?key|token|secret|password)$/i;
 export class Reading {
   readonly env: Environment;
   readonly problems: Problem[] = [];
+  /** What is valid but should be changed. */
+  readonly warnings: Problem[] = [];
   /** The variables that were expanded, by name. */
   readonly expanded = new Map<string, string>();
 
@@ -133,6 +135,10 @@ export class Entry {
     this.faulty = true;
     this.reading.problems.push({ message, path, ...this.#place() });
     if (this.reading.problems.length >= maxProblems) this.reading.throwIfAny();
+  }
+
+  warn(message: string): void {
+    this.reading.warnings.push({ message, path: this.path, ...this.#place() });
   }
 
   #spot(): Spot | undefined {
