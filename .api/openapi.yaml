@@ -826,6 +826,12 @@ components:
           type: number
         error:
           $ref: "#/components/schemas/ErrorCode"
+        model:
+          description: The model that answered, as the provider names it.
+          type: string
+        responseId:
+          description: The provider's id for the response that holds the answer.
+          type: string
       required:
         - agent
         - text
@@ -1007,6 +1013,12 @@ components:
           type: number
         error:
           $ref: "#/components/schemas/ErrorCode"
+        model:
+          description: The model that answered, as the provider names it.
+          type: string
+        responseId:
+          description: The provider's id for the response that holds the answer.
+          type: string
         prompt:
           $ref: "#/components/schemas/Prompt"
         startedAt:
@@ -1024,6 +1036,9 @@ components:
               name:
                 type: string
               input: {}
+              providerExecuted:
+                description: Whether the provider ran the tool itself.
+                type: boolean
             required:
               - id
               - name
@@ -1436,6 +1451,9 @@ components:
             name:
               type: string
             input: {}
+            providerExecuted:
+              description: Whether the provider ran the tool itself.
+              type: boolean
           required:
             - type
             - token
@@ -1466,6 +1484,9 @@ components:
               type: string
             output: {}
             isError:
+              type: boolean
+            providerExecuted:
+              description: Whether the provider ran the tool itself.
               type: boolean
           required:
             - type

@@ -13,8 +13,12 @@ export type ProgressEvent =
   | { type: "partial"; value: unknown }
   /** Withdraws the text and reasoning of this step, which is being tried again. */
   | { type: "discard" }
-  | { type: "tool_use"; id: string; name: string; input: unknown }
-  | { type: "tool_result"; id: string; output: unknown; isError: boolean }
+  /**
+   * `providerExecuted` marks a tool that the provider runs within a model call, such as a web search. The step goes on
+   * after such a call, so the text before it and the text after it belong to one answer.
+   */
+  | { type: "tool_use"; id: string; name: string; input: unknown; providerExecuted?: boolean }
+  | { type: "tool_result"; id: string; output: unknown; isError: boolean; providerExecuted?: boolean }
   /** What one model call used. These add up; without `cost`, the price is unknown. */
   | { type: "usage"; usage: Usage; cost?: Cost | null }
   | { type: "warning"; message: string };

@@ -33,6 +33,10 @@ export interface TurnSummary {
   durationMs: number;
   /** Set if the turn failed or was cut short; `text` is then what it had written. */
   error?: ErrorCode;
+  /** The model that answered, as the provider names it. Absent if the backend cannot tell. */
+  model?: string;
+  /** The provider's id for the response that holds the answer. Absent if the backend cannot tell. */
+  responseId?: string;
 }
 
 export interface PartialWork {
@@ -74,7 +78,15 @@ export const replySchema: z.ZodType<Reply> = z.looseObject({
   token: z.string(),
   stopReason: z.enum(["end", "max_tokens"]),
   citations: z.array(z.looseObject({})),
-  turns: z.array(z.looseObject({ ...spending, agent: z.string(), error: z.enum(errorCodes).optional() })),
+  turns: z.array(
+    z.looseObject({
+      ...spending,
+      agent: z.string(),
+      error: z.enum(errorCodes).optional(),
+      model: z.string().optional(),
+      responseId: z.string().optional(),
+    }),
+  ),
 });
 
 /** Reads a reply back from its JSON text, or checks one that is already parsed. */

@@ -48,6 +48,8 @@ export interface ToolCall {
   input: unknown;
   output?: unknown;
   isError?: boolean;
+  /** Whether the provider ran the tool itself, as it does a web search. */
+  providerExecuted?: boolean;
 }
 
 export interface TurnRecord extends TurnSummary {

@@ -67,7 +67,8 @@ describe.skipIf(!present)("recorded streams (skipped where ../shared/recordings 
               .join(""),
           ),
         ).toBe(squeezed(expected.text));
-        expect(first("tool_use").map(({ name, input }) => ({ name, input }))).toEqual(expected.calls ?? []);
+        const own = first("tool_use").filter(({ providerExecuted }) => !providerExecuted);
+        expect(own.map(({ name, input }) => ({ name, input }))).toEqual(expected.calls ?? []);
         if (expected.ends === "end")
           expect(reply.text).toBe(
             first("text")
@@ -78,6 +79,27 @@ describe.skipIf(!present)("recorded streams (skipped where ../shared/recordings 
       }
       expect((await ask()).text).toBe("Next.");
     });
+  });
+
+  test.each([
+    ["anthropic/advisor.jsonl", "advisor"],
+    ["anthropic/code-execution.jsonl", "bash_code_execution"],
+    ["anthropic/mcp-call.jsonl", "echo"],
+    ["anthropic/tool-search.jsonl", "tool_search_tool_bm25"],
+    ["responses/openai-code-interpreter.jsonl", "code_interpreter"],
+    ["responses/openai-file-search-citations.jsonl", "file_search"],
+    ["responses/openai-tool-search.jsonl", "tool_search"],
+    ["responses/openai-web-search-citations-short.jsonl", "web_search"],
+  ])("%s shows the provider's %s, with one result for each call", async (name, tool) => {
+    const server = await provider(stream(wireOf(name)), "Next.");
+    server.settings.strict = false;
+    const { of, reply } = await (await troupeOf(server.member(name.split("/")[0]))).run();
+    const [uses, results] = ["tool_use", "tool_result"].map((type) =>
+      of(type).filter((event) => event.providerExecuted),
+    );
+    expect(uses.map(({ name }) => name)).toContain(tool);
+    expect(results.map(({ id }) => id)).toEqual([...new Set(uses.map(({ id }) => id))]);
+    if (reply.text !== "Next.") expect(wireOf(name)).toContain(`"model":"${reply.turns[0].model}"`);
   });
 
   test.each([

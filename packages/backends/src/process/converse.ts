@@ -2,6 +2,7 @@ import { TroupeError, type Turn } from "@troupe/core";
 import type { z } from "zod";
 import { compileOutput, invalidOutput, type JsonSchema, maxRepairs, type Output } from "../output/index.ts";
 import { type Content, contentOf } from "./content.ts";
+import type { RunResult } from "./run-program.ts";
 
 /** One prompt to a CLI that remembers its conversations. */
 export interface Exchange<Session> {
@@ -19,7 +20,7 @@ export interface Cli<Session> {
   sessionSchema: z.ZodType<Session>;
   /** Whose strict mode its schema flag can be trusted to take. */
   schemaRules: "openai" | "anthropic";
-  ask(exchange: Exchange<Session>): Promise<{ text: string; saved: { session?: Session } | undefined }>;
+  ask(exchange: Exchange<Session>): Promise<RunResult<Session | undefined>>;
 }
 
 /** A turn: one run of the CLI, and one more for each answer that does not fit the output schema. */
@@ -36,11 +37,11 @@ export async function converse<Session>(turn: Turn<unknown, Session | undefined>
   if (output?.warning) turn.emit({ type: "warning", message: output.warning });
 
   for (let repairs = 0; ; repairs++) {
-    const { text, saved } = await cli.ask({ key: `run${repairs + 1}`, content, session, output, schema });
-    if (!output) return turn.emit({ type: "result", text });
+    const { text, saved, response } = await cli.ask({ key: `run${repairs + 1}`, content, session, output, schema });
+    if (!output) return turn.emit({ type: "result", text, ...response });
     // Codex checks nothing, and claude may succeed without the output that it was asked for.
     const parsed = await output.parse(text, schema ? "wire" : "written");
-    if (parsed.ok) return turn.emit({ type: "result", text: parsed.text, parsed: parsed.value });
+    if (parsed.ok) return turn.emit({ type: "result", text: parsed.text, parsed: parsed.value, ...response });
     if (repairs === maxRepairs) throw invalidOutput(parsed.problem);
     turn.emit({ type: "discard" });
     turn.nextStep();

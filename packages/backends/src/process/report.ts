@@ -1,9 +1,11 @@
-import { free, type ProgressEvent, type Turn } from "@troupe/core";
+import { free, type ProgressEvent, type ResultEvent, type Turn } from "@troupe/core";
 import type { Output } from "../output/index.ts";
 import type { Secrets, TextFilter } from "./secrets.ts";
 import { addSpending, nothingSpent, type Spending } from "./spending.ts";
 
 export type Progress = Exclude<ProgressEvent, { type: "usage" | "partial" }>;
+
+export type ResponseInfo = Pick<ResultEvent, "model" | "responseId">;
 
 export type TurnControls<Session> = Pick<Turn<unknown, Session>, "emit" | "checkpoint" | "nextStep" | "checkBudget">;
 
@@ -15,6 +17,8 @@ export class Report<Session> {
   total: Spending | undefined;
   /** The part of that which has been emitted. */
   emitted = nothingSpent;
+  /** The model and the response that the answer came from, as far as the program has said. */
+  response: ResponseInfo | undefined;
   readonly secrets: Secrets;
   readonly #turn: TurnControls<Session>;
   readonly #output: Output | undefined;
@@ -61,6 +65,13 @@ export class Report<Session> {
     this.#turn.emit({ type: "usage", ...soFar });
     this.emitted = addSpending(this.emitted, soFar);
     this.total = addSpending(this.total ?? nothingSpent, step);
+  }
+
+  answeredBy({ model, responseId }: ResponseInfo): void {
+    this.response = {
+      ...(model && { model: this.secrets.hide(model) }),
+      ...(responseId && { responseId: this.secrets.hide(responseId) }),
+    };
   }
 
   checkpoint(session: Session): void {

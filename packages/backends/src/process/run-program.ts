@@ -4,7 +4,7 @@ import { stripVTControlCharacters } from "node:util";
 import { type ErrorJson, messageOf, TroupeError, type Turn } from "@troupe/core";
 import type { Output } from "../output/index.ts";
 import { environmentOf, locate, type Program } from "./program.ts";
-import { Report } from "./report.ts";
+import { Report, type ResponseInfo } from "./report.ts";
 import { Secrets } from "./secrets.ts";
 import { type ProcessExit, spawnProcess } from "./spawn.ts";
 import { remainder, type Spending } from "./spending.ts";
@@ -38,6 +38,11 @@ interface Recorded<Session> {
   answer: string | ErrorJson;
   saved?: { session?: Session };
   total?: Spending;
+  response?: ResponseInfo;
+}
+
+export interface RunResult<Session> extends Pick<Recorded<Session>, "saved" | "response"> {
+  text: string;
 }
 
 const tailLength = 2000;
@@ -46,19 +51,19 @@ const tailLength = 2000;
 export async function runProgram<Session>(
   turn: Turn<unknown, Session | undefined>,
   run: Run<Session | undefined>,
-): Promise<{ text: string; saved: Recorded<Session>["saved"] }> {
+): Promise<RunResult<Session>> {
   const env = environmentOf(run.program);
   const secrets = new Secrets(env, run.program.options.env);
   const report = new Report(turn, secrets, run.output);
 
-  const { answer, saved, total } = await turn.record(run.key, async (): Promise<Recorded<Session>> => {
+  const { answer, saved, total, response } = await turn.record(run.key, async (): Promise<Recorded<Session>> => {
     const translator = run.translator(report);
     const ended = await translator.end(await execute(run, env, secrets, translator, turn.signal));
     report.flush();
-    const { saved, total } = report;
+    const { saved, total, response } = report;
     const answer =
       typeof ended === "string" ? secrets.hide(ended) : ended.with({ message: secrets.hide(ended.message) }).toJSON();
-    return { answer, ...(saved && { saved }), ...(total && { total }) };
+    return { answer, ...(saved && { saved }), ...(total && { total }), ...(response && { response }) };
   });
 
   // When the record is handed back after a crash, nothing of it has been told yet.
@@ -66,7 +71,7 @@ export async function runProgram<Session>(
   const untold = total && remainder(report.emitted, total);
   if (untold) turn.emit({ type: "usage", ...untold });
   if (typeof answer !== "string") throw TroupeError.fromJSON(answer);
-  return { text: answer, saved };
+  return { text: answer, saved, response };
 }
 
 async function execute(

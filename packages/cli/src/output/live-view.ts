@@ -57,7 +57,8 @@ export class LiveView implements View {
         break;
       case "tool_use":
       case "tool_result":
-        this.#newPassage(turn);
+        // The text on both sides of a provider's tool is one answer, which the result must not print again.
+        if (!event.providerExecuted) this.#newPassage(turn);
         turn.doing = event.type === "tool_use" ? "using a tool" : "working";
         this.#add(turn, "aside", describeToolEvent(event));
         break;

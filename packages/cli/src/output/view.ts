@@ -15,7 +15,9 @@ export interface View {
 const brief = (value: unknown) => preview(typeof value === "string" ? value : exactJson(value), 100);
 
 export function describeToolEvent(event: Extract<MemberEvent, { type: "tool_use" | "tool_result" }>): string {
-  if (event.type === "tool_use") return `→ ${brief(event.name)} ${brief(event.input ?? {})}`;
+  if (event.type === "tool_use") {
+    return `→ ${brief(event.name)}${event.providerExecuted ? " (run by the provider)" : ""} ${brief(event.input ?? {})}`;
+  }
   return `← ${event.isError ? "failed: " : ""}${brief(event.output)}`;
 }
 

@@ -50,6 +50,8 @@ const turnSchema = spendingSchema.extend({
   startedAt: z.number(),
   durationMs: z.number(),
   error: z.enum(errorCodes).optional(),
+  model: z.string().optional(),
+  responseId: z.string().optional(),
   toolCalls: z.array(
     z.object({
       id: z.string(),
@@ -57,6 +59,7 @@ const turnSchema = spendingSchema.extend({
       input: z.unknown().default(null),
       output: anything,
       isError: z.boolean().optional(),
+      providerExecuted: z.boolean().optional(),
     }),
   ),
 });

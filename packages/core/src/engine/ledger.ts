@@ -54,6 +54,11 @@ export class Ledger extends Tally {
   }
 }
 
-export function summaryOf({ text, usage, cost, durationMs, error }: TurnRecord, agent: string): TurnSummary {
-  return error ? { agent, text, usage, cost, durationMs, error } : { agent, text, usage, cost, durationMs };
+export function summaryOf(record: TurnRecord, agent: string): TurnSummary {
+  const { text, usage, cost, durationMs, error, model, responseId } = record;
+  const summary: TurnSummary = { agent, text, usage, cost, durationMs };
+  if (error) summary.error = error;
+  if (model) summary.model = model;
+  if (responseId) summary.responseId = responseId;
+  return summary;
 }

@@ -140,7 +140,12 @@ export class TurnLog {
         this.#spend(record, event.usage, event.cost ?? null);
         break;
       case "tool_use":
-        record.toolCalls.push({ id: event.id, name: event.name, input: event.input });
+        record.toolCalls.push({
+          id: event.id,
+          name: event.name,
+          input: event.input,
+          ...(event.providerExecuted && { providerExecuted: true }),
+        });
         break;
       case "tool_result":
         Object.assign(record.toolCalls.findLast(({ id }) => id === event.id) ?? {}, {
@@ -154,6 +159,9 @@ export class TurnLog {
       case "result":
         record.text = event.text;
         this.#citations = event.citations;
+        // A backend in JavaScript may send any value, and the store reads back only strings.
+        if (typeof event.model === "string") record.model = event.model;
+        if (typeof event.responseId === "string") record.responseId = event.responseId;
         break;
     }
   }

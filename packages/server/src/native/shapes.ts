@@ -74,7 +74,17 @@ const cost = name(
 
 const code = name("ErrorCode", z.enum(errorCodes));
 const spent = { text: z.string(), usage, cost };
-const turn = name("Turn", z.object({ agent: z.string(), ...spent, durationMs: z.number(), error: code.optional() }));
+const turn = name(
+  "Turn",
+  z.object({
+    agent: z.string(),
+    ...spent,
+    durationMs: z.number(),
+    error: code.optional(),
+    model: text.describe("The model that answered, as the provider names it."),
+    responseId: text.describe("The provider's id for the response that holds the answer."),
+  }),
+);
 const work = z.object({ ...spent, turns: z.array(turn) });
 const place = z.int().optional();
 
@@ -113,7 +123,8 @@ export const finished = name("Finished", z.union([z.object(completed), z.object(
 export const polled = name("Polled", z.union([z.object(pending), finished]));
 export const drained = name("Drained", z.union([z.object({ token, text: z.string() }), z.object({ token, error })]));
 
-const toolCall = { id: z.string(), name: z.string(), input: z.unknown() };
+const providerExecuted = z.boolean().optional().describe("Whether the provider ran the tool itself.");
+const toolCall = { id: z.string(), name: z.string(), input: z.unknown(), providerExecuted };
 const toolResult = z.object({ output: z.unknown(), isError: z.boolean() }).partial();
 const turnRecord: z.ZodType<TurnRecord> = name(
   "TurnRecord",
@@ -191,7 +202,7 @@ export const streamEvent = name(
     memberEvent("partial", { value: z.unknown() }),
     memberEvent("discard", {}),
     memberEvent("tool_use", toolCall),
-    memberEvent("tool_result", { id: z.string(), ...toolResult.shape }),
+    memberEvent("tool_result", { id: z.string(), ...toolResult.shape, providerExecuted }),
     memberEvent("usage", { usage, cost: cost.optional() }),
     memberEvent("warning", { message: z.string() }),
     memberEvent("approval", { approval }),

@@ -7,12 +7,13 @@ import {
   type Tracer,
   trace,
 } from "@opentelemetry/api";
-import type { MemberEvent, PartialWork, TelemetryEvents } from "@troupe/core";
+import type { MemberEvent, PartialWork, TelemetryEvents, TurnSummary } from "@troupe/core";
 
 type Spending = Partial<Pick<PartialWork, "usage" | "cost">>;
+type Finished = Spending & Pick<TurnSummary, "model" | "responseId">;
 
 /** The code alone: an error's message may quote a prompt. */
-export function endSpan(span: Span, error: string | undefined, { usage, cost }: Spending = {}): void {
+export function endSpan(span: Span, error: string | undefined, { usage, cost }: Spending = {}, at?: Date): void {
   span.setAttributes({
     "gen_ai.usage.input_tokens": usage?.inputTokens,
     "gen_ai.usage.output_tokens": usage?.outputTokens,
@@ -22,7 +23,7 @@ export function endSpan(span: Span, error: string | undefined, { usage, cost }: 
     "error.type": error,
   });
   if (error) span.setStatus({ code: SpanStatusCode.ERROR });
-  span.end();
+  span.end(at);
 }
 
 /** A model can call a tool by any name, and give the call any id. */
@@ -36,9 +37,13 @@ export class TurnSpans {
   readonly #model: string | undefined;
   readonly #common: Attributes;
   readonly #tools = new Map<string, Span>();
+  /** These run within a model call, so they neither end one nor begin the next. */
+  readonly #providerTools = new Map<string, Span>();
   /** No event says that a model call begins: it does when whatever came before it has ended. */
   #callStart = new Date();
   #callsInStep = 0;
+  /** The latest model call. Its span is held back, because only the turn's end says which response was the answer. */
+  #lastCall: { span: Span; spending: Spending; endedAt: Date } | undefined;
 
   constructor(tracer: Tracer, parent: Context, started: TelemetryEvents["turn.started"]) {
     const { agent, turn, backend, model, conversation } = started;
@@ -55,46 +60,61 @@ export class TurnSpans {
   }
 
   add(event: MemberEvent): void {
-    if (event.type === "usage") this.#endModelCall(undefined, event);
-    else if (event.type === "tool_use") this.#startTool(event);
-    else if (event.type === "tool_result") {
-      const span = this.#tools.get(event.id);
-      if (span) endSpan(span, event.isError ? "tool_error" : undefined);
-      this.#tools.delete(event.id);
-      this.#callStart = new Date();
-      this.#callsInStep = 0;
-    }
+    if (event.type === "usage") {
+      this.#releaseLastCall();
+      this.#lastCall = { span: this.#startModelCall(), spending: event, endedAt: new Date() };
+      this.#callStart = this.#lastCall.endedAt;
+      this.#callsInStep++;
+    } else if (event.type === "tool_use") this.#startTool(event);
+    else if (event.type === "tool_result") this.#endTool(event);
   }
 
-  end(error: string | undefined, spending?: Spending): void {
+  end(error: string | undefined, finished: Finished = {}): void {
+    const response = { "gen_ai.response.model": finished.model, "gen_ai.response.id": finished.responseId };
+    this.#lastCall?.span.setAttributes(response);
+    this.#releaseLastCall();
     // A call that failed or was cut off has reported no usage.
     if (error && this.#model && this.#tools.size === 0 && this.#callsInStep === 0 && error !== "budget_exceeded") {
-      this.#endModelCall(error);
+      endSpan(this.#startModelCall(), error);
     }
-    for (const span of this.#tools.values()) endSpan(span, error);
-    endSpan(this.#span, error, spending);
+    for (const span of [...this.#providerTools.values(), ...this.#tools.values()]) endSpan(span, error);
+    this.#span.setAttributes(response);
+    endSpan(this.#span, error, finished);
   }
 
-  #startTool({ id, name }: { id: string; name: string }): void {
+  #startTool({ id, name, providerExecuted }: Extract<MemberEvent, { type: "tool_use" }>): void {
+    this.#releaseLastCall();
     const tool = identifier(name);
     const attributes = {
       "gen_ai.operation.name": "execute_tool",
       "gen_ai.tool.name": tool,
       "gen_ai.tool.call.id": identifier(id),
+      ...(providerExecuted && { "troupe.provider_executed": true }),
     };
-    this.#tools.get(id)?.end();
-    this.#tools.set(id, this.#tracer.startSpan(`execute_tool ${tool}`, { attributes }, this.#context));
+    const open = providerExecuted ? this.#providerTools : this.#tools;
+    open.get(id)?.end();
+    open.set(id, this.#tracer.startSpan(`execute_tool ${tool}`, { attributes }, this.#context));
   }
 
-  #endModelCall(error: string | undefined, spending?: Spending): void {
+  #endTool({ id, isError, providerExecuted }: Extract<MemberEvent, { type: "tool_result" }>): void {
+    const open = providerExecuted ? this.#providerTools : this.#tools;
+    const span = open.get(id);
+    if (span) endSpan(span, isError ? "tool_error" : undefined);
+    open.delete(id);
+    if (providerExecuted) return;
+    this.#callStart = new Date();
+    this.#callsInStep = 0;
+  }
+
+  #startModelCall(): Span {
     const attributes = { "gen_ai.operation.name": "chat", ...this.#common };
     const options = { kind: SpanKind.CLIENT, startTime: this.#callStart, attributes };
-    endSpan(
-      this.#tracer.startSpan(this.#model ? `chat ${this.#model}` : "chat", options, this.#context),
-      error,
-      spending,
-    );
-    this.#callStart = new Date();
-    this.#callsInStep++;
+    return this.#tracer.startSpan(this.#model ? `chat ${this.#model}` : "chat", options, this.#context);
+  }
+
+  #releaseLastCall(): void {
+    const call = this.#lastCall;
+    if (call) endSpan(call.span, undefined, call.spending, call.endedAt);
+    this.#lastCall = undefined;
   }
 }

@@ -5,6 +5,7 @@ import { citationIn } from "../citation.ts";
 import type { Charge, Completion, Decoder, Deltas } from "../dialect.ts";
 import { withDistinctIds } from "../distinct-calls.ts";
 import { reportedUsd } from "../usage.ts";
+import { callEvent, isProviderCall, isProviderResult, resultEvent } from "./provider-tools.ts";
 
 /** A content block, and the JSON text of its input so far. */
 type Growing = { block: Record<string, unknown>; json: string; start?: number };
@@ -22,12 +23,16 @@ export class AnthropicDecoder implements Decoder {
   readonly #deltas: Deltas;
   readonly #blocks: Growing[] = [];
   readonly #byIndex = new Map<unknown, Growing>();
+  /** The calls of the provider's tools that have not been reported, because their input may still be streaming. */
+  readonly #unreported = new Set<Growing>();
   #text = "";
   /** Neighbouring text blocks are one passage, split at its citations. Any other block between them is a break. */
   #gap = "";
   #usage: Wire | undefined;
   #stop: Wire = {};
   #container = "";
+  #model = "";
+  #responseId = "";
 
   constructor(deltas: Deltas) {
     this.#deltas = deltas;
@@ -41,6 +46,9 @@ export class AnthropicDecoder implements Decoder {
       case "content_block_start":
         this.#open(objectIn(event.content_block), event.index);
         break;
+      case "content_block_stop":
+        this.#reportCalls((call) => call === this.#byIndex.get(event.index));
+        break;
       case "message_start":
         this.#begin(objectIn(event.message));
         break;
@@ -48,6 +56,7 @@ export class AnthropicDecoder implements Decoder {
         this.#update({ ...objectIn(event.delta), usage: event.usage });
         break;
       case "message_stop":
+        this.#reportCalls();
         this.state = "closed";
         break;
       default:
@@ -93,11 +102,17 @@ export class AnthropicDecoder implements Decoder {
       citations,
       items,
       container: this.#container || undefined,
+      contextFull: this.#stop.stop_reason === "model_context_window_exceeded" || undefined,
+      model: this.#model || undefined,
+      responseId: this.#responseId || undefined,
     };
   }
 
   #begin(message: Wire): void {
+    this.#model = textIn(message.model);
+    this.#responseId = textIn(message.id);
     for (const [index, block] of objectsIn(message.content).entries()) this.#open(block, index);
+    this.#reportCalls();
     this.#update(message);
   }
 
@@ -109,6 +124,7 @@ export class AnthropicDecoder implements Decoder {
     }
     this.#container = textIn(objectIn(container).id) || this.#container;
     if (!stop_reason) return;
+    this.#reportCalls();
     this.#stop = { stop_reason, stop_details };
     this.state = "finished";
   }
@@ -119,8 +135,23 @@ export class AnthropicDecoder implements Decoder {
     this.#byIndex.set(index, growing);
     if (block.type === "text") this.#write(growing, textIn(block.text));
     else this.#gap = this.#text && "\n\n";
-    if (block.type === "thinking") this.#deltas.reasoning(textIn(block.thinking));
+    // Anthropic can hand a response to another model after its start has named the first.
+    if (block.type === "fallback") this.#model = textIn(objectIn(block.to).model) || this.#model;
+    else if (block.type === "thinking") this.#deltas.reasoning(textIn(block.thinking));
+    else if (isProviderCall(block)) this.#unreported.add(growing);
+    else if (isProviderResult(block)) {
+      this.#reportCalls((call) => call.block.id === block.tool_use_id);
+      this.#deltas.providerTool(resultEvent(block));
+    }
     return growing;
+  }
+
+  #reportCalls(isComplete: (call: Growing) => boolean = () => true): void {
+    for (const call of this.#unreported) {
+      if (!isComplete(call)) continue;
+      this.#unreported.delete(call);
+      this.#deltas.providerTool(callEvent(call.block, call.json));
+    }
   }
 
   #grow(growing: Growing, delta: Wire): void {

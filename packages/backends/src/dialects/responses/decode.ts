@@ -5,14 +5,14 @@ import { citationIn } from "../citation.ts";
 import type { Charge, Completion, Decoder, Deltas } from "../dialect.ts";
 import { withDistinctIds } from "../distinct-calls.ts";
 import { openaiUsage } from "../usage.ts";
-
-const clientActions = /^(apply_patch_call|local_shell_call|computer_call|custom_tool_call|mcp_approval_request)$/;
+import { asksClient, ProviderTools } from "./provider-tools.ts";
 
 /** The finished items are the authority. Deltas stand in only for what a server never sends whole. */
 export class ResponsesDecoder implements Decoder {
   state: Decoder["state"] = "open";
   failure: unknown;
   readonly #deltas: Deltas;
+  readonly #providerTools: ProviderTools;
   #response: Wire = {};
   /** By output index: some servers change an item's id with every event. */
   readonly #items = new Map<unknown, Wire>();
@@ -25,6 +25,7 @@ export class ResponsesDecoder implements Decoder {
 
   constructor(deltas: Deltas) {
     this.#deltas = deltas;
+    this.#providerTools = new ProviderTools(deltas);
   }
 
   event(event: Wire, name?: string): void {
@@ -59,6 +60,7 @@ export class ResponsesDecoder implements Decoder {
         this.#items.set(this.#latest, item);
         this.#aside = item.phase === "commentary";
         this.#newMessage = this.#text !== "";
+        if (type === "response.output_item.done") this.#providerTools.add(item);
         break;
       }
       case "response.completed":
@@ -112,7 +114,7 @@ export class ResponsesDecoder implements Decoder {
         arguments: argumentsIn(call.arguments),
       })),
     );
-    const { id, status, store, previous_response_id, incomplete_details } = this.#response;
+    const { id, model, status, store, previous_response_id, incomplete_details } = this.#response;
     const cut = status === "incomplete" || given.some((call) => call.status === "incomplete");
     const refused = refusal || objectIn(incomplete_details).reason === "content_filter";
     const stored = calls.some((call, position) => call.id !== given[position]?.call_id) ? false : store;
@@ -123,6 +125,8 @@ export class ResponsesDecoder implements Decoder {
       calls,
       citations,
       items: text || !this.#text ? output : [],
+      model: textIn(model) || undefined,
+      responseId: textIn(id) || undefined,
       response: {
         id: textIn(id),
         stored: typeof stored === "boolean" ? stored : undefined,
@@ -152,18 +156,13 @@ export class ResponsesDecoder implements Decoder {
     else if (/^(failed|cancelled|queued|in_progress)$/.test(textIn(status))) {
       this.failure ??= { message: `the response has the status ${status}` };
     }
+    if (this.failure === undefined) this.#providerTools.addRest(this.#output());
   }
 
   #output(): Wire[] {
     const output = objectsIn(this.#response.output);
     return output.length > 0 ? output : [...this.#items.values()];
   }
-}
-
-function asksClient({ type, execution, call_id }: Wire, output: Wire[]): boolean {
-  if (type === "shell_call")
-    return !output.some((item) => item.type === "shell_call_output" && item.call_id === call_id);
-  return clientActions.test(textIn(type)) || (type === "tool_search_call" && execution === "client");
 }
 
 function answerIn(output: Wire[]): { text: string; citations: Citation[]; refusal?: string } {

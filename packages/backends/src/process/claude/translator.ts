@@ -126,6 +126,7 @@ export class ClaudeTranslator implements Translator {
         this.#steps.start(event.message.id);
         this.#pricing.model = event.message.model ?? this.#pricing.model;
         this.#callUsage = event.message.usage;
+        this.#report.answeredBy({ model: event.message.model, responseId: event.message.id });
         return;
       case "content_block_start":
         this.#writesOutput = event.content_block.name === outputTool;
@@ -150,6 +151,7 @@ export class ClaudeTranslator implements Translator {
     // The CLI's own words about a failure, which the result repeats.
     if (model === "<synthetic>") return;
     if (isMain) this.#steps.message(id);
+    if (isMain && (model || id)) this.#report.answeredBy({ model, responseId: id });
     for (const block of content) {
       if (isMain && block?.type === "text") this.#steps.block("text", block.text);
       else if (isMain && block?.type === "thinking") this.#steps.block("reasoning", block.thinking);

@@ -121,8 +121,12 @@ export class CodexTranslator implements Translator {
       this.#report.emit({ type: "tool_result", id, output: call.output, isError: call.isError });
       if (this.#openCalls.size === 0) this.#nextStep();
     } else if (!isComplete) return;
-    else if (item.type === "error" && typeof item.message === "string") this.#warn(item.message);
-    else if (item.type === "reasoning" && typeof item.text === "string") {
+    else if (item.type === "error" && typeof item.message === "string") {
+      // Codex names the model only when the provider has replaced the one that was asked for.
+      const model = /^model rerouted: \S+ -> (\S+)/.exec(item.message)?.[1];
+      if (model) this.#report.answeredBy({ model });
+      this.#warn(item.message);
+    } else if (item.type === "reasoning" && typeof item.text === "string") {
       this.#report.emit({ type: "reasoning", text: item.text });
     } else if (item.type === "agent_message" && typeof item.text === "string") {
       // Only the last message is the answer, so each has a step to itself.

@@ -6,7 +6,7 @@ import type { Ending, Translator } from "../run-program.ts";
 import { eventSchema, eventTypes } from "./events.ts";
 import type { CommandOptions } from "./options.ts";
 
-type Reporter = Pick<Report<unknown>, "emit" | "spend" | "nextStep">;
+type Reporter = Pick<Report<unknown>, "emit" | "spend" | "nextStep" | "answeredBy">;
 
 /** Finds out whether a command prints text or events, and hands its output to the translator for that. */
 export class CommandTranslator implements Translator {
@@ -111,14 +111,16 @@ class EventTranslator implements Translator {
     } else if (event.type === "usage") {
       const { usage, cost } = event;
       this.#report.spend({ usage, cost: cost ?? (await costOf(usage, { price: this.#options.price })) });
-    } else if (event.type === "result") this.#outcome ??= event.text;
-    else if (event.type === "error") this.#outcome ??= event.error;
+    } else if (event.type === "result") {
+      if (this.#outcome === undefined) this.#report.answeredBy(event);
+      this.#outcome ??= event.text;
+    } else if (event.type === "error") this.#outcome ??= event.error;
     else if (this.#outcome === undefined) {
       if (this.#toolsRan && (event.type === "text" || event.type === "reasoning")) {
         this.#toolsRan = false;
         this.#report.nextStep();
       }
-      this.#toolsRan ||= event.type === "tool_result";
+      this.#toolsRan ||= event.type === "tool_result" && !event.providerExecuted;
       this.#report.emit(event);
     }
   }

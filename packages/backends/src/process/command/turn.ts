@@ -18,7 +18,7 @@ export async function commandTurn(turn: CommandTurn, program: Program): Promise<
   const earlier = [...(remembers ? session.messages : []), ...turn.messages];
   const stdin = (form === "json" ? asJson : asText)(options.instructions, earlier, prompt);
 
-  const { text } = await runProgram(turn, {
+  const { text, response } = await runProgram(turn, {
     key: "run",
     program,
     args,
@@ -40,7 +40,7 @@ export async function commandTurn(turn: CommandTurn, program: Program): Promise<
     }
     turn.checkpoint({ token, messages: kept });
   }
-  turn.emit({ type: "result", text });
+  turn.emit({ type: "result", text, ...response });
 }
 
 function asText(instructions: string | undefined, earlier: Message[], prompt: Prompt): string {

@@ -72,8 +72,10 @@ function advanced(turn: Turn, event: MemberEvent): Turn {
       return { ...turn, reasoning: (turn.reasoning ?? "") + event.text };
     case "discard":
       return { ...turn, text: "", reasoning: undefined };
-    case "tool_use":
-      return { ...turn, toolCalls: [...turn.toolCalls, { id: event.id, name: event.name, input: event.input }] };
+    case "tool_use": {
+      const { id, name, input, providerExecuted } = event;
+      return { ...turn, toolCalls: [...turn.toolCalls, { id, name, input, providerExecuted }] };
+    }
     case "tool_result": {
       const { id, output, isError } = event;
       const called = turn.toolCalls.findLast((call) => call.id === id);

@@ -7,7 +7,7 @@ import type { Turn } from "./run.ts";
 export function ToolCalls({ calls }: { calls: Turn["toolCalls"] }) {
   return (
     <>
-      {calls.map(({ id, name, input, output, isError }) => (
+      {calls.map(({ id, name, input, output, isError, providerExecuted }) => (
         <Fold
           key={id}
           class="tool"
@@ -16,6 +16,7 @@ export function ToolCalls({ calls }: { calls: Turn["toolCalls"] }) {
               <code>{name}</code>{" "}
               <span class={isError ? "bad" : "quiet"}>
                 {isError ? "failed" : isError === undefined ? "called" : "done"}
+                {providerExecuted && " at the provider"}
               </span>
             </>
           }

@@ -1,0 +1,26 @@
+import { objectIn, parseJson, textIn, type Wire } from "../../http/wire.ts";
+import type { Deltas } from "../dialect.ts";
+import { readableOutput } from "../provider-tool-output.ts";
+
+type ProviderToolEvent = Parameters<Deltas["providerTool"]>[0];
+
+/** Whether the block calls a tool that Anthropic runs. A plain `tool_use` block calls one of the member's. */
+export const isProviderCall = ({ type }: Wire): boolean => type === "server_tool_use" || type === "mcp_tool_use";
+
+export const isProviderResult = ({ type }: Wire): boolean => textIn(type).endsWith("_tool_result");
+
+/** `json` is the input as it was streamed. A block that came whole has its input in itself. */
+export function callEvent({ id, name, input }: Wire, json: string): ProviderToolEvent {
+  const given = json ? (parseJson(json) ?? json) : (input ?? {});
+  return { type: "tool_use", id: textIn(id), name: textIn(name), input: given, providerExecuted: true };
+}
+
+export function resultEvent({ tool_use_id, content, is_error }: Wire): ProviderToolEvent {
+  return {
+    type: "tool_result",
+    id: textIn(tool_use_id),
+    output: readableOutput(content ?? ""),
+    isError: is_error === true || textIn(objectIn(content).type).endsWith("_error"),
+    providerExecuted: true,
+  };
+}
