@@ -1,3 +1,5 @@
+import { quoteInexactNumbers } from "./inexact-numbers.ts";
+
 /** An object from or for a provider. Servers bend their formats, so a field of the wrong type reads as absent. */
 export type Wire = Readonly<Record<string, unknown>>;
 
@@ -16,9 +18,15 @@ export const numberIn = (value: unknown): number | undefined => (typeof value ==
 
 export const countIn = (value: unknown): number => (typeof value === "number" && value > 0 ? value : 0);
 
+/**
+ * `undefined` if the text is not JSON. A number that JavaScript cannot hold is read as a string, so that a long id keeps
+ * its digits where a tool's arguments travel as an object.
+ */
 export function parseJson(text: string): unknown {
   try {
-    return JSON.parse(text);
+    const value: unknown = JSON.parse(text);
+    const { json, numbers } = quoteInexactNumbers(text);
+    return numbers.length === 0 ? value : JSON.parse(json);
   } catch {
     return undefined;
   }

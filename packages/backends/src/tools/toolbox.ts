@@ -1,8 +1,8 @@
 import { setMaxListeners } from "node:events";
-import { type Attachment, abortable, listNames, messageOf, type PendingCall, TroupeError } from "@troupe/core";
+import { type Attachment, abortable, listNames, type PendingCall, TroupeError } from "@troupe/core";
 import { parseJson } from "../http/wire.ts";
 import type { JsonSchema } from "../output/json-schema.ts";
-import type { Checked } from "../output/schema.ts";
+import { readArguments } from "./arguments.ts";
 import { type Callable, runKey, type ToolTurn } from "./callable.ts";
 import { decide, earlierDecision } from "./decision.ts";
 import type { HostedTool } from "./entries.ts";
@@ -100,7 +100,7 @@ export class Toolbox {
     const refuse = (why: string) => turn.record(runKey(key), async () => failure(why));
     const callable = this.#byName.get(call.name);
     if (!callable) return refuse(`There is no tool "${call.name}". The tools are: ${listNames(this.#byName.keys())}.`);
-    const checked = await readArguments(callable, call.arguments);
+    const checked = await readArguments(callable.schema, call.arguments);
     if (!checked.ok) return refuse(`Invalid arguments: ${checked.problem}`);
 
     const { signal, token, conversation, tenant, agent } = turn;
@@ -117,14 +117,4 @@ export class Toolbox {
     const { outcome } = await decide(perform ? needsApproval : true, invocation, pending);
     return outcome ?? perform?.(invocation) ?? failure("The caller gave no output.");
   }
-}
-
-async function readArguments({ schema }: Callable, text: string): Promise<Checked> {
-  let given: unknown;
-  try {
-    given = JSON.parse(text.trim() || "{}") ?? {};
-  } catch (thrown) {
-    return { ok: false, problem: `they are not JSON (${messageOf(thrown)}).` };
-  }
-  return schema.check(given);
 }
