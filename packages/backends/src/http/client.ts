@@ -1,13 +1,15 @@
 import { loadDependency, TroupeError } from "@troupe/core";
 import type { Dispatcher } from "undici";
 import type { Environment } from "../providers/schema.ts";
+import { bunFetch, runsOnBun } from "./bun-fetch.ts";
+import { proxySettingsIn } from "./proxy.ts";
 import { type HttpRequest, type HttpResponse, sendByFetch, sendByUndici } from "./transports.ts";
 
 /** One pool of connections. It never follows a redirect, which would take the key elsewhere. */
 export class HttpClient {
   readonly #env: Environment;
   #dispatcher: Promise<Dispatcher> | undefined;
-  #closed = false;
+  readonly #closed = new AbortController();
 
   constructor(env: Environment) {
     this.#env = env;
@@ -15,17 +17,22 @@ export class HttpClient {
 
   async send(request: HttpRequest): Promise<HttpResponse> {
     request.signal.throwIfAborted();
-    return request.fetch ? sendByFetch(request.fetch, request) : sendByUndici(await this.dispatcher(), request);
+    if (request.fetch) return sendByFetch(request.fetch, request);
+    if (!runsOnBun) return sendByUndici(await this.dispatcher(), request);
+    this.#closed.signal.throwIfAborted();
+    // Bun's pool belongs to the process and cannot be destroyed, so `close` aborts each request instead.
+    const signal = AbortSignal.any([request.signal, this.#closed.signal]);
+    return sendByFetch((url, init) => bunFetch(this.#env, url, init), { ...request, signal });
   }
 
   async dispatcher(): Promise<Dispatcher> {
-    if (this.#closed) throw new TroupeError("stopped", "The troupe is closed.");
+    this.#closed.signal.throwIfAborted();
     this.#dispatcher ??= connect(this.#env);
     return this.#dispatcher;
   }
 
   async close(): Promise<void> {
-    this.#closed = true;
+    this.#closed.abort(new TroupeError("stopped", "The troupe is closed."));
     const dispatcher = await this.#dispatcher?.catch(() => undefined);
     await dispatcher?.destroy();
   }
@@ -35,14 +42,7 @@ async function connect(env: Environment): Promise<Dispatcher> {
   const { Agent, EnvHttpProxyAgent } = await loadDependency("undici", import("undici"));
   // The turn's watchdog bounds a call. undici's own timers would cut a model that thinks for five minutes.
   const patience = { headersTimeout: 0, bodyTimeout: 0 };
-  const read = (name: string) => env[name.toLowerCase()] || env[name] || "";
-  const proxyIn = (name: string) => {
-    const given = read(name);
-    const url = !given || given.includes("://") ? given : `http://${given}`;
-    if (!url || URL.canParse(url)) return url;
-    throw new TroupeError("invalid_config", `${name} is not a URL. Write it as http://host:port, or unset it.`);
-  };
-  const [httpProxy, httpsProxy] = [proxyIn("HTTP_PROXY"), proxyIn("HTTPS_PROXY")];
-  if (!httpProxy && !httpsProxy) return new Agent(patience);
-  return new EnvHttpProxyAgent({ ...patience, httpProxy, httpsProxy, noProxy: read("NO_PROXY") });
+  const proxies = proxySettingsIn(env);
+  if (!proxies.httpProxy && !proxies.httpsProxy) return new Agent(patience);
+  return new EnvHttpProxyAgent({ ...patience, ...proxies });
 }
