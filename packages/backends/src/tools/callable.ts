@@ -30,6 +30,12 @@ export interface Callable {
   perform?(invocation: Invocation): Promise<ToolOutcome>;
 }
 
+/** What one entry of `tools` gives to a turn. */
+export interface Offer {
+  callables: Callable[];
+  instructions?: string;
+}
+
 const defaultTimeoutMs = 300_000;
 const noArguments = { type: "object", properties: {} };
 const taskSpec = {

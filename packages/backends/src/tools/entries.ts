@@ -41,6 +41,10 @@ const serverSchema = z
 const mcpSchema = z.strictObject({
   mcp: serverSchema.describe("An MCP server, whose tools the agent may call."),
   allow: z.array(z.string()).min(1).optional().describe("The only tools to offer, by the server's names. Default all."),
+  instructions: z
+    .boolean()
+    .optional()
+    .describe("Whether the server's own instructions are added to the member's. Default false."),
   prefix: toolNameSchema.max(32).optional().describe("Put before each name, to keep two servers' tools apart."),
   needsApproval: z
     .union([z.boolean(), z.array(z.string()), functionOption<McpCheck>()])

@@ -1,5 +1,5 @@
 import { abortable, type TroupeError } from "@troupe/core";
-import { type Callable, callableOfDelegation, callableOfTool, type ToolTurn } from "./callable.ts";
+import { type Callable, callableOfDelegation, callableOfTool, type Offer, type ToolTurn } from "./callable.ts";
 import { isDelegation, isHosted, isMcp, type McpEntry, type ToolEntry } from "./entries.ts";
 import { type McpHost, McpServer } from "./mcp/server.ts";
 import { McpSource } from "./mcp/source.ts";
@@ -20,8 +20,10 @@ export class ToolHub {
   }
 
   async open(entries: readonly ToolEntry[] | undefined = [], turn: ToolTurn): Promise<Toolbox> {
-    const callables = await Promise.all(entries.map((entry) => this.#callablesOf(entry, turn)));
-    return new Toolbox(turn, callables.flat(), entries.filter(isHosted));
+    const offers = await Promise.all(entries.map((entry) => this.#offerOf(entry, turn)));
+    const callables = offers.flatMap((offer) => offer.callables);
+    const instructions = offers.flatMap((offer) => offer.instructions ?? []);
+    return new Toolbox(turn, callables, entries.filter(isHosted), instructions);
   }
 
   /** Looks for each server's program, and starts nothing. */
@@ -43,18 +45,21 @@ export class ToolHub {
     await Promise.all([...this.#open].map((source) => this.#close(source)));
   }
 
-  async #callablesOf(entry: ToolEntry, turn: ToolTurn): Promise<Callable[]> {
-    if (isHosted(entry)) return [];
+  async #offerOf(entry: ToolEntry, turn: ToolTurn): Promise<Offer> {
+    if (isHosted(entry)) return { callables: [] };
     if (isMcp(entry)) {
       turn.signal.throwIfAborted();
-      return abortable(this.#sourceOf(entry).callables(), turn.signal);
+      const source = this.#sourceOf(entry);
+      const offer = await abortable(source.offer(), turn.signal);
+      for (const message of source.takeWarnings()) turn.emit({ type: "warning", message });
+      return offer;
     }
     const known = this.#callables.get(entry);
-    if (known) return [known];
+    if (known) return { callables: [known] };
     const callable = isDelegation(entry) ? callableOfDelegation(entry) : callableOfTool(entry);
     this.#callables.set(entry, callable);
     if (callable.warning) turn.emit({ type: "warning", message: callable.warning });
-    return [callable];
+    return { callables: [callable] };
   }
 
   #sourceOf(entry: McpEntry): McpSource {

@@ -1,16 +1,24 @@
 import {
   Client,
-  type FetchLike,
   type Tool as ListedTool,
   ProtocolError,
+  ProtocolErrorCode,
+  SdkError,
+  SdkErrorCode,
   SdkHttpError,
   StreamableHTTPClientTransport,
+  type VersionNegotiationOptions,
 } from "@modelcontextprotocol/client";
 import { abortable, isPlainObject, messageOf, TroupeError } from "@troupe/core";
+import { objectIn, parseJson, textIn } from "../../http/wire.ts";
 import { failure, type ToolOutcome } from "../tool-output.ts";
 import { outcomeOfResult } from "./content.ts";
+import { httpTransport } from "./http-transport.ts";
+import { LenientTransport } from "./lenient-transport.ts";
+import type { ListingFault } from "./mend-result.ts";
 import type { McpServer } from "./server.ts";
 import { StdioTransport } from "./stdio-transport.ts";
+import { ToolList } from "./tool-list.ts";
 
 /** The server has forgotten us, as after a restart, and turned the request away unread. */
 export class SessionLost extends Error {
@@ -26,47 +34,63 @@ export class SessionLost extends Error {
 const noTimeout = 2 ** 31 - 1;
 const farewellMs = 1000;
 const refusalsMs = 5000;
+const statelessRevision = "2026-07-28";
+/** How much longer than its refusal of `initialize` a server of unknown revision may take to answer `server/discover`. */
+const discoveryMarginMs = 5000;
 
-/** One session with a server. Once it has failed it is not used again. */
+/** The server answered, but with nothing that we can use, such as a request for a person's input. */
+const unusableAnswers = [
+  SdkErrorCode.CapabilityNotSupported,
+  SdkErrorCode.InputRequiredRoundsExceeded,
+  SdkErrorCode.InvalidResult,
+  SdkErrorCode.UnsupportedResultType,
+];
+
+interface Listeners {
+  onFault(fault: ListingFault): void;
+  onClosed(): void;
+}
+
+/** One connection to a server, in whichever revision it speaks. Once it has failed it is not used again. */
 export class McpConnection {
   usable = true;
   readonly #server: McpServer;
-  /** By default the SDK logs to stdout, which may be carrying JSON or MCP itself. */
-  readonly #client = new Client({ name: "troupe", version: "0.1.0" }, { logger: {} });
-  readonly #transport: StdioTransport | StreamableHTTPClientTransport;
-  readonly #ready: Promise<void>;
-  readonly #onClosed: () => void;
-  #tools: Promise<ListedTool[]> | undefined;
+  readonly #listeners: Listeners;
+  readonly #ready: Promise<ToolList>;
+  #client: Client;
+  #transport: StdioTransport | StreamableHTTPClientTransport;
   #calls = 0;
   #checking = false;
   #closing: Promise<void> | undefined;
 
-  constructor(server: McpServer, onClosed: () => void) {
+  constructor(server: McpServer, listeners: Listeners) {
     this.#server = server;
-    this.#onClosed = onClosed;
-    const { url } = server.options;
-    this.#transport = url ? httpTransport(url, server) : new StdioTransport(server);
-    this.#client.onclose = () => void this.close();
-    this.#client.onerror = () => void this.#checkPulse();
-    this.#client.setNotificationHandler("notifications/tools/list_changed", () => {
-      this.#tools = undefined;
-    });
-    this.#ready = this.#client.connect(this.#transport).catch(async (thrown) => {
-      await this.close();
-      throw this.#explain(thrown);
-    });
+    this.#listeners = listeners;
+    this.#client = this.#newClient({ mode: "legacy" });
+    this.#transport = this.#newTransport();
+    this.#ready = this.#negotiate().then(
+      () => {
+        this.#client.onclose = () => void this.close();
+        this.#client.onerror = () => void this.#checkPulse();
+        return new ToolList(this.#client);
+      },
+      async (thrown) => {
+        await this.close();
+        throw this.#explain(thrown);
+      },
+    );
+  }
+
+  /** What the server says about using its tools. It is known once `tools` has resolved. */
+  get instructions(): string {
+    return this.#clean(this.#client.getInstructions() ?? "");
   }
 
   async tools(): Promise<ListedTool[]> {
-    await this.#ready;
-    this.#tools ??= this.#client.listTools(undefined, { cacheMode: "refresh" }).then(
-      ({ tools }) => tools,
-      (thrown) => {
-        this.#tools = undefined;
-        throw this.#failed(thrown);
-      },
-    );
-    return this.#tools;
+    const list = await this.#ready;
+    return list.current().catch((thrown) => {
+      throw this.#failed(thrown);
+    });
   }
 
   async call(name: string, input: unknown, signal: AbortSignal): Promise<ToolOutcome> {
@@ -78,7 +102,9 @@ export class McpConnection {
       return { ...outcome, output: this.#server.secrets.hideIn(outcome.output) };
     } catch (thrown) {
       signal.throwIfAborted();
-      if (thrown instanceof ProtocolError) return failure(this.#clean(thrown.message));
+      const answered =
+        thrown instanceof ProtocolError || (thrown instanceof SdkError && unusableAnswers.includes(thrown.code));
+      if (answered && !refusesRevision(thrown)) return failure(this.#clean(thrown.message));
       throw this.#failed(thrown);
     } finally {
       if (--this.#calls === 0 && !this.usable) void this.close();
@@ -87,8 +113,45 @@ export class McpConnection {
 
   close(): Promise<void> {
     this.usable = false;
-    this.#closing ??= this.#shutDown().finally(this.#onClosed);
+    this.#closing ??= this.#shutDown().finally(this.#listeners.onClosed);
     return this.#closing;
+  }
+
+  /**
+   * Sends `initialize` first, and tries the newer revision only if the server refuses that. The other order would stall
+   * or kill the many older servers that ignore an unknown first request or exit on it.
+   */
+  async #negotiate(): Promise<void> {
+    const startedAt = performance.now();
+    try {
+      await this.#connect();
+    } catch (refusal) {
+      if (!mayRefuseInitialize(refusal)) throw refusal;
+      const isNewer = refusesRevision(refusal);
+      const probe = isNewer ? {} : { timeoutMs: performance.now() - startedAt + discoveryMarginMs };
+      await this.#transport.close();
+      if (this.#closing) throw refusal;
+      this.#client = this.#newClient({ mode: { pin: statelessRevision }, probe });
+      this.#transport = this.#newTransport();
+      await this.#connect().catch((thrown) => {
+        throw isNewer ? thrown : refusal;
+      });
+    }
+  }
+
+  #connect(): Promise<void> {
+    return this.#client.connect(new LenientTransport(this.#transport, this.#listeners.onFault));
+  }
+
+  #newClient(versionNegotiation: VersionNegotiationOptions): Client {
+    // By default the SDK logs to stdout, which may be carrying JSON or MCP itself. It warns when it leaves a tool out.
+    const warn = (message: unknown) => this.#listeners.onFault({ problem: `has a fault: ${messageOf(message)}` });
+    return new Client({ name: "troupe", version: "0.1.0" }, { logger: { warn }, versionNegotiation });
+  }
+
+  #newTransport(): StdioTransport | StreamableHTTPClientTransport {
+    const { url } = this.#server.options;
+    return url ? httpTransport(url, this.#server) : new StdioTransport(this.#server);
   }
 
   async #shutDown(): Promise<void> {
@@ -100,12 +163,15 @@ export class McpConnection {
     await transport.close();
   }
 
-  /** Over HTTP a server's death shows only as a broken stream, and its calls would wait out their timeouts. */
+  /**
+   * Over HTTP, an older server's death shows only as a broken stream, which the SDK keeps trying to resume.
+   * The newer revision has no `ping` and needs none, because there a broken stream fails its request at once.
+   */
   async #checkPulse(): Promise<void> {
     if (!this.#server.options.url || this.#checking || !this.usable) return;
+    if (this.#client.getProtocolEra() === "modern") return;
     this.#checking = true;
     try {
-      await this.#ready;
       await this.#client.ping();
     } catch (thrown) {
       const alive = thrown instanceof ProtocolError || (thrown instanceof SdkHttpError && thrown.status === 429);
@@ -124,7 +190,7 @@ export class McpConnection {
     if (this.#calls === 0) void this.close();
     const error = this.#explain(thrown);
     // The protocol says 404, and many servers say 400.
-    return error.status === 404 || error.status === 400 ? new SessionLost(error) : error;
+    return error.status === 404 || error.status === 400 || refusesRevision(thrown) ? new SessionLost(error) : error;
   }
 
   #explain(thrown: unknown): TroupeError {
@@ -151,10 +217,16 @@ export class McpConnection {
   }
 }
 
-/** A redirect carries the headers, keys included, so it may not leave the origin. Many servers move /mcp to /mcp/. */
-function httpTransport(url: string, { options, host }: McpServer): StreamableHTTPClientTransport {
-  const send: FetchLike = async (target, init) =>
-    fetch(target, Object.assign({ ...init }, { dispatcher: await host.dispatcher?.() }));
-  const requestInit = { headers: options.headers };
-  return new StreamableHTTPClientTransport(new URL(url), { fetch: send, requestInit, redirectPolicy: "same-origin" });
+/** Whether the server turned a request away unread, because it does not speak the request's revision. */
+function refusesRevision(thrown: unknown): boolean {
+  const code = ProtocolErrorCode.UnsupportedProtocolVersion;
+  if (thrown instanceof ProtocolError) return thrown.code === code;
+  if (!(thrown instanceof SdkHttpError) || thrown.status !== 400) return false;
+  return objectIn(objectIn(parseJson(textIn(thrown.data.text))).error).code === code;
+}
+
+/** Not every newer server uses the code for an unsupported revision: some say that they do not know the method. */
+function mayRefuseInitialize(thrown: unknown): boolean {
+  if (thrown instanceof ProtocolError) return true;
+  return thrown instanceof SdkHttpError && thrown.status >= 400 && ![401, 403, 429].includes(thrown.status);
 }

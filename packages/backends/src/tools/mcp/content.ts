@@ -4,11 +4,8 @@ import { outcomeOf, type ToolOutcome } from "../tool-output.ts";
 
 const viewable = /^image\/(jpeg|png|gif|webp)$/;
 
-export function outcomeOfResult({ content = [], structuredContent, isError = false }: CallToolResult): ToolOutcome {
+export function outcomeOfResult({ content, isError = false }: CallToolResult): ToolOutcome {
   const parts = content.map(partOf);
-  if (structuredContent !== undefined && !content.some(({ type }) => type === "text")) {
-    parts.push({ type: "text", text: JSON.stringify(structuredContent) });
-  }
   const outcome = outcomeOf(parts.every(({ type }) => type === "text") ? textOf(parts) : parts);
   return isError ? { ...outcome, isError } : outcome;
 }

@@ -1,12 +1,16 @@
 import type { Tool as ListedTool } from "@modelcontextprotocol/client";
-import { listNames, TroupeError } from "@troupe/core";
+import { listNames, messageOf, TroupeError } from "@troupe/core";
 import { type Described, readSpec } from "../../output/read-spec.ts";
 import { Schema } from "../../output/schema.ts";
-import { type Callable, recorded } from "../callable.ts";
+import { type Callable, type Offer, recorded } from "../callable.ts";
 import { callableName, type McpEntry } from "../entries.ts";
 import type { ToolOutcome } from "../tool-output.ts";
 import type { McpConnection } from "./connection.ts";
+import type { ListingFault } from "./mend-result.ts";
 import { type McpHost, McpServer } from "./server.ts";
+
+const maxInstructionsLength = 20_000;
+const maxWarnings = 100;
 
 /** One entry's server as a source of tools. It connects on first use, and again whenever the connection has died. */
 export class McpSource {
@@ -14,7 +18,10 @@ export class McpSource {
   readonly #server: McpServer;
   /** The live one, and those that are still shutting down. */
   readonly #connections = new Set<McpConnection>();
-  readonly #callables = new WeakMap<ListedTool[], Callable[]>();
+  readonly #offers = new WeakMap<ListedTool[], Offer>();
+  /** Each warning is given once, however often the tools are listed. */
+  readonly #warned = new Set<string>();
+  readonly #newWarnings: string[] = [];
   #current: McpConnection | undefined;
   #closed = false;
 
@@ -23,16 +30,58 @@ export class McpSource {
     this.#entry = entry;
   }
 
-  async callables(): Promise<Callable[]> {
-    const listed = await this.#withConnection((connection) => connection.tools());
-    const callables = this.#callables.get(listed) ?? this.#allowed(listed).map((tool) => this.#callableOf(tool));
-    this.#callables.set(listed, callables);
-    return callables;
+  offer(): Promise<Offer> {
+    return this.#withConnection(async (connection) => {
+      const listed = await connection.tools();
+      const offer = this.#offers.get(listed) ?? this.#offerOf(listed, connection.instructions);
+      this.#offers.set(listed, offer);
+      return offer;
+    });
+  }
+
+  /** The warnings that no turn has been given yet. */
+  takeWarnings(): string[] {
+    return this.#newWarnings.splice(0);
   }
 
   async close(): Promise<void> {
     this.#closed = true;
     await Promise.all([...this.#connections].map((connection) => connection.close()));
+  }
+
+  #offerOf(listed: ListedTool[], instructions: string): Offer {
+    const byName = new Map<string, Callable>();
+    for (const tool of this.#allowed(listed)) {
+      const { name } = tool;
+      try {
+        if (byName.has(name)) this.#warn({ problem: `lists "${name}" more than once, so only the first is offered.` });
+        else byName.set(name, this.#callableOf(tool));
+      } catch (thrown) {
+        this.#warn({
+          problem: `lists "${name}" with a schema that cannot be read (${messageOf(thrown)}), so it is left out.`,
+        });
+      }
+    }
+    const callables = [...byName.values()];
+    const wanted = this.#entry.instructions && instructions.trim() && callables.length > 0;
+    return { callables, instructions: wanted ? this.#passageOf(instructions, callables) : undefined };
+  }
+
+  /** The heading tells the model whose text this is, and what the server's tools are called here. */
+  #passageOf(instructions: string, callables: Callable[]): string {
+    if (instructions.length > maxInstructionsLength) {
+      this.#warn({ problem: `has very long instructions, which are cut to ${maxInstructionsLength} characters.` });
+    }
+    const names = listNames(callables.map(({ name }) => name));
+    return `From the MCP server that provides ${names}:\n${instructions.slice(0, maxInstructionsLength)}`;
+  }
+
+  #warn({ tool, problem }: ListingFault): void {
+    if (tool !== undefined && this.#entry.allow?.includes(tool) === false) return;
+    const message = `${this.#server.label} ${this.#server.secrets.hide(problem).slice(0, 500)}`;
+    if (this.#warned.has(message) || this.#warned.size >= maxWarnings) return;
+    this.#warned.add(message);
+    this.#newWarnings.push(message);
   }
 
   /** A misspelt name must not pass: under `needsApproval`, it would let the real tool run unasked. */
@@ -48,13 +97,13 @@ export class McpSource {
     return listed.filter(({ name }) => allow?.includes(name) ?? true);
   }
 
-  #callableOf({ name, title, description, inputSchema }: ListedTool): Callable {
+  #callableOf({ name, description = "", inputSchema }: ListedTool): Callable {
     const { prefix = "", needsApproval: rule, timeoutMs } = this.#entry;
     const call = (input: unknown, signal: AbortSignal): Promise<ToolOutcome> =>
       this.#withConnection((connection) => connection.call(name, input, signal));
     return {
       name: callableName(prefix + name),
-      description: description ?? title ?? "",
+      description,
       schema: new Schema(describedByServer(inputSchema)),
       needsApproval:
         typeof rule === "function"
@@ -69,7 +118,10 @@ export class McpSource {
     for (let retried = false; ; retried = true) {
       if (this.#closed) throw new TroupeError("stopped", `${this.#server.label} has been shut down.`);
       if (!this.#current?.usable) {
-        const connection = new McpConnection(this.#server, () => this.#connections.delete(connection));
+        const connection: McpConnection = new McpConnection(this.#server, {
+          onFault: (fault) => this.#warn(fault),
+          onClosed: () => this.#connections.delete(connection),
+        });
         this.#connections.add(connection);
         this.#current = connection;
       }
