@@ -1,3 +1,4 @@
+import { type PolicyStop, policyStopIn } from "./policy-stop.ts";
 import { numberIn, objectIn, parseJson, textIn } from "./wire.ts";
 
 /** What a provider said was wrong, in an error response or inside a stream. */
@@ -7,6 +8,8 @@ export interface Complaint {
   clues: string;
   /** The HTTP status, or the one that an error inside a stream stands for. */
   status: number | undefined;
+  /** Set if the provider declined the request under its policy. */
+  policyStop?: PolicyStop;
 }
 
 export const longestMessage = 1500;
@@ -34,12 +37,16 @@ export function complaintIn(payload: unknown, httpStatus?: number): Complaint {
     message,
     clues: head,
     status: httpStatus ?? stated ?? impliedStatuses.find(([clue]) => clue.test(head))?.[1],
+    policyStop: policyStopIn(json),
   };
 }
 
+/** A message may also begin with an angle bracket, as `<400> bad seed` and `<image> is not allowed` do. */
+const htmlPage = /<!doctype html|<html[^<>]{0,500}>\s*<|<\/(html|head|body|title|h1)>/i;
+
 /** The title of a proxy's HTML page says all that is worth reading. */
 function readable(text: string): string {
-  if (!/^\s*</.test(text)) return text;
+  if (!/^\s*</.test(text) || !htmlPage.test(text)) return text;
   const title = /<(?:title|h1)[^<>]{0,200}>([^<]{1,300})/i.exec(text)?.[1]?.trim();
   return title ? `an HTML page: ${title}` : "an HTML page";
 }

@@ -1,20 +1,22 @@
 import { type ErrorCode, messageOf, TroupeError } from "@troupe/core";
 import { type Complaint, longestMessage } from "./complaint.ts";
 import type { Endpoint } from "./endpoint.ts";
+import { overflowIn } from "./overflow.ts";
+import { policyAdvice } from "./policy-stop.ts";
 import { retryAfterMs } from "./retry-after.ts";
 import type { HttpResponse } from "./transports.ts";
 import { objectIn, textIn } from "./wire.ts";
 
 const outOfCredit =
   /insufficient.(quota|balance|credit|funds)|credit.balance|billing_(error|hard_limit|not_active)|(out of|available|enough) credits|spend(ing)?.limit|(api|organization).usage.limit|(key|budget) limit exceeded|^(?!.*RESOURCE_EXHAUSTED).*exceeded your current quota/is;
-const tooLong =
-  /context.(length|window|size|limit)|(prompt|input) (is )?too long|model token limit|prompt (token count.*)?exceeds|maximum prompt length|too large for model|input token count.*exceeds|reduce the length of the messages|request_too_large|document_text_limit/i;
 /** It alone is over a limit on tokens per minute, so no wait helps. */
 const overAllowance = /request too large for .* tokens per min/i;
 const badKey = /(incorrect|invalid).(x-)?api.?key|api.key.(not valid|invalid)|valid api key/i;
-const filtered = /content_filter|(content|bio)_policy|invalid_prompt.*(policy|flagged)|requires moderation/i;
 /** Groq answers 400 when its model garbles a tool call. The request is sound, and the next sample may be too. */
 const garbledByModel = /tool_use_failed/;
+
+/** `permanent` marks an error that a retry cannot mend, even if its status suggests so. */
+type Diagnosis = [code: ErrorCode, advice: string, kind?: "permanent"];
 
 export function rejection(
   complaint: Complaint,
@@ -23,11 +25,12 @@ export function rejection(
   now = Date.now(),
 ): TroupeError {
   const { status, clues } = complaint;
-  const [code, advice] = diagnose(complaint, endpoint, response);
+  const [code, advice, permanent] = diagnose(complaint, endpoint, response);
   const passing =
     code === "rate_limited" || status === 408 || status === 409 || (status ?? 0) >= 500 || garbledByModel.test(clues);
   const told = response.header("x-should-retry");
-  const retryable = (code === "provider_error" || code === "rate_limited") && (told ? told === "true" : passing);
+  const retryable =
+    !permanent && (code === "provider_error" || code === "rate_limited") && (told ? told === "true" : passing);
   const requestId = requestIdOf(response, endpoint);
   const how = response.status < 300 ? "reported an error" : `answered ${response.status}`;
   // Redacted before it is cut, or the front of a key could be left.
@@ -41,7 +44,10 @@ export function rejection(
   return new TroupeError(code, endpoint.redactor.message(message.trim()), details);
 }
 
-function diagnose({ status = 0, clues }: Complaint, endpoint: Endpoint, response: HttpResponse): [ErrorCode, string] {
+function diagnose(complaint: Complaint, endpoint: Endpoint, response: HttpResponse): Diagnosis {
+  const { status = 0, clues, policyStop } = complaint;
+  // This comes first, because most other codes lead to a retry or a fallback, which would carry on the stopped work.
+  if (policyStop) return ["refused", policyAdvice[policyStop]];
   if (status >= 300 && status < 400) {
     const location = response.header("location")?.replace(/[?#].*/, "") ?? "another address";
     return ["provider_error", `A key never follows a redirect. If ${location} is right, set baseUrl to match.`];
@@ -50,11 +56,12 @@ function diagnose({ status = 0, clues }: Complaint, endpoint: Endpoint, response
   // OpenRouter holds credit for the calls in flight, and says when it will be free again.
   if (status === 402 && response.header("retry-after")) return ["rate_limited", limited];
   if (status === 402 || outOfCredit.test(clues)) return ["quota", "Add credit, raise the limit, or set a fallback."];
-  if (filtered.test(clues)) return ["refused", "Reword the prompt."];
   if (status === 401 || status === 403 || badKey.test(clues)) return ["auth", `Check ${endpoint.keySource}.`];
   if (overAllowance.test(clues)) return ["context_overflow", "Send less, or lower maxOutputTokens."];
   if (status === 429) return ["rate_limited", limited];
-  if (status === 413 || tooLong.test(clues)) return ["context_overflow", "Send less, or use a model with more room."];
+  const overflow = overflowIn(complaint);
+  if (overflow === "output") return ["provider_error", "Lower maxOutputTokens.", "permanent"];
+  if (status === 413 || overflow) return ["context_overflow", "Send less, or use a model with more room."];
   if (status === 404 || status === 405) return ["provider_error", "Check the model's name, baseUrl and api."];
   if (status === 407) return ["provider_error", "Check the user and password in HTTPS_PROXY."];
   return ["provider_error", status >= 500 ? "Try later, or set a fallback." : ""];

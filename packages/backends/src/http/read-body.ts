@@ -28,8 +28,11 @@ export async function readEvents(body: Body, reader: EventReader): Promise<void>
   };
   const parser = createParser({
     onEvent: ({ data, event }) => dispatch(data, event),
-    // Gateways write an error into a stream as a bare line of JSON.
-    onError: ({ line }) => line?.startsWith("{") && line.endsWith("}") && dispatch(line),
+    // llama.cpp writes an error into a stream as a field named `error`, and gateways write it as a bare line of JSON.
+    onError({ field, value = "", line }) {
+      if (field?.toLowerCase() === "error" && !/^(null)?$/.test(value.trim())) dispatch(value, "error");
+      else if (line?.startsWith("{") && line.endsWith("}")) dispatch(line);
+    },
   });
 
   try {

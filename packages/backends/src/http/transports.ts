@@ -1,6 +1,7 @@
 import { abortable, functionOption } from "@troupe/core";
 import type { Dispatcher } from "undici";
 import { Body } from "./body.ts";
+import { Decompression } from "./content-encoding.ts";
 
 export type Fetch = (
   url: string,
@@ -27,20 +28,26 @@ export interface HttpResponse {
 const methodOf = ({ body }: HttpRequest) => (body === undefined ? "GET" : "POST");
 
 export function sendByUndici(dispatcher: Dispatcher, request: HttpRequest): Promise<HttpResponse> {
-  const { url, headers, signal } = request;
+  const { url, signal } = request;
+  // A server that compresses a stream tends to hold its deltas back. Some compress whatever they are asked.
+  const headers = { "accept-encoding": "identity", ...request.headers };
   return new Promise((resolve, reject) => {
     signal.throwIfAborted();
     let call: Dispatcher.DispatchController | undefined;
-    const body = new Body(() => call?.abort(new Error("The rest of the response is not needed.")));
+    let decompression: Decompression | undefined;
+    const body = new Body(() => abort(new Error("The rest of the response is not needed.")));
     const end = (error?: unknown) => {
       signal.removeEventListener("abort", onAbort);
       if (error !== undefined) reject(error);
       body.end(error);
     };
-    const onAbort = () => {
-      end(signal.reason);
-      call?.abort(signal.reason);
+    const abort = (reason: Error) => {
+      decompression?.close();
+      end(reason);
+      call?.abort(reason);
     };
+    const onAbort = () => abort(signal.reason);
+    const sink = { push: (chunk: Buffer) => body.push(chunk), end };
     signal.addEventListener("abort", onAbort);
     dispatcher.dispatch(
       { origin: url.origin, path: url.pathname + url.search, method: methodOf(request), headers, body: request.body },
@@ -49,12 +56,15 @@ export function sendByUndici(dispatcher: Dispatcher, request: HttpRequest): Prom
           call = controller;
           if (signal.aborted) call.abort(signal.reason);
         },
-        onResponseStart(_, status, given) {
-          if (status >= 200) resolve({ status, header: (name) => given[name]?.toString(), body });
+        onResponseStart(controller, status, given) {
+          if (status < 200) return;
+          const header = (name: string) => given[name]?.toString();
+          decompression = Decompression.of(header("content-encoding"), sink, controller);
+          resolve({ status, header, body });
         },
-        onResponseData: (_, chunk) => body.push(chunk),
-        onResponseEnd: () => end(),
-        onResponseError: (_, error) => end(error),
+        onResponseData: (_, chunk) => (decompression ?? sink).push(chunk),
+        onResponseEnd: () => (decompression ?? sink).end(),
+        onResponseError: (_, error) => (decompression ?? sink).end(error),
       },
     );
   });

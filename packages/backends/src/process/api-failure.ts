@@ -1,4 +1,5 @@
 import { type ErrorCode, TroupeError } from "@troupe/core";
+import { type PolicyStop, policyAdvice, policyStopIn } from "../http/policy-stop.ts";
 
 /** The CLIs retell the API's errors in words of their own, and often without the status. */
 const wordings: readonly (readonly [ErrorCode, RegExp])[] = [
@@ -31,14 +32,19 @@ export interface ApiFailure {
   message: string;
   status?: number | undefined;
   code?: ErrorCode | undefined;
+  /** For a CLI that tells of one outside its message. */
+  policyStop?: PolicyStop | undefined;
 }
 
-export function apiFailure(cli: string, signIn: string, { message, status, code: given }: ApiFailure): TroupeError {
+export function apiFailure(cli: string, signIn: string, failure: ApiFailure): TroupeError {
+  const { message, status, policyStop = policyStopIn(message) } = failure;
+  const given = policyStop ? "refused" : failure.code;
   const worded = wordings.find(([, wording]) => wording.test(message))?.[0];
   // A 429 may be a spent quota, which no retry mends.
   const code = given ?? (worded === "quota" ? worded : (status && statuses[status]) || worded) ?? "provider_error";
   const advice: Partial<Record<ErrorCode, string>> = {
     auth: signIn,
+    refused: policyStop && policyAdvice[policyStop],
     context_overflow: "Send less, or reset the conversation.",
     max_steps: "Raise its maxSteps if it needs more.",
     budget_exceeded: "Raise its maxBudgetUsd if it needs more.",

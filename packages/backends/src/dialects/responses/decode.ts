@@ -1,4 +1,5 @@
 import { type Citation, TroupeError } from "@troupe/core";
+import { policyStopIn } from "../../http/policy-stop.ts";
 import { isWire, objectIn, objectsIn, textIn, type Wire } from "../../http/wire.ts";
 import { argumentsIn } from "../call-ids.ts";
 import { citationIn } from "../citation.ts";
@@ -68,11 +69,13 @@ export class ResponsesDecoder implements Decoder {
       case "response.incomplete":
       case "response.failed":
       case "response.cancelled":
+        if (event.error) this.#fail({ error: event.error });
         this.#close({ status: type.slice("response.".length), ...objectIn(event.response) });
         break;
       default:
         if (isWire(event.response)) this.#response = event.response;
-        else if (type === "error" || event.error) this.failure ??= event;
+        if (this.#response.error) this.#fail({ error: this.#response.error });
+        if (type === "error" || type === "response.error" || event.error) this.#fail(event);
     }
   }
 
@@ -151,12 +154,20 @@ export class ResponsesDecoder implements Decoder {
   #close(response: Wire): void {
     this.#response = { ...this.#response, ...response };
     this.state = "closed";
-    const { error, status } = response;
-    if (error) this.failure ??= { error };
+    const { error, status, incomplete_details } = response;
+    const { reason } = objectIn(incomplete_details);
+    if (error) this.#fail({ error });
+    else if (policyStopIn({ reason }) === "safety")
+      this.#fail({ code: reason, message: `the response ended with ${reason}` });
     else if (/^(failed|cancelled|queued|in_progress)$/.test(textIn(status))) {
       this.failure ??= { message: `the response has the status ${status}` };
     }
     if (this.failure === undefined) this.#providerTools.addRest(this.#output());
+  }
+
+  /** The first error is kept, unless a later one says that the cause was a policy stop. */
+  #fail(error: Wire): void {
+    if (this.failure === undefined || (policyStopIn(error) && !policyStopIn(this.failure))) this.failure = error;
   }
 
   #output(): Wire[] {

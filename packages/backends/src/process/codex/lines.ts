@@ -39,7 +39,8 @@ const usage = z
     cacheWriteTokens: counts.cache_write_input_tokens,
   }));
 
-const problem = z.object({ message: z.string() });
+/** Its other fields are kept, because one of them may hold the code of a policy stop. */
+const problem = z.looseObject({ message: z.string() });
 
 export const lineSchema = z.discriminatedUnion("type", [
   z.object({ type: z.literal("thread.started"), thread_id: z.string() }),
@@ -50,4 +51,5 @@ export const lineSchema = z.discriminatedUnion("type", [
   problem.extend({ type: z.literal("error") }),
 ]);
 
+export type Problem = z.infer<typeof problem>;
 export type Item = z.infer<typeof item>;

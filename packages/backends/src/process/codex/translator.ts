@@ -1,4 +1,5 @@
 import { noUsage, type TroupeError } from "@troupe/core";
+import { policyStopIn } from "../../http/policy-stop.ts";
 import { costOf } from "../../price.ts";
 import { apiFailure } from "../api-failure.ts";
 import { lostConversation } from "../converse.ts";
@@ -6,7 +7,7 @@ import { JsonLines } from "../json-lines.ts";
 import type { Report } from "../report.ts";
 import type { Ending, Translator } from "../run-program.ts";
 import { usageSince } from "../spending.ts";
-import { type CodexSession, type Counted, type Item, lineSchema } from "./lines.ts";
+import { type CodexSession, type Counted, type Item, lineSchema, type Problem } from "./lines.ts";
 import type { CodexOptions } from "./options.ts";
 import { toolCallOf } from "./tool-items.ts";
 
@@ -35,7 +36,7 @@ export class CodexTranslator implements Translator {
   #phase: "starting" | "working" | "completed" = "starting";
   #answer = "";
   #stepHasText = false;
-  #failure: string | undefined;
+  #failure: Problem | undefined;
   /** An error line may be a mere notice, or the failure itself. Only what follows it tells. */
   #notice: string | undefined;
   #lastStray = "";
@@ -61,16 +62,17 @@ export class CodexTranslator implements Translator {
         return lostConversation("codex", session.threadId);
       // It keeps no thread whose first turn never began, so that id would fail every later turn.
       if (!session && this.#report.saved) this.#report.checkpoint(undefined);
-      if (/input_too_large/.test(stderr)) return this.#failed(stderr);
+      if (/input_too_large/.test(stderr)) return this.#failed({ message: stderr });
     }
     const error = crash(this.#lastStray);
     return this.#notice ? error.with({ message: `${error.message}\nIts last error: ${this.#notice}` }) : error;
   }
 
-  #failed(message: string): TroupeError {
+  #failed(problem: Problem): TroupeError {
+    const { message } = problem;
     const status = /\bstatus:? (\d{3})\b/.exec(message)?.[1];
     const failure = { message: this.#report.secrets.hide(message), status: status ? Number(status) : undefined };
-    const error = apiFailure("codex", signIn, failure);
+    const error = apiFailure("codex", signIn, { ...failure, policyStop: policyStopIn(problem) });
     // When the context window overflows, its count starts again.
     if (error.code === "context_overflow" && this.#phase === "working") this.#save({ counted: noUsage });
     return error;
@@ -91,10 +93,12 @@ export class CodexTranslator implements Translator {
       case "item.completed":
         return this.#item(line.item, line.type === "item.completed");
       case "error":
+        // Throwing ends the program, which might otherwise try the stopped call again.
+        if (policyStopIn(line) === "safety") throw this.#failed(line);
         this.#notice = line.message;
         return this.#report.checkBudget();
       case "turn.failed":
-        this.#failure = line.error.message;
+        this.#failure = line.error;
         return;
       case "turn.completed":
         this.#phase = "completed";

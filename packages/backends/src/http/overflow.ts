@@ -1,0 +1,52 @@
+import type { Complaint } from "./complaint.ts";
+
+/** How servers say that a request does not fit the model's context. */
+const wordings: readonly RegExp[] = [
+  /context.(length|window|size|limit)/i, // OpenAI, llama.cpp, LM Studio, Ollama, Mistral, MiniMax
+  /(prompt|input) (is |was )?too (long|large)|request_too_large|document_text_limit/i, // Anthropic, Bedrock
+  /max(imum)?.model.len/i, // vLLM
+  /range of input length/i, // DashScope
+  /(allowed|max(imum)?) (input|prompt) (length|tokens)/i, // OpenRouter, xAI, SGLang, Bedrock
+  /too many (input|prompt|total text) (tokens|bytes)/i, // Bedrock
+  /too many tokens\W{1,3}(the )?(total number|size limit)/i, // Cohere
+  /`inputs` (tokens \+ `max_new_tokens` must be|must have less than)/i, // TGI, Together
+  /model token limit|too large for model|reduce the length of the messages/i, // Kimi, Mistral, Groq
+  /exceeds? the (available )?context\b|context (overflow|is full)/i, // llama.cpp, LM Studio
+  /prompt exceeds|prompt tokens limit exceeded/i, // Z.ai, OpenRouter
+  // Gemini, Copilot, and the many that put it in a sentence of their own.
+  /\b(input|prompt|messages?)\W{1,3}(token|length|\d+ tokens)[^.]{0,80}?\b(exceed|(long|great|larg)er than|above|over the|too long)/i,
+  /\b(input|prompt) token count\b.{0,80}\bsupports? (up to|only|at most)/i, // Vertex
+];
+
+/** Errors that use the same words, for a limit over time or for a setting that the server does not take. */
+const otherCauses =
+  /rate.?limit|too.?many.?requests|throttl|\b(per|\/) ?(sec(ond)?|min(ute)?|hour|day)\b|\b[tr]p[md]\b|(unknown|unsupported|unrecognized) (request )?(parameter|argument|field)/i;
+
+const outputLimit = /\bmax_(?:new_|completion_|output_)?tokens\b/i;
+const requestedOutput: readonly RegExp[] = [
+  /(\d{1,9}) (?:in the (?:completion|output)|(?:tokens )?for the completion|output tokens|`max_new_tokens`)/i,
+  /\bmax_(?:new_|completion_|output_)?tokens\W{1,4}(?:is too large: |of )?(\d{1,9})/i,
+  /\d \+ (\d{1,9}) > \d/,
+];
+const contextSize: readonly RegExp[] = [
+  /\d \+ \d{1,9} > (\d{1,9})/,
+  /(?:context.(?:length|window|size)|model.len(?:gth)?|must be <=)(?: is| of)?(?: only)?\W{1,3}(\d{1,9})/i,
+];
+
+/**
+ * Which part of a request is too large for the model's context, if the complaint is about that.
+ * With `output`, the limit on the answer is too large by itself, so a shorter history would not help.
+ */
+export function overflowIn({ clues }: Complaint): "input" | "output" | undefined {
+  if (otherCauses.test(clues) || !wordings.some((wording) => wording.test(clues))) return undefined;
+  const [output, size] = [firstNumber(requestedOutput, clues), firstNumber(contextSize, clues)];
+  if (output !== undefined && size !== undefined) return output >= size ? "output" : "input";
+  const namesInput = /input|prompt|message|context_length_exceeded/i.test(clues);
+  return outputLimit.test(clues) && !namesInput ? "output" : "input";
+}
+
+function firstNumber(patterns: readonly RegExp[], text: string): number | undefined {
+  const ungrouped = text.replace(/(?<=\d),(?=\d{3}\b)/g, "");
+  const digits = patterns.map((pattern) => pattern.exec(ungrouped)?.[1]).find(Boolean);
+  return digits === undefined ? undefined : Number(digits);
+}
