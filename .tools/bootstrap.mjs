@@ -1,5 +1,5 @@
 // Lets `npm start` and `npm test` work on a fresh clone: installs and builds, each only when it is out of date.
-// With --checks it installs the tools of .tools/checks too, and with --types it builds the declarations too.
+// --checks and --bun also install the tools of .tools/checks and .tools/bun. --types also builds the declarations.
 import { spawnSync } from "node:child_process";
 import { existsSync, readdirSync, statSync } from "node:fs";
 import { join } from "node:path";
@@ -20,7 +20,8 @@ function sources() {
     .filter((file) => !file.endsWith(".test.ts"));
 }
 
-for (const folder of process.argv.includes("--checks") ? [".", ".tools/checks"] : ["."]) {
+const toolFolders = ["checks", "bun"].filter((name) => process.argv.includes(`--${name}`));
+for (const folder of [".", ...toolFolders.map((name) => `.tools/${name}`)]) {
   if (changedAt(join(folder, "node_modules/.package-lock.json")) < changedAt(join(folder, "package-lock.json")))
     npm("ci", `--prefix=${folder}`, "--include=dev", "--ignore-scripts", "--no-audit", "--no-fund");
 }
