@@ -9,6 +9,7 @@ import {
 } from "@troupe/core";
 import { z } from "zod";
 import { returned } from "./returned.ts";
+import { withoutThought } from "./thought.ts";
 import { paragraphs, phrasePattern, reminderOf } from "./wording.ts";
 
 export type Speech = { agent: string; text: string };
@@ -73,7 +74,7 @@ export const debate = defineStrategy({
   onResponse({ plan, request, state, agent, response }) {
     if (agent === plan.judge) return { ops: [ops.reply(response, { details: state })] };
     const transcript = [...state.transcript, { agent, text: response.text }];
-    const converged = transcript.length >= 2 && plan.converge(response.text, transcript);
+    const converged = transcript.length >= 2 && hasConverged(plan, transcript);
     const details = { converged, transcript };
     const isOver = converged || transcript.length >= plan.turns;
     return {
@@ -82,6 +83,12 @@ export const debate = defineStrategy({
     };
   },
 });
+
+/** Agreement counts only where a speaker said it, and not where it only thought it. */
+function hasConverged({ converge }: Plan, transcript: Speech[]): boolean {
+  const spoken = transcript.map(({ agent, text }) => ({ agent, text: withoutThought(text, "thought") }));
+  return converge(spoken.at(-1)?.text ?? "", spoken);
+}
 
 /** `AGREED` as the last line, or as the last sentence, in whatever Markdown. */
 const agreement = /(?:^|[\n.!?])[\s*_`"'#>[(✅-]*agreed[^\p{L}\p{N}?]*$/iu;
@@ -126,10 +133,15 @@ function nextSpeech({ speakers, teachesAgreement }: Plan, request: StrategyReque
   return ops.dispatch(speaker, isNew ? withAttachments(text, request.prompt) : text);
 }
 
+function hasSubstance({ text }: Speech): boolean {
+  const said = withoutThought(text, "text");
+  return said.trim() !== "" && !/^\W*agreed\W*$/i.test(said);
+}
+
 function conclusion({ judge, reply }: Plan, request: StrategyRequest, details: DebateDetails): Op {
   const { transcript } = details;
   if (reply === "last") {
-    const lastWithSubstance = transcript.findLast(({ text }) => !/^\W*agreed\W*$/i.test(text)) ?? transcript.at(-1);
+    const lastWithSubstance = transcript.findLast(hasSubstance) ?? transcript.at(-1);
     return ops.reply(lastWithSubstance?.text ?? "", { details });
   }
   if (judge === undefined) return ops.reply(render(transcript), { details });

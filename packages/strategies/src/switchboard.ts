@@ -8,7 +8,8 @@ import {
   withAttachments,
 } from "@troupe/core";
 import { z } from "zod";
-import { paragraphs, phrasePattern, withoutThoughts } from "./wording.ts";
+import { withoutThought } from "./thought.ts";
+import { paragraphs, phrasePattern } from "./wording.ts";
 
 export type SwitchboardDetails = { agent: string };
 
@@ -96,7 +97,7 @@ function routingPrompt(agents: Member[], question: string): string {
 
 /** A line that gives a name and no reasons is surest, since reasons often name those that were passed over. */
 function readChoice(text: string, names: string[]): string | undefined {
-  const said = withoutThoughts(text).trim();
+  const said = withoutThought(text, "text").trim();
   const lines = said.split("\n");
   const ends = [lines.at(-1) ?? "", lines[0] ?? ""];
   const beforeReasons = ends.map((line) => line.slice(0, 600).split(/ [-–—] |[—(]|\. | because /, 1)[0] ?? "");

@@ -15,5 +15,11 @@ export function phrasePattern(phrase: string): RegExp {
   return new RegExp(before + escapeRegExp(phrase).replace(/\s+/g, "\\s+") + after, "iu");
 }
 
-/** Local reasoning models may begin their text with their thoughts, which weigh choices that they did not make. */
-export const withoutThoughts = (text: string): string => text.replace(/^\s*<think>[\s\S]*?<\/think>\s*/, "");
+/** A text in lower case and without Markdown's emphasis, for comparing its words. */
+export const words = (text: string) =>
+  text
+    .normalize("NFKC")
+    .toLowerCase()
+    .replace(/[*`]/g, "")
+    .replaceAll("’", "'")
+    .replace(/(?<=\p{L})[_-](?=\p{L})/gu, " ");

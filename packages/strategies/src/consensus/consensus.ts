@@ -12,6 +12,7 @@ import {
 } from "@troupe/core";
 import { z } from "zod";
 import { returned } from "../returned.ts";
+import { withoutThought } from "../thought.ts";
 import { addVote, type Count, count, type Total, type Vote } from "./count.ts";
 import { normalizedAnswer, type Reading, readAnswer, readVerdict } from "./read-vote.ts";
 import { laterPrompt, openingPrompt, report } from "./texts.ts";
@@ -90,7 +91,7 @@ export const consensus = defineStrategy({
   },
 
   onResponse({ plan, request, state, agent, response }) {
-    const { verdict: written, rationale } = read(plan, response.text);
+    const { verdict: written, rationale } = readOutsideThought(plan, response.text);
     const { verdict, totals } = addVote(state.totals, written);
     const vote: Vote = { agent, status: verdict === null ? "unreadable" : "voted", verdict, rationale };
     return advance(plan, request, { ...state, totals, votes: [...state.votes, vote] });
@@ -108,6 +109,15 @@ export const consensus = defineStrategy({
   // Its turns fail from now on, and so it abstains. The others can still agree.
   onDown: () => ({}),
 });
+
+/** A tag in mid-sentence may begin a thought, or only be talked about. The vote counts if it is the same either way. */
+function readOutsideThought(plan: Plan, text: string): Reading {
+  const [most, least] = [withoutThought(text, "text"), withoutThought(text, "thought")];
+  const reading = read(plan, most);
+  return most === least || read(plan, least).verdict === reading.verdict
+    ? reading
+    : { verdict: null, rationale: most.trim() };
+}
 
 function read({ verdicts, parseVerdict }: Plan, text: string): Reading {
   const isVerdict = (value: unknown): value is string | null | undefined => value == null || typeof value === "string";

@@ -1,4 +1,5 @@
-import { escapeRegExp } from "../wording.ts";
+import { escapeRegExp, words } from "../wording.ts";
+import { isConditional, isConsent } from "./conditions.ts";
 import { type Declaration, declarationsIn } from "./declarations.ts";
 
 export interface Reading {
@@ -7,18 +8,14 @@ export interface Reading {
   rationale: string;
 }
 
-const words = (text: string) =>
-  text
-    .normalize("NFKC")
-    .toLowerCase()
-    .replace(/[*`]/g, "")
-    .replace(/(?<=\p{L})[_-](?=\p{L})/gu, " ");
+/** A verdict that a text names, and the rest of that text. */
+interface Named {
+  verdict: string;
+  rest: string;
+}
 
-/** "Approve only if it is fixed" does not approve what is there. */
-const condition = /^[^\p{L}\p{N}.]*(?:but )?(?:only )?(?:if|once|after|provided|as long as|subject to|on condition)\b/u;
-
-/** The verdict that `value` begins with, unless it goes on to offer another or to set a condition. */
-function leadingVerdict(value: string, verdicts: readonly string[], whole = false): string | null {
+/** The verdict that `value` begins with, unless it goes on to offer another. */
+function leadingVerdict(value: string, verdicts: readonly string[]): Named | undefined {
   const text = words(value);
   const patternOf = (verdict: string) =>
     // "Approved" is "approve", but "as" is not "A", nor "1.5" "1".
@@ -29,11 +26,34 @@ function leadingVerdict(value: string, verdicts: readonly string[], whole = fals
     return match ? [{ verdict, rest: text.slice(match[0].length) }] : [];
   });
   const best = matches.sort((a, b) => a.rest.length - b.rest.length || b.verdict.length - a.verdict.length)[0];
-  if (!best || (whole && /[\p{L}\p{N}?]/u.test(best.rest))) return null;
+  if (!best) return undefined;
   const offersAnother = verdicts.some((other) =>
     new RegExp(`^["'_ ]*(?:or |[/|] ?)["'_ ]*${patternOf(other)}`, "u").test(best.rest),
   );
-  return offersAnother || condition.test(best.rest) ? null : best.verdict;
+  return offersAnother ? undefined : best;
+}
+
+const standsAlone = (named: Named | undefined) => named !== undefined && !/[\p{L}\p{N}?]/u.test(named.rest);
+
+/** The verdict that is named between `start` and `end`, unless the words around it set a condition. */
+function unconditional(
+  text: string,
+  { start, end }: Pick<Declaration, "start" | "end">,
+  named: Named | undefined,
+  verdicts: readonly string[],
+): string | null {
+  if (!named) return null;
+  const { verdict, rest } = named;
+  // A line that ends in a comma or a colon is part of the next one's sentence.
+  const lead = text.slice(Math.max(start - 500, 0), start).replace(/([,:])\s+/g, "$1 ");
+  const after = text.slice(end).replace(/<\/?\w+>/g, "");
+  const before = lead.split(/[.!?]\s|\n/).at(-1) ?? "";
+  // In JSON the remark ends with the verdict's string, and the other fields are the reasons.
+  const field = /["']$/.test(lead) ? /^([^"']*)["']\s*(?:[,}]|$)/.exec(rest) : null;
+  const surroundings = field
+    ? { before: "", remark: field[1] ?? "", after: `\n${rest.slice(field[0].length)}${after}` }
+    : { before, remark: rest, after };
+  return isConditional(surroundings, isConsent(words(verdict), verdicts.map(words))) ? null : verdict;
 }
 
 function without(text: string, { start, end, opensLine }: Declaration, saysMore: boolean): string {
@@ -47,16 +67,28 @@ const lastLineOf = (text: string) => text.trim().slice(text.trim().lastIndexOf("
 /** Reads `VERDICT: x` as models write it: any case, Markdown, punctuation or JSON. The last of its own counts. */
 export function readVerdict(text: string, verdicts: readonly string[]): Reading {
   const own = declarationsIn(text, "verdict").filter(
-    ({ value, inProse, isCited }) => !isCited && (!inProse || leadingVerdict(value, verdicts) !== null),
+    ({ value, inProse, isCited }) => !isCited && (!inProse || leadingVerdict(value, verdicts)),
   );
+  const unreadable = { verdict: null, rationale: text.trim() };
   const last = own.at(-1);
-  if (!last) return { verdict: leadingVerdict(lastLineOf(text).slice(0, 500), verdicts, true), rationale: text.trim() };
-  const verdict = leadingVerdict(last.value, verdicts);
+  if (!last) return { ...unreadable, verdict: aloneOnLastLine(text, verdicts) };
+  const voteAt = (declaration: Declaration) =>
+    unconditional(text, declaration, leadingVerdict(declaration.value, verdicts), verdicts);
   // A change of mind, or a quotation from what is being judged? A guess could turn a rejection into an approval.
   const plain = last.isSetOff ? own.findLast(({ opensLine, isSetOff }) => opensLine && !isSetOff) : undefined;
-  if (plain && leadingVerdict(plain.value, verdicts) !== verdict) return { verdict: null, rationale: text.trim() };
-  const saysMore = last.inProse || leadingVerdict(last.value, verdicts, true) === null;
-  return { verdict, rationale: without(text, last, saysMore) };
+  const verdict = voteAt(last);
+  if (verdict === null || (plain && voteAt(plain) !== verdict)) return unreadable;
+  return {
+    verdict,
+    rationale: without(text, last, last.inProse || !standsAlone(leadingVerdict(last.value, verdicts))),
+  };
+}
+
+function aloneOnLastLine(text: string, verdicts: readonly string[]): string | null {
+  const line = lastLineOf(text);
+  const named = leadingVerdict(line.slice(0, 500), verdicts);
+  const end = text.trimEnd().length;
+  return standsAlone(named) ? unconditional(text, { start: end - line.length, end }, named, verdicts) : null;
 }
 
 /** Reads a free answer: what follows `ANSWER:`, or else the last line. */

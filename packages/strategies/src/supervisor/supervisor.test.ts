@@ -73,7 +73,7 @@ test.each(["[]", '```json\n{"subtasks": []}\n```', "NO SUBTASKS"])(
   },
 );
 
-test.each(["[\n", '["', " ", "```\n", "<think>", "{: "])("a plan that is a long run of %j ends", async (piece) => {
+test.each(["[\n", '["', " ", "```\n", "the <think> ", "{: "])("a plan that is a long run of %j ends", async (piece) => {
   const plan = `${piece.repeat(20_000)}x`;
   expect((await (await team([plan])).ask()).text).toBe(plan);
 });

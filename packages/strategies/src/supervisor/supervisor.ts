@@ -6,12 +6,14 @@ import {
   ops,
   type Reduction,
   type StrategyRequest,
+  TroupeError,
   withAttachments,
 } from "@troupe/core";
 import { z } from "zod";
 import { returned } from "../returned.ts";
-import { paragraphs, reminderOf, withoutThoughts } from "../wording.ts";
-import { readSubtasks } from "./read-subtasks.ts";
+import { answerIn, withoutThought } from "../thought.ts";
+import { paragraphs, reminderOf } from "../wording.ts";
+import { readSubtasks, resemblesPlan } from "./read-subtasks.ts";
 
 export type Subtask = { task: string; agent: string; text: string };
 export type SupervisorDetails = { subtasks: Subtask[] };
@@ -34,6 +36,8 @@ type Plan = z.infer<typeof optionsSchema> & { coordinator: string; worker: strin
 interface Run {
   /** Absent until the coordinator has planned. */
   subtasks?: Subtask[];
+  /** Whether the coordinator has been asked for its plan a second time. */
+  askedAgain?: boolean;
   started: number;
   finished: number;
 }
@@ -66,7 +70,7 @@ export const supervisor = defineStrategy({
   },
 
   onResponse({ plan, request, state, agent, response }) {
-    if (!state.subtasks) return handOut(plan, request, response);
+    if (!state.subtasks) return handOut(plan, request, state, response);
     if (agent === plan.coordinator) return { ops: [ops.reply(response, { details: { subtasks: state.subtasks } })] };
 
     const subtasks = state.subtasks.map((subtask) =>
@@ -79,29 +83,48 @@ export const supervisor = defineStrategy({
   },
 });
 
+const planFormat = (maxSubtasks: number) =>
+  `If it helps to split this work, answer only with a JSON array of at most ${maxSubtasks} strings, each a subtask that stands on its own. Otherwise write NO SUBTASKS as your first line, and answer it yourself below that.`;
+
 function planningPrompt(question: string, maxSubtasks: number): string {
   return paragraphs(
     question,
-    `You coordinate workers who run in parallel and see nothing but their own subtask. If it helps to split this work, answer only with a JSON array of at most ${maxSubtasks} strings, each a subtask that stands on its own. Otherwise write NO SUBTASKS as your first line, and answer it yourself below that.`,
+    `You coordinate workers who run in parallel and see nothing but their own subtask. ${planFormat(maxSubtasks)}`,
   );
 }
 
 /** Only this tells an answer that holds a list from a plan. */
 const declined = /^[\s*_`#>]{0,20}no subtasks(?:[*_`.: ]{0,8}(?:\r?\n|$)|[*_`]{0,3}[.:][*_`]{0,3} )/i;
 
-/** `answer` is what the coordinator wrote for the caller, if anything. */
-function readPlan({ decompose }: Plan, text: string): { tasks: string[]; answer?: string } {
+/** `answer` is what the coordinator wrote for the caller, if anything. Nothing if the text is neither a plan nor an answer. */
+function readPlan({ decompose }: Plan, text: string): { tasks: string[]; answer?: string } | undefined {
   const isList = (value: unknown): value is string[] =>
     Array.isArray(value) && value.every((task) => typeof task === "string");
-  if (decompose) return { tasks: returned("decompose", decompose(text), "an array of strings", isList), answer: text };
-  const said = withoutThoughts(text);
-  if (declined.test(said)) return { tasks: [], answer: said.replace(declined, "").trim() || undefined };
+  const said = withoutThought(text, "text");
+  const answer = answerIn(text);
+  if (decompose) {
+    const tasks = returned("decompose", decompose(said), "an array of strings", isList);
+    return { tasks: tasks.filter((task) => task.trim() !== ""), answer: said.trim() === "" ? undefined : answer };
+  }
+  if (declined.test(said)) return { tasks: [], answer: answer.replace(declined, "").trim() || undefined };
   const tasks = readSubtasks(said);
-  return tasks ? { tasks } : { tasks: [], answer: text };
+  if (tasks) return { tasks };
+  return said.trim() === "" || resemblesPlan(said) ? undefined : { tasks: [], answer };
 }
 
-function handOut(plan: Plan, request: StrategyRequest, response: Answer): Reduction<Run, undefined> {
-  const { tasks, answer } = readPlan(plan, response.text);
+function askAgain(plan: Plan, request: StrategyRequest, run: Run, text: string): Reduction<Run, undefined> {
+  if (run.askedAgain) {
+    const message = `The coordinator was asked twice, and gave neither a readable plan nor an answer. It said: ${text.slice(0, 200)}`;
+    return { ops: [ops.replyError(new TroupeError("invalid_output", message, { agent: plan.coordinator }))] };
+  }
+  const prompt = paragraphs(reminderOf(request.text), `Your reply could not be read. ${planFormat(plan.maxSubtasks)}`);
+  return { state: { ...run, askedAgain: true }, ops: [ops.dispatch(plan.coordinator, prompt)] };
+}
+
+function handOut(plan: Plan, request: StrategyRequest, run: Run, response: Answer): Reduction<Run, undefined> {
+  const read = readPlan(plan, response.text);
+  if (!read) return askAgain(plan, request, run, response.text);
+  const { tasks, answer } = read;
   if (tasks.length > plan.maxSubtasks) {
     const message = `The coordinator listed ${tasks.length} subtasks, and maxSubtasks is ${plan.maxSubtasks}. None was started.`;
     return { ops: [ops.replyError({ code: "strategy_failed", message })] };
