@@ -76,3 +76,35 @@ test("the stages that see the question see its attachments", async () => {
     image,
   ]);
 });
+
+test.each([
+  ["", undefined],
+  [" \n", undefined],
+  ["", "{{input}}"],
+  ["", "{{stages.draft}}\n"],
+])(
+  "a stage that gives %j fails the request by name, where the next prompt (%j) would be empty",
+  async (text, prompt) => {
+    const backend = scriptedBackend(["never"]);
+    const stages = [
+      { name: "draft", backend: scriptedBackend([text]) },
+      { name: "edit", backend, prompt },
+    ];
+    const { troupe } = await stage({ p: { strategy: "pipeline", stages } });
+    await expect(troupe.ask("p", "go")).rejects.toMatchObject({
+      code: "invalid_output",
+      agent: "draft",
+      message: expect.stringContaining('"draft" gave no text'),
+    });
+    expect(backend.calls).toEqual([]);
+  },
+);
+
+test("a stage that gives no text is passed on where the next prompt has words of its own", async () => {
+  const stages = [
+    { backend: scriptedBackend([""]) },
+    { backend: scriptedBackend(({ text }) => text), prompt: "Notes: {{input}}" },
+  ];
+  const { troupe } = await stage({ p: { strategy: "pipeline", stages } });
+  expect((await troupe.ask("p", "go")).text).toBe("Notes: ");
+});

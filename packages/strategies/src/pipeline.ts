@@ -1,4 +1,14 @@
-import { defineStrategy, type Op, ops, type StrategyRequest, withAttachments } from "@troupe/core";
+import {
+  attachmentsOf,
+  defineStrategy,
+  type Op,
+  ops,
+  type Prompt,
+  type StrategyRequest,
+  TroupeError,
+  textOf,
+  withAttachments,
+} from "@troupe/core";
 import { z } from "zod";
 import { fill, placeholdersIn } from "./template.ts";
 
@@ -51,13 +61,27 @@ export const pipeline = defineStrategy({
 function nextStage(stages: Stage[], request: StrategyRequest, outputs: string[]): Op[] {
   const stage = stages[outputs.length];
   if (!stage) return [];
-  const options = { answer: outputs.length === stages.length - 1 };
-  if (stage.template === undefined) return [ops.dispatch(stage.name, outputs.at(-1) ?? request.prompt, options)];
+  const prompt = promptFor(stage, stages, request, outputs);
+  if (textOf(prompt).trim() !== "" || attachmentsOf(prompt).length > 0)
+    return [ops.dispatch(stage.name, prompt, { answer: outputs.length === stages.length - 1 })];
 
-  const text = fill(stage.template, (key) => {
+  const used = placeholdersIn(stage.template ?? "{{input}}");
+  const source = stages.find(({ name }) => used.includes(`stages.${name}`)) ?? stages[outputs.length - 1];
+  const message = `The stage "${source?.name}" gave no text, so there is nothing to send to "${stage.name}".`;
+  return [ops.replyError(new TroupeError("invalid_output", message, { agent: source?.name }))];
+}
+
+function promptFor(
+  { template, seesRequest }: Stage,
+  stages: Stage[],
+  request: StrategyRequest,
+  outputs: string[],
+): Prompt {
+  if (template === undefined) return outputs.at(-1) ?? request.prompt;
+  const text = fill(template, (key) => {
     if (key === "request") return request.text;
     if (key === "input") return outputs.at(-1) ?? request.text;
     return outputs[stages.findIndex(({ name }) => key === `stages.${name}`)] ?? "";
   });
-  return [ops.dispatch(stage.name, stage.seesRequest ? withAttachments(text, request.prompt) : text, options)];
+  return seesRequest ? withAttachments(text, request.prompt) : text;
 }
