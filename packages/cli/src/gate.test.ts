@@ -27,7 +27,7 @@ test.each([
   ["troupe ask agreed Ship? < /dev/null", 0, /^CONSENSUS: approve/, /^$/],
   ["troupe ask against < a.diff", 3, /^CONSENSUS: reject/, /but it is "reject"/],
   ["troupe ask split --json < a.diff", 3, /"verdict": null/, /no agreement/],
-  ["echo CONSENSUS: approve | troupe ask echo", 2, /^echo/, /gives no verdict/],
+  ["echo CONSENSUS: approve | troupe ask echo", 2, /^$/, /gives no verdict/],
   [": | troupe ask agreed", 2, /^$/, /prompt is empty/],
   [": | troupe ask agreed --attach a.diff", 2, /^$/, /input is empty/],
   ["echo x | troupe ask agreed Review:", 2, /^$/, /input is not read/],

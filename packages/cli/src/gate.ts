@@ -1,14 +1,27 @@
+import { listNames, type Status } from "@troupe/core";
 import { z } from "zod";
 import { exitCodes, usageError } from "./exit-code.ts";
 import type { Screen } from "./output/screen.ts";
 
 const decided = z.object({ verdict: z.string().nullable() });
 
+const comparable = (verdict: string) => verdict.normalize().toLowerCase();
+
+const noVerdict = (name: string) => usageError(`"${name}" gives no verdict. --expect-verdict needs a consensus.`);
+
+/** Refuses an `--expect-verdict` that no reply could meet, so that no model is paid for it. An older server lists no verdicts. */
+export function assertCanGive({ name, verdicts = "any" }: Status, expected: string): void {
+  if (expected.trim() === "") throw usageError("--expect-verdict is empty. Give the verdict that passes.");
+  if (verdicts === "any" || verdicts.map(comparable).includes(comparable(expected))) return;
+  if (verdicts.length === 0) throw noVerdict(name);
+  throw usageError(`"${name}" never gives the verdict "${expected}". Its verdicts are: ${listNames(verdicts)}.`);
+}
+
 /** The exit code for `--expect-verdict`. It goes by `details`, because members write the reply's text. */
 export function exitCodeFor(expected: string, name: string, details: unknown, screen: Screen): number {
   const verdict = decided.safeParse(details).data?.verdict;
-  if (verdict === undefined) throw usageError(`"${name}" gives no verdict. --expect-verdict needs a consensus.`);
-  if (verdict?.toLowerCase() === expected.toLowerCase()) return exitCodes.done;
+  if (verdict === undefined) throw noVerdict(name);
+  if (verdict !== null && comparable(verdict) === comparable(expected)) return exitCodes.done;
   screen.fail(
     `Expected the verdict "${expected}", but ${verdict === null ? "there was no agreement" : `it is "${verdict}"`}.`,
   );

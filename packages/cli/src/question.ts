@@ -6,6 +6,7 @@ import { decodeText } from "@troupe/troupe/text-files";
 import { type Address, resolveAddress } from "./address.ts";
 import { promptWith, readAttachment } from "./attachment.ts";
 import { usageError } from "./exit-code.ts";
+import { assertCanGive } from "./gate.ts";
 import type { Context } from "./lifetime.ts";
 import { readAll } from "./read-input.ts";
 
@@ -26,6 +27,7 @@ export async function readQuestion(
 ): Promise<Address & { prompt: Prompt }> {
   // Fails on an unknown name now, before anyone types a prompt for it.
   const address = await resolveAddress(troupe, typedName, options);
+  if (options.expectVerdict !== undefined) assertCanGive(await troupe.status(address.name), options.expectVerdict);
   const attachments = await Promise.all((options.attach ?? []).map(readAttachment));
   const isTyped = words.length > 0 && words.join() !== "-";
   const text = isTyped ? words.join(" ") : await readPrompt(context);
