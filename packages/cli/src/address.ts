@@ -8,12 +8,17 @@ export interface Address {
   conversation?: string;
 }
 
+/** Leaves out a conversation that was not typed, because `conversation: undefined` in a request draws a warning. */
+function addressOf(name: string, agent: string | undefined, conversation: string | undefined): Address {
+  return { name, agent, ...(conversation !== undefined && { conversation }) };
+}
+
 /** Goes by the known names, the longest first, because a name may itself hold a `/` or a `#`. */
 export function findAddress(typed: string, names: readonly string[]): Address | undefined {
   const text = normalizeName(typed);
   for (const name of names.filter((known) => text.startsWith(known)).sort((a, b) => b.length - a.length)) {
     const match = /^(?:\/([^#]+))?(?:#(.+))?$/.exec(text.slice(name.length));
-    if (match) return { name, agent: match[1], conversation: match[2] };
+    if (match) return addressOf(name, match[1], match[2]);
   }
   return undefined;
 }
@@ -30,7 +35,7 @@ export async function resolveAddress(
   if (!address) throw unknownEnsemble(typed, names);
   if (address.agent && !takesAgent) throw usageError(`This command takes no agent. Leave "${address.agent}" out.`);
   const { agent = address.agent, conversation = address.conversation } = options;
-  return { name: address.name, agent, conversation };
+  return addressOf(address.name, agent, conversation);
 }
 
 /** `NAME#CONVERSATION`, where there is no list of names to go by. */

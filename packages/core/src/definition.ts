@@ -37,6 +37,8 @@ export interface EnsembleDefinition {
   /** Every declared member, under a name that is unique in this ensemble. */
   members: readonly AgentDefinition[];
   history?: HistoryMode;
+  /** Refuses a caller's request that names no conversation and is not ephemeral. */
+  requireConversation?: boolean;
   /** The default for a request's `output`. */
   output?: OutputSpec;
   budget?: Budget;

@@ -27,7 +27,13 @@ export interface Directory {
 
 /** A call on one conversation. */
 export type Command =
-  | { type: "ask" | "stream" | "tell"; prompt: Prompt; options: { idempotencyKey?: string; [option: string]: unknown } }
+  | {
+      type: "ask" | "stream" | "tell";
+      prompt: Prompt;
+      options: { idempotencyKey?: string; [option: string]: unknown };
+      /** How the caller wrote `conversation`, if at all. The object's key is `default` whether or not it was named. */
+      conversationOption?: "named" | "undefined";
+    }
   | { type: "cancel" | "request"; token: string }
   | { type: "notify"; event: unknown }
   | { type: "decide"; id: string; decision: Decision }

@@ -50,6 +50,8 @@ interface EnsembleSettings {
   description?: string;
   /** Whether members remember earlier requests. */
   history?: HistoryMode;
+  /** Refuses a request that names no conversation and is not ephemeral, so that users never share a memory by mistake. */
+  requireConversation?: boolean;
   /** What one request may spend. */
   budget?: Budget | undefined;
   limits?: Limits | undefined;

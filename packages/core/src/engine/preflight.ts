@@ -3,7 +3,25 @@ import type { AgentDefinition, EnsembleDefinition } from "../definition.ts";
 import { TroupeError } from "../error.ts";
 import { listNames } from "../name.ts";
 import type { CheckedOptions, Overrides } from "../request-options.ts";
+import { hasUnsetConversation, unsetConversationWarning } from "../unset-conversation.ts";
 import type { Ensemble } from "./ensemble.ts";
+
+const warnedOfUnsetConversation = new WeakSet<Ensemble>();
+
+/** Refuses, or warns of, a caller's request that would share the default conversation by mistake. */
+export function checkConversation(ensemble: Ensemble, options: CheckedOptions): void {
+  if (options.conversation !== undefined || options.ephemeral) return;
+  const { name, definition, services } = ensemble;
+  if (definition.requireConversation) {
+    throw new TroupeError(
+      "invalid_input",
+      `"${name}" has requireConversation, and this request names no conversation. Give a conversation, or ephemeral: true.`,
+    );
+  }
+  if (!hasUnsetConversation(options) || warnedOfUnsetConversation.has(ensemble)) return;
+  warnedOfUnsetConversation.add(ensemble);
+  services.telemetry.warn(name, unsetConversationWarning(name));
+}
 
 /** Refuses a request option that nothing in the ensemble would act on. */
 export function assertHonoured(ensemble: Ensemble, { output, agent, overrides }: CheckedOptions): void {

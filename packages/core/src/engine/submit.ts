@@ -8,7 +8,7 @@ import type { Ensemble } from "./ensemble.ts";
 import type { StreamSink } from "./event-stream.ts";
 import { abortError, whenGivenUp } from "./giving-up.ts";
 import type { Lifecycle } from "./lifecycle.ts";
-import { whyUnpriced } from "./preflight.ts";
+import { checkConversation, whyUnpriced } from "./preflight.ts";
 import type { Request } from "./request.ts";
 import { idempotencyOf } from "./results.ts";
 
@@ -42,6 +42,7 @@ function submit(
   const { approvals, clock, deadlocks } = ensemble.services;
   const subject = `The request to "${ensemble.name}"`;
   if (options.signal?.aborted) throw abortError(options.signal, subject);
+  checkConversation(ensemble, options);
 
   const idempotency = idempotencyOf(prompt, options);
   const repeat = idempotency && ensemble.results.withKey(idempotency);

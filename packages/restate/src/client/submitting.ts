@@ -9,10 +9,12 @@ import {
   whenGivenUp,
 } from "@troupe/core/engine-parts";
 import { revalidated } from "@troupe/core/revalidate";
+import { hasUnsetConversation } from "@troupe/core/unset-conversation";
 import { describeOutput } from "@troupe/troupe/engine-parts";
 import { digestOf, keyIn } from "../keys.ts";
 import type { Accepted, Progress } from "../protocol.ts";
 import { outcomeOf } from "./collecting.ts";
+import type { Ingress } from "./ingress.ts";
 import type { Scope } from "./scope.ts";
 
 /** A timeout is the cluster's to keep, since it must hold when the caller has gone. The caller steps in this much later. */
@@ -30,7 +32,26 @@ function accept({ scope, prompt, options }: Submission, type: "ask" | "stream" |
   const throwaway = () =>
     rest.idempotencyKey === undefined ? randomUUID().slice(-12) : digestOf(rest.idempotencyKey).slice(0, 22);
   const key = ephemeral ? scope.keyFor(throwaway(), true) : scope.keyFor(conversation);
-  return scope.ingress.command(key, { type, prompt, options: { ...rest, output: output && describeOutput(output) } });
+  return scope.ingress.command(key, {
+    type,
+    prompt,
+    options: { ...rest, output: output && describeOutput(output) },
+    conversationOption: conversationOptionOf(scope, options),
+  });
+}
+
+/** For each connection, the ensembles for which a worker has been told of `conversation: undefined`. */
+const reported = new WeakMap<Ingress, Set<string>>();
+
+/** A worker makes a new engine for each run, and would warn each time, so `undefined` is reported only once. */
+function conversationOptionOf(
+  { ingress, ensemble }: Scope,
+  options: CheckedOptions,
+): "named" | "undefined" | undefined {
+  if (options.conversation !== undefined) return "named";
+  if (!hasUnsetConversation(options) || reported.get(ingress)?.has(ensemble)) return undefined;
+  reported.set(ingress, new Set(reported.get(ingress)).add(ensemble));
+  return "undefined";
 }
 
 /** The caller has already been told. If the cancel is lost too, the work runs to its end. A repeat only stops waiting. */

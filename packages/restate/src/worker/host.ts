@@ -158,7 +158,7 @@ export class Host {
     // The engine would say that there is no such request.
     if (this.#stranded && (command.type === "cancel" || command.type === "decide")) throw this.#stranded;
     const { place, tables } = this.#plan;
-    const { ensemble, conversation, ephemeral, tenant } = place;
+    const { ensemble, conversation, tenant } = place;
     switch (command.type) {
       case "ask":
       case "stream":
@@ -166,7 +166,7 @@ export class Host {
         if (earlier) tables.requests.set(earlier.number, earlier);
         else assertRoom(tables, command);
         const { idempotencyKey = command.type === "tell" ? undefined : ownKey(), ...rest } = command.options;
-        const options = { ...rest, idempotencyKey, ephemeral, conversation: ephemeral ? undefined : conversation };
+        const options = { ...rest, idempotencyKey, ...placeAsWritten(place, command.conversationOption) };
         const accepted: Accepted = await this.#engine.hosting.accept(
           tenant,
           command.type === "tell" ? "tell" : "ask",
@@ -261,4 +261,11 @@ export class Host {
     });
     callOff();
   }
+}
+
+/** The options that name a conversation, as the caller wrote them, so that the engine can tell a request that named none. */
+function placeAsWritten({ conversation, ephemeral }: Place, written: "named" | "undefined" | undefined) {
+  if (ephemeral) return { ephemeral };
+  if (written === "named" || conversation !== "default") return { ephemeral, conversation };
+  return written === "undefined" ? { ephemeral, conversation: undefined } : { ephemeral };
 }

@@ -24,6 +24,7 @@ import type {
 import { onAbort } from "@troupe/core/giving-up";
 import { assertNoFilter } from "@troupe/core/no-filter";
 import { revalidated } from "@troupe/core/revalidate";
+import { hasUnsetConversation, unsetConversationWarning } from "@troupe/core/unset-conversation";
 import type { NamedEnsembleSpec, Troupe } from "@troupe/troupe";
 import { nameInQuery } from "../wire.ts";
 import { revived } from "./decode.ts";
@@ -56,6 +57,8 @@ export class RemoteTroupe implements Troupe {
   readonly #scope = new Scope();
   /** For each ensemble, the receipts of collections whose answer did not arrive. */
   readonly #lost = new Map<string, string[]>();
+  /** The ensembles for which `conversation: undefined` has drawn its warning. */
+  readonly #warned = new Set<string>();
 
   constructor(url: string | URL, options: ConnectOptions) {
     this.#transport = new Transport(url, options);
@@ -79,7 +82,7 @@ export class RemoteTroupe implements Troupe {
     prompt: PromptInput,
     { signal, ...options }: RequestOptions<Output> = {},
   ): Promise<ReplyFor<Output>> {
-    const reply = await this.#send<Reply>(post(name, "/ask", { ...options, prompt }), signal);
+    const reply = await this.#send<Reply>(this.#submission(name, "/ask", prompt, options), signal);
     // `parsed` has been checked against `output`, which the types cannot see.
     return (await revalidated(reply, options.output)) as ReplyFor<Output>;
   }
@@ -89,7 +92,8 @@ export class RemoteTroupe implements Troupe {
     prompt: PromptInput,
     { signal, ...options }: RequestOptions<Output> = {},
   ): StreamFor<Output> {
-    const read = (own: AbortSignal) => this.#read(post(name, "/stream", { ...options, prompt }), options.output, own);
+    const read = (own: AbortSignal) =>
+      this.#read(this.#submission(name, "/stream", prompt, options), options.output, own);
     const stream = remoteStream(() => this.#scope.open(signal), read);
     return stream as StreamFor<Output>;
   }
@@ -97,7 +101,7 @@ export class RemoteTroupe implements Troupe {
   async tell(name: string, prompt: PromptInput, { signal, ...options }: RequestOptions = {}): Promise<string> {
     // The signal is checked but not sent along: cutting the call short could leave work whose token nobody has.
     this.#scope.open(signal).end();
-    const { token } = await this.#send<{ token: string }>(post(name, "/tell", { ...options, prompt }));
+    const { token } = await this.#send<{ token: string }>(this.#submission(name, "/tell", prompt, options));
     const cancel = () => this.cancel(name, token).catch(() => {});
     if (signal?.aborted) await cancel();
     else if (signal) onAbort(signal, cancel);
@@ -188,6 +192,15 @@ export class RemoteTroupe implements Troupe {
 
   [Symbol.asyncDispose](): Promise<void> {
     return this.close();
+  }
+
+  /** JSON drops a key whose value is `undefined`, so the client has to give that warning in the server's place. */
+  #submission(name: string, below: string, prompt: PromptInput, options: RequestOptions): Exchange {
+    if (hasUnsetConversation(options) && !this.#warned.has(name)) {
+      const isHeard = this.#subscriptions.warn({ ensemble: name, message: unsetConversationWarning(name) });
+      if (isHeard) this.#warned.add(name);
+    }
+    return post(name, below, { ...options, prompt });
   }
 
   async #send<Value>(exchange: Exchange, signal?: AbortSignal): Promise<Value> {

@@ -63,6 +63,13 @@ export class Subscriptions {
     });
   }
 
+  /** Gives a warning of the client's own to its listeners, and returns whether there are any. */
+  warn(warning: TelemetryEvents["warning"]): boolean {
+    // A microtask later, as the engine does, so that a listener never runs in the middle of a call.
+    queueMicrotask(() => this.#emit("warning", warning));
+    return [...this.#subscriptions].some(({ name }) => name === "warning");
+  }
+
   close(): void {
     this.#subscriptions.clear();
     this.#dropUnheardFeeds();

@@ -57,6 +57,7 @@ export const remoteSpecSchema = allowed({
   description: text,
   strategy: text,
   history: text,
+  requireConversation: flag,
   budget: budgetSchema,
   output,
   agent: member,

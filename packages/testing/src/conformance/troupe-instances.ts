@@ -44,6 +44,17 @@ export const instanceChecks: Checks = {
     assert.deepEqual(await recall({ conversation: "ann" }), []);
   },
 
+  async "requireConversation refuses a request that names none, but not a nested one"({ troupe }) {
+    await troupe.start({ name: "private", requireConversation: true, agent: { backend: "echo" } });
+    await troupe.start({ name: "outer", agent: { ensemble: "private" } });
+    await failsAs("invalid_input", troupe.ask("private", "hi"));
+    await failsAs("invalid_input", troupe.tell("private", "hi", { conversation: undefined }));
+    await failsAs("invalid_input", troupe.stream("private", "hi", { ephemeral: false }).next());
+    for (const options of [{ conversation: "ann" }, { conversation: "default" }, { ephemeral: true }])
+      assert.equal((await troupe.ask("private", "hi", options)).text, "echo: hi");
+    assert.equal((await troupe.ask("outer", "hi")).text, "echo: hi");
+  },
+
   async "messages seed a conversation"({ troupe }) {
     const messages = [
       { role: "user", content: "a" },

@@ -51,6 +51,7 @@ async function readSettings(entry: Entry): Promise<Pick<EnsembleDefinition, keyo
   return {
     description: await readOptional(entry.at("description"), ensembleShape.description),
     history: await readOptional(entry.at("history"), ensembleShape.history),
+    requireConversation: await readOptional(entry.at("requireConversation"), ensembleShape.requireConversation),
     budget: await readOptional(entry.at("budget"), ensembleShape.budget),
     limits: await readOptional(entry.at("limits"), ensembleShape.limits),
     output: await readOptional(entry.at("output"), ensembleShape.output),

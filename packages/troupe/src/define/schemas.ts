@@ -13,6 +13,7 @@ export const strategies: ReadonlyMap<string, AnyStrategy> = new Map(
 export const ensembleShape = {
   description: z.string().describe("What the ensemble is for."),
   history: z.enum(["keep", "fresh"]).describe("Whether members remember earlier requests."),
+  requireConversation: z.boolean().describe("Refuses a request that names no conversation and is not ephemeral."),
   budget: budgetSchema.describe("What one request may spend."),
   limits: limitsSchema.describe("Replaces the top-level limits for this ensemble."),
   output: outputSchema,

@@ -49,7 +49,7 @@ export function Composer({ status: { name, strategy, agents } }: { status: Statu
     run(async () => {
       ask(name, await promptOf(text, files), {
         ephemeral: kind === "ephemeral" || undefined,
-        conversation: kind === "named" ? conversation.trim() : undefined,
+        ...(kind === "named" && { conversation: conversation.trim() }),
         agent: agent || undefined,
       });
       edit({ text: "", files: [] });
