@@ -1,16 +1,24 @@
 import { createHash } from "node:crypto";
 import { isWire, parseJson, type Wire } from "../http/wire.ts";
-import type { Call } from "../model/transcript.ts";
+import type { AssistantEntry, Call } from "../model/transcript.ts";
+import type { ModelRequest } from "./model-request.ts";
 
 /**
  * Restates the calls of one transcript so that any provider takes them: each has its own rules for ids,
  * some reuse an id in every step, and all reject a name or arguments that a model garbled.
+ * An id of an unusual form goes back unchanged to the server that made it, because the form may mean something there:
+ * Kimi reads the tool's name from `functions.pay:0`, and gateways pack signatures into long ids.
  */
-export function callPorter(validId = /^[\w-]{1,40}$/): (calls?: readonly Call[]) => (Call & { input: Wire })[] {
+export function callPorter(
+  { origin, quirks }: Pick<ModelRequest, "origin" | "quirks">,
+  usualId = /^[\w-]{1,40}$/,
+): (entry: AssistantEntry) => (Call & { input: Wire })[] {
+  const validId = quirks.has("shortCallIds") ? /^[a-z\d]{9}$/i : usualId;
+  const takesOwnIds = !quirks.has("shortCallIds") && !quirks.has("portableCallIds");
   const seen = new Set<string>();
-  return (calls = []) =>
+  return ({ calls = [], native, calledBy = native?.origin }) =>
     calls.map((call) => {
-      const fits = validId.test(call.id) && !seen.has(call.id);
+      const fits = validId.test(call.id) ? !seen.has(call.id) : takesOwnIds && calledBy === origin;
       const id = fits ? call.id : createHash("sha256").update(`${seen.size} ${call.id}`).digest("hex").slice(0, 9);
       seen.add(id);
       const name = call.name.replace(/[^\w-]/g, "_").slice(0, 64) || "unnamed";

@@ -1,6 +1,7 @@
 import type { Wire } from "../http/wire.ts";
 import type { Transcript } from "../model/transcript.ts";
-import type { Quirk } from "../providers/presets.ts";
+import type { Quirk } from "../providers/quirks.ts";
+import type { CacheMarks } from "./cache-marks.ts";
 
 /** One model call, before it is put in a provider's terms. */
 export interface ModelRequest {
@@ -20,5 +21,8 @@ export interface ModelRequest {
   reasoningEffort?: string;
   verbosity?: string;
   store?: boolean;
+  cache?: CacheMarks;
+  /** Sends the request to the server that has its prefix cached. */
+  cacheKey?: string;
   quirks: ReadonlySet<Quirk>;
 }

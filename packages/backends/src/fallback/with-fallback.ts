@@ -1,17 +1,20 @@
 import { type Backend, type BackendOptions, sessionFormatOf } from "@troupe/core";
 import { withRun } from "../with-run.ts";
+import { type Choice, HostedTools } from "./hosted-tools.ts";
 import { type Configured, Relay, together } from "./relay.ts";
 import { isChainSession } from "./session.ts";
 
 /** One backend that tries `primary`, then each fallback in order, in every turn. Its options are those of `primary`. */
-export function withFallback(primary: Configured, fallbacks: readonly Configured[]): Configured {
-  if (fallbacks.length === 0) return { backend: alone(primary.backend), options: primary.options };
+export function withFallback(primary: Choice, fallbacks: readonly Choice[]): Configured {
+  const hostedTools = new HostedTools(primary);
+  if (fallbacks.length === 0) return { backend: alone(primary, hostedTools), options: primary.options };
   const chains = new WeakMap<BackendOptions, Configured[]>();
   const chainFor = (options: BackendOptions): Configured[] => {
-    const chain = chains.get(options) ?? [
-      { backend: primary.backend, options },
-      ...fallbacks.map((fallback) => following(fallback, primary.options, options)),
-    ];
+    const chain =
+      chains.get(options) ??
+      [{ ...primary, options }, ...fallbacks.map((fallback) => following(fallback, primary.options, options))].map(
+        (link) => hostedTools.keptFrom(link, options),
+      );
     chains.set(options, chain);
     return chain;
   };
@@ -41,17 +44,19 @@ export function withFallback(primary: Configured, fallbacks: readonly Configured
 }
 
 /** A member with no fallback may still have stored conversations from when it had one. */
-function alone(backend: Backend): Backend {
-  return withRun(backend, (turn) =>
-    isChainSession(turn.session) ? new Relay(turn, [{ backend, options: turn.options }]).run() : backend.run(turn),
-  );
+function alone(primary: Choice, hostedTools: HostedTools): Backend {
+  return withRun(primary.backend, (turn) => {
+    const link = hostedTools.keptFrom({ ...primary, options: turn.options }, turn.options);
+    if (isChainSession(turn.session)) return new Relay(turn, [link]).run();
+    return link.backend.run(link.options === turn.options ? turn : { ...turn, options: link.options });
+  });
 }
 
 /**
  * A fallback has the member's instructions and tools unless it sets its own, and whatever a request or a behavior
  * changed. Never the model, which names the primary's provider.
  */
-function following(fallback: Configured, declared: BackendOptions, current: BackendOptions): Configured {
+function following(fallback: Choice, declared: BackendOptions, current: BackendOptions): Choice {
   const { backend, options } = fallback;
   const inherited = ["instructions", "tools"];
   const passedOn = [...(backend.overridable ?? []), ...inherited, "cwd"].filter((key) => {
@@ -63,7 +68,7 @@ function following(fallback: Configured, declared: BackendOptions, current: Back
   const defaults = backend.options?.shape.stdin?.safeParse("conversation").success ? { stdin: "conversation" } : {};
   // The values themselves, not parsed copies: a tool's connection goes by its identity.
   return {
-    backend,
+    ...fallback,
     options: { ...defaults, ...options, ...Object.fromEntries(passedOn.map((key) => [key, current[key]])) },
   };
 }

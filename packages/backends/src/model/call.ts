@@ -1,12 +1,11 @@
 import type { Turn } from "@troupe/core";
 import type { Decoder } from "../dialects/dialect.ts";
-import { merged, serialize } from "../http/wire.ts";
 import { type CallResult, decoderFor, resultOf } from "./answer.ts";
 import type { CallStream } from "./call-stream.ts";
 import type { Failure, Outgoing } from "./exchange.ts";
 import type { Lessons } from "./lessons.ts";
 import type { Meter } from "./meter.ts";
-import { planRequest, type Question } from "./request.ts";
+import type { Question } from "./request.ts";
 import { Rewording } from "./rewording.ts";
 import type { Target } from "./target.ts";
 
@@ -34,31 +33,28 @@ export async function callModel(
   const { endpoint, options } = target;
   // A result like any other, so that a turn that runs again without its key still replays the calls before this one.
   if (endpoint.fault) return { error: endpoint.fault.toJSON() };
-  const rewording = new Rewording(target, lessons.quirksOf(target));
+  const rewording = new Rewording(context, question);
 
   for (;;) {
-    const plan = planRequest(target, question, rewording);
-    const { dialect } = plan;
+    const { plan } = rewording;
     for (const warning of options.warnings === false ? [] : plan.warnings) {
       if (lessons.isNews(warning)) turn.emit({ type: "warning", message: `${warning} warnings: false silences this.` });
     }
-    const encoded = dialect.encode(plan.request);
-    const url = endpoint.url(dialect.path, rewording.quirks.has("noVersionPath"));
-    const body = serialize(options.extra ? merged(encoded, options.extra) : encoded);
     const decoder = decoderFor(plan, stream);
     meter.decoder = decoder;
-    const failure = await send({ url, body }, decoder);
+    const failure = await send(plan.outgoing, decoder);
     turn.signal.throwIfAborted();
 
-    const aboutForm = !stream.hasText && failure?.error.code !== "context_overflow" && decoder.charges().length === 0;
-    if (aboutForm && failure?.complaint && rewording.after(failure.complaint, plan, encoded)) continue;
-    // A guess is kept once the server has taken a request that rests on it.
-    if (rewording.suspected.length > 0 && (!failure || failure.error.retryable)) {
-      lessons.learn(target, rewording.suspected);
-    }
+    // Only a `provider_error` can be about the form. A safety stop (`refused`) must never be resent, whatever it says.
+    const aboutForm = failure?.error.code === "provider_error" && !stream.hasText && decoder.charges().length === 0;
+    if (aboutForm && failure.complaint && rewording.after(failure.complaint)) continue;
+    // A guess is kept once the server has taken a request that rests on it. A 500 may be one more rejection of the form.
+    const wasTaken = !failure || (failure.error.retryable && failure.complaint?.status !== 500);
+    if (wasTaken && rewording.suspected.length > 0) lessons.learn(target, rewording.suspected);
     const result = resultOf(context, plan, decoder, meter, failure);
     if (!result.answer) return result;
     if (!stream.hasText) stream.text(result.answer.entry.text);
+    if (result.answer.entry.calls) result.answer.entry.calledBy = plan.request.origin;
     const { omissions, warning } = rewording;
     if (omissions.length > 0) result.answer.entry.omitted = { origin: plan.request.origin, parts: omissions };
     if (warning) turn.emit({ type: "warning", message: warning });

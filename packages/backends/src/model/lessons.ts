@@ -1,25 +1,27 @@
-import type { Quirk } from "../providers/presets.ts";
+import { presets } from "../providers/presets.ts";
+import { type Quirk, quirkTable, withQuirk } from "../providers/quirks.ts";
 import type { Target } from "./target.ts";
 
 /** Callers can name any number of models, so what is remembered of them has a limit. */
 const mostRemembered = 1000;
 
-/** What one troupe has found out about its servers, and what it has said about that. */
+/** What one troupe has found out about its servers, and which warnings it has given about them. */
 export class Lessons {
-  readonly #learned = new Map<string, ReadonlySet<Quirk>>();
+  readonly #learned = new Map<string, readonly Quirk[]>();
+  readonly #known = new WeakMap<Target, ReadonlySet<Quirk>>();
   readonly #warned = new Set<string>();
 
-  quirksOf(target: Target): Set<Quirk> {
-    const { endpoint, options } = target;
-    const quirks = new Set(this.#learned.get(keyOf(target)) ?? endpoint.preset?.quirks);
-    if (endpoint.isOpenAI || /^(gpt-[5-9]|o\d)/.test(options.model)) quirks.add("maxCompletionTokens");
-    if (target.backend === "anthropic") quirks.add("noVerbosity").add("noStrictTools");
-    return quirks;
+  quirksOf(target: Target): ReadonlySet<Quirk> {
+    const known = this.#known.get(target) ?? knownQuirksOf(target);
+    this.#known.set(target, known);
+    return (this.#learned.get(keyOf(target)) ?? []).reduce(withQuirk, known);
   }
 
-  learn(target: Target, quirks: Iterable<Quirk>): void {
+  learn(target: Target, quirks: readonly Quirk[]): void {
     if (this.#learned.size >= mostRemembered) this.#learned.clear();
-    this.#learned.set(keyOf(target), new Set([...this.quirksOf(target), ...quirks]));
+    const earlier = this.#learned.get(keyOf(target)) ?? [];
+    // The newest go last, because a quirk replaces its opposite.
+    this.#learned.set(keyOf(target), [...earlier.filter((quirk) => !quirks.includes(quirk)), ...quirks]);
   }
 
   isNews(warning: string): boolean {
@@ -28,6 +30,17 @@ export class Lessons {
     this.#warned.add(warning);
     return true;
   }
+}
+
+function knownQuirksOf({ backend, endpoint, options }: Target): ReadonlySet<Quirk> {
+  const rows = [...quirkTable].filter(
+    ([, { known = {} }]) =>
+      known.presets?.some((name) => presets.get(name) === endpoint.preset) ||
+      known.models?.test(options.model) ||
+      known.backend === backend ||
+      (known.atOpenAI && endpoint.isOpenAI),
+  );
+  return new Set(rows.map(([quirk]) => quirk));
 }
 
 /** What a model accepts can depend on whether it reasons. */

@@ -1,28 +1,30 @@
 import { noteFor } from "../attachment.ts";
 import type { ModelRequest } from "../dialects/model-request.ts";
 import type { Complaint } from "../http/complaint.ts";
+import { contentMustBeString } from "../providers/quirks.ts";
 import { type Entry, type Omission, opensTurn, type Result, type Transcript } from "./transcript.ts";
 
 const staleItems =
   /encrypted.content.*(verif|decrypt)|invalid_encrypted|item with id|signature|container.*expired|property 'reasoning/i;
 const badAttachment = /image|\bmedia|download|\bpdf|\bdocuments?\b|\bvision|multi.?modal/i;
 
-/** In the order in which they are given up. */
-const suspects: readonly (readonly [Omission, RegExp])[] = [
-  ["native", staleItems],
-  ["toolImages", badAttachment],
-  ["attachments", badAttachment],
-];
+/** A 500 can have any cause, so it has to name images in so many words. */
+const namesImages = /\bimages?(\b|_)|multi.?modal|mmproj|(support|no|not a) vision/i;
 
-/** The part of the history that a rejection may be about. Sent again and again, it would fail every turn to come. */
-export function omissionFor(
-  { status = 400, clues }: Complaint,
-  { transcript, origin }: ModelRequest,
-): Omission | undefined {
-  if (![400, 404, 415, 422].includes(status)) return undefined;
+/**
+ * The parts of the history that a rejection may be about, in the order in which to give them up.
+ * A part that the server rejects would otherwise fail every later turn too.
+ */
+export function omissionsFor({ status = 400, clues }: Complaint, { transcript, origin }: ModelRequest): Omission[] {
+  const isRejection = [400, 404, 415, 422].includes(status);
+  if (!isRejection && status !== 500) return [];
+  const suspects: Omission[] = isRejection && staleItems.test(clues) ? ["native"] : [];
+  if ((isRejection ? badAttachment : namesImages).test(clues) || contentMustBeString.test(clues)) {
+    suspects.push("toolImages", "attachments");
+  }
   const wasSent = (omission: Omission) =>
     asSent(transcript, origin, [omission]).some((entry, at) => entry !== transcript[at]);
-  return suspects.find(([omission, words]) => words.test(clues) && wasSent(omission))?.[0];
+  return suspects.filter(wasSent);
 }
 
 /** The transcript without `omissions`, and without what each earlier answer of this origin had to do without. */

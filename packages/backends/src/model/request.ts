@@ -2,10 +2,15 @@ import { TroupeError } from "@troupe/core";
 import type { Dialect } from "../dialects/dialect.ts";
 import { dialects } from "../dialects/dialects.ts";
 import type { ModelRequest } from "../dialects/model-request.ts";
+import { merged, serialize } from "../http/wire.ts";
 import type { Output } from "../output/index.ts";
-import { operatorOf, type Quirk } from "../providers/presets.ts";
+import { operatorOf } from "../providers/presets.ts";
+import type { Quirk } from "../providers/quirks.ts";
 import type { Toolbox } from "../tools/index.ts";
+import type { CallContext } from "./call.ts";
+import type { Outgoing } from "./exchange.ts";
 import { asSent } from "./omissions.ts";
+import { cacheKeyFor, cacheMarksFor } from "./prompt-cache.ts";
 import { digest, type Target } from "./target.ts";
 import { type Omission, opensTurn, type Transcript } from "./transcript.ts";
 
@@ -27,12 +32,14 @@ export interface Wording {
 export interface Plan {
   dialect: Dialect;
   request: ModelRequest;
+  outgoing: Outgoing;
   /** What a stored response must share with a later request to be its `previous`. */
   scope: string;
   warnings: string[];
 }
 
-export function planRequest(target: Target, question: Question, { quirks, mayChain, omissions }: Wording): Plan {
+export function planRequest(context: CallContext, question: Question, { quirks, mayChain, omissions }: Wording): Plan {
+  const { target } = context;
   const { options, endpoint } = target;
   const { transcript, toolbox, output } = question;
   const dialect = dialectOf(target, quirks);
@@ -44,6 +51,11 @@ export function planRequest(target: Target, question: Question, { quirks, mayCha
     warn(`does not take ${key}, so it is left out.`);
     return undefined;
   };
+  let reasoningEffort = unless("noReasoningEffort", "reasoningEffort");
+  if (reasoningEffort === "none" && quirks.has("alwaysThinks")) {
+    warn("always thinks, so reasoningEffort none is sent as low.");
+    reasoningEffort = "low";
+  }
 
   const schema = output?.wire(dialect.name === "anthropic" ? "anthropic" : "openai");
   const enforceable = schema && !quirks.has("noSchemaFormat") && (schema.strict || dialect.name !== "anthropic");
@@ -63,7 +75,10 @@ export function planRequest(target: Target, question: Question, { quirks, mayCha
   const origin = `${dialect.name}:${target.id}`;
   const inline = dialect.name === "responses" && quirks.has("noInstructions");
   if (inline && instructions) warn("does not take instructions, so they are sent as a system message.");
-  const scope = inline ? digest(origin + instructions) : origin;
+  const cache = cacheMarksFor(context, question, dialect, quirks, warn);
+  // A stored response keeps its messages and their marks, so a request continues it only if it would send the same.
+  const isMarked = dialect.name === "responses" && cache?.instructions;
+  const scope = inline || isMarked ? digest(origin + (isMarked ? " marked " : "") + instructions) : origin;
   const chains = mayChain && options.storeResponses !== false && !quirks.has("noChaining");
   const strictly = !quirks.has("noStrictTools");
 
@@ -83,12 +98,24 @@ export function planRequest(target: Target, question: Question, { quirks, mayCha
     format: enforced ? { name: "answer", schema: schema.schema, strict: schema.strict } : undefined,
     maxOutputTokens: options.maxOutputTokens,
     temperature: unless("noTemperature", "temperature"),
-    reasoningEffort: unless("noReasoningEffort", "reasoningEffort"),
+    reasoningEffort,
     verbosity: unless("noVerbosity", "verbosity"),
     store: options.storeResponses,
+    cache,
+    cacheKey: quirks.has("noCacheKey") ? undefined : cacheKeyFor(context, question, instructions),
     quirks,
   };
-  return { dialect, request, scope, warnings };
+  return { dialect, request, outgoing: outgoingOf(target, dialect, request), scope, warnings };
+}
+
+function outgoingOf({ endpoint, options }: Target, dialect: Dialect, request: ModelRequest): Outgoing {
+  const encoded = dialect.encode(request);
+  const { quirks, cacheKey } = request;
+  return {
+    url: endpoint.url(dialect.path, endpoint.guessedVersion && quirks.has("noVersionPath")),
+    body: serialize(options.extra ? merged(encoded, options.extra) : encoded),
+    headers: cacheKey && dialect.name === "chat" ? { "x-grok-conv-id": cacheKey } : undefined,
+  };
 }
 
 function dialectOf({ backend, options: { api = "auto" }, endpoint }: Target, quirks: ReadonlySet<Quirk>): Dialect {

@@ -16,6 +16,8 @@ export type AssistantEntry = {
   role: "assistant";
   text: string;
   calls?: Call[];
+  /** The `origin` that made the calls. It gets their ids back unchanged. */
+  calledBy?: string;
   /** The provider's own form of this message, with its opaque fields. It goes back to that `origin` only. */
   native?: { origin: string; items: Wire[]; container?: string };
   /** The stored response that holds the transcript up to here, for as long as this entry is at index `at`. */

@@ -1,32 +1,4 @@
-/** A way in which a server departs from its dialect. Presets list theirs, and others are learned from a rejection. */
-export type Quirk =
-  /** Serves this model on the Responses API only. */
-  | "responsesOnly"
-  /** Takes instructions as a system message only. */
-  | "noInstructions"
-  | "noStreamOptions"
-  | "noVerbosity"
-  | "noTemperature"
-  | "noReasoningEffort"
-  /** Has its routes at the root, without `/v1`. */
-  | "noVersionPath"
-  /** Wants an assistant message between a tool's and a user's. */
-  | "noUserAfterTool"
-  /** Has no JSON Schema response format, so the schema goes in the instructions. */
-  | "noSchemaFormat"
-  | "noStrictTools"
-  | "noEncryptedReasoning"
-  /** Does not act on `previous_response_id`. */
-  | "noChaining"
-  /** Wants `max_completion_tokens` in place of `max_tokens`. */
-  | "maxCompletionTokens"
-  /** Rejects an assistant message without `reasoning_content`. */
-  | "reasonedMessages"
-  /** Rejects a tool call that comes without a thought signature. */
-  | "signedCalls"
-  /** Wants tool call ids of nine letters and digits. */
-  | "shortCallIds";
-
+/** A provider that needs no config. How its server departs from the API is in `quirks.ts`. */
 export interface Preset {
   backend: "openai" | "anthropic";
   baseUrl: string;
@@ -39,7 +11,6 @@ export interface Preset {
   pricedAs?: string;
   /** The model names that need no prefix. */
   models?: RegExp;
-  quirks?: readonly Quirk[];
 }
 
 export const presets: ReadonlyMap<string, Preset> = new Map(
@@ -67,7 +38,6 @@ export const presets: ReadonlyMap<string, Preset> = new Map(
       responses: true,
       pricedAs: "x-ai",
       models: /^grok-/,
-      quirks: ["noInstructions", "noVerbosity"],
     },
     gemini: {
       backend: "openai",
@@ -75,7 +45,6 @@ export const presets: ReadonlyMap<string, Preset> = new Map(
       keyVariables: ["GEMINI_API_KEY", "GOOGLE_API_KEY"],
       pricedAs: "google",
       models: /^gemini-/,
-      quirks: ["noStrictTools", "noVerbosity", "signedCalls"],
     },
     openrouter: {
       backend: "openai",
@@ -88,27 +57,23 @@ export const presets: ReadonlyMap<string, Preset> = new Map(
       baseUrl: "https://api.groq.com/openai/v1",
       keyVariables: ["GROQ_API_KEY"],
       pricedAs: "groq",
-      quirks: ["noStrictTools", "noVerbosity"],
     },
     deepseek: {
       backend: "openai",
       baseUrl: "https://api.deepseek.com/v1",
       keyVariables: ["DEEPSEEK_API_KEY"],
       pricedAs: "deepseek",
-      quirks: ["noSchemaFormat", "noStrictTools", "noVerbosity", "reasonedMessages"],
     },
     mistral: {
       backend: "openai",
       baseUrl: "https://api.mistral.ai/v1",
       keyVariables: ["MISTRAL_API_KEY"],
       pricedAs: "mistral",
-      quirks: ["noStreamOptions", "noVerbosity", "shortCallIds", "noUserAfterTool"],
     },
     ollama: {
       backend: "openai",
       baseUrl: "http://127.0.0.1:11434/v1",
       keyVariables: [],
-      quirks: ["noStrictTools", "noVerbosity"],
     },
   }),
 );

@@ -10,6 +10,8 @@ let ajv: Ajv2020 | undefined;
 /** The document mixes in OpenAPI 3.0's `nullable`, and its `oneOf` branches overlap: any message with parts fits two. */
 function asJsonSchema(key: string, node) {
   if (node?.constructor !== Object || key === "properties") return node;
+  // The document predates the twelve-hour cache.
+  if (key === "PromptCacheTTLEnum") return { ...node, enum: [...node.enum, "12h"] };
   const { nullable, oneOf, discriminator: _, $recursiveAnchor, $recursiveRef, ...rest } = node;
   const schema = oneOf ? { ...rest, anyOf: oneOf } : rest;
   return nullable === true ? { anyOf: [schema, { type: "null" }] } : schema;

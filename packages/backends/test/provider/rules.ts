@@ -85,7 +85,8 @@ function chat(body) {
     only(message, "role content tool_calls tool_call_id reasoning reasoning_content reasoning_details extra_content");
     if (message.role === "tool") {
       assert(open.delete(message.tool_call_id), "A tool message must answer a preceding tool call.");
-      assert.equal(typeof message.content, "string", "Images are only allowed in user messages.");
+      const isText = typeof message.content === "string" || message.content.every(({ type }) => type === "text");
+      assert(isText, "Images are only allowed in user messages.");
     } else assert.equal(open.size, 0, "Each tool call must be followed by a tool message.");
     assert(message.content?.length || message.tool_calls?.length, "A message must have content or tool calls.");
     for (const call of message.tool_calls ?? []) {

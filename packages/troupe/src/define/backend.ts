@@ -14,6 +14,8 @@ export interface Configured {
   backend: Backend;
   options: BackendOptions;
   selfContained: boolean;
+  /** Names the provider that these options send calls to. Only a model backend has one. */
+  providerOf?(options: BackendOptions): string;
 }
 
 /** The keys of a mapping that are not its backend's business, and what to say of those that belong elsewhere. */
@@ -55,7 +57,22 @@ export async function readBackend(member: Entry, others: OtherKeys, scope: Scope
   if (needsProvider) for (const name of scope.unsetSecrets.get(provider) ?? []) unset.add(name);
   // Only a built-in backend has a provider.
   const selfContained = provider !== undefined && isJson(options);
-  return { backend: unset.size > 0 ? lacking(unset, backend) : backend, options, selfContained };
+  const callsProvider = provider !== undefined && own.includes("baseUrl");
+  const providerOf = callsProvider ? providerFinder(provider, !member.at("backend").isGiven, scope) : undefined;
+  return { backend: unset.size > 0 ? lacking(unset, backend) : backend, options, selfContained, providerOf };
+}
+
+/** A member that names no backend moves to another provider when an override or a behavior names a model of that one. */
+function providerFinder(home: string, followsModel: boolean, { catalog }: Scope): Configured["providerOf"] {
+  return ({ baseUrl, model }) => {
+    if (baseUrl !== undefined) return `${home} at ${baseUrl}`;
+    try {
+      return followsModel ? catalog.providerOf(String(model)) : home;
+    } catch {
+      // A name that no provider claims is a model of the member's own provider.
+      return home;
+    }
+  };
 }
 
 async function chooseBackend(

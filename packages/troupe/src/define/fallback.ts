@@ -15,6 +15,7 @@ const inherited = [
   "maxOutputTokens",
   "maxRetries",
   "maxSteps",
+  "promptCache",
   "reasoningEffort",
   "storeResponses",
   "temperature",
@@ -48,7 +49,8 @@ function hint(key: string): string | undefined {
   return isMemberKey ? "Set it on the member, where it covers the fallbacks too" : undefined;
 }
 
-function inherit({ backend, options, selfContained }: Configured, own: Entry, primary: Configured): Configured {
+function inherit(fallback: Configured, own: Entry, primary: Configured): Configured {
+  const { backend, options } = fallback;
   const passedOn = inherited.flatMap((key) => {
     // The CLI backends have a second name for it.
     const isOwn = own.children.has(key) || (key === "reasoningEffort" && own.children.has("effort"));
@@ -56,5 +58,5 @@ function inherit({ backend, options, selfContained }: Configured, own: Entry, pr
     const checked = backend.options?.shape[key]?.safeParse(primary.options[key]);
     return checked?.success ? [[key, checked.data]] : [];
   });
-  return { backend, options: { ...options, ...Object.fromEntries(passedOn) }, selfContained };
+  return { ...fallback, options: { ...options, ...Object.fromEntries(passedOn) } };
 }

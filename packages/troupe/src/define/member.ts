@@ -62,7 +62,7 @@ async function readAgent(member: Entry, { known, hint }: OtherKeys, scope: Scope
   const primary = await readBackend(member, { known: [...known, "fallback", "ensemble"], hint }, scope);
   const fallbacks = await readFallbacks(member.at("fallback"), primary, scope);
   if (!primary) return undefined;
-  const structured = ({ backend, options }: Configured) => ({ backend: withOutput(backend), options });
+  const structured = (choice: Configured) => ({ ...choice, backend: withOutput(choice.backend) });
   const selfContained = [primary, ...fallbacks].every((choice) => choice.selfContained);
   return { ...withFallback(structured(primary), fallbacks.map(structured)), selfContained };
 }

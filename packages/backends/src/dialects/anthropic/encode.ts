@@ -1,20 +1,22 @@
 import { type NormalAttachment, noteFor } from "../../attachment.ts";
 import { objectIn, objectsIn, textIn, type Wire } from "../../http/wire.ts";
 import { opensTurn, type Part, type Result, type Transcript } from "../../model/transcript.ts";
+import { withHistoryMarked, withLastMarked } from "../cache-marks.ts";
 import { callPorter } from "../call-ids.ts";
 import type { ModelRequest } from "../model-request.ts";
+import { openingText } from "../role-order.ts";
 import { thinkingSettings } from "./thinking.ts";
 
 type Message = { role: "user" | "assistant"; content: Wire[] };
 
 export function encodeAnthropic(request: ModelRequest): Wire {
-  const { instructions, transcript, origin, format } = request;
+  const { instructions, transcript, origin, format, cache } = request;
   const functions = request.tools.map(({ name, description, schema }) => ({ name, description, input_schema: schema }));
   const tools = [...request.hostedTools, ...functions];
-  const messages = messagesOf(request);
-  const last = messages.at(-1);
-  // Writing to the cache costs extra, so a lone question that no step can follow is left unmarked.
-  if (last?.role === "user" && (messages.length > 1 || tools.length > 0)) last.content = cached(last.content);
+  const messages = withHistoryMarked(messagesOf(request), cache, "text", ({ role }) =>
+    role === "user" ? "content" : undefined,
+  );
+  const cached = (blocks: Wire[]) => (cache?.instructions ? withLastMarked(blocks, cache.mark) : blocks);
   const { maxTokens, thinking, effort } = thinkingSettings(request);
   const containers = transcript
     .slice(transcript.findLastIndex(opensTurn))
@@ -42,12 +44,10 @@ export function anthropicRefuses(attachment: NormalAttachment): string | undefin
   return `Anthropic takes PDF and text files, and this one is ${attachment.mediaType}. Convert it first.`;
 }
 
-/** Marks the end of a prefix for the prompt cache. */
-const cached = (blocks: Wire[]): Wire[] => blocks.with(-1, { ...blocks.at(-1), cache_control: { type: "ephemeral" } });
-
-function messagesOf({ transcript, origin }: ModelRequest): Message[] {
+function messagesOf(request: ModelRequest): Message[] {
+  const { transcript, origin } = request;
   const messages: Message[] = [];
-  const port = callPorter(/^[\w-]+$/);
+  const port = callPorter(request, /^[\w-]+$/);
   const abandoned = abandonedHostedCalls(transcript);
   let callIds: string[] = [];
   const add = (role: Message["role"], blocks: Wire[]) => {
@@ -66,7 +66,7 @@ function messagesOf({ transcript, origin }: ModelRequest): Message[] {
         entry.results.map((result, position) => resultOf(result, callIds[position])),
       );
     if (entry.role !== "assistant") continue;
-    const uses = port(entry.calls).map(({ id, name, input }) => ({ type: "tool_use", id, name, input }));
+    const uses = port(entry).map(({ id, name, input }) => ({ type: "tool_use", id, name, input }));
     callIds = uses.map(({ id }) => id);
     if (entry.native?.origin !== origin) {
       add("assistant", [{ type: "text", text: entry.text }, ...uses]);
@@ -79,7 +79,7 @@ function messagesOf({ transcript, origin }: ModelRequest): Message[] {
     add("assistant", blocks);
   }
   if (messages[0]?.role === "assistant")
-    messages.unshift({ role: "user", content: [{ type: "text", text: "Begin." }] });
+    messages.unshift({ role: "user", content: [{ type: "text", text: openingText }] });
   return messages;
 }
 

@@ -11,12 +11,13 @@ const budgets = new Map(
 );
 const leastBudget = 1024;
 
-export function thinkingSettings({ model, reasoningEffort, maxOutputTokens }: ModelRequest): {
+export function thinkingSettings(request: ModelRequest): {
   maxTokens: number;
   thinking?: Wire;
   effort?: string;
 } {
-  const maxTokens = maxOutputTokens ?? defaultMaxTokens(model);
+  const { model, reasoningEffort, maxOutputTokens } = request;
+  const maxTokens = maxOutputTokens ?? defaultMaxTokens(request);
   if (reasoningEffort === undefined) return { maxTokens };
   if (reasoningEffort === "none") {
     return { maxTokens, thinking: { type: thinksBetweenTools.test(model) ? "between_tools" : "disabled" } };
@@ -43,7 +44,10 @@ export function thinkingSettings({ model, reasoningEffort, maxOutputTokens }: Mo
 }
 
 /** The API requires a limit, and rejects one above the model's own. */
-function defaultMaxTokens(model: string): number {
+function defaultMaxTokens({ model, reasoningEffort, quirks }: ModelRequest): number {
   if (/claude-3-(haiku|sonnet|opus)/.test(model)) return 4096;
-  return !model.includes("claude") || /claude-3[-.]5/.test(model) ? 8192 : 32_000;
+  if (!model.includes("claude") || /claude-3[-.]5/.test(model)) return 8192;
+  // Thinking counts against the limit, and at the highest efforts a thought alone can pass 32,000 tokens.
+  const thinksLong = reasoningEffort === "xhigh" || reasoningEffort === "max";
+  return thinksLong && !quirks.has("noLongOutput") ? 64_000 : 32_000;
 }

@@ -1,11 +1,13 @@
 import { type NormalAttachment, noteFor, passageOf, urlOf } from "../../attachment.ts";
 import { objectsIn, type Wire } from "../../http/wire.ts";
 import type { Part } from "../../model/transcript.ts";
+import { withHistoryMarked } from "../cache-marks.ts";
 import { callPorter } from "../call-ids.ts";
 import type { ModelRequest } from "../model-request.ts";
+import { withRolesInOrder } from "../role-order.ts";
 
 export function encodeChat(request: ModelRequest): Wire {
-  const { format, quirks } = request;
+  const { format, quirks, cache } = request;
   const functions = request.tools.map(({ schema, strict, ...tool }) => ({
     type: "function",
     function: { ...tool, parameters: schema, strict: strict || undefined },
@@ -13,13 +15,14 @@ export function encodeChat(request: ModelRequest): Wire {
   const tools = [...functions, ...request.hostedTools];
   return {
     model: request.model,
-    messages: messagesOf(request),
+    messages: [...systemOf(request), ...withHistoryMarked(historyOf(request), cache, "text", inputField)],
     tools: tools.length > 0 ? tools : undefined,
     response_format: format && { type: "json_schema", json_schema: format },
     reasoning_effort: request.reasoningEffort,
     verbosity: request.verbosity,
     temperature: request.temperature,
     [quirks.has("maxCompletionTokens") ? "max_completion_tokens" : "max_tokens"]: request.maxOutputTokens,
+    ...cache?.fields,
     stream: true,
     stream_options: quirks.has("noStreamOptions") ? undefined : { include_usage: true },
   };
@@ -30,17 +33,23 @@ export function chatRefuses(attachment: NormalAttachment): string | undefined {
   return "Chat Completions takes no file by URL. Give its bytes as data.";
 }
 
-function messagesOf({ instructions, transcript, origin, quirks }: ModelRequest): Wire[] {
-  const messages: Wire[] = instructions ? [{ role: "system", content: instructions }] : [];
-  const port = callPorter(quirks.has("shortCallIds") ? /^[a-z\d]{9}$/i : undefined);
+const inputField = ({ role }: Wire) => (role === "assistant" ? undefined : "content");
+
+function systemOf({ instructions, cache }: ModelRequest): Wire[] {
+  if (!instructions) return [];
+  const content = cache?.instructions ? [{ type: "text", text: instructions, ...cache.mark }] : instructions;
+  return [{ role: "system", content }];
+}
+
+function historyOf(request: ModelRequest): Wire[] {
+  const { transcript, origin, quirks } = request;
+  const messages: Wire[] = [];
+  const port = callPorter(request);
   let callIds: string[] = [];
   // Many chat templates want roles to alternate, so what the user says in a row goes in one message.
   let said: Part[] = [];
   const flush = () => {
     if (said.length === 0) return;
-    if (quirks.has("noUserAfterTool") && messages.at(-1)?.role === "tool") {
-      messages.push({ role: "assistant", content: "I have the results." });
-    }
     messages.push({ role: "user", content: contentOf(said) });
     said = [];
   };
@@ -49,17 +58,17 @@ function messagesOf({ instructions, transcript, origin, quirks }: ModelRequest):
     if (entry.role === "user") said.push(...entry.parts);
     if (entry.role === "assistant" && (/\S/.test(entry.text) || entry.calls)) {
       flush();
-      const [opaque] = entry.native?.origin === origin ? entry.native.items : [standInsFor(quirks)];
-      const calls = port(entry.calls).map(({ id, name, arguments: text }, position) => ({
-        ...objectsIn(opaque?.tool_calls)[position],
+      const opaque = opaqueFields(entry.native?.origin === origin ? entry.native.items[0] : undefined, quirks);
+      const calls = port(entry).map(({ id, name, arguments: text }, position) => ({
+        ...objectsIn(opaque.tool_calls)[position],
         id,
         type: "function",
         function: { name, arguments: text },
       }));
       callIds = calls.map(({ id }) => id);
-      const content = opaque?.content
+      const content = opaque.content
         ? [...objectsIn(opaque.content), ...(entry.text ? [{ type: "text", text: entry.text }] : [])]
-        : entry.text || null;
+        : entry.text || (quirks.has("noNullContent") ? "" : null);
       messages.push({ ...opaque, role: "assistant", content, tool_calls: entry.calls && calls });
     }
     if (entry.role !== "tool") continue;
@@ -75,16 +84,31 @@ function messagesOf({ instructions, transcript, origin, quirks }: ModelRequest):
     }
   }
   flush();
-  return messages;
+  return withRolesInOrder(
+    messages,
+    { quirks },
+    ({ role }) => role,
+    (role, content) => ({
+      ...(role === "assistant" && opaqueFields(undefined, quirks)),
+      role,
+      content,
+      tool_calls: undefined,
+    }),
+  );
 }
 
-/** What these servers take in place of their own opaque fields, on a message that has none. */
-function standInsFor(quirks: ModelRequest["quirks"]): Wire {
-  const unsigned = { extra_content: { google: { thought_signature: "skip_thought_signature_validator" } } };
-  return {
-    reasoning_content: quirks.has("reasonedMessages") ? "" : undefined,
-    tool_calls: quirks.has("signedCalls") ? [unsigned] : undefined,
-  };
+const placeholderSignature = { extra_content: { google: { thought_signature: "skip_thought_signature_validator" } } };
+
+/** The server's own fields of an assistant message, less those that it rejects, with placeholders for those that it requires. */
+function opaqueFields(native: Wire | undefined, quirks: ModelRequest["quirks"]): Wire {
+  const fields = { ...native };
+  if (quirks.has("noReasoningContent")) fields.reasoning_content = undefined;
+  if (quirks.has("reasonedMessages")) fields.reasoning_content ??= fields.reasoning ?? "";
+  if (quirks.has("nonEmptyReasoning")) fields.reasoning_content ||= " ";
+  // Gemini signs only the first call of a message.
+  const [first, ...others] = objectsIn(fields.tool_calls);
+  if (quirks.has("signedCalls") && !first?.extra_content) fields.tool_calls = [placeholderSignature, ...others];
+  return fields;
 }
 
 /** A plain string where that is enough, since some servers take nothing else. */

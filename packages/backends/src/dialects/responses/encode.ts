@@ -1,15 +1,18 @@
 import { passageOf, urlOf } from "../../attachment.ts";
 import { objectsIn, type Wire } from "../../http/wire.ts";
 import type { AssistantEntry, Part, Result } from "../../model/transcript.ts";
+import { withHistoryMarked } from "../cache-marks.ts";
 import { callPorter } from "../call-ids.ts";
 import type { ModelRequest } from "../model-request.ts";
+import { withRolesInOrder } from "../role-order.ts";
 
 export function encodeResponses(request: ModelRequest): Wire {
-  const { instructions, previous, format, verbosity, reasoningEffort, store, quirks } = request;
-  const input = itemsOf(request);
-  const asMessage = quirks.has("noInstructions");
-  // A stored response already holds the system message, but never the instructions.
-  if (instructions && asMessage && !previous) input.unshift({ role: "system", content: instructions });
+  const { instructions, previous, format, verbosity, reasoningEffort, store, quirks, cache } = request;
+  const items = withRolesInOrder(itemsOf(request), request, roleOf, fillerOf);
+  const input = withHistoryMarked(items, cache, "input_text", inputField);
+  const asMessage = instructionsMessage(request);
+  // A stored response already holds that message, but never the `instructions` field.
+  if (asMessage && !previous) input.unshift(asMessage);
   const functions = request.tools.map(({ schema, ...tool }) => ({ type: "function", ...tool, parameters: schema }));
   const tools = [...functions, ...request.hostedTools];
   return {
@@ -24,13 +27,31 @@ export function encodeResponses(request: ModelRequest): Wire {
     max_output_tokens: request.maxOutputTokens,
     store,
     include: store === false && !quirks.has("noEncryptedReasoning") ? ["reasoning.encrypted_content"] : undefined,
+    prompt_cache_key: request.cacheKey,
+    ...cache?.fields,
     stream: true,
   };
 }
 
-function itemsOf({ transcript, previous, origin }: ModelRequest): Wire[] {
+/** The instructions as a message: for a server without the `instructions` field, or because that field cannot be marked. */
+function instructionsMessage({ instructions, cache, quirks }: ModelRequest): Wire | undefined {
+  if (!instructions) return undefined;
+  const role = quirks.has("noInstructions") ? "system" : "developer";
+  if (cache?.instructions) return { role, content: [{ type: "input_text", text: instructions, ...cache.mark }] };
+  return role === "system" ? { role, content: instructions } : undefined;
+}
+
+const roleOf = ({ role, type }: Wire) => (type === "function_call_output" ? "tool" : role);
+
+const inputField = (item: Wire) => (roleOf(item) === "tool" ? "output" : item.role === "user" ? "content" : undefined);
+
+const fillerOf = (role: string, text: string, at: number): Wire =>
+  role === "user" ? { role, content: text } : messageOf({ id: `msg_filler_${at}`, content: [{ text }] });
+
+function itemsOf(request: ModelRequest): Wire[] {
+  const { transcript, previous, origin } = request;
   const from = previous?.from ?? 0;
-  const port = callPorter();
+  const port = callPorter(request);
   const chained = transcript[from - 1];
   let callIds = chained?.role === "assistant" ? (chained.calls ?? []).map(({ id }) => id) : [];
   return transcript.slice(from).flatMap((entry, index): Wire[] => {
@@ -42,7 +63,7 @@ function itemsOf({ transcript, previous, origin }: ModelRequest): Wire[] {
       }
       case "assistant": {
         const messageId = `msg_${from + index}`;
-        const calls = port(entry.calls);
+        const calls = port(entry);
         const native = entry.native?.origin === origin ? replayed(entry, messageId) : undefined;
         callIds = ((native && entry.calls) || calls).map(({ id }) => id);
         if (native) return native;

@@ -1,0 +1,63 @@
+import { type Backend, type BackendOptions, listNames, type Turn } from "@troupe/core";
+import { isModelBackend } from "../model/backend.ts";
+import { isHosted, type ToolEntry } from "../tools/entries.ts";
+import { withRun } from "../with-run.ts";
+import type { Configured } from "./relay.ts";
+
+/** A member's own backend or one of its fallbacks. */
+export interface Choice extends Configured {
+  /** Names the provider that these options send calls to. Only a model backend has one. */
+  providerOf?(options: BackendOptions): string;
+}
+
+/** Keeps one member's hosted tools away from other providers, which would reject them. */
+export class HostedTools {
+  readonly #primary: Choice;
+  readonly #warned = new Set<string>();
+
+  constructor(primary: Choice) {
+    this.#primary = primary;
+  }
+
+  /**
+   * Gives `link` without the member's hosted tools that belong to another provider than the one it calls.
+   * `current` is the member's options in this turn. The other entries stay the same objects, which identify their connections.
+   */
+  keptFrom(link: Choice, current: BackendOptions): Configured {
+    const { backend, options } = link;
+    const { providerOf, options: declared } = this.#primary;
+    if (!providerOf || !link.providerOf || options.tools !== current.tools) return link;
+    const tools = toolsIn(options);
+    const hosted = tools.filter(isHosted);
+    if (hosted.length === 0) return link;
+    const provider = link.providerOf(options);
+    // A tool that a behavior added belongs to the model that the turn has.
+    const foreign = hosted.filter(
+      (tool) => providerOf(toolsIn(declared).includes(tool) ? declared : current) !== provider,
+    );
+    if (foreign.length === 0) return link;
+
+    const names = listNames(foreign.map(({ type }) => type));
+    const message = `${options.model} goes without ${names}, because a hosted tool works only at its own provider. A fallback can have tools of its own.`;
+    const warn = (turn: Turn) => {
+      if (options.warnings === false || this.#warned.has(provider + names)) return;
+      this.#warned.add(provider + names);
+      turn.emit({ type: "warning", message: `${message} warnings: false silences this.` });
+    };
+    const kept = tools.filter((tool) => !isHosted(tool) || !foreign.includes(tool));
+    return { backend: beforeEachTurn(backend, warn), options: { ...options, tools: kept } };
+  }
+}
+
+const toolsIn = ({ tools }: BackendOptions): ToolEntry[] => (Array.isArray(tools) ? tools : []);
+
+function beforeEachTurn(backend: Backend, action: (turn: Turn) => void): Backend {
+  const preceded =
+    <Result>(run: (turn: Turn) => Result) =>
+    (turn: Turn) => {
+      action(turn);
+      return run.call(backend, turn);
+    };
+  const resume = isModelBackend(backend) && { resume: preceded(backend.resume) };
+  return { ...withRun(backend, preceded(backend.run)), ...resume };
+}
