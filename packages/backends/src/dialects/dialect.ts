@@ -16,6 +16,10 @@ export interface Completion {
   container?: string;
   /** Set with the ending `max_tokens` when the context window, and not the output limit, cut the answer. */
   contextFull?: boolean;
+  /** Whether the provider says that one of the request's stop sequences ended the answer. */
+  atStopSequence?: boolean;
+  /** Whether the message holds an image or audio, which `text` and `items` do not show. */
+  hasMedia?: boolean;
   /** The model that the provider says has answered. */
   model?: string;
   /** The provider's id for this response. */

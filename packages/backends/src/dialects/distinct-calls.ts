@@ -1,12 +1,53 @@
 import { randomBytes } from "node:crypto";
+import { isDeepStrictEqual } from "node:util";
+import { parseJson, type Wire } from "../http/wire.ts";
 import type { Call } from "../model/transcript.ts";
+import type { Completion } from "./dialect.ts";
 
-/** Gives an id to each call that came with none, or with that of another call of the same response. */
+/**
+ * Gives an id to each call that came with none, or with that of a different call of the same response.
+ * A repeat (the same id, name and arguments) shares the id of the call that it repeats, for `withoutRepeatedCalls`.
+ */
 export function withDistinctIds(calls: readonly Call[]): Call[] {
-  const seen = new Set([""]);
-  return calls.map((call) => {
-    const id = seen.has(call.id) ? randomBytes(5).toString("hex").slice(1) : call.id;
-    seen.add(id);
-    return { id, name: call.name, arguments: call.arguments.trim() ? call.arguments : "{}" };
+  const byGivenId = new Map<string, Call[]>();
+  return calls.map(({ id, name, arguments: given }) => {
+    const text = given.trim() ? given : "{}";
+    const earlier = byGivenId.get(id) ?? [];
+    const repeated = earlier.find((call) => call.name === name && isSameJson(call.arguments, text));
+    if (repeated) return repeated;
+    const call = {
+      id: id && earlier.length === 0 ? id : randomBytes(5).toString("hex").slice(1),
+      name,
+      arguments: text,
+    };
+    if (id) byGivenId.set(id, [...earlier, call]);
+    return call;
   });
+}
+
+function isSameJson(one: string, other: string): boolean {
+  if (one === other) return true;
+  const value = parseJson(one);
+  // Parsing rounds long numbers, so those are compared as they were written.
+  const longNumbers = (text: string) => text.match(/\d{16,}/g)?.join();
+  return value !== undefined && isDeepStrictEqual(value, parseJson(other)) && longNumbers(one) === longNumbers(other);
+}
+
+/** Keeps the first of the calls that share an id. Native items pair with calls by position, so they lose the same ones. */
+export function withoutRepeatedCalls(completion: Completion): Completion {
+  const { calls, items, response } = completion;
+  if (new Set(calls.map(({ id }) => id)).size === calls.length) return completion;
+  const isFirst = calls.map(({ id }, position) => calls.findIndex((call) => call.id === id) === position);
+  const firstOnly = <Item>(list: readonly Item[]) => list.filter((_, position) => isFirst[position]);
+  let position = 0;
+  return {
+    ...completion,
+    calls: firstOnly(calls),
+    items: items.flatMap((item): Wire[] => {
+      if (item.type === "function_call" || item.type === "tool_use") return isFirst[position++] ? [item] : [];
+      return [Array.isArray(item.tool_calls) ? { ...item, tool_calls: firstOnly(item.tool_calls) } : item];
+    }),
+    // The server's copy still holds the repeat, and would want a result for it.
+    response: response && { ...response, stored: false },
+  };
 }

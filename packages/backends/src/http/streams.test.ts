@@ -47,7 +47,7 @@ describe.each(dialects)("%s", (dialect) => {
       sizes: fc.array(fc.integer({ min: 1, max: 300 }), { minLength: 1 }),
     });
     const property = fc.asyncProperty(
-      fc.record({ text: prose, reasoning: prose, calls }),
+      fc.record({ text: prose, reasoning: prose, calls }).filter(({ text, calls }) => text.trim() || calls.length > 0),
       framing,
       async (said, form) => {
         answer = async (response, request) => {

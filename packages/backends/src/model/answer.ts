@@ -1,10 +1,15 @@
 import { type ErrorJson, noUsage, TroupeError } from "@troupe/core";
 import type { Completion, Decoder } from "../dialects/dialect.ts";
+import { withoutRepeatedCalls } from "../dialects/distinct-calls.ts";
 import type { CallContext } from "./call.ts";
 import type { CallStream } from "./call-stream.ts";
+import { emptyAnswerError, hasOtherOutput, isEmpty, mayBeEmpty } from "./empty-answer.ts";
 import type { Failure } from "./exchange.ts";
 import type { Meter, Spent } from "./meter.ts";
 import type { Plan } from "./request.ts";
+import { withoutThinking } from "./thinking/completion.ts";
+import { notePrefilled } from "./thinking/prefilling-models.ts";
+import { splitThinking } from "./thinking/split.ts";
 import type { AssistantEntry } from "./transcript.ts";
 
 export interface Answer
@@ -21,28 +26,34 @@ export interface CallResult {
   error?: ErrorJson;
 }
 
+/** A decoder, with the stream that gets its deltas. */
+type StreamingDecoder = Decoder & { stream: CallStream };
+
 /** Makes the decoder for the response to one request. */
-export const decoderFor = ({ dialect }: Plan, stream: CallStream): Decoder => dialect.decoder(stream);
+export const decoderFor = ({ dialect }: Plan, stream: CallStream): StreamingDecoder =>
+  Object.assign(dialect.decoder(stream), { stream });
 
 /** Turns a response that has been read to its end into the call's result. */
 export function resultOf(
   context: CallContext,
   plan: Plan,
-  decoder: Decoder,
+  decoder: StreamingDecoder,
   meter: Meter,
   failure?: Failure,
 ): CallResult {
-  const { target, lessons } = context;
+  const { turn, target, lessons } = context;
   // An answer for which the server reports no usage has an unknown cost.
   const spent = meter.read() ?? (failure ? undefined : { usage: noUsage, cost: null });
   if (failure) return { spent, error: failure.error.toJSON() };
-  let completion: Completion;
+  let written: Completion;
   try {
-    completion = target.endpoint.redactor.gathered(decoder.completion());
+    written = target.endpoint.redactor.gathered(decoder.completion());
   } catch (thrown) {
     return { spent, error: TroupeError.from(thrown, "provider_error", "The answer cannot be read").toJSON() };
   }
 
+  const { answerAt, prefilled } = splitThinking(written.text);
+  const completion = withoutRepeatedCalls(withoutThinking(written, answerAt));
   const { ending, text, calls, items, container, response, refusal, citations, contextFull, model, responseId } =
     completion;
   const { endpoint, options } = target;
@@ -52,6 +63,17 @@ export function resultOf(
     lessons.learn(target, ["noChaining"]);
     return { spent };
   }
+  if (written.text) notePrefilled(context, prefilled);
+  if (isEmpty(completion)) {
+    if (hasOtherOutput(completion)) {
+      const message = `${options.model} wrote no text. It only made an image or audio, or ran a provider's tool.`;
+      turn.emit({ type: "warning", message });
+    } else if (decoder.state === "open" || !mayBeEmpty(completion, plan, target)) {
+      // A decoder that is still open saw no ending at all, as in a stream of `[DONE]` alone.
+      return { spent, error: emptyAnswerError(plan, target).toJSON() };
+    }
+  }
+  decoder.stream.end(written.text);
   const entry: AssistantEntry = { role: "assistant", text };
   // Of an answer that was cut, only the text is of any use.
   if (ending === "max_tokens") entry.text = text.replace(/\p{Cs}$/u, "");

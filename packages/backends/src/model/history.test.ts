@@ -55,8 +55,10 @@ describe("Responses", () => {
   });
 
   test("with storeResponses off, returns the encrypted reasoning before its item", async () => {
-    const server = await provider(thoughtfulCall, { reasoning: "And nothing else." }, "Two.");
-    const { ask } = await troupeOf(server.member("responses", { tools: [clock], storeResponses: false }));
+    const server = await provider(thoughtfulCall, { reasoning: "And nothing else.", cut: true }, "Two.");
+    const { ask } = await troupeOf(
+      server.member("responses", { tools: [clock], storeResponses: false, allowTruncated: true }),
+    );
     await ask("1");
     await ask("2");
     expect(server.bodies.filter((body) => body.store !== false || body.previous_response_id)).toEqual([]);
@@ -268,8 +270,9 @@ describe.each(dialects)("%s", (dialect) => {
   });
 
   test("empty answers, garbled calls and half characters do not spoil the history", async () => {
+    const empty = ["", " "].map((text) => ({ text, cut: true }));
     const garbled = { calls: [{ name: "multi.tool use", arguments: '{"x":' }] };
-    const server = await provider({ text: "" }, { text: " " }, garbled, { text: "Half \ud83d", cut: true }, "Next.");
+    const server = await provider(...empty, garbled, { text: "Half \ud83d", cut: true }, "Next.");
     const { ask } = await troupeOf(server.member(dialect, { allowTruncated: true }));
     await ask("Half \ud83d of a \\ character");
     await ask([

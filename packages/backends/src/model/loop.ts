@@ -3,9 +3,13 @@ import { normalizeAttachment } from "../attachment.ts";
 import { compileOutput, invalidOutput, maxRepairs } from "../output/index.ts";
 import type { Toolbox, ToolResult } from "../tools/index.ts";
 import type { Answer } from "./answer.ts";
+import type { StreamedQuestion } from "./call-stream.ts";
 import type { ModelOptions } from "./options.ts";
 import { Steps, type StepsContext } from "./steps.ts";
-import { type Call, interrupted, type Result, type Transcript } from "./transcript.ts";
+import { findTextCalls, type TextCalls } from "./text-calls/find.ts";
+import { textCallError, textCallPrompt } from "./text-calls/prompts.ts";
+import { expectsPrefilled } from "./thinking/prefilling-models.ts";
+import { type AssistantEntry, type Call, interrupted, type Result, type Transcript } from "./transcript.ts";
 
 export type ModelTurn = Turn<ModelOptions, Transcript>;
 
@@ -30,11 +34,21 @@ export async function runLoop(
 
   for (let step = 1; ; step++) {
     if (step > 1) turn.nextStep();
-    const asked = await steps.ask({ transcript, toolbox, output });
-    const { ending, entry, formatted, model, responseId } = asked.answer;
+    const question: StreamedQuestion = { transcript, toolbox, output, expectsPrefilled: expectsPrefilled(context) };
+    const asked = await steps.ask(question);
+    const { ending, formatted, model, responseId } = asked.answer;
     assertUsable(asked.answer, allowTruncated);
+    const inText = await textCallsIn(asked.answer, question, `${turn.id} ${step}`);
+    if (inText) turn.emit({ type: "discard" });
+    const entry = inText?.calls ? withCalls(asked.answer.entry, inText.calls) : asked.answer.entry;
     // It stays in memory, and a spread would leave it with room to grow.
     transcript = asked.transcript.concat(entry);
+    if (inText && !inText.calls) {
+      if (repairs++ === maxRepairs) throw textCallError(inText.tool);
+      transcript = withFollowUp(transcript, textCallPrompt(inText.tool));
+      paused = "";
+      continue;
+    }
     const before = paused && entry.text ? `${paused}\n\n` : paused;
     const text = before + entry.text;
     citations.push(
@@ -57,8 +71,7 @@ export async function runLoop(
     if (output && parsed && !parsed.ok && ending === "end") {
       if (repairs++ === maxRepairs) throw invalidOutput(parsed.problem);
       turn.emit({ type: "discard" });
-      const repair = { type: "text", text: output.repairPrompt(parsed.problem) } as const;
-      transcript = [...transcript, { role: "user", parts: [repair], followUp: true }];
+      transcript = withFollowUp(transcript, output.repairPrompt(parsed.problem));
       continue;
     }
     turn.checkpoint(transcript);
@@ -66,6 +79,27 @@ export async function runLoop(
     const answer = parsed?.ok ? { text: parsed.text, parsed: parsed.value } : { text };
     return turn.emit({ type: "result", ...answer, stopReason, citations, model, responseId });
   }
+}
+
+/** The tool calls that an answer has as text in place of real ones. */
+async function textCallsIn(
+  { ending, entry, formatted }: Answer,
+  { toolbox, output }: StreamedQuestion,
+  seed: string,
+): Promise<TextCalls | undefined> {
+  const found = ending === "end" && !entry.calls ? findTextCalls(entry.text, toolbox.specs, seed) : undefined;
+  if (!found || !(await output?.parse(entry.text, formatted ? "wire" : "written"))?.ok) return found;
+  // Bare JSON that fits the output schema is the answer. Inside call syntax, it could be meant as either.
+  return found.isMarked ? { ...found, calls: undefined } : undefined;
+}
+
+/** The provider's own form of the message and its stored copy hold the calls as text, so both are left out. */
+function withCalls({ native: _native, stored: _stored, ...entry }: AssistantEntry, calls: Call[]): AssistantEntry {
+  return { ...entry, text: "", calls };
+}
+
+function withFollowUp(transcript: Transcript, text: string): Transcript {
+  return [...transcript, { role: "user", parts: [{ type: "text", text }], followUp: true }];
 }
 
 function assertUsable({ ending, refusal }: Answer, allowTruncated: boolean): void {

@@ -35,7 +35,8 @@ function bracketedSpans(text: string): string[] {
   return spans;
 }
 
-function endOfValue(text: string, start: number): number {
+/** Where the JSON object or array that opens at `start` ends. The length of the text if it never does. */
+export function endOfValue(text: string, start: number): number {
   let depth = 0;
   let inString = false;
   for (let at = start; at < text.length; at++) {

@@ -2,13 +2,15 @@ import type { Citation } from "@troupe/core";
 import { countIn, isWire, objectIn, objectsIn, parseJson, textIn, type Wire } from "../../http/wire.ts";
 import { argumentsIn } from "../call-ids.ts";
 import { citationIn } from "../citation.ts";
+import { isThinkingPart, partsIn, thinkingIn } from "../content-parts.ts";
 import type { Charge, Completion, Decoder, Deltas } from "../dialect.ts";
 import { withDistinctIds } from "../distinct-calls.ts";
+import { StreamedArguments } from "../streamed-arguments.ts";
 import { reportedUsd } from "../usage.ts";
 import { callEvent, isProviderCall, isProviderResult, resultEvent } from "./provider-tools.ts";
 
 /** A content block, and the JSON text of its input so far. */
-type Growing = { block: Record<string, unknown>; json: string; start?: number };
+type Growing = { block: Record<string, unknown>; input: StreamedArguments; start?: number };
 
 const endings = new Map<unknown, Completion["ending"]>([
   ["max_tokens", "max_tokens"],
@@ -65,7 +67,7 @@ export class AnthropicDecoder implements Decoder {
   }
 
   whole(body: Wire): boolean {
-    if (!Array.isArray(body.content)) return false;
+    if (!Array.isArray(body.content) && !isWire(body.content) && !(body.role && body.content)) return false;
     this.#begin(body);
     this.state = "closed";
     return true;
@@ -81,13 +83,15 @@ export class AnthropicDecoder implements Decoder {
   }
 
   completion(): Completion {
-    const items = this.#blocks.map(({ block, json }) => (json ? { ...block, input: parseJson(json) ?? {} } : block));
+    const items = this.#blocks.map(({ block, input: { text } }) =>
+      text ? { ...block, input: parseJson(text) ?? {} } : block,
+    );
     const calls = this.#blocks
       .filter(({ block }) => block.type === "tool_use")
-      .map(({ block, json }) => ({
+      .map(({ block, input }) => ({
         id: textIn(block.id),
         name: textIn(block.name),
-        arguments: json || argumentsIn(block.input),
+        arguments: input.text || argumentsIn(block.input),
       }));
     const citations = this.#blocks.flatMap(({ block, start = 0 }) =>
       objectsIn(block.citations).map(
@@ -102,6 +106,7 @@ export class AnthropicDecoder implements Decoder {
       citations,
       items,
       container: this.#container || undefined,
+      atStopSequence: this.#stop.stop_reason === "stop_sequence",
       contextFull: this.#stop.stop_reason === "model_context_window_exceeded" || undefined,
       model: this.#model || undefined,
       responseId: this.#responseId || undefined,
@@ -111,7 +116,7 @@ export class AnthropicDecoder implements Decoder {
   #begin(message: Wire): void {
     this.#model = textIn(message.model);
     this.#responseId = textIn(message.id);
-    for (const [index, block] of objectsIn(message.content).entries()) this.#open(block, index);
+    for (const [index, block] of partsIn(message.content).entries()) this.#open(block, index);
     this.#reportCalls();
     this.#update(message);
   }
@@ -130,14 +135,17 @@ export class AnthropicDecoder implements Decoder {
   }
 
   #open({ citations, ...block }: Wire, index: unknown): Growing {
-    const growing: Growing = { block: objectsIn(citations).length > 0 ? { ...block, citations } : block, json: "" };
+    const growing: Growing = {
+      block: objectsIn(citations).length > 0 ? { ...block, citations } : block,
+      input: new StreamedArguments(),
+    };
     this.#blocks.push(growing);
     this.#byIndex.set(index, growing);
     if (block.type === "text") this.#write(growing, textIn(block.text));
     else this.#gap = this.#text && "\n\n";
     // Anthropic can hand a response to another model after its start has named the first.
     if (block.type === "fallback") this.#model = textIn(objectIn(block.to).model) || this.#model;
-    else if (block.type === "thinking") this.#deltas.reasoning(textIn(block.thinking));
+    else if (isThinkingPart(block)) this.#deltas.reasoning(thinkingIn(block));
     else if (isProviderCall(block)) this.#unreported.add(growing);
     else if (isProviderResult(block)) {
       this.#reportCalls((call) => call.block.id === block.tool_use_id);
@@ -150,7 +158,7 @@ export class AnthropicDecoder implements Decoder {
     for (const call of this.#unreported) {
       if (!isComplete(call)) continue;
       this.#unreported.delete(call);
-      this.#deltas.providerTool(callEvent(call.block, call.json));
+      this.#deltas.providerTool(callEvent(call.block, call.input.text));
     }
   }
 
@@ -159,7 +167,8 @@ export class AnthropicDecoder implements Decoder {
     switch (delta.type) {
       case "text_delta":
         block.text = textIn(block.text) + textIn(delta.text);
-        this.#write(growing, textIn(delta.text));
+        if (block.type !== "text" && isThinkingPart(block)) this.#deltas.reasoning(textIn(delta.text));
+        else this.#write(growing, textIn(delta.text));
         break;
       case "thinking_delta":
         block.thinking = textIn(block.thinking) + textIn(delta.thinking);
@@ -169,7 +178,7 @@ export class AnthropicDecoder implements Decoder {
         block.signature = textIn(block.signature) + textIn(delta.signature);
         break;
       case "input_json_delta":
-        growing.json += textIn(delta.partial_json);
+        growing.input.add(textIn(delta.partial_json));
         break;
       case "citations_delta":
         block.citations = [...objectsIn(block.citations), delta.citation];

@@ -1,8 +1,10 @@
-import { numberIn, objectIn, parseJson, textIn, type Wire } from "../../http/wire.ts";
-import type { Call } from "../../model/transcript.ts";
+import { numberIn, objectIn, textIn, type Wire } from "../../http/wire.ts";
 import { argumentsIn } from "../call-ids.ts";
+import { isJsonObject, StreamedArguments } from "../streamed-arguments.ts";
 
-export type GrowingCall = Call & { index?: number; extra?: unknown };
+type Piece = { index?: number; id: string; name: string; arguments: string; extra?: unknown };
+
+export type GrowingCall = Omit<Piece, "arguments"> & { arguments: StreamedArguments };
 
 /** Adds a streamed piece of a tool call. Servers omit, repeat and reuse both `index` and `id`, so neither is trusted alone. */
 export function addFragment(calls: GrowingCall[], fragment: Wire): void {
@@ -14,20 +16,19 @@ export function addFragment(calls: GrowingCall[], fragment: Wire): void {
     arguments: argumentsIn(text),
     extra: fragment.extra_content ?? undefined,
   };
-  const call = continuedBy(piece, calls);
+  let call = continuedBy(piece, calls);
   if (!call) {
-    if (piece.id || piece.name || piece.arguments) calls.push(piece);
-    return;
+    if (!piece.id && !piece.name && !piece.arguments) return;
+    call = { ...piece, arguments: new StreamedArguments() };
+    calls.push(call);
   }
   call.id ||= piece.id;
   call.name ||= piece.name;
   call.extra ??= piece.extra;
-  // Some open with an empty object, and some end by sending the whole call once more.
-  const restarts = piece.arguments.startsWith("{") && isWhole(call.arguments);
-  call.arguments = restarts ? piece.arguments : call.arguments + piece.arguments;
+  call.arguments.add(piece.arguments);
 }
 
-function continuedBy(piece: GrowingCall, calls: GrowingCall[]): GrowingCall | undefined {
+function continuedBy(piece: Piece, calls: GrowingCall[]): GrowingCall | undefined {
   const { index, id, name } = piece;
   const placed = index === undefined ? calls : calls.filter((call) => call.index === index);
   const identified = id ? placed.findLast((call) => call.id === id) : undefined;
@@ -38,8 +39,8 @@ function continuedBy(piece: GrowingCall, calls: GrowingCall[]): GrowingCall | un
   }
   if (!call?.name) return call;
   if (call.name !== name || (id && call.id && !identified)) return undefined;
-  const again = identified && (piece.arguments === call.arguments || call.arguments === "{}");
-  return piece.arguments.startsWith("{") && isWhole(call.arguments) && !again ? undefined : call;
+  if (!piece.arguments.startsWith("{")) return call;
+  const { text } = call.arguments;
+  const again = identified && (piece.arguments === text || text === "{}");
+  return isJsonObject(text) && !again ? undefined : call;
 }
-
-const isWhole = (text: string) => text.trimEnd().endsWith("}") && parseJson(text) !== undefined;

@@ -1,6 +1,7 @@
 import type { Citation } from "@troupe/core";
 import { isWire, objectIn, objectsIn, textIn, type Wire } from "../../http/wire.ts";
 import { citationIn } from "../citation.ts";
+import { isThinkingPart, partsIn, thinkingIn } from "../content-parts.ts";
 import type { Charge, Completion, Decoder, Deltas } from "../dialect.ts";
 import { withDistinctIds } from "../distinct-calls.ts";
 import { openaiUsage } from "../usage.ts";
@@ -8,6 +9,8 @@ import { addFragment, type GrowingCall } from "./call-fragments.ts";
 
 const cutShort = /length|max_tokens/i;
 const broken = /error|abort|insufficient_system_resource|malformed/i;
+/** What gateways put in `stop_reason` when the model simply ended. */
+const ordinaryEnd = /^(stop|end_turn|eos|null)$/;
 const filtered = /content_filter|safety|refusal|sensitive|recitation|prohibited/i;
 
 export class ChatDecoder implements Decoder {
@@ -17,6 +20,8 @@ export class ChatDecoder implements Decoder {
   #text = "";
   #refusal = "";
   #finishReason = "";
+  #atStopSequence = false;
+  #hasMedia = false;
   #thought = "";
   /** Servers differ in where they put the model's thought, and each wants it back in the same place. */
   #thoughtField: "reasoning_content" | "reasoning" | "content" | undefined;
@@ -75,18 +80,23 @@ export class ChatDecoder implements Decoder {
       ending: refused ? "refusal" : cutShort.test(this.#finishReason) ? "max_tokens" : "end",
       text: this.#text,
       refusal: this.#refusal,
-      calls: withDistinctIds(this.#calls),
+      calls: withDistinctIds(this.#calls.map(({ id, name, arguments: { text } }) => ({ id, name, arguments: text }))),
       citations: [...this.#citations, ...sources],
       items: Object.values(opaque).some((field) => field !== undefined) ? [opaque] : [],
+      atStopSequence: this.#atStopSequence,
+      hasMedia: this.#hasMedia,
       model: this.#model || undefined,
       responseId: this.#responseId || undefined,
     };
   }
 
-  #choice({ delta, finish_reason, error, usage }: Wire): void {
+  #choice({ delta, finish_reason, error, usage, stop_reason, matched_stop }: Wire): void {
     if (isWire(delta)) this.#delta(delta);
     if (isWire(usage)) this.#usage = usage;
     if (error) this.failure ??= { error };
+    // vLLM and SGLang give the stop sequence that matched. A number there is the id of an end-of-text token.
+    const matched = textIn(stop_reason ?? matched_stop);
+    if (matched && !ordinaryEnd.test(matched)) this.#atStopSequence = true;
     const reason = textIn(finish_reason);
     if (!reason || reason === "null") return;
     // A gateway's closing "stop" does not undo the reason that came before it.
@@ -108,7 +118,8 @@ export class ChatDecoder implements Decoder {
     if (thought) this.#think(thought);
 
     if (typeof content === "string") this.#write(content);
-    else if (content) for (const part of objectsIn(content)) this.#part(part);
+    else if (content) for (const part of partsIn(content)) this.#part(part);
+    if (delta.images || delta.audio) this.#hasMedia ||= isWire(delta.audio) || objectsIn(delta.images).length > 0;
     this.#refusal += textIn(delta.refusal);
     this.#extraContent = delta.extra_content ?? this.#extraContent;
     if (tool_calls) for (const fragment of objectsIn(tool_calls)) addFragment(this.#calls, fragment);
@@ -118,11 +129,12 @@ export class ChatDecoder implements Decoder {
     }
   }
 
-  /** Mistral sends content as parts, with its thinking among them. */
-  #part({ text, thinking }: Wire): void {
-    if (thinking) this.#thoughtField = "content";
-    for (const thought of objectsIn(thinking)) this.#think(textIn(thought.text));
-    this.#write(textIn(text));
+  #part(part: Wire): void {
+    // Mistral sends its thinking as a list inside a part, and wants it back in that form.
+    if (Array.isArray(part.thinking)) this.#thoughtField = "content";
+    if (isThinkingPart(part) || part.thinking) this.#think(thinkingIn(part));
+    else this.#write(textIn(part.text));
+    this.#hasMedia ||= /image|audio/.test(textIn(part.type));
   }
 
   #think(text: string): void {

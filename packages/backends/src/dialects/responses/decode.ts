@@ -3,8 +3,10 @@ import { policyStopIn } from "../../http/policy-stop.ts";
 import { isWire, objectIn, objectsIn, textIn, type Wire } from "../../http/wire.ts";
 import { argumentsIn } from "../call-ids.ts";
 import { citationIn } from "../citation.ts";
+import { isThinkingPart, partsIn, thinkingIn } from "../content-parts.ts";
 import type { Charge, Completion, Decoder, Deltas } from "../dialect.ts";
 import { withDistinctIds } from "../distinct-calls.ts";
+import { StreamedArguments } from "../streamed-arguments.ts";
 import { openaiUsage } from "../usage.ts";
 import { asksClient, ProviderTools } from "./provider-tools.ts";
 
@@ -17,7 +19,11 @@ export class ResponsesDecoder implements Decoder {
   #response: Wire = {};
   /** By output index: some servers change an item's id with every event. */
   readonly #items = new Map<unknown, Wire>();
+  readonly #arguments = new Map<unknown, StreamedArguments>();
   #latest: unknown;
+  /** Whether the content part that is being streamed holds thinking, although its deltas come as text. */
+  #inThinkingPart = false;
+  #hasReasoned = false;
   #text = "";
   #refusal = "";
   #aside = false;
@@ -33,12 +39,16 @@ export class ResponsesDecoder implements Decoder {
     const type = textIn(event.type ?? name);
     switch (type) {
       case "response.output_text.delta":
-        this.#write(textIn(event.delta));
+        if (this.#inThinkingPart) this.#think(textIn(event.delta));
+        else this.#write(textIn(event.delta));
+        break;
+      case "response.content_part.added":
+        this.#inThinkingPart = isThinkingPart(objectIn(event.part));
         break;
       case "response.reasoning_summary_text.delta":
       case "response.reasoning_text.delta":
       case "response.reasoning.delta":
-        this.#deltas.reasoning(textIn(event.delta));
+        this.#think(textIn(event.delta));
         break;
       case "response.reasoning_summary_part.added":
         if (event.summary_index) this.#deltas.reasoning("\n\n");
@@ -50,7 +60,7 @@ export class ResponsesDecoder implements Decoder {
       case "response.function_call_arguments.done": {
         const index = event.output_index ?? this.#latest;
         const item = this.#items.get(index);
-        const text = event.arguments ?? textIn(item?.arguments) + textIn(event.delta);
+        const text = event.arguments ?? this.#addArguments(index, textIn(event.delta));
         if (item) this.#items.set(index, { ...item, arguments: text });
         break;
       }
@@ -59,6 +69,7 @@ export class ResponsesDecoder implements Decoder {
         const item = objectIn(event.item);
         this.#latest = event.output_index ?? item.id ?? item.call_id;
         this.#items.set(this.#latest, item);
+        this.#inThinkingPart = false;
         this.#aside = item.phase === "commentary";
         this.#newMessage = this.#text !== "";
         if (type === "response.output_item.done") this.#providerTools.add(item);
@@ -101,7 +112,7 @@ export class ResponsesDecoder implements Decoder {
   }
 
   completion(): Completion {
-    const output = this.#output();
+    const output = this.#output().map(withAnswerParts);
     const action = output.find((item) => asksClient(item, output));
     if (action) {
       const cause = `The model asked for a ${action.type}, which Troupe does not carry out.`;
@@ -114,7 +125,7 @@ export class ResponsesDecoder implements Decoder {
       given.map((call) => ({
         id: textIn(call.call_id),
         name: textIn(call.name),
-        arguments: argumentsIn(call.arguments),
+        arguments: this.#readArguments(argumentsIn(call.arguments)),
       })),
     );
     const { id, model, status, store, previous_response_id, incomplete_details } = this.#response;
@@ -138,6 +149,28 @@ export class ResponsesDecoder implements Decoder {
     };
   }
 
+  /** Gives the call's pieces so far, joined. */
+  #addArguments(index: unknown, piece: string): string {
+    let streamed = this.#arguments.get(index);
+    if (!streamed) {
+      streamed = new StreamedArguments();
+      streamed.add(textIn(this.#items.get(index)?.arguments));
+      this.#arguments.set(index, streamed);
+    }
+    streamed.add(piece);
+    return streamed.joined;
+  }
+
+  /** A gateway may join cumulative deltas itself, so even a finished item can hold them joined. */
+  #readArguments(text: string): string {
+    return [...this.#arguments.values()].find(({ joined }) => joined === text)?.text ?? text;
+  }
+
+  #think(text: string): void {
+    this.#hasReasoned ||= text !== "";
+    this.#deltas.reasoning(text);
+  }
+
   #write(delta: string): void {
     if (!delta) return;
     const text = this.#newMessage ? `\n\n${delta}` : delta;
@@ -154,6 +187,7 @@ export class ResponsesDecoder implements Decoder {
   #close(response: Wire): void {
     this.#response = { ...this.#response, ...response };
     this.state = "closed";
+    if (!this.#hasReasoned) this.#think(this.#output().flatMap(thinkingPartsOf).map(thinkingIn).join("\n\n"));
     const { error, status, incomplete_details } = response;
     const { reason } = objectIn(incomplete_details);
     if (error) this.#fail({ error });
@@ -174,6 +208,15 @@ export class ResponsesDecoder implements Decoder {
     const output = objectsIn(this.#response.output);
     return output.length > 0 ? output : [...this.#items.values()];
   }
+}
+
+const thinkingPartsOf = ({ type, content }: Wire): Wire[] =>
+  type === "message" ? partsIn(content).filter(isThinkingPart) : [];
+
+/** Gives a message a list of parts as its content, without those that hold thinking. */
+function withAnswerParts(item: Wire): Wire {
+  if (item.type !== "message") return item;
+  return { ...item, content: partsIn(item.content).filter((part) => !isThinkingPart(part)) };
 }
 
 function answerIn(output: Wire[]): { text: string; citations: Citation[]; refusal?: string } {

@@ -1,0 +1,34 @@
+import { TroupeError } from "@troupe/core";
+import type { Completion } from "../dialects/dialect.ts";
+import { textIn } from "../http/wire.ts";
+import type { Plan } from "./request.ts";
+import type { Target } from "./target.ts";
+
+/** The native items in which the Responses API and Anthropic report a tool that they ran themselves. */
+const providerToolItem = /_call$|_tool_use$|_tool_result$/;
+
+export const isEmpty = ({ ending, text, calls }: Completion): boolean =>
+  ending === "end" && calls.length === 0 && !/\S/.test(text);
+
+/** Whether the model made something other than text, such as an image. Asking again would run a provider's tool again. */
+export const hasOtherOutput = ({ hasMedia, items }: Completion): boolean =>
+  hasMedia || items.some(({ type }) => providerToolItem.test(textIn(type)));
+
+/** Whether the model had a reason to write nothing: a stop sequence, or an answer that was whole before a pause. */
+export function mayBeEmpty({ atStopSequence }: Completion, { dialect, request }: Plan, { options }: Target): boolean {
+  // OpenAI's dialects end with "stop" either way, so any empty answer to a request with a stop sequence may be at one.
+  const mayHaveStopped = dialect.name !== "anthropic" && [options.extra?.stop].flat().some(Boolean);
+  const { transcript } = request;
+  const paused = transcript.slice(transcript.findLastIndex(({ role }) => role !== "assistant") + 1);
+  return atStopSequence || mayHaveStopped || paused.some((entry) => "text" in entry && /\S/.test(entry.text));
+}
+
+/** The error has no `status`, because the provider is up: only this answer is at fault. */
+export function emptyAnswerError({ request }: Plan, { options, endpoint }: Target): TroupeError {
+  const cause = `${options.model} at ${endpoint.label} gave an empty answer, with no text and no tool call.`;
+  const advice =
+    request.transcript.at(-1)?.role === "tool"
+      ? "The tools that it called before have run. Tell it in the instructions to report what it did."
+      : "Reword the prompt, or ask another model.";
+  return new TroupeError("provider_error", `${cause} ${advice}`, { retryable: true });
+}

@@ -1,0 +1,27 @@
+import type { CallContext } from "../call.ts";
+
+/** Models whose own chat templates open the thinking tag. */
+const knownToPrefill = /deepseek-r1|qwq|qwen3.*thinking/i;
+/** Holding text back delays it, so that stops after this many answers in a row without a lone closing tag. */
+const answersToForget = 3;
+/** Callers can name any number of models, so the number remembered has a limit. */
+const mostRemembered = 1000;
+
+/** For each troupe and model, how many more answers are expected to begin inside a thinking block. */
+const expected = new WeakMap<CallContext["lessons"], Map<string, number>>();
+
+function answersExpected({ lessons, target }: CallContext): number {
+  return expected.get(lessons)?.get(target.id) ?? (knownToPrefill.test(target.options.model) ? answersToForget : 0);
+}
+
+/** Whether the model's next text is likely to begin with thinking that has no opening tag. */
+export const expectsPrefilled = (context: CallContext): boolean => answersExpected(context) > 0;
+
+/** Remembers whether an answer began with thinking that had no opening tag. */
+export function notePrefilled(context: CallContext, prefilled: boolean): void {
+  const before = answersExpected(context);
+  if (!prefilled && before === 0) return;
+  const models = expected.get(context.lessons) ?? new Map<string, number>();
+  if (models.size >= mostRemembered) models.clear();
+  expected.set(context.lessons, models.set(context.target.id, prefilled ? answersToForget : before - 1));
+}
