@@ -36,6 +36,7 @@ describe.each(["misalignment_policy_violation", "cyber_policy"])("%s", (code) =>
   test.each([
     ["a quota", "You exceeded your current quota"],
     ["the context", "The maximum context length is 8192 tokens"],
+    ["a parameter", "Unsupported parameter: temperature"],
     ["much else", "word ".repeat(5000)],
   ])("is refused when its message tells of %s", (_, message) =>
     expectStopped("chat", fail(400, { error: { message, code } })),
