@@ -44,13 +44,17 @@ const reservation =
   \\p{L}+'(?:ll|d), (?:has|have|got|is|are) to, to be, being, gets?, needs?, needed, requir\\p{L}+, necessary, mandatory,
   depends?, hinges?, assumes?, expects?, trust, hope, wants?, insist, ask, please, maybe, perhaps, probably, almost, nearly,
   not, \\p{L}+n't, cannot, still, remains?, outstanding, missing, caveats?, conditions?, blockers?, apart, aside, save, minus,
-  other than, with, without, todo, in principle, part(?:ial)?ly, (?:clean|clear|correct|tidy) (?:up|the|this|that|an?)`);
+  other than, with, without, todo, prerequisites?, requested, permitting, due(?! to), only$, in principle, part(?:ial)?ly, (?:clean|clear|correct|tidy) (?:up|the|this|that|an?)`);
+
+/** Words that can narrow praise to a case: "good on green CI", "fine where tests pass". */
+const restriction = anywhere("on, for, where(?:ver)?, w, via, within, whether, while, whilst, as, bar, per, under");
 
 /** Phrases that use those words and hold nothing back. */
 const harmless = anywhere(
   `(?:with |there (?:is|are) |i (?:see|found|have) )?(?:no|without|zero) (?:(?:further|other|any|more|major|real) )?\\p{L}+(?: (?:is |are )?(?:needed|required|necessary|remains?|found))?,
   nothing (?:\\p{L}+ )?(?:to \\p{L}+|needed|required|is missing), with (?:(?:a few|a|some|one|minor|small|optional|high|full) )*(?:nit(?:pick)?s?|comments?|notes?|suggestions?|pleasure|thanks|confidence),
   with (?:good|great|thorough|solid) \\p{L}+, after (?:a )?(?:careful |thorough |close )?(?:review|consideration|reading|reviewing),
+  (?:thanks|thank you|catch|work|job) (?:for|on), as (?:is|it is|it stands|written|expected|described), (?:good|fine) for me,
   (?:does|do|did)(?: not|n't) (?:break|change|affect|touch|leak)`,
   "g",
 );
@@ -58,19 +62,19 @@ const optionalAdvice = atStart(
   "if you (?:like|want|wish|prefer), optional(?:ly)?, nit, non blocking, consider, feel free",
 );
 
-const reason = atStart("because, since, as, due to, thanks to");
+const reason = atStart("because, since, as (?:the|it|this|there|all|tests), due to, thanks to");
 const praise = `good, great, nice(?:ly)?, fine, clean, clear, solid, sound, correct, safe, simple, small, minimal, trivial, tidy,
   neat, excellent, perfect, harmless, straightforward, readable, thorough, reasonable, ready, well, tested, documented, low,
   high, minor, lgtm, ok(?:ay)?, thanks?, ship it, merge it, go ahead, done, agreed, approved?, final, overall, confidence,
-  unconditional(?:ly)?, \\d+`;
-const manner = "very, really, definitely, absolutely, clearly, obviously, gladly, happily, of course";
-const subject = "the, this, that, these, it, its, they, there, i, we, all, every(?:thing)?, both, nothing, a, an";
+  unconditional(?:ly)?, unanimous, love, happy, (?:much )?better, [\\d ]+$`;
+const manner = "very, really, definitely, absolutely, clearly, obviously, gladly, happily, wholeheartedly, of course";
+const subject = "the, this, that, these, it, its, they, there, i, we, all, every(?:thing)?, both, nothing";
 const verb = "is, are, was, were, has, have, looks?, seems?, reads, works, pass(?:es|ed)?, covers?, matches, meets";
 const effect = "fixes, solves, handles, adds, improves, follows";
 const qualifier = "unit, integration, error, test, edge, code, type, existing, new, added";
 /** A remark opens with praise, a subject or a verb that describes. A condition or a demand opens in some other way. */
 const statement = new RegExp(
-  `^(?:${anyOf(`${praise}, ${manner}, ${subject}, ${effect}`)}|(?:${anyOf(qualifier)} )?(?:\\S+ )?${anyOf(verb)})`,
+  `^(?:(?:an? )?${anyOf(`${praise}, ${manner}, ${subject}, ${effect}`)}|(?:${anyOf(qualifier)} )?(?:\\S+ )?${anyOf(verb)})`,
   "u",
 );
 
@@ -119,5 +123,8 @@ function isRemark(sentence: string): boolean {
   const binding = advice < 0 ? clauses : clauses.slice(0, advice);
   // Optional advice may be worded in any way, but may not go on to set a condition.
   if (advice >= 0 && clauses.slice(advice + 1).some((clause) => openingCondition.test(clause))) return false;
-  return binding.every((clause) => !reservation.test(clause) && (reason.test(clause) || statement.test(clause)));
+  return binding.every(
+    (clause) =>
+      !reservation.test(clause) && (reason.test(clause) || (statement.test(clause) && !restriction.test(clause))),
+  );
 }
