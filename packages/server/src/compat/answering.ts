@@ -1,10 +1,15 @@
 import { type Citation, type Reply, type StreamEvent, type ToolCall, TroupeError, type Usage } from "@troupe/core";
 import { textDeltas } from "@troupe/troupe";
 import { describeApproval } from "./approvals.ts";
+import type { Question } from "./question.ts";
 import { StopSequences } from "./stop-sequences.ts";
+import { Thinking } from "./thinking.ts";
+import { separateThought, ThoughtFilter } from "./thought-filter.ts";
 
 export interface Answer {
   text: string;
+  /** The members' reasoning, if the question asked to `show` it. */
+  thought: string;
   /** Whether the token limit ended it. */
   isCutOff: boolean;
   usage: Usage;
@@ -15,20 +20,24 @@ export interface Answer {
 }
 
 /** The texts add up to the answer, which comes last. A note says what the request is waiting for. */
-export type Piece = { text: string } | { note: string } | { answer: Answer };
+export type Piece = { text: string } | { thought: string } | { note: string } | { answer: Answer };
 
 /** An accepted question. Read it once, as `whole` or as `pieces`. */
 export class Answering {
   readonly #events: AsyncIterable<StreamEvent>;
   readonly #stop: readonly string[];
   readonly #ignored: readonly string[];
+  readonly #separatesThought: boolean;
+  readonly #thinking: Thinking | undefined;
   readonly #toolCalls: (ToolCall & { turn: number })[] = [];
   #reply: Reply | undefined;
 
-  constructor(events: AsyncIterable<StreamEvent>, stop: readonly string[], ignored: readonly string[]) {
+  constructor(events: AsyncIterable<StreamEvent>, { stop = [], thought }: Question, ignored: readonly string[]) {
     this.#events = events;
     this.#stop = stop;
     this.#ignored = ignored;
+    this.#separatesThought = thought !== undefined;
+    this.#thinking = thought === "show" ? new Thinking() : undefined;
   }
 
   /** Tells the client which of its fields had no effect. */
@@ -38,41 +47,55 @@ export class Answering {
   }
 
   async whole(): Promise<Answer> {
-    for await (const event of this.#events) this.#note(event);
+    for await (const event of this.#events) {
+      this.#note(event);
+      this.#thinking?.push(event);
+    }
     return this.#answer();
   }
 
   async *pieces(): AsyncGenerator<Piece, void> {
     const stops = new StopSequences(this.#stop);
-    const notes: string[] = [];
+    const filter = this.#separatesThought ? new ThoughtFilter() : undefined;
+    const asides: Piece[] = [];
     let wake = () => {};
     const deltas = textDeltas(
-      this.#noting((note) => {
-        notes.push(note);
+      this.#noting((aside) => {
+        asides.push(aside);
         wake();
       }),
     );
     let next = deltas.next();
     for (;;) {
-      // A note comes while the next delta is still being waited for.
+      // A note or a thought comes while the next delta is still being waited for.
       const read = await new Promise<IteratorResult<string> | undefined>((resolve, reject) => {
         wake = () => resolve(undefined);
         next.then(resolve, (thrown) => reject(forClient(thrown)));
-        if (notes.length > 0) wake();
+        if (asides.length > 0) wake();
       });
-      for (const note of notes.splice(0)) yield { note };
+      yield* asides.splice(0);
       if (!read) continue;
-      const text = read.done ? stops.end() : stops.push(read.value);
-      if (text) yield { text };
-      if (read.done) return yield { answer: this.#answer() };
+      const piece = read.done ? "" : read.value;
+      for (const sorted of (read.done ? filter?.end() : filter?.push(piece)) ?? [{ text: piece }]) {
+        if ("text" in sorted) {
+          const text = stops.push(sorted.text);
+          if (text) yield { text };
+        } else if (this.#thinking && sorted.thought) yield sorted;
+      }
+      if (read.done) break;
       next = deltas.next();
     }
+    const text = stops.end();
+    if (text) yield { text };
+    yield { answer: this.#answer() };
   }
 
-  async *#noting(onWait: (note: string) => void): AsyncGenerator<StreamEvent, void> {
+  async *#noting(onAside: (aside: Piece) => void): AsyncGenerator<StreamEvent, void> {
     for await (const event of this.#events) {
       this.#note(event);
-      if (event.type === "approval") onWait(describeApproval(event.approval));
+      if (event.type === "approval") onAside({ note: describeApproval(event.approval) });
+      const thought = this.#thinking?.push(event);
+      if (thought) onAside({ thought });
       yield event;
     }
   }
@@ -92,9 +115,11 @@ export class Answering {
     if (!this.#reply) throw new TroupeError("cancelled", "The request ended without a reply.");
     const { text, stopReason, usage, durationMs, citations, turns } = this.#reply;
     const stops = new StopSequences(this.#stop);
-    const kept = stops.push(text) + stops.end();
+    const { answer, thought } = this.#separatesThought ? separateThought(text) : { answer: text, thought: "" };
+    const kept = stops.push(answer) + stops.end();
     return {
       text: kept,
+      thought: this.#thinking ? [this.#thinking.text, thought].filter(Boolean).join("\n\n") : "",
       isCutOff: stopReason === "max_tokens" && !stops.stopped,
       usage,
       durationMs,

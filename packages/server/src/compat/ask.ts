@@ -9,7 +9,7 @@ import { type Question, type Setting, splitHistory } from "./question.ts";
 
 /** Submits a question. What is wrong with it rejects here, while a status can still say so. */
 export async function ask(call: Call, question: Question): Promise<Answering> {
-  const { ensemble, conversation, agent, output, stop = [], settings, unused } = question;
+  const { ensemble, conversation, agent, output, settings, unused } = question;
   try {
     const given = settings.filter(({ value }) => value !== undefined && value !== null);
     const applied = await applicable(call, ensemble, given);
@@ -24,7 +24,7 @@ export async function ask(call: Call, question: Question): Promise<Answering> {
     });
     const watched = limitApprovalWait(events, call.troupe, call.settings.approvalWaitMs);
     const ignored = [...given.filter((setting) => !applied.includes(setting)).map(({ field }) => field), ...unused];
-    return new Answering(await underWay(cutOffAsReply(watched, call, ensemble)), stop, ignored);
+    return new Answering(await underWay(cutOffAsReply(watched, call, ensemble)), question, ignored);
   } catch (thrown) {
     if (thrown instanceof TroupeError && thrown.code === "not_found") await assertExists(call, ensemble);
     throw thrown;

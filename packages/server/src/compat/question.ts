@@ -17,6 +17,8 @@ export interface Question {
   agent?: string;
   output?: OutputSpec;
   stop?: readonly string[];
+  /** Keeps tagged thought out of the answer's text. With `show`, the answer has it beside the text, with all other reasoning. */
+  thought?: "show" | "hide";
   settings: readonly Setting[];
   /** The request's fields that no ensemble acts on. */
   unused: readonly string[];

@@ -20,7 +20,7 @@ interface Form {
   schema: typeof chatSchema | typeof generateSchema;
   /** Nothing for a request that only asks for the model to be loaded. */
   messages: Message[] | undefined;
-  carrying(text: string): object;
+  carrying(text: string, thinking: string | undefined): object;
   closing?(answer: Answer): object;
 }
 
@@ -29,7 +29,7 @@ export async function chat(call: Call): Promise<Response> {
   return answer(call, request, {
     schema: chatSchema,
     messages: request.messages?.length || request.images?.length ? chatMessages(request) : undefined,
-    carrying: (content) => ({ message: { role: "assistant", content } }),
+    carrying: (content, thinking) => ({ message: { role: "assistant", content, thinking } }),
   });
 }
 
@@ -39,7 +39,7 @@ export async function generate(call: Call): Promise<Response> {
   return answer(call, request, {
     schema: generateSchema,
     messages: request.prompt || request.images?.length ? messages : undefined,
-    carrying: (response) => ({ response }),
+    carrying: (response, thinking) => ({ response, thinking }),
     closing: ({ text }) => ({ context: contextOf([...messages, { role: "assistant", content: text }]) }),
   });
 }
@@ -49,8 +49,13 @@ const line = (value: object) => `${jsonLine(value)}\n`;
 async function answer(call: Call, request: CommonRequest, { schema, messages, carrying, closing }: Form) {
   const { model, stream, keep_alive } = request;
   const ensemble = await ensembleNamed(call.troupe, model);
-  const chunk = (text: string) => ({ model, created_at: new Date().toISOString(), ...carrying(text), done: false });
-  const last = (text: string, whole: Answer) => ({ ...chunk(text), ...endOf(whole), ...closing?.(whole) });
+  const chunk = (text: string, thought?: string) => ({
+    model,
+    created_at: new Date().toISOString(),
+    ...carrying(text, thought || undefined),
+    done: false,
+  });
+  const ending = (whole: Answer) => ({ ...endOf(whole), ...closing?.(whole) });
   if (!messages) {
     await assertExists(call, ensemble);
     return Response.json({ ...chunk(""), done: true, done_reason: /^0\D*$/.test(`${keep_alive}`) ? "unload" : "load" });
@@ -59,12 +64,13 @@ async function answer(call: Call, request: CommonRequest, { schema, messages, ca
   const answering = await ask(call, { ensemble, messages, ...tuningOf(request, schema) });
   if (stream === false) {
     const whole = await answering.whole();
-    return Response.json(last(whole.text, whole), { headers: answering.headers });
+    return Response.json({ ...chunk(whole.text, whole.thought), ...ending(whole) }, { headers: answering.headers });
   }
   async function* lines() {
     for await (const piece of answering.pieces()) {
       if ("text" in piece) yield line(chunk(piece.text));
-      else if ("answer" in piece) yield line(last("", piece.answer));
+      else if ("thought" in piece) yield line(chunk("", piece.thought));
+      else if ("answer" in piece) yield line({ ...chunk(""), ...ending(piece.answer) });
     }
   }
   return call.stream(lines(), {

@@ -69,7 +69,7 @@ test.each([true, false])("streams NDJSON unless told not to, and names what it i
     options: { temperature: 0, num_predict: -1, top_k: 4 },
   });
   expect(response.headers.get("content-type")).toBe("application/x-ndjson");
-  expect(response.headers.get("x-troupe-ignored")).toBe("options.temperature, think, options.top_k");
+  expect(response.headers.get("x-troupe-ignored")).toBe("options.temperature, options.top_k");
   const lines = (await response.text()).trimEnd().split("\n");
   expect(lines.map((line) => JSON.parse(line))).toMatchObject([
     { response: "echo: hi", done: false },

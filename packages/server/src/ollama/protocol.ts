@@ -58,7 +58,7 @@ export function ollama(): Protocol {
         "general.basename": name,
         "general.description": describeEnsemble(status),
       },
-      capabilities: ["completion", "vision"],
+      capabilities: ["completion", "vision", "thinking"],
       modified_at,
     });
   });

@@ -101,15 +101,12 @@ export function tuningOf(request: CommonRequest, schema: z.ZodObject): Omit<Ques
     agent: agent ?? undefined,
     output: format === "json" ? anyJsonObject : format || undefined,
     stop: options.stop ?? undefined,
+    thought: think ? "show" : "hide",
     settings: [
       { field: "options.temperature", override: "temperature", value: options.temperature },
       { field: "options.num_predict", override: "maxOutputTokens", value: limit },
       { field: "think", override: "reasoningEffort", value: typeof think === "string" ? think : undefined },
     ],
-    unused: [
-      ...(typeof think === "boolean" ? ["think"] : []),
-      ...unusedFields(request, schema.shape),
-      ...unusedFields(options, optionsSchema.shape, "options."),
-    ],
+    unused: [...unusedFields(request, schema.shape), ...unusedFields(options, optionsSchema.shape, "options.")],
   };
 }

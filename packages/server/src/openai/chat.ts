@@ -50,7 +50,7 @@ async function* chunksOf({ id, created, model }: Heading, answering: Answering, 
   for await (const piece of answering.pieces()) {
     if ("text" in piece) yield delta({ content: piece.text });
     else if ("note" in piece) yield sseComment(piece.note);
-    else {
+    else if ("answer" in piece) {
       const usage = includesUsage ? chunk([], usageOf(piece.answer.usage)) : "";
       yield `${delta({}, finishOf(piece.answer))}${usage}data: [DONE]\n\n`;
     }

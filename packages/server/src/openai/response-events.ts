@@ -23,7 +23,8 @@ export class ResponseEvents {
     for await (const piece of answering.pieces()) {
       if ("text" in piece) {
         yield this.#event("response.output_text.delta", { delta: piece.text, logprobs: [], ...this.#place });
-      } else yield "note" in piece ? sseComment(piece.note) : this.#closing(piece.answer, await finish(piece.answer));
+      } else if ("note" in piece) yield sseComment(piece.note);
+      else if ("answer" in piece) yield this.#closing(piece.answer, await finish(piece.answer));
     }
   }
 

@@ -1,0 +1,2 @@
+export { splitThinking } from "./split.ts";
+export { ThinkingStream } from "./stream.ts";
