@@ -1668,6 +1668,8 @@ components:
           type: string
         history:
           type: string
+        requireConversation:
+          type: boolean
         budget:
           type: object
           properties:
