@@ -16,6 +16,7 @@ export function withRun<Options, Session>(
     unavailable: backend.unavailable?.bind(backend),
     knowsPrice: backend.knowsPrice?.bind(backend),
     delegatesTo: backend.delegatesTo?.bind(backend),
+    outages: backend.outages?.bind(backend),
     release: backend.release?.bind(backend),
     run,
   };

@@ -3,11 +3,28 @@ import type { Decision, PendingCall } from "./approval.ts";
 import type { Clock } from "./clock.ts";
 import { TroupeError } from "./error.ts";
 import type { BackendEvent } from "./events.ts";
+import type { Outage } from "./outage.ts";
 import type { OutputSpec } from "./output.ts";
 import type { Message, Prompt } from "./prompt.ts";
 import type { Reply } from "./reply.ts";
 
 export type BackendOptions = Readonly<Record<string, unknown>>;
+
+/** A turn's time limit, `turnTimeoutMs`, for a backend that has to wait for its provider. */
+export interface TurnTimer {
+  /** Whether the request should wait for a provider that is down, as a `tell` does, and not fail. */
+  readonly waitsForProvider: boolean;
+  leftMs(): number;
+  /** Stops the countdown until `wait` has settled. */
+  pause<Result>(wait: () => Promise<Result>): Promise<Result>;
+  /** Gives the turn its whole time limit again. */
+  restart(): void;
+  /**
+   * Like `pause`, for a wait that may be long. The request gives up its running slot meanwhile, and requests that are
+   * queued behind this turn and do not wait for providers fail with `error`.
+   */
+  pauseForOutage(error: TroupeError, wait: () => Promise<void>): Promise<void>;
+}
 
 /** One prompt to one agent, as its backend sees it. Its functions may be destructured. */
 export interface Turn<Options = BackendOptions, Session = unknown> {
@@ -32,6 +49,8 @@ export interface Turn<Options = BackendOptions, Session = unknown> {
   readonly clock: Clock;
   /** Whether a later turn is likely to continue this session, so that caching the prompt is worth its price. */
   readonly expectsAnotherTurn?: boolean;
+  /** The engine always gives one. A turn that a test has put together may have none. */
+  readonly timer?: TurnTimer;
 
   /** Reports an event. Whatever follows the first `result` or `error` is dropped. An abort listener may still report `usage`. */
   emit(event: BackendEvent): void;
@@ -73,6 +92,8 @@ export interface Backend<Options = BackendOptions, Session = unknown> {
   knowsPrice?(options: Options): boolean | Promise<boolean>;
   /** The ensembles that a member may `delegate` to, so that cycles are refused at start. */
   delegatesTo?(options: Options): readonly string[];
+  /** The providers of a member that are down now, for `status`. */
+  outages?(options: Options): readonly Outage[];
   /** Frees what a member holds (connections, processes) when its ensemble stops. */
   release?(options: Options): void | Promise<void>;
 }

@@ -8,6 +8,7 @@ export {
   runBackend,
   sessionFormatOf,
   type Turn,
+  type TurnTimer,
 } from "./backend.ts";
 export {
   type AgentContext,
@@ -46,6 +47,7 @@ export { loadDependency } from "./load-dependency.ts";
 export { compareNames, listNames, nameSchema, normalizeName } from "./name.ts";
 export { nestedBackend } from "./nested.ts";
 export { type Op, ops } from "./ops.ts";
+export type { Outage } from "./outage.ts";
 export type { OutputSpec } from "./output.ts";
 export { describeValue, parseInput } from "./parse-input.ts";
 export {

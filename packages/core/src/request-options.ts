@@ -60,6 +60,8 @@ export interface RequestOptions<Output = OutputSpec, Content = PromptInput> exte
   budget?: Budget | undefined;
   /** The same key gives the same token, for as long as the result is kept. */
   idempotencyKey?: string | undefined;
+  /** Whether to wait for a provider that is down, and not fail. Default: true for `tell`, false for `ask` and `stream`. */
+  waitForProvider?: boolean | undefined;
 }
 
 export type CheckedOptions = RequestOptions<OutputSpec, Prompt> & { tenant?: string };
@@ -84,6 +86,7 @@ const requestOptionsSchema = z
     overrides: z.record(z.string(), z.unknown()).optional(),
     budget: budgetSchema.optional(),
     idempotencyKey: z.string().min(1).max(512).optional(),
+    waitForProvider: z.boolean().optional(),
   })
   .refine((options) => !(options.ephemeral && options.conversation), "give either ephemeral or conversation");
 

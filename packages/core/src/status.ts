@@ -1,4 +1,5 @@
 import type { Cost } from "./cost.ts";
+import type { Outage } from "./outage.ts";
 import type { Prompt } from "./prompt.ts";
 import type { Outcome, TurnSummary } from "./reply.ts";
 import type { Usage } from "./usage.ts";
@@ -27,6 +28,8 @@ export interface Status {
   phase: "idle" | "processing" | "halted" | "unavailable";
   /** Why it is halted or unavailable. */
   reason?: string;
+  /** The providers of its members that are down. It is absent when there are none. */
+  outages?: Outage[];
   /** Open requests with no turn under way. */
   queued: number;
   running: number;

@@ -9,6 +9,8 @@ import {
 import { type Ending, runLeg } from "../leg.ts";
 import { isModelBackend } from "../model/backend.ts";
 import { openingOf, type Transcript, withCallsAnswered } from "../model/transcript.ts";
+import { RecoveryWait } from "../outage/recovery-wait.ts";
+import type { ChainPosition } from "../outage/retries.ts";
 import { callNote, resultNote, retold } from "./retelling.ts";
 import { type ChainSession, readSession, savedForm, slotOf, withTranscript } from "./session.ts";
 
@@ -29,10 +31,11 @@ const providerFaults: ReadonlySet<ErrorCode> = new Set([
   "timeout",
 ]);
 
-/** One turn, handed from backend to backend until one of them ends it. */
+/** One turn, handed from backend to backend until one of them ends it. A tell goes round again when a provider is back. */
 export class Relay {
   readonly #turn: Turn;
   readonly #chain: readonly Configured[];
+  readonly #recovery: RecoveryWait;
   #session: ChainSession;
   /** Whether the transcript holds this turn's messages, and whether it ends in the middle of this turn's tool calls. */
   #progress: "none" | "told" | "midTurn" = "none";
@@ -41,6 +44,7 @@ export class Relay {
   constructor(turn: Turn, chain: readonly Configured[]) {
     this.#turn = turn;
     this.#chain = chain;
+    this.#recovery = new RecoveryWait(turn);
     this.#session = readSession(
       turn.session,
       chain.map(({ backend }) => backend),
@@ -49,19 +53,36 @@ export class Relay {
 
   async run(): Promise<void> {
     const turn = this.#turn;
+    for (let round = 0; ; round++) {
+      const prefix = round === 0 ? "" : `round${round}.`;
+      this.#recovery.isWorthwhile = false;
+      const error = await this.#tryEach(prefix);
+      if (!error) return;
+      if (!this.#recovery.isWorthwhile || !this.#recovery.isEnabled) throw error;
+      this.#withdrawText();
+      // Recorded, so that a replay does not wait again.
+      const { hasTime } = await turn.record(`${prefix}wait`, async () => ({ hasTime: await this.#recovery.wait() }));
+      turn.signal.throwIfAborted();
+      if (!hasTime) throw this.#recovery.expired(error);
+      turn.checkBudget();
+    }
+  }
+
+  /** One pass through the chain. Returns the error if every backend failed in a way that the next might not have. */
+  async #tryEach(prefix: string): Promise<TroupeError | undefined> {
+    const turn = this.#turn;
     const errors: TroupeError[] = [];
     let lastTried: TroupeError | undefined;
     for (const [position, link] of this.#chain.entries()) {
       const last = errors.at(-1);
       if (last) {
-        if (this.#streamed) turn.emit({ type: "discard" });
-        this.#streamed = false;
+        this.#withdrawText();
         turn.checkBudget();
         const name = link.options.model ?? link.backend.name;
-        turn.emit({ type: "warning", message: `"${turn.agent}" falls back to ${name}. ${last.message}` });
+        if (!prefix) turn.emit({ type: "warning", message: `"${turn.agent}" falls back to ${name}. ${last.message}` });
       }
       // Recorded, so that a turn that runs again takes the road on which its tools have already run.
-      const { unavailable } = await turn.record(`fallback${position}.unavailable`, async () => ({
+      const { unavailable } = await turn.record(`${prefix}fallback${position}.unavailable`, async () => ({
         unavailable: (await link.backend.unavailable?.(link.options))?.toJSON(),
       }));
       turn.signal.throwIfAborted();
@@ -69,25 +90,34 @@ export class Relay {
         errors.push(TroupeError.fromJSON(unavailable));
         continue;
       }
-      const ending = await this.#runLeg(link, position);
+      const ending = await this.#runLeg(
+        link,
+        position,
+        prefix || position > 0 ? `${prefix}fallback${position}` : undefined,
+      );
       turn.signal.throwIfAborted();
-      if (ending.type === "result") return turn.emit(ending);
+      if (ending.type === "result") return void turn.emit(ending);
       if (!providerFaults.has(ending.error.code)) throw ending.error;
       lastTried = ending.error;
       errors.push(lastTried);
     }
-    throw together(errors, lastTried);
+    return together(errors, lastTried);
   }
 
-  #runLeg({ backend, options }: Configured, position: number): Promise<Ending> {
-    const name = position === 0 ? undefined : `fallback${position}`;
+  #withdrawText(): void {
+    if (this.#streamed) this.#turn.emit({ type: "discard" });
+    this.#streamed = false;
+  }
+
+  #runLeg({ backend, options }: Configured, position: number, name: string | undefined): Promise<Ending> {
     const messages = this.#progress === "none" ? this.#turn.messages : [];
     if (!isModelBackend(backend)) return this.#runOwn({ backend, options }, position, name);
     const checkpoint = (transcript: Transcript) => {
       this.#progress = "midTurn";
       this.#save(withTranscript(this.#session, transcript));
     };
-    const own = { options, messages, session: this.#session.transcript, checkpoint, emit: this.#pass };
+    const chain: ChainPosition = { fallbacksLeft: this.#chain.length - 1 - position, recovery: this.#recovery };
+    const own = { options, messages, session: this.#session.transcript, checkpoint, emit: this.#pass, chain };
     const carrier = this.#progress === "midTurn" ? { ...backend, run: backend.resume } : backend;
     return runLeg(carrier, { ...this.#turn, ...own }, name);
   }

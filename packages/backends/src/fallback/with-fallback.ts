@@ -36,6 +36,7 @@ export function withFallback(primary: Choice, fallbacks: readonly Choice[]): Con
       return known.every(Boolean);
     },
     delegatesTo: (given) => chainFor(given).flatMap(({ backend, options }) => backend.delegatesTo?.(options) ?? []),
+    outages: (given) => chainFor(given).flatMap(({ backend, options }) => backend.outages?.(options) ?? []),
     async release(given) {
       await Promise.all(chainFor(given).map(({ backend, options }) => backend.release?.(options)));
     },

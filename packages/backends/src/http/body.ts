@@ -8,6 +8,8 @@ interface Reader {
 export class Body {
   /** Whether the server has sent all of it. */
   isWhole = false;
+  /** Called whenever bytes arrive, before the reader gets them. */
+  onBytes: (() => void) | undefined;
   readonly #hangUp: () => void;
   /** What came with the headers, before anyone could read. */
   readonly #early: Buffer[] = [];
@@ -36,6 +38,7 @@ export class Body {
   }
 
   push(chunk: Buffer): void {
+    this.onBytes?.();
     if (this.#reader) this.#deliver(chunk);
     else if (!this.#ending) this.#early.push(chunk);
   }

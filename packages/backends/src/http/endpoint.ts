@@ -1,16 +1,24 @@
-import { TroupeError } from "@troupe/core";
+import { createHash } from "node:crypto";
+import { abortable, messageOf, TroupeError } from "@troupe/core";
 import { envFileAdvice } from "../providers/env-file.ts";
-import { type Gate, openGate } from "../providers/gate.ts";
+import type { Gate } from "../providers/gate.ts";
 import { type Preset, presets } from "../providers/presets.ts";
 import type { Provider } from "../providers/providers.ts";
+import type { KeyFunction } from "../providers/schema.ts";
 import { headerName, headerValue } from "./header-grammar.ts";
 import { Redactor } from "./redactor.ts";
 
 /** What a member may set in place of its provider's. */
 interface OwnConnection {
   baseUrl?: string;
-  apiKey?: string;
+  apiKey?: string | KeyFunction;
   headers?: Record<string, string>;
+}
+
+export interface Authorization {
+  headers: Record<string, string>;
+  /** Call when the response has been read. Until then, a key from a function is sure to be redacted. */
+  release(): void;
 }
 
 /** Where calls go and with which key. The two are joined here and nowhere else. */
@@ -18,8 +26,11 @@ export class Endpoint {
   /** For messages: the URL without its query, which may hold a key. */
   readonly label: string;
   readonly preset: Preset | undefined;
-  readonly headers: Record<string, string>;
-  readonly gate: Gate;
+  /** The same for members that call the same URL with the same key, and so share the provider's outages and limits. */
+  readonly id: string;
+  /** The provider's name, or the label if the member has a URL of its own. */
+  readonly providerName: string;
+  readonly gate: Gate | undefined;
   readonly redactor: Redactor;
   /** Where the key comes from. */
   readonly keySource: string;
@@ -29,6 +40,9 @@ export class Endpoint {
   /** Why no call can be made. */
   readonly fault: TroupeError | undefined;
   readonly #base: URL;
+  readonly #headers: Record<string, string>;
+  readonly #keyFunction: KeyFunction | undefined;
+  readonly #isAnthropic: boolean;
 
   constructor(provider: Provider, own: OwnConnection = {}) {
     const address = own.baseUrl ?? provider.baseUrl;
@@ -51,25 +65,32 @@ export class Endpoint {
 
     // A member's own URL gets nothing of the provider's.
     const inherited = own.baseUrl === undefined ? provider : undefined;
-    const key = (own.apiKey ?? inherited?.apiKey ?? "").trim();
+    const apiKey = own.apiKey ?? inherited?.apiKey ?? "";
+    const key = typeof apiKey === "string" ? apiKey.trim() : "";
+    this.#keyFunction = typeof apiKey === "string" ? undefined : apiKey;
+    this.#isAnthropic = anthropic;
     const given = Object.entries({ ...inherited?.headers, ...own.headers });
-    this.headers = {
+    this.#headers = {
       "content-type": "application/json",
       "user-agent": "troupe",
       ...(anthropic && { "anthropic-version": "2023-06-01" }),
-      ...(key && (anthropic ? { "x-api-key": key } : { authorization: `Bearer ${key}` })),
+      ...(key && this.#keyHeader(key)),
       ...Object.fromEntries(given.map(([name, value]) => [name.toLowerCase(), value.trim()])),
     };
-    this.gate = address === provider.baseUrl ? provider.gate : openGate;
+    this.gate = address === provider.baseUrl ? provider.gate : undefined;
+    this.providerName = address === provider.baseUrl ? provider.name : this.label;
 
-    const credentials = [...Object.entries(this.headers), ...base.searchParams]
+    const credentials = [...Object.entries(this.#headers), ...base.searchParams]
       .filter(([name]) => /auth|key|token|secret|cookie|sig|passw/i.test(name))
       .map(([, value]) => value.replace(/^(bearer|basic) +/i, ""));
     this.redactor = new Redactor([key, ...credentials]);
+    this.id = createHash("sha256")
+      .update(JSON.stringify([this.label, credentials]))
+      .digest("base64url");
     this.keySource = keySourceOf(provider, own);
 
     const keyed = inherited ? this.preset : hosted;
-    const lacksKey = credentials.length === 0 && !!keyed?.keyVariables.length;
+    const lacksKey = credentials.length === 0 && !this.#keyFunction && !!keyed?.keyVariables.length;
     this.fault = lacksKey
       ? new TroupeError(
           "auth",
@@ -84,11 +105,30 @@ export class Endpoint {
     return url;
   }
 
+  /** The headers for one HTTP call. Throws `auth` if the key is a function that does not give one. */
+  async authorize(signal: AbortSignal): Promise<Authorization> {
+    const keyFunction = this.#keyFunction;
+    if (!keyFunction) return { headers: this.#headers, release: () => {} };
+    const refusal = (what: string) => new TroupeError("auth", `The function in ${this.keySource} ${what}`);
+    const given: unknown = await abortable(Promise.resolve().then(keyFunction), signal).catch((thrown) => {
+      signal.throwIfAborted();
+      throw refusal(`threw: ${this.redactor.message(messageOf(thrown))}`);
+    });
+    const key = typeof given === "string" ? given.trim() : "";
+    if (!key) throw refusal("did not return a key. It has to return a string that is not empty.");
+    if (!headerValue.test(key)) throw refusal("returned a key with a character that HTTP does not allow.");
+    return { headers: { ...this.#keyHeader(key), ...this.#headers }, release: this.redactor.add(key) };
+  }
+
+  #keyHeader(key: string): Record<string, string> {
+    return this.#isAnthropic ? { "x-api-key": key } : { authorization: `Bearer ${key}` };
+  }
+
   #malformed(): TroupeError | undefined {
     if (this.#base.username || this.#base.password) {
       return new TroupeError("invalid_config", "baseUrl holds a user or password. Give those in apiKey or headers.");
     }
-    const bad = Object.entries(this.headers).find(
+    const bad = Object.entries(this.#headers).find(
       ([name, value]) => !headerName.test(name) || !headerValue.test(value),
     );
     if (!bad) return undefined;

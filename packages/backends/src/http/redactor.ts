@@ -3,16 +3,33 @@ const shortestSecret = 4;
 /** A key of this length is no word, so it is hidden wherever it occurs, in answers too. */
 const unmistakable = 16;
 const longestHead = 16;
+/** A key that was just replaced may still be valid, and a provider may still quote it. */
+const unusedKeysKept = 4;
 
 /** Hides an endpoint's keys in what comes back from it. */
 export class Redactor {
-  readonly #secrets: readonly string[];
-  /** Those that are looked for in answers too. */
-  readonly #keys: readonly string[];
+  readonly #fixed: readonly string[];
+  /** Keys that a function gave, oldest first, each with the number of calls that are using it. */
+  readonly #rotating = new Map<string, number>();
+  #secrets: readonly string[] = [];
+  /** Those of the secrets that are looked for in answers too. */
+  #keys: readonly string[] = [];
 
   constructor(secrets: readonly string[]) {
-    this.#secrets = [...new Set(secrets)].filter((secret) => secret.length >= shortestSecret);
-    this.#keys = this.#secrets.filter((secret) => secret.length >= unmistakable);
+    this.#fixed = secrets;
+    this.#update();
+  }
+
+  /** Hides `key` too. Returns the function to call when the key's HTTP call has ended. */
+  add(key: string): () => void {
+    const calls = this.#rotating.get(key);
+    this.#rotating.set(key, (calls ?? 0) + 1);
+    if (calls === undefined) {
+      const unused = [...this.#rotating].filter(([, inUse]) => inUse === 0);
+      for (const [old] of unused.slice(0, -unusedKeysKept)) this.#rotating.delete(old);
+      this.#update();
+    }
+    return () => this.#rotating.set(key, (this.#rotating.get(key) ?? 1) - 1);
   }
 
   /** For what a provider says about a call. */
@@ -41,9 +58,21 @@ export class Redactor {
     return clean === json ? value : JSON.parse(clean);
   }
 
-  /** For the deltas of one text. */
+  /** For the deltas of one text. The keys are read at the first delta, when the call's own key is among them. */
   pieces(): (piece: string) => string {
-    return redactingPieces(this.#keys);
+    let redact: ((piece: string) => string) | undefined;
+    return (piece) => {
+      if (piece === "") return piece;
+      redact ??= redactingPieces(this.#keys);
+      return redact(piece);
+    };
+  }
+
+  #update(): void {
+    const all = new Set([...this.#fixed, ...this.#rotating.keys()]);
+    // The longest first, or a key that contains another would be hidden only in part.
+    this.#secrets = [...all].filter(({ length }) => length >= shortestSecret).sort((a, b) => b.length - a.length);
+    this.#keys = this.#secrets.filter(({ length }) => length >= unmistakable);
   }
 }
 

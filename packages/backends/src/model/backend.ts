@@ -1,5 +1,6 @@
 import { type Backend, TroupeError, type Turn } from "@troupe/core";
 import type { HttpClient } from "../http/client.ts";
+import type { CircuitBreakers } from "../outage/circuit-breakers.ts";
 import { knowsPrice } from "../price.ts";
 import type { Provider, Providers } from "../providers/providers.ts";
 import { delegatesOf, type ToolHub } from "../tools/index.ts";
@@ -11,6 +12,7 @@ import { openingOf, type Transcript } from "./transcript.ts";
 
 /** What the model backends of one troupe share. */
 export interface Shared {
+  breakers: CircuitBreakers;
   client: HttpClient;
   lessons: Lessons;
   tools: ToolHub;
@@ -30,7 +32,11 @@ export function isModelBackend(backend: Backend): backend is Backend & { resume(
 const overridable = ["model", "instructions", "reasoningEffort", "verbosity", "temperature", "maxOutputTokens"];
 
 /** The backend of a provider's members. With `providers`, it reads a model's `provider:` prefix. */
-export function modelBackend({ client, lessons, tools }: Shared, home: Provider, providers?: Providers): ModelBackend {
+export function modelBackend(
+  { breakers, client, lessons, tools }: Shared,
+  home: Provider,
+  providers?: Providers,
+): ModelBackend {
   const schema = home.backend === "openai" ? openaiOptionsSchema : anthropicOptionsSchema;
   const targets = new WeakMap<ModelOptions, Target>();
   const resolve = (options: ModelOptions): Target => {
@@ -40,7 +46,7 @@ export function modelBackend({ client, lessons, tools }: Shared, home: Provider,
   };
   const carryOn = async (turn: ModelTurn, transcript: Transcript) => {
     const target = resolve(turn.options);
-    await runLoop({ turn, target, client, lessons }, await tools.open(turn.options.tools, turn), transcript);
+    await runLoop({ turn, target, breakers, client, lessons }, await tools.open(turn.options.tools, turn), transcript);
   };
 
   return {
@@ -60,6 +66,13 @@ export function modelBackend({ client, lessons, tools }: Shared, home: Provider,
     },
     knowsPrice: (options) => knowsPrice(resolve(options).tariff),
     delegatesTo: (options) => delegatesOf(options.tools),
+    outages(options) {
+      // `unavailable` has resolved the options at the start, unless they are faulty.
+      const target = targets.get(options);
+      const outage = target && breakers.outageAt(target.endpoint);
+      const status = target && outage?.affects(target.options.model) ? outage.toStatus() : undefined;
+      return status ? [status] : [];
+    },
     release: (options) => tools.release(options.tools),
   };
 }

@@ -7,6 +7,7 @@ import { lostConnection, rejection } from "../http/failure.ts";
 import { readEvents, readText } from "../http/read-body.ts";
 import type { HttpRequest } from "../http/transports.ts";
 import { isWire, objectIn, parseJson } from "../http/wire.ts";
+import type { SilenceWatch } from "./silence-watch.ts";
 
 export interface Failure {
   error: TroupeError;
@@ -23,17 +24,20 @@ export interface Outgoing {
 
 const longestErrorBody = 64 * 1024;
 
-/** One HTTP call, read into `decoder`. It throws only when the signal aborts. */
+/** One HTTP call, read into `decoder`. It throws only when the request's signal aborts. */
 export async function exchange(
   client: HttpClient,
   endpoint: Endpoint,
   request: HttpRequest,
   decoder: Decoder,
+  watch: SilenceWatch,
   now: () => number,
 ): Promise<Failure | undefined> {
   const response = await client.send(request).catch((thrown) => lostConnection(thrown, endpoint));
   request.signal.throwIfAborted();
   if (response instanceof TroupeError) return { error: response };
+  watch.onBytes();
+  response.body.onBytes = watch.onBytes;
   const rejected = (payload: unknown, status?: number): Failure => {
     const complaint = complaintIn(payload, status);
     return { error: rejection(complaint, endpoint, response, now()), complaint };
@@ -49,8 +53,10 @@ export async function exchange(
       if (done) return true;
       const event = parseJson(endpoint.redactor.answer(data));
       if (name === "error") failure ??= event ?? data;
-      if (isWire(event)) decoder.event(event, name);
-      else if (data.trim() === "[DONE]") done = true;
+      if (isWire(event)) {
+        watch.onEvent(event, name);
+        decoder.event(event, name);
+      } else if (data.trim() === "[DONE]") done = true;
       // Anything else that is not JSON is a keep-alive.
       else if (event === undefined && data.trimStart().startsWith("{")) garbled = true;
       return done || garbled || decoder.state === "closed" || (failure ?? decoder.failure) !== undefined;

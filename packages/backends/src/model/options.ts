@@ -1,3 +1,4 @@
+import { durationSchema } from "@troupe/core";
 import { z } from "zod";
 import { fetchSchema } from "../http/transports.ts";
 import { defaultModel } from "../providers/models.ts";
@@ -12,6 +13,13 @@ export const anthropicOptionsSchema = z.object({
   tools: toolsSchema.optional(),
   ...connectionShape,
   maxRetries: z.int().min(0).max(100).optional().describe("Further tries of a call that may yet succeed. Default 2."),
+  maxOutageWaitMs: durationSchema
+    .optional()
+    .describe("How long a tell or a batch line waits for a provider that is down. Default one hour; 0 never waits."),
+  idleTimeoutMs: durationSchema
+    .min(1)
+    .optional()
+    .describe("The longest silence of a call, before the headers or between bytes. Default five minutes."),
   maxOutputTokens: z.int().min(1).optional().describe("The most tokens that one model call may write."),
   allowTruncated: z.boolean().optional().describe("Accept an answer that the token limit cut short."),
   temperature: z.number().min(0).max(2).optional().describe("How random the sampling is."),

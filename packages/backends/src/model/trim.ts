@@ -1,54 +1,74 @@
-import { type Entry, opensTurn, type Part, type Transcript } from "./transcript.ts";
+import type { Target } from "./target.ts";
+import { tokensOfEntry, tokensOfResult } from "./token-estimate.ts";
+import { type Entry, opensTurn, type Result, type Transcript } from "./transcript.ts";
 
-const bytesPerToken = 4;
-const tokensPerImage = 1000;
+/** Trimming goes a little further than it must, so that the prompt cache serves the next few turns. */
+const trimmedShare = 0.8;
+const clearedNote = "[This result was removed to make room in the context. The call did run.]";
 
-/** An estimate: each provider has its own tokenizer, and the count is needed before the call. */
-export function tokensIn(transcript: Transcript): number {
-  return transcript.reduce((sum, entry) => sum + tokensOfEntry(entry), 0);
+export interface Shortened {
+  transcript: Transcript;
+  /** What happened, to complete the sentence "The history of the agent …". */
+  change: string;
+}
+
+/** Drops the oldest turns if the transcript is over `maxHistoryTokens`. */
+export function withinLimit(transcript: Transcript, { id, options }: Target): Shortened | undefined {
+  const { maxHistoryTokens } = options;
+  if (maxHistoryTokens === undefined || tokensIn(transcript, id) <= maxHistoryTokens) return undefined;
+  return withoutOldTurns(transcript, id, maxHistoryTokens * trimmedShare, "maxHistoryTokens");
+}
+
+/** Halves a transcript that did not fit the model: by its earlier turns, or else by the running turn's tool results. */
+export function afterOverflow(transcript: Transcript, { id }: Target): Shortened | undefined {
+  const half = tokensIn(transcript, id) / 2;
+  return withoutOldTurns(transcript, id, half, "the model's context") ?? withoutOldResults(transcript, half);
+}
+
+function tokensIn(transcript: Transcript, targetId: string): number {
+  return transcript.reduce((sum, entry) => sum + tokensOfEntry(entry, targetId), 0);
 }
 
 /** Leaves out the oldest turns until the rest fits in `tokens`. System entries and the running turn always stay. */
-export function trimmed(transcript: Transcript, tokens: number): { transcript: Transcript; turns: number } {
-  const running = transcript.findLastIndex(opensTurn);
-  let size = tokensIn(transcript);
+function withoutOldTurns(whole: Transcript, targetId: string, tokens: number, limit: string): Shortened | undefined {
+  const running = whole.findLastIndex(opensTurn);
+  let size = tokensIn(whole, targetId);
   let turns = 0;
   let cut = 0;
-  for (const entry of transcript) {
+  for (const entry of whole) {
     if (cut >= running || (size <= tokens && opensTurn(entry))) break;
     if (opensTurn(entry)) turns++;
-    size -= tokensOfEntry(entry);
+    size -= tokensOfEntry(entry, targetId);
     cut++;
   }
-  if (turns === 0) return { transcript, turns };
-  return { transcript: transcript.filter((entry, index) => index >= cut || entry.role === "system"), turns };
+  if (turns === 0) return undefined;
+  return {
+    transcript: whole.filter((entry, index) => index >= cut || entry.role === "system"),
+    change: `outgrew ${limit}, so its oldest ${turns === 1 ? "turn was" : `${turns} turns were`} trimmed`,
+  };
 }
 
-function tokensOfEntry(entry: Entry): number {
-  switch (entry.role) {
-    case "system":
-      return 0;
-    case "user":
-      return entry.parts.reduce((sum, part) => sum + tokensOfPart(part), 0);
-    case "assistant":
-      return (entry.calls ?? []).reduce(
-        (sum, call) => sum + tokensOf(call.name + call.arguments),
-        tokensOf(entry.text),
-      );
-    case "tool":
-      return entry.results.reduce(
-        (sum, { text, images = [] }) => sum + tokensOf(text) + images.length * tokensPerImage,
-        0,
-      );
-  }
+/** Replaces the oldest tool results by a note until `tokens` are freed. The newest result stays, and so does every call. */
+function withoutOldResults(whole: Transcript, tokens: number): Shortened | undefined {
+  const newest = whole.findLastIndex(({ role }) => role === "tool");
+  let freed = 0;
+  let cleared = 0;
+  const clear = (result: Result): Result => {
+    const note = { text: clearedNote, ...(result.isError && { isError: true }) };
+    const saving = tokensOfResult(result) - tokensOfResult(note);
+    if (freed >= tokens || saving <= 0) return result;
+    freed += saving;
+    cleared++;
+    return note;
+  };
+  const transcript = whole.map((entry, at): Entry => {
+    // A response that the server has stored still holds the cleared results, so later requests must not continue it.
+    if (entry.role === "assistant" && entry.stored && cleared > 0) return { ...entry, stored: undefined };
+    if (entry.role !== "tool") return entry;
+    const last = at === newest ? entry.results.length - 1 : -1;
+    return { ...entry, results: entry.results.map((result, index) => (index === last ? result : clear(result))) };
+  });
+  if (cleared === 0) return undefined;
+  const results = cleared === 1 ? "tool result was" : `${cleared} tool results were`;
+  return { transcript, change: `outgrew the model's context in one turn, so its oldest ${results} replaced by a note` };
 }
-
-function tokensOfPart(part: Part): number {
-  if (part.type === "text") return tokensOf(part.text);
-  if (part.type === "image" || "url" in part) return tokensPerImage;
-  // Most of a PDF's bytes are fonts and pictures, which cost far less than text does.
-  const bytes = Buffer.byteLength(part.data, "base64");
-  return Math.ceil(part.mediaType === "text/plain" ? bytes / bytesPerToken : Math.max(tokensPerImage, bytes / 50));
-}
-
-const tokensOf = (text: string) => Math.ceil(Buffer.byteLength(text) / bytesPerToken);

@@ -1,22 +1,24 @@
 import type PQueue from "p-queue";
 import type { ProviderConfig } from "./schema.ts";
 
-/** Runs one HTTP call when the provider's limits allow it. */
-export type Gate = <Result>(call: () => Promise<Result>, signal: AbortSignal) => Promise<Result>;
+/** Waits until the provider's limits allow one more HTTP call. Resolves with the function to call when that has ended. */
+export type Gate = (signal: AbortSignal) => Promise<() => void>;
 
-export const openGate: Gate = (call) => call();
-
-export function createGate({ concurrency, requestsPerMinute }: ProviderConfig): Gate {
-  if (!concurrency && !requestsPerMinute) return openGate;
-  let queue: Promise<PQueue> | undefined;
-  return async (call, signal) => {
-    queue ??= import("p-queue").then(
+/** Nothing for a provider without limits. */
+export function createGate({ concurrency, requestsPerMinute }: ProviderConfig): Gate | undefined {
+  if (!concurrency && !requestsPerMinute) return undefined;
+  let loading: Promise<PQueue> | undefined;
+  return async (signal) => {
+    loading ??= import("p-queue").then(
       ({ default: Queue }) =>
         new Queue({
           concurrency: concurrency ?? Number.POSITIVE_INFINITY,
           ...(requestsPerMinute && { intervalCap: requestsPerMinute, interval: 60_000, strict: true }),
         }),
     );
-    return (await queue).add(call, { signal });
+    const queue = await loading;
+    return new Promise((enter, reject) => {
+      queue.add(() => new Promise<void>((leave) => enter(leave)), { signal }).catch(reject);
+    });
   };
 }

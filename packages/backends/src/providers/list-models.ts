@@ -61,7 +61,8 @@ export async function describeModels(
 }
 
 async function pageAt(url: URL, endpoint: Endpoint, client: HttpClient, signal: AbortSignal): Promise<Wire> {
-  const response = await client.send({ url, headers: endpoint.headers, signal }).catch((thrown) => {
+  const { headers } = await endpoint.authorize(signal);
+  const response = await client.send({ url, headers, signal }).catch((thrown) => {
     throw lostConnection(thrown, endpoint);
   });
   const text = await readText(response.body, maxEventSize);

@@ -11,7 +11,7 @@ export interface Provider extends ProviderConfig {
   preset?: Preset;
   /** The environment variable that its key is read from, unless the config gives one. */
   keyVariable?: string;
-  gate: Gate;
+  gate: Gate | undefined;
 }
 
 export class Providers {

@@ -1,5 +1,9 @@
+import { functionOption } from "@troupe/core";
 import { z } from "zod";
 import { priceSchema } from "../price.ts";
+
+/** Gives a key that may change, such as an Entra token. It is called for each HTTP call. */
+export type KeyFunction = () => string | Promise<string>;
 
 /** The options that a provider sets for all its members, and that a member may set for itself. */
 export const connectionShape = {
@@ -7,7 +11,10 @@ export const connectionShape = {
     .url({ protocol: /^https?$/, error: "expected an http or https URL, such as http://127.0.0.1:8000/v1" })
     .optional()
     .describe("Where the API is."),
-  apiKey: z.string().optional().describe("The key. In a file, refer to an environment variable."),
+  apiKey: z
+    .union([z.string(), functionOption<KeyFunction>()])
+    .optional()
+    .describe("The key, or a function that gives it for each call. In a file, refer to an environment variable."),
   headers: z.record(z.string(), z.string()).optional().describe("Sent with every request."),
   price: priceSchema.optional(),
   warnings: z.boolean().optional().describe("false silences the warnings about options that are rewritten or dropped."),

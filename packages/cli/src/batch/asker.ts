@@ -53,7 +53,11 @@ export class Asker {
     for (let pauseMs = 5; ; pauseMs = Math.min(2 * pauseMs, 1000)) {
       signal.throwIfAborted();
       // With no signal: closing the troupe ends it, and leaves its finished steps in the store for the next run.
-      const events = this.#troupe.stream(this.#name, prompt, { ephemeral: true, idempotencyKey });
+      const events = this.#troupe.stream(this.#name, prompt, {
+        ephemeral: true,
+        idempotencyKey,
+        waitForProvider: true,
+      });
       try {
         const reply = await follow(events, new LogView(screen, this.#name, { quiet: true }), this.#approver);
         return { status: "completed", reply };

@@ -1,4 +1,4 @@
-import type { Status, Troupe } from "@troupe/core";
+import type { Outage, Status, Troupe } from "@troupe/core";
 import { formatSpending } from "./figures.ts";
 import type { Screen } from "./screen.ts";
 
@@ -39,6 +39,14 @@ export function showStatuses(screen: Screen, statuses: readonly Status[]): void 
       formatSpending(one),
     ]),
   );
+  const outages = new Map(statuses.flatMap(({ outages = [] }) => outages).map((outage) => [outage.provider, outage]));
+  for (const outage of outages.values()) screen.print(describeOutage(outage));
+}
+
+function describeOutage({ provider, code, status, since, retryAt, waiting }: Outage): string {
+  const seconds = (ms: number) => `${Math.max(Math.round(ms / 1000), 0)} s`;
+  const how = `${provider} has been down for ${seconds(Date.now() - since)} (${status ?? code})`;
+  return `${how}: ${waiting} waiting, next try in ${seconds(retryAt - Date.now())}`;
 }
 
 export function showStatus(screen: Screen, status: Status): void {

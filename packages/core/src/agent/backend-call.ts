@@ -47,7 +47,7 @@ export class BackendCall {
     this.outcome = new Promise((resolve) => {
       this.#settle = resolve;
     });
-    this.#watchdog = new Watchdog(plan.clock, plan.timeoutMs, () => {
+    this.#watchdog = new Watchdog(plan, this.#signal, () => {
       const advice = "Raise its turnTimeoutMs if it needs longer.";
       this.abort(
         new TroupeError(
@@ -94,7 +94,7 @@ export class BackendCall {
 
   #turn(): Turn {
     const { scope, agent, conversation, tenant, token, prompt, options, output, session, clock } = this.#plan;
-    const signal = () => this.#signal();
+    const signal = this.#signal;
     const checkBudget = () => {
       if (this.#abortReason) throw this.#abortReason;
       if (!this.#settle) throw this.#broke("went on after its turn had ended");
@@ -114,6 +114,7 @@ export class BackendCall {
       session,
       clock,
       expectsAnotherTurn: scope.expectsAnotherTurn,
+      timer: this.#watchdog,
       emit: (event) => this.#emit(event),
       checkpoint: (saved) => {
         if (!this.#settle || this.#abortReason) return;
@@ -126,17 +127,17 @@ export class BackendCall {
         this.#step++;
       },
       record: (key, work) => scope.record(key, work),
-      approve: (call) => this.#watchdog.pausedFor(() => scope.approve(call, this.#step, signal())),
+      approve: (call) => this.#watchdog.pause(() => scope.approve(call, this.#step, signal())),
       delegate: (ensemble, task, { key = `#${++this.#delegations}` } = {}) =>
-        this.#watchdog.pausedFor(() => scope.delegate(ensemble, task, key, signal())),
+        this.#watchdog.pause(() => scope.delegate(ensemble, task, key, signal())),
     });
   }
 
-  #signal(): AbortSignal {
+  readonly #signal = (): AbortSignal => {
     this.#controller ??= new AbortController();
     if (this.#abortReason) this.#controller.abort(this.#abortReason);
     return this.#controller.signal;
-  }
+  };
 
   #emit(event: BackendEvent): void {
     if (!this.#settle) return;

@@ -1,5 +1,6 @@
 import type { BackendOptions, Turn } from "../backend.ts";
 import type { Behavior, TurnOutcome } from "../behavior.ts";
+import type { TroupeError } from "../error.ts";
 import type { BackendEvent } from "../events.ts";
 import type { OutputSpec } from "../output.ts";
 import type { Message, Prompt } from "../prompt.ts";
@@ -34,6 +35,7 @@ export interface TurnScope extends Pick<Turn, "record"> {
   readonly output: OutputSpec | undefined;
   readonly overrides: Overrides | undefined;
   readonly expectsAnotherTurn: boolean;
+  readonly waitsForProvider: boolean;
 
   /** Something to wait for before the turn may run, such as a running slot. */
   ready(): Promise<void> | undefined;
@@ -47,6 +49,8 @@ export interface TurnScope extends Pick<Turn, "record"> {
   delegate(ensemble: string, prompt: Prompt, key: string, signal: AbortSignal): ReturnType<Turn["delegate"]>;
   /** Gives up the running slot for the delay before a retry. */
   standBy(delay: Promise<void>): Promise<void>;
+  /** Gives up the running slot during `wait`, and fails the callers who would hang behind this turn with `error`. */
+  waitForProvider(error: TroupeError, wait: () => Promise<void>, signal: AbortSignal): Promise<void>;
   /** Only the first call counts. */
   end(outcome: TurnOutcome): void;
 }

@@ -1,32 +1,62 @@
+import type { TurnTimer } from "../backend.ts";
 import type { Clock } from "../clock.ts";
+import type { TroupeError } from "../error.ts";
+import type { TurnScope } from "./job.ts";
 
-/** A countdown that stands still while the turn waits for someone else. */
-export class Watchdog {
-  readonly #clock: Clock;
+interface WatchedTurn {
+  clock: Clock;
+  timeoutMs: number;
+  scope: TurnScope;
+}
+
+/** Counts down a turn's time limit. The countdown stands still while the turn waits for someone else. */
+export class Watchdog implements TurnTimer {
+  readonly #turn: WatchedTurn;
   readonly #onTimeout: () => void;
+  readonly #signal: () => AbortSignal;
+  /** The time that was left at `#runningSince`, or that is left now during a pause. */
   #leftMs: number;
   #runningSince = 0;
   #pauses = 0;
   #callOff: (() => void) | undefined;
   #stopped = false;
 
-  constructor(clock: Clock, limitMs: number, onTimeout: () => void) {
-    this.#clock = clock;
-    this.#leftMs = limitMs;
+  constructor(turn: WatchedTurn, signal: () => AbortSignal, onTimeout: () => void) {
+    this.#turn = turn;
+    this.#leftMs = turn.timeoutMs;
+    this.#signal = signal;
     this.#onTimeout = onTimeout;
     this.#run();
   }
 
-  async pausedFor<Result>(wait: () => Promise<Result>): Promise<Result> {
-    if (this.#pauses++ === 0) {
-      this.#callOff?.();
-      this.#leftMs -= this.#clock.now() - this.#runningSince;
-    }
+  get waitsForProvider(): boolean {
+    return this.#turn.scope.waitsForProvider;
+  }
+
+  leftMs(): number {
+    return Math.max(this.#leftMs - (this.#pauses > 0 ? 0 : this.#turn.clock.now() - this.#runningSince), 0);
+  }
+
+  async pause<Result>(wait: () => Promise<Result>): Promise<Result> {
+    this.#callOff?.();
+    this.#leftMs = this.leftMs();
+    this.#pauses++;
     try {
       return await wait();
     } finally {
-      if (--this.#pauses === 0 && !this.#stopped) this.#run();
+      this.#pauses--;
+      this.#run();
     }
+  }
+
+  pauseForOutage(error: TroupeError, wait: () => Promise<void>): Promise<void> {
+    return this.pause(() => this.#turn.scope.waitForProvider(error, wait, this.#signal()));
+  }
+
+  restart(): void {
+    this.#callOff?.();
+    this.#leftMs = this.#turn.timeoutMs;
+    this.#run();
   }
 
   stop(): void {
@@ -35,7 +65,8 @@ export class Watchdog {
   }
 
   #run(): void {
-    this.#runningSince = this.#clock.now();
-    this.#callOff = this.#clock.after(Math.max(this.#leftMs, 0), this.#onTimeout);
+    if (this.#pauses > 0 || this.#stopped) return;
+    this.#runningSince = this.#turn.clock.now();
+    this.#callOff = this.#turn.clock.after(this.#leftMs, this.#onTimeout);
   }
 }

@@ -131,6 +131,7 @@ export const requestSchema = z.object({
     budget: budgetSchema.optional(),
     timeoutMs: z.number().optional(),
     idempotencyKey: z.string().optional(),
+    waitForProvider: z.boolean().optional(),
   }),
   acceptedAt: z.number(),
   strikes: z.number().default(0),

@@ -114,11 +114,13 @@ export class Conversation implements AgentHost, ConversationWork {
   send(message: ConversationMessage): void {
     this.keeper?.mark();
     this.actor.send(message);
+    this.#queuesChanged();
   }
 
   enqueue(request: Request): void {
     this.#backlog.push(request);
     this.#admit();
+    if (!request.waitsForProvider) this.#queuesChanged();
   }
 
   /** Takes back a request that its strategy had begun in an earlier process. */
@@ -129,9 +131,14 @@ export class Conversation implements AgentHost, ConversationWork {
 
   /** The requests of which one must make room before `request` can run. */
   ahead(request: Request): Request[] {
+    const admitted = this.aheadInBacklog(request);
+    return admitted.length > 0 ? admitted : (this.ensemble.slots?.blocking(request) ?? []);
+  }
+
+  /** If `request` is in the backlog, the requests that fill the strategy's capacity. */
+  aheadInBacklog(request: Request): Request[] {
     // An agent's own turn never passes through the backlog.
-    if (request.kind !== "own" && !request.begun && !this.#admitted.has(request)) return [...this.#admitted];
-    return this.ensemble.slots?.blocking(request) ?? [];
+    return request.kind !== "own" && !request.begun && !this.#admitted.has(request) ? [...this.#admitted] : [];
   }
 
   countRunning(change: 1 | -1): void {
@@ -269,6 +276,10 @@ export class Conversation implements AgentHost, ConversationWork {
 
   agentDown(agent: Agent, error: TroupeError): void {
     this.send({ type: "down", agent, error });
+  }
+
+  #queuesChanged(): void {
+    this.ensemble.services.outageWaits.changed(this);
   }
 
   #admit(): void {

@@ -50,9 +50,15 @@ export class Dispatch implements Job {
     return this.open && this.seat.agent?.phase === "halted";
   }
 
-  isStalled(orForSlot: boolean): boolean {
+  /** The turn that its agent is taking now, which may belong to another dispatch. */
+  get agentTurn(): HostedTurn | undefined {
     const turn = this.seat.agent?.turn?.scope;
-    if (!this.open || !(turn instanceof HostedTurn)) return this.waitsForResume;
+    return turn instanceof HostedTurn ? turn : undefined;
+  }
+
+  isStalled(orForSlot: boolean): boolean {
+    const turn = this.agentTurn;
+    if (!this.open || !turn) return this.waitsForResume;
     // The turn ahead of it may be waiting for the very slot that this request holds.
     return turn.isStalled(orForSlot || turn.dispatch.request !== this.request);
   }

@@ -11,6 +11,7 @@ import { Directory } from "./directory.ts";
 import { FrontDesk } from "./front-desk.ts";
 import { Hosting } from "./hosting.ts";
 import { Lifecycle, type LifecycleOptions } from "./lifecycle.ts";
+import { OutageWaits } from "./outage-waits.ts";
 import type { Services } from "./services.ts";
 import { Shelves } from "./shelf.ts";
 import { Shutdowns } from "./shutdowns.ts";
@@ -56,6 +57,7 @@ export function createEngine<Spec>({
     directory: new Directory(notFoundHint),
     approvals: new Approvals(clock, telemetry),
     deadlocks: new Deadlocks(),
+    outageWaits: new OutageWaits(),
     shutdowns: new Shutdowns(),
     turnsTaken: 0,
     dispatchesPosted: 0,

@@ -6,6 +6,7 @@ import { EnsembleKeeper, type Keeping, type Provenance } from "../durable/ensemb
 import { messageOf, TroupeError } from "../error.ts";
 import { Fifo } from "../fifo.ts";
 import { defaultLimits, type Limits } from "../limits.ts";
+import type { Outage } from "../outage.ts";
 import type { Prompt } from "../prompt.ts";
 import type { Outcome } from "../reply.ts";
 import { type CheckedOptions, defaultConversation } from "../request-options.ts";
@@ -47,6 +48,8 @@ export class Ensemble {
   /** Without a store: the latest settled requests, over all conversations. */
   readonly recent = new Fifo<Settled>();
   running = 0;
+  /** The turns, nested ones too, that are waiting for a provider. They count towards `maxQueued`. */
+  waitingTurns = 0;
   unavailable: TroupeError | undefined;
 
   constructor(
@@ -142,6 +145,13 @@ export class Ensemble {
     return [...new Set(members.flatMap(({ backend }) => backend.overridable ?? []))];
   }
 
+  /** The providers of its members, nested ones too, that are down. */
+  outages(): Outage[] {
+    const members = this.services.directory.membersUnder(this.definition);
+    const all = members.flatMap(({ backend, options }) => backend.outages?.(options) ?? []);
+    return [...new Map(all.map((outage) => [`${outage.provider} ${outage.since}`, outage])).values()];
+  }
+
   /** The agents are those of one conversation; the counts and the spending, with `isOfAll`, those of all. */
   status(address: string, isOfAll: boolean, visible: AddressRange): Status {
     const { name, description, strategy } = this.definition;
@@ -153,6 +163,7 @@ export class Ensemble {
     if (scope) total.add(scope.spent.usage, scope.spent.cost);
     for (const { ledger } of scope?.requests.values() ?? []) total.add(ledger.usage, ledger.cost);
     const { usage, cost } = total;
+    const outages = this.outages();
     const problem = this.services.directory.whyUnavailable(this) ?? conversation?.reason;
     return {
       name,
@@ -160,6 +171,7 @@ export class Ensemble {
       strategy: strategy.name,
       phase: problem ? (problem === conversation?.reason ? "halted" : "unavailable") : open > 0 ? "processing" : "idle",
       ...(problem && { reason: problem.message }),
+      ...(outages.length > 0 && { outages }),
       queued: open - running,
       running,
       expired: isOfAll ? this.results.expired : 0,
@@ -206,7 +218,7 @@ export class Ensemble {
     if (unavailable) throw copyOf(unavailable);
     assertHonoured(this, options);
     const { maxQueued } = this.limits;
-    if (this.requests.size - this.running >= maxQueued) {
+    if (this.requests.size - Math.max(this.running - this.waitingTurns, 0) >= maxQueued) {
       throw new TroupeError(
         "overloaded",
         `"${this.name}" has ${maxQueued} requests waiting. Try again later, or raise limits.maxQueued.`,

@@ -31,6 +31,8 @@ export class HostedTurn implements TurnScope {
   /** The nested requests that it is waiting for. */
   children: Set<Request> | undefined;
   ended = false;
+  /** Set while the turn waits for a provider that is down. */
+  outage: TroupeError | undefined;
   readonly #request: Request;
   readonly #services: Services;
   readonly #log: TurnLog;
@@ -66,6 +68,10 @@ export class HostedTurn implements TurnScope {
 
   get expectsAnotherTurn(): boolean {
     return expectsAnotherTurn(this.#request, this.dispatch.seat.name);
+  }
+
+  get waitsForProvider(): boolean {
+    return this.#request.waitsForProvider;
   }
 
   /** Whether it waits for someone outside or for its retry, or, with `orForSlot`, for a running slot. */
@@ -161,6 +167,20 @@ export class HostedTurn implements TurnScope {
 
   standBy(delay: Promise<void>): Promise<void> {
     return this.#stalledFor("retry", delay);
+  }
+
+  async waitForProvider(error: TroupeError, wait: () => Promise<void>, signal: AbortSignal): Promise<void> {
+    this.#assertLive(signal);
+    const { outageWaits } = this.#services;
+    this.outage = error;
+    outageWaits.add(this);
+    try {
+      await this.#stalledFor("retry", abortable(wait(), signal));
+    } finally {
+      this.outage = undefined;
+      outageWaits.delete(this);
+    }
+    await this.#resumeWork(signal);
   }
 
   end({ error }: TurnOutcome): void {

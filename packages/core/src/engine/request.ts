@@ -80,6 +80,11 @@ export class Request {
     return this.outcome === undefined;
   }
 
+  /** Whether it waits for a provider that is down. By default it does unless a caller is blocked on it. */
+  get waitsForProvider(): boolean {
+    return this.parent?.request.waitsForProvider ?? this.options.waitForProvider ?? this.kind !== "ask";
+  }
+
   /** Whether nothing of it can run until someone outside acts: a decision, a resume, a notify. */
   isStalled(orForSlot = false): boolean {
     if (!this.begun || !this.open) return false;

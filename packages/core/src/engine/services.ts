@@ -6,6 +6,7 @@ import type { Telemetry } from "../telemetry.ts";
 import type { Approvals } from "./approvals.ts";
 import type { Deadlocks } from "./deadlocks.ts";
 import type { Directory } from "./directory.ts";
+import type { OutageWaits } from "./outage-waits.ts";
 import type { Shutdowns } from "./shutdowns.ts";
 
 /** What all the ensembles of one engine share. */
@@ -16,6 +17,7 @@ export interface Services {
   readonly directory: Directory;
   readonly approvals: Approvals;
   readonly deadlocks: Deadlocks;
+  readonly outageWaits: OutageWaits;
   readonly shutdowns: Shutdowns;
   describeOutput(output: OutputSpec): Record<string, unknown>;
   /** Only with a store. */

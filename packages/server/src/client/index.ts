@@ -9,6 +9,7 @@ export type {
   ErrorCode,
   HistoryEntry,
   MemberEvent,
+  Outage,
   Page,
   Prompt,
   PromptInput,

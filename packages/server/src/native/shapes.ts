@@ -56,6 +56,10 @@ export const submission = name(
     budget: budgetSchema.optional(),
     timeoutMs: z.number().optional().describe("Cancels the work."),
     idempotencyKey: text.describe("The same key gives the same token, for as long as the result is kept."),
+    waitForProvider: z
+      .boolean()
+      .optional()
+      .describe("Whether to wait for a provider that is down, and not fail. Default: true for a tell, else false."),
   }),
 );
 
@@ -148,6 +152,19 @@ export const status: z.ZodType<Status> = name(
     strategy: z.string(),
     phase: z.enum(["idle", "processing", "halted", "unavailable"]),
     reason: text,
+    outages: z
+      .array(
+        z.object({
+          provider: z.string(),
+          code,
+          status: z.int().optional(),
+          since: z.number(),
+          retryAt: z.number().describe("When the next call may test whether the provider is back."),
+          waiting: z.int().describe("The turns that wait for it, over all ensembles."),
+        }),
+      )
+      .optional()
+      .describe("The providers of its members that are down."),
     queued: z.int(),
     running: z.int(),
     expired: z.int(),

@@ -1,4 +1,4 @@
-import type { Troupe } from "@troupe/troupe";
+import type { Outage, Troupe } from "@troupe/troupe";
 import { Counter, Durations, gauge, type Labels } from "./instruments.ts";
 import type { FinishedCall } from "./log.ts";
 
@@ -58,6 +58,9 @@ export class Metrics {
     const statuses = await Promise.all(names.map((name) => this.#troupe.status(name).catch(() => [])));
     const each = (field: "queued" | "running" | "conversations") =>
       statuses.flat().map((status): [Labels, number] => [{ ensemble: status.name }, status[field]]);
+    const outages = new Map(statuses.flat().flatMap(({ outages = [] }) => outages.map((one) => [one.provider, one])));
+    const ofEachOutage = (value: (outage: Outage) => number) =>
+      [...outages].map(([provider, outage]): [Labels, number] => [{ provider }, value(outage)]);
     return [
       ...[this.#calls, this.#callTimes, this.#requests, this.#requestTimes, this.#turns],
       ...[this.#tokens, this.#cached, this.#reasoning, this.#cost],
@@ -65,6 +68,16 @@ export class Metrics {
       gauge("troupe_requests_queued", "Open requests with no turn under way.", each("queued")),
       gauge("troupe_requests_running", "Open requests with a turn under way.", each("running")),
       gauge("troupe_conversations", "Conversations that exist.", each("conversations")),
+      gauge(
+        "troupe_provider_outage",
+        "1 for each provider whose circuit breaker is open.",
+        ofEachOutage(() => 1),
+      ),
+      gauge(
+        "troupe_provider_waiting_turns",
+        "Turns that wait for a provider.",
+        ofEachOutage(({ waiting }) => waiting),
+      ),
       gauge("process_resident_memory_bytes", "Resident memory.", [[{}, process.memoryUsage.rss()]]),
     ].join("");
   }

@@ -23,11 +23,24 @@ const refresh = coalesce(300, async () => {
     );
     ensembles.value = new Map(statuses.flatMap((status) => (status ? [[status.name, status]] : [])));
     ensemblesFailure.value = undefined;
+    followOutages(statuses);
   } catch (thrown) {
     isListStale = true;
     ensemblesFailure.value = failureOf(thrown);
   }
 });
+
+const outagePollMs = 2000;
+let outagePoll: ReturnType<typeof setTimeout> | undefined;
+
+/** No event marks the course of an outage, and other ensembles share the provider, so all are polled while it lasts. */
+function followOutages(statuses: (Status | undefined)[]): void {
+  if (outagePoll !== undefined || !statuses.some((status) => status?.outages)) return;
+  outagePoll = setTimeout(() => {
+    outagePoll = undefined;
+    refreshEnsembles();
+  }, outagePollMs);
+}
 
 async function statusOf(name: string): Promise<Status | undefined> {
   try {

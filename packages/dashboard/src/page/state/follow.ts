@@ -36,6 +36,8 @@ function listen(): () => void {
     }),
     troupe.on("ensemble.halted", changed),
     troupe.on("agent.phase", changed),
+    // A warning may tell of an outage, which only the status shows.
+    troupe.on("warning", ({ ensemble }) => ensemble !== undefined && refreshEnsemble(ensemble)),
     troupe.on("turn.started", turnStarted),
     troupe.on("turn.finished", turnFinished),
     troupe.on("request.settled", requestEnded),

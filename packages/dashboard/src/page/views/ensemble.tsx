@@ -1,6 +1,7 @@
 import type { Status } from "troupe/client";
 import { Empty } from "../parts/empty.tsx";
 import { Failure } from "../parts/failure.tsx";
+import { Outages } from "../parts/outages.tsx";
 import { PromptView } from "../parts/prompt-view.tsx";
 import { Phase, Vitals } from "../parts/vitals.tsx";
 import { links } from "../route.ts";
@@ -37,6 +38,7 @@ export function Ensemble({ name }: { name: string }) {
         <Topology status={status} scale={1.15} />
       </div>
       <Trouble status={status} />
+      <Outages status={status} />
       <Composer status={status} />
       {own.map((ask) => (
         <Asked key={ask.id} ask={ask} />

@@ -1,5 +1,6 @@
 import type { Status } from "troupe/client";
 import { Empty } from "../parts/empty.tsx";
+import { Outages } from "../parts/outages.tsx";
 import { useFirst } from "../parts/use-first.tsx";
 import { Phase, Vitals } from "../parts/vitals.tsx";
 import { links } from "../route.ts";
@@ -40,6 +41,7 @@ function Card({ status }: { status: Status }) {
         <Phase phase={phase} />
       </header>
       {reason ? <p class="bad">{reason}</p> : description && <p class="quiet blurb">{description}</p>}
+      <Outages status={status} />
       <a class="drawing" href={links.ensemble(name)} tabIndex={-1}>
         <Topology status={status} />
       </a>

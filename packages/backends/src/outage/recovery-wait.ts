@@ -1,0 +1,147 @@
+import { abortable, sleep, type TroupeError, type Turn } from "@troupe/core";
+import type { ProviderOutage } from "./provider-outage.ts";
+
+const defaultMaxWaitMs = 60 * 60_000;
+/** With these statuses a provider says that it is itself busy or down, so the request is never suspected. */
+const providerAtFault: ReadonlySet<number | undefined> = new Set([429, 503, 529]);
+
+/** One turn's wait for its providers to come back, and the limits on that wait. */
+export class RecoveryWait {
+  /** Set when a model in a chain of fallbacks has failed in a way that waiting can cure. */
+  isWorthwhile = false;
+  readonly #turn: Turn;
+  /** The outages that have stopped this turn. */
+  readonly #outages = new Set<ProviderOutage>();
+  /** By target: the outage of this turn's latest failure, and how often the turn has failed though others succeeded. */
+  readonly #suspicions = new Map<string, { outage: ProviderOutage; count: number }>();
+  #maxWaitMs: number | undefined;
+  #deadline: number | undefined;
+
+  constructor(turn: Turn) {
+    this.#turn = turn;
+  }
+
+  /** Whether the turn waits at all. If not, an outage fails it after its retries. */
+  get isEnabled(): boolean {
+    return this.#turn.timer?.waitsForProvider === true && this.#maxWaitMs !== 0;
+  }
+
+  get hasRunOut(): boolean {
+    return this.#leftMs === 0;
+  }
+
+  /** Only the first call counts, so that a member's own options decide for its fallbacks too. */
+  configure({
+    maxRetries,
+    maxOutageWaitMs = defaultMaxWaitMs,
+  }: {
+    maxRetries?: number;
+    maxOutageWaitMs?: number;
+  }): void {
+    this.#maxWaitMs ??= maxRetries === 0 ? 0 : maxOutageWaitMs;
+  }
+
+  add(outage: ProviderOutage): void {
+    this.#outages.add(outage);
+    this.#deadline ??= this.#turn.clock.now() + (this.#maxWaitMs ?? defaultMaxWaitMs);
+  }
+
+  has(outage: ProviderOutage): boolean {
+    return this.#outages.has(outage);
+  }
+
+  /** A model call has succeeded, so a later outage starts a new wait. */
+  reset(): void {
+    this.#deadline = undefined;
+    this.#outages.clear();
+    this.#suspicions.clear();
+  }
+
+  /**
+   * Counts the failures of this turn that followed another turn's success with the same model. Those suggest that the
+   * request itself makes the provider fail, in which case no wait would help.
+   */
+  countOwnFailures(target: string, model: string, error: TroupeError, outage: ProviderOutage): number {
+    const before = this.#suspicions.get(target);
+    const isOwn = before?.outage.recoveredModel === model && !providerAtFault.has(error.status);
+    const count = (before?.count ?? 0) + (isOwn ? 1 : 0);
+    this.#suspicions.set(target, { outage, count });
+    return count;
+  }
+
+  /** Waits for `ms` after a failed call, or for as much of that as `maxOutageWaitMs` allows. */
+  async backOff(ms: number): Promise<void> {
+    const { timer, clock, signal } = this.#turn;
+    await timer?.pause(() => this.#counted(() => sleep(clock, Math.min(ms, this.#leftMs), signal)));
+  }
+
+  /** Waits until another try is worthwhile. Returns false if `maxOutageWaitMs` has run out. */
+  async wait(): Promise<boolean> {
+    const { timer } = this.#turn;
+    if (!timer || this.hasRunOut) return false;
+    const outages = [...this.#outages];
+    const over = outages.filter(({ hasEnded, isForgotten }) => hasEnded || isForgotten);
+    for (const outage of over) this.#outages.delete(outage);
+    const [first] = outages;
+    let hasTime = true;
+    if (first && over.length === 0) {
+      const wait = async () => {
+        hasTime = await this.#counted(() => this.#untilWoken(outages));
+      };
+      const isLasting = outages.every((outage) => outage.isLasting);
+      await (isLasting ? timer.pauseForOutage(first.toError(), wait) : timer.pause(wait));
+    }
+    timer.restart();
+    return hasTime;
+  }
+
+  /** The error with which the turn fails when its wait has run out. */
+  expired(error: TroupeError): TroupeError {
+    const waited = inWords(this.#maxWaitMs ?? defaultMaxWaitMs);
+    return error.with({
+      message: `${error.message} The request waited ${waited}. Raise maxOutageWaitMs to wait longer.`,
+    });
+  }
+
+  get #leftMs(): number {
+    return Math.max((this.#deadline ?? Infinity) - this.#turn.clock.now(), 0);
+  }
+
+  /** Shows the turn as waiting in `status` during `wait`, and warns of an outage that nobody has been warned of. */
+  async #counted<Result>(wait: () => Promise<Result>): Promise<Result> {
+    const outages = [...this.#outages];
+    for (const outage of outages) {
+      outage.waitingTurns++;
+      if (!outage.announce()) continue;
+      const what = `"${this.#turn.agent}" waits for it, for up to ${inWords(this.#leftMs)} (maxOutageWaitMs).`;
+      this.#turn.emit({ type: "warning", message: `${outage.toError().message} ${what}` });
+    }
+    try {
+      return await wait();
+    } finally {
+      for (const outage of outages) outage.waitingTurns--;
+    }
+  }
+
+  /** Resolves with true when one of the outages wakes this turn, and with false when the wait has run out. */
+  #untilWoken(outages: ProviderOutage[]): Promise<boolean> {
+    const { clock, signal } = this.#turn;
+    const subscriptions: (() => void)[] = [];
+    const unsubscribe = () => {
+      for (const cancel of subscriptions.splice(0)) cancel();
+    };
+    const woken = new Promise<boolean>((resolve) => {
+      const wake = (hasTime: boolean) => () => {
+        unsubscribe();
+        resolve(hasTime);
+      };
+      subscriptions.push(
+        clock.after(this.#leftMs, wake(false)),
+        ...outages.map((outage) => outage.subscribe(wake(true))),
+      );
+    });
+    return abortable(woken, signal).finally(unsubscribe);
+  }
+}
+
+const inWords = (ms: number) => (ms < 120_000 ? `${Math.ceil(ms / 1000)} s` : `${Math.round(ms / 60_000)} minutes`);

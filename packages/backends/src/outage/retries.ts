@@ -1,0 +1,207 @@
+import { sleep, type TroupeError, type Turn } from "@troupe/core";
+import type { Target } from "../model/target.ts";
+import type { CircuitBreakers } from "./circuit-breakers.ts";
+import { isOutageError, longRetryAfterMs, type ProviderOutage } from "./provider-outage.ts";
+import type { RecoveryWait } from "./recovery-wait.ts";
+
+const defaultRetries = 2;
+const firstBackoffMs = 500;
+const longestBackoffMs = 8000;
+/** A turn that can wait gives up on a silent call just before its own time runs out, since a timeout would fail it. */
+const waitingTurnsShare = 0.9;
+
+/** What follows a failed call: another try, the turn's failure, or the next fallback and, after the last, a wait. */
+export type AfterFailure = "retry" | "fail" | "fallBackOrWait";
+
+/** Where a model stands in its member's chain of fallbacks. */
+export interface ChainPosition {
+  fallbacksLeft: number;
+  /** Shared by the whole chain, which waits for whichever provider comes back first. */
+  recovery: RecoveryWait;
+}
+
+export interface RetryContext {
+  turn: Turn & { chain?: ChainPosition };
+  target: Target;
+  breakers: CircuitBreakers;
+}
+
+/** Decides, for one step of a turn, when a model call may go out and what follows when it fails. */
+export class Retries {
+  readonly #context: RetryContext;
+  readonly #recovery: RecoveryWait;
+  /** The part of the turn's time that is kept for the fallbacks. */
+  readonly #reservedMs: number;
+  #count = 0;
+  #latestError: TroupeError | undefined;
+  /** The wait before the next call. */
+  #backOff: (() => Promise<void>) | undefined;
+  /** The state of the breaker when the call in flight went out. */
+  #sent: { outage?: ProviderOutage; wasOpen?: boolean; isProbe?: boolean } | undefined;
+
+  constructor(context: RetryContext, recovery: RecoveryWait) {
+    this.#context = context;
+    this.#recovery = recovery;
+    this.#reservedMs = this.#hasFallback ? (context.turn.timer?.leftMs() ?? 0) * (1 - (this.silentShare ?? 1)) : 0;
+  }
+
+  /** The part of the turn's remaining time for which a call may be silent, if anything better can follow it. */
+  get silentShare(): number | undefined {
+    if (this.#hasFallback) return 1 / ((this.#context.turn.chain?.fallbacksLeft ?? 0) + 1);
+    return this.#recovery.isEnabled ? waitingTurnsShare : undefined;
+  }
+
+  /** Waits out the backoff and any outage. Returns the error to give up with if no call may be made. */
+  async beforeCall(): Promise<{ error: TroupeError; next: AfterFailure } | undefined> {
+    const { turn } = this.#context;
+    const backOff = this.#backOff;
+    this.#backOff = undefined;
+    if (backOff) await backOff();
+    if (this.#latestError && !turn.chain && this.#recovery.hasRunOut) {
+      return { error: this.#recovery.expired(this.#latestError), next: "fail" };
+    }
+    for (let outage = this.#admit(); outage; outage = this.#admit()) {
+      const error = this.#latestError ?? outage.toError();
+      this.#recovery.add(outage);
+      if (turn.chain) return { error, next: "fallBackOrWait" };
+      if (!(await this.#recovery.wait())) return { error: this.#recovery.expired(error), next: "fail" };
+    }
+    return undefined;
+  }
+
+  /** For a call that has queued for the provider's limits: the error to skip it with if the breaker has opened since. */
+  afterQueueing(): TroupeError | undefined {
+    const outage = this.#sent?.isProbe ? undefined : this.#admit();
+    return outage?.toError();
+  }
+
+  /** A turn that can wait has little time left by now, and must not time out while its call is being aborted. */
+  fellSilent(): void {
+    const { turn } = this.#context;
+    if (this.#recovery.isEnabled && !this.#hasFallback) turn.timer?.restart();
+  }
+
+  /** Call when the call has ended in any way, also by an abort. */
+  endProbe(): void {
+    if (this.#sent?.isProbe && this.#sent.outage) this.#sent.outage.probesInFlight--;
+  }
+
+  succeeded(): void {
+    this.#recordAnswer(true);
+    this.#recovery.reset();
+  }
+
+  failed(error: TroupeError, wasSilent: boolean): AfterFailure {
+    const { turn, target } = this.#context;
+    // The call was skipped, so `beforeCall` deals with the outage.
+    if (!this.#sent) return "retry";
+    if (!isOutageError(error)) {
+      if (this.#sent.isProbe && error.code !== "auth") this.#recordAnswer(false);
+      return this.#ordinaryRetry(error);
+    }
+
+    this.#latestError = error;
+    const outage = this.#recordFailure(error, wasSilent);
+    const recovery = this.#recovery;
+    const ownFailures = recovery.isEnabled && recovery.countOwnFailures(target.id, target.options.model, error, outage);
+    const mayWait = ownFailures !== false && ownFailures < Math.max(this.#maxRetries, 1);
+    if (mayWait && !turn.chain) {
+      recovery.add(outage);
+      const { retryAfterMs = backoffMs(ownFailures) } = error;
+      // A long retry-after is waited out at the breaker, where the turn gives up its running slot.
+      if (retryAfterMs <= longRetryAfterMs) this.#backOff = () => recovery.backOff(retryAfterMs);
+      turn.timer?.restart();
+      return "retry";
+    }
+    if (recovery.isEnabled && !turn.chain) return "fail";
+
+    const isHeldBack = this.#obeysBreaker && (this.#sent.isProbe || this.#holdsBack(outage, true));
+    if (!isHeldBack && this.#ordinaryRetry(error) === "retry") return "retry";
+    if (mayWait) recovery.add(outage);
+    return mayWait ? "fallBackOrWait" : "fail";
+  }
+
+  /**
+   * Acts on the decision that was recorded with a failed call, so that a turn that is replayed after a crash takes the
+   * same path. Records of 0.1.0 hold no decision. Throws unless the call is to be tried again.
+   */
+  follow(error: TroupeError, recorded: AfterFailure | undefined): void {
+    const next = recorded ?? this.#ordinaryRetry(error);
+    if (next === "retry") {
+      if (!this.#waitsInPlace(error)) this.#count++;
+      return;
+    }
+    if (next === "fallBackOrWait") this.#recovery.isWorthwhile = true;
+    const { retryAfterMs = 0 } = error;
+    if (retryAfterMs <= longRetryAfterMs || this.#count >= this.#maxRetries) throw error;
+    throw error.with({ message: `${error.message} It asks for a wait of ${Math.ceil(retryAfterMs / 1000)} s.` });
+  }
+
+  get #maxRetries(): number {
+    return this.#context.target.options.maxRetries ?? defaultRetries;
+  }
+
+  get #hasFallback(): boolean {
+    return !!this.#context.turn.chain?.fallbacksLeft;
+  }
+
+  /** A turn that can neither wait nor fall back loses nothing by trying, so it calls whatever the breaker says. */
+  get #obeysBreaker(): boolean {
+    return this.#hasFallback || this.#recovery.isEnabled;
+  }
+
+  /** Such a failure is bounded by `maxOutageWaitMs`, and uses up none of `maxRetries`. */
+  #waitsInPlace(error: TroupeError): boolean {
+    return isOutageError(error) && this.#recovery.isEnabled && !this.#context.turn.chain;
+  }
+
+  #ordinaryRetry({ retryable, retryAfterMs }: TroupeError): AfterFailure {
+    if (!retryable || this.#count >= this.#maxRetries || (retryAfterMs ?? 0) > longRetryAfterMs) return "fail";
+    const ms = retryAfterMs ?? backoffMs(this.#count);
+    const isPaused = retryAfterMs !== undefined || this.#recovery.isEnabled;
+    const { timer, clock, signal } = this.#context.turn;
+    const leftMs = timer?.leftMs() ?? Infinity;
+    if (this.#hasFallback && leftMs - (isPaused ? 0 : ms) <= this.#reservedMs) return "fail";
+    const wait = () => sleep(clock, ms, signal);
+    this.#backOff = isPaused && timer ? () => timer.pause(wait) : wait;
+    return "retry";
+  }
+
+  /** Lets the call go, as a probe if need be. Otherwise returns the outage that holds it back. */
+  #admit(): ProviderOutage | undefined {
+    const { breakers, target } = this.#context;
+    const outage = breakers.outageAt(target.endpoint);
+    const isHeld = outage && this.#obeysBreaker && this.#holdsBack(outage, this.#latestError !== undefined);
+    // A probe of a silent provider takes long, so only one turn at a time passes up its fallback to make one.
+    const mayProbe = isHeld && (!this.#hasFallback || this.#recovery.has(outage) || outage.probesInFlight === 0);
+    const isProbe = mayProbe && outage.takeProbe(target.options.model);
+    if (isProbe) outage.probesInFlight++;
+    this.#sent = isHeld && !isProbe ? undefined : { outage, wasOpen: outage?.isOpen, isProbe };
+    return this.#sent ? undefined : outage;
+  }
+
+  #holdsBack(outage: ProviderOutage, isRetry: boolean): boolean {
+    if (!outage.affects(this.#context.target.options.model)) return false;
+    return this.#recovery.has(outage) || (outage.isOpen && !(isRetry && outage.isSoleCaller(this.#recovery)));
+  }
+
+  /** A call that went out before the outage began, or before the breaker opened, says nothing about recovery. */
+  #recordAnswer(isSuccess: boolean): void {
+    const { outage, wasOpen } = this.#sent ?? {};
+    if (!outage || outage.hasEnded || outage.isOpen !== wasOpen) return;
+    outage.recordAnswer(this.#context.target.options.model, isSuccess);
+  }
+
+  /** A call that has hung since an outage that is now over does not begin a new one. */
+  #recordFailure(error: TroupeError, wasSilent: boolean): ProviderOutage {
+    const { breakers, target, turn } = this.#context;
+    const { outage, isProbe = false } = this.#sent ?? {};
+    if (wasSilent && outage?.hasEnded) return outage;
+    const call = { error, model: target.options.model, caller: this.#recovery, wasProbe: isProbe, wasSilent };
+    return breakers.recordFailure(target.endpoint, turn.clock, call);
+  }
+}
+
+function backoffMs(retries: number): number {
+  return Math.min(firstBackoffMs * 2 ** retries, longestBackoffMs) * (1 - Math.random() / 2);
+}
