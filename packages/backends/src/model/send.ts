@@ -51,7 +51,12 @@ export class Sender {
     turn.signal.throwIfAborted();
     if (authorization instanceof TroupeError) return { error: authorization };
 
-    const watch = new SilenceWatch(turn, { idleTimeoutMs, share: this.#retries.silentShare, turnMs: this.#turnMs, onSilence: () => this.#retries.fellSilent() });
+    const watch = new SilenceWatch(turn, {
+      idleTimeoutMs,
+      share: this.#retries.silentShare,
+      turnMs: this.#turnMs,
+      onSilence: () => this.#retries.fellSilent(),
+    });
     const request = { url, body, headers: { ...headers, ...authorization.headers }, signal: watch.signal, fetch };
     try {
       return await exchange(client, endpoint, request, decoder, watch, () => turn.clock.now());
