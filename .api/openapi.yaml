@@ -737,6 +737,9 @@ components:
         idempotencyKey:
           description: The same key gives the same token, for as long as the result is kept.
           type: string
+        waitForProvider:
+          description: "Whether to wait for a provider that is down, and not fail. Default: true for a tell, else false."
+          type: boolean
       required:
         - prompt
       additionalProperties: false
@@ -1206,6 +1209,36 @@ components:
             - unavailable
         reason:
           type: string
+        outages:
+          description: The providers of its members that are down.
+          type: array
+          items:
+            type: object
+            properties:
+              provider:
+                type: string
+              code:
+                $ref: "#/components/schemas/ErrorCode"
+              status:
+                type: integer
+                minimum: -9007199254740991
+                maximum: 9007199254740991
+              since:
+                type: number
+              retryAt:
+                type: number
+                description: When the next call may test whether the provider is back.
+              waiting:
+                type: integer
+                minimum: -9007199254740991
+                maximum: 9007199254740991
+                description: The turns that wait for it, over all ensembles.
+            required:
+              - provider
+              - code
+              - since
+              - retryAt
+              - waiting
         queued:
           type: integer
           minimum: -9007199254740991

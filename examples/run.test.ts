@@ -9,7 +9,7 @@ test("a wrong name gets the list of examples, which is that of the index", async
 });
 
 test.each([
-  ["OPENAI_API_KEY", ["custom-strategy"], { TROUPE_MODEL: "gpt-5-mini" }],
+  ["OPENAI_API_KEY", ["custom-strategy"], { TROUPE_MODEL: "gpt-6.1-terra" }],
   ["no-folder", ["extract-invoices", "no-folder"], {}],
 ])("a mistake gets one line that names %s", async (cause, args, env) => {
   const stderr = expect.stringMatching(`^.*${cause}.*\n$`);

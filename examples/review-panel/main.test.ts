@@ -22,7 +22,7 @@ test.each([
 });
 
 test.each([
-  [1, "OPENAI_API_KEY", [], { TROUPE_MODEL: "gpt-5-mini" }, diff],
+  [1, "OPENAI_API_KEY", [], { TROUPE_MODEL: "gpt-6.1-terra" }, diff],
   [2, "no diff", [], {}, ""],
   [2, "--cli", ["--cli"], {}, diff],
   [2, "nowhere", [], { TROUPE_MODEL: "nowhere:model" }, diff],

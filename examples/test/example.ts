@@ -46,7 +46,7 @@ type Answer = (last: string, request: ChatCompletionRequest) => FixtureResponse 
 export async function mockProvider(answer: Answer) {
   const mock = new LLMock({ port: 0, host: "127.0.0.1" });
   const requests: ChatCompletionRequest[] = [];
-  mock.on({ model: "gpt-5-mini" }, (request) => {
+  mock.on({ model: "gpt-6.1-terra" }, (request) => {
     requests.push(request);
     const last = request.messages.at(-1)?.content;
     return answer(typeof last === "string" ? last : JSON.stringify(last), request);
@@ -55,7 +55,7 @@ export async function mockProvider(answer: Answer) {
   onTestFinished(() => mock.stop());
   return {
     requests,
-    env: { TROUPE_MODEL: "gpt-5-mini", OPENAI_API_KEY: "test-key", OPENAI_BASE_URL: `${mock.url}/v1` },
+    env: { TROUPE_MODEL: "gpt-6.1-terra", OPENAI_API_KEY: "test-key", OPENAI_BASE_URL: `${mock.url}/v1` },
   };
 }
 

@@ -157,7 +157,7 @@ export class Relay {
 
   readonly #pass = (event: BackendEvent): void => {
     if (event?.type === "text" || event?.type === "reasoning") this.#streamed = true;
-    if (event?.type === "discard" || event?.type === "tool_use") this.#streamed = false;
+    if (event?.type === "discard" || (event?.type === "tool_use" && !event.providerExecuted)) this.#streamed = false;
     this.#turn.emit(event);
   };
 

@@ -5,6 +5,8 @@ import type { Output } from "../output/index.ts";
 import type { Question } from "./request.ts";
 import { ThinkingStream } from "./thinking/stream.ts";
 
+export type ProviderToolEvent = Parameters<Deltas["providerTool"]>[0];
+
 export interface StreamedQuestion extends Question {
   /** Whether the text is likely to begin with thinking that has no opening tag. */
   expectsPrefilled?: boolean;
@@ -15,6 +17,7 @@ export class CallStream implements Deltas {
   hasText = false;
   /** Whether anything has been streamed that a retry has to withdraw. */
   hasStreamed = false;
+  readonly providerTools: ProviderToolEvent[] = [];
   readonly #emit: Turn["emit"];
   readonly #redactor: Redactor;
   readonly #output: Output | undefined;
@@ -56,8 +59,10 @@ export class CallStream implements Deltas {
     this.#emitReasoning(piece);
   }
 
-  providerTool(event: Parameters<Deltas["providerTool"]>[0]): void {
-    this.#emit(this.#redactor.gathered(event));
+  providerTool(event: ProviderToolEvent): void {
+    const redacted = this.#redactor.gathered(event);
+    this.providerTools.push(redacted);
+    this.#emit(redacted);
   }
 
   /** Sends what was held back. `text` is all that the model wrote, for a response that had no text deltas. */

@@ -53,7 +53,6 @@ export async function callModel(
     if (wasTaken && rewording.suspected.length > 0) lessons.learn(target, rewording.suspected);
     const result = resultOf(context, plan, decoder, meter, failure);
     if (!result.answer) return result;
-    if (!stream.hasText) stream.text(result.answer.entry.text);
     if (result.answer.entry.calls) result.answer.entry.calledBy = plan.request.origin;
     const { omissions, warning } = rewording;
     if (omissions.length > 0) result.answer.entry.omitted = { origin: plan.request.origin, parts: omissions };

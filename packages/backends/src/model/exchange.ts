@@ -22,7 +22,7 @@ export interface Outgoing {
   headers?: Record<string, string>;
 }
 
-const longestErrorBody = 64 * 1024;
+const longestErrorBody = 1024 * 1024;
 
 /** One HTTP call, read into `decoder`. It throws only when the request's signal aborts. */
 export async function exchange(
@@ -71,7 +71,8 @@ export async function exchange(
   });
   request.signal.throwIfAborted();
 
-  failure ??= decoder.failure;
+  // The decoder's is the more exact: a general error event may come before the one that names a safety stop.
+  failure = decoder.failure ?? failure;
   if (failure !== undefined) return rejected(failure);
   if (garbled) return { error: lostConnection("an event was cut short or is not JSON", endpoint, response) };
   if (done || decoder.state !== "open") return undefined;

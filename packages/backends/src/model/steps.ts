@@ -4,7 +4,7 @@ import { type AfterFailure, Retries, type RetryContext } from "../outage/retries
 import { pricerFor } from "../price.ts";
 import type { Answer, CallResult } from "./answer.ts";
 import { type CallContext, callModel } from "./call.ts";
-import { CallStream } from "./call-stream.ts";
+import { CallStream, type ProviderToolEvent } from "./call-stream.ts";
 import { Meter, type Spent } from "./meter.ts";
 import type { Question } from "./request.ts";
 import { type SendContext, Sender } from "./send.ts";
@@ -13,8 +13,12 @@ import { afterOverflow, type Shortened, withinLimit } from "./trim.ts";
 
 export type StepsContext = CallContext & SendContext & RetryContext;
 
-/** A call as it is recorded: with the decision that followed its failure. */
-type RecordedCall = CallResult & { next?: AfterFailure };
+interface RecordedCall extends CallResult {
+  /** The decision that followed its failure. */
+  next?: AfterFailure;
+  /** Emitted again when the call is replayed, so that the turn's `toolCalls` are whole. */
+  providerTools?: ProviderToolEvent[];
+}
 
 /** Gets the model's answers in one turn, through retries and trimming. Each call is recorded, and counted whatever its end. */
 export class Steps {
@@ -71,9 +75,10 @@ export class Steps {
         if (called.error)
           return { ...called, next: retries.failed(TroupeError.fromJSON(called.error), sender.wasSilent) };
         retries.succeeded();
-        return called;
+        return stream.providerTools.length > 0 ? { ...called, providerTools: stream.providerTools } : called;
       });
       turn.signal.throwIfAborted();
+      for (const event of result.providerTools?.slice(stream.providerTools.length) ?? []) turn.emit(event);
       report(result.spent);
       return result;
     } finally {

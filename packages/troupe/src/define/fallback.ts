@@ -11,6 +11,7 @@ import { applyTemplate } from "./templates.ts";
 const inherited = [
   "allowTruncated",
   "cwd",
+  "idleTimeoutMs",
   "maxHistoryTokens",
   "maxOutputTokens",
   "maxRetries",

@@ -40,7 +40,7 @@ export class ChatDecoder implements Decoder {
   }
 
   event(chunk: Wire): void {
-    if (chunk.error || chunk.object === "error") this.failure ??= chunk;
+    if (chunk.error || chunk.object === "error" || chunk.type === "error") this.failure ??= chunk;
     this.#serviceTier ||= textIn(chunk.service_tier);
     this.#model ||= textIn(chunk.model);
     this.#responseId ||= textIn(chunk.id);
