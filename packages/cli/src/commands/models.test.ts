@@ -2,8 +2,9 @@ import { listModels } from "troupe";
 import { expect, test } from "vitest";
 import { listen } from "../../../backends/test/provider/server.ts";
 import { folderWith, troupe } from "../../test/command.ts";
+import { hasTerminal, openTerminal } from "../../test/terminal.ts";
 
-test("models shows a shutdown date after a tab, and listModels gives the ids alone", async () => {
+async function lab() {
   const data = [
     { id: "old", shutdown_date: "2027-01-14" },
     { id: "new", shutdown_date: null },
@@ -13,8 +14,22 @@ test("models shows a shutdown date after a tab, and listModels gives the ids alo
   const { url } = await listen((_, response) => response.end(JSON.stringify({ data })));
   const providers = { lab: { baseUrl: url } };
   const cwd = folderWith({ "troupe.json": JSON.stringify({ providers }) });
-  const { stdout } = await troupe(["models", "lab"], { cwd });
-  expect(stdout).toBe("new\nodd\nold\tshutdown 2027-01-14\ntimed\tshutdown 2027-02-01\n");
+  return { providers, cwd };
+}
+
+test.runIf(hasTerminal)("at a terminal, models shows each shutdown date beside the id", async () => {
+  const terminal = openTerminal(["models", "lab"], await lab());
+  expect(await terminal.ended).toBe(0);
+  expect(terminal.screen()).toBe("new\nodd\nold  shutdown 2027-01-14\ntimed  shutdown 2027-02-01");
+});
+
+test("a pipe and listModels get the ids alone, and standard error gets the dates", async () => {
+  const { providers, cwd } = await lab();
+  expect(await troupe(["models", "lab"], { cwd })).toEqual({
+    code: 0,
+    stdout: "new\nodd\nold\ntimed\n",
+    stderr: "old  shutdown 2027-01-14\ntimed  shutdown 2027-02-01\n",
+  });
   expect(await listModels("lab", undefined, { providers, env: {} })).toEqual(["new", "odd", "old", "timed"]);
 });
 

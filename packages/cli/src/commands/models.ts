@@ -13,6 +13,13 @@ export async function models(
   const { config } = await loadProject(options, context);
   const found = await abortable(describeModels(provider, match, { providers: config.providers }), signal);
   if (found.length === 0) screen.note(`${provider} lists no models${match ? ` that match "${match}"` : ""}.`);
-  // A tab sets the date apart, so that `cut -f1` gives the ids. Providers go on listing models that are shut down.
-  for (const { id, shutdownDate } of found) screen.print(shutdownDate ? `${id}\tshutdown ${shutdownDate}` : id);
+  const dated = ({ id, shutdownDate }: (typeof found)[number]) =>
+    shutdownDate ? `${id}  shutdown ${shutdownDate}` : id;
+  if (process.stdout.isTTY) {
+    for (const model of found) screen.print(dated(model));
+    return;
+  }
+  // A script takes each line of standard output as an id, so the dates go to standard error.
+  for (const { id } of found) screen.print(id);
+  for (const model of found) if (model.shutdownDate) screen.note(dated(model));
 }
