@@ -50,8 +50,12 @@ function extract(folder) {
   return readFileSync(join(folder, "troupe.api.md"), "utf8");
 }
 
-/** Rewording a comment changes no API. */
-const withoutComments = (code) => code.replace(/^ *\/\/.*\n/gm, "").replace(/ *\/\*\*.*?\*\//gs, "");
+/** Rewording a comment changes no API, and neither does adding one between the members of a union. */
+const withoutComments = (code) =>
+  code
+    .replace(/^ *\/\/.*\n/gm, "")
+    .replace(/ *\/\*\*.*?\*\//gs, "")
+    .replace(/\}\n\s*\| \{/g, "} | {");
 
 /** TypeScript lists inferred literals in the order in which it first met them, anywhere in the program. */
 const withLiteralsSorted = (code) =>

@@ -14,17 +14,16 @@ export interface CheckedEnsemble {
   unavailable?: string;
 }
 
+interface CheckOptions extends Pick<TroupeOptions, "env"> {
+  /** Is called for each thing that is valid but should be changed, such as a retired model. */
+  onWarning?: (message: string) => void;
+}
+
 /** Makes the checks of `createTroupe`, but starts nothing and runs no behavior. Gives the ensembles, sorted by name. */
-export async function checkConfig(
-  config: Config,
-  {
-    env,
-    onWarning,
-  }: Pick<TroupeOptions, "env"> & {
-    /** Is called for each thing that is valid but should be changed, such as a retired model. */
-    onWarning?: (message: string) => void;
-  } = {},
-): Promise<CheckedEnsemble[]> {
+export function checkConfig(config: Config, input?: Pick<TroupeOptions, "env">): Promise<CheckedEnsemble[]>;
+/** Makes the same checks, and also reports warnings to `onWarning`. */
+export function checkConfig(config: Config, input?: CheckOptions): Promise<CheckedEnsemble[]>;
+export async function checkConfig(config: Config, { env, onWarning }: CheckOptions = {}): Promise<CheckedEnsemble[]> {
   const { ensembles, limits, warnings, close } = await defineAll(config, env ?? environmentOf(config));
   try {
     for (const message of warnings) onWarning?.(message);
