@@ -31,6 +31,8 @@ describe("the built-in prices", () => {
     ["x-ai", "grok-4.3", 1.25, 0.2, 1.25, 2.5],
     ["openrouter", "openai/gpt-6.2-sol", 2, 0.1, 2.5, 10],
     ["openrouter", "anthropic/claude-fable-5.2", 8, 0.2, 10, 40],
+    ["openrouter", "google/gemini-4-argon", 4, 0.2, 4, 20],
+    ["openrouter", "x-ai/grok-4.7", 2, 0.5, 2, 6],
   ])("%s %s", async (provider, model, ...perMillion) => {
     const n = 10_000;
     const usages = [
@@ -49,6 +51,7 @@ describe("the built-in prices", () => {
     ["openai", "constructor"],
     ["groq", "gpt-6.2-sol"],
     ["openrouter", "someone/gpt-6.2-sol"],
+    ["openrouter", "x-ai/grok-4.7:free"],
   ])("%s %s has none", async (provider, model) => {
     expect(await total({ model, provider }, { inputTokens: 1 })).toBeUndefined();
   });

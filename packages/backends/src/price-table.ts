@@ -1,6 +1,7 @@
 import type { PriceOptions } from "@pydantic/genai-prices";
 import { formatUsd, parseUsd } from "@troupe/core";
 import { fromOpenRouter, withoutSnapshot } from "./providers/model-name.ts";
+import { operatorOf, presets } from "./providers/presets.ts";
 import { makerTerms, type RecentPrice, recentPrices, ultrafastFactor } from "./providers/recent-prices.ts";
 
 type Amount = number | string;
@@ -36,11 +37,20 @@ function lookUp(model: string, provider: string | undefined, now: number, tier: 
     const offer = recent?.ultrafastOffer;
     return standard && scaleTokens(standard, offer && now < Date.parse(offer.until) ? offer.factor : ultrafastFactor);
   }
-  return recent ? recentRates(recent, tier) : packageRates(model, provider, now, tier);
+  if (recent) return recentRates(recent, tier);
+  const listed = packageRates(model, provider, now, tier);
+  return listed ?? (provider === "openrouter" ? makersRates(model, now, tier) : undefined);
+}
+
+/** OpenRouter passes on the list price of a closed model's maker. A variant, such as `:free`, has a price of its own. */
+function makersRates(routedModel: string, now: number, tier: string): Rates | undefined {
+  const model = fromOpenRouter(routedModel);
+  if (!model || model.includes(":")) return undefined;
+  const maker = presets.get(operatorOf(model) ?? "")?.pricedAs;
+  return maker ? lookUp(model, maker, now, tier) : undefined;
 }
 
 function recentPriceOf(model: string, provider: string | undefined): RecentPrice | undefined {
-  // OpenRouter passes the maker's list price on.
   if (provider === "openrouter") return recentPrices.get(withoutSnapshot(fromOpenRouter(model) ?? ""));
   const price = recentPrices.get(withoutSnapshot(model));
   return price?.maker === provider ? price : undefined;

@@ -31,6 +31,20 @@ const { openai, anthropic, xai } = recommendedModels;
 export const outdatedModels: readonly OutdatedModels[] = [
   {
     maker: "openai",
+    names: [
+      "gpt-5-codex",
+      "gpt-5.1-codex",
+      "gpt-5.1-codex-max",
+      "gpt-5.2-codex",
+      "gpt-5-chat-latest",
+      "gpt-5.1-chat-latest",
+    ],
+    shutdown: "2026-07-23",
+    replacement: openai.standard,
+  },
+  { maker: "openai", names: ["gpt-5.1-codex-mini"], shutdown: "2026-07-23", replacement: openai.small },
+  {
+    maker: "openai",
     names: ["gpt-4", "gpt-4-turbo", "gpt-4o-2024-05-13", "o1", "o1-pro", "o3-mini"],
     shutdown: "2026-10-23",
     replacement: openai.standard,
