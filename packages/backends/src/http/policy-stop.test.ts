@@ -71,6 +71,23 @@ describe.each(["misalignment_policy_violation", "cyber_policy"])("%s", (code) =>
     [[{ error: { message: "Server error" } }, { type: "response.failed", response: { error } }]],
   ])("is refused in the events %j", (events) => expectStopped("responses", afterCall(sse(events))));
 
+  test.each([
+    sse([{ type: "error", code: "server_error", message: "The server had an error." }]),
+    'event: error\ndata: {"message":"The server had an error."}\n\n',
+    "event: error\ndata: The server had an error.\n\n",
+  ])("is refused in a response.failed after %j", (general) =>
+    expectStopped("responses", afterCall(general + sse([{ type: "response.failed", response: { error } }]))),
+  );
+
+  describe.each(dialects)("after a message of 100 KB from %s", (dialect) => {
+    const long = { message: "word ".repeat(20_000), code };
+    test("is refused with a status", () => expectStopped(dialect, fail(403, { error: long })));
+    test("is refused in a stream", () => expectStopped(dialect, afterCall(sse([{ type: "error", error: long }]))));
+  });
+
+  test("is refused in a flat Chat chunk that has no event name", () =>
+    expectStopped("chat", afterCall(`data: ${JSON.stringify({ type: "error", code })}\n\ndata: [DONE]\n\n`)));
+
   test("is refused in a whole response", () =>
     expectStopped("responses", fail(200, { status: "failed", error, output: [] })));
 

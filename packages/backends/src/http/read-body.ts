@@ -6,6 +6,8 @@ import type { Body } from "./body.ts";
 export const maxEventSize = 32 * 1024 * 1024;
 /** How long a server gets to end its response after the closing event, so that the connection can be used again. */
 const lingerMs = 100;
+/** An `error` event gets longer, because the event after it may name a safety stop, which rules out a fallback. */
+const lingerAfterErrorMs = 1000;
 
 export interface EventReader {
   /** Returns whether this event closes the stream. */
@@ -24,7 +26,8 @@ export async function readEvents(body: Body, reader: EventReader): Promise<void>
 
   const dispatch = (data: string, name?: string) => {
     sinceEvent = 0;
-    if (reader.event(data, name)) linger ??= setTimeout(() => body.cancel(), lingerMs);
+    if (!reader.event(data, name)) return;
+    linger ??= setTimeout(() => body.cancel(), name === "error" ? lingerAfterErrorMs : lingerMs);
   };
   const parser = createParser({
     onEvent: ({ data, event }) => dispatch(data, event),
