@@ -24,12 +24,19 @@ describe.each([400, 500])("with the status %i", (status) => {
     "Too many input tokens. Max input tokens: 8192, request input token count: 9279",
     "too many tokens: total number of tokens in the prompt cannot exceed 4081",
     "Input tokens exceed the configured limit of 272000 tokens.",
+    "The request has 9000 tokens, which exceeds the model's limit of 8192",
+    "Token count 9000 exceeds the model's maximum of 8192",
+    "The number of input tokens is more than the model supports",
+    "Sequence length 9000 exceeds max_seq_len 4096",
+    "Your conversation is too long for this model",
   ])("%s is an overflow", async (message) => {
     expect(await failureOf(status, message)).toMatchObject({ error: { code: "context_overflow" }, calls: 1 });
   });
 
   test.each([
     "max_tokens=9000 cannot be greater than max_model_len=8192",
+    "max_tokens 9000 exceeds max_seq_len 4096",
+    "You asked for 9000 output tokens, which exceeds the model's limit of 8192",
     "`max_tokens` must be less than or equal to `8192`, which is less than the `context_window` for this model",
     "This model's maximum context length is 6048 tokens. However, you requested 6616 tokens (568 in the messages, 6048 in the completion).",
     "This model's maximum context length is 8,192 tokens. However, you requested 32,000 output tokens and your prompt contains 5 input tokens",
@@ -47,6 +54,7 @@ describe.each([400, 500])("with the status %i", (status) => {
     "Range of max_tokens should be [1, 8192]",
     "Unknown parameter: context_length",
     "context deadline exceeded",
+    "The stop sequence is too long",
   ])("%s is no overflow", async (message) => {
     expect((await failureOf(status, message)).error.code).toBe("provider_error");
   });

@@ -3,8 +3,8 @@ import type { Complaint } from "./complaint.ts";
 /** How servers say that a request does not fit the model's context. */
 const wordings: readonly RegExp[] = [
   /context.(length|window|size|limit)/i, // OpenAI, llama.cpp, LM Studio, Ollama, Mistral, MiniMax
-  /(prompt|input) (is |was )?too (long|large)|request_too_large|document_text_limit/i, // Anthropic, Bedrock
-  /max(imum)?.model.len/i, // vLLM
+  /(prompt|input|conversation|history) (is |was )?too (long|large)|request_too_large|document_text_limit/i, // Anthropic, Bedrock
+  /max(imum)?.(model|seq(uence)?).len/i, // vLLM, TensorRT-LLM, ExLlama
   /range of input length/i, // DashScope
   /(allowed|max(imum)?) (input|prompt) (length|tokens)/i, // OpenRouter, xAI, SGLang, Bedrock
   /too many (input|prompt|total text) (tokens|bytes)/i, // Bedrock
@@ -16,6 +16,7 @@ const wordings: readonly RegExp[] = [
   // Gemini, Copilot, and the many that put it in a sentence of their own.
   /\b(input|prompt|messages?)\W{1,3}(token|length|\d+ tokens)[^.]{0,80}?\b(exceed|(long|great|larg)er than|above|over the|too long)/i,
   /\b(input|prompt) token count\b.{0,80}\bsupports? (up to|only|at most)/i, // Vertex
+  /\btokens?\b[^.]{0,60}?\b(exceeds?|(more|greater) than|above|over) (what )?(the|this) model('s (limit|max|capacity)| (supports|allows|accepts|can))/i,
 ];
 
 /** Errors that use the same words, for a limit over time or for a setting that the server does not take. */
@@ -30,7 +31,7 @@ const requestedOutput: readonly RegExp[] = [
 ];
 const contextSize: readonly RegExp[] = [
   /\d \+ \d{1,9} > (\d{1,9})/,
-  /(?:context.(?:length|window|size)|model.len(?:gth)?|must be <=)(?: is| of)?(?: only)?\W{1,3}(\d{1,9})/i,
+  /(?:context.(?:length|window|size)|(?:model|seq(?:uence)?).len(?:gth)?|model's (?:limit|maximum)|must be <=)(?: is| of)?(?: only)?\W{1,3}(\d{1,9})/i,
 ];
 
 /**

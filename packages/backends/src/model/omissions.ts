@@ -6,7 +6,8 @@ import { type Entry, type Omission, opensTurn, type Result, type Transcript } fr
 
 const staleItems =
   /encrypted.content.*(verif|decrypt)|invalid_encrypted|item with id|signature|container.*expired|property 'reasoning/i;
-const badAttachment = /image|\bmedia|download|\bpdf|\bdocuments?\b|\bvision|multi.?modal/i;
+const badAttachment =
+  /image|\bmedia|download|\bpdf|\bdocuments?\b|\bvision|multi.?modal|\bonly\W+(\w+\W+)?text\b|\btext\W+(\w+\W+)?only\b/i;
 
 /** A 500 can have any cause, so it has to name images in so many words. */
 const namesImages = /\bimages?(\b|_)|multi.?modal|mmproj|(support|no|not a) vision/i;

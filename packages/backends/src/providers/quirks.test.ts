@@ -22,6 +22,9 @@ const rules = {
   noUserAfterTool: [
     follows("user", "tool"),
     ["Unexpected role 'user' after role 'tool'"],
+    ["Invalid message sequence: tool -> user"],
+    ["messages[3]: role 'user' is not allowed after a function response"],
+    ["A 'user' message cannot come right after a 'tool' message; respond to tool_calls first"],
     ["Expected last role User or Tool but got: a tool message must be followed by an assistant message", 422],
     ["messages.7.content: Conversation blocks and tool result blocks cannot be provided in the same turn."],
     [template("After the optional system message, conversation roles must alternate user and assistant roles"), 500],
@@ -31,12 +34,15 @@ const rules = {
     ["Tool call id was call_1_0 but must be a-z, A-Z, 0-9, with a length of 9."],
     [template("Tool call IDs should be alphanumeric strings with length 9!"), 500],
     ["tool_call_id must be nine letters or digits", 422],
+    ["The id of a tool call must be 9 characters long"],
+    ["Invalid function call identifier: expected 9 alphanumerics"],
     ["messages[2].tool_calls[0].id does not match ^[a-zA-Z0-9]{9}$"],
   ],
   reasonedMessages: [
     (body) => assistants(body).some((message) => message.reasoning_content === undefined),
     ["Missing `reasoning_content` field in the assistant message at message index 2."],
     ["The reasoning_content in the thinking mode must be passed back to the API."],
+    ["Assistant messages without reasoning_content are not allowed in thinking mode"],
     [pydantic("missing", "Field required", "messages", 1, "reasoning_content"), 422],
   ],
   nonEmptyReasoning: [
@@ -48,6 +54,8 @@ const rules = {
     ["Function call is missing a thought_signature in functionCall parts."],
     ["Unable to submit request because function call `look` in the 2. content block is missing a `thought_signature`."],
     ["The tool call has no thought signature", 422],
+    ["Function call `look` has no signature for its thought"],
+    ["Request is not valid: function call is missing a thought_signature"],
   ],
   maxTokens: [
     (body) => "max_completion_tokens" in body,
@@ -55,6 +63,8 @@ const rules = {
     [pydantic("extra_forbidden", "Extra inputs are not permitted", "max_completion_tokens"), 422],
     ["create() got an unexpected keyword argument 'max_completion_tokens'", 500],
     ["max_completion_tokens is not a valid field; use max_tokens"],
+    ['Unknown name "maxCompletionTokens": Cannot find field.'],
+    ["Unsupported parameter: 'max_completion_tokens'. Use max_tokens for the maximum output length."],
   ],
   noReasoningContent: [
     (body) => assistants(body).some((message) => "reasoning_content" in message),
@@ -63,11 +73,13 @@ const rules = {
     ],
     [pydantic("extra_forbidden", "Extra inputs are not permitted", "messages", 1, "reasoning_content"), 422],
     ["Please remove the reasoning_content from your message."],
+    ["reasoning_content must be empty or omitted in input messages"],
   ],
   noNullContent: [
     (body) => assistants(body).some(({ content }) => content === null),
     ["Invalid 'content': 'content' field must be a string or an array of objects."],
     ["Invalid value for 'content': expected a string, got null."],
+    ["messages[1].content is invalid: expected text"],
     [pydantic("string_type", "Input should be a valid string", "messages", 1, "content"), 422],
     ["argument of type 'NoneType' is not iterable", 500],
   ],
@@ -75,6 +87,10 @@ const rules = {
     (body) => body.messages[0].role !== "user",
     ["A conversation must start with a user message. Try again with a conversation that starts with a user message."],
     ['messages: first message must use the "user" role', 422],
+    ["messages[0].role must be 'user'"],
+    ["Expected role 'user' at index 0"],
+    ["The initial message has to come from the user"],
+    ["An assistant message cannot precede the user's"],
     ["Please ensure that function call turn comes immediately after a user turn or after a function response turn."],
     [template("Conversation roles must alternate user/assistant/user/assistant/..."), 500],
   ],
@@ -125,6 +141,16 @@ test("a server with many rules is learned with one rejection for each", async ()
   await converse("second");
   expect(rejections.toSorted()).toEqual(enforced.map(([, message]) => message).sort());
 });
+
+test.each(["This model only supports text input", "Invalid content type. Only text is supported", "A text-only model"])(
+  "a tool's image is left out, with a warning, after %j",
+  async (message) => {
+    const hasImage = (body) => JSON.stringify(body).includes(screenshot.data);
+    const { converse, warnings } = await strictServer([[hasImage, message]]);
+    expect(await converse("first")).toEqual(["Done.", "Done."]);
+    expect(warnings[0]).toContain("goes on without the images that tools returned");
+  },
+);
 
 test("a lenient server gets none of the changes", async () => {
   const { server, converse } = await strictServer([]);

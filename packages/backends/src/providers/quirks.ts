@@ -31,7 +31,10 @@ const required = /missing|required|must (be (passed|sent|provided|present)|inclu
 const badSchema = /invalid.(json.)?schema|format\.schema|schema is too complex|compiled grammar/i;
 const mustAlternate = /\balternat(e|ing|ion)/i;
 const reasoningContent = /reasoning.?content/i;
-const callId = /(tool|call|use)s?[\W_]{0,3}(\d{1,4}\W{1,3})?ids?\b/i;
+const callId =
+  /(tool|call|use)s?[\W_]{0,3}(\d{1,4}\W{1,3})?id(entifier)?s?\b|\bid(entifier)?s? (of|for|in) .{0,20}(tool|call)/i;
+const completionLimit = /max.?completion.?tokens/i;
+const thoughtSignature = /thought.?signature|signature.{0,30}thought/i;
 
 /** A message's content was a list of blocks or `null`, and the server reads only strings. */
 export const contentMustBeString =
@@ -67,11 +70,12 @@ const rows = {
     means: "The server does not know `max_completion_tokens`, so the output limit is sent as `max_tokens`.",
     symptoms: [
       {
-        says: [/max_completion_tokens/],
+        says: [completionLimit],
         unless:
           /too (large|small|high|low)|at (most|least)|(less|greater) than|exceed|range|maximum|minimum|[<>]=? ?\d/i,
         statuses: or500,
       },
+      { says: [completionLimit, /\buse\W+max_tokens/i], statuses: or500 },
     ],
     replaces: ["maxCompletionTokens"],
   },
@@ -139,7 +143,14 @@ const rows = {
   userFirst: {
     means: "The user has to speak first, so a history that opens with the assistant gets a user message before it.",
     symptoms: [
-      { says: [/\b(first|start|begin|open|lead)(s|ing)?\b/i, /\b(user|human|assistant)\b/i], statuses: or500 },
+      {
+        says: [/\b(first|initial|start|begin|open|lead|before|precede)(s|ing)?\b/i, /\b(user|human|assistant)\b/i],
+        statuses: or500,
+      },
+      {
+        says: [/(messages|input|index|position)\W{1,3}[01]\b/i, /\brole\b/i, /\b(user|assistant)\b/i],
+        statuses: or500,
+      },
       {
         says: [/after a user turn|expected.{0,30}\buser\b.{0,40}assistant|assistant.{0,30}after.{0,20}system/i],
         statuses: or500,
@@ -151,10 +162,11 @@ const rows = {
     means: "A user message may not follow a tool's, so an assistant message goes between them.",
     symptoms: [
       {
-        says: [/\b(user|assistant)\b/i, /\btool\b/i, /after|follow|preced|order|expected/i],
+        says: [/\b(user|assistant)\b/i, /\btool\b/i, /after|follow|preced|order|sequence|expected/i],
         unless: /tool_call|tool.calls? (id|message)|reasoning.?content/i,
         statuses: or500,
       },
+      { says: [/\buser\b.{0,60}\b(after|follow).{0,30}\b(tool|function)/i], statuses: or500 },
       { says: [/tool result blocks cannot be provided in the same turn/i], statuses: or500 },
       { says: [mustAlternate], statuses: or500 },
     ],
@@ -178,17 +190,27 @@ const rows = {
   },
   signedCalls: {
     means: "A tool call needs a thought signature, so a call that has none gets Gemini's placeholder.",
-    symptoms: [{ says: [/thought.?signature/i], unless: /corrupt|not valid|invalid thought/i, statuses: or500 }],
+    symptoms: [
+      { says: [thoughtSignature], unless: /corrupt|not valid|invalid thought/i, statuses: or500 },
+      { says: [thoughtSignature, required], statuses: or500 },
+    ],
     known: { presets: ["gemini"] },
   },
   noReasoningContent: {
     means: "`reasoning_content` is left out of assistant messages.",
-    symptoms: [{ says: [reasoningContent], unless: required, statuses: or500 }, rejects(reasoningContent)],
+    symptoms: [
+      { says: [reasoningContent], unless: required, statuses: or500 },
+      { says: [reasoningContent, /(must|should) be (empty|omitted|absent)/i], statuses: or500 },
+      rejects(reasoningContent),
+    ],
     replaces: ["reasonedMessages", "nonEmptyReasoning"],
   },
   reasonedMessages: {
     means: "An assistant message needs `reasoning_content`, so a message that has none gets an empty one.",
-    symptoms: [{ says: [reasoningContent], unless: unsupported, statuses: or500 }],
+    symptoms: [
+      { says: [reasoningContent], unless: unsupported, statuses: or500 },
+      { says: [reasoningContent, /\bwithout\b|required|missing/i], statuses: or500 },
+    ],
     known: { presets: ["deepseek"] },
     replaces: ["noReasoningContent"],
   },
@@ -201,7 +223,11 @@ const rows = {
     means: 'An assistant message that only calls tools has the content "" instead of `null`.',
     symptoms: [
       { says: [contentMustBeString], statuses: or500 },
-      { says: [/\bcontent\b/i, /\b(null|nil|none)\b|required|missing/i], unless: reasoningContent, statuses: or500 },
+      {
+        says: [/\bcontent\b/i, /\b(null|nil|none)\b|required|missing|expected\W+text/i],
+        unless: reasoningContent,
+        statuses: or500,
+      },
       { says: [/NoneType/], statuses: or500 },
     ],
   },
