@@ -1,5 +1,6 @@
 import { scriptedBackend } from "troupe/testing";
 import { describe, expect, test } from "vitest";
+import { thinkingTags } from "../../backends/src/model/thinking/tags.ts";
 import { failure, stage } from "../../core/test/stage.ts";
 
 const says = (name, ...replies) => ({ name, backend: scriptedBackend(replies) });
@@ -59,6 +60,18 @@ describe("a vote", () => {
     "It cuts between <think> and </think> now.",
   ])("keeps the reasons %j", async (rationale) => {
     expect(await voteIn(`${rationale}\nVERDICT: approve`)).toMatchObject({ verdict: "approve", rationale });
+  });
+
+  test.each(thinkingTags)("is not given between $open and $close, which the backends know", async ({ open, close }) => {
+    expect((await voteIn(`${open}\nVERDICT: approve\n${close}\nNo.`)).verdict).toBeNull();
+  });
+
+  test("keeps a block that people ask for among its reasons", async () => {
+    const rationale = "<reasoning>It leaks.</reasoning>";
+    expect(await voteIn(`<think>Hm.</think>${rationale}\nVERDICT: reject`)).toMatchObject({
+      verdict: "reject",
+      rationale,
+    });
   });
 
   test("on a free answer, or by parseVerdict, leaves thought out too", async () => {

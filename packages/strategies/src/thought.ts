@@ -7,6 +7,8 @@ interface Thought {
   end: number;
   /** Whether it begins in the middle of a sentence, where it may be an example of a thought. */
   inSentence: boolean;
+  /** Whether it is a whole block in tags that people ask for. A model backend has removed such a block if nobody did. */
+  mayBeRequested: boolean;
 }
 
 interface Tag {
@@ -47,15 +49,20 @@ function thoughtsIn(text: string, doubtful: "thought" | "text"): Thought[] {
   let thoughts: Thought[] = [];
   let open: Tag | undefined;
   let depth = 0;
-  const add = (first: Tag, end: number) =>
-    thoughts.push({ start: first.start, end, inSentence: followsWord(text, first) });
+  const add = (first: Tag, end: number, isClosed: boolean) =>
+    thoughts.push({
+      start: first.start,
+      end,
+      inSentence: followsWord(text, first),
+      mayBeRequested: isClosed && isWordTag(text, first),
+    });
 
   for (const tag of tags) {
     if (open) {
       if (tag.name !== open.name || (tag.opens && isMentioned(text, tag))) continue;
       depth += tag.opens ? 1 : -1;
       if (depth > 0) continue;
-      add(open, tag.end);
+      add(open, tag.end, true);
       open = undefined;
       continue;
     }
@@ -63,17 +70,24 @@ function thoughtsIn(text: string, doubtful: "thought" | "text"): Thought[] {
     const isDoubtful = !isPaired && followsWord(text, tag) && endsWord(text, tag);
     if (isMentioned(text, tag) || (isDoubtful && doubtful === "text")) continue;
     if (tag.opens) [open, depth] = [tag, 1];
-    else thoughts = [{ start: 0, end: tag.end, inSentence: false }];
+    else thoughts = [{ start: 0, end: tag.end, inSentence: false, mayBeRequested: false }];
   }
-  if (open) add(open, text.length);
+  if (open) add(open, text.length, false);
   return thoughts;
 }
 
-/** The text for a reader. A thought that begins in mid-sentence stays, because it is probably an example. */
+/** The text for a reader. A thought that begins in mid-sentence stays as a likely example, and so does a requested block. */
 export function answerIn(text: string): string {
   return outside(
     text,
-    thoughtsIn(text, "text").filter(({ inSentence }) => !inSentence),
+    thoughtsIn(text, "text").filter(({ inSentence, mayBeRequested }) => !inSentence && !mayBeRequested),
+  );
+}
+
+/** The blocks such as `<reasoning>…</reasoning>`, which decide nothing but belong to the reasons that a reader gets. */
+export function requestedBlocksIn(text: string): string[] {
+  return thoughtsIn(text, "text").flatMap(({ start, end, mayBeRequested }) =>
+    mayBeRequested ? text.slice(start, end) : [],
   );
 }
 
@@ -121,6 +135,9 @@ function withoutFences(text: string): string {
 
 const before = (text: string, { start }: Tag) => text.slice(Math.max(start - 20, 0), start);
 const after = (text: string, { end }: Tag) => text.slice(end, end + 30);
+/** Whether the tag is a plain word such as `<reasoning>`, and not a model's control token such as `<think>`. */
+const isWordTag = (text: string, { name, start }: Tag) =>
+  name !== "think" && /^<\w+$/.test(text.slice(start, start + name.length + 1)) && !name.includes(":");
 const followsWord = (text: string, tag: Tag) => /[\p{L}\p{N},] \(?$/u.test(before(text, tag));
 const endsWord = (text: string, tag: Tag) => /^(?:[ ,.;:)]|$)/.test(after(text, tag));
 

@@ -1,2 +1,2 @@
 // What the server needs to take thinking out of any backend's text. None of it is public.
-export { splitThinking, ThinkingStream } from "@troupe/backends/thinking";
+export { controlTags, splitThinking, ThinkingStream } from "@troupe/backends/thinking";

@@ -52,8 +52,9 @@ export function resultOf(
     return { spent, error: TroupeError.from(thrown, "provider_error", "The answer cannot be read").toJSON() };
   }
 
-  const { answerAt, prefilled } = splitThinking(written.text);
-  const completion = withoutRepeatedCalls(withoutThinking(written, answerAt));
+  const { tags } = decoder.stream;
+  const { answerAt, prefilled } = splitThinking(written.text, tags);
+  const completion = withoutRepeatedCalls(withoutThinking(written, answerAt, tags));
   const { ending, text, calls, items, container, response, refusal, citations, contextFull, model, responseId } =
     completion;
   const { endpoint, options } = target;

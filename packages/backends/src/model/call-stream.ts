@@ -4,12 +4,17 @@ import type { Redactor } from "../http/redactor.ts";
 import type { Output } from "../output/index.ts";
 import type { Question } from "./request.ts";
 import { ThinkingStream } from "./thinking/stream.ts";
+import { type ThinkingTag, thinkingTags } from "./thinking/tags.ts";
 
 export type ProviderToolEvent = Parameters<Deltas["providerTool"]>[0];
 
 export interface StreamedQuestion extends Question {
   /** Whether the text is likely to begin with thinking that has no opening tag. */
   expectsPrefilled?: boolean;
+  /** Whether to expect the same if the text opens as thinking usually does. */
+  mayBePrefilled?: boolean;
+  /** The tags that mark thinking in the answer. All of them by default. */
+  tags?: readonly ThinkingTag[];
 }
 
 /** Turns the deltas of one model call into the turn's events, with keys redacted and tagged thinking as reasoning. */
@@ -18,6 +23,7 @@ export class CallStream implements Deltas {
   /** Whether anything has been streamed that a retry has to withdraw. */
   hasStreamed = false;
   readonly providerTools: ProviderToolEvent[] = [];
+  readonly tags: readonly ThinkingTag[];
   readonly #emit: Turn["emit"];
   readonly #redactor: Redactor;
   readonly #output: Output | undefined;
@@ -26,11 +32,13 @@ export class CallStream implements Deltas {
   #readPartial: ((text: string) => void) | undefined;
   #redactText: (piece: string) => string;
   #redactReasoning: (piece: string) => string;
-  readonly #answer = this.#thinkingStream(false);
+  readonly #answer: ThinkingStream;
   /** The commentary that is being written, if any. */
   #aside: ThinkingStream | undefined;
 
-  constructor(emit: Turn["emit"], { toolbox, output, expectsPrefilled = false }: StreamedQuestion, redactor: Redactor) {
+  constructor(emit: Turn["emit"], question: StreamedQuestion, redactor: Redactor) {
+    const { toolbox, output, expectsPrefilled = false, mayBePrefilled = false, tags = thinkingTags } = question;
+    this.tags = tags;
     this.#emit = emit;
     this.#redactor = redactor;
     this.#output = output;
@@ -38,7 +46,9 @@ export class CallStream implements Deltas {
     this.#readPartial = output?.partials(emit);
     this.#redactText = redactor.pieces();
     this.#redactReasoning = redactor.pieces();
+    this.#answer = this.#thinkingStream(false);
     this.#answer.expectsPrefilled = expectsPrefilled;
+    this.#answer.mayBePrefilled = mayBePrefilled;
   }
 
   text(piece: string, aside?: boolean): void {
@@ -55,7 +65,10 @@ export class CallStream implements Deltas {
 
   reasoning(piece: string): void {
     // A server that sends reasoning apart from the text has already found the closing tag.
-    if (piece) this.#answer.expectsPrefilled = false;
+    if (piece) {
+      this.#answer.expectsPrefilled = false;
+      this.#answer.mayBePrefilled = false;
+    }
     this.#emitReasoning(piece);
   }
 
@@ -78,11 +91,14 @@ export class CallStream implements Deltas {
   }
 
   #thinkingStream(aside: boolean): ThinkingStream {
-    return new ThinkingStream({
-      text: (piece) => this.#emitText(piece, aside),
-      reasoning: (piece) => this.#emitReasoning(piece),
-      withdraw: () => this.#withdraw(),
-    });
+    return new ThinkingStream(
+      {
+        text: (piece) => this.#emitText(piece, aside),
+        reasoning: (piece) => this.#emitReasoning(piece),
+        withdraw: () => this.#withdraw(),
+      },
+      this.tags,
+    );
   }
 
   #emitText(piece: string, aside: boolean): void {

@@ -8,7 +8,8 @@ import type { ModelOptions } from "./options.ts";
 import { Steps, type StepsContext } from "./steps.ts";
 import { findTextCalls, type TextCalls } from "./text-calls/find.ts";
 import { textCallError, textCallPrompt } from "./text-calls/prompts.ts";
-import { expectsPrefilled } from "./thinking/prefilling-models.ts";
+import { expectsPrefilled, mayBePrefilled } from "./thinking/prefilling-models.ts";
+import { tagsFor } from "./thinking/requested-tags.ts";
 import { type AssistantEntry, type Call, interrupted, type Result, type Transcript } from "./transcript.ts";
 
 export type ModelTurn = Turn<ModelOptions, Transcript>;
@@ -28,13 +29,21 @@ export async function runLoop(
   const steps = new Steps(context);
   const citations: Citation[] = [];
   let transcript = opening;
+  const tags = tagsFor(turn.options.instructions ?? "", opening, expectsPrefilled(context));
   let repairs = 0;
   /** What the model wrote of this message before the provider paused it. */
   let paused = "";
 
   for (let step = 1; ; step++) {
     if (step > 1) turn.nextStep();
-    const question: StreamedQuestion = { transcript, toolbox, output, expectsPrefilled: expectsPrefilled(context) };
+    const question: StreamedQuestion = {
+      transcript,
+      toolbox,
+      output,
+      tags,
+      expectsPrefilled: expectsPrefilled(context),
+      mayBePrefilled: mayBePrefilled(context),
+    };
     const asked = await steps.ask(question);
     const { ending, formatted, model, responseId } = asked.answer;
     assertUsable(asked.answer, allowTruncated);

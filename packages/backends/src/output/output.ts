@@ -1,4 +1,5 @@
 import { cloneJson, messageOf, type OutputSpec, type ProgressEvent, TroupeError } from "@troupe/core";
+import { quoteInexactNumbers } from "../http/inexact-numbers.ts";
 import { jsonCandidates } from "./find-json.ts";
 import { PartialParser } from "./partial-parser.ts";
 import { type Described, readSpec, specSchema } from "./read-spec.ts";
@@ -46,6 +47,9 @@ export class Output extends Schema {
       }
       const checked = await this.check(given, form);
       if (checked.ok) {
+        // A rounded id names another record, so it must not pass as the answer.
+        const [inexact] = quoteInexactNumbers(candidate).numbers;
+        if (inexact !== undefined) return { ok: false, problem: inexactProblem(inexact) };
         const bare = JSON.stringify(checked.json);
         return { ok: true, value: asJson(checked.value), text: bare === JSON.stringify(given) ? candidate : bare };
       }
@@ -81,6 +85,13 @@ export function invalidOutput(problem: string): TroupeError {
   const advice = "Describe the fields, loosen the schema or use a stronger model.";
   const message = `The answer did not fit the output schema in ${maxRepairs + 1} tries: ${problem.replace(/\.$/, "")}.`;
   return new TroupeError("invalid_output", `${message} ${advice}`);
+}
+
+function inexactProblem(number: string): string {
+  return (
+    `${number.slice(0, 100)} cannot be read as a number without changing its value. Put it in quotes if the schema ` +
+    "allows a string there. Only if it is an approximate quantity, write it with an exponent and at most 15 digits."
+  );
 }
 
 /** A reply is stored and sent as JSON, so a date that a transform made would come back as a string. */

@@ -1,6 +1,7 @@
 import { type Citation, type Reply, type StreamEvent, type ToolCall, TroupeError, type Usage } from "@troupe/core";
 import { textDeltas } from "@troupe/troupe";
 import { describeApproval } from "./approvals.ts";
+import { LateClosingTag } from "./late-closing-tag.ts";
 import type { Question } from "./question.ts";
 import { StopSequences } from "./stop-sequences.ts";
 import { Thinking } from "./thinking.ts";
@@ -91,12 +92,14 @@ export class Answering {
   }
 
   async *#noting(onAside: (aside: Piece) => void): AsyncGenerator<StreamEvent, void> {
+    const lateTag = new LateClosingTag();
     for await (const event of this.#events) {
       this.#note(event);
       if (event.type === "approval") onAside({ note: describeApproval(event.approval) });
       const thought = this.#thinking?.push(event);
       if (thought) onAside({ thought });
-      yield event;
+      const passed = lateTag.pass(event);
+      if (passed) yield passed;
     }
   }
 

@@ -1,11 +1,12 @@
-import { splitThinking, ThinkingStream } from "@troupe/troupe/thinking";
+import { controlTags, splitThinking, ThinkingStream } from "@troupe/troupe/thinking";
 
 // The model backends take tagged thought out of their text themselves. A script, a command or a user's backend does not.
+// A block such as `<reasoning>` stays, because a model backend leaves one in its text only if it was asked for.
 
 type Sorted = { text: string } | { thought: string };
 
 export function separateThought(text: string): { answer: string; thought: string } {
-  const { thinking, answerAt } = splitThinking(text);
+  const { thinking, answerAt } = splitThinking(text, controlTags);
   return { answer: text.slice(answerAt), thought: thinking };
 }
 
@@ -15,13 +16,16 @@ export class ThoughtFilter {
   #hasText = false;
   /** Text that has been streamed cannot be taken back, so a corrected version of it is not sent. */
   #isTooLate = false;
-  readonly #stream = new ThinkingStream({
-    text: (text) => this.#add({ text }),
-    reasoning: (thought) => this.#add({ thought }),
-    withdraw: () => {
-      this.#isTooLate = this.#hasText;
+  readonly #stream = new ThinkingStream(
+    {
+      text: (text) => this.#add({ text }),
+      reasoning: (thought) => this.#add({ thought }),
+      withdraw: () => {
+        this.#isTooLate = this.#hasText;
+      },
     },
-  });
+    controlTags,
+  );
 
   push(piece: string): Sorted[] {
     this.#stream.push(piece);

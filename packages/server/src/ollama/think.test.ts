@@ -91,3 +91,29 @@ test("a model's tagged thought fills thinking", async () => {
   const upstream = await provider(...Array(4).fill("<think>hmm</think>Paris"));
   expect(await answersOf({ agent: upstream.member("chat") }, { think: true })).toEqual(everywhere("Paris", "hmm"));
 });
+
+/** The content of two streamed chats in a row, with a model that is not known and always writes `text`. */
+async function streamedTwice(text, options = {}) {
+  const ollama = await clientOf({ agent: (await provider(text)).member("chat", { model: "local", ...options }) });
+  const content = async () => {
+    const chunks = await all(ollama.chat({ model: "m", messages: [user("Where?")], stream: true }));
+    return chunks.map(({ message }) => message.content).join("");
+  };
+  return [await content(), await content()];
+}
+
+test.each(["hmm", "Okay, the user wants a capital.\n"])(
+  "thought that opens as %j never reaches content",
+  async (thought) => {
+    expect(await streamedTwice(`${thought}</think>Paris`)).toEqual(["Paris", "Paris"]);
+  },
+);
+
+test("thought that looked like an answer does not fail the stream, and is held back the next time", async () => {
+  const text = "France has one capital.</think>Paris";
+  expect(await streamedTwice(text)).toEqual([text, "Paris"]);
+});
+
+test.each(["Okay, it is Paris.", "<reasoning>why</reasoning>Paris"])("a model's %j stays whole", async (text) => {
+  expect(await streamedTwice(text, { instructions: "You may use <reasoning>." })).toEqual([text, text]);
+});

@@ -8,6 +8,8 @@ import { words } from "../wording.ts";
 
 /** What stands around a verdict. */
 export interface Surroundings {
+  /** All the text before the verdict. */
+  earlier: string;
   /** The part of the verdict's sentence that comes before it. */
   before: string;
   /** The rest of the verdict's line. */
@@ -55,6 +57,7 @@ const harmless = anywhere(
   nothing (?:\\p{L}+ )?(?:to \\p{L}+|needed|required|is missing), with (?:(?:a few|a|some|one|minor|small|optional|high|full) )*(?:nit(?:pick)?s?|comments?|notes?|suggestions?|pleasure|thanks|confidence),
   with (?:good|great|thorough|solid) \\p{L}+, after (?:a )?(?:careful |thorough |close )?(?:review|consideration|reading|reviewing),
   (?:thanks|thank you|catch|work|job) (?:for|on), as (?:is|it is|it stands|written|expected|described), (?:good|fine) for me,
+  (?:nits?|nitpicks) only(?! \\p{L}), ready for (?:production|merge|release), (?<=(?:is|are) )green (?:on|in) ci,
   (?:does|do|did)(?: not|n't) (?:break|change|affect|touch|leak)`,
   "g",
 );
@@ -70,7 +73,8 @@ const praise = `good, great, nice(?:ly)?, fine, clean, clear, solid, sound, corr
 const manner = "very, really, definitely, absolutely, clearly, obviously, gladly, happily, wholeheartedly, of course";
 const subject = "the, this, that, these, it, its, they, there, i, we, all, every(?:thing)?, both, nothing";
 const verb = "is, are, was, were, has, have, looks?, seems?, reads, works, pass(?:es|ed)?, covers?, matches, meets";
-const effect = "fixes, solves, handles, adds, improves, follows";
+const effect =
+  "fixes, solves, handles, adds, improves, follows, addresses, resolves, implements, correctly, properly, does what, typo fix$";
 const qualifier = "unit, integration, error, test, edge, code, type, existing, new, added";
 /** A remark opens with praise, a subject or a verb that describes. A condition or a demand opens in some other way. */
 const statement = new RegExp(
@@ -78,12 +82,29 @@ const statement = new RegExp(
   "u",
 );
 
+/** Ties the verdict to a condition from anywhere in the text, before the verdict or after it. */
+const statedCondition =
+  anywhere(`my (?:approval|vote|verdict) (?:is (?:conditional|contingent|provisional|subject to)|depends),
+  i (?:can |will )?(?:only )?(?:approve|accept)(?: it| this)? (?:only )?(?:if|once|when|provided|pending|assuming|subject to|as long as),
+  (?:conditions?|conditional|provided|pending)"\\s*:\\s*(?:true|\\[?\\s*"(?!none"|n/a")\\p{L}+)`);
+
 /** Ties the verdict to a condition from anywhere in the reasons that follow it. */
 const laterCondition =
   anywhere(`(?:approval|vote|verdict|this|that|it) (?:is|stands|holds|applies) (?:only )?(?:conditional|contingent|provisional|subject to|pending|if),
   (?:approval|vote|verdict) (?:depends|assumes|requires), provided that, on (?:the |one )?condition,
   (?:before|prior to) (?:you |it is |this is )?(?:merg|ship|releas|deploy|land)\\p{L}*, must (?:first )?be (?:fixed|addressed|resolved),
-  (?:conditions?|conditional|provided|pending)"\\s*:\\s*(?:true|\\[?\\s*"\\p{L}+)`);
+  (?<=(?:^|[.!\\n]) ?)(?:(?:but )?only (?:if|once|after)|pending (?:an?|the)|subject to),
+  (?:do not|don't|(?:should|must) not be) (?:merge|ship|release|deploy|land)\\p{L}* (?:it |this )?(?:until|unless|before|without),
+  (?<!no )(?:required (?:changes|fixes)|(?:changes|fixes) required)(?=:(?!\\s*(?:- )?(?:none|n/a))),
+  (?<=(?:^|[.!\\n]) ?)(?:please |just )?(?:fix|add|remove|address|resolve|update|revert) [^.\\n]{1,100} first(?=[.!\\n]|$)`);
+
+/** A sentence that says what the code does in some case, as in "If the list is empty, the function returns early". */
+const describesBehavior = new RegExp(
+  `^(?:if|when|after) [^.]{1,200}${anyOf("the \\p{L}+, it")} (?:now |correctly )*${anyOf("returns, throws, handles, falls back, retries, skips, logs")}[^.,;]*\\.?$|^only the \\S+ (?:was |has )?changed\\.?$`,
+  "u",
+);
+/** What the member did before it voted, as in "After checking the tests, my verdict is…". */
+const pastReview = /^\s*after (?:checking|examining|inspecting|looking|going through)\b/;
 
 const sentencesOf = (text: string) => text.split(/[.!。](?=\s|$)|\n/);
 const clausesOf = (sentence: string) =>
@@ -98,15 +119,17 @@ export function isConsent(verdict: string, verdicts: readonly string[]): boolean
   return !objection.test(verdict) && verdicts.some((other) => objection.test(other));
 }
 
-export function isConditional({ before, remark, after }: Surroundings, consents: boolean): boolean {
+export function isConditional({ earlier, before, remark, after }: Surroundings, consents: boolean): boolean {
   const [, sameLine = "", nextLine = ""] = /^([^\n]*)\s*([^\n]*)/.exec(after) ?? [];
   const line = words(remark + sameLine);
   // The next line is part of the verdict's sentence if the punctuation says so, or if it begins in lower case.
   const runsOn = /[,:(–—-]$/.test(line.trimEnd()) || /^(?:[(,?]|\p{Ll}+(?![\p{L}:]))/u.test(nextLine);
   const said = runsOn ? `${line}, ${words(nextLine)}` : line;
-  if (/^[^\p{L}\p{N}]*\?/u.test(said) || opensCondition(words(before))) return true;
+  if (/^[^\p{L}\p{N}]*\?/u.test(said) || opensCondition(words(before).replace(pastReview, ""))) return true;
   if (!consents) return opensCondition(sentencesOf(said)[0] ?? "");
   if (said.includes("?") || !sentencesOf(said).every(isRemark) || laterCondition.test(words(after))) return true;
+  if (statedCondition.test(words(earlier)) || statedCondition.test(words(after))) return true;
+  if (describesBehavior.test(words(nextLine))) return false;
   const next = clausesOf(withoutHarmless(words(nextLine)))[0] ?? "";
   return (
     !optionalAdvice.test(next) && (openingCondition.test(next) || /^(?:but|however|only|before|until)\b/.test(next))

@@ -12,7 +12,7 @@ import {
 } from "@troupe/core";
 import { z } from "zod";
 import { returned } from "../returned.ts";
-import { withoutThought } from "../thought.ts";
+import { requestedBlocksIn, withoutThought } from "../thought.ts";
 import { addVote, type Count, count, type Total, type Vote } from "./count.ts";
 import { normalizedAnswer, type Reading, readAnswer, readVerdict } from "./read-vote.ts";
 import { laterPrompt, openingPrompt, report } from "./texts.ts";
@@ -114,9 +114,9 @@ export const consensus = defineStrategy({
 function readOutsideThought(plan: Plan, text: string): Reading {
   const [most, least] = [withoutThought(text, "text"), withoutThought(text, "thought")];
   const reading = read(plan, most);
-  return most === least || read(plan, least).verdict === reading.verdict
-    ? reading
-    : { verdict: null, rationale: most.trim() };
+  const isClear = most === least || read(plan, least).verdict === reading.verdict;
+  const { verdict, rationale } = isClear ? reading : { verdict: null, rationale: most.trim() };
+  return { verdict, rationale: [...requestedBlocksIn(text), rationale].filter(Boolean).join("\n\n") };
 }
 
 function read({ verdicts, parseVerdict }: Plan, text: string): Reading {

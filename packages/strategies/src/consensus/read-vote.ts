@@ -53,7 +53,12 @@ function unconditional(
   const surroundings = field
     ? { before: "", remark: field[1] ?? "", after: `\n${rest.slice(field[0].length)}${after}` }
     : { before, remark: rest, after };
-  return isConditional(surroundings, isConsent(words(verdict), verdicts.map(words))) ? null : verdict;
+  return isConditional(
+    { ...surroundings, earlier: text.slice(0, start) },
+    isConsent(words(verdict), verdicts.map(words)),
+  )
+    ? null
+    : verdict;
 }
 
 function without(text: string, { start, end, opensLine }: Declaration, saysMore: boolean): string {

@@ -16,8 +16,13 @@ export interface TextCalls {
 
 /** Call syntax at the start of a line or of a sentence. */
 const markedStart = new RegExp(`(?<=^ {0,3}|[.!。] ?)(?:${marker}|${namedOpening})`, "m");
+/** Where a call may begin after the model has said that it will act: call syntax anywhere, or JSON that opens a line. */
+const announcedStart = new RegExp(`${marker}|${namedOpening}|^\\{`, "m");
+/** A code block whose language says that it is a call. */
+const callFence = /^```tool_(?:calls?|code|use)\n(.*)\n```$/s;
 const wrappedList = /^\{\s*"tool_calls"\s*:\s*(\[.*\])\s*\}$/s;
 const showsExample = /\b(?:example|instance|e\.g|like|such as|format|syntax|would|could|write|looks?\b(?! up| it))/i;
+const presents = /\b(?:show|explain|illustrate|demonstrate|give you|JSON)\b/i;
 const announcesAction = /\b(?:let me|let's|I['’]ll|I will|I['’]m going to|I am going to|I need to)\b/i;
 
 /**
@@ -27,10 +32,10 @@ const announcesAction = /\b(?:let me|let's|I['’]ll|I will|I['’]m going to|I 
 export function findTextCalls(written: string, tools: Toolbox["specs"], seed: string): TextCalls | undefined {
   if (tools.length === 0) return undefined;
   const trimmed = written.trim();
-  const text = wrappedList.exec(trimmed)?.[1] ?? trimmed;
+  const text = (wrappedList.exec(trimmed) ?? callFence.exec(trimmed))?.[1] ?? trimmed;
   const markedAt = text.search(markedStart);
   const isMarked = markedAt === 0 || (markedAt > 0 && !/^[{[]/.test(text));
-  const from = isMarked ? markedAt : 0;
+  const from = isMarked ? markedAt : announcedCallAt(text);
   const { calls, end } = parseCalls(text, from, tools);
   const isOffered = ({ name }: WrittenCall) => tools.some((tool) => tool.name === name);
   const tool = calls.find(isOffered)?.name;
@@ -44,6 +49,11 @@ export function findTextCalls(written: string, tools: Toolbox["specs"], seed: st
       : [];
   });
   return { tool, isMarked, calls: usable.length === calls.length ? usable : undefined };
+}
+
+function announcedCallAt(text: string): number {
+  const at = text.search(announcedStart);
+  return at > 0 && announcesAction.test(text.slice(0, at)) && !presents.test(text.slice(0, at)) ? at : 0;
 }
 
 /** Whether the prose around a call presents it to the reader. */

@@ -1,7 +1,7 @@
 /** What models write around tool calls, and a server passes on as text when it has no parser for the model. */
 const markers = [
   // Hermes, Qwen, GLM, Seed, MiniMax, Nemotron and others
-  /<\/?(?:\w+:)?(?:tool_?calls?|TOOLCALL|function_calls?|tool_use)>/,
+  /<\/?(?:\w+:)?(?:tool_?calls?|TOOLCALL|function_calls?|tool_use|tools)>/,
   // Mistral
   /\[(?:TOOL_CALLS|ARGS)\]/,
   // LM Studio's default prompt
@@ -10,13 +10,19 @@ const markers = [
   /<\|(?:python_tag|python_start|python_end|eom_id|eot_id)\|>/,
   // Granite, Phi, Kimi
   /<\|\/?tool_call\w*\|>/,
+  // gpt-oss
+  /(?:<\|constrain\|> ?)?(?:json ?)?<\|message\|>|<\|call\|>/,
   // DeepSeek
   /<｜tool▁[a-z▁]+｜>/,
   /<\/(?:function|invoke)>/,
 ];
 
 /** Tags that open a call and name its tool. */
-const namedOpenings = [/<function=([\w.-]+)>/, /<(?:function|invoke) name="([\w.-]+)">/];
+const namedOpenings = [
+  /<function=([\w.-]+)>/,
+  /<(?:function|invoke) name="([\w.-]+)">/,
+  /(?:<\|start\|>assistant)?<\|channel\|>commentary to=functions\.([\w-]+)/,
+];
 
 /** Tags that hold one argument: the first group is its name, and its value runs up to `close`. */
 export const argumentTags = [

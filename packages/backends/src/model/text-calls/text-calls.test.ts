@@ -31,11 +31,14 @@ describe.each(dialects)("%s", (dialect) => {
     expect(server.requests[1].text).not.toMatch(/<tool_call>|hmm|previous_response_id/);
   });
 
-  test("a doubtful call is asked for again, and fails in the end", async () => {
-    const { failure, paid, server } = await paying(dialect, [`I'll pay now.\n${tagged}`]);
-    expect((await failure()).code).toBe("invalid_output");
-    expect([paid, server.requests.length]).toEqual([[], 3]);
-  });
+  test.each([`I'll pay now.\n${tagged}`, `I'll pay now.\n${call}`, `Let me pay ${tagged}`])(
+    "the doubtful call %j is asked for again, and fails in the end",
+    async (text) => {
+      const { failure, paid, server } = await paying(dialect, [text]);
+      expect((await failure()).code).toBe("invalid_output");
+      expect([paid, server.requests.length]).toEqual([[], 3]);
+    },
+  );
 });
 
 test.each([
@@ -45,6 +48,9 @@ test.each([
   [`{"tool_calls":[${call}]}`, five],
   [`<tool_call>\n${call}\n</tool_call>\n<tool_call>\n{"name":"pay"}\n</tool_call>`, [{ usd: 5 }, {}]],
   [`<tool_call>${call}`, five],
+  [`<tools>${call}</tools>`, five],
+  [`\`\`\`tool_call\n${call}\n\`\`\``, five],
+  ['<|channel|>commentary to=functions.pay <|constrain|>json<|message|>{"usd":5}<|call|>', five],
   [`[TOOL_CALLS] [${call}, ${call}]`, [...five, ...five]],
   ['[TOOL_CALLS]pay[ARGS]{"usd":5}[TOOL_CALLS]pay{"usd":6}', [{ usd: 5 }, { usd: 6 }]],
   [`<|python_tag|>${call}<|eom_id|>`, five],

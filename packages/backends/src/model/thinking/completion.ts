@@ -2,11 +2,12 @@ import type { Citation } from "@troupe/core";
 import type { Completion } from "../../dialects/dialect.ts";
 import { objectsIn, textIn, type Wire } from "../../http/wire.ts";
 import { splitThinking } from "./split.ts";
+import type { ThinkingTag } from "./tags.ts";
 
 /** Takes the thinking out of a completion's text, which has its answer at `answerAt`, and out of its native items. */
-export function withoutThinking(completion: Completion, answerAt: number): Completion {
+export function withoutThinking(completion: Completion, answerAt: number, tags: readonly ThinkingTag[]): Completion {
   const { text, citations, response } = completion;
-  const items = itemsWithoutThinking(completion.items);
+  const items = itemsWithoutThinking(completion.items, tags);
   if (answerAt === 0 && items === completion.items) return completion;
   return {
     ...completion,
@@ -29,13 +30,13 @@ function moved(citation: Citation, by: number): Citation {
 const partsOf = (item: Wire): Wire[] =>
   item.type === "text" ? [item] : item.type === "message" ? objectsIn(item.content) : [];
 
-function itemsWithoutThinking(items: Wire[]): Wire[] {
+function itemsWithoutThinking(items: Wire[], tags: readonly ThinkingTag[]): Wire[] {
   // The parts of the answer make one text, and each commentary makes another.
   const answer = items.filter(({ phase }) => phase !== "commentary").flatMap(partsOf);
   const commentaries = items.filter(({ phase }) => phase === "commentary").map(partsOf);
   const shortened = new Map<Wire, Wire>();
   for (const parts of [answer, ...commentaries]) {
-    let remaining = splitThinking(parts.map(({ text }) => textIn(text)).join("")).answerAt;
+    let remaining = splitThinking(parts.map(({ text }) => textIn(text)).join(""), tags).answerAt;
     for (const part of parts) {
       if (remaining <= 0) break;
       const text = textIn(part.text);

@@ -1,2 +1,3 @@
 export { splitThinking } from "./split.ts";
 export { ThinkingStream } from "./stream.ts";
+export { controlTags } from "./tags.ts";

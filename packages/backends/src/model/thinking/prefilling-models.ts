@@ -17,11 +17,14 @@ function answersExpected({ lessons, target }: CallContext): number {
 /** Whether the model's next text is likely to begin with thinking that has no opening tag. */
 export const expectsPrefilled = (context: CallContext): boolean => answersExpected(context) > 0;
 
+/** Whether nothing is known yet about a model whose server may pass its text on unparsed. */
+export const mayBePrefilled = ({ lessons, target }: CallContext): boolean =>
+  target.backend !== "anthropic" && !target.endpoint.isOpenAI && !expected.get(lessons)?.has(target.id);
+
 /** Remembers whether an answer began with thinking that had no opening tag. */
 export function notePrefilled(context: CallContext, prefilled: boolean): void {
   const before = answersExpected(context);
-  if (!prefilled && before === 0) return;
   const models = expected.get(context.lessons) ?? new Map<string, number>();
   if (models.size >= mostRemembered) models.clear();
-  expected.set(context.lessons, models.set(context.target.id, prefilled ? answersToForget : before - 1));
+  expected.set(context.lessons, models.set(context.target.id, prefilled ? answersToForget : Math.max(before - 1, 0)));
 }

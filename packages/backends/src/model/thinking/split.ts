@@ -1,5 +1,5 @@
 import { continuesSentence, followsOpeningQuote, isMentioned } from "./mentions.ts";
-import { prefilledTags, type ThinkingTag, thinkingTags } from "./tags.ts";
+import type { ThinkingTag } from "./tags.ts";
 
 export interface Split {
   /** What the blocks hold, with a blank line between two blocks. */
@@ -21,11 +21,11 @@ interface Block {
 const mostMentions = 10;
 
 /** Finds the thinking that a model's whole text begins with. A tag later in the text belongs to the answer. */
-export function splitThinking(text: string): Split {
-  const opened = blockAt(text, 0);
+export function splitThinking(text: string, tags: readonly ThinkingTag[]): Split {
+  const opened = blockAt(text, 0, tags);
   const thoughts: string[] = [];
   let answerAt = 0;
-  for (let block = opened ?? prefilledBlock(text); block; block = blockAt(text, answerAt)) {
+  for (let block = opened ?? prefilledBlock(text, tags); block; block = blockAt(text, answerAt, tags)) {
     thoughts.push(text.slice(block.from, block.to).trimStart());
     answerAt = block.next + gapLength(text.slice(block.next));
   }
@@ -56,9 +56,9 @@ function namesBothTags(after: string, { close }: ThinkingTag): boolean {
   return rest.startsWith(close) && continuesSentence(rest.slice(close.length));
 }
 
-function blockAt(text: string, at: number): Block | undefined {
+function blockAt(text: string, at: number, tags: readonly ThinkingTag[]): Block | undefined {
   const rest = text.slice(at).trimStart();
-  const tag = thinkingTags.find(({ open }) => rest.startsWith(open));
+  const tag = tags.find(({ open }) => rest.startsWith(open));
   if (!tag) return undefined;
   const after = rest.slice(tag.open.length);
   const from = text.length - after.length;
@@ -72,8 +72,8 @@ function blockAt(text: string, at: number): Block | undefined {
 }
 
 /** The text up to a closing tag whose opening tag was in the prompt. */
-function prefilledBlock(text: string): Block | undefined {
-  for (const { open, close } of prefilledTags) {
+function prefilledBlock(text: string, tags: readonly ThinkingTag[]): Block | undefined {
+  for (const { open, close } of tags.filter(({ prefilled }) => prefilled)) {
     let to = text.indexOf(close);
     for (let mentions = 0; to >= 0 && mentions < mostMentions; mentions++) {
       // Without its last character, the opening tag also matches one that has attributes.

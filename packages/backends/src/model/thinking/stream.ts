@@ -1,6 +1,6 @@
 import { sentenceLookahead } from "./mentions.ts";
 import { gapLength, indexOfClose, mayBeMention, splitThinking } from "./split.ts";
-import { prefilledTags, type ThinkingTag, thinkingTags } from "./tags.ts";
+import type { ThinkingTag } from "./tags.ts";
 
 export interface ThinkingSink {
   text(text: string): void;
@@ -9,11 +9,13 @@ export interface ThinkingSink {
   withdraw(): void;
 }
 
-const longestTag = Math.max(...thinkingTags.map(({ close }) => close.length));
 /** Enough to see an ellipsis, a closing tag and the word after them. */
-const lookahead = longestTag + sentenceLookahead + 5;
+const lookaheadFor = ({ close }: ThinkingTag) => close.length + sentenceLookahead + 5;
+/** More than the length of any closing tag that can stand alone. */
+const heldTail = 40;
 
-const hasPrefilledClose = (text: string) => prefilledTags.some(({ close }) => text.includes(close));
+/** The words with which reasoning models usually begin to think, and with which few answers begin. */
+const thoughtOpeners = ["okay,", "okay so", "alright,", "hmm", "嗯"];
 
 /**
  * Sorts the deltas of one text into reasoning and answer as they arrive. `splitThinking` has the last word:
@@ -22,7 +24,10 @@ const hasPrefilledClose = (text: string) => prefilledTags.some(({ close }) => te
 export class ThinkingStream {
   /** Whether the text is likely to begin inside a block, and so is held back until a closing tag comes. */
   expectsPrefilled = false;
+  /** Whether to expect the same if the text opens as thinking usually does. For a model that has not answered yet. */
+  mayBePrefilled = false;
   readonly #sink: ThinkingSink;
+  readonly #tags: readonly ThinkingTag[];
   /** `start`: before the answer, outside any block. `held`: waiting for a closing tag. `unclear`: waiting for the end. */
   #state: "start" | "block" | "held" | "unclear" | "answer" = "start";
   #whole = "";
@@ -37,7 +42,8 @@ export class ThinkingStream {
   #thinking = "";
   #answerAt: number | undefined;
 
-  constructor(sink: ThinkingSink) {
+  constructor(sink: ThinkingSink, tags: readonly ThinkingTag[]) {
+    this.#tags = tags;
     this.#sink = sink;
   }
 
@@ -48,7 +54,7 @@ export class ThinkingStream {
   }
 
   end(): void {
-    const { thinking, answerAt } = splitThinking(this.#whole);
+    const { thinking, answerAt } = splitThinking(this.#whole, this.#tags);
     if ((this.#answerAt ?? answerAt) !== answerAt || !thinking.startsWith(this.#thinking)) {
       this.#sink.withdraw();
       this.#thinking = "";
@@ -72,17 +78,27 @@ export class ThinkingStream {
 
   #readStart(): void {
     const text = this.#pending.trimStart();
-    const tag = thinkingTags.find(({ open }) => text.startsWith(open));
+    const tag = this.#tags.find(({ open }) => text.startsWith(open));
     if (tag) this.#open(tag, text.slice(tag.open.length));
-    else if (thinkingTags.some(({ open, close }) => open.startsWith(text) || close.startsWith(text))) return;
+    else if (this.#tags.some(({ open, close }) => open.startsWith(text) || close.startsWith(text))) return;
     else if (this.#hasBlock) this.#beginAnswer(this.#pending.slice(gapLength(this.#pending)));
-    else if (this.expectsPrefilled || hasPrefilledClose(text)) this.#state = "held";
-    else this.#beginAnswer(this.#pending);
+    else if (this.expectsPrefilled || this.#hasPrefilledClose(text)) this.#state = "held";
+    else this.#readOpener(text.toLowerCase());
+  }
+
+  #readOpener(text: string): void {
+    const openers = this.mayBePrefilled ? thoughtOpeners : [];
+    if (openers.some((opener) => text.startsWith(opener))) this.#state = "held";
+    else if (!openers.some((opener) => opener.startsWith(text))) this.#beginAnswer(this.#pending);
+  }
+
+  #hasPrefilledClose(text: string): boolean {
+    return this.#tags.some(({ prefilled, close }) => prefilled && text.includes(close));
   }
 
   #open(tag: ThinkingTag, after: string): void {
     // A line break or a letter right after the tag rules out a mention, so most blocks stream at once.
-    if (after.length < lookahead && !/^[\r\nA-Za-z]/.test(after)) return;
+    if (after.length < lookaheadFor(tag) && !/^[\r\nA-Za-z]/.test(after)) return;
     this.#state = mayBeMention(after, tag) ? "unclear" : "block";
     this.#tag = tag;
     this.#hasBlock = true;
@@ -107,11 +123,11 @@ export class ThinkingStream {
   #readHeld(): void {
     // What follows a closing tag decides whether it is one, so the tag must not be the last thing written.
     const text = this.#pending.trimEnd();
-    if (!hasPrefilledClose(text.slice(0, -1))) {
-      this.#pending = this.#pending.slice(-lookahead);
+    if (!this.#hasPrefilledClose(text.slice(0, -1))) {
+      this.#pending = this.#pending.slice(-heldTail);
       return;
     }
-    const { thinking, answerAt } = splitThinking(this.#whole);
+    const { thinking, answerAt } = splitThinking(this.#whole, this.#tags);
     if (answerAt === 0 || answerAt === this.#whole.length) {
       this.#state = "unclear";
       return;
@@ -140,6 +156,7 @@ export class ThinkingStream {
 
 /** Where the text ends in what may be the beginning of `tag`. The length of the text if it does not. */
 function indexOfPartial(text: string, tag: string, from: number): number {
-  const at = text.lastIndexOf(tag.charAt(0));
-  return at >= from && tag.startsWith(text.slice(at)) ? at : text.length;
+  let at = text.indexOf(tag.charAt(0), Math.max(from, text.length - tag.length + 1));
+  while (at >= 0 && !tag.startsWith(text.slice(at))) at = text.indexOf(tag.charAt(0), at + 1);
+  return at < 0 ? text.length : at;
 }

@@ -77,6 +77,11 @@ const honest = [
   "<thinker>Plato</thinker>",
   "\n\n  Paris ",
   "<thi",
+  "Use re.sub(r'.*</think>', '', s)",
+  "The closing tag is\n</think>\nand nothing else.",
+  "The closing tag is **</think>**.",
+  "Use <code></think></code> here",
+  "| tag | use |\n|</think>|end|",
 ].map((text) => [text, "", text]);
 
 describe.each(dialects)("%s", (dialect) => {
