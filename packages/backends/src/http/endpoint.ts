@@ -1,4 +1,4 @@
-import { createHash } from "node:crypto";
+import { createHash, randomUUID } from "node:crypto";
 import { abortable, messageOf, TroupeError } from "@troupe/core";
 import { envFileAdvice } from "../providers/env-file.ts";
 import type { Gate } from "../providers/gate.ts";
@@ -85,7 +85,7 @@ export class Endpoint {
       .map(([, value]) => value.replace(/^(bearer|basic) +/i, ""));
     this.redactor = new Redactor([key, ...credentials]);
     this.id = createHash("sha256")
-      .update(JSON.stringify([this.label, credentials]))
+      .update(JSON.stringify([this.label, credentials, this.#keyFunction && idOf(this.#keyFunction)]))
       .digest("base64url");
     this.keySource = keySourceOf(provider, own);
 
@@ -135,6 +135,15 @@ export class Endpoint {
     const cause = `The header ${JSON.stringify(bad[0])} has a line break or another character that HTTP does not allow.`;
     return new TroupeError("invalid_config", `${cause} Check headers and ${this.keySource}.`);
   }
+}
+
+const keyFunctionIds = new WeakMap<KeyFunction, string>();
+
+/** The keys that a function gives change, so the function itself stands for the account. */
+function idOf(keyFunction: KeyFunction): string {
+  const id = keyFunctionIds.get(keyFunction) ?? randomUUID();
+  keyFunctionIds.set(keyFunction, id);
+  return id;
 }
 
 function keySourceOf({ name, keyVariable }: Provider, own: OwnConnection): string {

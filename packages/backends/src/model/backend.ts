@@ -69,8 +69,7 @@ export function modelBackend(
     outages(options) {
       // `unavailable` has resolved the options at the start, unless they are faulty.
       const target = targets.get(options);
-      const outage = target && breakers.outageAt(target.endpoint);
-      const status = target && outage?.affects(target.options.model) ? outage.toStatus() : undefined;
+      const status = target && breakers.statusOf(target);
       return status ? [status] : [];
     },
     release: (options) => tools.release(options.tools),

@@ -1,5 +1,5 @@
 import { abortable, sleep, type TroupeError, type Turn } from "@troupe/core";
-import type { ProviderOutage } from "./provider-outage.ts";
+import type { ModelOutage } from "./model-outage.ts";
 
 const defaultMaxWaitMs = 60 * 60_000;
 /** With these statuses a provider says that it is itself busy or down, so the request is never suspected. */
@@ -11,9 +11,9 @@ export class RecoveryWait {
   isWorthwhile = false;
   readonly #turn: Turn;
   /** The outages that have stopped this turn. */
-  readonly #outages = new Set<ProviderOutage>();
+  readonly #outages = new Set<ModelOutage>();
   /** By target: the outage of this turn's latest failure, and how often the turn has failed though others succeeded. */
-  readonly #suspicions = new Map<string, { outage: ProviderOutage; count: number }>();
+  readonly #suspicions = new Map<string, { outage: ModelOutage; count: number }>();
   #maxWaitMs: number | undefined;
   #deadline: number | undefined;
 
@@ -41,19 +41,22 @@ export class RecoveryWait {
     this.#maxWaitMs ??= maxRetries === 0 ? 0 : maxOutageWaitMs;
   }
 
-  add(outage: ProviderOutage): void {
+  add(outage: ModelOutage): void {
     this.#outages.add(outage);
-    this.#deadline ??= this.#turn.clock.now() + (this.#maxWaitMs ?? defaultMaxWaitMs);
+    this.#startDeadline();
   }
 
-  has(outage: ProviderOutage): boolean {
+  has(outage: ModelOutage): boolean {
     return this.#outages.has(outage);
   }
 
-  /** A model call has succeeded, so a later outage starts a new wait. */
+  /**
+   * A model call has succeeded, so a later outage starts a new wait. The outages of the chain's other models stay, because
+   * the turn would go on with whichever comes back first.
+   */
   reset(): void {
     this.#deadline = undefined;
-    this.#outages.clear();
+    for (const outage of this.#outages) if (outage.isOver) this.#outages.delete(outage);
     this.#suspicions.clear();
   }
 
@@ -61,9 +64,9 @@ export class RecoveryWait {
    * Counts the failures of this turn that followed another turn's success with the same model. Those suggest that the
    * request itself makes the provider fail, in which case no wait would help.
    */
-  countOwnFailures(target: string, model: string, error: TroupeError, outage: ProviderOutage): number {
+  countOwnFailures(target: string, error: TroupeError, outage: ModelOutage): number {
     const before = this.#suspicions.get(target);
-    const isOwn = before?.outage.recoveredModel === model && !providerAtFault.has(error.status);
+    const isOwn = before?.outage.endedBy === "success" && !providerAtFault.has(error.status);
     const count = (before?.count ?? 0) + (isOwn ? 1 : 0);
     this.#suspicions.set(target, { outage, count });
     return count;
@@ -79,8 +82,9 @@ export class RecoveryWait {
   async wait(): Promise<boolean> {
     const { timer } = this.#turn;
     if (!timer || this.hasRunOut) return false;
+    this.#startDeadline();
     const outages = [...this.#outages];
-    const over = outages.filter(({ hasEnded, isForgotten }) => hasEnded || isForgotten);
+    const over = outages.filter(({ isOver }) => isOver);
     for (const outage of over) this.#outages.delete(outage);
     const [first] = outages;
     let hasTime = true;
@@ -101,6 +105,10 @@ export class RecoveryWait {
     return error.with({
       message: `${error.message} The request waited ${waited}. Raise maxOutageWaitMs to wait longer.`,
     });
+  }
+
+  #startDeadline(): void {
+    this.#deadline ??= this.#turn.clock.now() + (this.#maxWaitMs ?? defaultMaxWaitMs);
   }
 
   get #leftMs(): number {
@@ -124,7 +132,7 @@ export class RecoveryWait {
   }
 
   /** Resolves with true when one of the outages wakes this turn, and with false when the wait has run out. */
-  #untilWoken(outages: ProviderOutage[]): Promise<boolean> {
+  #untilWoken(outages: ModelOutage[]): Promise<boolean> {
     const { clock, signal } = this.#turn;
     const subscriptions: (() => void)[] = [];
     const unsubscribe = () => {
@@ -137,7 +145,7 @@ export class RecoveryWait {
       };
       subscriptions.push(
         clock.after(this.#leftMs, wake(false)),
-        ...outages.map((outage) => outage.subscribe(wake(true))),
+        ...outages.map((outage) => outage.probes.subscribe(wake(true))),
       );
     });
     return abortable(woken, signal).finally(unsubscribe);

@@ -1,10 +1,12 @@
 import { sleep, type TroupeError, type Turn } from "@troupe/core";
 import type { Target } from "../model/target.ts";
 import type { CircuitBreakers } from "./circuit-breakers.ts";
-import { isOutageError, longRetryAfterMs, type ProviderOutage } from "./provider-outage.ts";
+import { isOutageError, longRetryAfterMs, type ModelOutage } from "./model-outage.ts";
 import type { RecoveryWait } from "./recovery-wait.ts";
 
 const defaultRetries = 2;
+/** While a provider fails some calls at random, a sound request can fail many times in a row as others succeed. */
+const retriesWhileFlaky = 20;
 const firstBackoffMs = 500;
 const longestBackoffMs = 8000;
 /** A turn that can wait gives up on a silent call just before its own time runs out, since a timeout would fail it. */
@@ -37,7 +39,7 @@ export class Retries {
   /** The wait before the next call. */
   #backOff: (() => Promise<void>) | undefined;
   /** The state of the breaker when the call in flight went out. */
-  #sent: { outage?: ProviderOutage; wasOpen?: boolean; isProbe?: boolean } | undefined;
+  #sent: { outage?: ModelOutage; wasOpen?: boolean; isProbe?: boolean } | undefined;
 
   constructor(context: RetryContext, recovery: RecoveryWait) {
     this.#context = context;
@@ -87,38 +89,37 @@ export class Retries {
   }
 
   succeeded(): void {
-    this.#recordAnswer(true);
+    const { breakers, target, turn } = this.#context;
+    if (this.#latestError) breakers.recordSuccessfulRetry(target, turn.clock);
+    this.#recordAnswer("success");
     this.#recovery.reset();
   }
 
   failed(error: TroupeError, wasSilent: boolean): AfterFailure {
-    const { turn, target } = this.#context;
     // The call was skipped, so `beforeCall` deals with the outage.
     if (!this.#sent) return "retry";
     if (!isOutageError(error)) {
-      if (this.#sent.isProbe && error.code !== "auth") this.#recordAnswer(false);
+      if (this.#sent.isProbe && error.code !== "auth") this.#recordAnswer("rejection");
       return this.#ordinaryRetry(error);
     }
 
     this.#latestError = error;
     const outage = this.#recordFailure(error, wasSilent);
-    const recovery = this.#recovery;
-    const ownFailures = recovery.isEnabled && recovery.countOwnFailures(target.id, target.options.model, error, outage);
-    const mayWait = ownFailures !== false && ownFailures < Math.max(this.#maxRetries, 1);
-    if (mayWait && !turn.chain) {
-      recovery.add(outage);
-      const { retryAfterMs = backoffMs(ownFailures) } = error;
-      // A long retry-after is waited out at the breaker, where the turn gives up its running slot.
-      if (retryAfterMs <= longRetryAfterMs) this.#backOff = () => recovery.backOff(retryAfterMs);
-      turn.timer?.restart();
-      return "retry";
-    }
-    if (recovery.isEnabled && !turn.chain) return "fail";
+    if (!this.#recovery.isEnabled) return this.#retriesHere(error, outage) ? "retry" : "fail";
 
-    const isHeldBack = this.#obeysBreaker && (this.#sent.isProbe || this.#holdsBack(outage, true));
-    if (!isHeldBack && this.#ordinaryRetry(error) === "retry") return "retry";
-    if (mayWait) recovery.add(outage);
-    return mayWait ? "fallBackOrWait" : "fail";
+    const { turn, target } = this.#context;
+    const ownFailures = this.#recovery.countOwnFailures(target.id, error, outage);
+    const isRequestAtFault = ownFailures >= this.#mostOwnFailures;
+    if (turn.chain && this.#retriesHere(error, outage)) return "retry";
+    if (isRequestAtFault) return "fail";
+    this.#recovery.add(outage);
+    if (turn.chain) return "fallBackOrWait";
+
+    const { retryAfterMs = backoffMs(ownFailures) } = error;
+    // A long retry-after is waited out at the breaker, where the turn gives up its running slot.
+    if (retryAfterMs <= longRetryAfterMs) this.#backOff = () => this.#recovery.backOff(retryAfterMs);
+    turn.timer?.restart();
+    return "retry";
   }
 
   /**
@@ -141,6 +142,12 @@ export class Retries {
     return this.#context.target.options.maxRetries ?? defaultRetries;
   }
 
+  /** How often a call may fail while others succeed, before its request is taken to be the cause. */
+  get #mostOwnFailures(): number {
+    const { breakers, target, turn } = this.#context;
+    return Math.max(this.#maxRetries, breakers.isFlaky(target, turn.clock) ? retriesWhileFlaky : 1);
+  }
+
   get #hasFallback(): boolean {
     return !!this.#context.turn.chain?.fallbacksLeft;
   }
@@ -153,6 +160,12 @@ export class Retries {
   /** Such a failure is bounded by `maxOutageWaitMs`, and uses up none of `maxRetries`. */
   #waitsInPlace(error: TroupeError): boolean {
     return isOutageError(error) && this.#recovery.isEnabled && !this.#context.turn.chain;
+  }
+
+  /** Whether the call gets one of its `maxRetries`. It does not if the breaker would hold that call back. */
+  #retriesHere(error: TroupeError, outage: ModelOutage): boolean {
+    const isHeldBack = this.#obeysBreaker && (this.#sent?.isProbe || this.#holdsBack(outage, true));
+    return !isHeldBack && this.#ordinaryRetry(error) === "retry";
   }
 
   #ordinaryRetry({ retryable, retryAfterMs }: TroupeError): AfterFailure {
@@ -168,37 +181,35 @@ export class Retries {
   }
 
   /** Lets the call go, as a probe if need be. Otherwise returns the outage that holds it back. */
-  #admit(): ProviderOutage | undefined {
+  #admit(): ModelOutage | undefined {
     const { breakers, target } = this.#context;
-    const outage = breakers.outageAt(target.endpoint);
+    const outage = breakers.outageOf(target);
     const isHeld = outage && this.#obeysBreaker && this.#holdsBack(outage, this.#latestError !== undefined);
     // A probe of a silent provider takes long, so only one turn at a time passes up its fallback to make one.
     const mayProbe = isHeld && (!this.#hasFallback || this.#recovery.has(outage) || outage.probesInFlight === 0);
-    const isProbe = mayProbe && outage.takeProbe(target.options.model);
+    const isProbe = mayProbe && outage.probes.take();
     if (isProbe) outage.probesInFlight++;
     this.#sent = isHeld && !isProbe ? undefined : { outage, wasOpen: outage?.isOpen, isProbe };
     return this.#sent ? undefined : outage;
   }
 
-  #holdsBack(outage: ProviderOutage, isRetry: boolean): boolean {
-    if (!outage.affects(this.#context.target.options.model)) return false;
+  #holdsBack(outage: ModelOutage, isRetry: boolean): boolean {
     return this.#recovery.has(outage) || (outage.isOpen && !(isRetry && outage.isSoleCaller(this.#recovery)));
   }
 
   /** A call that went out before the outage began, or before the breaker opened, says nothing about recovery. */
-  #recordAnswer(isSuccess: boolean): void {
+  #recordAnswer(answer: "success" | "rejection"): void {
     const { outage, wasOpen } = this.#sent ?? {};
-    if (!outage || outage.hasEnded || outage.isOpen !== wasOpen) return;
-    outage.recordAnswer(this.#context.target.options.model, isSuccess);
+    if (outage && outage.isOpen === wasOpen) outage.end(answer);
   }
 
   /** A call that has hung since an outage that is now over does not begin a new one. */
-  #recordFailure(error: TroupeError, wasSilent: boolean): ProviderOutage {
+  #recordFailure(error: TroupeError, wasSilent: boolean): ModelOutage {
     const { breakers, target, turn } = this.#context;
     const { outage, isProbe = false } = this.#sent ?? {};
-    if (wasSilent && outage?.hasEnded) return outage;
-    const call = { error, model: target.options.model, caller: this.#recovery, wasProbe: isProbe, wasSilent };
-    return breakers.recordFailure(target.endpoint, turn.clock, call);
+    if (wasSilent && outage?.endedBy) return outage;
+    const call = { error, caller: this.#recovery, wasProbe: isProbe, wasSilent };
+    return breakers.recordFailure(target, turn.clock, call);
   }
 }
 
