@@ -1,6 +1,7 @@
+import { inspect } from "node:util";
 import { createTroupe } from "troupe";
 import { manualClock } from "troupe/testing";
-import { onTestFinished } from "vitest";
+import { expect, onTestFinished } from "vitest";
 
 /** A troupe on a manual clock, closed when the test ends. */
 export async function stage(ensembles, config = {}) {
@@ -14,10 +15,13 @@ export async function stage(ensembles, config = {}) {
   return { troupe, clock };
 }
 
-/** The error that a promise rejects with. Taking it at once also keeps the rejection from counting as unhandled. */
+/**
+ * Gives the error that a promise rejects with, and fails the test if the promise resolves.
+ * Calling it early also keeps the rejection from counting as unhandled.
+ */
 export const failure = (promise) =>
   promise.then(
-    (value) => new Error(`Expected a failure, but got ${JSON.stringify(value)}`),
+    (value) => expect.fail(`Expected a failure, but got ${inspect(value)}`),
     (error) => error,
   );
 

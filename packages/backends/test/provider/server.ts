@@ -3,6 +3,7 @@ import { createServer, type RequestListener, type ServerResponse } from "node:ht
 import { setImmediate as nextEventLoopTurn } from "node:timers/promises";
 import { createTroupe } from "troupe";
 import { expect, onTestFinished } from "vitest";
+import { failure } from "../../../core/test/stage.ts";
 import { openApiProblems } from "./openapi.ts";
 import { contextOf, type Memory, rules } from "./rules.ts";
 import { type DialectName, eventsOf, type Said, sse } from "./streams.ts";
@@ -137,11 +138,7 @@ export async function troupeOf(agent, { env = {}, ensemble = {}, ...config } = {
     longWaits,
     warnings,
     ask,
-    failure: (prompt = "Hi", options = undefined) =>
-      ask(prompt, options).then(
-        (reply) => expect.fail(`It answered: ${reply.text}`),
-        (error) => error,
-      ),
+    failure: (prompt = "Hi", options = undefined) => failure(ask(prompt, options)),
     async run(prompt = "Hi", options = undefined) {
       const events = [];
       const of = (type: string) => events.filter((event) => event.type === type);

@@ -11,7 +11,10 @@ describe.each(["stop", "reset", "close"])("%s, awaited by an agent that it stops
       log.push("returned");
     };
     const { troupe, clock } = await stage({ a: { agent: { backend: "echo", behavior } } });
-    await failure(troupe.ask("a", "hi", { ephemeral: name === "onStop" }));
+    const asked = troupe.ask("a", "hi", { ephemeral: name === "onStop" });
+    // Only preTurn runs before the reply is given.
+    if (name === "preTurn") expect((await failure(asked)).code).toBe(call === "reset" ? "cancelled" : "stopped");
+    else expect((await asked).text).toBe("echo: hi");
     await flush();
     expect([log, clock.pending]).toEqual([name === "onStop" ? ["returned"] : ["returned", "onStop"], 0]);
   });
