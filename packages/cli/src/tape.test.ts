@@ -8,8 +8,7 @@ test("a run over HTTP replays with no key and no server, and drift fails though 
   const mock = new LLMock({ port: 0 });
   mock.onMessage(/./, { content: "Looks fine.\nVERDICT: yes" });
   const url = await mock.start();
-  let isUp = true;
-  onTestFinished(() => isUp && mock.stop());
+  onTestFinished(() => mock.stop());
   const config = (instructions) => `providers: { lab: { baseUrl: "${url}/v1", apiKey: "\${LAB_KEY}" } }
 ensembles:
   panel:
@@ -23,9 +22,8 @@ ensembles:
   const recorded = await ask("--record", { LAB_KEY: "sk-very-secret" });
   expect(recorded).toMatchObject({ code: 0, stdout: expect.stringContaining("CONSENSUS: yes (3 of 3") });
   expect(readFileSync(join(cwd, "runs/1.json"), "utf8")).not.toContain("very-secret");
-  isUp = false;
-  await mock.stop();
   expect(await ask("--replay", { TROUPE_URL: url })).toEqual(recorded);
+  expect(mock.getRequests()).toHaveLength(3);
 
   writeFileSync(join(cwd, "troupe.yaml"), config("Be harsh."));
   expect(await ask("--replay")).toEqual({

@@ -2,6 +2,7 @@ import { existsSync, readdirSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, test, vi } from "vitest";
 import { z } from "zod";
+import { refusingUrl } from "../../backends/test/ports.ts";
 import { toolCall, userTexts } from "./model-server.ts";
 import { descendantsOf, eventsOf, key, sandbox, stillRunning } from "./sandbox.ts";
 
@@ -132,8 +133,7 @@ describe.each(clis)("$cli", ({ cli, shell, structured, wider, store }) => {
   });
 
   test("gives up on a server that refuses connections", async () => {
-    const { server, solo } = await sandbox();
-    server.stop();
+    const { solo } = await sandbox({ modelUrl: await refusingUrl() });
     await expect((await solo(cli)).ask("cli", "Hello?")).rejects.toMatchObject({ code: "connection" });
   });
 

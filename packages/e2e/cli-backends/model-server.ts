@@ -26,17 +26,14 @@ export async function modelServer() {
     outgoing.on("close", () => passed.destroy());
   });
   await once(relay.listen(0, "127.0.0.1"), "listening");
-  const stopRelay = () => relay.close().closeAllConnections();
   onTestFinished(async () => {
-    stopRelay();
+    relay.close().closeAllConnections();
     await mock.stop();
   });
 
   return {
     url: `http://127.0.0.1:${relay.address().port}`,
     requests,
-    /** Refuses connections from now on. */
-    stop: stopRelay,
     /** Keeps a stream that breaks off open until `holds`. A CLI that hears of the break drops what it has not yet read. */
     holdCutUntil(holds) {
       mayCut = holds;

@@ -34,8 +34,11 @@ env_key = "MOCK_API_KEY"
 wire_api = "responses"
 `;
 
-/** A home, a model server and an environment made from nothing, in which only this folder's CLIs can be found. */
-export async function sandbox() {
+/**
+ * A home, a model server and an environment made from nothing, in which only this folder's CLIs can be found.
+ * With `modelUrl`, the CLIs call that address and not the model server.
+ */
+export async function sandbox({ modelUrl = undefined } = {}) {
   const server = await modelServer();
   const home = realpathSync(mkdtempSync(join(tmpdir(), "troupe-e2e-")));
   onTestFinished(() => rmSync(home, { recursive: true, force: true, maxRetries: 5 }));
@@ -43,13 +46,13 @@ export async function sandbox() {
   const [cwd, TMPDIR, CLAUDE_CONFIG_DIR, CODEX_HOME] = ["work", "tmp", "claude", "codex"].map(
     (name) => folder(name) ?? join(home, name),
   );
-  writeFileSync(join(CODEX_HOME, "config.toml"), codexConfig(server.url));
+  writeFileSync(join(CODEX_HOME, "config.toml"), codexConfig(modelUrl ?? server.url));
   const env = {
     ...{ HOME: home, TMPDIR, CLAUDE_CONFIG_DIR, CODEX_HOME },
     PATH: `${dirname(process.execPath)}:/usr/bin:/bin`,
     CLAUDE_CLI: installed("claude"),
     CODEX_CLI: installed("codex"),
-    ANTHROPIC_BASE_URL: server.url,
+    ANTHROPIC_BASE_URL: modelUrl ?? server.url,
     CLAUDE_CODE_DISABLE_NONESSENTIAL_TRAFFIC: "1",
     DISABLE_AUTOUPDATER: "1",
     DISABLE_TELEMETRY: "1",

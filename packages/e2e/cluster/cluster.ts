@@ -1,7 +1,9 @@
 import { connectRestate, startWorker } from "troupe/restate";
 import { scriptedBackend } from "troupe/testing";
 import { onTestFinished } from "vitest";
-import { Parts, until } from "./parts.mjs";
+import { Parts, reservePorts, until } from "./parts.mjs";
+
+export { failure } from "../../core/test/stage.ts";
 
 export function parts() {
   const made = new Parts();
@@ -22,7 +24,8 @@ export async function connect(server) {
 /** A new server, with one worker in this process so that the config can hold code. */
 export async function cluster(config, options = {}, serverEnv = {}) {
   const server = await parts().restate({ env: serverEnv });
-  const start = async (given = config, port = 0) => {
+  const [port] = reservePorts(1);
+  const start = async (given = config) => {
     const worker = await startWorker(given, { port, env: {}, ingress: { url: server.ingress }, ...options });
     onTestFinished(() => worker.close());
     return worker;
@@ -32,7 +35,7 @@ export async function cluster(config, options = {}, serverEnv = {}) {
   let current = worker;
   const redeploy = async (next) => {
     await current.close();
-    current = await start(next, Number(new URL(worker.url).port));
+    current = await start(next);
   };
   return { server, worker, redeploy, troupe: await connect(server) };
 }
@@ -45,11 +48,6 @@ export async function query({ admin }, sql) {
 
 const runs = "SELECT id FROM sys_invocation WHERE target_service_name = 'TroupeRun' AND status <> 'completed'";
 
-export const failure = (promise) =>
-  promise.then(
-    (value) => value,
-    (error) => error,
-  );
 export const solo = (agent, more) => ({ ensembles: { s: { agent, ...more } } });
 export const asleep = (server) => until("no run is under way", async () => (await query(server, runs)).length === 0);
 

@@ -2,7 +2,7 @@ import { join } from "node:path";
 import { expect, test } from "vitest";
 import { countingProvider } from "../../sqlite/test/counting-provider.ts";
 import { connect, parts } from "./cluster.ts";
-import { freePorts, haproxy, until } from "./parts.mjs";
+import { haproxy, reservePorts, until } from "./parts.mjs";
 
 const names = ["pool", "pool", "pipeline", "debate", "consensus", "supervisor", "pool", "pipeline"];
 const tells = Array.from({ length: 200 }, (_, n) => ({
@@ -15,7 +15,8 @@ const tells = Array.from({ length: 200 }, (_, n) => ({
 async function run(disturb) {
   const made = parts();
   const provider = await countingProvider(() => 20);
-  const [server, ports] = await Promise.all([made.restate({ partitions: 4 }), freePorts(2)]);
+  const server = await made.restate({ partitions: 4 });
+  const ports = reservePorts(2);
   const workers = ports.map((port) =>
     made.spawn(process.execPath, [join(import.meta.dirname, "worker.mjs"), port, provider.url]),
   );

@@ -2,7 +2,6 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { existsSync, mkdtempSync, rmSync, writeFileSync } from "node:fs";
-import { createServer } from "node:net";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
@@ -14,13 +13,14 @@ const restateBinary = join(
 
 export const haproxy = ["/usr/sbin/haproxy", "/usr/local/sbin/haproxy", "/opt/homebrew/bin/haproxy"].find(existsSync);
 
-export async function freePorts(count) {
-  const servers = Array.from({ length: count }, () => createServer().listen(0, "127.0.0.1"));
-  await Promise.all(servers.map((server) => once(server, "listening")));
-  const ports = servers.map((server) => server.address().port);
-  await Promise.all(servers.map((server) => once(server.close(), "close")));
-  return ports;
-}
+// The system gives out ports from 32768 up, to servers on port 0 and to outgoing connections.
+let nextPort = 20_000;
+
+/**
+ * Ports for servers that must be told theirs, or that restart at the same address. Nothing else can take them meanwhile:
+ * they lie below the system's range, and isolated.sh keeps other programs out of this network.
+ */
+export const reservePorts = (count) => Array.from({ length: count }, () => nextPort++);
 
 export async function until(what, holds) {
   for (let tries = 0; tries < 1800; tries++) {
@@ -60,7 +60,7 @@ export class Parts {
   }
 
   async restate({ partitions = 1, env: more = {} } = {}) {
-    const [node, ingress, admin] = await freePorts(3);
+    const [node, ingress, admin] = reservePorts(3);
     const env = {
       HOME: this.folder,
       DO_NOT_TRACK: "1",
@@ -93,7 +93,7 @@ export class Parts {
 
   /** The configuration that docs/cluster.md gives. */
   async balancer(workerPorts) {
-    const [port] = await freePorts(1);
+    const [port] = reservePorts(1);
     const config = `
 defaults
   mode http

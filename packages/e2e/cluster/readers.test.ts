@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { cluster, failure, solo } from "./cluster.ts";
+import { cluster, solo } from "./cluster.ts";
 
 // A change reaches the conversation's object and the listings one after the other. No reader may get between them.
 
@@ -36,7 +36,7 @@ test("a request is never taken for expired while it is being put on record", asy
   for (let number = 2; number <= 3 * rounds; number++) {
     const token = first.replace(/1$/, number);
     const isCompleted = async () => {
-      const { status, code } = await failure(troupe.request("s", token));
+      const { status, code } = await troupe.request("s", token).catch((error) => error);
       seen.add(code);
       return status === "completed";
     };

@@ -1,6 +1,10 @@
+import { once } from "node:events";
+import { createServer } from "node:http2";
+import { createEndpointHandler, service } from "@restatedev/restate-sdk";
 import { scriptedBackend } from "troupe/testing";
-import { expect, test } from "vitest";
+import { expect, onTestFinished, test } from "vitest";
 import { asleep, cluster, failure, query, solo } from "./cluster.ts";
+import { until } from "./parts.mjs";
 
 test("calls that the ingress sheds are repeated", async () => {
   const env = { RESTATE_INGRESS__CONCURRENT_API_REQUESTS_LIMIT: "2" };
@@ -15,14 +19,33 @@ test("a request over the ingress's own limit says so", async () => {
 });
 
 test("a turn outlasts the server's own timeouts, and runs once", async () => {
-  const backend = scriptedBackend(() => new Promise((done) => setTimeout(done, 2000, "slow")));
+  const backend = scriptedBackend();
   const env = {
     RESTATE_WORKER__INVOKER__INACTIVITY_TIMEOUT: "200ms",
     RESTATE_WORKER__INVOKER__ABORT_TIMEOUT: "1s",
   };
-  const { troupe } = await cluster(solo({ backend }), {}, env);
-  expect([(await troupe.ask("s", "go", { timeoutMs: 60_000 })).text, backend.calls.length]).toEqual(["slow", 1]);
+  const { server, troupe } = await cluster(solo({ backend }), {}, env);
+  const token = await troupe.tell("s", "go");
+  const call = await backend.next();
+  await serverTimesOut(server);
+  expect(call.turn.signal.aborted).toBe(false);
+  call.respond("slow");
+  expect([(await troupe.wait("s", token)).text, backend.calls.length]).toEqual(["slow", 1]);
 });
+
+/** Calls a service that never answers and sets no timeouts, and returns once the server has cut it off and tried again. */
+async function serverTimesOut({ admin, ingress }) {
+  let attempts = 0;
+  const hang = (ctx) => ctx.run(() => new Promise(() => attempts++));
+  const services = [service({ name: "Silent", handlers: { hang } })];
+  const endpoint = createServer(createEndpointHandler({ services, logger() {} })).listen(0, "127.0.0.1");
+  onTestFinished(() => void endpoint.close());
+  await once(endpoint, "listening");
+  const body = JSON.stringify({ uri: `http://127.0.0.1:${endpoint.address().port}` });
+  await fetch(`${admin}/deployments`, { method: "POST", headers: { "content-type": "application/json" }, body });
+  await until("it is called", async () => (await fetch(`${ingress}/Silent/hang/send`, { method: "POST" })).ok);
+  await until("it is called again", () => attempts > 1);
+}
 
 test("a history that is larger than Restate's message comes in shorter pages", async () => {
   // A third of the usual limit, to need less of it. An echoed prompt is in its entry four times.

@@ -5,8 +5,9 @@ import { connectRestate, startWorker } from "troupe/restate";
 import { scriptedBackend } from "troupe/testing";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { z } from "zod";
+import { gate } from "../../core/test/stage.ts";
 import { asleep, cautious, cluster, connect, failure, parts, solo } from "./cluster.ts";
-import { freePorts, until } from "./parts.mjs";
+import { reservePorts, until } from "./parts.mjs";
 
 describe("a conversation that only waits", () => {
   test("holds no worker, outlives a redeploy, and goes on from its recorded steps", async () => {
@@ -66,8 +67,9 @@ describe("a conversation that only waits", () => {
 
   test("does not sleep while another of its tools is still running", async () => {
     const log = [];
+    const { open, opened } = gate();
     const backend = scriptedBackend(async ({ turn }) => {
-      const slow = turn.record("slow", () => new Promise((done) => setTimeout(() => done(log.push("slow")), 500)));
+      const slow = turn.record("slow", () => log.push("slow") && opened);
       await Promise.all([
         slow,
         turn.record("pay", () => turn.approve({ callId: "c", tool: "pay", input: null, needs: "approval" })),
@@ -77,6 +79,9 @@ describe("a conversation that only waits", () => {
     const { server, troupe } = await cluster(solo({ backend }));
     const token = await troupe.tell("s", "go");
     await until("it waits", async () => (await troupe.approvals()).length);
+    // If the run had ended, this call would start another, and the slow tool would run a second time.
+    await troupe.request("s", token);
+    open();
     await asleep(server);
     await troupe.decide((await troupe.approvals())[0].id, { approve: true });
     expect([(await troupe.wait("s", token)).text, log]).toEqual(["paid", ["slow"]]);
@@ -216,10 +221,10 @@ test("with identity keys, only Restate's signed requests are served", async () =
   const registered = async ({ publicKey }) => {
     const worker = await startWorker(solo({ backend: "echo" }), { port: 0, identityKeys: [identityKeyOf(publicKey)] });
     onTestFinished(() => worker.close());
-    return failure(worker.register(server.admin));
+    return worker.register(server.admin);
   };
-  expect((await registered(other)).message).toContain("401");
-  expect(await registered(own)).toBeUndefined();
+  expect((await failure(registered(other))).message).toContain("401");
+  await registered(own);
   expect((await (await connect(server)).ask("s", "hi")).text).toBe("echo: hi");
 });
 
@@ -233,7 +238,7 @@ function identityKeyOf(publicKey) {
 }
 
 test("what cannot work says why", async () => {
-  const [closedPort] = await freePorts(1);
+  const [closedPort] = reservePorts(1);
   expect((await failure(connectRestate(`http://127.0.0.1:${closedPort}`))).code).toBe("connection");
   expect((await failure(startWorker({}, { host: "0.0.0.0" }))).message).toContain("needs identityKeys");
   expect((await failure(connectRestate((await parts().restate()).ingress))).message).toContain("no Troupe workers");

@@ -3,6 +3,7 @@ import { createServer } from "node:http";
 import { createTroupe } from "troupe";
 import { createHandler } from "troupe/server";
 import { expect, onTestFinished, test } from "vitest";
+import { tcpProxy } from "../../backends/test/ports.ts";
 import { echo, eventually, opened, served, visit } from "./stage.ts";
 
 test("it asks for the token, keeps it for the tab, and never puts it in a URL", async () => {
@@ -23,11 +24,15 @@ test("it asks for the token, keeps it for the tab, and never puts it in a URL", 
 });
 
 test("it reconnects after a restart, and shows what has changed", async () => {
-  const { page, url, stop, ask, texts } = await opened(echo);
+  const portOf = ({ url }) => Number(new URL(url).port);
+  const first = await served(echo);
+  const proxy = await tcpProxy(portOf(first));
+  const { page, ask, texts } = await visit(proxy.url);
   await page.getByRole("article", { name: "echo" }).waitFor();
-  await stop();
+  proxy.port = undefined;
+  await first.stop();
   await page.getByText("The server does not answer").waitFor();
-  await served({ ensembles: { parrot: echo.ensembles.echo } }, { port: Number(new URL(url).port) });
+  proxy.port = portOf(await served({ ensembles: { parrot: echo.ensembles.echo } }));
   await eventually(() => texts(".gallery h2")).toEqual(["parrot"]);
   await eventually(() => page.getByRole("alert").count()).toBe(0);
   await ask("parrot", "again");

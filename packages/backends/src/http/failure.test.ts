@@ -1,8 +1,7 @@
-import { once } from "node:events";
-import { connect } from "node:net";
 import { inspect } from "node:util";
-import { describe, expect, onTestFinished, test } from "vitest";
-import { fail, key, listen, provider, stream, troupeOf } from "../../test/provider/server.ts";
+import { describe, expect, test } from "vitest";
+import { refusingUrl } from "../../test/ports.ts";
+import { fail, key, provider, stream, troupeOf } from "../../test/provider/server.ts";
 import { chunk, dialects, frame, sse } from "../../test/provider/streams.ts";
 
 const said = (message, more = {}) => ({ error: { message, ...more } });
@@ -57,12 +56,7 @@ test("a proxy's HTML is reduced to its title", async () => {
 });
 
 test("a refused connection names the URL", async () => {
-  // Nothing listens at a client's own port. Unlike that of a closed server, no other test can be given it meanwhile.
-  const { server } = await listen(() => {});
-  const holder = connect({ port: server.address().port, host: "127.0.0.1", localAddress: "127.0.0.1" });
-  onTestFinished(() => void holder.destroy());
-  await once(holder, "connect");
-  const url = `http://127.0.0.1:${holder.localPort}`;
+  const url = await refusingUrl();
   const error = await (await troupeOf({ backend: "openai", baseUrl: url })).failure();
   expect(error).toMatchObject({ code: "connection", retryable: true });
   expect(error.message).toContain(`Could not reach ${url}/v1: connect ECONNREFUSED`);

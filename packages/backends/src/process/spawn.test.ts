@@ -14,7 +14,7 @@ const patiently = { timeout: 30_000, interval: 50 };
 /** Ignores TERM, and has two children that do too: one in its group, and one in a session of its own. Prints their ids. */
 const stubbornFamily = `
   const stubborn = 'process.on("SIGTERM", () => {}); setTimeout(() => {}, 50000); console.log(process.pid)';
-  process.on("SIGTERM", () => {});
+  process.on("SIGTERM", () => fs.writeFileSync("got-term", ""));
   const ready = [false, true].map((detached) => {
     const child = child_process.spawn(process.execPath, ["-e", stubborn], { detached });
     return events.once(child.stdout, "data").then(Number);
@@ -30,24 +30,44 @@ describe("ending a program", () => {
     return { troupe, stream, token, pids: JSON.parse(text) };
   }
 
+  /** Stops the clock that measures the time from TERM to KILL, which is not the troupe's. */
+  function stopTime() {
+    const now = vi.spyOn(performance, "now").mockReturnValue(0);
+    onTestFinished(() => now.mockRestore());
+    return now;
+  }
+
+  async function startedStubborn() {
+    const cwd = scratchFolder();
+    const family = await started(node(stubbornFamily, { cwd }), manualClock());
+    const now = stopTime();
+    async function passTimeToKill() {
+      await vi.waitUntil(() => existsSync(join(cwd, "got-term")), patiently);
+      expect(family.pids.map(isRunning)).toEqual([true, true, true]);
+      now.mockReturnValue(2000);
+    }
+    return { ...family, passTimeToKill };
+  }
+
   test("a cancel kills what ignores TERM, and its descendants", async () => {
-    const { troupe, token, pids } = await started(node(stubbornFamily));
-    expect(pids.map(isRunning)).toEqual([true, true, true]);
-    await troupe.cancel("it", token);
+    const { troupe, token, pids, passTimeToKill } = await startedStubborn();
+    await Promise.all([troupe.cancel("it", token), passTimeToKill()]);
     await vi.waitFor(() => expect(pids.filter(isRunning)).toEqual([]), patiently);
   });
 
   test("close returns only once they are gone", async () => {
-    const { troupe, pids } = await started(node(stubbornFamily));
-    await troupe.close();
-    expect(pids.filter(isRunning)).toEqual([]);
+    const { troupe, pids, passTimeToKill } = await startedStubborn();
+    const [running] = await Promise.all([troupe.close().then(() => pids.filter(isRunning)), passTimeToKill()]);
+    expect(running).toEqual([]);
   });
 
   test("TERM comes first", async () => {
     const cwd = scratchFolder();
     const script = `process.on("SIGTERM", () => process.exit(fs.writeFileSync("tidied", "")));
       console.log("[]"); setTimeout(() => {}, 50000)`;
-    await (await started(node(script, { cwd }))).troupe.close();
+    const { troupe } = await started(node(script, { cwd }), manualClock());
+    stopTime();
+    await troupe.close();
     expect(existsSync(join(cwd, "tidied"))).toBe(true);
   });
 

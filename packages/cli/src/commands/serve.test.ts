@@ -1,4 +1,6 @@
+import { once } from "node:events";
 import { existsSync, writeFileSync } from "node:fs";
+import { connect } from "node:net";
 import { join } from "node:path";
 import { Client } from "@modelcontextprotocol/client";
 import { StdioClientTransport } from "@modelcontextprotocol/client/stdio";
@@ -55,11 +57,15 @@ test("the commands drive a server, which logs JSON without prompts", async () =>
 });
 
 test("on SIGTERM an open ask gets its grace, and by default a tell outlives the server", async () => {
-  const first = await staged(["--grace", "40"]);
+  const first = await staged(["--grace", "600"]);
   const asking = launch(["ask", "cued", "soon", "-q"], first.client);
   await vi.waitUntil(async () => (await first.run("status", "cued")).stdout.includes("1 running"), patiently);
+  // A server that begins to stop closes its idle connections.
+  const idle = connect(Number(new URL(first.url).port), "127.0.0.1");
+  idle.write("GET /healthz HTTP/1.1\r\nHost: localhost\r\n\r\n");
+  await once(idle, "data");
   first.child.kill("SIGTERM");
-  await vi.waitUntil(async () => (await first.run("status")).code === 1, patiently);
+  await once(idle, "close");
   first.cue("soon");
   expect(await asking.ended).toMatchObject({ code: 0, stdout: "waiting ended by soon\n" });
   expect((await first.ended).code).toBe(0);

@@ -380,10 +380,13 @@ describe("a tool call that needs approval", () => {
   test("no longer counts against the request once it is decided", async () => {
     const backend = scriptedBackend(async ({ turn }) => {
       await turn.approve({ callId: "1", tool: "refund", input: {}, needs: "approval" });
-      await new Promise((resolve) => setTimeout(resolve, 100));
+      await vi.advanceTimersByTimeAsync(0);
+      await vi.advanceTimersByTimeAsync(100);
       return "done";
     });
     const { client, troupe } = await servedToOpenai({ shop: { agent: { backend } } }, { approvalWaitMs: 10 });
+    vi.useFakeTimers({ toFake: ["setTimeout", "clearTimeout"] });
+    onTestFinished(() => vi.useRealTimers());
     troupe.on("approval.requested", ({ id }) => queueMicrotask(() => troupe.decide(id, { approve: true })));
     expect((await client.chat.completions.create({ model: "shop", messages: hi })).choices[0].message.content).toBe(
       "done",

@@ -8,6 +8,7 @@ import { manualClock } from "troupe/testing";
 import { Agent } from "undici";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { calling, troupeWithTools } from "../../../test/calling-model.ts";
+import { tcpProxy } from "../../../test/ports.ts";
 import { ToolHub } from "../index.ts";
 
 const everything = createRequire(import.meta.url).resolve("@modelcontextprotocol/server-everything/dist/index.js");
@@ -17,9 +18,9 @@ const awkward = { command: process.execPath, args: [fixture("awkward-mcp-server.
 const echo = ["echo", { message: "hi" }];
 const slowCall = ["trigger-long-running-operation", { duration: 100, steps: 1 }];
 
-async function onHttp(port = 0) {
+async function onHttp() {
   const execArgv = ["--import", fixture("loopback-only.mjs")];
-  const child = fork(everything, ["streamableHttp"], { execArgv, env: { PORT: String(port) }, silent: true });
+  const child = fork(everything, ["streamableHttp"], { execArgv, env: { PORT: "0" }, silent: true });
   const exited = once(child, "exit");
   const stop = () => (child.kill("SIGKILL") ? exited : undefined);
   onTestFinished(stop);
@@ -166,16 +167,21 @@ describe("on stdio", () => {
 describe("over HTTP", () => {
   test("a death in mid-call is a result, a restarted server is found again, and close ends the session", async () => {
     const first = await onHttp();
-    const { troupe, results } = await troupeWithTools([{ mcp: first.mcp }]);
+    const proxy = await tcpProxy(first.port);
+    const { troupe, results } = await troupeWithTools([{ mcp: { url: `${proxy.url}/mcp` } }]);
     let shown = [];
     for await (const event of troupe.stream("x", calling(slowCall, echo))) {
-      if (event.type === "tool_result" && !event.isError) await first.stop();
+      if (event.type === "tool_result" && !event.isError) {
+        proxy.port = undefined;
+        await first.stop();
+      }
       if (event.type === "reply") shown = JSON.parse(event.reply.text);
     }
     expect(shown[0]).toMatch(/MCP server at http:\/\/127\.0\.0\.1:\d+ failed/);
     await expect(results(echo)).rejects.toMatchObject({ code: "connection", retryable: true });
 
-    const second = await onHttp(first.port);
+    const second = await onHttp();
+    proxy.port = second.port;
     expect(await results(echo)).toEqual(["Echo: hi"]);
     await troupe.close();
     await expect.poll(second.log, { timeout: 30_000 }).toMatch(/termination/);
