@@ -2,11 +2,11 @@ import type { IncomingMessage } from "node:http";
 import { type PromptInput, parseInput, type RequestOptions, type StreamEvent, TroupeError } from "@troupe/core";
 import type { HostedTroupe } from "@troupe/troupe";
 import type { z } from "zod";
-import { readJson } from "./door/body.ts";
-import { type Chunks, pacedBody } from "./door/streaming.ts";
 import { Failure, failureOf, refusal } from "./failure.ts";
-import { admit, guardTroupe } from "./guard/guard.ts";
+import { readJson } from "./http/body.ts";
+import { type Chunks, pacedBody } from "./http/streaming.ts";
 import type { Settings } from "./options.ts";
+import { admit, enforcePolicy } from "./policy/enforce.ts";
 import { succeedsWithin } from "./within.ts";
 
 export interface StreamFormat {
@@ -40,7 +40,7 @@ export class Call {
   readonly #ended: (() => void)[] = [];
   #isEnded = false;
   #view: HostedTroupe | undefined;
-  #guarded: HostedTroupe | undefined;
+  #restricted: HostedTroupe | undefined;
 
   constructor(request: Request, incoming: IncomingMessage | undefined, settings: Settings) {
     this.request = request;
@@ -59,8 +59,8 @@ export class Call {
 
   /** The caller's view. Whatever it is asked, told or started passes the guard first. */
   get troupe(): HostedTroupe {
-    this.#guarded ??= guardTroupe(this.#admitted(), this.settings, this.signal);
-    return this.#guarded;
+    this.#restricted ??= enforcePolicy(this.#admitted(), this.settings, this.signal);
+    return this.#restricted;
   }
 
   /** The JSON body, within the size limit. It can be read once. */

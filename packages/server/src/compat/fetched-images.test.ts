@@ -4,7 +4,7 @@ import { listen } from "../../../backends/test/provider/server.ts";
 import { png, servedToOpenai, user } from "../../test/compatible.ts";
 
 // The images come from a server of this test's, on loopback.
-vi.mock("../guard/address.ts", () => ({ isPublicAddress: (address) => address === "127.0.0.1" }));
+vi.mock("../policy/address.ts", () => ({ isPublicAddress: (address) => address === "127.0.0.1" }));
 
 test("an image is fetched once, however often the request is tried or continued", async () => {
   let fetched = 0;

@@ -3,11 +3,11 @@ import { telemetryNames } from "@troupe/core/telemetry-names";
 import type { NamedEnsembleSpec } from "@troupe/troupe";
 import { z } from "zod";
 import { Failure } from "../failure.ts";
-import { remoteSpecSchema } from "../guard/spec.ts";
+import { remoteSpecSchema } from "../policy/spec.ts";
 import { sendEvents } from "./answers.ts";
 import { openFeed } from "./feed.ts";
-import type { Handover } from "./handover.ts";
 import { type Operation, operation } from "./operation.ts";
+import type { Redelivery } from "./redelivery.ts";
 import * as shapes from "./shapes.ts";
 
 const ensemble = "/v1/ensembles/:name";
@@ -35,7 +35,7 @@ const control = (action: "interrupt" | "resume" | "reset", summary: string) =>
   );
 
 /** The `Troupe` interface over HTTP, under its own names. */
-export function nativeOperations(handover: Handover): Record<string, Operation> {
+export function nativeOperations(redelivery: Redelivery): Record<string, Operation> {
   return {
     list: operation(
       { method: "GET", path: "/v1/ensembles", summary: "The ensembles' names", output: shapes.listOf(z.string()) },
@@ -124,7 +124,7 @@ export function nativeOperations(handover: Handover): Record<string, Operation> 
         input: collection,
         output: shapes.listOf(shapes.finished),
       },
-      (call, { name }, input) => handover.inbox(call, name, input),
+      (call, { name }, input) => redelivery.inbox(call, name, input),
     ),
     drain: operation(
       {
@@ -135,7 +135,7 @@ export function nativeOperations(handover: Handover): Record<string, Operation> 
         output: shapes.listOf(shapes.drained).extend({ missed: z.int().describe("Results that had expired.") }),
         pace: "slow",
       },
-      (call, { name }, input) => handover.drain(call, name, input),
+      (call, { name }, input) => redelivery.drain(call, name, input),
     ),
 
     notify: operation(

@@ -2,12 +2,12 @@ import { Hono } from "hono";
 import type { Protocol, Routes } from "../protocol.ts";
 import { nameInQuery } from "../wire.ts";
 import { answerSlowly } from "./answers.ts";
-import { Handover } from "./handover.ts";
 import { describeApi } from "./openapi.ts";
 import { nativeOperations } from "./operations.ts";
+import { Redelivery } from "./redelivery.ts";
 
 export function native(): Protocol {
-  const operations = nativeOperations(new Handover());
+  const operations = nativeOperations(new Redelivery());
   const routes: Routes = new Hono();
 
   for (const { method, path, pace, output, status, run } of Object.values(operations)) {

@@ -1,6 +1,6 @@
 import type { Troupe } from "@troupe/troupe";
 import type { Call } from "../call.ts";
-import type { Destination } from "../door/router.ts";
+import type { Destination } from "../http/router.ts";
 import { type Log, logCall, logTroupe } from "./log.ts";
 import { Metrics } from "./metrics.ts";
 import { hasGlobalTracer, traceTroupe, underCallersTrace } from "./tracing.ts";

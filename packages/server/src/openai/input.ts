@@ -2,7 +2,7 @@ import { z } from "zod";
 import type { Call } from "../call.ts";
 import { cannotHonour, listOr } from "../compat/read-request.ts";
 import { refusal } from "../failure.ts";
-import { admitAttachments } from "../guard/attachments.ts";
+import { admitAttachments } from "../policy/attachments.ts";
 import { noFileId } from "./fields.ts";
 import { type Content, type Item, newId, outputText, partOf } from "./items.ts";
 import { findOutput } from "./stored-response.ts";

@@ -19,7 +19,7 @@ interface Collection {
 const maxCollections = 1000;
 
 /** Collecting takes a result out of the inbox, and the answer may then not arrive. This gives it to the next collector. */
-export class Handover {
+export class Redelivery {
   readonly #undelivered = new Set<Collection>();
   /** For each receipt, what to do if its client says that the answer never came. */
   readonly #onLost = new Map<string, () => void>();

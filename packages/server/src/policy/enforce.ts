@@ -45,7 +45,7 @@ export async function admit(
 }
 
 /** `troupe` as a remote caller may use it. `signal` gives up fetching for a request that has no signal of its own. */
-export function guardTroupe(troupe: HostedTroupe, policy: Policy, signal?: AbortSignal): HostedTroupe {
+export function enforcePolicy(troupe: HostedTroupe, policy: Policy, signal?: AbortSignal): HostedTroupe {
   const admitting =
     <Result>(submit: (name: string, prompt: PromptInput, options: RequestOptions) => Result) =>
     async (name: string, input: PromptInput, given?: RequestOptions): Promise<Result> => {
@@ -58,7 +58,7 @@ export function guardTroupe(troupe: HostedTroupe, policy: Policy, signal?: Abort
       throw forbidden("start or stop ensembles, unless the server has allowStart (--allow-start)");
   };
 
-  const guarded: Partial<Record<keyof HostedTroupe, unknown>> = {
+  const restricted: Partial<Record<keyof HostedTroupe, unknown>> = {
     ask: admitting((...request) => troupe.ask(...request)),
     tell: admitting((...request) => troupe.tell(...request)),
     stream: (name: string, prompt: PromptInput, options?: RequestOptions) =>
@@ -71,12 +71,12 @@ export function guardTroupe(troupe: HostedTroupe, policy: Policy, signal?: Abort
       assertMayStart();
       await troupe.stop(name);
     },
-    forTenant: (tenant: string) => guardTroupe(troupe.forTenant(tenant), policy, signal),
+    forTenant: (tenant: string) => enforcePolicy(troupe.forTenant(tenant), policy, signal),
     close: () => Promise.reject(forbidden("close the troupe")),
   };
   return new Proxy(troupe, {
     get(_, key) {
-      const member = Reflect.get(Object.hasOwn(guarded, key) ? guarded : troupe, key);
+      const member = Reflect.get(Object.hasOwn(restricted, key) ? restricted : troupe, key);
       return typeof member === "function" ? member.bind(troupe) : member;
     },
   });
