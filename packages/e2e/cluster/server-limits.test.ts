@@ -3,6 +3,7 @@ import { createServer } from "node:http2";
 import { createEndpointHandler, service } from "@restatedev/restate-sdk";
 import { scriptedBackend } from "troupe/testing";
 import { expect, onTestFinished, test } from "vitest";
+import { gate } from "../../core/test/stage.ts";
 import { asleep, cluster, failure, query, solo } from "./cluster.ts";
 import { until } from "./parts.mjs";
 
@@ -33,10 +34,13 @@ test("a turn outlasts the server's own timeouts, and runs once", async () => {
   expect([(await troupe.wait("s", token)).text, backend.calls.length]).toEqual(["slow", 1]);
 });
 
-/** Calls a service that never answers and sets no timeouts, and returns once the server has cut it off and tried again. */
+/** Calls a service that never answers and sets no timeouts, and returns once the server has cut it off. */
 async function serverTimesOut({ admin, ingress }) {
-  let attempts = 0;
-  const hang = (ctx) => ctx.run(() => new Promise(() => attempts++));
+  const cutOff = gate();
+  function hang(ctx) {
+    ctx.request().attemptCompletedSignal.addEventListener("abort", cutOff.open);
+    return ctx.run(() => new Promise(() => {}));
+  }
   const services = [service({ name: "Silent", handlers: { hang } })];
   const endpoint = createServer(createEndpointHandler({ services, logger() {} })).listen(0, "127.0.0.1");
   onTestFinished(() => void endpoint.close());
@@ -44,7 +48,7 @@ async function serverTimesOut({ admin, ingress }) {
   const body = JSON.stringify({ uri: `http://127.0.0.1:${endpoint.address().port}` });
   await fetch(`${admin}/deployments`, { method: "POST", headers: { "content-type": "application/json" }, body });
   await until("it is called", async () => (await fetch(`${ingress}/Silent/hang/send`, { method: "POST" })).ok);
-  await until("it is called again", () => attempts > 1);
+  await cutOff.opened;
 }
 
 test("a history that is larger than Restate's message comes in shorter pages", async () => {
