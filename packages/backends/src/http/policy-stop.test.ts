@@ -79,6 +79,17 @@ describe.each(["misalignment_policy_violation", "cyber_policy"])("%s", (code) =>
     expectStopped("responses", afterCall(general + sse([{ type: "response.failed", response: { error } }]))),
   );
 
+  test.each(dialects)("is refused after a general error in a %s stream", (dialect) => {
+    const general = { type: "error", error: { type: "api_error", message: "The server had an error." } };
+    return expectStopped(dialect, afterCall(sse([general, { type: "error", error }])));
+  });
+
+  test.each([
+    ["chat", `${sse([{ choices: [{ delta: {}, finish_reason: code }] }])}data: [DONE]\n\n`],
+    ["chat", sse([{ error: { message: "Server error" } }, { choices: [{ delta: {}, error }] }])],
+    ["anthropic", sse([{ type: "message_delta", delta: { stop_reason: code } }, { type: "message_stop" }])],
+  ])("is refused when a %s stream ends with %j", (dialect, ending) => expectStopped(dialect, afterCall(ending)));
+
   describe.each(dialects)("after a message of 100 KB from %s", (dialect) => {
     const long = { message: "word ".repeat(20_000), code };
     test("is refused with a status", () => expectStopped(dialect, fail(403, { error: long })));

@@ -54,6 +54,12 @@ export function policyStopIn(error: unknown): PolicyStop | undefined {
   return stops.includes("safety") ? "safety" : stops.find(Boolean);
 }
 
+/** Picks which of a stream's errors to report: the first, unless a later error is a graver policy stop. */
+export function errorToReport(first: unknown, later: unknown): unknown {
+  const gravity = (error: unknown) => [undefined, "filter", "safety"].indexOf(policyStopIn(error));
+  return first === undefined || gravity(later) > gravity(first) ? later : first;
+}
+
 export const policyAdvice: Readonly<Record<PolicyStop, string>> = {
   safety:
     "The provider's safety system stopped this work. Do not send it again or to another model: have a person review the conversation and what its tools did.",

@@ -1,4 +1,5 @@
 import type { Citation } from "@troupe/core";
+import { errorToReport, policyStopIn } from "../../http/policy-stop.ts";
 import { countIn, isWire, objectIn, objectsIn, parseJson, textIn, type Wire } from "../../http/wire.ts";
 import { argumentsIn } from "../call-ids.ts";
 import { citationIn } from "../citation.ts";
@@ -62,7 +63,7 @@ export class AnthropicDecoder implements Decoder {
         this.state = "closed";
         break;
       default:
-        if (event.type === "error" || event.error) this.failure ??= event;
+        if (event.type === "error" || event.error) this.failure = errorToReport(this.failure, event);
     }
   }
 
@@ -129,6 +130,8 @@ export class AnthropicDecoder implements Decoder {
     }
     this.#container = textIn(objectIn(container).id) || this.#container;
     if (!stop_reason) return;
+    const stop = { code: stop_reason, message: `the answer ended with ${textIn(stop_reason)}` };
+    if (policyStopIn(stop) === "safety") this.failure = errorToReport(this.failure, stop);
     this.#reportCalls();
     this.#stop = { stop_reason, stop_details };
     this.state = "finished";

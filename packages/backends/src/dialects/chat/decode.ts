@@ -1,4 +1,5 @@
 import type { Citation } from "@troupe/core";
+import { errorToReport, policyStopIn } from "../../http/policy-stop.ts";
 import { isWire, objectIn, objectsIn, textIn, type Wire } from "../../http/wire.ts";
 import { citationIn } from "../citation.ts";
 import { isThinkingPart, partsIn, thinkingIn } from "../content-parts.ts";
@@ -40,7 +41,7 @@ export class ChatDecoder implements Decoder {
   }
 
   event(chunk: Wire): void {
-    if (chunk.error || chunk.object === "error" || chunk.type === "error") this.failure ??= chunk;
+    if (chunk.error || chunk.object === "error" || chunk.type === "error") this.#fail(chunk);
     this.#serviceTier ||= textIn(chunk.service_tier);
     this.#model ||= textIn(chunk.model);
     this.#responseId ||= textIn(chunk.id);
@@ -93,7 +94,7 @@ export class ChatDecoder implements Decoder {
   #choice({ delta, finish_reason, error, usage, stop_reason, matched_stop }: Wire): void {
     if (isWire(delta)) this.#delta(delta);
     if (isWire(usage)) this.#usage = usage;
-    if (error) this.failure ??= { error };
+    if (error) this.#fail({ error });
     // vLLM and SGLang give the stop sequence that matched. A number there is the id of an end-of-text token.
     const matched = textIn(stop_reason ?? matched_stop);
     if (matched && !ordinaryEnd.test(matched)) this.#atStopSequence = true;
@@ -101,8 +102,14 @@ export class ChatDecoder implements Decoder {
     if (!reason || reason === "null") return;
     // A gateway's closing "stop" does not undo the reason that came before it.
     if (reason !== "stop") this.#finishReason = reason;
+    if (policyStopIn({ code: reason }) === "safety")
+      this.#fail({ code: reason, message: `the answer ended with ${reason}` });
     if (broken.test(reason)) this.failure ??= { message: `the answer ended with ${reason}`, status: 500 };
     this.state = "finished";
+  }
+
+  #fail(error: Wire): void {
+    this.failure = errorToReport(this.failure, error);
   }
 
   #delta(delta: Wire): void {

@@ -1,5 +1,5 @@
 import { type Citation, TroupeError } from "@troupe/core";
-import { policyStopIn } from "../../http/policy-stop.ts";
+import { errorToReport, policyStopIn } from "../../http/policy-stop.ts";
 import { isWire, objectIn, objectsIn, textIn, type Wire } from "../../http/wire.ts";
 import { argumentsIn } from "../call-ids.ts";
 import { citationIn } from "../citation.ts";
@@ -199,9 +199,8 @@ export class ResponsesDecoder implements Decoder {
     if (this.failure === undefined) this.#providerTools.addRest(this.#output());
   }
 
-  /** The first error is kept, unless a later one says that the cause was a policy stop. */
   #fail(error: Wire): void {
-    if (this.failure === undefined || (policyStopIn(error) && !policyStopIn(this.failure))) this.failure = error;
+    this.failure = errorToReport(this.failure, error);
   }
 
   #output(): Wire[] {
