@@ -103,7 +103,10 @@ test("a provider's Retry-After reaches every caller, through a strategy and a re
   const folder = mkdtempSync(join(tmpdir(), "troupe-native-"));
   onTestFinished(() => rmSync(folder, { recursive: true }));
   const panel = { strategy: "consensus", size: 2, agent: { ensemble: "a" } };
-  const config = { store: join(folder, "troupe.db"), ensembles: { a: { agent: upstream.member("chat") }, panel } };
+  const config = {
+    store: join(folder, "troupe.db"),
+    ensembles: { a: { agent: upstream.member("chat", { maxOutageWaitMs: 0 }) }, panel },
+  };
   const { url, post, server } = await served(config);
   const body = { model: "panel", messages: [{ role: "user", content: "hi" }] };
   const responses = [await post("/v1/ensembles/panel/ask", { prompt: "hi" }), await post("/v1/chat/completions", body)];
