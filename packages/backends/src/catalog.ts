@@ -2,7 +2,7 @@ import type { Backend } from "@troupe/core";
 import { echo } from "./echo.ts";
 import { HttpClient } from "./http/client.ts";
 import { modelBackend } from "./model/backend.ts";
-import { Lessons } from "./model/lessons.ts";
+import { CapabilityCache } from "./model/capability-cache.ts";
 import { CircuitBreakers } from "./outage/circuit-breakers.ts";
 import { processBackends } from "./process/index.ts";
 import { Providers } from "./providers/providers.ts";
@@ -24,7 +24,7 @@ export function createCatalog({ providers: configs, env = process.env }: Provide
   const providers = new Providers({ providers: configs, env });
   const client = new HttpClient(env);
   const tools = new ToolHub({ env, dispatcher: () => client.dispatcher() });
-  const shared = { breakers: new CircuitBreakers(), client, tools, lessons: new Lessons() };
+  const shared = { breakers: new CircuitBreakers(), client, tools, capabilities: new CapabilityCache() };
   const models = ["openai", "anthropic"].map((name) => modelBackend(shared, providers.named(name)));
   const backends: Backend[] = [echo, scriptBackend(tools), ...models, ...processBackends({ env })];
   return {

@@ -7,8 +7,8 @@ import { recommendedModels } from "./providers/models.ts";
 
 const december = "2026-12-24T12:00:00Z";
 const none = { inputTokens: 0, outputTokens: 0, cachedInputTokens: 0, reasoningTokens: 0 };
-const total = async (tariff, usage, at = december) =>
-  (await costOf({ ...none, ...usage }, tariff, Date.parse(at)))?.total;
+const total = async (pricing, usage, at = december) =>
+  (await costOf({ ...none, ...usage }, pricing, Date.parse(at)))?.total;
 const openai = (model) => ({ model, provider: "openai" });
 const budget = { budget: { maxCostUsd: 100 } };
 
@@ -97,8 +97,8 @@ describe("the built-in prices", () => {
     [{ price: { input: 2, output: 0, cacheWrite: 2.5 } }, "hourCacheWriteTokens", "0.4"],
     [{ price: { input: 2, output: 0, longCacheWrite: 3 } }, "hourCacheWriteTokens", "0.3"],
     [{ price: { input: 2, output: 0, longCacheWrite: 3 } }, "twelveHourCacheWriteTokens", "0.3"],
-  ])("with %j, 100k %s cost $%s", async (tariff, kind, dollars) => {
-    expect(await total(tariff, { inputTokens: 100_000, cacheWriteTokens: 100_000, [kind]: 100_000 })).toBe(dollars);
+  ])("with %j, 100k %s cost $%s", async (pricing, kind, dollars) => {
+    expect(await total(pricing, { inputTokens: 100_000, cacheWriteTokens: 100_000, [kind]: 100_000 })).toBe(dollars);
   });
 
   test("a response's long context, service tier and 12-hour writes multiply", async () => {

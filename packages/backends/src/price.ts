@@ -22,7 +22,7 @@ export const priceSchema = z
 export type Price = z.infer<typeof priceSchema>;
 
 /** Where a model's price comes from: the first of `price`, `prices`, `defaultPrice` and the table that has one. */
-export interface Tariff {
+export interface Pricing {
   /** The member's own. */
   price?: Price;
   /** The provider's, by model. */
@@ -49,23 +49,23 @@ export interface Billable extends Usage {
   reportedUsd?: string;
 }
 
-export async function knowsPrice(tariff: Tariff): Promise<boolean> {
-  await loadTable(tariff);
-  return ratesOf(tariff, Date.now()) !== undefined;
+export async function knowsPrice(pricing: Pricing): Promise<boolean> {
+  await loadTable(pricing);
+  return ratesOf(pricing, Date.now()) !== undefined;
 }
 
 /** The exact cost of one model call, or `null` if the price is unknown. A reported cost wins. */
-export async function costOf(usage: Billable, tariff: Tariff, now = Date.now()): Promise<Cost | null> {
-  return (await pricerFor(tariff))(usage, now);
+export async function costOf(usage: Billable, pricing: Pricing, now = Date.now()): Promise<Cost | null> {
+  return (await pricerFor(pricing))(usage, now);
 }
 
-/** A `model` is one that the provider billed in place of the tariff's. */
+/** A `model` is one that the provider billed in place of the pricing's. */
 export type Pricer = (usage: Billable & { model?: string }, now: number) => Cost | null;
 
 /** For a cost that is needed at a moment when nothing can be awaited. */
-export async function pricerFor(tariff: Tariff): Promise<Pricer> {
-  await loadTable(tariff);
-  return (usage, now) => costAt(ratesOf(tariff, now, usage), usage);
+export async function pricerFor(pricing: Pricing): Promise<Pricer> {
+  await loadTable(pricing);
+  return (usage, now) => costAt(ratesOf(pricing, now, usage), usage);
 }
 
 function costAt(rates: Rates | undefined, usage: Billable): Cost | null {
@@ -121,12 +121,16 @@ function split(total: bigint, usage: Usage, listed: Parts | undefined): Parts {
   return { input: total - output, output, cachedDiscount: listed?.cachedDiscount ?? 0n };
 }
 
-async function loadTable({ price, defaultPrice, model, provider }: Tariff): Promise<void> {
+async function loadTable({ price, defaultPrice, model, provider }: Pricing): Promise<void> {
   if (model && provider && !price && !defaultPrice) await loadPriceTable();
 }
 
-function ratesOf(tariff: Tariff, now: number, call: { model?: string; serviceTier?: string } = {}): Rates | undefined {
-  const price = configuredPrice(tariff, call.model);
+function ratesOf(
+  pricing: Pricing,
+  now: number,
+  call: { model?: string; serviceTier?: string } = {},
+): Rates | undefined {
+  const price = configuredPrice(pricing, call.model);
   if (price) {
     return {
       input_mtok: price.input,
@@ -137,12 +141,12 @@ function ratesOf(tariff: Tariff, now: number, call: { model?: string; serviceTie
       cache_write_12h_mtok: price.longCacheWrite,
     };
   }
-  const { model, provider } = tariff;
+  const { model, provider } = pricing;
   return model && provider ? listedRates(call.model ?? model, provider, now, call.serviceTier) : undefined;
 }
 
 /** `billed` is the model that the provider names in its usage: the one asked for, its snapshot, or another. */
-function configuredPrice({ price, prices, defaultPrice, model = "" }: Tariff, billed = model): Price | undefined {
+function configuredPrice({ price, prices, defaultPrice, model = "" }: Pricing, billed = model): Price | undefined {
   const isAsked = billed === model || withoutSnapshot(billed) === model.toLowerCase();
   const ofBilled = prices?.get(billed) ?? (billed === model ? undefined : prices?.get(withoutSnapshot(billed)));
   return (isAsked ? (price ?? ofBilled) : (ofBilled ?? price)) ?? defaultPrice;

@@ -12,7 +12,7 @@ import {
 import { z } from "zod";
 import { defineAll } from "./define/config.ts";
 import { describeOutput } from "./describe-output.ts";
-import { environmentOf, whyStandIn } from "./files/load-config.ts";
+import { environmentOf, whyDefaultConfig } from "./files/load-config.ts";
 import type { Environment } from "./reading/variables.ts";
 import type { Config, NamedEnsembleSpec } from "./spec.ts";
 import { keepPruned } from "./store/retention.ts";
@@ -63,7 +63,7 @@ export async function createTroupe(config: Config = {}, options: TroupeOptions =
     define,
     limits,
     describeOutput,
-    notFoundHint: whyStandIn(config),
+    notFoundHint: whyDefaultConfig(config),
     durable: store && { store, saveSpec, defineSaved: (spec) => define(JSON.parse(spec)) },
     onClose() {
       stopPruning();

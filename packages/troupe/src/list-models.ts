@@ -1,6 +1,6 @@
 import { describeModels as describeModelsOf, type ListedModel, providerSchema } from "@troupe/backends";
 import type { TroupeOptions } from "./create-troupe.ts";
-import { standIn } from "./define/providers.ts";
+import { placeholderProvider } from "./define/providers.ts";
 import { Entry, Reading } from "./reading/entry.ts";
 import { read } from "./reading/read.ts";
 import type { Config } from "./spec.ts";
@@ -30,7 +30,7 @@ export async function describeModels(
   if (settings) return describeModelsOf(provider, match, { providers: { [provider]: settings }, env });
   const others = Object.keys(providers ?? {}).filter((name) => name !== provider);
   return describeModelsOf(provider, match, {
-    providers: Object.fromEntries(others.map((name) => [name, standIn])),
+    providers: Object.fromEntries(others.map((name) => [name, placeholderProvider])),
     env,
   });
 }

@@ -9,7 +9,7 @@ import type { ModelRequest } from "./model-request.ts";
  * An id of an unusual form goes back unchanged to the server that made it, because the form may mean something there:
  * Kimi reads the tool's name from `functions.pay:0`, and gateways pack signatures into long ids.
  */
-export function callPorter(
+export function callNormalizer(
   { origin, quirks }: Pick<ModelRequest, "origin" | "quirks">,
   usualId = /^[\w-]{1,40}$/,
 ): (entry: AssistantEntry) => (Call & { input: Wire })[] {

@@ -2,7 +2,7 @@ import { type Backend, type BackendOptions, listNames, type Turn } from "@troupe
 import { isModelBackend } from "../model/backend.ts";
 import { isHosted, type ToolEntry } from "../tools/entries.ts";
 import { withRun } from "../with-run.ts";
-import type { Configured } from "./relay.ts";
+import type { Configured } from "./chain.ts";
 
 /** A member's own backend or one of its fallbacks. */
 export interface Choice extends Configured {

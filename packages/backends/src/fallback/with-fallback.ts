@@ -1,7 +1,7 @@
 import { type Backend, type BackendOptions, sessionFormatOf } from "@troupe/core";
 import { withRun } from "../with-run.ts";
+import { type Configured, combineErrors, FallbackChain } from "./chain.ts";
 import { type Choice, HostedTools } from "./hosted-tools.ts";
-import { type Configured, Relay, together } from "./relay.ts";
 import { isChainSession } from "./session.ts";
 
 /** One backend that tries `primary`, then each fallback in order, in every turn. Its options are those of `primary`. */
@@ -26,10 +26,10 @@ export function withFallback(primary: Choice, fallbacks: readonly Choice[]): Con
     overridable: primary.backend.overridable,
     handlesOutput: all.every(({ backend }) => backend.handlesOutput),
     abortGraceMs: Math.max(...all.map(({ backend }) => backend.abortGraceMs ?? 1000)),
-    run: (turn) => new Relay(turn, chainFor(turn.options)).run(),
+    run: (turn) => new FallbackChain(turn, chainFor(turn.options)).run(),
     async unavailable(given) {
       const errors = await Promise.all(chainFor(given).map(({ backend, options }) => backend.unavailable?.(options)));
-      return errors.every((error) => error !== undefined) ? together(errors) : undefined;
+      return errors.every((error) => error !== undefined) ? combineErrors(errors) : undefined;
     },
     async knowsPrice(given) {
       const known = await Promise.all(chainFor(given).map(({ backend, options }) => backend.knowsPrice?.(options)));
@@ -48,7 +48,7 @@ export function withFallback(primary: Choice, fallbacks: readonly Choice[]): Con
 function alone(primary: Choice, hostedTools: HostedTools): Backend {
   return withRun(primary.backend, (turn) => {
     const link = hostedTools.keptFrom({ ...primary, options: turn.options }, turn.options);
-    if (isChainSession(turn.session)) return new Relay(turn, [link]).run();
+    if (isChainSession(turn.session)) return new FallbackChain(turn, [link]).run();
     return link.backend.run(link.options === turn.options ? turn : { ...turn, options: link.options });
   });
 }

@@ -41,8 +41,8 @@ export class HttpClient {
 async function connect(env: Environment): Promise<Dispatcher> {
   const { Agent, EnvHttpProxyAgent } = await loadDependency("undici", import("undici"));
   // The turn's watchdog bounds a call. undici's own timers would cut a model that thinks for five minutes.
-  const patience = { headersTimeout: 0, bodyTimeout: 0 };
+  const noTimeouts = { headersTimeout: 0, bodyTimeout: 0 };
   const proxies = proxySettingsIn(env);
-  if (!proxies.httpProxy && !proxies.httpsProxy) return new Agent(patience);
-  return new EnvHttpProxyAgent({ ...patience, ...proxies });
+  if (!proxies.httpProxy && !proxies.httpsProxy) return new Agent(noTimeouts);
+  return new EnvHttpProxyAgent({ ...noTimeouts, ...proxies });
 }

@@ -1,7 +1,7 @@
 import { createHash, randomUUID } from "node:crypto";
 import { abortable, messageOf, TroupeError } from "@troupe/core";
 import { envFileAdvice } from "../providers/env-file.ts";
-import type { Gate } from "../providers/gate.ts";
+import type { Limiter } from "../providers/limiter.ts";
 import { type Preset, presets } from "../providers/presets.ts";
 import type { Provider } from "../providers/providers.ts";
 import type { KeyFunction } from "../providers/schema.ts";
@@ -30,7 +30,7 @@ export class Endpoint {
   readonly id: string;
   /** The provider's name, or the label if the member has a URL of its own. */
   readonly providerName: string;
-  readonly gate: Gate | undefined;
+  readonly limiter: Limiter | undefined;
   readonly redactor: Redactor;
   /** Where the key comes from. */
   readonly keySource: string;
@@ -77,7 +77,7 @@ export class Endpoint {
       ...(key && this.#keyHeader(key)),
       ...Object.fromEntries(given.map(([name, value]) => [name.toLowerCase(), value.trim()])),
     };
-    this.gate = address === provider.baseUrl ? provider.gate : undefined;
+    this.limiter = address === provider.baseUrl ? provider.limiter : undefined;
     this.providerName = address === provider.baseUrl ? provider.name : this.label;
 
     const credentials = [...Object.entries(this.#headers), ...base.searchParams]

@@ -1,8 +1,8 @@
 import { type ErrorCode, messageOf, TroupeError } from "@troupe/core";
-import { type Complaint, longestMessage } from "./complaint.ts";
 import type { Endpoint } from "./endpoint.ts";
 import { overflowIn } from "./overflow.ts";
 import { policyAdvice } from "./policy-stop.ts";
+import { longestMessage, type ProviderError } from "./provider-error.ts";
 import { retryAfterMs } from "./retry-after.ts";
 import type { HttpResponse } from "./transports.ts";
 import { objectIn, textIn } from "./wire.ts";
@@ -19,15 +19,19 @@ const garbledByModel = /tool_use_failed/;
 type Diagnosis = [code: ErrorCode, advice: string, kind?: "permanent"];
 
 export function rejection(
-  complaint: Complaint,
+  providerError: ProviderError,
   endpoint: Endpoint,
   response: HttpResponse,
   now = Date.now(),
 ): TroupeError {
-  const { status, clues } = complaint;
-  const [code, advice, permanent] = diagnose(complaint, endpoint, response);
+  const { status, searchText } = providerError;
+  const [code, advice, permanent] = diagnose(providerError, endpoint, response);
   const passing =
-    code === "rate_limited" || status === 408 || status === 409 || (status ?? 0) >= 500 || garbledByModel.test(clues);
+    code === "rate_limited" ||
+    status === 408 ||
+    status === 409 ||
+    (status ?? 0) >= 500 ||
+    garbledByModel.test(searchText);
   const told = response.header("x-should-retry");
   const retryable =
     !permanent && (code === "provider_error" || code === "rate_limited") && (told ? told === "true" : passing);
@@ -35,17 +39,17 @@ export function rejection(
   const how = response.status < 300 ? "reported an error" : `answered ${response.status}`;
   // Redacted before it is cut, or the front of a key could be left.
   const said = endpoint.redactor
-    .message(complaint.message)
+    .message(providerError.message)
     .slice(0, longestMessage)
     .replace(/[.\s]$/, "");
   const message = `${endpoint.label} ${how}${said && `: ${said}`}${requestId ? ` (request ${requestId})` : ""}. ${advice}`;
-  const wait = retryable ? retryAfterMs(response, complaint, now) : undefined;
+  const wait = retryable ? retryAfterMs(response, providerError, now) : undefined;
   const details = { status, retryable, retryAfterMs: wait, requestId };
   return new TroupeError(code, endpoint.redactor.message(message.trim()), details);
 }
 
-function diagnose(complaint: Complaint, endpoint: Endpoint, response: HttpResponse): Diagnosis {
-  const { status = 0, clues, policyStop } = complaint;
+function diagnose(providerError: ProviderError, endpoint: Endpoint, response: HttpResponse): Diagnosis {
+  const { status = 0, searchText, policyStop } = providerError;
   // This comes first, because most other codes lead to a retry or a fallback, which would carry on the stopped work.
   if (policyStop) return ["refused", policyAdvice[policyStop]];
   if (status >= 300 && status < 400) {
@@ -55,11 +59,12 @@ function diagnose(complaint: Complaint, endpoint: Endpoint, response: HttpRespon
   const limited = "Try later, or set the provider's concurrency or requestsPerMinute.";
   // OpenRouter holds credit for the calls in flight, and says when it will be free again.
   if (status === 402 && response.header("retry-after")) return ["rate_limited", limited];
-  if (status === 402 || outOfCredit.test(clues)) return ["quota", "Add credit, raise the limit, or set a fallback."];
-  if (status === 401 || status === 403 || badKey.test(clues)) return ["auth", `Check ${endpoint.keySource}.`];
-  if (overAllowance.test(clues)) return ["context_overflow", "Send less, or lower maxOutputTokens."];
+  if (status === 402 || outOfCredit.test(searchText))
+    return ["quota", "Add credit, raise the limit, or set a fallback."];
+  if (status === 401 || status === 403 || badKey.test(searchText)) return ["auth", `Check ${endpoint.keySource}.`];
+  if (overAllowance.test(searchText)) return ["context_overflow", "Send less, or lower maxOutputTokens."];
   if (status === 429) return ["rate_limited", limited];
-  const overflow = overflowIn(complaint);
+  const overflow = overflowIn(providerError);
   if (overflow === "output") return ["provider_error", "Lower maxOutputTokens.", "permanent"];
   if (status === 413 || overflow) return ["context_overflow", "Send less, or use a model with more room."];
   if (status === 404 || status === 405) return ["provider_error", "Check the model's name, baseUrl and api."];

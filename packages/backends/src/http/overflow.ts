@@ -1,4 +1,4 @@
-import type { Complaint } from "./complaint.ts";
+import type { ProviderError } from "./provider-error.ts";
 
 /** How servers say that a request does not fit the model's context. */
 const wordings: readonly RegExp[] = [
@@ -35,15 +35,15 @@ const contextSize: readonly RegExp[] = [
 ];
 
 /**
- * Which part of a request is too large for the model's context, if the complaint is about that.
+ * Which part of a request is too large for the model's context, if the providerError is about that.
  * With `output`, the limit on the answer is too large by itself, so a shorter history would not help.
  */
-export function overflowIn({ clues }: Complaint): "input" | "output" | undefined {
-  if (otherCauses.test(clues) || !wordings.some((wording) => wording.test(clues))) return undefined;
-  const [output, size] = [firstNumber(requestedOutput, clues), firstNumber(contextSize, clues)];
+export function overflowIn({ searchText }: ProviderError): "input" | "output" | undefined {
+  if (otherCauses.test(searchText) || !wordings.some((wording) => wording.test(searchText))) return undefined;
+  const [output, size] = [firstNumber(requestedOutput, searchText), firstNumber(contextSize, searchText)];
   if (output !== undefined && size !== undefined) return output >= size ? "output" : "input";
-  const namesInput = /input|prompt|message|context_length_exceeded/i.test(clues);
-  return outputLimit.test(clues) && !namesInput ? "output" : "input";
+  const namesInput = /input|prompt|message|context_length_exceeded/i.test(searchText);
+  return outputLimit.test(searchText) && !namesInput ? "output" : "input";
 }
 
 function firstNumber(patterns: readonly RegExp[], text: string): number | undefined {

@@ -1,10 +1,10 @@
-import type { Complaint } from "./complaint.ts";
+import type { ProviderError } from "./provider-error.ts";
 import type { HttpResponse } from "./transports.ts";
 
 const spokenWait = /(?:retry|try again) (?:in|after) (?:(\d+)h)?(?:(\d+)m)?([\d.]+) ?(ms|s)/i;
 
 /** How long the server asks us to wait. No wait at all, or a date gone by, is no reason to skip the backoff. */
-export function retryAfterMs(response: HttpResponse, { message }: Complaint, now: number): number | undefined {
+export function retryAfterMs(response: HttpResponse, { message }: ProviderError, now: number): number | undefined {
   const header = response.header("retry-after") ?? "";
   return [
     Number.parseFloat(response.header("retry-after-ms") ?? ""),

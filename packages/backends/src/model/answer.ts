@@ -41,7 +41,7 @@ export function resultOf(
   meter: Meter,
   failure?: Failure,
 ): CallResult {
-  const { turn, target, lessons } = context;
+  const { turn, target, capabilities } = context;
   // An answer for which the server reports no usage has an unknown cost.
   const spent = meter.read() ?? (failure ? undefined : { usage: noUsage, cost: null });
   if (failure) return { spent, error: failure.error.toJSON() };
@@ -61,7 +61,7 @@ export function resultOf(
   const knownToStore = endpoint.isOpenAI || !!endpoint.preset?.responses || !!options.storeResponses;
   if (plan.request.previous && response?.unchained && !knownToStore) {
     // The server took the id and ignored it, so this answer was written without the history.
-    lessons.learn(target, ["noChaining"]);
+    capabilities.learn(target, ["noChaining"]);
     return { spent };
   }
   if (written.text) notePrefilled(context, prefilled);

@@ -4,7 +4,7 @@ import type { CircuitBreakers } from "../outage/circuit-breakers.ts";
 import { knowsPrice } from "../price.ts";
 import type { Provider, Providers } from "../providers/providers.ts";
 import { delegatesOf, type ToolHub } from "../tools/index.ts";
-import type { Lessons } from "./lessons.ts";
+import type { CapabilityCache } from "./capability-cache.ts";
 import { type ModelTurn, runLoop } from "./loop.ts";
 import { anthropicOptionsSchema, type ModelOptions, openaiOptionsSchema } from "./options.ts";
 import { type Target, targetOf } from "./target.ts";
@@ -14,7 +14,7 @@ import { openingOf, type Transcript } from "./transcript.ts";
 export interface Shared {
   breakers: CircuitBreakers;
   client: HttpClient;
-  lessons: Lessons;
+  capabilities: CapabilityCache;
   tools: ToolHub;
 }
 
@@ -33,7 +33,7 @@ const overridable = ["model", "instructions", "reasoningEffort", "verbosity", "t
 
 /** The backend of a provider's members. With `providers`, it reads a model's `provider:` prefix. */
 export function modelBackend(
-  { breakers, client, lessons, tools }: Shared,
+  { breakers, client, capabilities, tools }: Shared,
   home: Provider,
   providers?: Providers,
 ): ModelBackend {
@@ -46,7 +46,11 @@ export function modelBackend(
   };
   const carryOn = async (turn: ModelTurn, transcript: Transcript) => {
     const target = resolve(turn.options);
-    await runLoop({ turn, target, breakers, client, lessons }, await tools.open(turn.options.tools, turn), transcript);
+    await runLoop(
+      { turn, target, breakers, client, capabilities },
+      await tools.open(turn.options.tools, turn),
+      transcript,
+    );
   };
 
   return {
@@ -64,7 +68,7 @@ export function modelBackend(
         return TroupeError.from(thrown, "invalid_config", `The ${home.backend} backend cannot start`);
       }
     },
-    knowsPrice: (options) => knowsPrice(resolve(options).tariff),
+    knowsPrice: (options) => knowsPrice(resolve(options).pricing),
     delegatesTo: (options) => delegatesOf(options.tools),
     outages(options) {
       // `unavailable` has resolved the options at the start, unless they are faulty.

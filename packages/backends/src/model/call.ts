@@ -1,22 +1,22 @@
 import type { Turn } from "@troupe/core";
 import type { Decoder } from "../dialects/dialect.ts";
+import { RequestAdjustments } from "./adjustments.ts";
 import { type CallResult, decoderFor, resultOf } from "./answer.ts";
 import type { CallStream } from "./call-stream.ts";
+import type { CapabilityCache } from "./capability-cache.ts";
 import type { Failure, Outgoing } from "./exchange.ts";
-import type { Lessons } from "./lessons.ts";
 import type { Meter } from "./meter.ts";
 import type { Question } from "./request.ts";
-import { Rewording } from "./rewording.ts";
 import type { Target } from "./target.ts";
 
 export interface CallContext {
   turn: Turn;
   target: Target;
-  lessons: Lessons;
+  capabilities: CapabilityCache;
 }
 
 /** What belongs to one try of a model call. */
-export interface Attempt {
+export interface CallAttempt {
   stream: CallStream;
   meter: Meter;
   /** Makes one HTTP call, and reads its response into `decoder`. */
@@ -27,18 +27,19 @@ export interface Attempt {
 export async function callModel(
   context: CallContext,
   question: Question,
-  { stream, meter, send }: Attempt,
+  { stream, meter, send }: CallAttempt,
 ): Promise<CallResult> {
-  const { turn, target, lessons } = context;
+  const { turn, target, capabilities } = context;
   const { endpoint, options } = target;
   // A result like any other, so that a turn that runs again without its key still replays the calls before this one.
   if (endpoint.fault) return { error: endpoint.fault.toJSON() };
-  const rewording = new Rewording(context, question);
+  const adjustments = new RequestAdjustments(context, question);
 
   for (;;) {
-    const { plan } = rewording;
+    const { plan } = adjustments;
     for (const warning of options.warnings === false ? [] : plan.warnings) {
-      if (lessons.isNews(warning)) turn.emit({ type: "warning", message: `${warning} warnings: false silences this.` });
+      if (capabilities.isFirstWarning(warning))
+        turn.emit({ type: "warning", message: `${warning} warnings: false silences this.` });
     }
     const decoder = decoderFor(plan, stream);
     meter.decoder = decoder;
@@ -47,14 +48,14 @@ export async function callModel(
 
     // Only a `provider_error` can be about the form. A safety stop (`refused`) must never be resent, whatever it says.
     const aboutForm = failure?.error.code === "provider_error" && !stream.hasText && decoder.charges().length === 0;
-    if (aboutForm && failure.complaint && rewording.after(failure.complaint)) continue;
+    if (aboutForm && failure.providerError && adjustments.after(failure.providerError)) continue;
     // A guess is kept once the server has taken a request that rests on it. A 500 may be one more rejection of the form.
-    const wasTaken = !failure || (failure.error.retryable && failure.complaint?.status !== 500);
-    if (wasTaken && rewording.suspected.length > 0) lessons.learn(target, rewording.suspected);
+    const wasTaken = !failure || (failure.error.retryable && failure.providerError?.status !== 500);
+    if (wasTaken && adjustments.guessedQuirks.length > 0) capabilities.learn(target, adjustments.guessedQuirks);
     const result = resultOf(context, plan, decoder, meter, failure);
     if (!result.answer) return result;
     if (result.answer.entry.calls) result.answer.entry.calledBy = plan.request.origin;
-    const { omissions, warning } = rewording;
+    const { omissions, warning } = adjustments;
     if (omissions.length > 0) result.answer.entry.omitted = { origin: plan.request.origin, parts: omissions };
     if (warning) turn.emit({ type: "warning", message: warning });
     return result;

@@ -1,17 +1,17 @@
 import { TroupeError } from "@troupe/core";
 import type { Decoder } from "../dialects/dialect.ts";
 import type { HttpClient } from "../http/client.ts";
-import { type Complaint, complaintIn } from "../http/complaint.ts";
 import type { Endpoint } from "../http/endpoint.ts";
 import { lostConnection, rejection } from "../http/failure.ts";
+import { type ProviderError, providerErrorIn } from "../http/provider-error.ts";
 import { readEvents, readText } from "../http/read-body.ts";
 import type { HttpRequest } from "../http/transports.ts";
 import { isWire, objectIn, parseJson } from "../http/wire.ts";
-import type { SilenceWatch } from "./silence-watch.ts";
+import type { IdleWatchdog } from "./idle-watchdog.ts";
 
 export interface Failure {
   error: TroupeError;
-  complaint?: Complaint;
+  providerError?: ProviderError;
 }
 
 /** A request to a model, before the endpoint's headers and key are added. */
@@ -30,17 +30,17 @@ export async function exchange(
   endpoint: Endpoint,
   request: HttpRequest,
   decoder: Decoder,
-  watch: SilenceWatch,
+  watchdog: IdleWatchdog,
   now: () => number,
 ): Promise<Failure | undefined> {
   const response = await client.send(request).catch((thrown) => lostConnection(thrown, endpoint));
   request.signal.throwIfAborted();
   if (response instanceof TroupeError) return { error: response };
-  watch.onBytes();
-  response.body.onBytes = watch.onBytes;
+  watchdog.onBytes();
+  response.body.onBytes = watchdog.onBytes;
   const rejected = (payload: unknown, status?: number): Failure => {
-    const complaint = complaintIn(payload, status);
-    return { error: rejection(complaint, endpoint, response, now()), complaint };
+    const providerError = providerErrorIn(payload, status);
+    return { error: rejection(providerError, endpoint, response, now()), providerError };
   };
   if (response.status >= 300) return rejected(await readText(response.body, longestErrorBody), response.status);
 
@@ -54,7 +54,7 @@ export async function exchange(
       const event = parseJson(endpoint.redactor.answer(data));
       if (name === "error") failure ??= event ?? data;
       if (isWire(event)) {
-        watch.onEvent(event, name);
+        watchdog.onEvent(event, name);
         decoder.event(event, name);
       } else if (data.trim() === "[DONE]") done = true;
       // Anything else that is not JSON is a keep-alive.
@@ -82,5 +82,5 @@ export async function exchange(
 function unexpected(text: string, body: unknown): unknown {
   const { error, message, detail } = objectIn(Array.isArray(body) ? body[0] : body);
   if (error ?? message ?? detail) return body;
-  return { message: `this is not a model's answer, so check baseUrl and api: ${complaintIn(text).message}` };
+  return { message: `this is not a model's answer, so check baseUrl and api: ${providerErrorIn(text).message}` };
 }

@@ -1,6 +1,6 @@
 import { noteFor } from "../attachment.ts";
 import type { ModelRequest } from "../dialects/model-request.ts";
-import type { Complaint } from "../http/complaint.ts";
+import type { ProviderError } from "../http/provider-error.ts";
 import { contentMustBeString } from "../providers/quirks.ts";
 import { type Entry, type Omission, opensTurn, type Result, type Transcript } from "./transcript.ts";
 
@@ -16,16 +16,19 @@ const namesImages = /\bimages?(\b|_)|multi.?modal|mmproj|(support|no|not a) visi
  * The parts of the history that a rejection may be about, in the order in which to give them up.
  * A part that the server rejects would otherwise fail every later turn too.
  */
-export function omissionsFor({ status = 400, clues }: Complaint, { transcript, origin }: ModelRequest): Omission[] {
+export function omissionsFor(
+  { status = 400, searchText }: ProviderError,
+  { transcript, origin }: ModelRequest,
+): Omission[] {
   const isRejection = [400, 404, 415, 422].includes(status);
   if (!isRejection && status !== 500) return [];
-  const suspects: Omission[] = isRejection && staleItems.test(clues) ? ["native"] : [];
-  if ((isRejection ? badAttachment : namesImages).test(clues) || contentMustBeString.test(clues)) {
-    suspects.push("toolImages", "attachments");
+  const candidates: Omission[] = isRejection && staleItems.test(searchText) ? ["native"] : [];
+  if ((isRejection ? badAttachment : namesImages).test(searchText) || contentMustBeString.test(searchText)) {
+    candidates.push("toolImages", "attachments");
   }
   const wasSent = (omission: Omission) =>
     asSent(transcript, origin, [omission]).some((entry, at) => entry !== transcript[at]);
-  return suspects.filter(wasSent);
+  return candidates.filter(wasSent);
 }
 
 /** The transcript without `omissions`, and without what each earlier answer of this origin had to do without. */

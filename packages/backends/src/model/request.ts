@@ -22,7 +22,7 @@ export interface Question {
 }
 
 /** How a server wants a request put. */
-export interface Wording {
+export interface RequestForm {
   quirks: ReadonlySet<Quirk>;
   /** Whether a response that the server has stored may stand for the history. */
   mayChain: boolean;
@@ -38,7 +38,11 @@ export interface Plan {
   warnings: string[];
 }
 
-export function planRequest(context: CallContext, question: Question, { quirks, mayChain, omissions }: Wording): Plan {
+export function planRequest(
+  context: CallContext,
+  question: Question,
+  { quirks, mayChain, omissions }: RequestForm,
+): Plan {
   const { target } = context;
   const { options, endpoint } = target;
   const { transcript, toolbox, output } = question;

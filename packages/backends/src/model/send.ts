@@ -3,7 +3,7 @@ import type { Decoder } from "../dialects/dialect.ts";
 import type { HttpClient } from "../http/client.ts";
 import type { Retries } from "../outage/retries.ts";
 import { exchange, type Failure, type Outgoing } from "./exchange.ts";
-import { defaultIdleTimeoutMs, SilenceWatch } from "./silence-watch.ts";
+import { defaultIdleTimeoutMs, IdleWatchdog } from "./idle-watchdog.ts";
 import type { Target } from "./target.ts";
 
 export interface SendContext {
@@ -29,9 +29,9 @@ export class Sender {
   /** Throws only when the turn is aborted. */
   readonly send = async (request: Outgoing, decoder: Decoder): Promise<Failure | undefined> => {
     const { turn, target } = this.#context;
-    const { gate } = target.endpoint;
-    if (!gate) return this.#sendNow(request, decoder);
-    const enter = () => gate(turn.signal);
+    const { limiter } = target.endpoint;
+    if (!limiter) return this.#sendNow(request, decoder);
+    const enter = () => limiter(turn.signal);
     const leave = await (turn.timer ? turn.timer.pause(enter) : enter());
     try {
       const error = this.#retries.afterQueueing();
@@ -51,23 +51,23 @@ export class Sender {
     turn.signal.throwIfAborted();
     if (authorization instanceof TroupeError) return { error: authorization };
 
-    const watch = new SilenceWatch(turn, {
+    const watchdog = new IdleWatchdog(turn, {
       idleTimeoutMs,
       share: this.#retries.silentShare,
       turnMs: this.#turnMs,
       onSilence: () => this.#retries.fellSilent(),
     });
-    const request = { url, body, headers: { ...headers, ...authorization.headers }, signal: watch.signal, fetch };
+    const request = { url, body, headers: { ...headers, ...authorization.headers }, signal: watchdog.signal, fetch };
     try {
-      return await exchange(client, endpoint, request, decoder, watch, () => turn.clock.now());
+      return await exchange(client, endpoint, request, decoder, watchdog, () => turn.clock.now());
     } catch (thrown) {
-      if (watch.reason === undefined) throw thrown;
+      if (watchdog.reason === undefined) throw thrown;
       // A server that has sent its whole answer and only fails to close the stream has done its work.
       if (decoder.state !== "open" && decoder.failure === undefined) return undefined;
       this.wasSilent = true;
-      return { error: new TroupeError("connection", `${endpoint.label} ${watch.reason}`) };
+      return { error: new TroupeError("connection", `${endpoint.label} ${watchdog.reason}`) };
     } finally {
-      watch.stop();
+      watchdog.stop();
       authorization.release();
     }
   }

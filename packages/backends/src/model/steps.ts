@@ -59,7 +59,7 @@ export class Steps {
     const { turn, target } = this.#context;
     const stream = new CallStream(turn.emit, question, target.endpoint.redactor);
     this.#stream = stream;
-    const meter = new Meter(await pricerFor(target.tariff), turn.clock);
+    const meter = new Meter(await pricerFor(target.pricing), turn.clock);
     const report = (spent: Spent | undefined) => spent && turn.emit({ type: "usage", ...spent });
     // A turn's accounts close as it is aborted, so this is the last chance to enter what the call has used.
     const onAbort = () => report(meter.read());

@@ -1,7 +1,7 @@
 import { createHash } from "node:crypto";
 import { TroupeError } from "@troupe/core";
 import { Endpoint } from "../http/endpoint.ts";
-import type { Price, Tariff } from "../price.ts";
+import type { Price, Pricing } from "../price.ts";
 import { operatorOf, presets } from "../providers/presets.ts";
 import type { Provider, Providers } from "../providers/providers.ts";
 import type { ModelOptions } from "./options.ts";
@@ -14,7 +14,7 @@ export interface Target {
   endpoint: Endpoint;
   /** Stands for the endpoint and the model in a session, where no URL belongs. */
   id: string;
-  tariff: Tariff;
+  pricing: Pricing;
 }
 
 /** With `providers`, the model is read as `provider:name`. Without, it is taken as written. */
@@ -27,14 +27,14 @@ export function targetOf(given: ModelOptions, home: Provider, providers?: Provid
     warnings: own.warnings ?? provider.warnings,
   };
   const endpoint = new Endpoint(provider, own);
-  const tariff = {
+  const pricing = {
     model: own.model,
     price: own.price,
     prices: inherited && pricesOf(inherited),
     defaultPrice: inherited?.price,
     provider: listedUnder(own.model, endpoint),
   };
-  return { options, backend: provider.backend, endpoint, id: digest(`${endpoint.label} ${options.model}`), tariff };
+  return { options, backend: provider.backend, endpoint, id: digest(`${endpoint.label} ${options.model}`), pricing };
 }
 
 export const digest = (text: string): string => createHash("sha256").update(text).digest("base64url").slice(0, 12);

@@ -20,18 +20,18 @@ export type JsonEvent =
  * They come from the `partial` events, in which a provider's wrapper and stand-in nulls are already gone.
  */
 export function jsonEvents(stream: AsyncIterable<StreamEvent>): AsyncIterableIterator<JsonEvent> {
-  let told: Told | undefined;
+  let emitted: EmittedValue | undefined;
   let source: { turn: number; running: boolean } | undefined;
 
   function* restart(): Iterable<JsonEvent> {
-    if (told) yield { type: "discard" };
-    told = undefined;
+    if (emitted) yield { type: "discard" };
+    emitted = undefined;
   }
 
-  function* tell(value: unknown): Iterable<JsonEvent> {
-    if (told && !told.leadsTo(value)) yield* restart();
-    told ??= new Told([]);
-    yield* told.advance(value);
+  function* emitChanges(value: unknown): Iterable<JsonEvent> {
+    if (emitted && !emitted.leadsTo(value)) yield* restart();
+    emitted ??= new EmittedValue([]);
+    yield* emitted.advance(value);
   }
 
   return flatMapStream(stream, function* (event) {
@@ -41,13 +41,13 @@ export function jsonEvents(stream: AsyncIterable<StreamEvent>): AsyncIterableIte
         if (event.reply.stopReason === "max_tokens") throw new TroupeError("truncated", "The JSON was cut off.");
         throw new TroupeError("invalid_input", "The reply is not structured. Give the request or the agent an output.");
       }
-      yield* tell(parsed);
-      yield* told?.finish() ?? [];
+      yield* emitChanges(parsed);
+      yield* emitted?.finish() ?? [];
     } else if (event.type === "partial") {
       // One writer at a time. Each snapshot is whole, so those of the others need no keeping.
       if (source?.running && source.turn !== event.turn) return;
       source = { turn: event.turn, running: true };
-      yield* tell(event.value);
+      yield* emitChanges(event.value);
     } else if (event.turn === source?.turn) {
       if (event.type === "discard" || event.type === "error") yield* restart();
       if (event.type === "result" || event.type === "error") source.running = false;
@@ -57,19 +57,19 @@ export function jsonEvents(stream: AsyncIterable<StreamEvent>): AsyncIterableIte
 
 const kindOf = (value: unknown) => (Array.isArray(value) ? "array" : value === null ? "null" : typeof value);
 
-/** How much of one value the events have told. */
-class Told {
+/** How much of one value the events have emitted. */
+class EmittedValue {
   readonly #path: JsonPath;
   #value: unknown;
   readonly #keys = new Set<string | number>();
   /** The last member, which may still grow. */
-  #open: { key: string | number; told: Told } | undefined;
+  #open: { key: string | number; emitted: EmittedValue } | undefined;
 
   constructor(path: JsonPath) {
     this.#path = path;
   }
 
-  /** Whether `next` only adds to what has been told. */
+  /** Whether `next` only adds to what has been emitted. */
   leadsTo(next: unknown): boolean {
     const value = this.#value;
     if (value === next) return true;
@@ -77,7 +77,7 @@ class Told {
     if (Object(value) !== value || kindOf(value) !== kindOf(next)) return false;
     return [...this.#keys].every((key) => {
       const [before, after] = [Object(value)[key], Object(next)[key]];
-      return key === this.#open?.key ? this.#open.told.leadsTo(after) : isDeepStrictEqual(before, after);
+      return key === this.#open?.key ? this.#open.emitted.leadsTo(after) : isDeepStrictEqual(before, after);
     });
   }
 
@@ -92,7 +92,7 @@ class Told {
     } else if (typeof next !== "object" || next === null) yield { type: "value", path, value: next };
     else {
       if (before === undefined) yield { type: Array.isArray(next) ? "array_start" : "object_start", path };
-      if (this.#open) yield* this.#open.told.advance(Object(next)[this.#open.key]);
+      if (this.#open) yield* this.#open.emitted.advance(Object(next)[this.#open.key]);
       for (const key of Array.isArray(next) ? next.keys() : Object.keys(next)) {
         if (!this.#keys.has(key)) yield* this.#begin(key, Object(next)[key]);
       }
@@ -102,17 +102,17 @@ class Told {
   *finish(): Iterable<JsonEvent> {
     const path = this.#path;
     const kind = kindOf(this.#value);
-    if (this.#open) yield* this.#open.told.finish();
+    if (this.#open) yield* this.#open.emitted.finish();
     if (kind === "string") yield { type: "value", path, value: this.#value };
     else if (kind === "array" || kind === "object") yield { type: `${kind}_end`, path };
   }
 
   *#begin(key: string | number, value: unknown): Iterable<JsonEvent> {
-    if (this.#open) yield* this.#open.told.finish();
+    if (this.#open) yield* this.#open.emitted.finish();
     const path = [...this.#path, key];
     if (typeof key === "string") yield { type: "key", path, key };
     this.#keys.add(key);
-    this.#open = { key, told: new Told(path) };
-    yield* this.#open.told.advance(value);
+    this.#open = { key, emitted: new EmittedValue(path) };
+    yield* this.#open.emitted.advance(value);
   }
 }

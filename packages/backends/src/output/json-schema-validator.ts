@@ -4,7 +4,7 @@ import { isPlainObject } from "@troupe/core";
 import type { JsonSchema } from "./json-schema.ts";
 
 /** These only say that something further down is wrong. */
-const signposts = new Set(["properties", "items", "prefixItems", "$ref", "allOf", "additionalProperties"]);
+const containerKeywords = new Set(["properties", "items", "prefixItems", "$ref", "allOf", "additionalProperties"]);
 
 export function validatorOf(schema: JsonSchema): (value: unknown) => StandardSchemaV1.Result<unknown> {
   const draft = /draft-0?4/.test(String(schema.$schema)) ? "4" : "2020-12";
@@ -31,7 +31,7 @@ function issuesOf(errors: OutputUnit[]): StandardSchemaV1.Issue[] {
     errors.flatMap(({ keyword }, at) => (keyword === "properties" ? [errors[at + 1]?.instanceLocation] : [])),
   );
   return errors
-    .filter(({ keyword }) => !signposts.has(keyword))
+    .filter(({ keyword }) => !containerKeywords.has(keyword))
     .filter(({ keyword, instanceLocation }) => keyword !== "false" || !declared.has(instanceLocation))
     .map(({ keyword, error, instanceLocation }) => ({
       message: keyword === "false" ? "This field is not allowed." : error,

@@ -1,6 +1,6 @@
 import type { Backend, BackendEvent, Prompt, Turn } from "@troupe/core";
+import { runAttempt } from "../attempt.ts";
 import { echo } from "../echo.ts";
-import { runLeg } from "../leg.ts";
 import { withRun } from "../with-run.ts";
 import { compileOutput, invalidOutput, maxRepairs, type Output } from "./output.ts";
 
@@ -40,7 +40,7 @@ async function askUntilValid<Options, Session>(
       session,
       checkpoint,
     };
-    const result = await runLeg(backend, attempt, repairs === 0 ? undefined : `repair${repairs}`);
+    const result = await runAttempt(backend, attempt, repairs === 0 ? undefined : `repair${repairs}`);
     if (result.type === "error") throw result.error;
     // A backend that repeats its prompt must not pass our own words off as its answer.
     const answer =

@@ -15,18 +15,18 @@ export async function endProcessTree(leader: number): Promise<void> {
   const groups = new Set([leader]);
   for (const signal of ["SIGTERM", "SIGKILL"] as const) {
     // Looked up before the signal, because a child whose parent has died can no longer be traced.
-    if (!(await survey(groups))) return;
+    if (!(await trackGroups(groups))) return;
     for (const group of groups) signalGroup(group, signal);
     const deadline = performance.now() + killAfterMs;
     for (let pause = 10; performance.now() < deadline; pause = Math.min(pause * 2, 200)) {
       await delay(pause);
-      if (!(await survey(groups))) return;
+      if (!(await trackGroups(groups))) return;
     }
   }
 }
 
 /** Adds the groups of descendants to `groups`, and says whether anything in them still runs. */
-async function survey(groups: Set<number>): Promise<boolean> {
+async function trackGroups(groups: Set<number>): Promise<boolean> {
   for (const group of groups) if (!signalGroup(group, 0)) groups.delete(group);
   if (groups.size === 0) return false;
   const all = await listProcesses();

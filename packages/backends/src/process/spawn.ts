@@ -37,7 +37,7 @@ export const spawnProcess: Spawn = async ({ command, args, cwd, env, stdin, sign
   const { pid } = child;
   if (pid === undefined) throw (await once(child, "error"))[0];
 
-  const dismissGuard = guardAgainstOrphaning(pid);
+  const stopGuard = guardAgainstOrphaning(pid);
   const exited = new Promise<ProcessExit>((resolve) => child.once("exit", (code, signal) => resolve({ code, signal })));
   const closed = new Promise((resolve) => child.once("close", resolve));
   child.stdout.on("data", onStdout);
@@ -55,6 +55,6 @@ export const spawnProcess: Spawn = async ({ command, args, cwd, env, stdin, sign
   await end();
   await afterPendingReads();
   for (const pipe of child.stdio) pipe?.destroy();
-  await dismissGuard();
+  await stopGuard();
   return exit;
 };

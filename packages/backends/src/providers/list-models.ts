@@ -1,8 +1,8 @@
 import { TroupeError } from "@troupe/core";
 import { HttpClient } from "../http/client.ts";
-import { complaintIn } from "../http/complaint.ts";
 import { Endpoint } from "../http/endpoint.ts";
 import { lostConnection, rejection } from "../http/failure.ts";
+import { providerErrorIn } from "../http/provider-error.ts";
 import { maxEventSize, readText } from "../http/read-body.ts";
 import { objectIn, objectsIn, parseJson, textIn, type Wire } from "../http/wire.ts";
 import { Providers } from "./providers.ts";
@@ -66,7 +66,7 @@ async function pageAt(url: URL, endpoint: Endpoint, client: HttpClient, signal: 
     throw lostConnection(thrown, endpoint);
   });
   const text = await readText(response.body, maxEventSize);
-  if (response.status >= 300) throw rejection(complaintIn(text, response.status), endpoint, response);
+  if (response.status >= 300) throw rejection(providerErrorIn(text, response.status), endpoint, response);
   const body = parseJson(text);
   const page = Array.isArray(body) ? { data: body } : objectIn(body);
   // Ollama's list is null until a model has been pulled.

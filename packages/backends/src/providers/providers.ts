@@ -1,5 +1,5 @@
 import { listNames, nearest, TroupeError } from "@troupe/core";
-import { createGate, type Gate } from "./gate.ts";
+import { createLimiter, type Limiter } from "./limiter.ts";
 import { makerOf, type Preset, presets } from "./presets.ts";
 import type { ProviderConfig, ProviderSettings } from "./schema.ts";
 
@@ -11,7 +11,7 @@ export interface Provider extends ProviderConfig {
   preset?: Preset;
   /** The environment variable that its key is read from, unless the config gives one. */
   keyVariable?: string;
-  gate: Gate | undefined;
+  limiter: Limiter | undefined;
 }
 
 export class Providers {
@@ -36,8 +36,8 @@ export class Providers {
         const message = `The provider "${name}" speaks the ${preset.backend} API. For ${backend}, add one under another name.`;
         throw new TroupeError("invalid_config", message);
       }
-      const gate = createGate(config);
-      this.#byName.set(name, { ...config, name, preset, backend, baseUrl, keyVariable, apiKey, gate });
+      const limiter = createLimiter(config);
+      this.#byName.set(name, { ...config, name, preset, backend, baseUrl, keyVariable, apiKey, limiter });
     }
   }
 

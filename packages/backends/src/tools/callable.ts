@@ -102,7 +102,7 @@ export function recorded(
       const { signal } = controller;
       const abort = () => controller.abort(turn.signal.reason);
       turn.signal.addEventListener("abort", abort);
-      const callOff = turn.clock.after(limitMs, () => {
+      const cancelTimer = turn.clock.after(limitMs, () => {
         controller.abort(
           new TroupeError("timeout", `It timed out after ${limitMs} ms, and may have done part of its work.`),
         );
@@ -113,7 +113,7 @@ export function recorded(
         turn.signal.throwIfAborted();
         return failure(`The tool failed: ${messageOf(thrown)}`);
       } finally {
-        callOff();
+        cancelTimer();
         turn.signal.removeEventListener("abort", abort);
       }
     });

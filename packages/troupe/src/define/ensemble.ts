@@ -6,8 +6,8 @@ import type { Entry } from "../reading/entry.ts";
 import { checkKeys, expectMapping, mendKey } from "../reading/keys.ts";
 import { read, readOptional } from "../reading/read.ts";
 import { optionKeysOf } from "./backend.ts";
-import { type CastMember, readCast } from "./cast.ts";
 import { readChoice } from "./choice.ts";
+import { type NamedMember, readMembers } from "./members.ts";
 import { ensembleShape, noKeysSchema, strategies } from "./schemas.ts";
 import type { Scope } from "./scope.ts";
 
@@ -15,13 +15,13 @@ import type { Scope } from "./scope.ts";
 export interface ReadEnsemble {
   entry: Entry;
   definition: EnsembleDefinition;
-  cast: CastMember[];
+  namedMembers: NamedMember[];
 }
 
 const commonKeys = ["strategy", ...Object.keys(ensembleShape)];
 
 export async function readEnsemble(entry: Entry, name: string, scope: Scope): Promise<ReadEnsemble> {
-  const unreadable = { entry, definition: { name, strategy: solo, plan: undefined, members: [] }, cast: [] };
+  const unreadable = { entry, definition: { name, strategy: solo, plan: undefined, members: [] }, namedMembers: [] };
   if (!expectMapping(entry, `an ensemble, such as { agent: { model: ${defaultModel} } }`)) return unreadable;
   mendKey(entry, "strategy");
   const named = entry.at("strategy");
@@ -36,15 +36,15 @@ export async function readEnsemble(entry: Entry, name: string, scope: Scope): Pr
   if (!otherKeysOf(optionsSchema.def))
     checkKeys(entry, [...commonKeys, ...keysOf(strategy)], (key) => whereElse(key, strategy, scope));
   const settings = await readSettings(entry);
-  const { members: cast, isWhole } = await readCast(entry, name, strategy, scope);
+  const { members: namedMembers, isWhole } = await readMembers(entry, name, strategy, scope);
   const options = await read(entry.without(otherKeys), optionsSchema);
-  const members = cast.flatMap(({ name, role, agent }) => (agent ? { name, role, ...agent } : []));
+  const members = namedMembers.flatMap(({ name, role, agent }) => (agent ? { name, role, ...agent } : []));
   const definition: EnsembleDefinition = { name, strategy, plan: undefined, members, ...settings };
 
   // A custom plan may rely on its member keys, which a member with a problem lacks.
-  const isPlannable = options && isWhole && (strategies.has(strategy.name) || cast.every(({ keys }) => keys));
-  if (isPlannable) definition.plan = plan(entry, definition, cast, options);
-  return { entry, definition, cast };
+  const isPlannable = options && isWhole && (strategies.has(strategy.name) || namedMembers.every(({ keys }) => keys));
+  if (isPlannable) definition.plan = plan(entry, definition, namedMembers, options);
+  return { entry, definition, namedMembers };
 }
 
 async function readSettings(entry: Entry): Promise<Pick<EnsembleDefinition, keyof typeof ensembleShape>> {
@@ -58,9 +58,16 @@ async function readSettings(entry: Entry): Promise<Pick<EnsembleDefinition, keyo
   };
 }
 
-function plan(entry: Entry, { strategy, output }: EnsembleDefinition, cast: CastMember[], options: object): unknown {
+function plan(
+  entry: Entry,
+  { strategy, output }: EnsembleDefinition,
+  namedMembers: NamedMember[],
+  options: object,
+): unknown {
   const byRole = Object.entries(strategy.roles).map(([role, kind]) => {
-    const members = cast.filter((member) => member.role === role).map(({ name, keys = {} }) => ({ name, keys }));
+    const members = namedMembers
+      .filter((member) => member.role === role)
+      .map(({ name, keys = {} }) => ({ name, keys }));
     return [role, kind === "many" ? members : members[0]];
   });
   const declaration = { members: Object.fromEntries(byRole), options };
@@ -87,7 +94,7 @@ async function checkWithoutStrategy(entry: Entry, name: string, scope: Scope): P
   const score = (strategy: AnyStrategy) => filled(strategy).length + (strategy.memberKeys ? 0.5 : 0);
   const [likeliest = solo] = [...strategies.values()].sort((a, b) => score(b) - score(a));
   const roles = Object.entries(likeliest.roles).filter(([role]) => entry.at(role).isGiven);
-  await readCast(entry, name, { ...likeliest, roles: Object.fromEntries(roles) }, scope);
+  await readMembers(entry, name, { ...likeliest, roles: Object.fromEntries(roles) }, scope);
 }
 
 function keysOf({ roles, options = noKeysSchema }: AnyStrategy): string[] {

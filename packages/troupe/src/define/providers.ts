@@ -13,7 +13,7 @@ export interface Providers {
 }
 
 /** Keeps the name of a provider known where its settings are faulty or not needed. It is never called. */
-export const standIn: ProviderConfig = { baseUrl: "http://provider.invalid" };
+export const placeholderProvider: ProviderConfig = { baseUrl: "http://provider.invalid" };
 
 export async function readProviders(section: Entry): Promise<Providers> {
   const { env } = section.reading;
@@ -24,7 +24,7 @@ export async function readProviders(section: Entry): Promise<Providers> {
     unsetSecrets.set(name, unset);
     if (name.includes(":")) entry.report("a provider's name cannot hold a colon, where provider:model is split");
     const provider = await read(entry, providerSchema, unset);
-    providers.set(name, provider && (await isComplete(entry, name, provider)) ? provider : standIn);
+    providers.set(name, provider && (await isComplete(entry, name, provider)) ? provider : placeholderProvider);
   }
   const providerUrls = new Map([...providers].map(([name, { baseUrl }]) => [name, baseUrl]));
   return { catalog: createCatalog({ providers: Object.fromEntries(providers), env }), unsetSecrets, providerUrls };

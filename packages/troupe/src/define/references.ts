@@ -8,8 +8,8 @@ export async function checkReferences(ensembles: readonly ReadEnsemble[]): Promi
   const definitions = new Map(ensembles.map(({ definition }) => [definition.name, definition]));
   const entries = new Map(ensembles.map(({ definition, entry }) => [definition.name, entry]));
   const graph = new Map(definitions);
-  for (const { definition, cast } of ensembles) {
-    for (const { agent, entry } of cast) {
+  for (const { definition, namedMembers } of ensembles) {
+    for (const { agent, entry } of namedMembers) {
       const unknown = agent?.backend.delegatesTo?.(agent.options).filter((name) => !definitions.has(name)) ?? [];
       for (const name of unknown) {
         const mention = mentionOf(name, entry);

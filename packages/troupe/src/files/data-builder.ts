@@ -1,7 +1,7 @@
 import { configError, type KeyPath, maxProblems, type Problem } from "../problems.ts";
-import { positionIn, type Source, type Spot, setOrigin } from "./source.ts";
+import { type Location, positionIn, type Source, setOrigin } from "./source.ts";
 
-export interface Item extends Spot {
+export interface Item extends Location {
   value: unknown;
 }
 
@@ -40,7 +40,7 @@ export class DataBuilder {
 
   list(items: Item[]): unknown[] {
     const list = items.map(({ value }) => value);
-    setOrigin(list, { source: this.#source, spotOf: (index) => items[Number(index)] });
+    setOrigin(list, { source: this.#source, locationOf: (index) => items[Number(index)] });
     return list;
   }
 
@@ -61,7 +61,7 @@ export class DataBuilder {
     for (const field of inherited) if (!fields.has(field.key)) fields.set(field.key, field);
     // Unlike assignment, fromEntries makes `__proto__` a key like any other.
     const mapping = Object.fromEntries([...fields].map(([key, { value }]) => [key, value]));
-    setOrigin(mapping, { source: this.#source, spotOf: (key) => fields.get(String(key)) });
+    setOrigin(mapping, { source: this.#source, locationOf: (key) => fields.get(String(key)) });
     return mapping;
   }
 }

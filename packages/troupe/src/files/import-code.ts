@@ -34,12 +34,12 @@ export async function evaluateConfig(source: Source, file: string): Promise<unkn
   let offsets: Map<string, number> | undefined;
   const mark = (value: unknown, path: KeyPath) => {
     if (!(isPlainObject(value) || Array.isArray(value)) || originOf(value) || path.length > maxDepth) return;
-    const spotOf = (key: string | number) => {
+    const locationOf = (key: string | number) => {
       offsets ??= keyOffsets(source.text, file);
       const offset = offsets.get(JSON.stringify([...path, String(key)]));
       return offset === undefined ? undefined : { offset };
     };
-    setOrigin(value, { source, spotOf });
+    setOrigin(value, { source, locationOf });
     for (const [key, child] of Object.entries(value)) mark(child, [...path, key]);
   };
   mark(config, []);

@@ -35,7 +35,7 @@ export function environmentOf(config: Config): Environment {
 }
 
 /** Why this config has only `echo`, if it stands in for one that `loadConfig` did not find. */
-export function whyStandIn(config: Config): string | undefined {
+export function whyDefaultConfig(config: Config): string | undefined {
   const folder = foldersSearched.get(config);
   return folder && `No config was found in ${folder}.`;
 }

@@ -118,7 +118,7 @@ class YamlData {
 
   #fieldsOf(base: unknown, offset: number, path: KeyPath): Field[] {
     if (isPlainObject(base))
-      return Object.entries(base).map(([key, value]) => ({ offset, ...originOf(base)?.spotOf(key), key, value }));
+      return Object.entries(base).map(([key, value]) => ({ offset, ...originOf(base)?.locationOf(key), key, value }));
     if (base !== null) this.#builder.report(offset, "expected a mapping, or an alias of one, after <<", path);
     return [];
   }

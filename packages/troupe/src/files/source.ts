@@ -9,7 +9,7 @@ export interface Source {
   isCode?: boolean;
 }
 
-export interface Spot {
+export interface Location {
   offset: number;
   /** A number or boolean as it was written, for where text is wanted: `1.10` must not become `1.1`. */
   written?: string;
@@ -17,7 +17,7 @@ export interface Spot {
 
 export interface Origin {
   source: Source;
-  spotOf(key: string | number): Spot | undefined;
+  locationOf(key: string | number): Location | undefined;
 }
 
 // Kept beside each mapping and list, not in it: a config stays plain data, and its parts

@@ -1,5 +1,5 @@
 import { isPlainObject } from "@troupe/core";
-import { originOf, type Source, type Spot } from "../files/source.ts";
+import { type Location, originOf, type Source } from "../files/source.ts";
 import { configError, type KeyPath, maxProblems, type Problem } from "../problems.ts";
 import type { Environment } from "./variables.ts";
 
@@ -79,7 +79,7 @@ export class Entry {
 
   /** A number or boolean as it was written. */
   get written(): string {
-    return (this.source?.isCode ? undefined : this.#spot()?.written) ?? String(this.#value);
+    return (this.source?.isCode ? undefined : this.#location()?.written) ?? String(this.#value);
   }
 
   get children(): Map<Key, Entry> {
@@ -141,14 +141,14 @@ export class Entry {
     this.reading.warnings.push({ message, path: this.path, ...this.#place() });
   }
 
-  #spot(): Spot | undefined {
-    return this.#key === undefined ? undefined : originOf(this.#parent?.value)?.spotOf(this.#key);
+  #location(): Location | undefined {
+    return this.#key === undefined ? undefined : originOf(this.#parent?.value)?.locationOf(this.#key);
   }
 
   /** Where it was written, or else the nearest thing around it that was. */
   #place(): Pick<Problem, "source" | "offset"> {
-    const spot = this.#spot();
-    if (spot) return { source: originOf(this.#parent?.value)?.source, offset: spot.offset };
+    const location = this.#location();
+    if (location) return { source: originOf(this.#parent?.value)?.source, offset: location.offset };
     const around = this.#parent ? this.#parent.#place() : {};
     return around.source ? around : { source: this.source };
   }

@@ -13,7 +13,7 @@ export function keepPruned(
   clock: Clock,
   onFailure: (error: unknown) => void,
 ): () => void {
-  let callOff = () => {};
+  let cancelTimer = () => {};
   const sweep = () => {
     let isBehind = false;
     try {
@@ -21,8 +21,8 @@ export function keepPruned(
     } catch (error) {
       onFailure(error);
     }
-    callOff = clock.after(isBehind ? 10 : hourMs, sweep, { keepAlive: false });
+    cancelTimer = clock.after(isBehind ? 10 : hourMs, sweep, { keepAlive: false });
   };
   sweep();
-  return () => callOff();
+  return () => cancelTimer();
 }

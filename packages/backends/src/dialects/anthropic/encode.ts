@@ -2,7 +2,7 @@ import { type NormalAttachment, noteFor } from "../../attachment.ts";
 import { objectIn, objectsIn, textIn, type Wire } from "../../http/wire.ts";
 import { opensTurn, type Part, type Result, type Transcript } from "../../model/transcript.ts";
 import { withHistoryMarked, withLastMarked } from "../cache-marks.ts";
-import { callPorter } from "../call-ids.ts";
+import { callNormalizer } from "../call-ids.ts";
 import type { ModelRequest } from "../model-request.ts";
 import { openingText } from "../role-order.ts";
 import { thinkingSettings } from "./thinking.ts";
@@ -47,7 +47,7 @@ export function anthropicRefuses(attachment: NormalAttachment): string | undefin
 function messagesOf(request: ModelRequest): Message[] {
   const { transcript, origin } = request;
   const messages: Message[] = [];
-  const port = callPorter(request, /^[\w-]+$/);
+  const normalizeCalls = callNormalizer(request, /^[\w-]+$/);
   const abandoned = abandonedHostedCalls(transcript);
   let callIds: string[] = [];
   const add = (role: Message["role"], blocks: Wire[]) => {
@@ -66,7 +66,7 @@ function messagesOf(request: ModelRequest): Message[] {
         entry.results.map((result, position) => resultOf(result, callIds[position])),
       );
     if (entry.role !== "assistant") continue;
-    const uses = port(entry).map(({ id, name, input }) => ({ type: "tool_use", id, name, input }));
+    const uses = normalizeCalls(entry).map(({ id, name, input }) => ({ type: "tool_use", id, name, input }));
     callIds = uses.map(({ id }) => id);
     if (entry.native?.origin !== origin) {
       add("assistant", [{ type: "text", text: entry.text }, ...uses]);

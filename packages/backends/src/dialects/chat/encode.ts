@@ -2,7 +2,7 @@ import { type NormalAttachment, noteFor, passageOf, urlOf } from "../../attachme
 import { objectsIn, type Wire } from "../../http/wire.ts";
 import type { Part } from "../../model/transcript.ts";
 import { withHistoryMarked } from "../cache-marks.ts";
-import { callPorter } from "../call-ids.ts";
+import { callNormalizer } from "../call-ids.ts";
 import type { ModelRequest } from "../model-request.ts";
 import { withRolesInOrder } from "../role-order.ts";
 
@@ -44,7 +44,7 @@ function systemOf({ instructions, cache }: ModelRequest): Wire[] {
 function historyOf(request: ModelRequest): Wire[] {
   const { transcript, origin, quirks } = request;
   const messages: Wire[] = [];
-  const port = callPorter(request);
+  const normalizeCalls = callNormalizer(request);
   let callIds: string[] = [];
   // Many chat templates want roles to alternate, so what the user says in a row goes in one message.
   let said: Part[] = [];
@@ -59,7 +59,7 @@ function historyOf(request: ModelRequest): Wire[] {
     if (entry.role === "assistant" && (/\S/.test(entry.text) || entry.calls)) {
       flush();
       const opaque = opaqueFields(entry.native?.origin === origin ? entry.native.items[0] : undefined, quirks);
-      const calls = port(entry).map(({ id, name, arguments: text }, position) => ({
+      const calls = normalizeCalls(entry).map(({ id, name, arguments: text }, position) => ({
         ...objectsIn(opaque.tool_calls)[position],
         id,
         type: "function",

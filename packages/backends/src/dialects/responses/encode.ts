@@ -2,7 +2,7 @@ import { passageOf, urlOf } from "../../attachment.ts";
 import { objectsIn, type Wire } from "../../http/wire.ts";
 import type { AssistantEntry, Part, Result } from "../../model/transcript.ts";
 import { withHistoryMarked } from "../cache-marks.ts";
-import { callPorter } from "../call-ids.ts";
+import { callNormalizer } from "../call-ids.ts";
 import type { ModelRequest } from "../model-request.ts";
 import { withRolesInOrder } from "../role-order.ts";
 
@@ -51,7 +51,7 @@ const fillerOf = (role: string, text: string, at: number): Wire =>
 function itemsOf(request: ModelRequest): Wire[] {
   const { transcript, previous, origin } = request;
   const from = previous?.from ?? 0;
-  const port = callPorter(request);
+  const normalizeCalls = callNormalizer(request);
   const chained = transcript[from - 1];
   let callIds = chained?.role === "assistant" ? (chained.calls ?? []).map(({ id }) => id) : [];
   return transcript.slice(from).flatMap((entry, index): Wire[] => {
@@ -63,7 +63,7 @@ function itemsOf(request: ModelRequest): Wire[] {
       }
       case "assistant": {
         const messageId = `msg_${from + index}`;
-        const calls = port(entry);
+        const calls = normalizeCalls(entry);
         const native = entry.native?.origin === origin ? replayed(entry, messageId) : undefined;
         callIds = ((native && entry.calls) || calls).map(({ id }) => id);
         if (native) return native;

@@ -1,4 +1,5 @@
 import { listNames, TroupeError } from "@troupe/core";
+import type { Pricing } from "../../price.ts";
 import { type ApiFailure, apiFailure } from "../api-failure.ts";
 import { lostConversation } from "../converse.ts";
 import { JsonLines } from "../json-lines.ts";
@@ -18,7 +19,7 @@ import {
 } from "./lines.ts";
 import type { ClaudeOptions } from "./options.ts";
 import { Steps } from "./steps.ts";
-import { type Pricing, spendingOfCall, spendingOfResult } from "./usage.ts";
+import { spendingOfCall, spendingOfResult } from "./usage.ts";
 
 const signIn = "Run `claude auth login`, or set ANTHROPIC_API_KEY in the member's env: it is not inherited.";
 

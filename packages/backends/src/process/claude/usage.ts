@@ -1,11 +1,6 @@
-import { costOf, type Price } from "../../price.ts";
+import { costOf, type Pricing } from "../../price.ts";
 import { addSpending, nothingSpent, type Spending } from "../spending.ts";
 import type { ApiUsage, ModelUsage, ResultLine } from "./lines.ts";
-
-export interface Pricing {
-  model: string | undefined;
-  price: Price | undefined;
-}
 
 export function spendingOfCall(usage: ApiUsage, pricing: Pricing, costUsd?: number): Promise<Spending> {
   const used = {

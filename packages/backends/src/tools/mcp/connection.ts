@@ -32,7 +32,7 @@ export class SessionLost extends Error {
 
 /** The tool's own timeout applies, through its signal. */
 const noTimeout = 2 ** 31 - 1;
-const farewellMs = 1000;
+const terminateTimeoutMs = 1000;
 const refusalsMs = 5000;
 const statelessRevision = "2026-07-28";
 /** How much longer than its refusal of `initialize` a server of unknown revision may take to answer `server/discover`. */
@@ -71,7 +71,7 @@ export class McpConnection {
     this.#ready = this.#negotiate().then(
       () => {
         this.#client.onclose = () => void this.close();
-        this.#client.onerror = () => void this.#checkPulse();
+        this.#client.onerror = () => void this.#checkAlive();
         return new ToolList(this.#client);
       },
       async (thrown) => {
@@ -158,7 +158,7 @@ export class McpConnection {
     const transport = this.#transport;
     if (transport instanceof StreamableHTTPClientTransport) {
       // A courtesy, which a dead server cannot return.
-      await abortable(transport.terminateSession(), AbortSignal.timeout(farewellMs)).catch(() => {});
+      await abortable(transport.terminateSession(), AbortSignal.timeout(terminateTimeoutMs)).catch(() => {});
     }
     await transport.close();
   }
@@ -167,7 +167,7 @@ export class McpConnection {
    * Over HTTP, an older server's death shows only as a broken stream, which the SDK keeps trying to resume.
    * The newer revision has no `ping` and needs none, because there a broken stream fails its request at once.
    */
-  async #checkPulse(): Promise<void> {
+  async #checkAlive(): Promise<void> {
     if (!this.#server.options.url || this.#checking || !this.usable) return;
     if (this.#client.getProtocolEra() === "modern") return;
     this.#checking = true;
@@ -197,9 +197,9 @@ export class McpConnection {
     if (thrown instanceof TroupeError) return thrown;
     const status = thrown instanceof SdkHttpError ? thrown.status : undefined;
     const { cause } = Object(thrown);
-    const lastWords = this.#transport instanceof StdioTransport ? this.#clean(this.#transport.lastWords) : "";
+    const stderrTail = this.#transport instanceof StdioTransport ? this.#clean(this.#transport.stderrTail) : "";
     const reasons = [status && `HTTP ${status}`, messageOf(thrown), cause && messageOf(cause)].filter(Boolean);
-    const why = [this.#clean(reasons.join(": ")).slice(0, 500), lastWords.trim().slice(-1000)]
+    const why = [this.#clean(reasons.join(": ")).slice(0, 500), stderrTail.trim().slice(-1000)]
       .filter(Boolean)
       .join(": ");
     const failed = `${this.#server.label} failed: ${why.replace(/\.$/, "")}.`;

@@ -15,12 +15,12 @@ export class StdioTransport implements Transport {
   onerror?: (error: Error) => void;
   onmessage?: (message: JSONRPCMessage) => void;
   /** The end of its stderr, and how it ended. */
-  lastWords = "";
+  stderrTail = "";
   readonly #server: McpServer;
   readonly #buffer = new ReadBuffer({ maxBufferSize: maxMessageBytes });
   #child: ChildProcess | undefined;
   #ended: Promise<unknown> | undefined;
-  #dismissGuard: (() => Promise<void>) | undefined;
+  #stopGuard: (() => Promise<void>) | undefined;
   #closing: Promise<void> | undefined;
 
   constructor(server: McpServer) {
@@ -36,7 +36,7 @@ export class StdioTransport implements Transport {
     const child = spawn(program, args, { cwd, env: this.#server.environment(), detached, windowsHide: true });
     if (child.pid === undefined) throw (await once(child, "error"))[0];
     this.#child = child;
-    this.#dismissGuard = guardAgainstOrphaning(child.pid);
+    this.#stopGuard = guardAgainstOrphaning(child.pid);
     this.#ended = new Promise((resolve) => child.once("close", resolve));
     child.stdout.on("data", (chunk) => this.#read(chunk));
     child.stderr.setEncoding("utf8").on("data", (text) => this.#note(text));
@@ -63,7 +63,7 @@ export class StdioTransport implements Transport {
     await drained();
     if (this.#child?.pid) await endProcessTree(this.#child.pid);
     await drained();
-    await this.#dismissGuard?.();
+    await this.#stopGuard?.();
     for (const stream of this.#child?.stdio ?? []) stream?.destroy();
     this.onclose?.();
   }
@@ -87,6 +87,6 @@ export class StdioTransport implements Transport {
   }
 
   #note(text: string): void {
-    this.lastWords = (this.lastWords + text).slice(-8000);
+    this.stderrTail = (this.stderrTail + text).slice(-8000);
   }
 }

@@ -1,9 +1,9 @@
-import type { Complaint } from "../http/complaint.ts";
+import type { ProviderError } from "../http/provider-error.ts";
 import { type Quirk, withQuirk } from "../providers/quirks.ts";
 import type { CallContext } from "./call.ts";
 import { omissionsFor } from "./omissions.ts";
-import { type Plan, planRequest, type Question, type Wording } from "./request.ts";
-import { lostChain, quirksBehind, type Suspect } from "./symptoms.ts";
+import { type Plan, planRequest, type Question, type RequestForm } from "./request.ts";
+import { lostChain, type QuirkCandidate, quirksBehind } from "./symptoms.ts";
 import type { Omission } from "./transcript.ts";
 
 const longestQuote = 300;
@@ -13,20 +13,20 @@ const losses: Partial<Record<Omission, string>> = {
 };
 
 /** One change to a request that might make the server accept it. */
-type Change = Suspect | { omission: Omission } | { leaveChain: true };
+type Change = QuirkCandidate | { omission: Omission } | { leaveChain: true };
 
 /**
  * The request of one model call, as the server's rejections change it.
  * The changes come to an end: each is made at most once, and a request that was rejected is never sent again.
  */
-export class Rewording {
+export class RequestAdjustments {
   /** The request to send next. */
   plan: Plan;
   /** The quirks that were guessed in this call, and would hold for the next. */
-  readonly suspected: Quirk[] = [];
+  readonly guessedQuirks: Quirk[] = [];
   /** Says that the model no longer sees something that the user or a tool gave it. */
   warning: string | undefined;
-  #wording: Wording;
+  #form: RequestForm;
   readonly #rejected: Plan[] = [];
   readonly #context: CallContext;
   readonly #question: Question;
@@ -34,56 +34,56 @@ export class Rewording {
   constructor(context: CallContext, question: Question) {
     this.#context = context;
     this.#question = question;
-    this.#wording = { quirks: context.lessons.quirksOf(context.target), mayChain: true, omissions: [] };
-    this.plan = planRequest(context, question, this.#wording);
+    this.#form = { quirks: context.capabilities.quirksOf(context.target), mayChain: true, omissions: [] };
+    this.plan = planRequest(context, question, this.#form);
   }
 
   get omissions(): Omission[] {
-    return [...this.#wording.omissions];
+    return [...this.#form.omissions];
   }
 
-  /** Moves `plan` on to a request that may avoid this complaint. Returns false if there is none. */
-  after(complaint: Complaint): boolean {
+  /** Moves `plan` on to a request that may avoid this providerError. Returns false if there is none. */
+  after(providerError: ProviderError): boolean {
     this.#rejected.push(this.plan);
-    for (const change of this.#changesFor(complaint)) {
-      const wording = changed(this.#wording, change);
-      const plan = planRequest(this.#context, this.#question, wording);
+    for (const change of this.#changesFor(providerError)) {
+      const form = changed(this.#form, change);
+      const plan = planRequest(this.#context, this.#question, form);
       if (this.#rejected.some((rejected) => sendsTheSame(rejected, plan))) continue;
-      this.#wording = wording;
+      this.#form = form;
       this.plan = plan;
-      if ("quirk" in change && !change.symptom.thisCallOnly) this.suspected.push(change.quirk);
-      if ("omission" in change && losses[change.omission]) this.#warnOfLosses(complaint);
+      if ("quirk" in change && !change.symptom.thisCallOnly) this.guessedQuirks.push(change.quirk);
+      if ("omission" in change && losses[change.omission]) this.#warnOfLosses(providerError);
       return true;
     }
     return false;
   }
 
   /** Changes of form mostly come before omissions, because they hide nothing from the model. */
-  #changesFor(complaint: Complaint): Change[] {
+  #changesFor(providerError: ProviderError): Change[] {
     const { request } = this.plan;
-    const quirks = quirksBehind(complaint).filter(({ quirk }) => !this.suspected.includes(quirk));
-    const chainIsLost = lostChain(complaint, request) && !quirks.some(({ quirk }) => quirk === "noChaining");
+    const quirks = quirksBehind(providerError).filter(({ quirk }) => !this.guessedQuirks.includes(quirk));
+    const chainIsLost = lostChain(providerError, request) && !quirks.some(({ quirk }) => quirk === "noChaining");
     return [
       ...(chainIsLost ? [{ leaveChain: true } as const] : []),
       ...quirks.filter(({ symptom }) => !symptom.afterOmissions),
-      ...omissionsFor(complaint, request).map((omission) => ({ omission })),
+      ...omissionsFor(providerError, request).map((omission) => ({ omission })),
       ...quirks.filter(({ symptom }) => symptom.afterOmissions),
     ];
   }
 
-  #warnOfLosses({ message }: Complaint): void {
+  #warnOfLosses({ message }: ProviderError): void {
     const { options, endpoint } = this.#context.target;
-    const what = this.#wording.omissions.flatMap((each) => losses[each] ?? []).join(" and ");
+    const what = this.#form.omissions.flatMap((each) => losses[each] ?? []).join(" and ");
     const said = endpoint.redactor.message(message).slice(0, longestQuote);
     this.warning = `${options.model} at ${endpoint.label} goes on without ${what}. It said: ${said}`;
   }
 }
 
-function changed(wording: Wording, change: Change): Wording {
-  if ("quirk" in change) return { ...wording, quirks: withQuirk(wording.quirks, change.quirk) };
+function changed(form: RequestForm, change: Change): RequestForm {
+  if ("quirk" in change) return { ...form, quirks: withQuirk(form.quirks, change.quirk) };
   // An omission also leaves the chain, because the server's own copy of the history still has what is omitted.
-  const omissions = "omission" in change ? [...wording.omissions, change.omission] : wording.omissions;
-  return { ...wording, omissions, mayChain: false };
+  const omissions = "omission" in change ? [...form.omissions, change.omission] : form.omissions;
+  return { ...form, omissions, mayChain: false };
 }
 
 const sendsTheSame = ({ outgoing: a }: Plan, { outgoing: b }: Plan) => a.url.href === b.url.href && a.body === b.body;

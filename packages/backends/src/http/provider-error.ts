@@ -2,10 +2,10 @@ import { type PolicyStop, policyStopIn } from "./policy-stop.ts";
 import { numberIn, objectIn, parseJson, textIn } from "./wire.ts";
 
 /** What a provider said was wrong, in an error response or inside a stream. */
-export interface Complaint {
+export interface ProviderError {
   message: string;
   /** Its codes, the parameter at fault and its message, for matching. */
-  clues: string;
+  searchText: string;
   /** The HTTP status, or the one that an error inside a stream stands for. */
   status: number | undefined;
   /** Set if the provider declined the request under its policy. */
@@ -21,7 +21,7 @@ const impliedStatuses: readonly (readonly [RegExp, number])[] = [
   [/overloaded|server.?(had an )?error|api_error|internal|unavailable|timeout/i, 500],
 ];
 
-export function complaintIn(payload: unknown, httpStatus?: number): Complaint {
+export function providerErrorIn(payload: unknown, httpStatus?: number): ProviderError {
   const json = typeof payload === "string" ? (parseJson(payload) ?? payload) : payload;
   const body = objectIn(Array.isArray(json) ? json[0] : json);
   const error = { ...body, ...objectIn(body.error) };
@@ -30,12 +30,12 @@ export function complaintIn(payload: unknown, httpStatus?: number): Complaint {
   const { raw, error_type } = objectIn(error.metadata);
   const message = `${typeof said === "string" ? readable(said) : JSON.stringify(said)} ${textIn(raw)}`.trim();
   const codes = [error.type, error.code, error.status, error.param, error_type, objectIn(error.details).error_code];
-  const clues = `${codes.map(textIn).join(" ")} ${message}`;
+  const searchText = `${codes.map(textIn).join(" ")} ${message}`;
   const stated = [error.status_code, error.status, error.code].map(numberIn).find((n) => n && n >= 400 && n < 600);
-  const head = clues.slice(0, longestMessage);
+  const head = searchText.slice(0, longestMessage);
   return {
     message,
-    clues: head,
+    searchText: head,
     status: httpStatus ?? stated ?? impliedStatuses.find(([clue]) => clue.test(head))?.[1],
     policyStop: policyStopIn(json),
   };

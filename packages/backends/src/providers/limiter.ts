@@ -2,10 +2,10 @@ import type PQueue from "p-queue";
 import type { ProviderConfig } from "./schema.ts";
 
 /** Waits until the provider's limits allow one more HTTP call. Resolves with the function to call when that has ended. */
-export type Gate = (signal: AbortSignal) => Promise<() => void>;
+export type Limiter = (signal: AbortSignal) => Promise<() => void>;
 
 /** Nothing for a provider without limits. */
-export function createGate({ concurrency, requestsPerMinute }: ProviderConfig): Gate | undefined {
+export function createLimiter({ concurrency, requestsPerMinute }: ProviderConfig): Limiter | undefined {
   if (!concurrency && !requestsPerMinute) return undefined;
   let loading: Promise<PQueue> | undefined;
   return async (signal) => {

@@ -6,7 +6,7 @@ import type { Target } from "./target.ts";
 const mostRemembered = 1000;
 
 /** What one troupe has found out about its servers, and which warnings it has given about them. */
-export class Lessons {
+export class CapabilityCache {
   readonly #learned = new Map<string, readonly Quirk[]>();
   readonly #known = new WeakMap<Target, ReadonlySet<Quirk>>();
   readonly #warned = new Set<string>();
@@ -24,7 +24,7 @@ export class Lessons {
     this.#learned.set(keyOf(target), [...earlier.filter((quirk) => !quirks.includes(quirk)), ...quirks]);
   }
 
-  isNews(warning: string): boolean {
+  isFirstWarning(warning: string): boolean {
     if (this.#warned.has(warning)) return false;
     if (this.#warned.size >= mostRemembered) this.#warned.clear();
     this.#warned.add(warning);

@@ -6,12 +6,12 @@ import {
   TroupeError,
   type Turn,
 } from "@troupe/core";
-import { type Ending, runLeg } from "../leg.ts";
+import { type Ending, runAttempt } from "../attempt.ts";
 import { isModelBackend } from "../model/backend.ts";
 import { openingOf, type Transcript, withCallsAnswered } from "../model/transcript.ts";
 import { RecoveryWait } from "../outage/recovery-wait.ts";
 import type { ChainPosition } from "../outage/retries.ts";
-import { callNote, resultNote, retold } from "./retelling.ts";
+import { asMessages, callNote, resultNote } from "./as-messages.ts";
 import { type ChainSession, readSession, savedForm, slotOf, withTranscript } from "./session.ts";
 
 export interface Configured {
@@ -32,7 +32,7 @@ const providerFaults: ReadonlySet<ErrorCode> = new Set([
 ]);
 
 /** One turn, handed from backend to backend until one of them ends it. A tell goes round again when a provider is back. */
-export class Relay {
+export class FallbackChain {
   readonly #turn: Turn;
   readonly #chain: readonly Configured[];
   readonly #recovery: RecoveryWait;
@@ -90,7 +90,7 @@ export class Relay {
         errors.push(TroupeError.fromJSON(unavailable));
         continue;
       }
-      const ending = await this.#runLeg(
+      const ending = await this.#runAttempt(
         link,
         position,
         prefix || position > 0 ? `${prefix}fallback${position}` : undefined,
@@ -101,7 +101,7 @@ export class Relay {
       lastTried = ending.error;
       errors.push(lastTried);
     }
-    return together(errors, lastTried);
+    return combineErrors(errors, lastTried);
   }
 
   #withdrawText(): void {
@@ -109,7 +109,7 @@ export class Relay {
     this.#streamed = false;
   }
 
-  #runLeg({ backend, options }: Configured, position: number, name: string | undefined): Promise<Ending> {
+  #runAttempt({ backend, options }: Configured, position: number, name: string | undefined): Promise<Ending> {
     const messages = this.#progress === "none" ? this.#turn.messages : [];
     if (!isModelBackend(backend)) return this.#runOwn({ backend, options }, position, name);
     const checkpoint = (transcript: Transcript) => {
@@ -118,8 +118,8 @@ export class Relay {
     };
     const chain: ChainPosition = { fallbacksLeft: this.#chain.length - 1 - position, recovery: this.#recovery };
     const own = { options, messages, session: this.#session.transcript, checkpoint, emit: this.#pass, chain };
-    const carrier = this.#progress === "midTurn" ? { ...backend, run: backend.resume } : backend;
-    return runLeg(carrier, { ...this.#turn, ...own }, name);
+    const runnable = this.#progress === "midTurn" ? { ...backend, run: backend.resume } : backend;
+    return runAttempt(runnable, { ...this.#turn, ...own }, name);
   }
 
   async #runOwn({ backend, options }: Configured, position: number, name?: string): Promise<Ending> {
@@ -148,8 +148,8 @@ export class Relay {
       // Without the prompt, which whoever ends the turn will add.
       keep(opened.slice(0, -1));
     };
-    const messages = [...retold(before.slice(heard)), ...given];
-    const ending = await runLeg(backend, { ...this.#turn, options, messages, session, checkpoint, emit }, name);
+    const messages = [...asMessages(before.slice(heard)), ...given];
+    const ending = await runAttempt(backend, { ...this.#turn, options, messages, session, checkpoint, emit }, name);
     const text = ending.type === "result" ? ending.text : notes.join("\n");
     if (ending.type === "result" || text) keep([...opened, { role: "assistant", text }]);
     return ending;
@@ -167,12 +167,12 @@ export class Relay {
   }
 }
 
-/** One error with the code of `chief`, whose message tells of them all. */
-export function together(errors: readonly TroupeError[], chief = errors[0]): TroupeError {
+/** One error with the code of `main`, whose message tells of them all. */
+export function combineErrors(errors: readonly TroupeError[], main = errors[0]): TroupeError {
   const message = errors.map((error, at) => (at === 0 ? error.message : `Fallback ${at}: ${error.message}`)).join(" ");
   const waits = errors.filter(({ retryable }) => retryable).map(({ retryAfterMs }) => retryAfterMs ?? 0);
   const retryable = waits.length > 0;
   // The chain is worth another try as soon as any of it is.
   const retryAfterMs = (retryable && Math.min(...waits)) || undefined;
-  return chief?.with({ message, retryable, retryAfterMs }) ?? new TroupeError("provider_error", message);
+  return main?.with({ message, retryable, retryAfterMs }) ?? new TroupeError("provider_error", message);
 }

@@ -4,9 +4,9 @@ export type Ending = Extract<BackendEvent, { type: "result" | "error" }>;
 
 /**
  * Runs one backend as a part of `turn`, and gives its ending in place of passing it on.
- * Each leg after the first needs a `name`, or a durable engine would hand it the records of another.
+ * Each attempt after the first needs a `name`, or a durable engine would hand it the records of another.
  */
-export function runLeg<Options, Session>(
+export function runAttempt<Options, Session>(
   backend: Backend<Options, Session>,
   turn: Turn<Options, Session>,
   name?: string,
@@ -24,7 +24,7 @@ export function runLeg<Options, Session>(
       ended = true;
       resolve(event.type === "result" ? event : { type: "error", error: failure(event.error) });
     };
-    const leg: Turn<Options, Session> = {
+    const attempt: Turn<Options, Session> = {
       ...turn,
       id: name ? `${turn.id}.${name}` : turn.id,
       emit,
@@ -36,7 +36,7 @@ export function runLeg<Options, Session>(
         turn.delegate(ensemble, prompt, { key: own(key) }),
     };
     const drive = async () => {
-      await runBackend(backend, leg);
+      await runBackend(backend, attempt);
       if (!ended) throw new Error("it ended its turn without a result or an error");
     };
     drive().catch((error) => emit({ type: "error", error }));

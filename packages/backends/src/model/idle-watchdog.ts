@@ -7,7 +7,7 @@ const idleTimeoutsOfKeepAlives = 10;
 /** A shorter gap is an ordinary one in a stream, even when the turn has little time left. */
 const leastShareOfTurn = 0.1;
 
-export interface SilenceLimits {
+export interface IdleLimits {
   idleTimeoutMs: number;
   /** The part of the turn's remaining time for which the call may make no progress. Without one, it may use all. */
   share: number | undefined;
@@ -18,17 +18,17 @@ export interface SilenceLimits {
 }
 
 /** Aborts one HTTP call when the provider falls silent. It sets one timer for the call, and none for each chunk. */
-export class SilenceWatch {
+export class IdleWatchdog {
   /** Why the call was given up, if it was. */
   reason: string | undefined;
   readonly #controller = new AbortController();
   readonly #turn: Pick<Turn, "clock" | "signal" | "timer">;
-  readonly #limits: SilenceLimits;
+  readonly #limits: IdleLimits;
   #lastByteAt: number;
   #lastProgressAt: number;
   #cancelTimer: (() => void) | undefined;
 
-  constructor(turn: Pick<Turn, "clock" | "signal" | "timer">, limits: SilenceLimits) {
+  constructor(turn: Pick<Turn, "clock" | "signal" | "timer">, limits: IdleLimits) {
     this.#turn = turn;
     this.#limits = limits;
     this.#lastByteAt = turn.clock.now();

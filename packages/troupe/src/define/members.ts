@@ -7,24 +7,24 @@ import { kindOf } from "../reading/explain.ts";
 import { type DeclaredMember, readMember } from "./member.ts";
 import type { Scope } from "./scope.ts";
 
-export interface CastMember extends DeclaredMember {
+export interface NamedMember extends DeclaredMember {
   role: string;
   name: string;
 }
 
-export interface Cast {
-  members: CastMember[];
+export interface EnsembleMembers {
+  members: NamedMember[];
   /** Whether every role could be read, so that the strategy can be asked for its plan. */
   isWhole: boolean;
 }
 
 /** The members in all of a strategy's roles, each under a name that is unique in the ensemble. */
-export async function readCast(
+export async function readMembers(
   ensemble: Entry,
   ensembleName: string,
   strategy: AnyStrategy,
   scope: Scope,
-): Promise<Cast> {
+): Promise<EnsembleMembers> {
   const declared: (DeclaredMember & { role: string; wanted: string })[] = [];
   let isWhole = true;
   for (const [role, kind] of Object.entries(strategy.roles)) {
