@@ -8,12 +8,12 @@ export interface Address {
   conversation?: string;
 }
 
-/** Leaves out a conversation that was not typed, because `conversation: undefined` in a request draws a warning. */
+/** Omits `conversation` if none was typed, because a request with `conversation: undefined` causes a warning. */
 function addressOf(name: string, agent: string | undefined, conversation: string | undefined): Address {
   return { name, agent, ...(conversation !== undefined && { conversation }) };
 }
 
-/** Goes by the known names, the longest first, because a name may itself hold a `/` or a `#`. */
+/** Parses an address by trying the known ensemble names, longest first, since a name may contain `/` or `#`. */
 export function findAddress(typed: string, names: readonly string[]): Address | undefined {
   const text = normalizeName(typed);
   for (const name of names.filter((known) => text.startsWith(known)).sort((a, b) => b.length - a.length)) {
@@ -23,7 +23,7 @@ export function findAddress(typed: string, names: readonly string[]): Address | 
   return undefined;
 }
 
-/** An address on the command line, where options may give its parts too. */
+/** Parses an address from the command line. `--agent` and `--conversation` override the parts that were typed. */
 export async function resolveAddress(
   troupe: Troupe<never>,
   typed: string,
@@ -38,7 +38,7 @@ export async function resolveAddress(
   return addressOf(address.name, agent, conversation);
 }
 
-/** `NAME#CONVERSATION`, where there is no list of names to go by. */
+/** Splits `NAME#CONVERSATION` at the first `#`, for callers that have no list of ensemble names to match. */
 export function splitConversation(typed: string): Address | undefined {
   const [, name, conversation] = /^(.+?)#(.+)$/.exec(typed) ?? [];
   return name === undefined ? undefined : { name, conversation };

@@ -2,15 +2,15 @@ import { type Approval, type Decision, type Troupe, TroupeError } from "@troupe/
 import { exactJson } from "./output/plain-text.ts";
 import type { Screen } from "./output/screen.ts";
 
-/** Puts a question to the person at the terminal. Gives nothing if they back out, or if `signal` aborts. */
+/** Asks the user at the terminal a question. Resolves to undefined if the user cancels or `signal` aborts. */
 export type AskPerson = (question: string, signal: AbortSignal) => Promise<string | undefined>;
 
 const pollMs = 250;
 
-/** In full, because a person cannot approve what they have not seen. */
+/** Formats a tool call without shortening it, because users must see everything that they approve. */
 export const describeCall = ({ tool, input }: Approval) => `${exactJson(tool).slice(1, -1)} ${exactJson(input ?? {})}`;
 
-/** What the caller typed as a tool's output: JSON if it reads as JSON, else text. */
+/** Parses what the user typed as a tool's output: as JSON if it is valid JSON, otherwise as text. */
 export function parseOutput(typed: string): unknown {
   try {
     return JSON.parse(typed);
@@ -19,7 +19,7 @@ export function parseOutput(typed: string): unknown {
   }
 }
 
-/** Decides tool calls one at a time: by asking a person or, where there is none, by denying and saying so. */
+/** Decides tool approvals one at a time by asking the user. Without a terminal, denies each and prints why. */
 export class Approver {
   readonly #troupe: Troupe<never>;
   readonly #screen: Screen;
@@ -33,7 +33,7 @@ export class Approver {
     this.#askPerson = askPerson;
   }
 
-  /** `signal` withdraws the question, and leaves the call undecided. */
+  /** Queues an approval for a decision. Aborting `signal` removes the prompt and leaves the call undecided. */
   take(approval: Approval, signal: AbortSignal): void {
     if (this.#inHand.has(approval.id)) return;
     this.#inHand.add(approval.id);
@@ -65,7 +65,7 @@ export class Approver {
 
   async #ask(approval: Approval, askPerson: AskPerson, signal: AbortSignal): Promise<Decision | undefined> {
     const gone = new AbortController();
-    // It may time out, or its turn may be cut off, while the person thinks.
+    // Poll so that the prompt closes if the approval times out, or its turn ends, before the user answers.
     const poll = setInterval(async () => {
       if (!(await this.#isWaiting(approval).catch(() => false))) gone.abort();
     }, pollMs);

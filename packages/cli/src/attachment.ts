@@ -8,7 +8,7 @@ import { readAll } from "./read-input.ts";
 
 export const isUrl = (source: string) => /^https?:\/\//i.test(source);
 
-/** A file or a URL as part of a prompt. A URL is passed on to the provider, not fetched. */
+/** Turns a file or URL into a prompt part. A URL is not fetched here: the provider receives the URL itself. */
 export async function readAttachment(source: string): Promise<PromptPart> {
   if (isUrl(source)) {
     const isPdf = /\.pdf([?#]|$)/i.test(source);
@@ -30,7 +30,7 @@ export async function readAttachment(source: string): Promise<PromptPart> {
     };
   }
   try {
-    // As text, which every backend takes.
+    // Any other file is sent as a text part, because every backend accepts text.
     return { type: "text", text: `File ${filename}:\n${decodeText(bytes, source)}` };
   } catch (thrown) {
     throw usageError(`Cannot attach ${source}: it is not PNG, JPEG, GIF, WebP, PDF or text. ${messageOf(thrown)}`);

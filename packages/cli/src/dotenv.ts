@@ -2,9 +2,9 @@ import { existsSync, readFileSync, statSync } from "node:fs";
 import { decodeText } from "@troupe/troupe/text-files";
 import type { Screen } from "./output/screen.ts";
 
-/** Adds a .env file's variables to the environment. Those that are already set, even to nothing, stay as they are. */
+/** Adds a .env file's variables to the environment. A variable that is already set, even to "", is unchanged. */
 export async function loadDotenv(file: string, screen: Screen): Promise<void> {
-  // A folder of that name is a Python environment.
+  // A folder named .env is a Python virtual environment.
   if (!existsSync(file) || statSync(file).isDirectory()) return;
   const text = decodeText(readFileSync(file), file);
   const { parse } = await import("dotenv");
@@ -16,7 +16,7 @@ export async function loadDotenv(file: string, screen: Screen): Promise<void> {
     if (/^\s*(#|$)/.test(line)) return;
     const beforeClosingQuote = line.replace(/["'`]\s*(#.*)?$/, "");
     if (values.some((value) => value.includes(`\n${beforeClosingQuote}`))) return;
-    // The line itself is never shown: it may hold a key.
+    // The warning gives only the line's number, because the line may contain an API key.
     if (Object.keys(parse(line)).length === 0) screen.warn(`${file}:${index + 1} is not NAME=value, and was skipped.`);
   });
 }

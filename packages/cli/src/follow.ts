@@ -2,7 +2,7 @@ import { type Reply, type StreamEvent, TroupeError } from "@troupe/core";
 import type { Approver } from "./approver.ts";
 import type { View } from "./output/view.ts";
 
-/** Reads a request's stream to its reply, showing the work and getting its tool calls decided on the way. */
+/** Reads a request's stream and returns its reply. Events go to `view`, and tool approvals to `approver`. */
 export async function follow(events: AsyncIterable<StreamEvent>, view: View, approver: Approver): Promise<Reply> {
   const over = new AbortController();
   try {

@@ -9,7 +9,7 @@ const comparable = (verdict: string) => verdict.normalize().toLowerCase();
 
 const noVerdict = (name: string) => usageError(`"${name}" gives no verdict. --expect-verdict needs a consensus.`);
 
-/** Refuses an `--expect-verdict` that no reply could meet, so that no model is paid for it. An older server lists no verdicts. */
+/** Rejects an impossible `--expect-verdict` before any model is paid. Older servers list no verdicts: allow any. */
 export function assertCanGive({ name, verdicts = "any" }: Status, expected: string): void {
   if (expected.trim() === "") throw usageError("--expect-verdict is empty. Give the verdict that passes.");
   if (verdicts === "any" || verdicts.map(comparable).includes(comparable(expected))) return;
@@ -17,7 +17,7 @@ export function assertCanGive({ name, verdicts = "any" }: Status, expected: stri
   throw usageError(`"${name}" never gives the verdict "${expected}". Its verdicts are: ${listNames(verdicts)}.`);
 }
 
-/** The exit code for `--expect-verdict`. It goes by `details`, because members write the reply's text. */
+/** The exit code for `--expect-verdict`. Reads `details`, since a member could fake a verdict in the text. */
 export function exitCodeFor(expected: string, name: string, details: unknown, screen: Screen): number {
   const verdict = decided.safeParse(details).data?.verdict;
   if (verdict === undefined) throw noVerdict(name);

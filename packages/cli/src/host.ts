@@ -15,12 +15,12 @@ export interface Remote {
   isCluster: boolean;
 }
 
-/** Where the ensembles run, and so what becomes of open requests when the command ends. */
+/** Where the ensembles run, which decides what happens to open requests when the command ends. */
 export type Host = ({ kind: "memory" | "store" } & Project) | { kind: "server"; url: string };
 
 export type Use<Result, Kind = Troupe> = (troupe: Kind, host: Host) => Promise<Result>;
 
-/** The server or cluster to drive, if any. A flag that is about running here beats the variables. */
+/** The server or cluster to use, if any. `--config` and `--store` mean "run locally", overriding the variables. */
 export async function remoteOf(
   options: HostOptions,
   context: Context,
@@ -59,7 +59,7 @@ export async function withCluster<Result>(
   return closing(troupe, context, () => use(troupe, { kind: "server", url }));
 }
 
-/** On a server if one is named, and else in this process. */
+/** Runs `use` on the server or cluster that the options name, or else on a troupe in this process. */
 export async function withTroupe<Result>(
   options: HostOptions & { lazy?: boolean },
   context: Context,
@@ -92,7 +92,7 @@ export async function withServer<Result>(
     throw usageError("--url and TROUPE_URL take what troupe serve prints, such as http://127.0.0.1:4747.");
   const { connect } = await import("@troupe/server/client");
   const troupe: Troupe = connect(url, { token: process.env.TROUPE_TOKEN || undefined });
-  // A server that has stopped answering must not keep the command from ending.
+  // Close the client a second after an abort, so that an unresponsive server cannot keep the command running.
   context.signal.addEventListener("abort", () => setTimeout(() => void troupe.close(), 1000));
   return closing(troupe, context, () => use(troupe, { kind: "server", url }));
 }

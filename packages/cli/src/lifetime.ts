@@ -8,16 +8,16 @@ export interface Context {
   screen: Screen;
   /** Aborts when the process has to end. The command then closes what it opened, and returns or throws. */
   signal: AbortSignal;
-  /** For a service, which a signal ends as it should: with 0, and with `graceMs` more in which to do it. */
+  /** Marks the command as a service: a signal then means exit code 0, and shutdown may take `graceMs` longer. */
   runUntilSignalled(graceMs: number): void;
 }
 
-/** How long a command that was told to end may take over it. */
+/** How long a command may take to shut down before the process is forced to exit. */
 const closingMs = 15_000;
 
 const codeOfSignal = (name: NodeJS.Signals) => 128 + constants.signals[name];
 
-/** Runs a command as the whole life of this process: signals, broken pipes, stray errors, flushing and the exit code. */
+/** Runs a command and exits. Handles signals, broken pipes, uncaught errors, flushing and the exit code. */
 export async function runProcess(command: (context: Context) => Promise<number>): Promise<never> {
   const screen = new Screen();
   const ending = new AbortController();
@@ -36,7 +36,7 @@ export async function runProcess(command: (context: Context) => Promise<number>)
   for (const name of ["SIGINT", "SIGTERM", "SIGHUP"] as const) {
     process.on(name, () => {
       firstSignalAt ??= Date.now();
-      // Under npm one Ctrl-C arrives twice, from the terminal and from npm. A later one is a person who insists.
+      // Under npm, one Ctrl-C arrives twice. Only a signal that comes over a second later forces an immediate exit.
       if (Date.now() - firstSignalAt > 1000) process.exit(codeOfSignal(name));
       end(graceMs === undefined ? codeOfSignal(name) : exitCodes.done, `Ended by ${name}.`);
     });
@@ -55,7 +55,7 @@ export async function runProcess(command: (context: Context) => Promise<number>)
     end(exitCodes.failed, "Ended by an error that nothing caught.");
   });
 
-  // Left alone, Node would exit with 0 and no word.
+  // The event loop is empty but the command has not finished. Node would otherwise exit silently with code 0.
   process.on("beforeExit", () => {
     screen.fail("The work waits for something that can no longer come, such as a resume or a notify.");
     end(exitCodes.failed, "It could not finish.");
@@ -65,7 +65,7 @@ export async function runProcess(command: (context: Context) => Promise<number>)
     graceMs = ms;
   };
   const exitCode = await command({ screen, signal: ending.signal, runUntilSignalled }).then(
-    // A reader that left early, as head does, is no failure of work that was already done.
+    // If the command finished, keep its exit code even though the reader closed the pipe early, as `head` does.
     (code) => (endedWith === codeOfSignal("SIGPIPE") ? code : (endedWith ?? code)),
     (thrown) => {
       if (endedWith) return endedWith;
@@ -74,9 +74,9 @@ export async function runProcess(command: (context: Context) => Promise<number>)
     },
   );
   await Promise.all([flushed(process.stdout), flushed(process.stderr)]);
-  // Explicitly, because a config's own modules may have left timers or sockets open.
+  // Exit explicitly, because modules that the config loaded may have left timers or sockets open.
   process.exit(outputLost ? exitCode || exitCodes.failed : exitCode);
 }
 
-/** A turn of the loop later, by when a failed write has been reported. */
+/** Resolves one event-loop turn after the stream is flushed, so that a failed write has been reported by then. */
 const flushed = (stream: NodeJS.WriteStream) => new Promise((done) => stream.write("", () => setImmediate(done)));

@@ -20,7 +20,7 @@ export function ageInDays(typed: string): number {
   return Number(amount) * days;
 }
 
-/** An unset shell variable leaves an empty argument, or none, so that the next flag is taken. Neither is a choice. */
+/** Rejects a value that is empty or looks like a flag. Both usually come from an unset shell variable. */
 export function notEmpty(typed: string): string {
   if (typed === "") throw new InvalidArgumentError("It is empty.");
   if (/^--[a-z][a-z-]*$/.test(typed)) throw new InvalidArgumentError("That is an option, so the value is missing.");
@@ -29,7 +29,7 @@ export function notEmpty(typed: string): string {
 
 const named = (flags: string, description: string) => new Option(flags, description).argParser(notEmpty);
 
-/** Those that several commands have. */
+/** Options that several commands share. */
 export const shared = {
   config: named("-c, --config <file>", "the config (default: TROUPE_CONFIG, or the one here or in config/)"),
   url: named("--url <url>", "drive a running server (default: TROUPE_URL)"),

@@ -19,7 +19,7 @@ const { config, url, restate, store, noStore, attach, agent, conversation } = sh
 const promptHelp = "read from standard input if not given; put -- before one that starts with a dash";
 const seconds = numberFrom(0, 86_400);
 
-/** Declares a command. What `load` gives gets its arguments, its options and the context, and may give an exit code. */
+/** Declares a command. `load` returns its handler, which gets the arguments, the options and the `Context`. */
 type Declare = (
   usage: string,
   description: string,
@@ -27,13 +27,13 @@ type Declare = (
   options?: Option[],
 ) => Command;
 
-/** Each command is a file of its own, loaded when it runs, so that none pays for another's imports. */
+/** Parses `argv` and runs the command. Each command's file is imported on demand, to keep start-up fast. */
 export async function runProgram(argv: string[], context: Context): Promise<number> {
   let exitCode: number = exitCodes.done;
   const program = new Command("troupe")
     .description("Ensembles of LLM agents that you address by name. With no command, opens the REPL.")
     .version(manifest.version, "-v, --version")
-    // Or a prompt's "grep -v" would print the version.
+    // Without this, the "-v" in a prompt such as "grep -v" would print the version.
     .enablePositionalOptions()
     .showHelpAfterError("Run troupe --help to see the commands and their options.")
     .addHelpText("after", examples)
@@ -57,7 +57,7 @@ export async function runProgram(argv: string[], context: Context): Promise<numb
   declareOnServer(declare);
 
   try {
-    // Not commander's default command, which would take a misspelt command for an argument and suggest nothing.
+    // Add "repl" ourselves. With commander's default command, a misspelt command would get no "did you mean".
     const { operands, unknown } = program.parseOptions(argv);
     await program.parseAsync(operands.length + unknown.length === 0 ? [...argv, "repl"] : argv, { from: "user" });
     return exitCode;
@@ -67,7 +67,7 @@ export async function runProgram(argv: string[], context: Context): Promise<numb
   }
 }
 
-/** The options before a command's word are the REPL's. Another command must not ignore those that it lacks. */
+/** Rejects an option that was typed before the command's name if the command lacks it, instead of ignoring it. */
 function refuseMisplaced(program: Command, command: Command): void {
   for (const [name, value] of Object.entries(program.opts())) {
     const flag = value === false ? `--no-${name}` : `--${name}`;

@@ -14,19 +14,19 @@ export interface Project {
   config: Config;
 }
 
-/** Where `troupe serve` keeps things when nothing says otherwise. */
+/** The store that `troupe serve` uses if neither an option nor the config names a store. */
 export const defaultStore = ".troupe/troupe.db";
 
-/** Loads the .env files, and gives the config's path. */
+/** Loads the .env files of the current folder and the config's folder. Returns the config's path. */
 export async function loadEnvironment(options: ProjectOptions, { screen }: Context): Promise<string | undefined> {
-  // First, because it may set TROUPE_CONFIG.
+  // Load ./.env before looking for the config, because it may set TROUPE_CONFIG.
   await loadDotenv(".env", screen);
   const file = options.config ?? (await findConfig());
   if (file && resolve(dirname(file)) !== process.cwd()) await loadDotenv(resolve(dirname(file), ".env"), screen);
   return file;
 }
 
-/** Loads .env and the config. Without a file, the config offers `echo`. */
+/** Loads .env and the config. If there is no config file, the default config has only the `echo` ensemble. */
 export async function loadProject(options: ProjectOptions, context: Context): Promise<Project> {
   const file = await loadEnvironment(options, context);
   return { file, config: await abortable(loadConfig(file), context.signal) };

@@ -17,7 +17,7 @@ export interface QuestionOptions {
   expectVerdict?: string;
 }
 
-/** What `troupe ask` or `troupe tell` is to send, and where. */
+/** Reads the address and the prompt for `troupe ask` or `troupe tell` from the arguments and standard input. */
 export async function readQuestion(
   troupe: Troupe,
   typedName: string,
@@ -25,20 +25,20 @@ export async function readQuestion(
   options: QuestionOptions,
   context: Context,
 ): Promise<Address & { prompt: Prompt }> {
-  // Fails on an unknown name now, before anyone types a prompt for it.
+  // Resolve the address first, so that an unknown name fails before the user types a prompt.
   const address = await resolveAddress(troupe, typedName, options);
   if (options.expectVerdict !== undefined) assertCanGive(await troupe.status(address.name), options.expectVerdict);
   const attachments = await Promise.all((options.attach ?? []).map(readAttachment));
   const isTyped = words.length > 0 && words.join() !== "-";
   const text = isTyped ? words.join(" ") : await readPrompt(context);
   const doubt = doubtAbout(text, isTyped, options.attach ?? []);
-  // A panel may well approve what it was never shown.
+  // With --expect-verdict the warning is an error, because a panel could approve input that it never received.
   if (doubt && options.expectVerdict !== undefined) throw usageError(doubt);
   if (doubt) context.screen.warn(doubt);
   return { ...address, prompt: promptWith(text, attachments) };
 }
 
-/** Why the prompt may lack what the user meant to send. */
+/** Returns a warning if the prompt probably lacks something that the user meant to send. */
 function doubtAbout(text: string, isTyped: boolean, attached: string[]): string | undefined {
   const input = fstatSync(0);
   const isAttached = attached.some((file) => /^\/(?:dev\/stdin|(?:dev|proc\/self)\/fd\/0)$/.test(file));

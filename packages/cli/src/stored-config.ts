@@ -5,7 +5,7 @@ import { usageError } from "./exit-code.ts";
 import type { Context } from "./lifetime.ts";
 import { defaultStore, loadProject, type ProjectOptions } from "./project.ts";
 
-/** The config, with the store to look into: the one given, else its own, else the one that `troupe serve` has made. */
+/** Loads the config and picks its store: `--store`, else the config's, else the default of `troupe serve`. */
 export async function loadStoredConfig(
   options: ProjectOptions & { store?: string },
   context: Context,
@@ -16,6 +16,6 @@ export async function loadStoredConfig(
   const path = options.store ?? (!config.store && existsSync(defaultStore) ? defaultStore : undefined);
   if (path === undefined) return config;
   const settings = typeof config.store === "object" ? config.store : {};
-  // A file's name is not a template.
+  // Escape `${`, so that the path is not expanded as a config variable.
   return { ...config, store: { ...settings, path: resolve(path).replaceAll("${", () => "$${") } };
 }

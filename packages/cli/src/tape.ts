@@ -10,16 +10,16 @@ import { exactJson } from "./output/plain-text.ts";
 /** A run that is being recorded or replayed. */
 export interface Tape {
   wrapBackend: WrapBackend;
-  /** For when the request has settled, either way. Gives a remark, or throws if the run cannot count. */
+  /** Call after the request settles. Returns a note for the user. Throws if a replay differed from its recording. */
   finish(): string | undefined;
 }
 
-/** By its start, so that one which a crash cut short counts, and a file that only mentions the key does not. */
+/** Recognises a recording by its start, so a truncated one matches and a file that only mentions the key does not. */
 const recordingStart = /^\s*\{\s*"troupeRecording"\s*:/;
 
 export function recordTo(file: string): Tape {
   try {
-    // Now, before the run is paid for.
+    // Check that the file can be written now, before any model is paid.
     mkdirSync(dirname(file), { recursive: true });
     const existing = statSync(file, { throwIfNoEntry: false });
     if (existing?.isDirectory()) throw new Error("it is a folder");
@@ -50,7 +50,7 @@ export function replayFrom(file: string): Tape {
   }
 }
 
-/** Drift is a failed run, not bad usage. */
+/** Rethrows a replay mismatch as a plain Error, so that the command exits as failed (1), not as bad usage (2). */
 function failOnDrift(verify: () => void): void {
   try {
     verify();

@@ -11,15 +11,15 @@ import { succeedsWithin } from "./within.ts";
 
 export interface StreamFormat {
   contentType: string;
-  /** Bytes that the protocol's clients pass over. */
+  /** Text to send while the stream is idle. The protocol's clients must ignore this text. */
   keepAlive?: string;
-  /** The last chunk, if the source throws after the status has gone out. */
+  /** Formats the last chunk if the source throws after the HTTP status has been sent. */
   onError(failure: Failure): string;
   status?: number;
   headers?: Record<string, string>;
 }
 
-/** Long enough for a refusal to come back with its own status, and short enough for any client to wait. */
+/** How long `openStream` waits for a rejection, which gets an HTTP error status, before the response starts. */
 const acceptanceMs = 500;
 
 /** One HTTP request, from its arrival until the last byte of its response. */
@@ -28,12 +28,12 @@ export class Call {
   readonly incoming: IncomingMessage | undefined;
   readonly settings: Settings;
   readonly arrivedAt = performance.now();
-  /** `undefined` for the owner. */
+  /** The authenticated tenant, or `undefined` for the owner. */
   tenant: string | undefined;
-  /** What went wrong, for the log. */
+  /** The error that ended the call, kept for the log. */
   failure: Failure | undefined;
   isStreaming = false;
-  /** It would never finish by itself, so a closing server does not wait for it. */
+  /** Set for a call that never ends by itself, such as the event feed. A closing server aborts such calls at once. */
   isEndless = false;
 
   readonly #controller = new AbortController();
@@ -57,20 +57,20 @@ export class Call {
     return this.#controller.signal;
   }
 
-  /** The caller's view. Whatever it is asked, told or started passes the guard first. */
+  /** The troupe as this caller may use it: limited to the caller's tenant, and with the server's policy enforced. */
   get troupe(): HostedTroupe {
     this.#restricted ??= enforcePolicy(this.#admitted(), this.settings, this.signal);
     return this.#restricted;
   }
 
-  /** The JSON body, within the size limit. It can be read once. */
+  /** Reads and validates the JSON body, within the size limit. The body can be read only once. */
   async body<Value>(schema: z.ZodType<Value>): Promise<Value> {
     return parseInput(schema, await readJson(this.request, this.settings.maxBodyBytes), "request");
   }
 
   /**
-   * `troupe.stream` under this call's signal, but submitted now: a request that is refused, or fails at once,
-   * rejects here, while the status can still say so.
+   * Like `troupe.stream` with this call's signal, but submits the request immediately. A request that is refused or
+   * fails at once therefore rejects here, before the response starts, and gets an HTTP error status.
    */
   async openStream(name: string, prompt: PromptInput, options?: RequestOptions): Promise<AsyncIterable<StreamEvent>> {
     const admitted = await admit(prompt, options, this.settings, this.signal);
@@ -83,11 +83,11 @@ export class Call {
     })();
   }
 
-  /** A streamed response, with keep-alives and back-pressure. The call stays open until it ends. */
+  /** Creates a streamed response with keep-alives and back-pressure. The call stays open until the stream ends. */
   stream(chunks: Chunks, { contentType, keepAlive, onError, status, headers }: StreamFormat): Response {
     const unbuffered = { "cache-control": "no-store, no-transform", "x-accel-buffering": "no" };
     const init = { status, headers: { ...headers, ...unbuffered, "content-type": contentType } };
-    // Nobody would read the body, and so nothing would end the call.
+    // Nobody reads the body of a HEAD response, so a stream would keep the call open for ever.
     if (this.request.method === "HEAD") return new Response(null, init);
     this.isStreaming = true;
     const body = pacedBody(chunks, {
@@ -105,7 +105,7 @@ export class Call {
     return new Response(body, init);
   }
 
-  /** Notes what was thrown, and gives what the client may be told of it. */
+  /** Records an error for the log, and returns the form of it that the client may see. */
   fail(thrown: unknown): Failure {
     const isOurAbort = this.signal.aborted && thrown instanceof TroupeError && thrown.code === "cancelled";
     this.failure = failureOf(isOurAbort ? this.signal.reason.with({ partial: thrown.partial }) : thrown);

@@ -1,6 +1,6 @@
 import { type ErrorCode, TroupeError } from "@troupe/core";
 
-/** `auth` and `quota` are the provider's word on this server's key, so the caller must not take them for its own. */
+/** HTTP statuses. `auth` and `quota` are 502 because they concern the server's provider key, not the caller's. */
 export const statusByCode: Readonly<Record<ErrorCode, number>> = {
   invalid_config: 400,
   invalid_input: 400,
@@ -31,13 +31,13 @@ export const statusByCode: Readonly<Record<ErrorCode, number>> = {
 
 interface FailureDetails {
   headers?: Record<string, string>;
-  /** A finer code than the error's, for a protocol that has one: `invalid_cursor`. */
+  /** A more specific code than the error's, such as `invalid_cursor`, for protocols that define such codes. */
   reason?: string;
   /** The field of the request that is at fault. */
   param?: string;
 }
 
-/** An error with its HTTP status. Throw one where the status of the code would be wrong. */
+/** An error with an HTTP status. Throw a `Failure` when the default in `statusByCode` would be wrong. */
 export class Failure extends Error {
   readonly status: number;
   readonly error: TroupeError;
@@ -52,13 +52,13 @@ export class Failure extends Error {
 
   get headers(): Record<string, string> {
     const { retryable, retryAfterMs = 0 } = this.error;
-    // Anyone's backend can make the error, and the header takes only digits.
+    // A custom backend can set any `retryAfterMs`, but Retry-After must be a whole number, so validate it.
     const seconds = Math.ceil(retryAfterMs / 1000);
     const isAsked = Number.isSafeInteger(seconds) && seconds > 0;
     const shouldWait = retryable && (isAsked || this.status === 429 || this.status === 503);
     return {
       ...(shouldWait && { "retry-after": String(isAsked ? seconds : 1) }),
-      // The official SDKs obey this. Left to themselves they would pay for a failed ensemble twice more.
+      // OpenAI's SDKs obey this header. Without it they would rerun, and pay for, a failed ensemble twice more.
       "x-should-retry": String(retryable),
       ...this.details.headers,
     };
@@ -69,7 +69,7 @@ export function refusal(status: number, code: ErrorCode, message: string, detail
   return new Failure(status, new TroupeError(code, message), details);
 }
 
-/** What we did not expect may hold anything, so the caller is not told its message. */
+/** Converts anything thrown into a `Failure`. An unexpected error's message is hidden, as it may hold secrets. */
 export function failureOf(thrown: unknown): Failure {
   if (thrown instanceof Failure) return thrown;
   if (thrown instanceof TroupeError) return new Failure(statusByCode[thrown.code] ?? 500, thrown);

@@ -16,14 +16,14 @@ import { protocolsWith } from "./protocols.ts";
 export interface CloseOptions {
   /** How long open calls may go on. Default 0. */
   graceMs?: number;
-  /** Closes the troupe too, and first, so that what its store would keep for the next start is not cancelled. */
+  /** Closes the troupe before the calls, so that requests which the store can resume are not cancelled. */
   closeTroupe?: boolean;
 }
 
 /** A standard fetch handler. */
 export interface Handler {
   (request: Request): Promise<Response>;
-  /** The same, for Node's `http`, Express and Fastify. */
+  /** The same handler as a listener for Node's `http`, Express and Fastify. */
   node: NodeListener;
   /** Refuses new calls, lets the open ones finish or fails them as `stopped`, and stops listening to the troupe. */
   close(options?: CloseOptions): Promise<void>;

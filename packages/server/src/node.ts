@@ -1,14 +1,14 @@
 import type { IncomingMessage, ServerResponse } from "node:http";
 import { getRequestListener } from "@hono/node-server";
 
-/** A Node request listener, which is also Express middleware. `body` is what a framework's parser has already read. */
+/** A Node request listener that also works as Express middleware. Pass `body` if a framework has parsed it. */
 export type NodeListener = (incoming: IncomingMessage, outgoing: ServerResponse, body?: unknown) => Promise<void>;
 
 export function nodeListener(handle: (request: Request, incoming: IncomingMessage) => Promise<Response>): NodeListener {
   return async (incoming, outgoing, given) => {
-    // Its client left while other middleware had it, so nothing would ever cancel its work.
+    // The client disconnected during earlier middleware. No abort event will follow, so do not start any work.
     if (outgoing.destroyed || incoming.socket.destroyed) return;
-    // Express passes `next` here.
+    // Express passes its `next` function as the third argument, and puts the parsed body in `incoming.body`.
     const parsed = given === undefined || typeof given === "function" ? Reflect.get(incoming, "body") : given;
     if (incoming.readableEnded) restoreBody(incoming, parsed);
     const listener = getRequestListener((request) => handle(request, incoming), { overrideGlobalObjects: false });
@@ -16,7 +16,7 @@ export function nodeListener(handle: (request: Request, incoming: IncomingMessag
   };
 }
 
-/** The adapter reads `rawBody` in place of a stream that has been used up. */
+/** Puts a body that a framework has consumed into `rawBody`, which Hono's adapter reads in place of the stream. */
 function restoreBody(incoming: IncomingMessage, parsed: unknown): void {
   const isRaw = typeof parsed === "string" || parsed instanceof Uint8Array;
   const rawBody = Buffer.from(isRaw ? parsed : (JSON.stringify(parsed) ?? ""));

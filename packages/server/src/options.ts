@@ -6,7 +6,7 @@ import type { Log } from "./observe/log.ts";
 /** A tenant sees only its own conversations, tokens and approvals. The owner sees what the embedding program sees. */
 export type Caller = { tenant: string } | { owner: true };
 
-/** Says who is calling, or returns nothing to refuse. `incoming` is there under Node, with what middleware put on it. */
+/** Identifies the caller, or returns nothing to refuse. Under Node, `incoming` has the fields middleware added. */
 export type Authorize = (
   request: Request,
   incoming: IncomingMessage | undefined,
@@ -32,11 +32,11 @@ function isDecodable(path: string): boolean {
   }
 }
 
-/** What a caller's requests may hold. */
+/** The options that restrict what remote callers may send. */
 const policySchema = z.strictObject({
-  /** What becomes of an attachment's http(s) URL: refused, passed on to the provider, or fetched here. */
+  /** Whether an attachment's http(s) URL is refused, passed on to the provider, or fetched by this server. */
   attachmentUrls: z.enum(["refuse", "pass", "fetch"]).default("refuse"),
-  /** For all the URLs of one request together. */
+  /** The most bytes to fetch for all of one request's URLs together. */
   maxFetchBytes: atLeastOne.default(20 * megabyte),
   fetchTimeoutMs: durationSchema.default(15_000),
   /** The keys that `overrides` may have. */
@@ -44,27 +44,27 @@ const policySchema = z.strictObject({
     .array(z.string())
     .readonly()
     .default(["reasoningEffort", "verbosity", "temperature", "maxOutputTokens"]),
-  /** Takes any `output` schema, even one whose patterns or references could keep the process busy for hours. */
+  /** Accepts any `output` schema, even if its patterns or references could keep the process busy for hours. */
   trustSchemas: z.boolean().default(false),
   /** Lets the owner start and stop ensembles. */
   allowStart: z.boolean().default(false),
 });
 
 export const handlerOptionsSchema = policySchema.extend({
-  /** The path that it is mounted under, where the framework leaves that in the URL. */
+  /** The path under which the handler is mounted. Needed if the framework leaves that prefix in the URL. */
   basePath: z
     .string()
     .regex(/^(\/[^?#]*)?$/, 'expected a path, as "/ai"')
     .refine(isDecodable, 'expected a path in which "%" is written "%25"')
     .transform((path) => new URL(`http://localhost${path}`).pathname.replace(/\/+$/, ""))
     .default(""),
-  /** Every caller must send it as a bearer token. */
+  /** The bearer token that every caller must send. */
   token: z
     .string()
     .regex(/^[\x21-\x7e]+$/, "expected printable ASCII without spaces, and not empty")
     .optional(),
   authorize: functionOption<Authorize>().optional(),
-  /** Names that it answers to, beside localhost and IP addresses: `api.example`, `*.example` or `*`. */
+  /** Host names to accept besides localhost and IP addresses: `api.example`, `*.example` or `*`. */
   allowedHosts: z
     .array(
       z
@@ -74,13 +74,13 @@ export const handlerOptionsSchema = policySchema.extend({
     )
     .readonly()
     .default([]),
-  /** Web pages, beside its own, that may call it. */
+  /** Other origins whose web pages may call the server. */
   allowedOrigins: z.array(origin).readonly().default([]),
   maxBodyBytes: atLeastOne.default(32 * megabyte),
-  /** HTTP requests and streams that may be open at once. */
+  /** How many HTTP requests and streams may be open at once. */
   maxOpenCalls: atLeastOne.default(10_000),
   keepAliveMs: durationSchema.min(1).default(10_000),
-  /** How long a stream's reader may take nothing before it is cut off. */
+  /** How long a client may stop reading a stream before it is disconnected. */
   stallTimeoutMs: durationSchema.min(1).default(60_000),
   /**
    * How long an OpenAI, Ollama or MCP call waits for someone to decide on a tool call. The default is under the minute

@@ -2,19 +2,19 @@ import type { Hono } from "hono";
 import type { Call } from "./call.ts";
 import type { Failure } from "./failure.ts";
 
-/** A route finds everything about its request in `c.env.call`, and fails by throwing. */
+/** A protocol's routes. A handler gets its `Call` from `c.env.call`, and reports an error by throwing. */
 export type Routes = Hono<{ Bindings: { call: Call } }>;
 
-/** A group of routes with its own form of errors. Each handler makes its own. */
+/** One API that the server speaks, such as OpenAI's or MCP: a group of routes with its own error format. */
 export interface Protocol {
-  /** For logs and metrics. */
+  /** The protocol's name in logs and metrics. */
   name: string;
-  /** It answers for these paths and all below them, refusals and 404s included. The longest match wins. */
+  /** Path prefixes that the protocol handles, including their errors and 404s. The longest matching prefix wins. */
   paths: readonly string[];
-  /** Needs no token and gets no troupe. Host and Origin are still checked. */
+  /** A public protocol needs no token and cannot use `call.troupe`. Host and Origin are still checked. */
   isPublic?: boolean;
-  /** With whole paths: `/v1/models`. */
+  /** The routes, declared with their full paths, such as `/v1/models`. */
   routes: Routes;
-  /** Default: `{error}`, as on the native routes. */
+  /** Formats an error response's body. Default: `{error}`, as on the native routes. */
   errorBody?(failure: Failure): unknown;
 }

@@ -6,7 +6,7 @@ import { ollama } from "./ollama/protocol.ts";
 import { openai } from "./openai/protocol.ts";
 import type { Protocol } from "./protocol.ts";
 
-/** All that a handler answers to. */
+/** Creates all the protocols that a handler serves. */
 export function protocolsWith(printMetrics: () => Promise<string>): Protocol[] {
   return [native(), openai(), ollama(), mcp(), health(), prometheus(printMetrics), dashboard()];
 }

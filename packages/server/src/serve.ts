@@ -9,7 +9,7 @@ import type { HandlerOptions } from "./options.ts";
 import { succeedsWithin } from "./within.ts";
 
 export interface ServeOptions extends HandlerOptions {
-  /** Default 4747. With 0, any free one. */
+  /** Default 4747. Port 0 picks a free port. */
   port?: number | undefined;
   /** Default 127.0.0.1. Any but a loopback address needs `token` or `authorize`. */
   host?: string | undefined;
@@ -42,12 +42,12 @@ export async function serve(troupe: HostedTroupe, options: ServeOptions = {}): P
       `Listening on ${host} opens this machine's agents to others, so it needs a bearer token. Set TROUPE_TOKEN (the token option), or listen on 127.0.0.1.`,
     );
   }
-  // On a network it goes by names that it cannot know, and a page that borrows one does not have the token.
+  // On a network we cannot know our host names, so accept any. The token still stops a DNS-rebinding page.
   const anyName = !isLoopback(host) && options.token !== undefined;
   const allowedHosts = options.allowedHosts ?? (anyName ? ["*"] : isIP(host) ? [] : [host]);
   const handler = createHandler(troupe, { ...handlerOptions, allowedHosts });
 
-  // Longer than the minute for which load balancers keep an idle connection, so that they close it first.
+  // Load balancers keep an idle connection for 60 s. Wait longer, so that they never reuse a connection we closed.
   const server = createServer({ keepAliveTimeout: 65_000 }, handler.node);
   const responses = new Set<ServerResponse>();
   server.on("request", (_request, response) => responses.add(response.once("close", () => responses.delete(response))));
@@ -60,7 +60,7 @@ export async function serve(troupe: HostedTroupe, options: ServeOptions = {}): P
     throw new TroupeError("invalid_config", message, { cause: thrown });
   }
 
-  // A connection that cannot be accepted, for want of descriptors, must not end the others.
+  // Ignore errors in accepting a connection, such as running out of file descriptors, so the server keeps running.
   server.on("error", () => {});
   const closed = new Promise((resolve) => server.once("close", resolve));
   async function close(given?: CloseOptions): Promise<void> {
@@ -69,7 +69,7 @@ export async function serve(troupe: HostedTroupe, options: ServeOptions = {}): P
     try {
       await handler.close(closeOptions);
     } finally {
-      // The last responses are still on their way out.
+      // Give the last responses a second to be sent before their connections are closed.
       await succeedsWithin(1000, Promise.allSettled([...responses].map((response) => once(response, "close"))));
       server.closeAllConnections();
       await closed;

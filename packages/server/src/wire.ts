@@ -1,7 +1,7 @@
-// What the native routes and the client agree on. The client runs in browsers, so this imports nothing.
+// Constants that the native routes and the client share. The client runs in browsers, so this file imports nothing.
 
-/** The last event of a stream that fails. Browsers have taken the name `error` for their own. */
+/** The name of a failed stream's last event. Not `error`, because EventSource uses that for connection errors. */
 export const failureEvent = "failure";
 
-/** A URL cannot have `.` or `..` as a segment, so such a name goes in the query, with this in its place. */
+/** The path segment that stands for the ensemble named in `?name=`, since `.` and `..` cannot be path segments. */
 export const nameInQuery = "-";

@@ -1,4 +1,4 @@
-/** Whether `work` succeeds within `ms`. If it fails in that time, so does this. */
+/** Resolves to whether `work` succeeds within `ms`. Rejects if `work` rejects within that time. */
 export function succeedsWithin(ms: number, work: Promise<unknown>): Promise<boolean> {
   return new Promise((resolve, reject) => {
     const timer = setTimeout(resolve, ms, false);

@@ -9,13 +9,13 @@ import { LogView } from "../output/log-view.ts";
 const maxWaitForRoomMs = 10 * 60_000;
 const maxEarlierCancels = 10;
 
-/** Asks the lines of a batch, each in a throwaway conversation. */
+/** Sends each line of a batch to the ensemble, in an ephemeral conversation of its own. */
 export class Asker {
   readonly #troupe: Troupe;
   readonly #name: string;
   readonly #context: Context;
   readonly #approver: Approver;
-  /** Sets this run's idempotency keys apart. Nothing where no request outlives the process. */
+  /** The run whose id prefixes the idempotency keys. Undefined without a store or server, where keys are useless. */
   readonly #run: { id: string; isResumed: boolean } | undefined;
   readonly #underWay = new Map<string, PromptInput>();
   readonly #watch: NodeJS.Timeout | undefined;
@@ -34,7 +34,7 @@ export class Asker {
     try {
       for (let attempt = firstAttempt; ; attempt++) {
         const outcome = await this.#askWhenThereIsRoom(prompt, this.#run && `batch:${this.#run.id}:${key}:${attempt}`);
-        // A server cancels the asks of a client that dies, and would give that outcome for this key for good.
+        // A server cancels a dead client's asks, and their keys then return "cancelled" for good. Retry with a new key.
         const wasCutOff = this.#run?.isResumed && outcome.status === "failed" && outcome.error.code === "cancelled";
         if (!wasCutOff || attempt - firstAttempt >= maxEarlierCancels) return { outcome, attempt };
       }
@@ -52,7 +52,7 @@ export class Asker {
     const deadline = Date.now() + maxWaitForRoomMs;
     for (let pauseMs = 5; ; pauseMs = Math.min(2 * pauseMs, 1000)) {
       signal.throwIfAborted();
-      // With no signal: closing the troupe ends it, and leaves its finished steps in the store for the next run.
+      // Pass no signal: that would cancel the request. Closing the troupe keeps its finished steps for the next run.
       const events = this.#troupe.stream(this.#name, prompt, {
         ephemeral: true,
         idempotencyKey,
@@ -70,7 +70,7 @@ export class Asker {
     }
   }
 
-  /** A request that went on from the store may have put its question before we joined its stream. */
+  /** Denies the approvals that our resumed requests raised before we rejoined their streams, which missed them. */
   async #denyInherited(): Promise<void> {
     for (const approval of await this.#troupe.approvals()) {
       const isThrowaway = approval.conversation === approval.token;

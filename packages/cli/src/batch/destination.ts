@@ -21,14 +21,14 @@ import { stateFolder } from "../state-folder.ts";
 import { isSameFile } from "./line-file.ts";
 import { Results } from "./results.ts";
 
-/** Where a batch's results go. This process has it to itself. */
+/** Where a batch's results go: a file or standard output. A lock keeps other processes from writing there. */
 export interface Destination {
   results: Results;
-  /** The results have grown. */
+  /** Called after a row has been added to `results`. */
   onRow(): void;
-  /** Every line has its row. */
+  /** Called once every input line has a result row. */
   finish(): Promise<void>;
-  /** Gives whether a later run can go on from here. */
+  /** Releases the lock. Returns whether the batch is unfinished and a later run can resume it. */
   close(): boolean;
 }
 
@@ -57,14 +57,14 @@ export function toFile(out: string, input: string, restart: boolean | undefined,
   };
 }
 
-/** Standard output cannot be read back, so it follows a private file, which is kept until the batch is through. */
+/** Writes results to a private file and echoes them, because a resumed run cannot read standard output back. */
 export function toStdout(
   identity: unknown,
   input: string,
   restart: boolean | undefined,
   context: Context,
 ): Destination {
-  // Its own results would be read as more lines to ask.
+  // If the output is appended to the input file, the batch would read its own results as new prompts.
   if (isSameFile(fstatSync(1), statsOfInput(input)))
     throw usageError("Standard output goes to the input file. Send it to another, or give --out.");
   const { screen, signal } = context;
@@ -93,7 +93,7 @@ export function toStdout(
       }
       printing = undefined;
     })();
-    // `finish` reports it.
+    // Ignore a print error here, because `finish` awaits the same promise and throws it.
     printing.catch(() => {});
   }
 
@@ -125,10 +125,10 @@ function lastingFolder(identity: unknown, { screen }: Context): string | undefin
   }
 }
 
-/** Every name of a file must lead to one lock and one work file, also before the file is there. */
+/** Resolves symlinks, even dangling ones, so that all names for one output share one lock and one work file. */
 function followLinks(path: string): string {
   if (!lstatSync(path, { throwIfNoEntry: false })?.isSymbolicLink()) return path;
-  // This throws if the links form a loop.
+  // `statSync` throws if the links form a loop, which stops the recursion.
   if (statSync(path, { throwIfNoEntry: false })) return realpathSync(path);
   return followLinks(resolve(realpathSync(dirname(path)), readlinkSync(path)));
 }

@@ -6,13 +6,13 @@ import { usageError } from "../exit-code.ts";
 
 export type Format = "lines" | "jsonl";
 
-/** A line of the input that is not blank. */
+/** A non-blank input line: either its prompt, or the `problem` that kept the line from being parsed. */
 export type Item = { line: number; id?: string | number } & (
   | { prompt: PromptInput; unusedKeys?: string[]; problem?: undefined }
   | { prompt?: undefined; unusedKeys?: undefined; problem: string }
 );
 
-/** Nothing that a person would see, such as the Ctrl-Z that ends a DOS file. */
+/** Matches a line with only invisible characters, such as the Ctrl-Z that ends a DOS file. */
 const blank = /^[\s\p{Cc}\p{Cf}]*$/u;
 const codeFence = /^\s*```\w*\s*$/;
 const comment = /^\s*(#|\/\/)/;
@@ -23,7 +23,7 @@ export const tableName = /\.(csv|tsv|xlsx?|ods)$/i;
 
 export const labelOf = (file: string) => (file === "-" ? "standard input" : file);
 
-/** Reads a file through, so that one which is no batch input is refused before any of it is paid for. Nothing for a pipe. */
+/** Counts a file's items, which also rejects bad input before any model is paid. Returns undefined for a pipe. */
 export async function countItems(file: string, format: Format | undefined, signal: AbortSignal) {
   if (file === "-") return undefined;
   const stats = existsSync(file) ? statSync(file) : undefined;
@@ -52,16 +52,16 @@ export async function* readItems(file: string, given: Format | undefined, signal
           `${label}:${line}: this begins one JSON document. ${wayOut}: convert it with ${conversionOf(text)}, or give --format lines.`,
         );
       isFirst = false;
-      // From there on, so that a broken line of JSON is reported, and not sent as a prompt.
+      // After one JSON line, parse all later lines as JSON, so that a broken one is reported, not sent as a prompt.
       isJson ||= !given && hasPromptKey.test(text);
       yield isJson ? parseItem(text, line) : { line, prompt: text };
     }
   }
-  // A pipe too: that is what a failed command before it leaves, and it must not empty the output.
+  // Reject an empty pipe too: it usually means that the previous command failed, and it must not erase the output.
   if (isFirst && !hasProblem) throw usageError(`${label} has no prompts. ${wayOut}.`);
 }
 
-/** `jq -c .` would leave a list as one line. */
+/** The jq command that converts a JSON document to JSON Lines. An array must be split into its elements. */
 const conversionOf = (start: string) =>
   start.startsWith("[") ? `jq -c '.[] | if type == "string" then {prompt: .} else . end'` : "jq -c .";
 
@@ -77,7 +77,7 @@ function parseItem(text: string, line: number): Item {
   const example = '{"prompt": "…", "id": "…"}';
   let value: unknown;
   try {
-    // A comma may trail inside the object or after it, as when the line was cut from a list.
+    // Accept a trailing comma inside or after the object, as in a line that was copied out of a JSON array.
     value = JSON.parse(text.replace(/,$/, "").replace(/, ?\}$/, "}"));
   } catch (thrown) {
     return { line, problem: `this is not JSON (${messageOf(thrown)}). Write one object a line: ${example}` };
@@ -86,7 +86,7 @@ function parseItem(text: string, line: number): Item {
 
   const { prompt, id: givenId, ...others } = value;
   const id = givenId ?? undefined;
-  // JSON.parse would round a long number, and the result would then be filed under another's id.
+  // JSON.parse rounds very large numbers, so the result could be written under another line's id.
   const isExact = typeof id === "number" && Math.abs(id) <= Number.MAX_SAFE_INTEGER;
   if (id !== undefined && typeof id !== "string" && !isExact)
     return { line, problem: "an id is text, or a number of up to 15 digits. Put it in quotes." };
@@ -96,6 +96,6 @@ function parseItem(text: string, line: number): Item {
   if (typeof prompt !== "string" && !Array.isArray(prompt))
     return { line, id, problem: "a prompt is text in quotes, or a list of parts." };
   if (typeof prompt === "string" && blank.test(prompt)) return { line, id, problem: "the prompt is empty." };
-  // The ensemble checks the parts.
+  // A prompt's parts are not validated here, because the ensemble validates them when it is asked.
   return { line, id, prompt, unusedKeys };
 }

@@ -4,12 +4,12 @@ import type { Item } from "./input.ts";
 const digestOf = (value: unknown) => createHash("sha256").update(JSON.stringify(value)).digest();
 
 /**
- * Names each line by what it asks, and not by where it is, so that a result is found again after the input has been
- * edited. Lines that are alike are numbered: each gets its own answer.
+ * Gives each input line a key made from its content, not its position, so that an earlier result is still found after
+ * the input is edited. Identical lines get a numeric suffix, so each has its own answer.
  */
 export class Keys {
   readonly #ensemble: string;
-  /** By a short digest, to keep it small. A collision only skips a number. Split, because one Map holds 16 million. */
+  /** Occurrences by short digest; a collision only skips a suffix. Sharded, as a Map holds only 16 million keys. */
   readonly #counts = new Map<number, Map<number, number>>();
 
   constructor(ensemble: string) {

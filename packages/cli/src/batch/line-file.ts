@@ -13,7 +13,7 @@ import { messageOf } from "@troupe/core";
 
 export interface Span {
   start: number;
-  /** Past the line's ending. */
+  /** The byte offset just after the line's newline. */
   end: number;
 }
 
@@ -22,7 +22,7 @@ const chunkBytes = 64 * 1024;
 export const isSameFile = (one: Stats | undefined, other: Stats | undefined) =>
   one?.isFile() === true && one.ino === other?.ino && one.dev === other.dev;
 
-/** A file of lines that only grows at its end. Every call is synchronous, so what it has returned from survives a kill. */
+/** An append-only file of lines. Writes are synchronous, so a line survives a kill once `append` has returned. */
 export class LineFile {
   readonly path: string;
   readonly #descriptor: number;
@@ -42,7 +42,7 @@ export class LineFile {
     return fstatSync(this.#descriptor).mode & 0o777;
   }
 
-  /** False once another program has deleted, moved or replaced it, as an editor does on saving. */
+  /** False once another program has deleted, moved or replaced the file, as an editor does on saving. */
   get isAtPath(): boolean {
     return isSameFile(fstatSync(this.#descriptor), statSync(this.path, { throwIfNoEntry: false }));
   }
@@ -52,7 +52,7 @@ export class LineFile {
     try {
       appendFileSync(this.#descriptor, bytes);
     } catch (cause) {
-      // A full disk leaves part of the line, which the next one would be glued to.
+      // A full disk can leave half a line. Remove it, or the next line would be appended to that half.
       this.cutAt(start);
       throw new Error(`Cannot write ${this.path}: ${messageOf(cause)}`, { cause });
     }
@@ -64,7 +64,7 @@ export class LineFile {
     return this.#bytes(start, end).toString();
   }
 
-  /** Each with its ending, which only the last can lack. */
+  /** Yields the lines from byte offset `from`, each with its newline. Only the last line may lack a newline. */
   *lines(from = 0): Generator<Span & { text: string }> {
     let start = from;
     let pieces: Buffer[] = [];
@@ -88,7 +88,7 @@ export class LineFile {
     this.#size = size;
   }
 
-  /** Before the only other copy of something is deleted. */
+  /** Flushes the file to disk. Call this before deleting the only other copy of its rows. */
   sync(): void {
     fsyncSync(this.#descriptor);
   }

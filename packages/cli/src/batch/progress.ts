@@ -6,12 +6,12 @@ import { isStillToDo, type Row } from "./row.ts";
 const barWidth = 20;
 const logEveryMs = 10_000;
 
-/** The counts of a batch, and how they are shown. */
+/** Counts a batch's finished lines and their cost, and formats the progress bar and the final summary. */
 export class Progress {
   done = 0;
   failed = 0;
   readonly #total: number | undefined;
-  /** About how many of the lines to come have a row already. */
+  /** Roughly how many rows an earlier run left. The estimate of the remaining time leaves those lines out. */
   readonly #earlierCount: number;
   readonly #startedAt = Date.now();
   #reused = 0;
@@ -35,7 +35,7 @@ export class Progress {
     else if (row.cost !== undefined) this.#cost = addCost(this.#cost, row.cost);
   }
 
-  /** A bar at a terminal, and else a line now and then. Returns the function that ends it. */
+  /** Shows a progress bar at a terminal, or else logs a line every 10 s. Returns a function that stops doing so. */
   show(screen: Screen): () => void {
     if (screen.canSpin) return screen.spin(() => `${this.#bar()}${this.#describe()}`);
     const timer = setInterval(() => screen.note(this.#describe()), logEveryMs).unref();
@@ -48,7 +48,7 @@ export class Progress {
     return [counts, formatCost(this.#cost), formatDuration(Date.now() - this.#startedAt)].join(" · ");
   }
 
-  /** What is wrong with the results, and what to do about it. */
+  /** One message for each kind of failed or truncated result, with what the user can do about it. */
   caveats(): string[] {
     const settled = this.failed - this.#toDoAgain - this.#unreadable;
     const caveats: [count: number, noun: string, what: string][] = [

@@ -8,29 +8,29 @@ import { mend, openForRows, rowsIn } from "./stored-rows.ts";
 const heading = "troupe batch ";
 
 /**
- * The output file, always in input order, and beside it a work file for each row that has no place there yet: one that
- * finished ahead of a slower line, or one of an earlier run that has to move. So no row waits in memory, where it
- * would pile up and a kill would lose it.
+ * Writes result rows to the output file in input order. A row that cannot be written yet waits in a work file beside
+ * the output: either it finished before a slower line, or it is from an earlier run and has to move. Rows never wait in
+ * memory, where they would pile up and be lost if the process were killed.
  */
 export class Results {
-  /** The same until the batch is through, however often it is started. It sets its idempotency keys apart. */
+  /** Identifies the batch in its idempotency keys. The id survives restarts until the batch has finished. */
   readonly runId: string;
   /** Whether an earlier process left this run unfinished. */
   readonly isResumed: boolean;
   readonly earlierCount: number;
   readonly #out: LineFile;
   readonly #work: LineFile;
-  /** The rows of an earlier run, for as long as they are just those that this one needs. */
+  /** Reads an earlier run's rows from the output while they match the input. Undefined after the first mismatch. */
   #inPlace: ReturnType<typeof rowsIn> | undefined;
   #keptSize = 0;
-  /** The earlier rows in the work file that no line has claimed, by key. */
+  /** Rows of an earlier run that are in the work file and that no input line has matched yet, by key. */
   readonly #unclaimed = new Map<string, Span>();
-  /** Rows that wait for those before them, by place. */
+  /** Where in the work file each row is that finished before its predecessors, by its index in the output. */
   readonly #early = new Map<number, Span>();
   #placesGiven = 0;
   #placesFilled = 0;
 
-  /** Without the output file, or with `restart`, it begins anew. */
+  /** Resumes the earlier run at `path`. Starts afresh if the output file is missing or `restart` is set. */
   constructor(path: string, { restart = false, mode }: { restart?: boolean; mode?: number }) {
     const workPath = `${path}.troupe-work`;
     if (!existsSync(path)) rmSync(workPath, { force: true });
@@ -53,7 +53,7 @@ export class Results {
     this.#inPlace = rowsIn(this.#out);
   }
 
-  /** The output as far as it is certain. */
+  /** Yields the output's lines from byte `from`, stopping before earlier rows that `keep` has not confirmed yet. */
   *written(from: number): Generator<Span & { text: string }> {
     for (const line of this.#out.lines(from)) {
       if (this.#inPlace && line.end > this.#keptSize) return;
@@ -61,7 +61,7 @@ export class Results {
     }
   }
 
-  /** The next line's row, if it is in the output already and `stands`. Once one is not, none after it is kept. */
+  /** Returns the output's next row if it matches this line and is final. Otherwise all later rows are moved out. */
   keep(key: string, line: number, stands: (row: Row) => boolean): Row | undefined {
     const next = this.#inPlace?.next().value;
     if (next && next.row.key === key && next.row.line === line && stands(next.row)) {
@@ -73,7 +73,7 @@ export class Results {
     return undefined;
   }
 
-  /** Takes the next place in the output. Gives the line's row from an earlier run, and the function that fills the place. */
+  /** Reserves the next output index. Returns an earlier run's row for `key`, and a function that writes the row. */
   reserve(key: string): { earlier: Row | undefined; fill(row: Row): void } {
     const place = this.#placesGiven++;
     const span = this.#unclaimed.get(key);
@@ -81,7 +81,7 @@ export class Results {
     return { earlier: span && JSON.parse(this.#work.read(span)), fill: (row) => this.#fill(place, row) };
   }
 
-  /** For when every line has its row. Answers to lines that the input no longer has go to `path`, or beside it. */
+  /** Deletes the work file. Earlier answers to lines that were removed from the input are first saved to `path`. */
   finish(path: string): { path: string; count: number } | undefined {
     this.#clearRest();
     if (!this.#out.isAtPath) this.#rescue();
@@ -115,16 +115,16 @@ export class Results {
     }
   }
 
-  /** The rows went to a file that may have no name any more, and would end with this process. */
+  /** Copies the rows to the work file and throws, because the output was replaced and its rows would be lost. */
   #rescue(): never {
     for (const { text } of rowsIn(this.#out)) this.#work.append(text.trim());
     this.#work.sync();
-    // Or the next run would begin anew.
+    // Recreate the output file, because a run that finds none discards the work file.
     new LineFile(this.#out.path, this.#out.mode).close();
     throw new Error(`${this.#out.path} was moved or replaced meanwhile. The results are kept in ${this.#work.path}.`);
   }
 
-  /** Moves what follows the kept rows to the work file. */
+  /** Moves all rows after the kept rows from the output to the work file, where later lines can still match them. */
   #clearRest(): void {
     if (!this.#inPlace) return;
     for (const { row, text } of rowsIn(this.#out, this.#keptSize))

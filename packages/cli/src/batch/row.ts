@@ -4,7 +4,7 @@ import type { Item } from "./input.ts";
 
 const money = z.looseObject({ input: z.string(), output: z.string(), cachedDiscount: z.string(), total: z.string() });
 
-/** What a later run has to know of a line of the output. */
+/** The fields of an output row that a later run reads in order to resume the batch. */
 export const rowSchema = z.looseObject({
   line: z.int(),
   status: z.enum(["completed", "failed"]),
@@ -18,14 +18,14 @@ export const rowSchema = z.looseObject({
     .optional(),
   cost: money.nullish(),
   stopReason: z.string().optional(),
-  /** How many runs have asked it. None, for a line that could not be read. */
+  /** How many times the line has been asked. 0 for a line that could not be parsed. */
   attempt: z.int().min(0),
   key: z.string(),
 });
 
 export type Row = z.infer<typeof rowSchema>;
 
-/** Every row starts so, which is how one that a crash cut short is told from someone else's text. */
+/** Every row starts with this text, which distinguishes a row that a crash truncated from unrelated content. */
 export const rowStart = '{"line":';
 
 export function rowOf({ line, id, prompt }: Item, key: string, attempt: number, outcome: Outcome): Row {
@@ -41,10 +41,10 @@ export function rowOf({ line, id, prompt }: Item, key: string, attempt: number, 
 
 const outages: readonly ErrorCode[] = ["auth", "quota", "connection", "store_error", "stopped"];
 
-/** Whether it failed as any other line would have. A 404 is a wrong model or URL. */
+/** Whether the row failed for a reason that would fail every line. A 404 means a wrong model or URL. */
 export const metOutage = ({ error }: Row) =>
   error !== undefined && (outages.includes(error.code) || error.status === 404);
 
-/** Whether the failure says nothing about the line, so that it is still to do. */
+/** Whether the row's failure was not the line's fault, so that the next run should ask the line again. */
 export const isStillToDo = (row: Row) =>
   metOutage(row) || row.error?.retryable === true || row.error?.code === "cancelled";

@@ -11,7 +11,7 @@ import type { Results } from "./results.ts";
 import { isStillToDo, metOutage, type Row, rowOf } from "./row.ts";
 
 interface Parts {
-  /** What to call the input. */
+  /** The input's name in messages. */
   label: string;
   concurrency: number;
   retryFailed: boolean;
@@ -19,13 +19,13 @@ interface Parts {
   results: Results;
   asker: Asker;
   progress: Progress;
-  /** The output may have grown. */
+  /** Called after each finished row. */
   onRow(): void;
 }
 
 const maxOutagesInARow = 20;
 
-/** Takes each line of the input to its row, from an earlier run or by asking. */
+/** Produces a result row for each input line, by reusing an earlier run's row or by asking the ensemble. */
 export class Run {
   readonly #parts: Parts;
   readonly #context: Context;
@@ -41,13 +41,13 @@ export class Run {
     this.#queue = new PQueue({ concurrency: parts.concurrency });
   }
 
-  /** Throws if it could not get through the input. */
+  /** Processes all items. Throws if the input is bad, the run is aborted, or too many lines meet an outage. */
   async through(items: AsyncIterable<Item>): Promise<void> {
     const signal = AbortSignal.any([this.#context.signal, this.#broken.signal]);
     try {
       await abortable(this.#feed(items, signal), signal);
     } finally {
-      // What is under way is being paid for, so it is waited for even if the input turned out to be bad.
+      // Wait for the running requests even if the input turned out to be bad, because they are already paid for.
       await abortable(this.#queue.onIdle(), signal).finally(() => this.#broken.abort());
     }
   }
@@ -56,7 +56,7 @@ export class Run {
     let count = 0;
     for await (const item of items) {
       await this.#queue.onSizeLessThan(1);
-      // Or lines that never wait would keep the progress and signals waiting.
+      // Yield to the event loop, or a long stretch of reused rows would block progress updates and signals.
       if (++count % 100 === 0) await nextEventLoopTurn();
       signal.throwIfAborted();
       if (this.#outage) {
@@ -93,7 +93,7 @@ export class Run {
     const isOver = () => this.#context.signal.aborted || this.#broken.signal.aborted;
     if (isOver()) return;
     const { outcome, attempt } = await this.#parts.asker.ask(prompt, key, from);
-    // A line that we cut off ourselves has not failed.
+    // Write no row for a request that our own shutdown interrupted: the line has not failed.
     if (isOver()) return;
     const row = rowOf(item, key, attempt, outcome);
     this.#outagesInARow = metOutage(row) ? this.#outagesInARow + 1 : 0;

@@ -11,14 +11,14 @@ function parseJson(text: string): unknown {
   }
 }
 
-/** It stays as it was written: the schema's own output would have the keys in another order. */
+/** Validates without using the schema's output, which would reorder the keys of a row that is written back. */
 const isRow = (value: unknown): value is Row => rowSchema.safeParse(value).success;
 
 function isCutShort(text: string): boolean {
   // A power cut can leave zeros where the end of a file should be.
   const written = text.replace(/\0+$/, "");
   const value = parseJson(written);
-  // Whole JSON that is no row is someone else's, however it starts.
+  // Complete JSON that is not a row was written by another program, even if it starts like a row.
   if (value !== undefined) return isRow(value);
   return written.startsWith(rowStart) || rowStart.startsWith(written);
 }
@@ -30,7 +30,7 @@ export function* rowsIn(file: LineFile, from = 0): Generator<Span & { row: Row; 
   }
 }
 
-/** Drops a last line that a crash cut short, and counts the rows. A file that holds anything else is refused untouched. */
+/** Removes a last line that a crash truncated, and counts the rows. Throws if the file has any other content. */
 export function mend(file: LineFile, from = 0): number {
   let rows = 0;
   let number = 0;
@@ -50,7 +50,7 @@ export function mend(file: LineFile, from = 0): number {
   return rows;
 }
 
-/** Opens `path` to add rows to it, or, if it holds anything else, the first of `path2`, `path3`… that does not. */
+/** Opens `path` for appending rows. If that file has other content, tries `path2`, `path3` and so on. */
 export function openForRows(path: string, mode: number): LineFile {
   for (let number = 1; ; number++) {
     const candidate = number === 1 ? path : `${path}${number}`;

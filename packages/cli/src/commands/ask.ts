@@ -86,7 +86,7 @@ async function askOnce(
 
 const askAtTerminal: AskPerson = async (question, signal) => {
   const { LineEditor } = await import("../repl/line-editor.ts");
-  // The editor takes the keyboard, so Ctrl-C no longer arrives as a signal by itself.
+  // The editor puts the terminal in raw mode, where Ctrl-C sends no SIGINT, so emit the signal ourselves.
   const editor = new LineEditor(process.stderr, () => process.emit("SIGINT", "SIGINT"));
   try {
     return await editor.question(question, signal);

@@ -30,7 +30,7 @@ async function showHistory(read: ReadPage, typedName: string, options: HistoryOp
   const { screen, signal } = context;
   let address: Address = { name: typedName, conversation: options.conversation };
   const pageAfter = (after?: string) => read(address.name, { conversation: address.conversation, after });
-  // An ensemble that has been stopped is on no list, so the only way to know a name is to try it.
+  // A stopped ensemble has history but is not listed. So try the whole text as a name, then as NAME#CONVERSATION.
   let page = await pageAfter().catch((thrown) => {
     const split = splitConversation(typedName);
     if (!(thrown instanceof TroupeError && thrown.code === "not_found" && split)) throw thrown;

@@ -29,7 +29,7 @@ ensembles:
 `;
 
 export async function init(options: ProjectOptions, { screen }: Context): Promise<void> {
-  // Any config that would be found counts: a new file could hide it without overwriting it.
+  // Refuse if any config can be found here, because a new troupe.yaml could take precedence over that config.
   const file = options.config ?? (await findConfig({ env: {} })) ?? "troupe.yaml";
   if (existsSync(file)) {
     throw usageError(`${relative("", file)} already exists, and was left as it is. For another, give --config FILE.`);

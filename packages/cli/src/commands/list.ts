@@ -12,7 +12,7 @@ export async function list(options: HostOptions & { json?: boolean }, context: C
       ? await checkConfig((await loadProject(options, context)).config)
       : (await withServer(remote, context, statusesOf)).map(rowOfStatus);
   if (!options.json) return showEnsembles(context.screen, ensembles);
-  // The same keys, wherever the ensembles run.
+  // Pick the keys, so that the JSON is the same for local and remote ensembles.
   const rows = ensembles.map(({ name, strategy, description, unavailable }) => ({
     name,
     strategy,

@@ -10,17 +10,17 @@ export function mcp(options: HostOptions, context: Context): Promise<void> {
     if (process.stdin.isTTY)
       screen.note("This speaks MCP on standard input and output. An MCP client should start it.");
     context.runUntilSignalled(0);
-    // Nobody can reach this process to decide on a tool call, so there is no use in waiting.
+    // Without a server, nobody can reach this process to approve a tool call, so such calls fail at once.
     const approvalWaitMs = host.kind === "server" ? undefined : 0;
     await serveMcp(troupe, { output, signal, approvalWaitMs, onError: (error) => screen.warn(error.message) });
     await new Promise((flushed) => output.end(flushed));
   });
 }
 
-/** Gives the only way to standard output. What a config or a tool prints goes to standard error from now on. */
+/** Returns the only stream to real stdout, and sends other writes to stderr so that they cannot corrupt MCP. */
 function reserveStdout(): Writable {
   const write = process.stdout.write.bind(process.stdout);
   process.stdout.write = process.stderr.write.bind(process.stderr);
-  // Standard output reports its own errors.
+  // Write errors are ignored here, because `runProcess` handles the "error" event of standard output.
   return new Writable({ write: (chunk, _, done) => void write(chunk, () => done()) });
 }

@@ -19,7 +19,7 @@ interface Options extends ProjectOptions, QuestionOptions {
   timeout?: number;
 }
 
-/** These commands are about work that outlives them, so it has to be in another process. */
+/** Runs `use` on a server or cluster. These commands need one, because their requests outlive the command. */
 async function onServer(options: Options, context: Context, use: (troupe: Troupe) => Promise<number>): Promise<number> {
   await loadEnvironment(options, context);
   const remote = await remoteOf({ url: options.url, restate: options.restate }, context);

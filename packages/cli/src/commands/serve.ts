@@ -43,13 +43,13 @@ export async function serve(options: Options, context: Context): Promise<void> {
     context.runUntilSignalled(graceMs);
     screen.print(server.url);
     if (!signal.aborted) await once(signal, "abort");
-    // With the troupe, so that asks which have a key stay in the store and are not cancelled with their connections.
+    // Close the troupe first, so that asks with an idempotency key stay in the store instead of being cancelled.
     await server.close({ graceMs, closeTroupe: true });
   });
 }
 
 async function withServed(options: Options, context: Context, use: Use<void, HostedTroupe>): Promise<void> {
-  // TROUPE_URL is for a server's clients, and may well be set where the server starts.
+  // Ignore TROUPE_URL: it is meant for clients, and may well be set in the shell that starts the server.
   const remote = await remoteOf({ ...options, url: undefined }, context, { clusterOnly: true });
   if (remote) return withCluster(remote.url, context, use);
   const project = await loadProject(options, context);

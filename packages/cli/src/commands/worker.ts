@@ -50,7 +50,7 @@ export async function worker(options: Options, context: Context): Promise<void> 
   }
 }
 
-/** The server is often started at the same moment, by a script or by Compose. */
+/** Retries `call` while Restate is unreachable, since scripts and Compose often start both at the same moment. */
 async function onceUp(call: () => Promise<void>, { screen, signal }: Context): Promise<void> {
   const deadline = Date.now() + maxWaitForRestateMs;
   for (let tries = 1; ; tries++) {

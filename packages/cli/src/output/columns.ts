@@ -1,6 +1,6 @@
 const narrowest = 30;
 
-/** Lays rows out in columns. The last one wraps under itself to fit `width`, where there is room for that. */
+/** Lays rows out in columns. The last column wraps to fit `width`, unless too little room is left for it. */
 export function layOut(rows: readonly (readonly string[])[], width: number): [first: string, rest: string][] {
   const widthOf = (column: number) => rows.reduce((widest, row) => Math.max(widest, row[column]?.length ?? 0), 0);
   const widths = rows[0]?.slice(0, -1).map((_, column) => widthOf(column) + 2) ?? [];

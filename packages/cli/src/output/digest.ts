@@ -8,7 +8,7 @@ const debating = z.object({
   transcript: z.array(z.object({ agent: z.string(), text: z.string() })),
 });
 
-/** What is new in a reply that a consensus or a debate composed from turns which have just been shown. */
+/** Summarises a consensus or debate reply, whose full text would repeat the turns that were just shown. */
 export function digestOf({ text, details }: { text: string; details?: unknown }): string | undefined {
   const votes = voting.safeParse(details).data?.votes;
   const headline = /^(?:NO )?CONSENSUS\b.*/.exec(text)?.[0];

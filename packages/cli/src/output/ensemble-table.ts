@@ -6,7 +6,7 @@ export interface EnsembleRow {
   name: string;
   strategy: string;
   description?: string;
-  /** Why it cannot run here. */
+  /** Why the ensemble cannot run here. */
   unavailable?: string;
 }
 

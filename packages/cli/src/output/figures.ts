@@ -2,7 +2,7 @@ import type { Cost, PartialWork, Usage } from "@troupe/core";
 
 export const counted = (count: number, noun: string) => `${grouped(count)} ${noun}${count === 1 ? "" : "s"}`;
 
-/** By hand: Intl takes longer to load than a short request takes to run. */
+/** Adds thousands separators without Intl, which takes longer to load than a short request takes to run. */
 export const grouped = (count: number) => String(count).replace(/\B(?=(\d{3})+$)/g, ",");
 
 export function formatSpending({ usage, cost }: { usage: Usage; cost: Cost | null }): string {
@@ -22,7 +22,7 @@ export function formatCost(cost: Cost | null): string {
   if (cost === null) return "cost unknown";
   const dollars = Number(cost.total);
   if (dollars === 0) return "$0";
-  // Three significant digits, so that a small cost never shows as nothing.
+  // Show three significant digits, so that a small cost is never rounded to $0.00.
   const decimals = Math.min(18, Math.max(2, 2 - Math.floor(Math.log10(Math.abs(dollars)))));
   return `$${dollars.toFixed(decimals).replace(/(?<=\.\d\d+?)0+$/, "")}`;
 }

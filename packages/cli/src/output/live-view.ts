@@ -7,30 +7,30 @@ import { describeToolEvent, type View } from "./view.ts";
 interface Turn {
   agent: string;
   step: number;
-  /** What it has to show when it gets the floor. */
+  /** Output that is buffered until this turn becomes the active turn. */
   unshown: { kind: "text" | "aside"; text: string }[];
-  /** The text of its current passage, shown or not. */
+  /** The text since the turn's last tool call, step or retry (its "passage"), whether printed yet or not. */
   written: string;
   plain: PlainTextStream;
   doing: "working" | "thinking" | "writing" | "using a tool" | "over";
   heardAt: number;
 }
 
-/** How long a member may keep the floor in silence while others have something to show. */
+/** How long the active turn may be silent before a turn with buffered output replaces it. */
 const patienceMs = 3000;
 
 /**
- * For a person at a terminal. One turn at a time has the floor and streams; the others' text is kept
- * until it is free, so that each reads as one passage.
+ * Shows a request live at a terminal. Only one turn, the active turn, streams at a time. The other turns' text is
+ * buffered until the active turn ends or stalls, so that members' answers do not interleave.
  */
 export class LiveView implements View {
   readonly #screen: Screen;
   readonly #name: string;
   readonly #turns = new Map<number, Turn>();
-  /** Those with something to show, in the order in which they came to have it. */
+  /** The turns that have buffered output, longest waiting first. */
   readonly #waiting = new Set<Turn>();
   #floor: Turn | undefined;
-  /** Who gave each answer so far. */
+  /** The turn that gave each answer so far, by the answer's text. Used to avoid printing an answer twice. */
   readonly #answers = new Map<string, Turn>();
   #lastShown: Turn | undefined;
   readonly #failures: string[] = [];
@@ -57,7 +57,7 @@ export class LiveView implements View {
         break;
       case "tool_use":
       case "tool_result":
-        // The text on both sides of a provider's tool is one answer, which the result must not print again.
+        // Text around a provider-run tool is one answer. Keep it as one passage, or the result would print it again.
         if (!event.providerExecuted) this.#newPassage(turn);
         turn.doing = event.type === "tool_use" ? "using a tool" : "working";
         this.#add(turn, "aside", describeToolEvent(event));
@@ -96,7 +96,7 @@ export class LiveView implements View {
     const author = this.#answers.get(text);
     if (!author) this.#screen.speak(this, this.#name, (digestOf(reply) ?? text) || "(no text)");
     else if (author !== this.#lastShown) this.#screen.note(`The reply is ${author.agent}'s answer, above.`);
-    // Only now: had the request failed, its own error would have said the same.
+    // Members' failures are shown only after a reply, because a failed request's own error would repeat them.
     for (const failure of this.#failures) this.#screen.alert(preview(failure, 400));
   }
 
@@ -137,7 +137,7 @@ export class LiveView implements View {
     turn.doing = "working";
   }
 
-  /** Takes back the current passage: in silence if none of it has been shown. */
+  /** Discards the current passage. If any of its text has already been printed, prints `why` after that text. */
   #withdraw(turn: Turn, why: string): void {
     const last = turn.unshown.at(-1);
     const unseen = last?.kind === "text" && last.text.endsWith(turn.written);
@@ -146,7 +146,7 @@ export class LiveView implements View {
     this.#newPassage(turn);
   }
 
-  /** The result's text is the authority, and the deltas may have given all of it, its start, nothing or something else. */
+  /** Prints what is missing of the result's text. The deltas may have covered all, part or none of it, or differ. */
   #conclude(turn: Turn, result: ResultEvent): void {
     const text = plainText(result.text).trim();
     const written = turn.written.trimStart();
@@ -162,7 +162,7 @@ export class LiveView implements View {
     }
   }
 
-  /** Turns that a nested request cut off when it settled send no last event. */
+  /** Ends the turns nested under this turn, because a nested request that settles cancels them without an event. */
   #endMembersOf({ agent }: Turn): void {
     for (const turn of this.#turns.values()) if (turn.agent.startsWith(`${agent}/`)) this.#cutOff(turn);
   }

@@ -3,12 +3,12 @@ import { preview } from "./plain-text.ts";
 import type { Screen } from "./screen.ts";
 import { describeToolEvent, type View } from "./view.ts";
 
-/** For output that a program reads: the reply alone on standard output, and a line for each step on standard error. */
+/** Shows a request for scripts: only the reply goes to standard output, and each step to standard error. */
 export class LogView implements View {
   readonly #screen: Screen;
   readonly #quiet: boolean;
   readonly #stopSpinner: (() => void) | undefined;
-  /** The agent whose turn ended last. That is only news if more work follows. */
+  /** The log line for the turn that ended last. It is printed only if more events follow. */
   #finished: string | undefined;
 
   constructor(screen: Screen, name: string, { quiet = false } = {}) {

@@ -1,9 +1,9 @@
 // biome-ignore-all lint/suspicious/noControlCharactersInRegex: they are this file's subject
 
-/** Every escape sequence of ECMA-48, in its 7-bit and 8-bit forms, and then any control character but tab and newline. */
+/** Matches every ECMA-48 escape sequence (7-bit and 8-bit), and every control character but tab and newline. */
 const controls = new RegExp(
   [
-    // A string (title, link, clipboard) that never ends takes only the rest of its line with it.
+    // A string sequence (title, link, clipboard). If it is unterminated, only the rest of its line is removed.
     /(?:\x1b[\]PX^_]|[\x90\x98\x9d-\x9f])[^\x07\x1b\x9c\n]*/,
     /(?:\x1b\[|\x9b)[0-?]*[ -/]*[@-~]?/,
     /\x1b[ -/]*[0-~]?/,
@@ -14,26 +14,26 @@ const controls = new RegExp(
   "g",
 );
 
-/** Text that a terminal can only print, never obey. */
+/** Removes escape sequences and control characters, so that the text cannot control the terminal. */
 export const plainText = (text: string): string => text.replace(controls, "");
 
 export const oneLine = (text: string): string => plainText(text).replace(/\s+/g, " ").trim();
 
-/** The start of a text, on one line. */
+/** Shortens a text to one line of at most `length` characters. */
 export function preview(text: string, length: number): string {
   const characters = [...oneLine(text.slice(0, length * 20))];
   const isWhole = characters.length <= length && text.length <= length * 20;
   return isWhole ? characters.join("") : `${characters.slice(0, length - 1).join("")}…`;
 }
 
-/** JSON that keeps every character, and spells out those that a terminal would obey or hide. */
+/** Serialises to JSON, escaping as \uXXXX the characters that a terminal would interpret or hide. */
 export function exactJson(value: unknown, indent?: number): string {
   const spell = (unit: string) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, "0")}`;
   const json = JSON.stringify(value, undefined, indent) ?? "null";
   return json.replace(/[\x7f-\x9f\p{Cf}\p{Zl}\p{Zp}]/gu, (character) => character.split("").map(spell).join(""));
 }
 
-/** `plainText` for text that comes in pieces, which may be cut inside a sequence or a surrogate pair. */
+/** Applies `plainText` to streamed pieces, which may end inside an escape sequence or a surrogate pair. */
 export class PlainTextStream {
   #unfinished = "";
 
@@ -41,7 +41,7 @@ export class PlainTextStream {
     const text = this.#unfinished + piece;
     const last = [...text.matchAll(controls)].at(-1);
     if (last && last.index + last[0].length === text.length) {
-      // It may go on in the next piece. Its two ends are enough to tell how.
+      // The sequence may continue in the next piece. Its first and last two characters are enough to resume parsing.
       this.#unfinished = last[0].length > 4 ? last[0].slice(0, 2) + last[0].slice(-2) : last[0];
       return plainText(text.slice(0, last.index));
     }

@@ -8,7 +8,7 @@ import { startSpinner } from "./spinner.ts";
 
 type Style = Parameters<typeof styleText>[0];
 
-/** A line that is being typed, which output has to go above. */
+/** The line that the user is typing. It is hidden and redrawn so that output appears above it. */
 export interface TypedLine {
   hide(): void;
   show(): void;
@@ -18,7 +18,7 @@ const labelColours = ["cyan", "magenta", "green", "blue", "yellow"] as const;
 
 export const canDraw = (stream: NodeJS.WriteStream) => stream.isTTY === true && process.env.TERM !== "dumb";
 
-/** All that the command shows goes through here, and loses its control characters on the way. */
+/** All of the command's output goes through this class, which strips control characters from it. */
 export class Screen {
   /** Set while a prompt is up. */
   typedLine: TypedLine | undefined;
@@ -32,7 +32,7 @@ export class Screen {
   readonly #warned = new Set<string>();
   readonly #colours = new Map<string, Style>();
 
-  /** Whether results and remarks both reach a person, who should then see an answer only once. */
+  /** Whether both output streams are terminals, so that a streamed answer should not be printed again at the end. */
   get isLive(): boolean {
     return this.#decorated && this.#results.isTTY === true && this.#remarks.isTTY === true;
   }
@@ -41,28 +41,27 @@ export class Screen {
     return this.#decorated && canDraw(this.#remarks);
   }
 
-  /** For a session at a terminal, where remarks are part of the dialogue. */
+  /** Sends diagnostics to standard output too, for the interactive REPL, where they are part of the dialogue. */
   useOneStream(): void {
     this.#remarks = this.#results;
   }
 
-  /** No colours and no spinner, even at a terminal. */
+  /** Turns off colours and the spinner, even at a terminal. */
   usePlainOutput(): void {
     this.#decorated = false;
   }
 
-  /** A result, on standard output. */
+  /** Prints a result on standard output. */
   print(text: string): void {
     this.#line(this.#results, plainText(text));
   }
 
-  /** Waits for a slow reader, so that results do not pile up in memory. */
+  /** Waits until standard output has drained, so that results do not pile up in memory behind a slow reader. */
   async drained(signal: AbortSignal): Promise<void> {
     signal.throwIfAborted();
     if (this.#results.writableNeedDrain) await once(this.#results, "drain", { signal });
   }
 
-  /** Results in columns. */
   table(rows: readonly (readonly string[])[]): void {
     const cells = rows.map((row) => row.map(oneLine));
     for (const [first, rest] of layOut(cells, this.#results.columns || Infinity)) {
@@ -74,17 +73,17 @@ export class Screen {
     this.#remark("dim", text);
   }
 
-  /** A line of JSON, for a program that reads standard error. */
+  /** Writes a line of JSON to standard error, for log collectors. */
   log(entry: object): void {
     this.#line(this.#remarks, exactJson(entry));
   }
 
-  /** Something that a person should not miss. */
+  /** Prints a highlighted message that the user should not miss. */
   alert(text: string): void {
     this.#remark("yellow", text);
   }
 
-  /** Says each thing once, however many turns repeat it. */
+  /** Prints each distinct warning once, however many turns repeat it. */
   warn(message: string): void {
     if (this.#warned.has(message)) return;
     if (this.#warned.size >= 1000) this.#warned.clear();
@@ -99,7 +98,7 @@ export class Screen {
     if (process.env.TROUPE_DEBUG && thrown instanceof Error) this.note(thrown.stack ?? inspect(thrown));
   }
 
-  /** Live text, under `label` unless `speaker` was also the last to write. An aside is a dim line of its own. */
+  /** Streams text, under the heading `label` if another `speaker` wrote last. An aside gets its own dim line. */
   speak(speaker: object, label: string, text: string, kind: "text" | "aside" = "text"): void {
     this.#whenFree(() => {
       const isNew = this.#speaker !== speaker;
@@ -117,12 +116,12 @@ export class Screen {
     this.#whenFree(() => this.#midLine && this.#write(this.#results, "\n"));
   }
 
-  /** Shows what is being waited for, whenever nothing else is being written. Returns the function that ends it. */
+  /** Shows a spinner with `describe()` while no line is being written. Returns a function that stops the spinner. */
   spin(describe: () => string): () => void {
     return this.canSpin ? startSpinner(describe, (line) => this.#drawStatus(line)) : () => {};
   }
 
-  /** Keeps all output back, for as long as a question is up. Returns the function that lets it through. */
+  /** Buffers all output while the user is asked a question. Returns a function that prints the buffered output. */
   hold(): () => void {
     this.endLine();
     this.#drawStatus(undefined);
@@ -134,7 +133,7 @@ export class Screen {
     };
   }
 
-  /** Styles a prompt, which its editor writes itself. */
+  /** Returns the styled prompt without printing it, because the line editor prints its own prompt. */
   prompt(text: string): string {
     this.#speaker = undefined;
     return this.#paint("bold", plainText(text), this.#remarks);
@@ -168,7 +167,7 @@ export class Screen {
 
   #drawStatus(line: string | undefined): void {
     const shows = line !== undefined && !this.#midLine && !this.#held;
-    // With wrapping off, so that a long line stays one row, which can be erased.
+    // Turn line wrapping off while drawing, so that a long status stays on one row and can be erased.
     if (shows) this.#remarks.write(`\r\x1b[K\x1b[?7l${this.#paint("dim", oneLine(line), this.#remarks)}\x1b[?7h`);
     else if (this.#statusShown) this.#remarks.write("\r\x1b[K");
     this.#statusShown = shows;

@@ -1,6 +1,6 @@
 const frames = "⠋⠙⠹⠸⠼⠴⠦⠧⠇⠏";
 
-/** Gives `draw` a new status line ten times a second, and nothing at the end. Returns the function that ends it. */
+/** Calls `draw` with a new status line ten times a second. The returned function stops that and clears the line. */
 export function startSpinner(describe: () => string, draw: (line: string | undefined) => void): () => void {
   const startedAt = Date.now();
   let frame = 0;

@@ -6,9 +6,9 @@ import type { Screen } from "./screen.ts";
 /** Shows one request while it runs. */
 export interface View {
   show(event: MemberEvent): void;
-  /** No more events will come. */
+  /** Called when no more events will come. */
   close(): void;
-  /** Shows what of the reply has not been seen yet. */
+  /** Prints the part of the reply that has not been shown yet. */
   answer(reply: Reply): void;
 }
 
@@ -31,7 +31,7 @@ export function warnIfCut(screen: Screen, reply: Reply): void {
   if (reply.stopReason === "max_tokens") screen.alert("warning: The answer was cut off at the token limit.");
 }
 
-/** A request that failed may still have cost something. */
+/** Prints the usage and cost of a failed request, if it used any tokens. */
 export function showSpentOn(screen: Screen, thrown: unknown): void {
   const work = thrown instanceof TroupeError ? thrown.partial : undefined;
   if (work && work.usage.inputTokens + work.usage.outputTokens > 0) screen.note(formatFooter(work));

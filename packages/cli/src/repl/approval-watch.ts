@@ -5,21 +5,21 @@ import type { Session } from "./session.ts";
 
 const pollMs = 200;
 
-/** Looks out for the tool calls that no stream reports: those of tells. It polls, because a remote troupe has no `on`. */
+/** Finds the approvals of tells, which have no stream to report them, by polling `troupe.approvals()`. */
 export class ApprovalWatch {
-  /** Called once for each call that is left for `approve` or `deny`. */
+  /** Called once for each tool call that the user has to decide with the `approve` or `deny` command. */
   onWaiting: (notice: string) => void = () => {};
   readonly #session: Session;
   readonly #hasPerson: boolean;
   readonly #timer: NodeJS.Timeout = setTimeout(async () => {
     await this.#look().catch(() => {});
-    // From the end of one look, so that they cannot pile up on a slow server. A cleared timer stays cleared.
+    // Restart the timer only after a poll ends, so that polls cannot pile up. Refreshing a cleared timer does nothing.
     this.#timer.refresh();
   }, pollMs).unref();
-  /** Short numbers to type. None is used twice, so that a stale one cannot approve another call. */
+  /** A short number to type for each approval id. Numbers are never reused, so a stale one approves nothing. */
   readonly #numbers = new Map<string, number>();
   #count = 0;
-  /** A call that is seen only once may be that of our own ask, which its stream is about to report. */
+  /** The last poll's approval ids. We warn only at a second sighting, as our own ask's stream may yet report one. */
   #lastSeen = new Set<string>();
   #blocked: { on: Address; signal: AbortSignal } | undefined;
 
@@ -28,7 +28,7 @@ export class ApprovalWatch {
     this.#hasPerson = hasPerson;
   }
 
-  /** While a command waits for an ensemble nobody can type `approve`, so its calls are decided on the spot. */
+  /** Runs `work`, during which the user cannot type `approve`. Approvals that block it are prompted for at once. */
   async whileBlocked<Result>(on: Address, work: () => Promise<Result>): Promise<Result> {
     const over = new AbortController();
     this.#blocked = { on, signal: over.signal };
@@ -60,7 +60,7 @@ export class ApprovalWatch {
       const isInTheWay =
         blocked?.on.name === approval.ensemble &&
         (isOurs || approval.conversation === (blocked.on.conversation ?? "default"));
-      // On a server, the calls of other people's requests are theirs to decide, and not a script's to deny.
+      // On a server, a script must not deny the tool calls of other people's requests.
       const mayDecide = isOurs || this.#hasPerson || host.kind !== "server";
       if (blocked && isInTheWay && mayDecide) approver.take(approval, blocked.signal);
       else if (blocked && isInTheWay && earlier.has(approval.id))

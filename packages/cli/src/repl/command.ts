@@ -1,13 +1,13 @@
 import type { Address } from "../address.ts";
 import type { Session } from "./session.ts";
 
-/** What follows a command's word, and its NAME if it takes one. */
+/** Describes a command's arguments: the text after the command's word and after its NAME, if it takes a NAME. */
 export interface Rest {
   label: string;
   optional?: boolean;
-  /** Whether text is of this kind. After `use`, that tells a command from a prompt that starts with the same word. */
+  /** Whether `text` is a valid argument. After `use`, this tells a command from a prompt with the same first word. */
   fits?(text: string, session: Session): boolean;
-  /** What Tab offers. */
+  /** The completions that Tab offers. */
   choices?(typed: string, session: Session, address?: Address): readonly string[];
 }
 
@@ -30,7 +30,7 @@ export interface SessionCommand extends Described {
 }
 
 export interface EnsembleCommand extends Described {
-  /** The parts of an address that mean something to it, beside the ensemble. */
+  /** Which parts of an address the command accepts besides the ensemble's name. */
   names: readonly ("agent" | "conversation")[];
   run(call: Call, address: Address): void | Promise<void>;
 }

@@ -3,18 +3,18 @@ const fence = '"""';
 /** Joins lines into entries: a line may end with a backslash, or open a block with `"""`. */
 export class EntryJoiner {
   #lines: string[] = [];
-  /** What stood before the `"""` of the open block. */
+  /** The text before the `"""` that opened the current block. Undefined while no block is open. */
   #head: string | undefined;
 
   get isOpen(): boolean {
     return this.#head !== undefined || this.#lines.length > 0;
   }
 
-  /** The entry, if this line completes one. */
+  /** Adds a line. Returns the whole entry if this line completes it. */
   push(line: string): string | undefined {
     const [first = "", ...pasted] = line.split("\n");
     if (pasted.at(-1)?.trim() === fence && (this.#head !== undefined || this.#opens(first))) {
-      // A paste that ends a block. Only its last line can, whatever it holds.
+      // A multi-line paste closes a block only with its last line. Any `"""` earlier in the paste is plain text.
       if (this.#head === undefined) this.push(first);
       else this.#lines.push(first);
       this.#lines.push(...pasted.slice(0, -1));
@@ -46,7 +46,7 @@ export class EntryJoiner {
   }
 }
 
-/** A last word with other backslashes in it, such as `C:\temp\`, is left alone. */
+/** Whether a line ends with a continuation backslash. A path such as `C:\temp\` does not count. */
 function continues(line: string): boolean {
   return line.endsWith("\\") && !line.slice(line.lastIndexOf(" ") + 1, -1).includes("\\");
 }

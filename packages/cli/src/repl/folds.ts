@@ -3,7 +3,7 @@ import { counted } from "../output/figures.ts";
 const newlineMark = "↵";
 const maxShownLength = 600;
 
-/** Fits any text on the editor's one line: newlines become a mark, and what is long becomes a label. */
+/** Fits any text on the editor's single line by putting placeholders in place of newlines and of long text. */
 export class Folds {
   readonly #texts = new Map<string, string>();
 
@@ -17,7 +17,7 @@ export class Folds {
     return label;
   }
 
-  /** An entry from the history, whose start stays readable however long it is. */
+  /** Like `fold`, but keeps the start of a long history entry visible, so that the user can recognise the entry. */
   foldEntry(entry: string): string {
     const head = entry.length > maxShownLength ? (/^[^\p{Cc}↵]{0,60}/u.exec(entry)?.[0] ?? "") : "";
     return head + this.fold(entry.slice(head.length));

@@ -26,7 +26,7 @@ class Dialogue {
   readonly #history: History;
   readonly #ending: AbortSignal;
   #running: AbortController | undefined;
-  /** News waits for the command in hand to end. */
+  /** Notifications that arrived while a command was running. They are shown when the command ends. */
   readonly #news: (() => void)[] = [];
 
   constructor(troupe: Troupe, host: Host, { screen, signal }: Context) {
@@ -74,7 +74,7 @@ class Dialogue {
     );
   }
 
-  /** Gives nothing at the end of input. */
+  /** Reads one entry, which may span several lines. Returns undefined at the end of input. */
   async #readEntry(): Promise<string | undefined> {
     const session = this.#session;
     const { screen } = session;

@@ -12,8 +12,8 @@ import { quoted, splitWord } from "./words.ts";
 export type Action = (signal: AbortSignal) => void | Promise<void>;
 
 /**
- * After `use`, an entry is a command only if it has a command's form or starts with a slash,
- * so that "tell me a joke" and "list the planets" are prompts.
+ * Returns the action for a REPL entry. After `use`, an entry is a command only if its arguments fit the command or it
+ * starts with a slash, so that "tell me a joke" and "list the planets" are prompts.
  */
 export function interpret(entry: string, session: Session): Action | undefined {
   const { current } = session;
@@ -32,7 +32,7 @@ function bind(command: Command, args: string, session: Session, insists: boolean
   const misuse = usageError(`Usage: ${usageOf(command)}`);
   const fits = (rest: string) => {
     if (rest.trim() === "") return !command.rest || command.rest.optional;
-    // One who insists gets the command's own, better, message about what is wrong.
+    // For an explicit command, skip `fits`: the command itself gives a more precise error for a bad argument.
     return command.rest && (insists || (command.rest.fits?.(rest.trim(), session) ?? true));
   };
   if (!command.names) return fits(args) ? (signal) => command.run({ session, rest: args.trim(), signal }) : misuse;
@@ -51,7 +51,7 @@ function meaningless({ word, names }: EnsembleCommand, address: Address): Troupe
 }
 
 function unknownCommand(word: string, { names }: Session): TroupeError {
-  // Spelt out, so that a hidden character does not leave a puzzle.
+  // Escape invisible characters, so that the user can see why the word was not recognised.
   const typed = preview(exactJson(word).slice(1, -1), 40).replace(/^\//, "");
   if (findAddress(typed, names)) {
     return usageError(`"${typed}" is an ensemble. Type: ask ${quoted(typed)} PROMPT, or: use ${quoted(typed)}`);

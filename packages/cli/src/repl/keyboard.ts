@@ -4,7 +4,7 @@ import { canDraw } from "../output/screen.ts";
 export type Stroke =
   { kind: "key"; text: string | undefined; key: Key } | { kind: "paste"; text: string } | { kind: "end" };
 
-/** Takes the terminal's keyboard, and gives its keys one by one and a paste as a whole. */
+/** Puts the terminal in raw mode, and reports each key press separately and each paste as a whole. */
 export class Keyboard {
   readonly #output: NodeJS.WriteStream;
   readonly #onStroke: (stroke: Stroke) => void;
@@ -25,12 +25,12 @@ export class Keyboard {
     process.stdin.off("keypress", this.#press).off("end", this.#end).off("error", this.#end).pause();
   }
 
-  /** What Ctrl-Z does in a terminal that is not taken: stops the whole job, npm included. */
+  /** Suspends the whole job, npm included, as Ctrl-Z would if the terminal were not in raw mode. */
   suspend(onReturn: () => void): void {
     if (process.platform === "win32") return;
     this.#setTaken(false);
     process.kill(0, "SIGTSTP");
-    // Not on SIGCONT, which never comes where there is no job control and the stop is ignored.
+    // Resume on a timer, not on SIGCONT: without job control the stop is ignored and SIGCONT never comes.
     setTimeout(() => {
       this.#setTaken(true);
       onReturn();
@@ -54,7 +54,7 @@ export class Keyboard {
 
   #setTaken(taken: boolean): void {
     if (process.stdin.readable) process.stdin.setRawMode(taken);
-    // Bracketed paste, by which the terminal marks what was pasted.
+    // Toggle bracketed paste, the mode in which the terminal marks the start and end of pasted text.
     if (canDraw(this.#output)) this.#output.write(taken ? "\x1b[?2004h" : "\x1b[?2004l");
   }
 }

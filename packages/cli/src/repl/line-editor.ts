@@ -12,7 +12,7 @@ interface ReadOptions {
   /** Oldest first. */
   history?: readonly string[];
   complete?(line: string): [choices: string[], replaced: string];
-  /** Closes the prompt. */
+  /** Aborting this signal closes the prompt. */
   signal: AbortSignal;
 }
 
@@ -22,17 +22,17 @@ interface Reading {
   finish(typed: Typed): void;
 }
 
-/** Node's line editing, with what it lacks: pastes, several lines, typing ahead, and output above the line. */
+/** Wraps Node's readline, adding pastes, multi-line input, type-ahead, and output above the typed line. */
 export class LineEditor implements TypedLine {
   readonly #output: NodeJS.WriteStream;
   readonly #keyboard: Keyboard;
   readonly #onInterrupt: () => void;
-  /** Typed while no prompt was up. */
+  /** Keys that were pressed while no prompt was showing. The next `read` replays them. */
   readonly #ahead: Stroke[] = [];
   #reading: Reading | undefined;
   #hasEnded = false;
 
-  /** `onInterrupt` hears Ctrl-C, unless that only clears a line. */
+  /** `onInterrupt` is called on Ctrl-C, except during `read`, where Ctrl-C only clears the line. */
   constructor(output: NodeJS.WriteStream, onInterrupt: () => void) {
     this.#output = output;
     this.#onInterrupt = onInterrupt;
@@ -49,9 +49,9 @@ export class LineEditor implements TypedLine {
     return typed;
   }
 
-  /** Only keys pressed after it shows can answer: what was typed ahead was meant for something else. */
+  /** Asks a question. Keys typed before the prompt appears are not used, so type-ahead cannot approve a call. */
   async question(prompt: string, signal: AbortSignal): Promise<string | undefined> {
-    // Long enough to take in what the terminal has been holding.
+    // Let the keys that the terminal has buffered arrive first, so that they count as type-ahead.
     await sleep(20);
     const typed = await this.#open({ prompt, signal });
     if (typed.kind === "line") return typed.text;
@@ -63,7 +63,7 @@ export class LineEditor implements TypedLine {
     const readline = this.#reading?.readline;
     if (!readline) return;
     if (!canDraw(this.#output)) return void this.#output.write("\n");
-    // Drawn afresh first, so that readline and we agree on the row that the cursor is in.
+    // Redraw first, so that readline's idea of the cursor's row matches the screen.
     readline.prompt(true);
     moveCursor(this.#output, 0, -readline.getCursorPos().rows);
     cursorTo(this.#output, 0);
@@ -74,7 +74,7 @@ export class LineEditor implements TypedLine {
     const readline = this.#reading?.readline;
     if (!readline) return;
     if (!canDraw(this.#output)) return void this.#output.write(readline.getPrompt() + readline.line);
-    // Readline starts by going up as many rows as its cursor was down.
+    // Move down first, because readline begins a redraw by moving up to the first row of its line.
     this.#output.write("\n".repeat(readline.getCursorPos().rows));
     readline.prompt(true);
   }
@@ -87,7 +87,7 @@ export class LineEditor implements TypedLine {
     if (signal.aborted || this.#hasEnded) return Promise.resolve({ kind: "closed" });
     const folds = new Folds();
     const readline = createInterface({
-      // It gets its keys from us.
+      // Readline gets a dummy input, because `#onInput` passes keys to it with `write`.
       input: new PassThrough(),
       output: this.#output,
       terminal: true,
@@ -99,7 +99,7 @@ export class LineEditor implements TypedLine {
     return new Promise((resolve) => {
       let isOpen = true;
       const close = () => finish({ kind: "closed" });
-      // Ctrl-D has closed it, and Node 24 throws at any use after that.
+      // Ctrl-D makes readline close itself, and Node 24 throws if a closed readline is used.
       const closedItself = () => {
         isOpen = false;
         close();

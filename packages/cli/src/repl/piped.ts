@@ -12,7 +12,7 @@ import { EntryJoiner } from "./entry-joiner.ts";
 import { Session } from "./session.ts";
 import { waitForTells } from "./waiting.ts";
 
-/** Runs standard input line by line. A failed command does not stop those after it, but sets the exit code. */
+/** Runs the REPL on piped input. A failed command sets the exit code, but later commands still run. */
 export async function runPiped(troupe: Troupe, host: Host, { screen, signal }: Context): Promise<number> {
   screen.usePlainOutput();
   if (process.stdin.isTTY) screen.note("The output is not a terminal, so there is no prompt. Ctrl-D ends the input.");
@@ -38,7 +38,7 @@ async function runLines(session: Session, signal: AbortSignal): Promise<void> {
     if (!joiner.isOpen) startedAt = number;
     const entry = joiner.push(text);
     if (entry !== undefined) await session.run(entry, signal, `line ${startedAt}`);
-    // Or lines that are already buffered would keep tells, timers and signals waiting.
+    // Yield to the event loop, or a long buffered input would block tells, timers and signals.
     await nextEventLoopTurn();
     signal.throwIfAborted();
     if (session.wantsToLeave) return;
@@ -46,7 +46,7 @@ async function runLines(session: Session, signal: AbortSignal): Promise<void> {
   if (joiner.isOpen) session.fail('The input ended after a \\ or inside a """ block.', `line ${startedAt}`);
 }
 
-/** A tell that nobody collected is still work that was asked for. */
+/** Waits for the tells that the script did not collect and prints their results, so that no work is lost. */
 async function finishTells(session: Session, signal: AbortSignal): Promise<void> {
   const left = session.tells.unseen();
   if (left.length > 0) session.screen.note(`Collecting ${counted(left.length, "tell")} before leaving.`);

@@ -10,7 +10,7 @@ import { ApprovalWatch } from "./approval-watch.ts";
 import { interpret } from "./interpret.ts";
 import { type TellResult, Tells } from "./tells.ts";
 
-/** What the REPL knows between one line and the next. */
+/** The state that the REPL keeps between entries. */
 export class Session {
   readonly troupe: Troupe;
   readonly host: Host;
@@ -18,16 +18,16 @@ export class Session {
   readonly approver: Approver;
   readonly tells: Tells;
   readonly approvals: ApprovalWatch;
-  /** Where plain lines go. */
+  /** The address chosen with `use`, which receives the entries that are not commands. */
   current: Address | undefined;
-  /** They go with the next ask or tell. */
+  /** Attachments to send with the next ask or tell. */
   attachments: PromptPart[] = [];
-  /** The ensembles, as of the last line. */
+  /** The ensembles' names, refreshed before each entry. */
   names: readonly string[] = [];
   hasFailed = false;
   wantsToLeave = false;
 
-  /** With nobody to ask, tool calls that need approval are denied. */
+  /** Without `askPerson`, tool calls that need approval are denied. */
   constructor(troupe: Troupe, host: Host, screen: Screen, askPerson?: AskPerson) {
     this.troupe = troupe;
     this.host = host;
@@ -37,19 +37,19 @@ export class Session {
     this.approvals = new ApprovalWatch(this, askPerson !== undefined);
   }
 
-  /** Says what the store had open. Fails if the server is not there. */
+  /** Loads the ensembles' names and reports requests resumed from the store. Throws if the server is unreachable. */
   async open(): Promise<void> {
     this.names = await this.troupe.list();
     const resumed = await this.#openInStore();
     if (resumed) this.screen.note(`Resumed from the store: ${resumed}. Collect tells with drain or inbox.`);
   }
 
-  /** A server that is gone leaves the names as they were, so that `help` and `exit` still work. */
+  /** Reloads `names`. Keeps the old names if the server is unreachable, so that `help` and `exit` still work. */
   async refreshNames(signal: AbortSignal): Promise<void> {
     this.names = await abortable(this.troupe.list(), signal).catch(() => this.names);
   }
 
-  /** Runs one entry, and shows its failure if it has one. `where` names it in that message. */
+  /** Runs one entry and prints its error, if any. `where`, such as "line 3", prefixes the error message. */
   async run(entry: string, signal: AbortSignal, where?: string): Promise<void> {
     try {
       await this.refreshNames(signal);
@@ -68,7 +68,7 @@ export class Session {
     else this.screen.print(text);
   }
 
-  /** Accounts for every tell whose result nobody has seen. */
+  /** Prints the result of each tell that the user has not seen, or says what happens to the unfinished tell. */
   async close(): Promise<void> {
     this.approvals.close();
     for (const { name, token, result } of this.tells.unseen()) {

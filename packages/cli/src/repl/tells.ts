@@ -11,7 +11,7 @@ export interface Tell {
   finished: Promise<void>;
 }
 
-/** The session's tells whose results nobody has seen yet, so that none is lost when it ends. */
+/** Tracks the session's tells until their results are shown, so that no result is lost when the REPL exits. */
 export class Tells {
   onFinished: (tell: Tell) => void = () => {};
   readonly #troupe: Troupe<never>;
@@ -45,7 +45,7 @@ export class Tells {
     return this.#unseen.has(token);
   }
 
-  /** In the order told. */
+  /** The tells whose results have not been shown, oldest first. */
   unseen(): Tell[] {
     return [...this.#unseen.values()];
   }

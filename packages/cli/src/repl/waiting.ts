@@ -4,7 +4,7 @@ import type { Session } from "./session.ts";
 
 const pollMs = 250;
 
-/** Waits for tells, and gives up on those behind a halt: nobody can type `resume` during the wait. */
+/** Waits for tells, but throws if a halted agent blocks them, because the user cannot type `resume` meanwhile. */
 export async function waitForTells<Result>(
   session: Session,
   { name, conversation }: Address,

@@ -1,15 +1,15 @@
 import { type Address, findAddress } from "../address.ts";
 
-/** The first word, which may be in quotes, and all that follows it, untouched. */
+/** Splits text into its first word, which may be quoted, and the rest. */
 export function splitWord(text: string): [word: string, rest: string] {
   const [whole = "", double, single, bare] = /^\s*(?:"([^"\n]+)"(?!\S)|'([^'\n]+)'(?!\S)|(\S*))/.exec(text) ?? [];
-  // The indentation of a prompt that starts on the next line is part of it.
+  // Strip whitespace only up to the first newline, so that a prompt on the next line keeps its indentation.
   return [double ?? single ?? bare ?? "", text.slice(whole.length).replace(/^[^\S\n]*\n?/, "")];
 }
 
 export const quoted = (word: string) => (/\s/.test(word) ? `"${word}"` : word);
 
-/** The address, if that is all that `text` holds. */
+/** Parses `text` as an address. Returns undefined if anything follows the address. */
 export function soleAddress(text: string, names: readonly string[]): Address | undefined {
   const [word, rest] = splitWord(text);
   return rest.trim() === "" ? findAddress(word, names) : undefined;

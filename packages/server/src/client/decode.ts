@@ -1,6 +1,6 @@
 import { TroupeError } from "@troupe/core/error";
 
-/** Makes a `TroupeError` again of the `error` of an outcome or an event. A turn's `error` is a code, and stays one. */
+/** Turns the JSON `error` of an outcome or event back into a `TroupeError`. A turn's `error` code is left alone. */
 export function revived<Value>(value: Value): Value {
   const { error } = Object(value);
   return typeof error === "object" && error !== null ? { ...value, error: TroupeError.fromJSON(error) } : value;

@@ -3,7 +3,7 @@ import { messageOf, TroupeError } from "@troupe/core/error";
 import { describeFlaggedPattern } from "@troupe/core/flagged-pattern";
 import { isStandardSchema } from "@troupe/core/revalidate";
 
-/** JSON in which bytes are base64 and schemas are JSON Schema. It refuses what `JSON.stringify` would drop or mangle. */
+/** Serialises a body, with bytes as base64 and schemas as JSON Schema. Throws on values that JSON would lose. */
 export function encode(body: unknown): string {
   try {
     return JSON.stringify(body, function (this: Record<string, unknown>, key) {
@@ -14,7 +14,7 @@ export function encode(body: unknown): string {
   }
 }
 
-/** A query has only text, so the server could not tell `null` from a conversation of that name. */
+/** Builds a query string. Types are checked here, because the server could not tell `null` from the text "null". */
 export function encodeQuery(query: object): string {
   const parameters = new URLSearchParams();
   for (const [key, value] of Object.entries(query)) {
@@ -39,7 +39,7 @@ function encodable(value: unknown, key: string): unknown {
   throw new TypeError(`${key || "the value"} is ${kind}. Give plain JSON; code belongs in the server's config.`);
 }
 
-/** The model writes the schema's input: what comes before its defaults and transforms. */
+/** Converts the schema's input type, because the model writes the value before defaults and transforms apply. */
 function jsonSchemaOf({ "~standard": standard }: StandardSchemaV1): unknown {
   try {
     const { jsonSchema: converter }: StandardSchemaV1.Props & Partial<StandardJSONSchemaV1.Props> = standard;

@@ -25,7 +25,7 @@ export type {
 export { TroupeError } from "@troupe/core/error";
 export type { ConnectOptions, Troupe };
 
-/** The troupe that is served at `url`, mount path included. Nothing is sent until the first call. */
+/** Returns a client for the troupe served at `url`, mount path included. Nothing is sent until the first call. */
 export function connect(url: string | URL, options: ConnectOptions = {}): Troupe {
   return new RemoteTroupe(url, options);
 }

@@ -2,7 +2,7 @@ import type { StreamEvent } from "@troupe/core";
 import { TroupeError } from "@troupe/core/error";
 import type { OpenCall } from "./scope.ts";
 
-/** A generator cannot be left while it waits for an event, so leaving first closes the connection under it. */
+/** Wraps `read` so that `return()` first aborts the connection: a generator cannot return while it is awaiting. */
 export function remoteStream(
   openCall: () => OpenCall,
   read: (signal: AbortSignal) => AsyncIterable<StreamEvent>,

@@ -35,7 +35,7 @@ import { type ConnectOptions, type Exchange, Transport } from "./transport.ts";
 
 type Items<Item> = { items: Item[] };
 
-/** A lone surrogate has no encoding, and names nothing. */
+/** Encodes a path segment. A lone surrogate would make encodeURIComponent throw, so it is replaced first. */
 const segment = (text: string) => encodeURIComponent(String(text).replace(/\p{Cs}/gu, "\ufffd"));
 const isDots = (text: string) => /^\.{0,2}$/.test(text);
 const requestPath = (token: string) => `/requests/${isDots(token) ? "-" : segment(token)}`;
@@ -55,9 +55,9 @@ export class RemoteTroupe implements Troupe {
   readonly #transport: Transport;
   readonly #subscriptions: Subscriptions;
   readonly #scope = new Scope();
-  /** For each ensemble, the receipts of collections whose answer did not arrive. */
+  /** For each ensemble, the ids ("receipts") of `inbox` and `drain` calls whose response never arrived. */
   readonly #lost = new Map<string, string[]>();
-  /** The ensembles for which `conversation: undefined` has drawn its warning. */
+  /** The ensembles for which the warning about `conversation: undefined` has already been given. */
   readonly #warned = new Set<string>();
 
   constructor(url: string | URL, options: ConnectOptions) {
@@ -83,7 +83,7 @@ export class RemoteTroupe implements Troupe {
     { signal, ...options }: RequestOptions<Output> = {},
   ): Promise<ReplyFor<Output>> {
     const reply = await this.#send<Reply>(this.#submission(name, "/ask", prompt, options), signal);
-    // `parsed` has been checked against `output`, which the types cannot see.
+    // The cast is safe because `parsed` has been validated against `output`.
     return (await revalidated(reply, options.output)) as ReplyFor<Output>;
   }
 
@@ -99,7 +99,7 @@ export class RemoteTroupe implements Troupe {
   }
 
   async tell(name: string, prompt: PromptInput, { signal, ...options }: RequestOptions = {}): Promise<string> {
-    // The signal is checked but not sent along: cutting the call short could leave work whose token nobody has.
+    // Check the signal but do not abort the HTTP call with it, or the server could run a tell whose token is lost.
     this.#scope.open(signal).end();
     const { token } = await this.#send<{ token: string }>(this.#submission(name, "/tell", prompt, options));
     const cancel = () => this.cancel(name, token).catch(() => {});
@@ -184,7 +184,7 @@ export class RemoteTroupe implements Troupe {
     return this.#subscriptions.add(event, listener);
   }
 
-  /** Ends this client's own calls. The server, and the tells that it has accepted, go on. */
+  /** Ends this client's open calls. The server keeps running, and so do the tells that it has accepted. */
   async close({ graceMs = 0 }: { graceMs?: number } = {}): Promise<void> {
     await this.#scope.close(graceMs);
     this.#subscriptions.close();
@@ -194,7 +194,7 @@ export class RemoteTroupe implements Troupe {
     return this.close();
   }
 
-  /** JSON drops a key whose value is `undefined`, so the client has to give that warning in the server's place. */
+  /** Builds a request. Warns of `conversation: undefined` here, because JSON drops the key before the server. */
   #submission(name: string, below: string, prompt: PromptInput, options: RequestOptions): Exchange {
     if (hasUnsetConversation(options) && !this.#warned.has(name)) {
       const isHeard = this.#subscriptions.warn({ ensemble: name, message: unsetConversationWarning(name) });
@@ -219,7 +219,7 @@ export class RemoteTroupe implements Troupe {
     const response = await this.#transport.open(exchange, signal);
     for await (const { data } of this.#transport.events<StreamEvent>(response, signal)) {
       const event = revived(data);
-      // The reply waits for the end of the response, so that the connection can be used again.
+      // Yield the reply only after the response has been read to its end, so that the connection can be reused.
       if (event.type === "reply") last = { ...event, reply: await revalidated(event.reply, output) };
       else yield event;
     }
@@ -232,7 +232,7 @@ export class RemoteTroupe implements Troupe {
     return { ...page, items: page.items.map(revived) };
   }
 
-  /** If this fails the server may have collected all the same, so the next collection asks for those results again. */
+  /** Calls `inbox` or `drain`. A failed call may still have removed results, so the next call asks for them again. */
   async #collect<Value>(name: string, below: string, options: object = {}, signal?: AbortSignal): Promise<Value> {
     const receipt = crypto.getRandomValues(new Uint32Array(4)).join("-");
     const lost = this.#lost.get(name) ?? [];
@@ -240,7 +240,7 @@ export class RemoteTroupe implements Troupe {
     try {
       return await this.#send(post(name, below, { ...options, receipt, lost }), signal);
     } catch (thrown) {
-      // The oldest matter most: later calls to a server that is out of reach took nothing.
+      // Keep the oldest receipts: the later calls probably never reached the server, and so removed no results.
       this.#lost.set(name, [...lost, receipt, ...(this.#lost.get(name) ?? [])].slice(0, 100));
       throw thrown;
     }

@@ -2,7 +2,7 @@ import { TroupeError } from "@troupe/core/error";
 import { abortError, onAbort } from "@troupe/core/giving-up";
 
 export interface OpenCall {
-  /** Its reason is always a `TroupeError`. */
+  /** The abort reason is always a `TroupeError`. */
   signal: AbortSignal;
   abort(reason: TroupeError): void;
   end(): void;
@@ -10,7 +10,7 @@ export interface OpenCall {
 
 const closed = () => new TroupeError("stopped", "This client is closed. Connect again.");
 
-/** A client's calls under way, each of which ends with its caller's signal or with the client. */
+/** Tracks a client's open calls. Each call is aborted by its caller's signal or when the client closes. */
 export class Scope {
   readonly #open = new Set<AbortController>();
   #onEmpty: (() => void)[] = [];
@@ -39,7 +39,7 @@ export class Scope {
   }
 
   async close(graceMs: number): Promise<void> {
-    // A timer that is set for longer fires at once.
+    // setTimeout fires immediately for a delay of 2 ** 31 ms or more.
     if (typeof graceMs !== "number" || !(graceMs >= 0 && graceMs < 2 ** 31)) {
       throw new TroupeError("invalid_input", `Invalid options: graceMs: expected a number from 0 to ${2 ** 31 - 1}`);
     }

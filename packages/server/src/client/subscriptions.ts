@@ -6,11 +6,11 @@ import type { ConnectOptions, Transport } from "./transport.ts";
 
 type EventName = keyof TelemetryEvents;
 
-/** A connection that carries a fixed set of events. */
+/** One connection to /v1/events, which carries a fixed set of event names. */
 interface Feed {
   names: Set<EventName>;
   controller: AbortController;
-  /** Settles once its first try has opened, failed or taken too long. */
+  /** Resolves once the first attempt to connect has succeeded, failed or timed out. */
   tried: Promise<void>;
 }
 
@@ -20,8 +20,8 @@ const firstRetryMs = 250;
 const longestRetryMs = 10_000;
 
 /**
- * `on`, from afar. Events that are subscribed to together share a connection, since a browser has only six.
- * Later ones get another: replacing the first would lose or repeat what is on its way.
+ * Implements `on` for the client. Events subscribed to in the same tick share a connection, since browsers allow only
+ * six per host. Later events get a new connection, because reconnecting would lose or repeat events in transit.
  */
 export class Subscriptions {
   readonly #transport: Transport;
@@ -54,7 +54,7 @@ export class Subscriptions {
     };
   }
 
-  /** A call that follows `on` waits for this, so that its events are heard. */
+  /** Waits until every feed has tried to connect, so that listeners receive the events of a call made after `on`. */
   async ready(signal: AbortSignal): Promise<void> {
     if (this.#feeds.size === 0) return;
     await new Promise((resolve) => {
@@ -63,9 +63,9 @@ export class Subscriptions {
     });
   }
 
-  /** Gives a warning of the client's own to its listeners, and returns whether there are any. */
+  /** Emits a warning that the client itself raised. Returns whether any listener is subscribed to warnings. */
   warn(warning: TelemetryEvents["warning"]): boolean {
-    // A microtask later, as the engine does, so that a listener never runs in the middle of a call.
+    // Emit in a microtask, as the engine does, so that a listener never runs in the middle of a call.
     queueMicrotask(() => this.#emit("warning", warning));
     return [...this.#subscriptions].some(({ name }) => name === "warning");
   }
@@ -92,7 +92,7 @@ export class Subscriptions {
         queueMicrotask(() => {
           if (feed === this.#gathering) this.#gathering = undefined;
           this.#keepOpen(feed, markTried).finally(markTried);
-          // A proxy that holds a stream back must not hold up every other call.
+          // Stop waiting after a while, so that a proxy that buffers the event stream cannot block all other calls.
           pause(longestRetryMs, feed.controller.signal).then(markTried);
         });
       }),

@@ -6,10 +6,10 @@ import { encode, encodeQuery } from "./encode.ts";
 export interface ConnectOptions {
   /** The server's bearer token. */
   token?: string | undefined;
-  /** Sent with every call. A function is asked each time, for credentials that expire. */
+  /** Headers for every call. A function is called each time, which suits credentials that expire. */
   headers?: Record<string, string> | (() => Record<string, string> | Promise<Record<string, string>>);
   fetch?: (url: string, init: RequestInit) => Promise<Response>;
-  /** Told when the connection behind `on` opens or breaks. What happens in between is missed. */
+  /** Called when the connection that `on` uses opens or breaks. Events are missed while it is broken. */
   onConnection?: (state: "open" | "lost", error?: TroupeError) => void;
 }
 
@@ -22,7 +22,7 @@ export interface Exchange {
 
 const eventStream = "text/event-stream";
 
-/** HTTP and server-sent events, with every failure a `TroupeError`. */
+/** Sends the client's HTTP requests and reads JSON or server-sent events. Every failure is a `TroupeError`. */
 export class Transport {
   readonly #base: string;
   readonly #options: ConnectOptions;
@@ -33,7 +33,7 @@ export class Transport {
       const expected = "an http(s) URL with no credentials or query, such as http://127.0.0.1:4747";
       throw new TroupeError("invalid_config", `A server's address is ${expected}.`);
     }
-    // fetch would refuse it, and quote it.
+    // Check the token here, because fetch's own error for an invalid header would contain the token.
     if (options.token !== undefined && !/^[\x21-\x7e]+$/.test(options.token)) {
       throw new TroupeError("invalid_config", "A bearer token is printable ASCII without spaces, and not empty.");
     }
@@ -41,11 +41,11 @@ export class Transport {
     this.#options = options;
   }
 
-  /** One JSON value, whether it comes at once or after keep-alives. */
+  /** Sends a request and returns its result, which arrives as plain JSON or as the only event of a stream. */
   async value<Value>(exchange: Exchange, signal: AbortSignal): Promise<Value> {
     const response = await this.open(exchange, signal);
     if (hasType(response, eventStream)) {
-      // To its end: the server takes a client that leaves sooner for one that did not get the answer.
+      // Read the stream to its end, because the server treats an earlier disconnect as an undelivered answer.
       let last: { data: Value } | undefined;
       for await (const event of this.events<Value>(response, signal)) last = event;
       if (!last) throw this.cutOff();
@@ -58,7 +58,7 @@ export class Transport {
     }
   }
 
-  /** Rejects unless the status is a success. */
+  /** Sends a request and returns the response. Rejects unless it is a successful response from a Troupe server. */
   async open({ method, path, query = {}, body }: Exchange, signal: AbortSignal): Promise<Response> {
     const search = encodeQuery(query);
     const init = {
@@ -67,7 +67,7 @@ export class Transport {
       headers: await this.#headers(body !== undefined, signal),
       signal,
     };
-    // Not called as a method, which a browser's fetch refuses.
+    // Call fetch as a plain function: in browsers it throws if it is called as a method of another object.
     const send = this.#options.fetch ?? fetch;
     let response: Response;
     try {
@@ -84,7 +84,7 @@ export class Transport {
     throw signal.aborted ? signal.reason : failure;
   }
 
-  /** Reads only as fast as it is read from. */
+  /** Parses server-sent events. Reads the body only as the caller consumes events, which gives back-pressure. */
   async *events<Data>(response: Response, signal: AbortSignal): AsyncGenerator<{ name?: string; data: Data }> {
     const reader = response.body?.getReader();
     if (!reader) return;
@@ -130,7 +130,7 @@ export class Transport {
   async #failureIn(response: Response): Promise<TroupeError> {
     const { error } = Object(await response.json().catch(() => undefined));
     if (typeof error?.code === "string" && typeof error.retryable === "boolean") return TroupeError.fromJSON(error);
-    // It comes from a proxy, other middleware, or some other server.
+    // The body is not a Troupe error, so the response came from a proxy, other middleware or another server.
     const { status } = response;
     const code =
       ({ 401: "auth", 403: "auth", 413: "invalid_input", 429: "overloaded" } as const)[status] ?? "connection";

@@ -9,21 +9,21 @@ import { separateThought, ThoughtFilter } from "./thought-filter.ts";
 
 export interface Answer {
   text: string;
-  /** The members' reasoning, if the question asked to `show` it. */
+  /** The members' reasoning. Empty unless the question has `thought: "show"`. */
   thought: string;
-  /** Whether the token limit ended it. */
+  /** Whether the answer was cut off at the token limit. */
   isCutOff: boolean;
   usage: Usage;
   durationMs: number;
-  /** Those whose places are places in `text`. */
+  /** The reply's citations. Empty if `text` is not one turn's exact text, since the offsets would be wrong. */
   citations: Citation[];
   toolCalls: ToolCall[];
 }
 
-/** The texts add up to the answer, which comes last. A note says what the request is waiting for. */
+/** Part of a streamed answer. The `text` pieces add up to `answer`, which is last. A `note` reports an approval. */
 export type Piece = { text: string } | { thought: string } | { note: string } | { answer: Answer };
 
-/** An accepted question. Read it once, as `whole` or as `pieces`. */
+/** The answer to an accepted question. Read it only once, with either `whole()` or `pieces()`. */
 export class Answering {
   readonly #events: AsyncIterable<StreamEvent>;
   readonly #stop: readonly string[];
@@ -41,7 +41,7 @@ export class Answering {
     this.#thinking = thought === "show" ? new Thinking() : undefined;
   }
 
-  /** Tells the client which of its fields had no effect. */
+  /** The response header that lists the request's fields that had no effect. */
   get headers(): Record<string, string> {
     const named = this.#ignored.filter((field) => /^[\w.-]{1,64}$/.test(field)).slice(0, 64);
     return named.length > 0 ? { "x-troupe-ignored": named.join(", ") } : {};
@@ -68,7 +68,7 @@ export class Answering {
     );
     let next = deltas.next();
     for (;;) {
-      // A note or a thought comes while the next delta is still being waited for.
+      // Wait for the next text delta, but wake early (with undefined) if a note or thought arrives first.
       const read = await new Promise<IteratorResult<string> | undefined>((resolve, reject) => {
         wake = () => resolve(undefined);
         next.then(resolve, (thrown) => reject(forClient(thrown)));
@@ -132,7 +132,7 @@ export class Answering {
   }
 }
 
-/** The advice of `textDeltas` is for those who call it. */
+/** Replaces the advice in an error from `textDeltas`, which is for programmers, with advice for HTTP clients. */
 function forClient(thrown: unknown): unknown {
   if (!(thrown instanceof TroupeError)) return thrown;
   return thrown.with({ message: thrown.message.replace("give textDeltas an onDiscard", "ask without streaming") });

@@ -6,7 +6,7 @@ export function describeApproval({ id, agent, tool, needs }: Approval): string {
   return `The call of "${agent}" to the tool "${tool}" needs ${lacking} (id ${id}).`;
 }
 
-/** For a client whose protocol cannot carry a decision: the request fails once a tool call has waited `waitMs` for one. */
+/** Cancels the request if an approval is undecided after `waitMs`. For protocols that cannot send a decision. */
 export async function* limitApprovalWait(
   events: AsyncIterable<StreamEvent>,
   troupe: Troupe<never>,
@@ -23,7 +23,7 @@ export async function* limitApprovalWait(
 
   try {
     for await (const event of events) {
-      // A troupe that cannot be reached ends the stream by itself.
+      // Errors of `giveUpOn` are ignored, because an unreachable troupe also ends the stream with an error.
       if (event.type === "approval")
         timers.push(setTimeout(() => giveUpOn(event.approval).catch(() => {}), waitMs).unref());
       yield event;

@@ -7,7 +7,7 @@ import { underWay } from "./early-failure.ts";
 import { answersAlone } from "./ensembles.ts";
 import { type Question, type Setting, splitHistory } from "./question.ts";
 
-/** Submits a question. What is wrong with it rejects here, while a status can still say so. */
+/** Submits a question. Early failures reject here, before the response starts, so they get an HTTP error status. */
 export async function ask(call: Call, question: Question): Promise<Answering> {
   const { ensemble, conversation, agent, output, settings, unused } = question;
   try {
@@ -38,18 +38,18 @@ export async function assertExists({ troupe }: Call, ensemble: string): Promise<
   throw refusal(404, "not_found", message, { reason: "model_not_found", param: "model" });
 }
 
-/** Those that the server allows and some member acts on. */
+/** Returns the settings that the server allows callers to override and that at least one member supports. */
 async function applicable({ settings, troupe }: Call, ensemble: string, given: Setting[]): Promise<Setting[]> {
   const allowed = given.filter(({ override }) => settings.allowedOverrides.includes(override));
   if (allowed.length === 0) return [];
   const status = await troupe.status(ensemble);
   const known = allowed.filter(({ override }) => status.overridable.includes(override));
-  // A limit meant for the answer would cut short every vote and draft of members that deliberate.
+  // Apply a token limit only if one turn gives the answer. Otherwise it would also cut off votes and drafts.
   const unlimited = known.filter(({ override }) => override !== "maxOutputTokens");
   return unlimited.length === known.length || (await answersAlone(troupe, status)) ? known : unlimited;
 }
 
-/** These protocols give an answer that hit the token limit as it stands, and mark it. A cut-off draft is no answer. */
+/** Turns a `truncated` error into a reply, as these protocols expect, unless the truncated turn was only a draft. */
 async function* cutOffAsReply(events: AsyncIterable<StreamEvent>, { troupe }: Call, ensemble: string) {
   let token = "";
   try {

@@ -3,12 +3,12 @@ import { succeedsWithin } from "../within.ts";
 
 const waitMs = 500;
 
-/** What a turn reports on its way to failing. */
+/** Event types that a failing turn also emits, and that therefore do not show that the request is progressing. */
 const saysNothing = new Set(["error", "usage", "warning"]);
 
 /**
- * The same events, once the work is seen to be under way or `waitMs` has passed. A failure before then rejects here,
- * so that a client that asked for a stream gets a status that it can act on: a provider's 429, an unreadable image.
+ * Returns the same events once the request makes progress or `waitMs` has passed. An earlier failure, such as a
+ * provider's 429 or an unreadable image, rejects instead, so that a streaming client gets an HTTP error status.
  */
 export async function underWay(events: AsyncIterableIterator<StreamEvent>): Promise<AsyncIterable<StreamEvent>> {
   const deadline = performance.now() + waitMs;

@@ -2,16 +2,16 @@ import type { StreamEvent } from "@troupe/core";
 import { controlTags, splitThinking } from "@troupe/troupe/thinking";
 
 /**
- * Lets a stream end well when its text proves to have begun with thought, as in `hmm</think>Paris`. The backend then
- * withdraws the text and sends `Paris` again. A client cannot take text back and already has the whole answer, so the
- * correction is left out. Any other rewritten answer still fails.
+ * Handles text that turns out to have begun with reasoning, as in `hmm</think>Paris`. The backend then discards the
+ * text and sends `Paris` again. An HTTP client cannot discard text and already has the whole answer, so this class
+ * drops the correction. Any other rewritten answer still fails the stream.
  */
 export class LateClosingTag {
   #streamed = "";
-  /** The answer within the streamed text, once that text has been withdrawn. */
+  /** The answer that follows the closing tag in the streamed text. Set once the backend has discarded that text. */
   #answer: string | undefined;
 
-  /** The event to make text deltas from, if any. */
+  /** Returns the event to pass on to `textDeltas`, or undefined to drop the event. */
   pass(event: StreamEvent): StreamEvent | undefined {
     if (event.type === "reply") {
       const { reply } = event;

@@ -1,23 +1,23 @@
 import { attachmentsOf, type Message, type OutputSpec, type Prompt, TroupeError, textOf } from "@troupe/core";
 
-/** Something that tunes an answer without changing its kind, under the name that the client gave it. */
+/** A tuning parameter. `field` is its name in the client's request, and `override` is Troupe's name for it. */
 export interface Setting {
   field: string;
   override: "temperature" | "maxOutputTokens" | "reasoningEffort" | "verbosity";
   value: string | number | null | undefined;
 }
 
-/** A request of any compatible API, in Troupe's terms. */
+/** An OpenAI or Ollama request, translated into Troupe's terms. */
 export interface Question {
   ensemble: string;
-  /** The whole history. It ends with what is being asked. */
+  /** The whole history, ending with the message to answer. */
   messages: readonly Message[];
-  /** Without one, it runs in a throwaway. */
+  /** If omitted, the request runs in an ephemeral conversation. */
   conversation?: string;
   agent?: string;
   output?: OutputSpec;
   stop?: readonly string[];
-  /** Keeps tagged thought out of the answer's text. With `show`, the answer has it beside the text, with all other reasoning. */
+  /** If set, `<think>` blocks are removed from the answer. With `show`, all reasoning is returned separately. */
   thought?: "show" | "hide";
   settings: readonly Setting[];
   /** The request's fields that no ensemble acts on. */
@@ -28,7 +28,7 @@ export const anyJsonObject: OutputSpec = { type: "object" };
 
 const isEmpty = (content: Prompt) => !/\S/.test(textOf(content)) && attachmentsOf(content).length === 0;
 
-/** The prompt is the last message that is not a system message. Providers refuse empty ones, so those are left out. */
+/** Takes the last non-system message as the prompt. Drops empty earlier messages, which providers reject. */
 export function splitHistory(history: readonly Message[]): { prompt: Prompt; messages: Message[] } {
   const said = history.filter(({ role, content }) => role === "user" || !isEmpty(content));
   const at = said.findLastIndex(({ role }) => role !== "system");
@@ -40,7 +40,7 @@ export function splitHistory(history: readonly Message[]): { prompt: Prompt; mes
   return { prompt: last.content, messages: said.filter(({ content }, index) => index !== at && !isEmpty(content)) };
 }
 
-/** Members have tools of their own, so the calls in a history reach them as text. */
+/** Renders a tool call from the client's history as text, because members do not have the client's tools. */
 export const retoldCall = (name: string, input: string): Message => ({
   role: "assistant",
   content: `[Called the tool ${name} with ${input}]`,
@@ -48,7 +48,7 @@ export const retoldCall = (name: string, input: string): Message => ({
 
 export const retoldResult = (output: string): Message => ({ role: "user", content: `[The tool returned: ${output}]` });
 
-/** The fields of `body` that hold something and are not in `known`. */
+/** Lists the fields of `body` that are not null and are not keys of `known`. */
 export function unusedFields(body: object, known: object, prefix = ""): string[] {
   return Object.entries(body).flatMap(([field, value]) =>
     value === null || Object.hasOwn(known, field) ? [] : prefix + field,

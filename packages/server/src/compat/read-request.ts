@@ -2,7 +2,7 @@ import { z } from "zod";
 import type { Call } from "../call.ts";
 import { refusal } from "../failure.ts";
 
-/** Clients act on one faulty field, so the error names the first. */
+/** Validates a request. The error names only the first invalid field, because OpenAI's `param` holds one name. */
 export function parseFields<Value>(schema: z.ZodType<Value>, given: unknown): Value {
   const { data, error } = schema.safeParse(given);
   if (!error) return data;
@@ -19,7 +19,7 @@ export const cannotHonour = (why: string) => ({ error: why, params: { reason: "u
 
 const asksNothing = (value: unknown) => !value || (typeof value === "object" && Object.keys(value).length === 0);
 
-/** A field that asks for another kind of answer than an ensemble gives. Clients send many such as empty defaults. */
+/** A schema for a field that ensembles cannot honour. Empty values pass, as many clients send them by default. */
 export function unsupported(why: string, isHarmless: (value: unknown) => boolean = () => false) {
   return z
     .unknown()
@@ -32,7 +32,7 @@ export const noClientTools =
 
 export const noLogprobs = unsupported("An ensemble has no token probabilities. Leave this out.");
 
-/** Reads a lone value as a list of one, so that a fault is reported as precisely either way. */
+/** An array schema that also accepts a string. Unlike a union, it reports exactly which element is invalid. */
 export function listOr<Element extends z.ZodType>(element: Element, wrap: (text: string) => unknown) {
   return z.preprocess(
     (value) => (typeof value === "string" ? [wrap(value)] : value),
@@ -40,7 +40,7 @@ export function listOr<Element extends z.ZodType>(element: Element, wrap: (text:
   );
 }
 
-/** The limits keep the search for them cheap. */
+/** Stop sequences. Their number and length are limited, to keep the search in each streamed piece cheap. */
 export const stopSchema = listOr(z.string().max(1000), (text) => text)
   .refine((sequences) => sequences.length <= 64, "expected 64 sequences at most")
   .nullish();

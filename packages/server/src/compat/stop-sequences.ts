@@ -1,4 +1,4 @@
-/** Ends a text before the first stop sequence that it completes, however it is split into pieces. */
+/** Cuts streamed text off before its first stop sequence, even if the sequence spans several pieces. */
 export class StopSequences {
   readonly #sequences: readonly string[];
   #held = "";
@@ -12,7 +12,7 @@ export class StopSequences {
     return this.#stopped;
   }
 
-  /** What is now known to come before any stop sequence. */
+  /** Adds a piece. Returns the text that is safe to send, holding back what might begin a stop sequence. */
   push(piece: string): string {
     if (this.#sequences.length === 0) return piece;
     if (this.#stopped) return "";
@@ -27,7 +27,7 @@ export class StopSequences {
     return text.slice(0, safe);
   }
 
-  /** What was held back as the beginning of a sequence that never came. */
+  /** Returns the text that was held back, now that it cannot become a stop sequence. */
   end(): string {
     return this.#held;
   }

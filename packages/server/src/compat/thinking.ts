@@ -9,14 +9,14 @@ interface Call {
   isOver: boolean;
 }
 
-/** Joins the reasoning of all members into one text, a paragraph for each model call, so that members never interleave. */
+/** Joins all members' reasoning into one text, with a paragraph per model call, so members never interleave. */
 export class Thinking {
   readonly #calls: Call[] = [];
-  /** The index of the call that is being streamed. Later ones wait until it is over. */
+  /** The index of the model call that is being streamed. Later calls are buffered until that call ends. */
   #streaming = 0;
   #hasSent = false;
 
-  /** All of it, without what a retry has withdrawn. */
+  /** All reasoning so far, except what a retry has discarded. */
   get text(): string {
     return this.#calls.flatMap(({ text }) => text || []).join("\n\n");
   }

@@ -1,7 +1,7 @@
 import { controlTags, splitThinking, ThinkingStream } from "@troupe/troupe/thinking";
 
-// The model backends take tagged thought out of their text themselves. A script, a command or a user's backend does not.
-// A block such as `<reasoning>` stays, because a model backend leaves one in its text only if it was asked for.
+// Model backends remove `<think>` blocks from their text. This file does so for script, command and custom backends.
+// Blocks such as `<reasoning>` are kept, because a model backend leaves them in only if the prompt asked for them.
 
 type Sorted = { text: string } | { thought: string };
 
@@ -10,11 +10,11 @@ export function separateThought(text: string): { answer: string; thought: string
   return { answer: text.slice(answerAt), thought: thinking };
 }
 
-/** Sorts the pieces of a streamed answer into text and thought. */
+/** Separates the pieces of a streamed answer into answer text and reasoning. */
 export class ThoughtFilter {
   readonly #sorted: Sorted[] = [];
   #hasText = false;
-  /** Text that has been streamed cannot be taken back, so a corrected version of it is not sent. */
+  /** Set when text that was already sent turns out to be reasoning. The corrected text is then not sent again. */
   #isTooLate = false;
   readonly #stream = new ThinkingStream(
     {

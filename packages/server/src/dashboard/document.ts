@@ -12,7 +12,7 @@ const icon = encodeURIComponent(
   '<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 24 24"><circle cx="12" cy="6.5" r="5" fill="#d9930d"/><circle cx="5.5" cy="17.5" r="5" fill="#2a8c82"/><circle cx="18.5" cy="17.5" r="5" fill="#8466c9"/></svg>',
 );
 
-/** One file that names no other, so that it works under any mount path, with or without the last slash. */
+/** Builds the dashboard as one self-contained page, so it works under any mount path, with or without a slash. */
 export function documentOf({ script, style }: PageAssets): PageDocument {
   const html = `<!doctype html>
 <html lang="en">
@@ -38,7 +38,7 @@ export function documentOf({ script, style }: PageAssets): PageDocument {
     "img-src data:",
     "base-uri 'none'",
     "form-action 'none'",
-    // In a frame, a click on Approve could be stolen.
+    // Forbid framing, so that another site cannot trick the user into clicking Approve (clickjacking).
     "frame-ancestors 'none'",
     "require-trusted-types-for 'script'",
     "trusted-types dompurify",

@@ -6,12 +6,12 @@ let page: Promise<PageDocument> | undefined;
 
 const loadPage = async () => documentOf(await (await import("@troupe/dashboard")).pageAssets());
 
-/** What is found at the mount path. It needs no token, so it is the same for every troupe. */
+/** Serves the dashboard page at `/`. The page needs no token, so it must contain no data from the troupe. */
 export function dashboard(): Protocol {
   const routes: Routes = new Hono();
   routes.get("/", async (c) => {
     c.header("vary", "accept");
-    // Ollama's clients and load balancers ask here only to see whether anyone is home.
+    // Ollama clients and load balancers request `/` only as a health check, so they get a short text.
     if (!c.req.header("accept")?.includes("text/html")) {
       return c.text("Troupe is running. Open this address in a browser, or read openapi.json below it.\n");
     }

@@ -1,6 +1,6 @@
 import { type Failure, refusal } from "../failure.ts";
 
-/** Recursive code further in would run out of stack. */
+/** The deepest nesting allowed in a body. Deeper JSON could overflow the stack in recursive validation. */
 const maxDepth = 128;
 
 export const tooLarge = (limit: number): Failure =>
@@ -10,7 +10,7 @@ export const tooLarge = (limit: number): Failure =>
     `The body is larger than ${limit} bytes. Send less, or raise the server's maxBodyBytes (--max-body).`,
   );
 
-/** An empty body is `{}`. The content type is not looked at, since `curl -d` sends a wrong one. */
+/** Reads a JSON body; an empty body is `{}`. Content-Type is ignored, because `curl -d` sends the wrong type. */
 export async function readJson(request: Request, limit: number): Promise<unknown> {
   const encoding = request.headers.get("content-encoding") ?? "identity";
   if (encoding !== "identity") throw refusal(415, "invalid_input", "The body is compressed. Send plain JSON.");
@@ -27,7 +27,7 @@ async function readBytes({ body }: Request, limit: number): Promise<Buffer> {
   const chunks: Uint8Array[] = [];
   let size = 0;
   try {
-    // Cancelling would close the connection before the refusal is sent.
+    // Do not cancel the stream on `break`: that would close the connection before the 413 response is sent.
     for await (const chunk of body?.values({ preventCancel: true }) ?? []) {
       size += chunk.length;
       if (size > limit) break;

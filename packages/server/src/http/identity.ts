@@ -6,10 +6,10 @@ import type { Settings } from "../options.ts";
 
 const unauthorized = (message: string) => refusal(401, "auth", message, { headers: { "www-authenticate": "Bearer" } });
 
-/** Digests have one length, so that not even the token's length shows in the time taken. */
+/** Tokens are compared by their fixed-length digests, so that timing does not reveal even the token's length. */
 const digestOf = (text: string) => createHash("sha256").update(text).digest();
 
-/** The caller's tenant, or `undefined` for the owner. With both a token and a hook, a caller must pass both. */
+/** Authenticates a call against `token` and `authorize`. Returns the tenant, or undefined for the owner. */
 export async function identify(
   request: Request,
   incoming: IncomingMessage | undefined,
@@ -26,7 +26,7 @@ export async function identify(
 
   const caller = await authorize(request, incoming);
   if (!caller) throw unauthorized("This server does not accept these credentials.");
-  // A lookup that found no user must never make its caller the owner.
+  // Require `owner: true` and no `tenant` key, so that a failed lookup (`tenant: undefined`) is never the owner.
   const { tenant, owner } = Object(caller);
   if (owner === true && !("tenant" in caller)) return undefined;
   const { data } = nameSchema.safeParse(tenant);

@@ -5,10 +5,10 @@ import { succeedsWithin } from "../within.ts";
 
 const stopped = () => new TroupeError("stopped", "The server is shutting down. Try again soon.", { retryable: true });
 
-/** How long an aborted call has to tell its client why. */
+/** How long an aborted call gets to send its error to the client. */
 const lastWordsMs = 1000;
 
-/** The calls under way: how many there may be, and how they end when the server does. */
+/** Tracks the open calls, to enforce `maxOpenCalls` and to finish or abort them at shutdown. */
 export class OpenCalls {
   readonly #calls = new Set<Call>();
   readonly #limit: number;

@@ -3,8 +3,8 @@ import { refusal } from "../failure.ts";
 import type { Settings } from "../options.ts";
 
 /**
- * Keeps web pages out: one from elsewhere by its Origin, one whose name has been pointed at this machine by its Host.
- * Gives the CORS headers for a page that is allowed.
+ * Rejects calls from other websites: cross-origin requests by their Origin header, and DNS rebinding by their Host
+ * header. Returns the CORS headers for an allowed origin.
  */
 export function checkSource(request: Request, { allowedHosts, allowedOrigins }: Settings): Record<string, string> {
   const { headers } = request;
@@ -36,7 +36,7 @@ export function checkSource(request: Request, { allowedHosts, allowedOrigins }: 
   return {};
 }
 
-/** An address is safe: only a name can be pointed somewhere else. */
+/** IP addresses are always allowed as the Host, because DNS rebinding needs a host name. */
 function isAllowedHost(host: string, allowed: readonly string[]): boolean {
   const [, bracketed, name] = /^(?:\[([\da-f:.]+)\]|([\w.-]+?)\.?)(?::\d+)?$/.exec(host) ?? [];
   if (isIP(bracketed ?? name ?? "")) return true;
@@ -45,12 +45,12 @@ function isAllowedHost(host: string, allowed: readonly string[]): boolean {
   return matches("localhost") || matches("*.localhost") || allowed.some(matches);
 }
 
-/** The scheme is left out, since a proxy may have ended TLS. */
+/** Accepts either scheme, because a proxy in front of the server may have terminated TLS. */
 function isOwnOrigin(origin: string, host: string): boolean {
   return origin === `http://${host}` || origin === `https://${host}`;
 }
 
-/** An image or script tag sends no Origin. A link that the user follows is welcome. */
+/** Detects another site's image or script tag, which sends no Origin. Following a link is still allowed. */
 function isForeignEmbed(headers: Headers): boolean {
   const site = headers.get("sec-fetch-site");
   return (site === "cross-site" || site === "same-site") && headers.get("sec-fetch-dest") !== "document";

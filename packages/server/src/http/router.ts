@@ -6,14 +6,14 @@ import type { Protocol, Routes } from "../protocol.ts";
 
 export interface Destination {
   protocol: Protocol | undefined;
-  /** The route's pattern, never the path itself: there are few of them, and they hold nothing of the caller's. */
+  /** The route's pattern, for logs and metrics. Actual paths are unbounded in number and contain callers' data. */
   route: string | undefined;
   dispatch(call: Call): Promise<Response>;
 }
 
 const isUnder = (prefix: string, path: string) => path === prefix || (prefix !== "/" && path.startsWith(`${prefix}/`));
 
-/** Finds whose request it is before anything is checked, so that a refusal comes in that protocol's form. */
+/** Finds a request's protocol and route. Runs before authentication, so that errors use that protocol's format. */
 export function createRouter(protocols: readonly Protocol[], basePath: string): (request: Request) => Destination {
   const base = decodeURI(basePath);
   const pathOf = (request: Request) => {

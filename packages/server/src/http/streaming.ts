@@ -7,14 +7,14 @@ interface Pacing {
   keepAlive: string | undefined;
   keepAliveMs: number;
   stallTimeoutMs: number;
-  /** The last words, if the source throws or the reader is cut off. */
+  /** Returns the last chunk to send if the source throws or the client stalls. */
   onError(thrown: unknown): string;
-  /** The reader has gone, or has stopped reading. */
+  /** Called when the client has disconnected or has stopped reading. */
   onLeave(): void;
   onEnd(): void;
 }
 
-/** A response body that takes a chunk from its source only when the reader wants one, so that nothing piles up here. */
+/** A response body that pulls a chunk from `chunks` only when the client is ready, so nothing piles up in memory. */
 export function pacedBody(chunks: Chunks, pacing: Pacing): ReadableStream<Uint8Array> {
   const source = chunks[Symbol.asyncIterator]();
   let controller: ReadableStreamDefaultController<Uint8Array>;
@@ -30,7 +30,7 @@ export function pacedBody(chunks: Chunks, pacing: Pacing): ReadableStream<Uint8A
     if (isWanted && pacing.keepAlive && quietMs >= pacing.keepAliveMs / 2) send(pacing.keepAlive);
     else if (!isWanted && quietMs >= pacing.stallTimeoutMs) {
       leave();
-      // Where the connection cannot be broken, a bare end would pass for the end of the answer.
+      // Send an error first. If the connection cannot be destroyed, a plain close would look like a complete answer.
       const why = `The client read nothing for ${pacing.stallTimeoutMs} ms, the server's stallTimeoutMs. Read faster.`;
       send(pacing.onError(refusal(499, "cancelled", why)));
       controller.close();
@@ -56,7 +56,7 @@ export function pacedBody(chunks: Chunks, pacing: Pacing): ReadableStream<Uint8A
     Promise.resolve(source.return?.()).catch(() => {});
   }
 
-  /** Not awaited by `pull`, which has to be called again after a keep-alive. */
+  /** Sends the source's next chunk. `pull` does not await this, because `pull` must run again after a keep-alive. */
   async function take(): Promise<void> {
     isTaking = true;
     try {

@@ -12,15 +12,15 @@ const toolCall = z.object({ method: z.literal("tools/call"), id: requestId });
 const cancellation = z.object({ method: z.literal("notifications/cancelled"), params: z.object({ requestId }) });
 
 /**
- * Each HTTP request gets a server of its own, on its caller's troupe, so there is no session to keep or to lose.
- * Older clients cancel with a second request, though. The session id that they are given only says whose call is meant.
+ * Serves MCP over HTTP without session state: each request gets a new MCP server on its caller's troupe. Older clients
+ * cancel a call with a second request, so they are given a session id, used only to find the call to cancel.
  */
 export class McpOverHttp {
   readonly #cancellable = new Map<string, () => void>();
 
   async answer(call: Call): Promise<Response> {
     const body = await call.body(z.unknown());
-    // Ends the exchange with no result, which is what a client that has cancelled expects.
+    // Aborting this ends the response without a result, which is what a client expects after it has cancelled.
     const withdrawn = new AbortController();
     this.#matchCancellations(call, body, () => {
       withdrawn.abort();

@@ -11,11 +11,11 @@ export interface McpOptions {
   approvalWaitMs?: number;
   /** The longest silence between progress notifications. Default 10,000. */
   keepAliveMs?: number;
-  /** Hears of messages that could not be read or sent. */
+  /** Called when a message could not be read or sent. */
   onError?(error: Error): void;
 }
 
-/** Serves the ensembles as MCP tools until the input ends or the signal aborts. It leaves the troupe open. */
+/** Serves the ensembles as MCP tools until the input ends or the signal aborts. The troupe is left open. */
 export async function serveMcp(troupe: Troupe<never>, options: McpOptions = {}): Promise<void> {
   const { serveOverStdio } = await import("./stdio.ts");
   await serveOverStdio(troupe, options);

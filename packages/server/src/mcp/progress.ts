@@ -2,7 +2,7 @@ import type { ServerContext } from "@modelcontextprotocol/server";
 import type { StreamEvent } from "@troupe/core";
 import { describeApproval } from "../compat/approvals.ts";
 
-/** Tells a client that asked for it how its call is going. It repeats itself, since clients time out on silence. */
+/** Sends MCP progress notifications, if requested. Repeats the latest one, since clients time out on silence. */
 export class Progress {
   readonly #call: ServerContext["mcpReq"];
   readonly #heartbeat: NodeJS.Timeout;
@@ -15,7 +15,7 @@ export class Progress {
     this.#heartbeat = setInterval(() => this.#say(this.#latest), everyMs);
   }
 
-  /** Resolves once it is sent, so that a client that does not read holds up the stream and not our memory. */
+  /** Resolves once the notification is sent, so that a slow client pauses the stream instead of filling memory. */
   async report(event: StreamEvent): Promise<void> {
     if (event.type === "reply") return;
     const { agent, turn } = event;
@@ -37,7 +37,7 @@ export class Progress {
     if (progressToken === undefined) return;
     this.#latest = message;
     const params = { progressToken, progress: ++this.#count, message };
-    // It fails only when the client has gone, and that cancels the call.
+    // Ignore a failure to notify: it means that the client has disconnected, which cancels the call anyway.
     await this.#call.notify({ method: "notifications/progress", params }).catch(() => {});
   }
 }

@@ -20,7 +20,7 @@ export function mcp(): Protocol {
 
 const rpcCodes = { parseError: -32700, invalidRequest: -32600, internalError: -32603 };
 
-/** With no `id`: the message has not been read, and MCP, unlike JSON-RPC, allows no null there. */
+/** A JSON-RPC error without `id`. The request has not been read yet, and MCP does not allow `id: null`. */
 function errorBody({ status, error, details: { reason } }: Failure) {
   const byStatus = status >= 500 || status === 429 ? rpcCodes.internalError : rpcCodes.invalidRequest;
   const code = reason === "invalid_json" ? rpcCodes.parseError : byStatus;

@@ -8,16 +8,16 @@ import { findTool, listTools } from "./tools.ts";
 export interface Serving {
   approvalWaitMs: number;
   keepAliveMs: number;
-  /** Cancels the calls, in place of the connection's own signal. */
+  /** Cancels running tool calls. If given, this replaces the signal that the MCP SDK provides for each call. */
   signal?: AbortSignal;
-  /** Notes what a tool threw, and gives what the client may be told of it. */
+  /** Records an error that a tool call threw, and returns the form of it that the client may see. */
   fail(thrown: unknown): Failure;
 }
 
 const instructions =
   "Each tool asks an ensemble of agents and waits for its answer. For work that takes minutes, use tell and then poll.";
 
-/** On the SDK's low-level server, because the tools are whichever ensembles are running at the time of the call. */
+/** Creates the MCP server. Uses the SDK's low-level API, because the tools change as ensembles start and stop. */
 export function mcpServer(troupe: Troupe<never>, { approvalWaitMs, keepAliveMs, signal, fail }: Serving): Server {
   const server = new Server(
     { name: "troupe", version: manifest.version },
@@ -38,7 +38,7 @@ export function mcpServer(troupe: Troupe<never>, { approvalWaitMs, keepAliveMs, 
       return await run(params.arguments, { troupe, signal: signal ?? mcpReq.signal, progress, approvalWaitMs });
     } catch (thrown) {
       const { error, details } = fail(thrown);
-      // A result and not a protocol error, so that the calling model reads it.
+      // Return the error as a tool result, not as a protocol error, so that the calling model can read it.
       return { content: [{ type: "text", text: `${details.reason ?? error.code}: ${error.message}` }], isError: true };
     } finally {
       progress.stop();

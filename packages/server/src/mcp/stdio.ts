@@ -5,7 +5,7 @@ import { handlerOptionsSchema } from "../options.ts";
 import type { McpOptions } from "./index.ts";
 import { mcpServer } from "./server.ts";
 
-/** Room for the largest prompt that a troupe takes, as JSON. */
+/** Large enough for the JSON of the largest prompt that a troupe accepts. */
 const maxBufferSize = 64 * 1024 * 1024;
 
 const waitsSchema = handlerOptionsSchema.pick({ approvalWaitMs: true, keepAliveMs: true });

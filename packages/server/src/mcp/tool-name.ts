@@ -1,11 +1,11 @@
 import { createHash } from "node:crypto";
 
 const reserved = new Set(["tell", "poll", "cancel"]);
-/** Narrower than MCP's own rule, because clients hand the name on to model APIs. */
+/** Valid tool names. Stricter than MCP's own rule, because clients pass the name on to model APIs. */
 const usable = /^[\w-]{1,64}$/;
 const derived = /--[\da-f]{8}$/;
 
-/** An ensemble's own name where that can be a tool's. It never depends on which other ensembles there are. */
+/** The ensemble's name if that is a valid tool name, else a slug plus a hash. Other ensembles never affect it. */
 export function toolNameOf(ensemble: string): string {
   if (usable.test(ensemble) && !reserved.has(ensemble) && !derived.test(ensemble)) return ensemble;
   const words = ensemble.normalize("NFKD").replace(/\p{M}/gu, "").match(/\w+/g) ?? ["ensemble"];

@@ -5,9 +5,9 @@ import { nativeEvents } from "./answers.ts";
 
 const maxUnreadChars = 8 * 1024 * 1024;
 
-/** The caller's telemetry. Nothing waits for its reader, so one that falls behind is told so and let go. */
+/** Streams the caller's telemetry. Events cannot be paused, so a client that falls far behind gets an error. */
 export function openFeed(call: Call, names: readonly (keyof TelemetryEvents)[]): Response {
-  // The first bytes tell the client that from now on it misses nothing.
+  // Begin with a keep-alive, which tells the client that its subscription is active.
   let unread: string = sse.keepAlive;
   let failure: unknown;
   let wake = () => {};

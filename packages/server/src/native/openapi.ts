@@ -10,7 +10,7 @@ const capitalized = (name: string) => name.charAt(0).toUpperCase() + name.slice(
 
 const howEventsEnd = `A failure ends the stream with an event named ${failureEvent}, whose data is an Error.`;
 
-/** OpenAPI 3.1 for the native routes, from the schemas that they check their input with. */
+/** Builds the OpenAPI 3.1 document for the native routes from the schemas that validate their input. */
 export function describeApi(operations: Record<string, Operation>): object {
   const registry = z.registry<{ id: string }>();
   const idOf = (schema: z.ZodType, otherwise: string) => {
@@ -47,7 +47,7 @@ export function describeApi(operations: Record<string, Operation>): object {
   return {
     openapi: "3.1.0",
     info: { title: "Troupe", version: "1", description: "Ensembles of agents, addressed by name." },
-    // Relative to this document, so that it holds under any mount path.
+    // The URL is relative to this document, so that it is correct under any mount path.
     servers: [{ url: "." }],
     security: [{ token: [] }, {}],
     paths,

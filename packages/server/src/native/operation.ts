@@ -2,7 +2,7 @@ import { parseInput } from "@troupe/core";
 import { z } from "zod";
 import type { Call } from "../call.ts";
 
-/** What the path names. Whatever a route's path lacks is empty. */
+/** A route's path parameters. A parameter that the route does not have is an empty string. */
 export interface Target {
   name: string;
   token: string;
@@ -13,16 +13,16 @@ interface Description<Input> {
   method: "GET" | "POST" | "DELETE";
   path: string;
   summary: string;
-  /** A POST's body, or the query of any other. */
+  /** The schema of a POST's body, or of the query string for other methods. */
   input?: z.ZodType<Input>;
-  /** The body of a success, or the data of each event. Without it the answer is 204. */
+  /** The schema of a successful response, or of each event's data. Without `output`, the response is 204. */
   output?: z.ZodType;
   status?: 202;
-  /** `events` is a stream. `slow` may take long, so it becomes a stream of one event for a client that accepts that. */
+  /** `events` always streams. `slow` switches to a one-event stream if it takes long and the client accepts events. */
   pace?: "events" | "slow";
 }
 
-/** One route, from which both its handler and its OpenAPI description are made. */
+/** A native route. Both the request handler and the OpenAPI description are generated from this object. */
 export interface Operation extends Description<unknown> {
   run(call: Call, target: Target, query: Record<string, string>): Promise<unknown>;
 }
@@ -33,7 +33,7 @@ export function operation<Input>(
   description: Description<Input>,
   run: (call: Call, target: Target, input: Input) => Promise<unknown>,
 ): Operation {
-  // Without a schema of its own, `Input` is unknown, which `{}` is.
+  // The cast is safe: without an `input` schema, `Input` is `unknown`.
   const { method, input = nothing as z.ZodType<Input> } = description;
   return {
     ...description,

@@ -23,7 +23,7 @@ const collection = instance.extend({
   lost: z.array(receipt).max(100).optional().describe("Collections whose answer never came. Theirs are given again."),
 });
 
-/** Here `auth` is about the caller, and not about a provider's key. */
+/** Maps `auth` to 403. In `start` and `stop` that code means that the caller is forbidden, not a provider's key. */
 function asForbidden(thrown: unknown): never {
   throw thrown instanceof TroupeError && thrown.code === "auth" ? new Failure(403, thrown) : thrown;
 }
@@ -34,7 +34,7 @@ const control = (action: "interrupt" | "resume" | "reset", summary: string) =>
     ({ troupe }, { name }, input) => troupe[action](name, input),
   );
 
-/** The `Troupe` interface over HTTP, under its own names. */
+/** The native routes: one for each method of the `Troupe` interface, keyed by the method's name. */
 export function nativeOperations(redelivery: Redelivery): Record<string, Operation> {
   return {
     list: operation(
@@ -46,7 +46,7 @@ export function nativeOperations(redelivery: Redelivery): Record<string, Operati
       path: "/v1/ensembles",
       summary: "Start an ensemble, if the server allows it",
       input: remoteSpecSchema,
-      // The guard checks it, and only once it knows that this caller may start anything.
+      // The spec is not validated here. `enforcePolicy` does that, after checking that the caller may start ensembles.
       run: async (call) => call.troupe.start(await call.body(z.custom<NamedEnsembleSpec>())).catch(asForbidden),
     },
     stop: operation(

@@ -7,7 +7,7 @@ interface Order {
   lost?: string[];
 }
 
-/** What one `inbox` or `drain` took. The results stay pollable, so their tokens are enough to give them again. */
+/** What one `inbox` or `drain` call removed. Results can still be polled, so their tokens suffice to resend them. */
 interface Collection {
   /** The tenant and the ensemble. */
   owner: string;
@@ -18,10 +18,10 @@ interface Collection {
 
 const maxCollections = 1000;
 
-/** Collecting takes a result out of the inbox, and the answer may then not arrive. This gives it to the next collector. */
+/** `inbox` and `drain` remove results. If their response is lost, this class gives the results to the next call. */
 export class Redelivery {
   readonly #undelivered = new Set<Collection>();
-  /** For each receipt, what to do if its client says that the answer never came. */
+  /** For each call's id (its "receipt"), what to do if the client reports that the response never arrived. */
   readonly #onLost = new Map<string, () => void>();
 
   async inbox(call: Call, name: string, order: Order): Promise<{ items: Finished[] }> {
@@ -53,7 +53,7 @@ export class Redelivery {
 
     const collection: Collection = { owner, conversation: order.conversation?.normalize(), tokens: [], missed: 0 };
     const key = order.receipt === undefined ? undefined : owner + order.receipt;
-    // Until it has its results, losing a collection only stops it.
+    // If the client reports this call as lost before it has any results, just abort the call.
     if (key) this.#remember(key, () => call.abort(new TroupeError("cancelled", "Its client gave up on it.")));
     try {
       call.signal.throwIfAborted();
@@ -72,12 +72,12 @@ export class Redelivery {
   #watch({ signal, request }: Call, key: string | undefined, collection: Collection): void {
     const putBack = this.#puttingBack(collection);
     if (signal.aborted) putBack();
-    // Not the call's signal, which rests once the response is made: its bytes may still be on their way.
+    // Use the request's signal: the call's signal stops following it while the response may still be in transit.
     request.signal.addEventListener("abort", putBack);
     if (key) this.#remember(key, putBack);
   }
 
-  /** Both the server and the client may notice the same loss. */
+  /** Returns a function that queues `collection` for redelivery only once, as server and client may both call it. */
   #puttingBack(collection: Collection): () => void {
     let isBack = false;
     return () => {
@@ -95,7 +95,7 @@ export class Redelivery {
   async #takeUndelivered({ troupe }: Call, name: string, into: Collection): Promise<Finished[]> {
     const overlaps = ({ owner, conversation }: Collection) =>
       owner === into.owner && (!conversation || !into.conversation || conversation === into.conversation);
-    // Taken before anything is awaited, so that two collectors never get the same one.
+    // Claim the collections before the first `await`, so that two concurrent calls never get the same collection.
     const collections = [...this.#undelivered].filter(
       (collection) => overlaps(collection) && this.#undelivered.delete(collection),
     );

@@ -6,7 +6,7 @@ const sample = (name: string, pairs: string[], value: number) =>
   `${name}${pairs.length === 0 ? "" : `{${pairs.join()}}`} ${value}\n`;
 const heading = (name: string, type: string, help: string) => `# HELP ${name} ${help}\n# TYPE ${name} ${type}\n`;
 
-/** In Prometheus's text format. */
+/** Formats a gauge in Prometheus's text format. */
 export function gauge(name: string, help: string, values: [Labels, number][]): string {
   return heading(name, "gauge", help) + values.map(([labels, value]) => sample(name, pairsOf(labels), value)).join("");
 }
@@ -52,7 +52,7 @@ export class Counter extends Family<{ total: number }> {
 
 type Spread = { sum: number; counts: number[] };
 
-/** In seconds: from a call that only reads to a long deliberation. */
+/** The histogram buckets' upper bounds, in seconds. They range from a quick read to a long multi-agent request. */
 const bounds = [0.01, 0.05, 0.25, 1, 2.5, 5, 10, 30, 60, 180, 600, Infinity];
 
 export class Durations extends Family<Spread> {

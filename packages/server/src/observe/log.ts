@@ -1,7 +1,7 @@
 import type { Troupe } from "@troupe/troupe";
 import type { Call } from "../call.ts";
 
-/** Names, counts and codes. Never a prompt, an answer, an error's message, a header or a query. */
+/** A log entry has only names, counts and codes: never a prompt, answer, error message, header or query. */
 export interface LogEntry {
   time: string;
   level: "info" | "warn" | "error";
@@ -19,19 +19,19 @@ export interface FinishedCall {
   durationMs: number;
 }
 
-/** One line of JSON for each entry. */
+/** Returns a `Log` that writes each entry as one line of JSON. */
 export function jsonLog(out: { write(text: string): unknown } = process.stderr): Log {
   return (entry) => void out.write(`${JSON.stringify(entry)}\n`);
 }
 
 function write(log: Log, level: LogEntry["level"], event: LogEntry["event"], fields: object): void {
   const attempt = async () => log({ time: new Date().toISOString(), level, event, ...fields });
-  // A log that fails must not fail the request.
+  // A `log` function that throws or rejects must not fail the request.
   attempt().catch(() => {});
 }
 
 export function logCall(log: Log, { tenant, failure: ending, isEndless }: Call, finished: FinishedCall): void {
-  // An endless call can only end by one side leaving.
+  // An endless call, such as the event feed, always ends by a disconnect or a shutdown, so neither is a failure.
   const failure = isEndless && ["cancelled", "stopped"].includes(ending?.error.code ?? "") ? undefined : ending;
   const status = failure?.status ?? finished.status;
   write(log, status >= 500 ? "error" : status >= 400 ? "warn" : "info", "http", {
@@ -43,13 +43,13 @@ export function logCall(log: Log, { tenant, failure: ending, isEndless }: Call, 
   });
 }
 
-/** The stack without the message, which may have lines of its own. */
+/** Returns an error's name and stack frames. The message is removed, because it may contain user data. */
 function whereFrom({ name, message, stack = "" }: Error): string[] {
   const frames = stack.includes(message) ? stack.replace(message, "").split("\n") : [];
   return [name, ...frames.filter((line) => /^\s+at /.test(line)).map((line) => line.trim())];
 }
 
-/** Returns the function that stops it. */
+/** Logs settled requests, crashes and halts. Returns a function that stops the logging. */
 export function logTroupe(log: Log, troupe: Troupe): () => void {
   const unsubscribes = [
     troupe.on("request.settled", (settled) => {

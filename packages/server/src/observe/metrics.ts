@@ -2,7 +2,7 @@ import type { Outage, Troupe } from "@troupe/troupe";
 import { Counter, Durations, gauge, type Labels } from "./instruments.ts";
 import type { FinishedCall } from "./log.ts";
 
-/** Ensembles can be started without end. No other label takes a value that a caller chooses. */
+/** Caps the values of the `ensemble` label, the only label for which callers can create new values. */
 const maxEnsembleLabels = 200;
 
 export class Metrics {
@@ -18,7 +18,7 @@ export class Metrics {
   readonly #requestTimes = new Durations("troupe_request_duration_seconds", "From acceptance to the reply.");
   readonly #turns = new Counter("troupe_turns_total", "Finished turns, by outcome.");
   readonly #tokens = new Counter("troupe_tokens_total", "Tokens, by type: input or output.");
-  // Not types of the above, whose sum would then count them twice.
+  // These two are subsets of `#tokens`. As further `type` labels, they would be counted twice in its sum.
   readonly #cached = new Counter("troupe_cached_input_tokens_total", "The input tokens that came from a cache.");
   readonly #reasoning = new Counter("troupe_reasoning_tokens_total", "The output tokens that were reasoning.");
   readonly #cost = new Counter("troupe_cost_usd_total", "Spending on turns whose price is known.");
@@ -54,7 +54,7 @@ export class Metrics {
 
   async print(openCalls: number): Promise<string> {
     const names = (await this.#troupe.list()).filter((name) => this.#label(name) === name);
-    // One may stop between the two calls.
+    // An ensemble may stop between `list` and `status`. Skip it in that case.
     const statuses = await Promise.all(names.map((name) => this.#troupe.status(name).catch(() => [])));
     const each = (field: "queued" | "running" | "conversations") =>
       statuses.flat().map((status): [Labels, number] => [{ ensemble: status.name }, status[field]]);

@@ -5,7 +5,7 @@ import { type Log, logCall, logTroupe } from "./log.ts";
 import { Metrics } from "./metrics.ts";
 import { hasGlobalTracer, traceTroupe, underCallersTrace } from "./tracing.ts";
 
-/** A handler's metrics, log and spans. */
+/** Owns a handler's metrics, logging and tracing. */
 export class Observer {
   readonly metrics: Metrics;
   readonly #troupe: Troupe;
@@ -20,7 +20,7 @@ export class Observer {
     this.#stopLogging = log && logTroupe(log, troupe);
   }
 
-  /** An SDK may be registered at any time. Until one is, tracing listens to nothing. */
+  /** Runs `work` in the caller's trace. Tracing starts lazily, as an OpenTelemetry SDK can be registered any time. */
   traced<Result>(request: Request, work: () => Result): Result {
     if (!hasGlobalTracer()) return work();
     this.#stopTracing ??= traceTroupe(this.#troupe);
@@ -36,7 +36,7 @@ export class Observer {
       durationMs: performance.now() - call.arrivedAt,
     };
     this.metrics.count(finished);
-    // Probes and scrapes would drown the rest.
+    // Successful health checks and metric scrapes are not logged, because they would flood the log.
     const isRoutine = status === 200 && (route === "/healthz" || route === "/metrics");
     if (this.#log && !isRoutine) logCall(this.#log, call, finished);
   }

@@ -2,7 +2,7 @@ import { Hono } from "hono";
 import { refusal } from "../failure.ts";
 import type { Protocol, Routes } from "../protocol.ts";
 
-/** A closing server answers 503 before any route is reached. */
+/** The health check. It always answers "ok", because a closing server sends 503 before any route is reached. */
 export function health(): Protocol {
   const routes: Routes = new Hono();
   routes.get("/healthz", (c) => c.json({ status: "ok" }));

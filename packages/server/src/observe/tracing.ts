@@ -12,7 +12,7 @@ import type { Troupe } from "@troupe/troupe";
 import { endSpan, TurnSpans } from "./turn-spans.ts";
 
 export interface TraceOptions {
-  /** Default: the one that is registered globally. */
+  /** Default: the globally registered provider. */
   tracerProvider?: TracerProvider;
 }
 
@@ -22,10 +22,10 @@ interface About {
   token: string;
 }
 
-/** A troupe that both its owner and a handler trace gets each span once. */
+/** Reference-counts each troupe's tracing, so that tracing a troupe twice does not duplicate its spans. */
 const traced = new WeakMap<object, { users: Set<symbol>; stop(): void }>();
 
-/** Makes OpenTelemetry spans of a troupe's requests, turns, model calls and tools. Returns the function that stops it. */
+/** Records OpenTelemetry spans for requests, turns, model calls and tools. Returns a function that stops tracing. */
 export function traceTroupe(troupe: Pick<Troupe, "on">, { tracerProvider = trace }: TraceOptions = {}): () => void {
   const tracing = traced.get(troupe) ?? { users: new Set(), stop: listen(troupe, tracerProvider.getTracer("troupe")) };
   const user = Symbol();
@@ -45,7 +45,7 @@ function listen(troupe: Pick<Troupe, "on">, tracer: Tracer): () => void {
   function open(about: About, parent: Context) {
     const attributes = {
       "gen_ai.operation.name": "invoke_workflow",
-      // The conventions had the first up to 1.41, and have the second in its place since.
+      // Set both names: the semantic conventions used `workflow.name` up to 1.41, and `agent.name` since.
       "gen_ai.workflow.name": about.ensemble,
       "gen_ai.agent.name": about.ensemble,
       "gen_ai.conversation.id": about.conversation,
@@ -66,12 +66,12 @@ function listen(troupe: Pick<Troupe, "on">, tracer: Tracer): () => void {
   }
 
   const unsubscribes = [
-    // This listener runs in the context of the call that made the request. A nested one's turns show in its parent.
+    // This listener runs in the caller's trace context. A nested request gets no span: its turns are in its parent's.
     troupe.on("request.accepted", (accepted) => {
       if (accepted.kind !== "nested") open(accepted, accepted.kind === "own" ? ROOT_CONTEXT : context.active());
     }),
     troupe.on("turn.started", (started) => {
-      // One that an earlier process accepted has no span yet.
+      // A request that was recovered after a restart has no span yet, so open a span now.
       const request = requests.get(keyOf(started, started.token)) ?? open(started, ROOT_CONTEXT);
       if (request.span.isRecording()) request.turns.set(started.turn, new TurnSpans(tracer, request.context, started));
     }),
@@ -96,12 +96,12 @@ function listen(troupe: Pick<Troupe, "on">, tracer: Tracer): () => void {
   };
 }
 
-/** Every copy of the API keeps what is registered here, and has no call that says whether anything is. */
+/** Whether a tracer is registered. Reads OpenTelemetry's global directly, because its API offers no such check. */
 export function hasGlobalTracer(): boolean {
   return Reflect.get(globalThis, Symbol.for("opentelemetry.js.api.1"))?.trace !== undefined;
 }
 
-/** Runs `work` under the request's `traceparent`, unless the host has already opened a span for the request. */
+/** Runs `work` under the request's `traceparent`, unless the host application has already opened a span. */
 export function underCallersTrace<Result>({ headers }: Request, work: () => Result): Result {
   if (trace.getActiveSpan()) return work();
   const getter = { keys: () => [...headers.keys()], get: (_: Headers, key: string) => headers.get(key) ?? undefined };

@@ -12,7 +12,7 @@ import type { MemberEvent, PartialWork, TelemetryEvents, TurnSummary } from "@tr
 type Spending = Partial<Pick<PartialWork, "usage" | "cost">>;
 type Finished = Spending & Pick<TurnSummary, "model" | "responseId">;
 
-/** The code alone: an error's message may quote a prompt. */
+/** Ends a span. Only the error's code is recorded, because an error's message may quote a prompt. */
 export function endSpan(span: Span, error: string | undefined, { usage, cost }: Spending = {}, at?: Date): void {
   span.setAttributes({
     "gen_ai.usage.input_tokens": usage?.inputTokens,
@@ -26,7 +26,7 @@ export function endSpan(span: Span, error: string | undefined, { usage, cost }: 
   span.end(at);
 }
 
-/** A model can call a tool by any name, and give the call any id. */
+/** Sanitises a tool's name or a call's id for a span, because the model can put any text in either. */
 const identifier = (text: string) => (/^[\w.:/-]{1,128}$/.test(text) ? text : "(other)");
 
 /** One turn's span, and those of its model calls and tool calls. */
@@ -37,12 +37,12 @@ export class TurnSpans {
   readonly #model: string | undefined;
   readonly #common: Attributes;
   readonly #tools = new Map<string, Span>();
-  /** These run within a model call, so they neither end one nor begin the next. */
+  /** Spans of tools that the provider runs. They run inside a model call, so they do not start or end such a call. */
   readonly #providerTools = new Map<string, Span>();
-  /** No event says that a model call begins: it does when whatever came before it has ended. */
+  /** When the current model call began. No event reports that, so we use the end of the previous call or tool. */
   #callStart = new Date();
   #callsInStep = 0;
-  /** The latest model call. Its span is held back, because only the turn's end says which response was the answer. */
+  /** The latest model call. Its span stays open, because the response's id and model arrive only as the turn ends. */
   #lastCall: { span: Span; spending: Spending; endedAt: Date } | undefined;
 
   constructor(tracer: Tracer, parent: Context, started: TelemetryEvents["turn.started"]) {
@@ -73,7 +73,7 @@ export class TurnSpans {
     const response = { "gen_ai.response.model": finished.model, "gen_ai.response.id": finished.responseId };
     this.#lastCall?.span.setAttributes(response);
     this.#releaseLastCall();
-    // A call that failed or was cut off has reported no usage.
+    // A model call that failed or was cancelled sent no `usage` event, so create its span here.
     if (error && this.#model && this.#tools.size === 0 && this.#callsInStep === 0 && error !== "budget_exceeded") {
       endSpan(this.#startModelCall(), error);
     }

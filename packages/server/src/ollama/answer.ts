@@ -15,10 +15,10 @@ import {
   tuningOf,
 } from "./requests.ts";
 
-/** What sets the two routes apart. */
+/** The differences between `/api/chat` and `/api/generate`. */
 interface Form {
   schema: typeof chatSchema | typeof generateSchema;
-  /** Nothing for a request that only asks for the model to be loaded. */
+  /** Undefined for a request without a prompt, which in Ollama only loads or unloads the model. */
   messages: Message[] | undefined;
   carrying(text: string, thinking: string | undefined): object;
   closing?(answer: Answer): object;
@@ -76,14 +76,14 @@ async function answer(call: Call, request: CommonRequest, { schema, messages, ca
   return call.stream(lines(), {
     contentType: "application/x-ndjson",
     headers: answering.headers,
-    // NDJSON has no comments, and clients complain of a blank line.
+    // The keep-alive is an empty chunk, because NDJSON has no comments and clients reject a blank line.
     keepAlive: line(chunk("")),
     onError: ({ message }) => line({ error: message }),
   });
 }
 
 function endOf({ isCutOff, usage, durationMs }: Answer) {
-  // Clients divide by these to show tokens a second.
+  // Never report a duration of 0, because clients divide by it to show tokens per second.
   const nanoseconds = Math.round(Math.max(durationMs, 1) * 1e6);
   return {
     done: true,

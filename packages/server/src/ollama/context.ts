@@ -2,12 +2,12 @@ import { type Message, textOf } from "@troupe/core";
 import { z } from "zod";
 
 /**
- * `/api/generate` remembers through `context`, numbers that the client sends back unread. Ours are the exchange so far
- * as JSON, three bytes to a number, so that the server keeps nothing. Images and the system prompt are left out.
+ * Encodes the history as the `context` of `/api/generate`, an array of numbers that the client sends back unchanged.
+ * Each number holds three bytes of JSON, so the server stores nothing. Images and the system prompt are left out.
  */
 export function contextOf(messages: readonly Message[]): number[] {
   const said = messages.flatMap(({ role, content }) => (role === "system" ? [] : [[role, textOf(content)]]));
-  // The spaces fill up the last number.
+  // Pad with spaces, so that rounding down to a multiple of three bytes cuts off no JSON.
   const bytes = Buffer.from(`${JSON.stringify(said)}  `);
   return Array.from({ length: Math.floor(bytes.length / 3) }, (_, index) => bytes.readUIntBE(index * 3, 3));
 }

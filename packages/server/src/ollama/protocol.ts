@@ -8,10 +8,10 @@ import type { Protocol, Routes } from "../protocol.ts";
 import { chat, generate } from "./answer.ts";
 import { showSchema } from "./requests.ts";
 
-/** Clients compare it with Ollama's own releases to see what they may send, so it is not Troupe's version. */
+/** The Ollama version that we report. Clients use it to detect features, so Troupe's own version would not do. */
 const version = "0.12.0";
 
-/** A model that is loaded for good expires in the far future. */
+/** The fields that `/api/ps` adds. Ollama reports a permanently loaded model as expiring in the far future. */
 const loaded = { expires_at: "2999-01-01T00:00:00Z", size_vram: 0 };
 
 const detailsOf = ({ strategy }: Status) => ({
@@ -30,7 +30,7 @@ export function ollama(): Protocol {
   routes.post("/api/generate", ({ env }) => generate(env.call));
   routes.get("/api/version", () => Response.json({ version }));
 
-  // Every ensemble is both installed and running.
+  // Every ensemble is listed both as installed (`/api/tags`) and as running (`/api/ps`).
   routes.on("GET", ["/api/tags", "/api/ps"], async ({ env, req }) => {
     const statuses = await statusOfAll(env.call.troupe);
     const names = statuses.map(({ name }) => name);

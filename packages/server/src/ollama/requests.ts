@@ -63,14 +63,14 @@ export const showSchema = z
 
 export type CommonRequest = z.infer<typeof commonSchema>;
 
-/** A URL among the images is told from base64 by the guard. */
+/** Builds a prompt. An image may be base64 or a URL: `admitAttachments` tells them apart later. */
 function promptOf(text: string | null | undefined, attached: string[] | null | undefined): Prompt {
   if (!attached?.length) return text ?? "";
   const parts = attached.map((data) => ({ type: "image" as const, data }));
   return text ? [{ type: "text", text }, ...parts] : parts;
 }
 
-/** Images at the top level go with the last user message. */
+/** Converts a chat request's messages. Top-level `images` are attached to the last user message. */
 export function chatMessages({ messages, images }: z.infer<typeof chatSchema>): Message[] {
   const asked = messages?.findLast(({ role }) => role === "user");
   return (messages ?? []).flatMap((message): Message[] => {

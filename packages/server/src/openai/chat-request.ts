@@ -55,7 +55,7 @@ const messageSchema = z
     return [said, ...calls.map((call) => retoldCall(call.name, call.arguments))];
   });
 
-/** Here, unlike in a response's format, the schema may be left out. */
+/** Chat completions may omit the schema of a `json_schema` format, unlike the Responses API. */
 const namedSchema = z.object({ ...jsonSchemaFields, schema: jsonSchemaFields.schema.default({ type: "object" }) });
 
 const formatSchema = z.discriminatedUnion("type", [

@@ -67,7 +67,7 @@ export function conversationRoutes(locks: ConversationLocks): Routes {
   return routes;
 }
 
-/** In every ensemble, because a turn that failed leaves a conversation there and no trace of it here. */
+/** Resets the conversation in every ensemble, because we have no record of ensembles in which a turn failed. */
 async function forget(troupe: Troupe<never>, conversation: string): Promise<void> {
   await Promise.all((await troupe.list()).map((name) => troupe.reset(name, { conversation })));
 }

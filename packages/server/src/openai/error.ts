@@ -6,7 +6,7 @@ const typeByStatus: Readonly<Record<number, string>> = {
   429: "rate_limit_error",
 };
 
-/** Where OpenAI has a code that clients act on. */
+/** Maps Troupe's error codes to the OpenAI codes that clients handle specially. */
 const knownCodes: Readonly<Record<string, string>> = {
   context_overflow: "context_length_exceeded",
   rate_limited: "rate_limit_exceeded",

@@ -18,7 +18,7 @@ export const commonFields = {
   agent: z.string().nullish(),
 };
 
-/** Tools that may not be called ask for nothing. */
+/** Rejects a request that offers tools, unless `tool_choice: "none"` says that they will not be called. */
 export const offersNoTools = z.refine<{ tools?: unknown[] | null; tool_choice?: unknown }>(
   ({ tools, tool_choice }) => !tools?.length || tool_choice === "none",
   { ...cannotHonour(noClientTools), path: ["tools"] },

@@ -61,7 +61,7 @@ const typedItemSchema = z.discriminatedUnion(
   "expected an item of type message, function_call, function_call_output or item_reference",
 );
 
-/** A message and a reference may leave out their type. */
+/** Parses an input item. Messages and references may omit `type`, so it is inferred from their other fields. */
 export const inputItemSchema = z.preprocess((item) => {
   if (typeof item !== "object" || item === null || ("type" in item && item.type)) return item;
   return { ...item, type: "id" in item && !("role" in item) ? "item_reference" : "message" };
@@ -69,7 +69,7 @@ export const inputItemSchema = z.preprocess((item) => {
 
 export type InputItem = z.infer<typeof inputItemSchema>;
 
-/** The items as they are kept: with ids of ours, and with what was fetched, so that no later turn fetches it again. */
+/** Prepares items for storage: assigns ids, and inlines fetched attachments so later turns need not refetch. */
 export async function admitItems(call: Call, given: readonly InputItem[]): Promise<Item[]> {
   const admit = admitAttachments(call.settings, call.signal);
 
@@ -84,7 +84,7 @@ export async function admitItems(call: Call, given: readonly InputItem[]): Promi
 
   const items: Item[] = [];
   const status = "completed";
-  // Another model's reasoning means nothing to a member, and is passed over.
+  // Items of type "reasoning" are skipped, because another model's reasoning is of no use to a member.
   for (const item of given) {
     if (item.type === "item_reference") items.push({ ...(await referredTo(call, item.id)), id: newId("msg") });
     else if (item.type === "function_call") items.push({ ...item, id: newId("fc"), status });

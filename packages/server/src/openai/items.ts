@@ -41,7 +41,7 @@ export const messageItemSchema = z.object({
   content: z.array(contentSchema),
 });
 
-/** An item as it is served and kept. */
+/** A conversation item, in the form in which it is both stored and sent to clients. */
 export const itemSchema = z.discriminatedUnion("type", [
   messageItemSchema,
   z.object({
@@ -72,7 +72,7 @@ export function annotationsOf(citations: readonly Citation[]): Annotation[] {
   );
 }
 
-/** Each call is followed by its output. Two members may use one id, which here must pair just one call and output. */
+/** Converts tool calls to call and output items. A call id that two members both used is replaced, to be unique. */
 export function itemsOfCalls(calls: readonly ToolCall[]): Item[] {
   const used = new Set<string>();
   return calls.flatMap(({ id, name, input, output, isError }): Item[] => {
@@ -100,7 +100,7 @@ export function promptOf(parts: PromptPart[]): Prompt {
   return parts.length === 1 && first?.type === "text" ? first.text : parts;
 }
 
-/** The guard tells a URL from bytes. */
+/** Converts content to a prompt part. `data` may be bytes or a URL: `admitAttachments` tells them apart later. */
 export function partOf(content: Content): PromptPart {
   if ("text" in content) return { type: "text", text: content.text };
   if (content.type === "input_image") return { type: "image", data: content.image_url };

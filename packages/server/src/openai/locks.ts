@@ -2,11 +2,11 @@ import { abortable } from "@troupe/core";
 import type { Call } from "../call.ts";
 import { StoredConversation } from "./stored-conversation.ts";
 
-/** Lets the calls that change one conversation do so one at a time, in the order that they came. */
+/** Makes the HTTP calls that change one conversation run one at a time, in order of arrival. */
 export class ConversationLocks {
   readonly #lastInLine = new Map<string, Promise<void>>();
 
-  /** The conversation, which is this call's alone until it ends. */
+  /** Waits for the conversation's lock, then loads the conversation. The lock is released when `call` ends. */
   async hold(call: Call, id: string): Promise<StoredConversation> {
     const key = JSON.stringify([call.tenant, id]);
     const ahead = this.#lastInLine.get(key);

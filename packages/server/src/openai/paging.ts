@@ -3,7 +3,7 @@ import { parseFields } from "../compat/read-request.ts";
 import { refusal } from "../failure.ts";
 import type { Item } from "./items.ts";
 
-/** Items by place, oldest first. A place may be empty. */
+/** A list of items that can be paged by index, oldest first. The index of a deleted item stays empty. */
 export interface Listing {
   readonly length: number;
   at(place: number): Item | undefined | Promise<Item | undefined>;
@@ -51,7 +51,7 @@ export async function pageOf(listing: Listing, query: unknown) {
   return listOf(items.slice(0, limit), items.length > limit);
 }
 
-/** OpenAI's schema wants the ids to be strings even when there is no item. */
+/** Builds a list response. OpenAI's schema requires `first_id` and `last_id` to be strings even in an empty list. */
 export function listOf(data: Item[], has_more = false) {
   return { object: "list", data, has_more, first_id: data[0]?.id ?? "", last_id: data.at(-1)?.id ?? "" };
 }

@@ -6,7 +6,7 @@ import { outputText } from "./items.ts";
 import { type BegunResponse, type FinishedResponse, failedResponse } from "./response-object.ts";
 import { messageIdOf } from "./stored-response.ts";
 
-/** The numbered events of one streamed response. */
+/** Formats the server-sent events of one streamed response, and gives each a sequence number. */
 export class ResponseEvents {
   readonly #begun: BegunResponse;
   readonly #place: { item_id: string; output_index: 0; content_index: 0 };
@@ -17,7 +17,7 @@ export class ResponseEvents {
     this.#place = { item_id: messageIdOf(begun.id), output_index: 0, content_index: 0 };
   }
 
-  /** `finish` stores the response, so that a client that hears of the end can continue from it. */
+  /** Yields the events. `finish` stores the response before the last event, so a client can continue it at once. */
   async *of(answering: Answering, finish: (answer: Answer) => Promise<FinishedResponse>) {
     yield this.#opening();
     for await (const piece of answering.pieces()) {
@@ -28,7 +28,7 @@ export class ResponseEvents {
     }
   }
 
-  /** The schema has the error's fields at the top of its event. The SDKs raise it only if it is nested, so it is both. */
+  /** Formats a failure. The error appears twice: the API's schema has it at top level, but the SDKs read `error`. */
   failure(failure: Failure): string {
     const { error } = errorBody(failure);
     const { code, message, param } = error;

@@ -51,7 +51,7 @@ export function finishedResponse(begun: BegunResponse, { text, citations, isCutO
 
 export type FinishedResponse = ReturnType<typeof finishedResponse>;
 
-/** OpenAI's schema has a short list of codes for this place. */
+/** Builds a failed response. OpenAI's schema allows only a few error codes here, so ours are mapped by status. */
 export function failedResponse(begun: BegunResponse, { status, error }: Failure) {
   const code = status === 429 ? "rate_limit_exceeded" : status === 400 ? "invalid_prompt" : "server_error";
   const spent = error.partial && { usage: usageOf(error.partial.usage) };

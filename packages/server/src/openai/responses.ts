@@ -75,12 +75,12 @@ async function respond(call: Call, locks: ConversationLocks): Promise<Response> 
   };
 
   async function finish(answer: Answer) {
-    // A call that has ended no longer holds its conversation.
+    // An aborted call may have released the conversation's lock, so it must not write.
     call.signal.throwIfAborted();
     const response = finishedResponse(begun, answer);
     const calls = itemsOfCalls(answer.toolCalls);
     const added = [...input, ...calls, ...response.output];
-    // A member does not keep a turn that was cut off.
+    // Members forget a truncated turn, so after truncation the ensemble's history no longer matches the items.
     const remembered =
       isRemembered && !answer.isCutOff ? { ...told, length: conversation.length + added.length } : undefined;
     await Promise.all([save(response, calls), conversation?.append(added, remembered)]);
@@ -94,7 +94,7 @@ async function respond(call: Call, locks: ConversationLocks): Promise<Response> 
     try {
       yield* events.of(answering, finish);
     } catch (thrown) {
-      // The client has the id. If the store fails as well, the first failure is the one to tell of.
+      // Store the failed response, because the client already has its id. If saving fails too, report the first error.
       await save(failedResponse(begun, call.fail(thrown)), []).catch(() => {});
       throw thrown;
     }
@@ -105,8 +105,8 @@ async function respond(call: Call, locks: ConversationLocks): Promise<Response> 
 const digestOf = (text: string) => createHash("sha256").update(text).digest("base64");
 
 /**
- * Whether the ensemble's own conversation of this id holds all that came before, and can take the turn as it is.
- * There its members keep their sessions and their state. Otherwise they are shown the items, in a throwaway.
+ * Whether the ensemble's conversation with this id already has all earlier items, so that only the new message need be
+ * sent, and members keep their sessions and state. If not, all items are sent to an ephemeral conversation.
  */
 async function remembersAll(
   { troupe }: Call,
@@ -120,12 +120,12 @@ async function remembersAll(
   const isInStep =
     remembered?.length === length && remembered.ensemble === ensemble && remembered.instructions === instructions;
   if (length > 0 && !isInStep) return false;
-  // An unknown model is reported when it is asked.
+  // Ignore errors here. If the model is unknown, `ask` reports that later.
   const history = await troupe.history(ensemble, { conversation: id, limit: 1 }).catch(() => undefined);
   const hasHistory = history !== undefined && history.items.length > 0;
-  // Without any, it has been reset or has lapsed.
+  // If the ensemble has no history for a non-empty conversation, the conversation was reset or has expired.
   if (length > 0) return hasHistory;
-  // What a first turn that failed has left.
+  // History for an empty conversation was left by a failed first turn, so clear it.
   if (hasHistory) await troupe.reset(ensemble, { conversation: id });
   return true;
 }

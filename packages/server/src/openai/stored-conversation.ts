@@ -8,9 +8,9 @@ import type { Listing } from "./paging.ts";
 const headSchema = z.object({
   created_at: z.int(),
   metadata: z.record(z.string(), z.string()),
-  /** Places taken, those of deleted items too. */
+  /** The number of item indexes used so far, including those of deleted items. */
   length: z.int(),
-  /** The ensemble that has a conversation of this id, what it was told, and how many of the items it has seen. */
+  /** The ensemble that has this conversation's history, a digest of its instructions, and how many items it saw. */
   remembered: z.object({ ensemble: z.string(), instructions: z.string(), length: z.int() }).optional(),
 });
 
@@ -19,8 +19,8 @@ type Head = z.infer<typeof headSchema>;
 const keyOf = (...path: (string | number)[]) => `openai/conversation/${JSON.stringify(path)}`;
 
 /**
- * A head, and an entry for each item, so that a turn writes only its own. Each change makes all its writes in one tick,
- * which a store commits together. Whoever changes it must hold its lock from before loading it.
+ * An OpenAI conversation in the key-value store: a head entry plus entries for each item, so a turn writes only its new
+ * items. A change makes all writes in one tick, so they commit together. To change it, load it with `locks.hold`.
  */
 export class StoredConversation implements Listing {
   readonly id: string;
@@ -68,7 +68,7 @@ export class StoredConversation implements Listing {
     return itemSchema.optional().parse(await this.#shelf.get(keyOf(this.id, place)));
   }
 
-  /** A deleted item keeps its place, so that it can still be a cursor. */
+  /** Finds an item's index. A deleted item keeps its index, so that its id still works as a paging cursor. */
   async placeOf(itemId: string): Promise<number | undefined> {
     return z
       .int()

@@ -4,7 +4,7 @@ import { refusal } from "../failure.ts";
 import { type Item, itemSchema, type MessageItem, messageItemSchema } from "./items.ts";
 import { StoredConversation } from "./stored-conversation.ts";
 
-/** One turn, and a pointer to what came before it. It never changes, so any number of responses may continue from it. */
+/** A stored response: one turn and a link to its predecessor. It is immutable, so many responses can continue it. */
 const storedSchema = z.object({
   response: z.looseObject({
     id: z.string(),
@@ -13,9 +13,9 @@ const storedSchema = z.object({
     previous_response_id: z.string().nullable(),
   }),
   input: z.array(itemSchema),
-  /** The members' tool calls. They are no part of the output, where a client would take them for its own to run. */
+  /** The members' tool calls. They are kept out of `output`, where a client would try to run them itself. */
   calls: z.array(itemSchema),
-  /** The conversation that it was made in, and how long that was then. */
+  /** The conversation in which the response was made, and that conversation's length at the time. */
   after: z.object({ conversation: z.string(), length: z.int() }).optional(),
 });
 
@@ -23,7 +23,7 @@ export type StoredResponse = z.infer<typeof storedSchema>;
 
 const keyOf = (id: string) => `openai/response/${id}`;
 
-/** A response and its message share their random part, so that a reference to the message needs no index. */
+/** Derives a message's id from its response's id, so that an `item_reference` can be resolved without an index. */
 export const messageIdOf = (responseId: string): string => responseId.replace(/^resp_/, "msg_");
 
 export const saveResponse = (shelf: Shelf, stored: StoredResponse): Promise<void> =>
@@ -52,7 +52,7 @@ export async function findOutput(shelf: Shelf, itemId: string): Promise<MessageI
   return stored?.response.output.find(({ id }) => id === itemId);
 }
 
-/** Everything up to and including a response. With a link missing it fails, rather than go on with half a memory. */
+/** Returns all items up to and including response `id`. Throws if any is missing, rather than use half a history. */
 export async function historyThrough(shelf: Shelf, id: string): Promise<Item[]> {
   const broken = (message: string) =>
     refusal(400, "not_found", message, { reason: "previous_response_not_found", param: "previous_response_id" });

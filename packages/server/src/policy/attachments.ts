@@ -6,7 +6,7 @@ type Part = Exclude<PromptInput, string>[number];
 
 const maxUrls = 16;
 
-/** Gives the check for each prompt of one request. They share its limits on what is fetched. */
+/** Returns a function that applies the attachment policy to a prompt. One request's prompts share fetch limits. */
 export function admitAttachments(
   policy: Policy,
   signal: AbortSignal | undefined,
@@ -25,7 +25,7 @@ export function admitAttachments(
     }
     const { data: _, url: __, ...described } = part;
     const { assertPublicUrl, createFetcher } = await import("./fetch-public.ts");
-    // A provider may stand on the same network as this server, so it too is handed no private address.
+    // Refuse private addresses even when only passing the URL on, because the provider may be on our network.
     if (policy.attachmentUrls === "pass") return { ...described, url: assertPublicUrl(link).href };
     if (++fetched > maxUrls) throw invalid(`A request may have ${maxUrls} attachments by URL. Send the rest as bytes.`);
     fetcher ??= createFetcher(policy, signal);
@@ -41,7 +41,7 @@ export function admitAttachments(
   };
 }
 
-/** Backends take a URL in either field, so both are read alike. What is neither bytes nor a web address is refused. */
+/** Returns the part's http(s) URL, which backends accept in `data` or `url`. Undefined for bytes; else throws. */
 function linkIn({ data, url }: Exclude<Part, { type: "text" }>): URL | undefined {
   if (data !== undefined && url !== undefined) throw invalid("An attachment has either data or url, not both.");
   const given = data ?? url;

@@ -18,7 +18,7 @@ interface Admitted {
   options: RequestOptions;
 }
 
-/** Checks a request that comes from outside, and fetches its attachments where that is allowed. */
+/** Checks a remote request's overrides, output schema and attachments against the policy. May fetch attachments. */
 export async function admit(
   prompt: PromptInput,
   options: RequestOptions | undefined = {},
@@ -34,7 +34,7 @@ export async function admit(
       `A remote caller may not override "${barred[0]}". The server's allowedOverrides (--allow-override) has: ${listNames(policy.allowedOverrides)}.`,
     );
   }
-  // A Standard Schema is code, so it was not sent by a caller.
+  // Check only plain objects. A Standard Schema is code, so it cannot have come from a remote caller.
   const output = !policy.trustSchemas && isPlainObject(options.output) ? admitOutput(options.output) : options.output;
 
   const admitPrompt = admitAttachments(policy, signal);
@@ -44,7 +44,7 @@ export async function admit(
   return { prompt: await admitPrompt(prompt), options: { ...options, output, messages: options.messages && messages } };
 }
 
-/** `troupe` as a remote caller may use it. `signal` gives up fetching for a request that has no signal of its own. */
+/** Wraps `troupe` so that calls obey `policy`. `signal` aborts attachment fetches for requests without a signal. */
 export function enforcePolicy(troupe: HostedTroupe, policy: Policy, signal?: AbortSignal): HostedTroupe {
   const admitting =
     <Result>(submit: (name: string, prompt: PromptInput, options: RequestOptions) => Result) =>
@@ -84,7 +84,7 @@ export function enforcePolicy(troupe: HostedTroupe, policy: Policy, signal?: Abo
 
 type Events = AsyncIterableIterator<StreamEvent>;
 
-/** By hand, because a generator cannot be left while it waits for an event. */
+/** Opens the stream at the first `next()`. Not a generator, because a generator cannot return while it awaits. */
 function onFirstRead(open: () => Promise<Events>): Events {
   let opened: Promise<Events> | undefined;
   const events: Events = {

@@ -8,7 +8,7 @@ import { isPublicAddress } from "./address.ts";
 
 export type Fetcher = (url: URL) => Promise<{ bytes: Buffer; mediaType: string | undefined }>;
 
-/** What the fetcher believes about the network. Tests, which have only loopback, bring their own. */
+/** The fetcher's DNS lookup and address check. Tests replace them, because their servers are on loopback. */
 export interface Network {
   resolve(host: string): Promise<string[]>;
   isPublic(address: string): boolean;
@@ -25,10 +25,10 @@ const localName = /^[^.]*$|\.(localhost|local|internal|home\.arpa)$/;
 const hostOf = (url: URL) => url.hostname.replace(/^\[|\]$|\.+$/g, "");
 const refused = (url: URL, why: string) => new TroupeError("invalid_input", `The attachment at ${url.host} ${why}`);
 
-/** One message for a private name and an unknown one, so that a caller cannot map the network. */
+/** Private and unknown host names get the same error, so that a caller cannot map the internal network. */
 const notPublic = (url: URL) => refused(url, "is not at a public address. Send its bytes instead.");
 
-/** What can be told from the URL alone. */
+/** Rejects a URL that is visibly not public, without a DNS lookup. */
 export function assertPublicUrl(url: URL, { isPublic }: Network = internet): URL {
   if (url.protocol !== "http:" && url.protocol !== "https:") throw refused(url, "is not at an http(s) URL.");
   if (url.username || url.password) throw refused(url, "has a user name or password in its URL. Leave them out.");
@@ -37,7 +37,7 @@ export function assertPublicUrl(url: URL, { isPublic }: Network = internet): URL
   return url;
 }
 
-/** Fetches one request's attachments, which share its bytes and its time. */
+/** Creates the fetcher for one request. All of the request's attachments share one byte limit and one deadline. */
 export function createFetcher(
   { maxFetchBytes, fetchTimeoutMs }: Pick<Policy, "maxFetchBytes" | "fetchTimeoutMs">,
   callerSignal: AbortSignal | undefined,
@@ -83,7 +83,7 @@ export function createFetcher(
     });
 }
 
-/** Connects to the very addresses that were checked: a second lookup could give others. */
+/** Resolves the host, checks its addresses and connects to exactly those, since a second lookup could differ. */
 async function open(url: URL, signal: AbortSignal, network: Network): Promise<IncomingMessage> {
   const host = hostOf(assertPublicUrl(url, network));
   const found = isIP(host) ? [host] : await abortable(network.resolve(host), signal).catch((): string[] => []);

@@ -6,12 +6,12 @@ import { refused, type Schema, schemasApplied } from "./schema-walk.ts";
 const maxChars = 200_000;
 const maxPatternChars = 10_000;
 
-/** These move what a reference points at. */
+/** Keywords that change what a `$ref` resolves to, which `schemasApplied` could not follow. */
 const rebasing = /^(\$?id|\$anchor|\$dynamic\w+|\$recursive\w+|__absolute\w+)$/;
 
 /**
- * Refuses a caller's schema that would take unbounded time to check an answer against. The engine judges the rest.
- * Gives a copy, with each pattern in its linear form.
+ * Rejects a caller's output schema if validating an answer could take unbounded time. The engine checks everything else
+ * about the schema. Returns a copy in which each pattern is replaced by a form that does not backtrack.
  */
 export function admitOutput(given: Schema): Schema {
   if (JSON.stringify(given).length > maxChars) throw refused(`it has over ${maxChars} characters. Shorten it.`);
@@ -23,10 +23,10 @@ export function admitOutput(given: Schema): Schema {
     const key = Object.keys(object).find((key) => rebasing.test(key) && !isPlainObject(object[key]) && !mayName(key));
     if (key) throw refused(`it has both references and ${key}. Refer by path alone, as in "#/$defs/name".`);
   }
-  // In a shape any object may be a field's rules, and a field may itself be called pattern.
+  // In the `shape` shorthand, any object may hold a field's rules, and "pattern" may be just a field's name.
   const isShape = "shape" in output;
   const schemas = isShape ? objects : schemasApplied(output);
-  // Not a format of JSON Schema's, and the validator's pattern for it backtracks.
+  // "url" is not a standard JSON Schema format, and the validator's regular expression for it backtracks.
   if (schemas.some(({ format }) => [format].flat(Infinity).includes("url")))
     throw refused('the format "url" is not checked. Use "uri".');
   if (!isShape && schemas.some(({ pattern }) => pattern !== undefined && typeof pattern !== "string"))

@@ -3,7 +3,7 @@ import { z } from "zod";
 
 type Node = AST.Element | AST.Alternative | AST.Pattern;
 
-/** A set of characters: a bit for each ASCII one, one for all others, and one for matching nothing at all. */
+/** A character set as a bit mask: one bit for each ASCII character, plus the three special bits below. */
 type Chars = bigint;
 const beyondAscii = 1n << 128n;
 const nothing = 1n << 129n;
@@ -13,8 +13,8 @@ const maxWays = 256;
 const maxUnanchoredLength = 256;
 
 /**
- * Whether matching takes time in proportion to the text. The caller writes the pattern and, through the prompt, the
- * text, and a match that backtracks would hold up the whole process. In doubt the answer is no.
+ * Whether the pattern matches in time linear in the text. A caller controls the pattern and, through the prompt, the
+ * text, so a backtracking match could block the whole process. Returns false when unsure.
  */
 export function isLinear(source: string): boolean {
   if (zodFormats().has(source)) return true;
@@ -22,12 +22,12 @@ export function isLinear(source: string): boolean {
   try {
     return pattern !== undefined && waysOf(pattern, endOfText) <= maxWays && pattern.alternatives.every(isScannedOnce);
   } catch {
-    // It nests too deeply, or has a class that this Node does not know.
+    // The pattern nests too deeply, or uses a character class that this version of Node does not know.
     return false;
   }
 }
 
-/** Reads it as the validator will, with the `u` flag. */
+/** Parses a pattern with the `u` flag, as the validator will. Returns undefined if the pattern is invalid. */
 export function parsePattern(source: string): AST.Pattern | undefined {
   try {
     return new RegExpParser().parsePattern(source, 0, source.length, { unicode: true });
@@ -36,7 +36,7 @@ export function parsePattern(source: string): AST.Pattern | undefined {
   }
 }
 
-/** How many ways of reading the same text the matcher may try. Where the next character decides, there is one. */
+/** An upper bound on the ways in which `node` can match one text. It is 1 if the next character always decides. */
 function waysOf(node: Node, following: Chars): number {
   switch (node.type) {
     case "Alternative": {
@@ -53,7 +53,7 @@ function waysOf(node: Node, following: Chars): number {
       if (node.type === "Group" && node.modifiers) return Infinity;
       const ways = node.alternatives.map((alternative) => waysOf(alternative, following));
       const starts = node.alternatives.map((alternative) => then(startOf(alternative), following));
-      // Sets that share no member add up to their union.
+      // The bit masks are disjoint exactly when their sum equals their union.
       const areApart = starts.reduce((a, b) => a + b) === starts.reduce((a, b) => a | b);
       return areApart ? Math.max(...ways) : ways.reduce((a, b) => a + b);
     }
@@ -73,7 +73,7 @@ function waysOf(node: Node, following: Chars): number {
   }
 }
 
-/** Nothing but `^` and other assertions come before it, so it runs once. */
+/** Whether only `^` and other assertions precede the lookahead, in which case the lookahead runs only once. */
 function isAtStart(lookahead: AST.LookaheadAssertion): boolean {
   const { parent } = lookahead;
   if (parent.type !== "Alternative" || parent.parent.type !== "Pattern") return false;
@@ -82,8 +82,8 @@ function isAtStart(lookahead: AST.LookaheadAssertion): boolean {
 }
 
 /**
- * An outermost repeat of one character may stop anywhere, and what follows is tried from each place. This is how often
- * those tries can read one character: a few times if they are short, and once if each ends where the next could begin.
+ * A top-level repeat of one character can stop anywhere, and the rest of the pattern (the tail) is tried from each
+ * stop. Returns how often those tries can read one character: once if they cannot overlap, else the tail's length.
  */
 function readsOfTail(repeat: AST.Quantifier): number {
   const { parent, element } = repeat;
@@ -94,7 +94,7 @@ function readsOfTail(repeat: AST.Quantifier): number {
   return tail.reduce((sum, node) => sum + longest(node), 1);
 }
 
-/** All that a match of `node` can hold. */
+/** All characters that a match of `node` can contain. */
 function charsIn(node: Node): Chars {
   if (node.type === "Quantifier") return charsIn(node.element);
   const inner: Node[] | undefined =
@@ -105,7 +105,7 @@ function charsIn(node: Node): Chars {
 const then = (first: Chars, next: Chars): Chars => (first & nothing ? (first ^ nothing) | next : first);
 const starts = new WeakMap<Node, Chars>();
 
-/** What a match of `node` can begin with. */
+/** The characters that a match of `node` can begin with. */
 function startOf(node: Node): Chars {
   const start = starts.get(node) ?? findStart(node);
   starts.set(node, start);
@@ -124,7 +124,7 @@ function findStart(node: Node): Chars {
   return chars;
 }
 
-/** Without `^` a match is tried from every character, so each try has to be short, or else sure to succeed. */
+/** Without `^`, a match is tried at every position, so each try must be short or else certain to succeed. */
 function isScannedOnce({ elements }: AST.Alternative): boolean {
   const [first, last] = [elements[0], elements.at(-1)];
   if (first?.type === "Assertion" && first.kind === "start") return true;
@@ -144,7 +144,7 @@ function longest(node: Node): number {
 
 let known: Set<unknown> | undefined;
 
-/** These are sound, but some are past what the rules above can show. */
+/** The patterns of zod's string formats. They are safe, although the analysis above cannot prove that for all. */
 function zodFormats(): Set<unknown> {
   known ??= new Set(
     [

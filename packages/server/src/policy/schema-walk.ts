@@ -3,7 +3,7 @@ import { isPlainObject, TroupeError } from "@troupe/core";
 
 export type Schema = Record<string, unknown>;
 
-/** How often one value of an answer may be checked. References can double that at every step. */
+/** How many subschemas may apply to one value of an answer. References can double that number at each level. */
 const maxChecksOfOneValue = 1000;
 const maxSteps = 200_000;
 
@@ -18,7 +18,7 @@ export const refused = (why: string) =>
 const schemasIn = (values: unknown[]): Schema[] => values.flat().filter(isPlainObject);
 const valuesOf = (map: unknown): unknown[] => Object.values(Object(map));
 
-/** Visits each group of schemas that one value can come under, as a validator would, and gives all that it met. */
+/** Returns every subschema that a validator could apply. Throws if references loop or multiply the work. */
 export function schemasApplied(root: Schema): Schema[] {
   const ids = new Map<Schema, number>();
   const seen = new Set<string>();
@@ -37,7 +37,7 @@ export function schemasApplied(root: Schema): Schema[] {
   }
 
   for (const group of groups) {
-    // The loop also reaches what it appends.
+    // This loop also visits the schemas that it pushes onto `group`.
     for (const schema of group) {
       idOf(schema);
       spend(Object.keys(schema).length + Object.keys(Object(schema.properties)).length);
@@ -62,7 +62,7 @@ const multiplying = () =>
     "its references loop or multiply. Let only one branch of a union recur by each field, or set the server's trustSchemas (--trust-schemas).",
   );
 
-/** The schemas for an item, for each declared field, and for any other field. */
+/** Returns the groups of subschemas that apply to array items, to undeclared fields, and to each declared field. */
 function groupsInside(group: Schema[], spend: (steps: number) => void): Schema[][] {
   const under = (keywords: string[], schema: Schema) => keywords.map((keyword) => schema[keyword]);
   const forField = (name?: string) => {

@@ -4,8 +4,8 @@ import { z } from "zod";
 import type { Policy } from "../options.ts";
 import { admitOutput } from "./output.ts";
 
-// Lists of what is allowed, so that an option added to a backend is barred until someone has thought about it.
-// Values are only narrowed to plain data here. `start` says what else is wrong with them.
+// These schemas are allowlists, so a new backend option is refused to remote callers until it is added here. Values are
+// only checked to be plain data. `troupe.start` does the full validation.
 
 const maxMembers = 256;
 const [text, number, flag] = [z.string(), z.number(), z.boolean()];
@@ -81,7 +81,7 @@ export const remoteSpecSchema = allowed({
   synthesize: text,
 });
 
-/** Passes a spec that names no command, module, path, URL, variable or template. */
+/** Checks a remote caller's spec. Rejects any command, module, path, URL, variable or template in the spec. */
 export function admitSpec(spec: NamedEnsembleSpec, { trustSchemas }: Policy): NamedEnsembleSpec {
   const { data, error } = remoteSpecSchema.safeParse(spec);
   if (error)
@@ -95,7 +95,7 @@ export function admitSpec(spec: NamedEnsembleSpec, { trustSchemas }: Policy): Na
     if ("module" in holder.output) throw barred("output: a remote caller may not name a module");
     if (!trustSchemas) holder.output = admitOutput(holder.output);
   }
-  // `data` has all of its keys, under a wider type.
+  // `data` has the same keys as `spec` but a wider type, so merging the two keeps the type without a cast.
   return Object.assign({}, spec, data);
 }
 

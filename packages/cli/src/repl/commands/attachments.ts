@@ -26,7 +26,7 @@ export const detach: SessionCommand = {
   },
 };
 
-/** Terminals quote or escape the path of a file that is dropped on them. */
+/** Turns typed text into a path: expands `~`, and undoes the quoting that terminals add to a dropped file. */
 function pathOf(typed: string): string {
   if (existsSync(typed)) return typed;
   const path = /^(["'])(.*)\1$/.exec(typed)?.[2] ?? typed.replace(/\\([ ()'&])/g, "$1");

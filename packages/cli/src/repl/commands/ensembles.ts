@@ -97,7 +97,7 @@ function addressOf(text: string, { names }: Session): Address {
   return address;
 }
 
-/** Only what looks like data is parsed, so that `deploy failed: #42` stays the text that it is. */
+/** Parses the text as YAML only if it looks like data, so that `deploy failed: #42` stays a plain string. */
 async function parseEvent(text: string): Promise<unknown> {
   if (!/^([[{]|".*"$|(true|false|null|-?\d+(\.\d+)?)$)/s.test(text)) return text;
   const { parse } = await import("yaml");

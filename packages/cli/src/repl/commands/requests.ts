@@ -106,7 +106,7 @@ export const drain: EnsembleCommand = {
     const drained = await waitForTells(session, address, signal, (wanted) =>
       troupe.drain(name, { conversation, signal: wanted }),
     );
-    // The session still has the results that the troupe dropped for lack of room.
+    // Add the results that the troupe dropped at its limits.maxResults, of which this session still has a copy.
     const given = new Set(drained.map(({ token }) => token));
     const dropped = tells.unseen().flatMap((tell) => {
       const isWanted = tell.name === name && (conversation === undefined || tell.conversation === conversation);
