@@ -38,7 +38,11 @@ export default defineConfig([
       compilerOptions: {
         paths: {
           "@troupe/*": ["./packages/*/src/index.ts"],
-          "@troupe/core/*": ["./packages/core/src/*.ts"],
+          "@troupe/core/*": [
+            "./packages/core/src/*.ts",
+            "./packages/core/src/values/*.ts",
+            "./packages/core/src/contracts/*.ts",
+          ],
           "@troupe/troupe/*": ["./packages/troupe/src/*.ts"],
         },
       },

@@ -11,6 +11,20 @@ const mayImport = {
   cli: ["core", "strategies", "backends", "sqlite", "troupe", "server", "restate", "testing"],
 };
 
+// The folders of core, which docs/architecture.md describes. Here type imports count too.
+const basics = ["values", "platform", "contracts"];
+const coreFolders = {
+  values: [],
+  platform: ["values"],
+  contracts: ["values", "platform"],
+  store: basics,
+  agent: basics,
+  conversation: [...basics, "agent"],
+  persistence: [...basics, "store", "conversation"],
+  engine: [...basics, "store", "agent", "conversation", "persistence"],
+  local: [...basics, "store", "agent", "conversation", "persistence", "engine"],
+};
+
 const tests = "\\.test(-d)?\\.ts$|^packages/[^/]+/test/";
 // It hands a user's config the whole package, with an `import()` that runs long after loading.
 const codeLoader = "^packages/troupe/src/files/import-code\\.ts$";
@@ -25,6 +39,17 @@ const rules = [
   ...Object.entries(mayImport).map(([name, below]) =>
     onlyImports(name, `^packages/${name}/src/`, `^packages/(${[name, ...below].join("|")})/src/`),
   ),
+  ...Object.entries(coreFolders).map(([name, below]) =>
+    onlyImports(`core-${name}`, `^packages/core/src/${name}/`, `^packages/core/src/(${[name, ...below].join("|")})/`),
+  ),
+  {
+    name: "core-file-without-a-folder",
+    from: {
+      path: "^packages/core/src/",
+      pathNot: `^packages/core/src/((${Object.keys(coreFolders).join("|")})/|(index|engine-parts)\\.ts$)`,
+    },
+    to: {},
+  },
   // The server holds the page as compiled text, and the page calls the server through the client.
   onlyImports("dashboard", "^packages/dashboard/src/", "^packages/(dashboard/src/|server/src/client/index\\.ts$)"),
   {

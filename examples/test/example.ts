@@ -49,7 +49,7 @@ export async function mockProvider(answer: Answer) {
   mock.on({ model: "gpt-6.1-terra" }, (request) => {
     requests.push(request);
     const last = request.messages.at(-1)?.content;
-    return answer(typeof last === "string" ? last : JSON.stringify(last), request);
+    return answer(typeof last === "string" ? last : (last ?? []).map(({ text }) => text).join(""), request);
   });
   await mock.start();
   onTestFinished(() => mock.stop());

@@ -1,17 +1,8 @@
 // What another engine needs of this one. None of it is public.
-export { partsOf } from "./address.ts";
-export { decisionSchema } from "./approval.ts";
-export type { Peers } from "./behavior.ts";
-export { atMost } from "./clock.ts";
-export { entryIn, outcomeIn } from "./durable/stored-history.ts";
-export { drainedFrom, replyOf } from "./engine/collecting.ts";
-export type { Engine } from "./engine/engine.ts";
-export { EventStream, type StreamSink } from "./engine/event-stream.ts";
-export { abortError, whenGivenUp } from "./engine/giving-up.ts";
-export { assertNoFilter } from "./engine/no-filter.ts";
-export { assertOwner, expiredRequest, noSuchApproval, noSuchRequest } from "./engine/refusals.ts";
-export { numberOf } from "./engine/tokens.ts";
-export { parseJsonInput } from "./json.ts";
+
+export { decisionSchema } from "./contracts/approval.ts";
+export type { Peers } from "./contracts/behavior.ts";
+export { abortError, whenGivenUp } from "./contracts/giving-up.ts";
 export {
   type CheckedOptions,
   parseCloseOptions,
@@ -20,6 +11,16 @@ export {
   parsePageOptions,
   parseRequest,
   parseWaitOptions,
-} from "./request-options.ts";
-export { Telemetry } from "./telemetry.ts";
-export { telemetryNames } from "./telemetry-names.ts";
+} from "./contracts/request-options.ts";
+export { telemetryNames } from "./contracts/telemetry.ts";
+export { assertOwner, expiredRequest, noSuchApproval, noSuchRequest } from "./conversation/refusals.ts";
+export { Telemetry } from "./conversation/telemetry.ts";
+export { drainedFrom, replyOf } from "./local/collecting.ts";
+export type { Engine } from "./local/create-engine.ts";
+export { EventStream, type StreamSink } from "./local/event-stream.ts";
+export { assertNoFilter } from "./local/no-filter.ts";
+export { atMost } from "./platform/clock.ts";
+export { entryIn, outcomeIn } from "./store/stored-history.ts";
+export { numberOf } from "./store/tokens.ts";
+export { partsOf } from "./values/address.ts";
+export { parseJsonInput } from "./values/json.ts";

@@ -1,5 +1,4 @@
-export type { AddressRange } from "./address.ts";
-export type { Approval, Decision, PendingCall } from "./approval.ts";
+export type { Approval, Decision, PendingCall } from "./contracts/approval.ts";
 export {
   type Backend,
   type BackendOptions,
@@ -9,7 +8,7 @@ export {
   sessionFormatOf,
   type Turn,
   type TurnTimer,
-} from "./backend.ts";
+} from "./contracts/backend.ts";
 export {
   type AgentContext,
   type Behavior,
@@ -19,60 +18,21 @@ export {
   type SetUp,
   type TurnContext,
   type TurnOutcome,
-} from "./behavior.ts";
-export { type Budget, budgetSchema } from "./budget.ts";
-export { abortable, type Clock, durationSchema, sleep, systemClock } from "./clock.ts";
-export { addCost, type Cost, formatUsd, free, isUsd, parseUsd } from "./cost.ts";
-export type { AgentDefinition, EnsembleDefinition, RestartPolicy } from "./definition.ts";
+} from "./contracts/behavior.ts";
+export type { AgentDefinition, EnsembleDefinition, RestartPolicy } from "./contracts/definition.ts";
+export type { BackendEvent, MemberEvent, ProgressEvent, ResultEvent, StreamEvent } from "./contracts/events.ts";
+export { type Limits, limitsSchema } from "./contracts/limits.ts";
+export { nestedBackend } from "./contracts/nested.ts";
+export { type Op, ops } from "./contracts/ops.ts";
+export type { Outage } from "./contracts/outage.ts";
 export type {
-  ConversationRow,
-  EnsembleRow,
-  HistoryRow,
-  RequestRow,
-  Store,
-  StoreReader,
-  StoreWriter,
-} from "./durable/store.ts";
-export { historyPage } from "./durable/stored-history.ts";
-export { createEngine, type EngineOptions } from "./engine/engine.ts";
-export type { WrapBackend } from "./engine/lifecycle.ts";
-export { whyUnavailable, whyUnpriced } from "./engine/preflight.ts";
-export { type ErrorCode, type ErrorDetails, type ErrorJson, errorCodes, messageOf, TroupeError } from "./error.ts";
-export type { BackendEvent, MemberEvent, ProgressEvent, ResultEvent, StreamEvent } from "./events.ts";
-export { counterpartOf } from "./foreign-keys.ts";
-export { functionOption } from "./function-option.ts";
-export { assertJson, cloneJson, isJson, isPlainObject, type Json } from "./json.ts";
-export { type Limits, limitsSchema } from "./limits.ts";
-export { loadDependency } from "./load-dependency.ts";
-export { compareNames, listNames, nameSchema, normalizeName } from "./name.ts";
-export { nestedBackend } from "./nested.ts";
-export { type Op, ops } from "./ops.ts";
-export type { Outage } from "./outage.ts";
-export type { OutputSpec } from "./output.ts";
-export { describeValue, parseInput } from "./parse-input.ts";
-export {
-  type Attachment,
-  attachmentsOf,
-  type Message,
-  type Prompt,
-  type PromptInput,
-  type PromptPart,
-  textOf,
-  withAttachments,
-} from "./prompt.ts";
-export {
-  type Answer,
-  type Citation,
-  type Outcome,
-  type PartialWork,
-  parseReply,
-  type Reply,
-  type StopReason,
-  type TurnSummary,
-} from "./reply.ts";
-export type { ConversationOption, Overrides, PageOptions, RequestOptions, WaitOptions } from "./request-options.ts";
-export { parseHistoryOptions } from "./request-options.ts";
-export { advice, nearest } from "./spelling.ts";
+  ConversationOption,
+  Overrides,
+  PageOptions,
+  RequestOptions,
+  WaitOptions,
+} from "./contracts/request-options.ts";
+export { parseHistoryOptions } from "./contracts/request-options.ts";
 export type {
   AgentPhase,
   AgentStatus,
@@ -82,7 +42,7 @@ export type {
   Status,
   ToolCall,
   TurnRecord,
-} from "./status.ts";
+} from "./contracts/status.ts";
 export {
   type AnyStrategy,
   type ConversationInfo,
@@ -99,18 +59,66 @@ export {
   type Role,
   type Strategy,
   type StrategyRequest,
-} from "./strategy.ts";
-export type { TelemetryEvents } from "./telemetry.ts";
-export { dependenciesOf, reachOf, topologyProblems } from "./topology.ts";
+} from "./contracts/strategy.ts";
+export type { TelemetryEvents } from "./contracts/telemetry.ts";
+export { dependenciesOf, reachOf, topologyProblems } from "./contracts/topology.ts";
 export type {
   Drained,
   DrainedTell,
   Finished,
   HostedTroupe,
+  KeyValueStore,
   Polled,
   ReplyFor,
   Shelf,
   StreamFor,
   Troupe,
-} from "./troupe.ts";
-export { addUsage, noUsage, type Usage } from "./usage.ts";
+} from "./contracts/troupe.ts";
+export type { WrapBackend } from "./engine/lifecycle.ts";
+export { whyUnavailable, whyUnpriced } from "./engine/preflight.ts";
+export { createEngine, type EngineOptions } from "./local/create-engine.ts";
+export { abortable, type Clock, durationSchema, sleep, systemClock } from "./platform/clock.ts";
+export { loadDependency } from "./platform/load-dependency.ts";
+export { conversationDocumentKey, conversationKeyOf, requestDocumentKey } from "./store/keys.ts";
+export type { ConversationRow, EnsembleRow, HistoryRow, RequestRow, Write } from "./store/rows.ts";
+export type { Catalog, Commit, ConversationKey, ConversationStore, Lease, Snapshot } from "./store/store.ts";
+export { historyPage } from "./store/stored-history.ts";
+export type { AddressRange } from "./values/address.ts";
+export { type Budget, budgetSchema } from "./values/budget.ts";
+export { addCost, type Cost, formatUsd, free, isUsd, parseUsd } from "./values/cost.ts";
+export {
+  type ErrorCode,
+  type ErrorDetails,
+  type ErrorJson,
+  errorCodes,
+  messageOf,
+  TroupeError,
+} from "./values/error.ts";
+export { counterpartOf } from "./values/foreign-keys.ts";
+export { functionOption } from "./values/function-option.ts";
+export { assertJson, cloneJson, isJson, isPlainObject, type Json } from "./values/json.ts";
+export { compareNames, listNames, nameSchema, normalizeName } from "./values/name.ts";
+export type { OutputSpec } from "./values/output.ts";
+export { describeValue, parseInput } from "./values/parse-input.ts";
+export {
+  type Attachment,
+  attachmentsOf,
+  type Message,
+  type Prompt,
+  type PromptInput,
+  type PromptPart,
+  textOf,
+  withAttachments,
+} from "./values/prompt.ts";
+export {
+  type Answer,
+  type Citation,
+  type Outcome,
+  type PartialWork,
+  parseReply,
+  type Reply,
+  type StopReason,
+  type TurnSummary,
+} from "./values/reply.ts";
+export { advice, nearest } from "./values/spelling.ts";
+export { addUsage, noUsage, type Usage } from "./values/usage.ts";

@@ -1,4 +1,4 @@
-import type { AddressRange, ConversationRow, EnsembleRow, HistoryRow, RequestRow, StoreReader } from "@troupe/core";
+import type { AddressRange, Catalog, ConversationRow, EnsembleRow, HistoryRow, RequestRow } from "@troupe/core";
 import { z } from "zod";
 import type { Connection } from "./connection.ts";
 
@@ -11,7 +11,7 @@ const ensembleRow = z.object({
   spec: text.nullable(),
   totals: text,
 });
-const requestRow = z.object({
+export const requestRow = z.object({
   ensemble: text,
   token: text,
   number: z.number(),
@@ -23,44 +23,45 @@ const requestRow = z.object({
   outcome: text.nullable(),
 });
 const toldRow = requestRow.pick({ token: true, number: true });
-const conversationRow = z.object({ ensemble: text, id: text, key: text, usedAt: z.number(), busy: flag });
+export const conversationRow = z.object({ ensemble: text, id: text, key: text, usedAt: z.number(), busy: flag });
 const historyRow = z.object({ cursor: z.number(), conversation: text, token: text, entry: text, outcome: text });
 
-const selectRequests = `
+export const selectRequests = `
   SELECT ensemble, token, number, conversation, idempotency_key AS idempotencyKey, prompt_digest AS promptDigest,
          collected, settled_at AS settledAt, outcome
   FROM requests`;
 
-const selectConversations = "SELECT ensemble, id, key, used_at AS usedAt, busy FROM conversations";
+export const selectConversations = "SELECT ensemble, id, key, used_at AS usedAt, busy FROM conversations";
 
 const selectHistory = "SELECT cursor, history.conversation, token, entry, outcome FROM";
 
 /** Takes a range's two ends. Any blob sorts after all text, which makes it the end of a range that has none. */
 const within = (column: string) => `${column} >= ? AND ${column} < coalesce(?, x'00')`;
 
-export class SqliteReader implements StoreReader {
+/** The queries on a store's file. They take no lock, so they also work beside a running process. */
+export class SqliteReader implements Catalog {
   protected readonly connection: Connection;
 
   constructor(connection: Connection) {
     this.connection = connection;
   }
 
-  ensembles(): EnsembleRow[] {
+  async ensembles(): Promise<EnsembleRow[]> {
     return this.connection.all(ensembleRow, "SELECT * FROM ensembles ORDER BY name");
   }
 
-  request(ensemble: string, number: number): RequestRow | undefined {
+  async request(ensemble: string, number: number): Promise<RequestRow | undefined> {
     return this.connection.one(requestRow, `${selectRequests} WHERE ensemble = ? AND number = ?`, ensemble, number);
   }
 
-  lastToken(ensemble: string): string | undefined {
+  async lastToken(ensemble: string): Promise<string | undefined> {
     return this.connection.texts(
       "SELECT token AS value FROM requests WHERE ensemble = ? ORDER BY number DESC LIMIT 1",
       ensemble,
     )[0];
   }
 
-  requestByKey(ensemble: string, key: string): RequestRow | undefined {
+  async requestByKey(ensemble: string, key: string): Promise<RequestRow | undefined> {
     return this.connection.one(
       requestRow,
       `${selectRequests} WHERE ensemble = ? AND idempotency_key = ?`,
@@ -69,66 +70,55 @@ export class SqliteReader implements StoreReader {
     );
   }
 
-  openRequests(ensemble: string): RequestRow[] {
-    const sql = `${selectRequests} INDEXED BY requests_by_age WHERE settled_at IS NULL AND ensemble = ? ORDER BY number`;
-    return this.connection.all(requestRow, sql, ensemble);
-  }
-
-  uncollected(ensemble: string, { from, to }: AddressRange): Pick<RequestRow, "token" | "number">[] {
+  async uncollected(ensemble: string, { from, to }: AddressRange): Promise<Pick<RequestRow, "token" | "number">[]> {
     const sql = `
       SELECT token, number FROM requests INDEXED BY requests_uncollected
       WHERE ensemble = ? AND collected = 0 AND ${within("conversation")} ORDER BY number`;
     return this.connection.all(toldRow, sql, ensemble, from, to ?? null);
   }
 
-  conversation(ensemble: string, id: string): ConversationRow | undefined {
-    return this.connection.one(conversationRow, `${selectConversations} WHERE ensemble = ? AND id = ?`, ensemble, id);
-  }
-
-  idleConversations(ensemble: string, usedBefore: number, limit: number): ConversationRow[] {
+  async idleConversations(ensemble: string, usedBefore: number, limit: number): Promise<ConversationRow[]> {
     const sql = `
       ${selectConversations} WHERE ensemble = ? AND used_at < ? AND busy = 0
       AND (ensemble, id) NOT IN (SELECT ensemble, conversation FROM requests WHERE settled_at IS NULL) LIMIT ?`;
     return this.connection.all(conversationRow, sql, ensemble, usedBefore, limit);
   }
 
-  conversationIds(ensemble: string, { from, to }: AddressRange, usedSince: number, limit: number): string[] {
+  async conversationIds(
+    ensemble: string,
+    { from, to }: AddressRange,
+    usedSince: number,
+    limit: number,
+  ): Promise<string[]> {
     const sql = `SELECT id AS value FROM conversations WHERE ensemble = ? AND ${within("id")} AND used_at >= ? ORDER BY id LIMIT ?`;
     return this.connection.texts(sql, ensemble, from, to ?? null, usedSince, limit);
   }
 
-  countConversations(ensemble: string, { from, to }: AddressRange, usedSince: number): number {
+  async countConversations(ensemble: string, { from, to }: AddressRange, usedSince: number): Promise<number> {
     const sql = `SELECT count(*) AS value FROM conversations WHERE ensemble = ? AND ${within("id")} AND used_at >= ?`;
     return this.connection.number(sql, ensemble, from, to ?? null, usedSince);
   }
 
-  busyConversations(ensemble: string): string[] {
-    return this.connection.texts(
-      "SELECT id AS value FROM conversations INDEXED BY conversations_busy WHERE ensemble = ? AND busy = 1",
-      ensemble,
-    );
-  }
-
-  history(ensemble: string, conversation: string, { after, limit }: { after: number; limit: number }): HistoryRow[] {
+  async history(
+    ensemble: string,
+    conversation: string,
+    { after, limit }: { after: number; limit: number },
+  ): Promise<HistoryRow[]> {
     const sql = `
       ${selectHistory} history JOIN requests ON requests.id = request
       WHERE history.ensemble = ? AND history.conversation = ? AND cursor > ? ORDER BY cursor LIMIT ?`;
     return this.connection.all(historyRow, sql, ensemble, conversation, after, limit);
   }
 
-  settled(ensemble: string, { from, to }: AddressRange, before: number, limit: number): HistoryRow[] {
+  async settled(ensemble: string, { from, to }: AddressRange, before: number, limit: number): Promise<HistoryRow[]> {
     const sql = `
       ${selectHistory} requests CROSS JOIN history ON requests.id = request
       WHERE requests.ensemble = ? AND number < ? AND ${within("requests.conversation")} ORDER BY number DESC LIMIT ?`;
     return this.connection.all(historyRow, sql, ensemble, before, from, to ?? null, limit);
   }
 
-  shelved(key: string): string | undefined {
+  async value(key: string): Promise<string | undefined> {
     return this.connection.texts("SELECT value FROM shelf WHERE key = ?", key)[0];
-  }
-
-  edits(key: string): string[] {
-    return this.connection.texts("SELECT edits AS value FROM edits WHERE key = ? ORDER BY id", key);
   }
 
   close(): void {

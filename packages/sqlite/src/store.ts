@@ -1,24 +1,78 @@
-import type { Store, StoreWriter } from "@troupe/core";
+import {
+  type Catalog,
+  type Commit,
+  type ConversationKey,
+  type ConversationStore,
+  conversationDocumentKey,
+  conversationKeyOf,
+  type Lease,
+  type RequestRow,
+  requestDocumentKey,
+  type Snapshot,
+  type Write,
+} from "@troupe/core";
+import { z } from "zod";
 import type { Connection } from "./connection.ts";
-import { SqliteReader } from "./reader.ts";
-import { SqliteWriter } from "./writer.ts";
+import { conversationRow, requestRow, SqliteReader, selectConversations, selectRequests } from "./reader.ts";
+import { applyWrite, keysUnder } from "./writer.ts";
 
-/** A store that this process holds the lock of. */
-export class SqliteStore extends SqliteReader implements Store {
-  readonly #writer: SqliteWriter;
+const editsRow = z.object({ key: z.string(), edits: z.string() });
+
+/** The store on a SQLite file. This process holds the lock on the whole file, so a lease is never refused or lost. */
+export class SqliteStore extends SqliteReader implements ConversationStore {
+  readonly catalog: Catalog = this;
+  readonly replaysCalls = false;
   readonly #unlock: () => void;
+  /** The open requests by conversation and number. The file has no index from a conversation to its requests. */
+  readonly #open = new Map<string, Map<number, RequestRow>>();
 
   constructor(connection: Connection, unlock: () => void) {
     super(connection);
-    this.#writer = new SqliteWriter(connection);
     this.#unlock = unlock;
+    const sql = `${selectRequests} INDEXED BY requests_by_age WHERE settled_at IS NULL`;
+    for (const row of connection.all(requestRow, sql)) this.#index(row);
   }
 
-  write(changes: (writer: StoreWriter) => void): void {
-    this.connection.transaction(() => changes(this.#writer));
+  async due(ensemble: string): Promise<ConversationKey[]> {
+    const sql = "SELECT id AS value FROM conversations INDEXED BY conversations_busy WHERE ensemble = ? AND busy = 1";
+    const busy = this.connection.texts(sql, ensemble).map((address) => ({ ensemble, address, ephemeral: false }));
+    const open = [...this.#open.values()].flatMap(([first]) =>
+      first?.[1].ensemble === ensemble ? conversationKeyOf(first[1]) : [],
+    );
+    return [...open, ...busy.filter((key) => !this.#open.has(conversationDocumentKey(key)))];
   }
 
-  /** Deletes up to `limit` requests that settled before `before`, with their history and what was shelved as long ago, and says how many. */
+  async acquire(key: ConversationKey): Promise<Snapshot> {
+    const { ensemble, address, ephemeral } = key;
+    const sql = `${selectConversations} WHERE ensemble = ? AND id = ?`;
+    const row = ephemeral ? undefined : this.connection.one(conversationRow, sql, ensemble, address);
+    const open = [...(this.#open.get(conversationDocumentKey(key))?.values() ?? [])];
+    const roots = [conversationDocumentKey(key), ...open.map(({ token }) => requestDocumentKey(ensemble, token))];
+    return { lease: { key }, row, open, documents: row || open.length > 0 ? this.#documentsUnder(roots) : [] };
+  }
+
+  create(key: ConversationKey): Lease {
+    return { key };
+  }
+
+  release(): void {}
+
+  /** The changes of one turn of the event loop share a transaction, and so one flush to the disk. */
+  schedule(commit: () => void, isUrgent: boolean): void {
+    if (isUrgent) commit();
+    else setImmediate(commit);
+  }
+
+  async commit(commits: Commit[]): Promise<Lease[]> {
+    const writes = commits.flatMap((commit) => commit.writes);
+    this.connection.transaction(() => {
+      for (const write of writes) applyWrite(this.connection, write);
+    });
+    for (const { call, args } of writes) if (call === "putRequest") this.#index(args[0]);
+    return [];
+  }
+
+  /** Deletes up to `limit` requests that settled before `before`, with their history and the key-value entries of that age. Returns how many. */
   pruneRequests(before: number, { uncollected = false, limit = -1 } = {}): number {
     const old = "SELECT id FROM requests WHERE settled_at < ? AND collected >= ? ORDER BY settled_at LIMIT ?";
     const values = [before, uncollected ? 0 : 1, limit];
@@ -29,15 +83,15 @@ export class SqliteStore extends SqliteReader implements Store {
     });
   }
 
-  /** Not while an engine is running on this store, which may have them in memory. */
-  pruneConversations(before: number): number {
-    const idle = this.ensembles().flatMap(({ name }) => this.idleConversations(name, before, -1));
-    this.write((writer) => {
-      for (const { ensemble, id, key } of idle) {
-        writer.deleteTree(key);
-        writer.deleteConversation(ensemble, id);
-      }
-    });
+  /** Call this only while no engine runs on the store, since an engine may have the conversations in memory. */
+  async pruneConversations(before: number): Promise<number> {
+    const ensembles = await this.ensembles();
+    const idle = (await Promise.all(ensembles.map(({ name }) => this.idleConversations(name, before, -1)))).flat();
+    const writes = idle.flatMap(({ ensemble, id, key }): Write[] => [
+      { call: "deleteTree", args: [key] },
+      { call: "deleteConversation", args: [ensemble, id] },
+    ]);
+    await this.commit([{ lease: undefined, writes }]);
     return idle.length;
   }
 
@@ -58,5 +112,23 @@ export class SqliteStore extends SqliteReader implements Store {
     } finally {
       this.#unlock();
     }
+  }
+
+  #index(row: RequestRow): void {
+    const key = conversationDocumentKey(conversationKeyOf(row));
+    const rows = this.#open.get(key) ?? new Map<number, RequestRow>();
+    if (row.settledAt === null) rows.set(row.number, row);
+    else rows.delete(row.number);
+    if (rows.size > 0) this.#open.set(key, rows);
+    else this.#open.delete(key);
+  }
+
+  #documentsUnder(roots: string[]): Snapshot["documents"] {
+    const documents = new Map<string, string[]>();
+    const sql = "SELECT key, edits FROM edits WHERE key >= ? AND key < ? ORDER BY key, id";
+    for (const { key, edits } of roots.flatMap((root) => this.connection.all(editsRow, sql, ...keysUnder(root)))) {
+      if (!documents.get(key)?.push(edits)) documents.set(key, [edits]);
+    }
+    return [...documents];
   }
 }

@@ -59,6 +59,7 @@ export {
   type HistoryEntry,
   type HistoryMode,
   type Json,
+  type KeyValueStore,
   type Limits,
   type Member,
   type MemberEvent,

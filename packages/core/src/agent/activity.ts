@@ -1,15 +1,15 @@
 import { AsyncLocalStorage } from "node:async_hooks";
 import { z } from "zod";
-import type { Behavior, CallbackName, NextMove, Peers, SetUp } from "../behavior.ts";
-import { abortable, type Clock, durationSchema } from "../clock.ts";
-import { messageOf, TroupeError } from "../error.ts";
-import { cloneJson, isPlainObject } from "../json.ts";
-import { parseInput } from "../parse-input.ts";
-import { promptSchema } from "../prompt.ts";
+import type { Behavior, CallbackName, NextMove, Peers, SetUp } from "../contracts/behavior.ts";
+import { abortable, type Clock, durationSchema } from "../platform/clock.ts";
+import { messageOf, TroupeError } from "../values/error.ts";
+import { cloneJson, isPlainObject } from "../values/json.ts";
+import { parseInput } from "../values/parse-input.ts";
+import { promptSchema } from "../values/prompt.ts";
 
 export const defaultTurnTimeoutMs = 10 * 60_000;
 
-export interface Surroundings {
+export interface AgentEnvironment {
   readonly ensembleName: string;
   readonly id: string;
   readonly tenant: string | undefined;
@@ -17,11 +17,11 @@ export interface Surroundings {
   readonly peers: Peers;
 }
 
-export interface Performer {
+export interface ActivityOwner {
   readonly name: string;
   readonly behavior: Behavior;
   readonly turnTimeoutMs: number;
-  readonly host: Surroundings;
+  readonly host: AgentEnvironment;
   /** Calls back when the agent is stopped, which may be at once. Returns the function that stops listening. */
   onStopping(listener: () => void): () => void;
 }
@@ -55,9 +55,9 @@ export class Activity {
   ended = false;
   #draft: unknown;
   #abandon: AbortController | undefined;
-  readonly #agent: Performer;
+  readonly #agent: ActivityOwner;
 
-  constructor(agent: Performer, state: unknown) {
+  constructor(agent: ActivityOwner, state: unknown) {
     this.#agent = agent;
     this.#draft = state === undefined ? undefined : structuredClone(state);
   }

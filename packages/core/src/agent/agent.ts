@@ -1,11 +1,11 @@
 import { type Actor, createActor, type SnapshotFrom } from "xstate";
-import type { BackendOptions } from "../backend.ts";
-import type { Behavior } from "../behavior.ts";
-import { atMost } from "../clock.ts";
-import type { AgentDefinition, RestartPolicy } from "../definition.ts";
-import { TroupeError } from "../error.ts";
-import { Fifo } from "../fifo.ts";
-import type { AgentPhase } from "../status.ts";
+import type { BackendOptions } from "../contracts/backend.ts";
+import type { Behavior } from "../contracts/behavior.ts";
+import type { AgentDefinition, RestartPolicy } from "../contracts/definition.ts";
+import type { AgentPhase } from "../contracts/status.ts";
+import { atMost } from "../platform/clock.ts";
+import { Fifo } from "../platform/fifo.ts";
+import { TroupeError } from "../values/error.ts";
 import { Activity, defaultTurnTimeoutMs } from "./activity.ts";
 import { downError, haltedError } from "./errors.ts";
 import { addFurtherTurn } from "./further-turn.ts";
@@ -167,7 +167,7 @@ export class Agent implements AgentWork, TurnTaker {
       async (activity) => {
         const setUp = () => this.#initAndPreRun(activity);
         // The job that this agent was made for has yet to reach its mailbox.
-        if (this.host.isStored) await undefined;
+        if (this.host.isStored) await this.host.beforeCallbacks;
         await (this.#mailbox.first?.answerFor(setUp) ?? setUp());
       },
       (crash) => {
@@ -242,7 +242,7 @@ export class Agent implements AgentWork, TurnTaker {
       await atMost(this.host.clock, Math.max(stopGraceMs, this.definition.backend.abortGraceMs ?? 0), this.#working);
       this.activity?.abandon(reason);
     }
-    if (!this.behavior.onStop) return;
+    if (!this.behavior.onStop || this.host.isAbandoned) return;
     const activity = this.#begin();
     const onStop = activity.call("onStop", { cause: reason.code === "agent_crashed" ? "down" : "stopped" });
     await onStop.catch((crash) => this.host.agentCrashed(this, crash));
@@ -301,6 +301,7 @@ export class Agent implements AgentWork, TurnTaker {
 
   async #handleEvent(activity: Activity): Promise<void> {
     this.#handling = this.#events.shift();
+    if (this.host.beforeCallbacks) await this.host.beforeCallbacks;
     const { prompt, halt } = await activity.call("onEvent", { event: this.#handling?.event }).finally(() => {
       this.#handling = undefined;
     });
@@ -310,7 +311,7 @@ export class Agent implements AgentWork, TurnTaker {
 
   #conclude({ job, scope }: TurnRun, { outcome, session, next }: TurnResult): void {
     this.turn = undefined;
-    job.memory.session = session;
+    job.session.data = session;
     scope.end(outcome);
     if (next === undefined || this.#stopReason) job.finish(outcome);
     else addFurtherTurn(this, this.#mailbox, job, outcome, next);

@@ -1,10 +1,10 @@
-import type { Backend, BackendOptions, Turn } from "../backend.ts";
-import type { TurnOutcome } from "../behavior.ts";
-import { atMost, type Clock } from "../clock.ts";
-import { TroupeError } from "../error.ts";
-import type { BackendEvent, ResultEvent } from "../events.ts";
-import type { OutputSpec } from "../output.ts";
-import { type Prompt, textOf } from "../prompt.ts";
+import type { Backend, BackendOptions, Turn } from "../contracts/backend.ts";
+import type { TurnOutcome } from "../contracts/behavior.ts";
+import type { BackendEvent, ResultEvent } from "../contracts/events.ts";
+import { atMost, type Clock } from "../platform/clock.ts";
+import { TroupeError } from "../values/error.ts";
+import type { OutputSpec } from "../values/output.ts";
+import { type Prompt, textOf } from "../values/prompt.ts";
 import { whyMalformed } from "./event-check.ts";
 import type { TurnScope } from "./job.ts";
 import { withLazySignal } from "./lazy-signal.ts";

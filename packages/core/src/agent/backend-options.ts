@@ -1,8 +1,8 @@
-import type { Backend, BackendOptions } from "../backend.ts";
-import { TroupeError } from "../error.ts";
-import { listNames } from "../name.ts";
-import { parseInput } from "../parse-input.ts";
-import type { Overrides } from "../request-options.ts";
+import type { Backend, BackendOptions } from "../contracts/backend.ts";
+import type { Overrides } from "../contracts/request-options.ts";
+import { TroupeError } from "../values/error.ts";
+import { listNames } from "../values/name.ts";
+import { parseInput } from "../values/parse-input.ts";
 
 /** `options` with `changes` on top, each checked by the backend's own schema. */
 export function withOptions(backend: Backend, options: BackendOptions, changes: BackendOptions): BackendOptions {

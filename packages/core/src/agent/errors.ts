@@ -1,4 +1,4 @@
-import { TroupeError } from "../error.ts";
+import { TroupeError } from "../values/error.ts";
 
 export function haltedError(agent: string): TroupeError {
   return new TroupeError("halted", `Agent "${agent}" has halted. Resume it, or tell it: tells wait.`, { agent });

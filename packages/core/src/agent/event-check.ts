@@ -1,6 +1,6 @@
-import type { BackendEvent } from "../events.ts";
-import { costSchema, usageSchema } from "../reply.ts";
-import { noUsage } from "../usage.ts";
+import type { BackendEvent } from "../contracts/events.ts";
+import { costSchema, usageSchema } from "../values/reply.ts";
+import { noUsage } from "../values/usage.ts";
 
 const givenUsageSchema = usageSchema.partial();
 

@@ -1,6 +1,6 @@
-import type { TurnOutcome } from "../behavior.ts";
-import type { Fifo } from "../fifo.ts";
-import type { Prompt } from "../prompt.ts";
+import type { TurnOutcome } from "../contracts/behavior.ts";
+import type { Fifo } from "../platform/fifo.ts";
+import type { Prompt } from "../values/prompt.ts";
 import type { Agent } from "./agent.ts";
 import { tooManyFollowUps } from "./errors.ts";
 import { type Job, mayRetry } from "./job.ts";

@@ -1,13 +1,17 @@
 import type { AnyActorRef } from "xstate";
-import type { TroupeError } from "../error.ts";
-import type { Prompt } from "../prompt.ts";
-import type { Surroundings } from "./activity.ts";
+import type { TroupeError } from "../values/error.ts";
+import type { Prompt } from "../values/prompt.ts";
+import type { AgentEnvironment } from "./activity.ts";
 import type { Agent } from "./agent.ts";
 import type { Job } from "./job.ts";
 
 /** What an agent needs of the conversation that it is in. */
-export interface AgentHost extends Surroundings {
+export interface AgentHost extends AgentEnvironment {
   readonly isStored: boolean;
+  /** Whether the conversation goes on in another process. Its agents here then stop without their `onStop`. */
+  readonly isAbandoned: boolean;
+  /** A commit to wait for before any callback runs, so that a crash in the callback is already counted. */
+  readonly beforeCallbacks: Promise<void> | undefined;
   /** Its agents are children of this actor: a system of their own would cost each 2 KB. */
   readonly actor: AnyActorRef;
   /** A job, with a token of its own, for a turn that no caller asked for. */

@@ -1,10 +1,10 @@
-import type { BackendOptions, Turn } from "../backend.ts";
-import type { Behavior, TurnOutcome } from "../behavior.ts";
-import type { TroupeError } from "../error.ts";
-import type { BackendEvent } from "../events.ts";
-import type { OutputSpec } from "../output.ts";
-import type { Message, Prompt } from "../prompt.ts";
-import type { Overrides } from "../request-options.ts";
+import type { BackendOptions, Turn } from "../contracts/backend.ts";
+import type { Behavior, TurnOutcome } from "../contracts/behavior.ts";
+import type { BackendEvent } from "../contracts/events.ts";
+import type { Overrides } from "../contracts/request-options.ts";
+import type { TroupeError } from "../values/error.ts";
+import type { OutputSpec } from "../values/output.ts";
+import type { Message, Prompt } from "../values/prompt.ts";
 
 /** A prompt in an agent's mailbox. It takes one turn, or several if `onError` retries it. */
 export interface Job {
@@ -14,7 +14,7 @@ export interface Job {
   /** How many follow-ups in a row led to it. */
   readonly followUps: number;
   /** Where its backend session lives: with the conversation, or with the request if history is `fresh`. */
-  readonly memory: { session: unknown };
+  readonly session: { data: unknown };
   /** Whether it waits in a halted agent's mailbox. A caller who is blocked on it would hang, so theirs fails. */
   readonly patient: boolean;
   readonly open: boolean;

@@ -1,4 +1,4 @@
-import type { Turn } from "../backend.ts";
+import type { Turn } from "../contracts/backend.ts";
 
 const source = Symbol("signal");
 

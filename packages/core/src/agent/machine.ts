@@ -1,6 +1,6 @@
 import { assign, not, type SnapshotFrom, setup } from "xstate";
-import type { RestartPolicy } from "../definition.ts";
-import type { AgentPhase } from "../status.ts";
+import type { RestartPolicy } from "../contracts/definition.ts";
+import type { AgentPhase } from "../contracts/status.ts";
 
 /** The work that the machine orders. Each piece answers with one `done` or `crashed`, so no two overlap. */
 export interface AgentWork {

@@ -1,4 +1,4 @@
-import type { BackendOptions } from "../backend.ts";
+import type { BackendOptions } from "../contracts/backend.ts";
 
 export type SetUpCallback = "init" | "preRun";
 

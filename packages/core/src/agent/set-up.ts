@@ -1,6 +1,6 @@
-import type { BackendOptions } from "../backend.ts";
-import { holdsSecret } from "../durable/secret-options.ts";
-import { cloneJson } from "../json.ts";
+import type { BackendOptions } from "../contracts/backend.ts";
+import { cloneJson } from "../values/json.ts";
+import { holdsSecret } from "../values/secret-options.ts";
 import type { Activity } from "./activity.ts";
 import type { Agent } from "./agent.ts";
 import { withOptions } from "./backend-options.ts";

@@ -1,16 +1,16 @@
-import type { BackendOptions } from "../backend.ts";
-import type { TurnOutcome } from "../behavior.ts";
-import { copyOf } from "../copy.ts";
-import type { AgentDefinition } from "../definition.ts";
-import { TroupeError } from "../error.ts";
-import type { BackendEvent } from "../events.ts";
-import { type Prompt, textOf } from "../prompt.ts";
-import type { Activity, Performer } from "./activity.ts";
+import type { BackendOptions } from "../contracts/backend.ts";
+import type { TurnOutcome } from "../contracts/behavior.ts";
+import type { AgentDefinition } from "../contracts/definition.ts";
+import type { BackendEvent } from "../contracts/events.ts";
+import { copyOf } from "../values/copy.ts";
+import { TroupeError } from "../values/error.ts";
+import { type Prompt, textOf } from "../values/prompt.ts";
+import type { Activity, ActivityOwner } from "./activity.ts";
 import { BackendCall } from "./backend-call.ts";
 import { withOverrides } from "./backend-options.ts";
 import { type Job, mayRetry, type TurnScope } from "./job.ts";
 
-export interface TurnTaker extends Performer {
+export interface TurnTaker extends ActivityOwner {
   readonly definition: AgentDefinition;
   readonly options: BackendOptions;
 }
@@ -56,7 +56,7 @@ export class TurnRun {
   /** Throws only `agent_crashed`. */
   async run(): Promise<TurnResult> {
     const { name, behavior } = this.#agent;
-    const { session } = this.job.memory;
+    const session = this.job.session.data;
     // Always awaited, so that no backend or callback runs in the middle of the step that dispatched to it.
     await this.#ready();
     if (this.#abortReason) return { outcome: { error: this.#abortReason }, session };
@@ -136,7 +136,7 @@ export class TurnRun {
         prompt: this.#prompt,
         options,
         output,
-        session: this.job.memory.session,
+        session: this.job.session.data,
         timeoutMs: turnTimeoutMs,
         clock: host.clock,
         scope: this.scope,

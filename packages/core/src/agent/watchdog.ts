@@ -1,6 +1,6 @@
-import type { TurnTimer } from "../backend.ts";
-import type { Clock } from "../clock.ts";
-import type { TroupeError } from "../error.ts";
+import type { TurnTimer } from "../contracts/backend.ts";
+import type { Clock } from "../platform/clock.ts";
+import type { TroupeError } from "../values/error.ts";
 import type { TurnScope } from "./job.ts";
 
 interface WatchedTurn {

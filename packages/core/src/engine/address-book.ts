@@ -1,4 +1,4 @@
-import { type AddressRange, everyAddress, isIn, partsOf, rangeOf } from "../address.ts";
+import { type AddressRange, everyAddress, isIn, partsOf, rangeOf } from "../values/address.ts";
 
 /** Values by address, which can be counted and paged without going through them all. */
 export class AddressBook<Value> {

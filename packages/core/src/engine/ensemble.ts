@@ -1,63 +1,64 @@
-import { type AddressRange, addressOf } from "../address.ts";
-import { copyOf } from "../copy.ts";
-import type { AgentDefinition, EnsembleDefinition } from "../definition.ts";
-import type { Document } from "../durable/document.ts";
-import { EnsembleKeeper, type Keeping, type Provenance } from "../durable/ensemble-keeper.ts";
-import { messageOf, TroupeError } from "../error.ts";
-import { Fifo } from "../fifo.ts";
-import { defaultLimits, type Limits } from "../limits.ts";
-import type { Outage } from "../outage.ts";
-import type { Prompt } from "../prompt.ts";
-import type { Outcome } from "../reply.ts";
-import { type CheckedOptions, defaultConversation } from "../request-options.ts";
-import type { Status } from "../status.ts";
-import type { Conversation } from "./conversation.ts";
+import type { AgentDefinition, EnsembleDefinition } from "../contracts/definition.ts";
+import { defaultLimits, type Limits } from "../contracts/limits.ts";
+import type { Outage } from "../contracts/outage.ts";
+import { type CheckedOptions, defaultConversation } from "../contracts/request-options.ts";
+import type { Status } from "../contracts/status.ts";
+import type { Conversation } from "../conversation/conversation.ts";
+import { Tally } from "../conversation/ledger.ts";
+import { Request, type RequestPlan } from "../conversation/request.ts";
+import { Roster } from "../conversation/roster.ts";
+import { Shutdowns } from "../conversation/shutdowns.ts";
+import { Slots } from "../conversation/slots.ts";
+import { ConversationPersister } from "../persistence/conversation-persister.ts";
+import { EnsemblePersister, type PersistedEnsemble, type Storage } from "../persistence/ensemble-persister.ts";
+import { RequestPersister } from "../persistence/request-persister.ts";
+import { Fifo } from "../platform/fifo.ts";
+import { Document } from "../store/document.ts";
+import { requestDocumentKey } from "../store/keys.ts";
+import type { ConversationKey } from "../store/store.ts";
+import { Tokens } from "../store/tokens.ts";
+import { type AddressRange, addressOf } from "../values/address.ts";
+import { copyOf } from "../values/copy.ts";
+import { messageOf, TroupeError } from "../values/error.ts";
+import type { Prompt } from "../values/prompt.ts";
+import type { Outcome } from "../values/reply.ts";
 import { Conversations } from "./conversations.ts";
-import { Tally } from "./ledger.ts";
+import { Loader } from "./loader.ts";
 import { MemoryResults } from "./memory-results.ts";
 import { assertHonoured } from "./preflight.ts";
 import { entryOf, type Settled } from "./records.ts";
-import { Request, type RequestPlan } from "./request.ts";
+import { recoverNested } from "./recovery.ts";
 import type { Results } from "./results.ts";
-import { Roster } from "./roster.ts";
-import type { Services } from "./services.ts";
-import { Shutdowns } from "./shutdowns.ts";
-import { Slots } from "./slots.ts";
-import { Tokens } from "./tokens.ts";
+import type { EngineServices } from "./services.ts";
+import { StoredResults } from "./stored-results.ts";
 
 /** A running ensemble: it lets requests in, under its limits, and keeps what its conversations share. */
-export class Ensemble {
+export class Ensemble implements PersistedEnsemble {
   readonly name: string;
   readonly definition: EnsembleDefinition;
-  readonly services: Services;
+  readonly services: EngineServices;
   readonly limits: Required<Limits>;
-  /** As declared, by name. */
   readonly members: ReadonlyMap<string, AgentDefinition>;
-  /** The agents that each conversation begins with. */
   readonly roster: ReadonlyMap<string, AgentDefinition>;
   readonly slots: Slots | undefined;
   readonly results: Results;
-  /** Of its own agents, including those whose request or conversation has just ended. */
   readonly shutdowns: Shutdowns;
   readonly tokens = new Tokens();
   readonly conversations = new Conversations(this);
   readonly requests = new Map<string, Request>();
   /** By the requests that have settled. */
   readonly spent = new Tally();
-  readonly keeper: EnsembleKeeper | undefined;
+  /** These three exist only with a store. */
+  readonly persister: EnsemblePersister | undefined;
+  readonly loader: Loader | undefined;
+  readonly stored: StoredResults | undefined;
   /** Without a store: the latest settled requests, over all conversations. */
   readonly recent = new Fifo<Settled>();
   running = 0;
-  /** The turns, nested ones too, that are waiting for a provider. They count towards `maxQueued`. */
   waitingTurns = 0;
   unavailable: TroupeError | undefined;
 
-  constructor(
-    definition: EnsembleDefinition,
-    limits: Limits | undefined,
-    services: Services,
-    storage?: { keeping: Keeping; provenance: Provenance },
-  ) {
+  constructor(definition: EnsembleDefinition, limits: Limits | undefined, services: EngineServices, storage?: Storage) {
     const { name, strategy, plan, members } = definition;
     this.name = name;
     this.definition = definition;
@@ -74,17 +75,33 @@ export class Ensemble {
       ? new Map(strategy.roster(plan).map(({ name, from }) => [name, this.#member(from ?? name)]))
       : this.members;
     this.slots = this.limits.maxRunning === Infinity ? undefined : new Slots(this.limits.maxRunning);
-    this.keeper = storage && new EnsembleKeeper(this, storage.keeping, storage.provenance);
-    this.results = this.keeper?.results ?? new MemoryResults(this.limits.maxResults);
+    this.persister = storage && new EnsemblePersister(this, storage);
+    this.loader = this.persister && new Loader(this, this.persister);
+    this.stored = this.persister && this.loader && new StoredResults(this.persister, this.loader);
+    this.results = this.stored ?? new MemoryResults(this.limits.maxResults);
+  }
+
+  /**
+   * Runs the synchronous `step` once the earlier calls have run theirs, `read` has finished, and the conversation at
+   * `address` is loaded. If none of these needs waiting for, as is always so without a store, the step runs at once.
+   */
+  withConversation<Result>(
+    address: string | undefined,
+    step: () => Result,
+    read?: () => Promise<unknown>,
+  ): Result | Promise<Result> {
+    return this.loader ? this.loader.run(address, step, read) : step();
   }
 
   /** Starts the default conversation's agents that have set-up to do, and waits for their `init`. */
   async initialize(): Promise<void> {
     const eager = [...this.roster].filter(([, { behavior }]) => behavior?.init || behavior?.preRun);
     if (eager.length === 0 || this.unavailable) return;
-    const conversation = this.conversations.open(defaultConversation);
-    const seats = eager.flatMap(([name]) => conversation.roster.seat(name) ?? []).filter((seat) => !seat.agent);
-    await Promise.all(seats.map((seat) => seat.occupy(conversation).initialized()));
+    await this.withConversation(defaultConversation, () => {
+      const conversation = this.conversations.open(defaultConversation);
+      const refs = eager.flatMap(([name]) => conversation.roster.get(name) ?? []).filter((ref) => !ref.agent);
+      return Promise.all(refs.map((ref) => ref.activate(conversation).initialized()));
+    });
   }
 
   /** `attach` sees the request before any of its work begins. */
@@ -101,26 +118,28 @@ export class Ensemble {
     return request;
   }
 
-  acceptNested(conversation: Conversation, plan: RequestPlan): Request {
+  acceptNested(conversation: Conversation, plan: RequestPlan): { request: Request; isRecovered: boolean } {
+    const recovered = recoverNested(this, conversation, plan);
+    if (recovered) return { request: recovered, isRecovered: true };
     this.#assertAccepting({ output: plan.options.output });
-
     const request = this.#open(conversation, plan);
     conversation.enqueue(request);
-    return request;
+    return { request, isRecovered: false };
   }
 
-  /** It skips the strategy and the backlog: the agent has put it in its own mailbox. */
   acceptOwn(conversation: Conversation, prompt: Prompt): Request {
+    // The token counter is saved even if this request is not. Restate would otherwise reuse the token after a restart.
+    this.persister?.markDirty();
     return this.register(conversation, { token: this.tokens.next(), kind: "own", prompt, options: {} });
   }
 
-  /** `document` is what an earlier process had saved of it. */
+  /** Makes an open request known. `document` is what an earlier process had saved of it. */
   register(conversation: Conversation, plan: RequestPlan, document?: Document): Request {
     const request = new Request(conversation, plan);
     this.requests.set(request.token, request);
     conversation.requests.add(request);
-    request.keeper = this.keeper?.keepRequest(request, document);
-    request.keeper?.mark();
+    if (this.persister) request.persister = persisterFor(request, document);
+    request.persister?.markDirty();
     this.results.track(request, document !== undefined);
     const { telemetry } = this.services;
     if (telemetry.hears("request.accepted"))
@@ -128,10 +147,20 @@ export class Ensemble {
     return request;
   }
 
+  conversationSaved(conversation: Conversation): void {
+    this.conversations.saved(conversation);
+    this.loader?.sweepIfDue();
+  }
+
+  leaseLost(key: ConversationKey): void {
+    this.loader?.reload(key);
+  }
+
   settled(request: Request, outcome: Outcome): void {
     this.requests.delete(request.token);
-    this.spent.add(request.ledger.usage, request.ledger.cost);
-    if (this.keeper) this.keeper.mark();
+    // An abandoned request is counted when it settles for good.
+    if (!request.conversation.isAbandoned) this.spent.add(request.ledger.usage, request.ledger.cost);
+    if (this.persister) this.persister.markDirty();
     else if (request.kind !== "nested") this.#remember(request, outcome);
     this.slots?.release(request);
     this.results.finish(request.token, outcome);
@@ -141,13 +170,13 @@ export class Ensemble {
   }
 
   overridable(): string[] {
-    const members = this.services.directory.membersUnder(this.definition);
+    const members = this.services.registry.membersUnder(this.definition);
     return [...new Set(members.flatMap(({ backend }) => backend.overridable ?? []))];
   }
 
   /** The providers of its members, nested ones too, that are down. */
   outages(): Outage[] {
-    const members = this.services.directory.membersUnder(this.definition);
+    const members = this.services.registry.membersUnder(this.definition);
     const all = members.flatMap(({ backend, options }) => backend.outages?.(options) ?? []);
     return [...new Map(all.map((outage) => [`${outage.provider} ${outage.since}`, outage])).values()];
   }
@@ -164,7 +193,7 @@ export class Ensemble {
     for (const { ledger } of scope?.requests.values() ?? []) total.add(ledger.usage, ledger.cost);
     const { usage, cost } = total;
     const outages = this.outages();
-    const problem = this.services.directory.whyUnavailable(this) ?? conversation?.reason;
+    const problem = this.services.registry.whyUnavailable(this) ?? conversation?.reason;
     return {
       name,
       ...(description !== undefined && { description }),
@@ -178,7 +207,7 @@ export class Ensemble {
       conversations: this.conversations.count(visible),
       agents: (conversation?.rosters() ?? [new Roster(this.roster)]).flatMap((roster) => roster.status()),
       overridable: this.overridable(),
-      verdicts: this.services.directory.verdictsOf(this.definition),
+      verdicts: this.services.registry.verdictsOf(this.definition),
       usage,
       cost,
     };
@@ -214,7 +243,8 @@ export class Ensemble {
   }
 
   #assertAccepting(options: CheckedOptions): void {
-    const unavailable = this.services.directory.whyUnavailable(this);
+    this.persister?.assertRunning();
+    const unavailable = this.services.registry.whyUnavailable(this);
     if (unavailable) throw copyOf(unavailable);
     assertHonoured(this, options);
     const { maxQueued } = this.limits;
@@ -239,6 +269,18 @@ export class Ensemble {
       `The roster of "${this.name}" names "${name}", which is none of its members.`,
     );
   }
+}
+
+/** Nothing for a turn that an agent of a nested or ephemeral conversation gave itself: no later process could find that agent. */
+function persisterFor(request: Request, document: Document | undefined): RequestPersister | undefined {
+  const { kind, conversation, token, parent } = request;
+  const persister = ConversationPersister.of(conversation);
+  const above = parent && RequestPersister.of(parent.request);
+  const isFindable =
+    kind === "own" ? conversation.kind === "default" || conversation.kind === "named" : !parent || above;
+  if (!persister || !isFindable) return undefined;
+  const key = requestDocumentKey(conversation.ensembleName, token, above?.key);
+  return new RequestPersister(request, document ?? new Document(key), persister);
 }
 
 function about({ token, kind, conversation, parent }: Request) {

@@ -1,15 +1,15 @@
-import type { Backend } from "../backend.ts";
-import type { EnsembleDefinition } from "../definition.ts";
-import type { Durability } from "../durable/durability.ts";
-import type { Provenance } from "../durable/ensemble-keeper.ts";
-import { messageOf, TroupeError } from "../error.ts";
-import type { Limits } from "../limits.ts";
-import { normalizeName } from "../name.ts";
-import { nestedBackend } from "../nested.ts";
-import { allSettled } from "./collecting.ts";
+import type { Backend } from "../contracts/backend.ts";
+import type { EnsembleDefinition } from "../contracts/definition.ts";
+import type { Limits } from "../contracts/limits.ts";
+import { nestedBackend } from "../contracts/nested.ts";
+import type { Provenance } from "../persistence/ensemble-persister.ts";
+import { messageOf, TroupeError } from "../values/error.ts";
+import { normalizeName } from "../values/name.ts";
+import type { Durability } from "./durability.ts";
 import { Ensemble } from "./ensemble.ts";
 import { whyUnavailable, whyUnpriced } from "./preflight.ts";
-import type { Services } from "./services.ts";
+import type { EngineServices } from "./services.ts";
+import { allSettled } from "./waiting.ts";
 
 /** Replaces a member's backend, to record it or to stand in for it. Nested ensembles are wrapped through their own members. */
 export type WrapBackend = (backend: Backend, place: { ensemble: string; member: string }) => Backend;
@@ -30,11 +30,11 @@ export class Lifecycle<Spec> {
   /** While it is `closing`, open requests have their grace. */
   phase: "open" | "closing" | "closed" = "open";
   readonly #options: LifecycleOptions<Spec>;
-  readonly #services: Services;
+  readonly #services: EngineServices;
   readonly #durability: Durability<Spec> | undefined;
   #closed: Promise<void> | undefined;
 
-  constructor(options: LifecycleOptions<Spec>, services: Services, durability: Durability<Spec> | undefined) {
+  constructor(options: LifecycleOptions<Spec>, services: EngineServices, durability: Durability<Spec> | undefined) {
     this.#options = options;
     this.#services = services;
     this.#durability = durability;
@@ -46,36 +46,39 @@ export class Lifecycle<Spec> {
 
   running(name: string): Ensemble {
     if (this.phase === "closed") this.assertOpen();
-    return this.#services.directory.get(name);
+    return this.#services.registry.get(name);
   }
 
-  /** Results and history outlive their ensemble in a store. */
-  readable(name: string): Ensemble {
-    const isAbsent = this.phase !== "closed" && !this.#services.directory.has(name);
-    return (isAbsent && this.#durability?.absent(normalizeName(String(name)))) || this.running(name);
+  /** Like `running`, but with a store it also finds an ensemble that has stopped, whose results and history are still there. */
+  readable(name: string): Ensemble | Promise<Ensemble> {
+    if (!this.#durability || this.phase === "closed" || this.#services.registry.has(name)) return this.running(name);
+    return this.#durability.absent(normalizeName(String(name))).then((standIn) => standIn ?? this.running(name));
   }
 
   /** Starts a config's ensembles, and then those that the store has from earlier calls of `start`. */
   async load(definitions: readonly EnsembleDefinition[]): Promise<void> {
     await this.#launch(definitions, { origin: "config", spec: null });
     await this.#durability?.readRest();
-    await this.#wakeStored();
+    await this.#startStored();
   }
 
   async start(spec: Spec): Promise<void> {
     this.assertOpen();
     const definition = await this.#options.define(spec);
+    await this.#durability?.catchUp(definition.name);
     const provenance = this.#durability?.provenanceOf(spec, definition.name) ?? { origin: "start", spec: null };
     // A program that starts an ensemble each time it runs finds it already back from the store. That is no clash.
     const restored = this.#durability?.claimRestored(definition.name);
-    if (restored?.keeper?.provenance.spec === provenance.spec) return;
-    if (restored) await this.#putAway([restored], `"${definition.name}" was started anew.`);
+    if (restored?.persister?.provenance.spec === provenance.spec) return;
+    if (restored) await this.#suspend([restored], `"${definition.name}" was started anew.`);
     await this.#launch([definition], provenance);
-    await this.#wakeStored();
+    await this.#startStored();
   }
 
   async stop(ensemble: Ensemble): Promise<void> {
     const reason = new TroupeError("stopped", `"${ensemble.name}" was stopped.`);
+    const earlierCalls = ensemble.loader?.calls.idle;
+    if (earlierCalls) await earlierCalls;
     this.#durability?.stopped(ensemble, reason);
     await this.#remove(ensemble, reason);
   }
@@ -88,53 +91,64 @@ export class Lifecycle<Spec> {
   async #close(graceMs: number): Promise<void> {
     const services = this.#services;
     this.phase = "closing";
-    const open = services.directory.all().flatMap(({ requests }) => [...requests.values()]);
+    const earlierCalls = services.registry.all().flatMap(({ loader }) => loader?.calls.idle ?? []);
+    if (earlierCalls.length > 0) await Promise.all(earlierCalls);
+    const open = services.registry.all().flatMap(({ requests }) => [...requests.values()]);
     // Running out of grace is no failure: what is still open is stopped next.
-    if (graceMs > 0) await allSettled({ services }, open, { timeoutMs: graceMs }, "The grace").catch(() => {});
+    if (graceMs > 0) await allSettled(services.clock, open, { timeoutMs: graceMs }, "The grace").catch(() => {});
     this.phase = "closed";
-    await this.#putAway(services.directory.all(), "The troupe was closed.");
+    await this.#suspend(services.registry.all(), "The troupe was closed.");
     await services.shutdowns.allEnded();
     try {
       await this.#options.onClose?.();
     } finally {
-      services.journal?.close();
+      await services.unitOfWork?.close();
     }
   }
 
   /** Starts ensembles that may refer to each other: all of them, or none. */
   async #launch(definitions: readonly EnsembleDefinition[], provenance: Provenance): Promise<Ensemble[]> {
-    const { directory, telemetry } = this.#services;
-    const storage = this.#durability && { keeping: this.#durability, provenance };
+    const { registry, telemetry } = this.#services;
+    const storage = this.#durability?.storageFor(provenance);
     const ensembles = definitions.map(
       (definition) => new Ensemble(this.#wrapped(definition), this.#options.limits, this.#services, storage),
     );
     for (const ensemble of ensembles) ensemble.unavailable = await whyUnavailable(ensemble.definition);
     for (const { name, definition } of ensembles.filter(({ definition }) => definition.budget?.maxCostUsd)) {
-      const unpriced = await whyUnpriced(directory.membersUnder(definition, ensembles));
+      const unpriced = await whyUnpriced(registry.membersUnder(definition, ensembles));
       if (unpriced) throw new TroupeError("invalid_config", `The budget of "${name}" cannot be kept: ${unpriced}`);
     }
-    this.assertOpen();
-    directory.add(ensembles);
+    const due = this.#durability && (await this.#durability.acquire(ensembles));
     try {
-      this.#durability?.takeUp(ensembles);
+      this.assertOpen();
+      registry.add(ensembles);
+    } catch (error) {
+      for (const snapshots of due?.values() ?? []) this.#durability?.release(snapshots);
+      throw error;
+    }
+    try {
+      if (due) this.#durability?.resume(due);
       if (!this.#options.lazy) await Promise.all(ensembles.map((ensemble) => ensemble.initialize()));
     } catch (error) {
       // It must not come back by itself, but what it had open waits for a start that works.
-      for (const { keeper } of ensembles) keeper?.forgetSpec();
-      await this.#putAway(ensembles, "The ensemble failed to start.");
+      for (const { persister } of ensembles) {
+        if (persister) persister.provenance = { ...persister.provenance, spec: null };
+        persister?.markDirty();
+      }
+      await this.#suspend(ensembles, "The ensemble failed to start.");
       throw error;
     }
-    await this.#services.journal?.committed();
+    await this.#services.unitOfWork?.beforeAnswering();
     for (const { name } of ensembles) telemetry.emit("ensemble.started", { ensemble: name });
     return ensembles;
   }
 
-  async #wakeStored(): Promise<void> {
+  async #startStored(): Promise<void> {
     const durability = this.#durability;
-    for (let next = durability?.nextToWake(); durability && next; next = durability.nextToWake()) {
+    for (let next = durability?.nextToStart(); durability && next; next = durability.nextToStart()) {
       const { name } = next.definition;
       await this.#launch([next.definition], next.provenance).then(
-        (woken) => durability.noteRestored(woken),
+        (started) => durability.noteRestored(started),
         (error) =>
           this.#services.telemetry.warn(name, `"${name}" did not come back from the store: ${messageOf(error)}`),
       );
@@ -142,14 +156,14 @@ export class Lifecycle<Spec> {
   }
 
   /** Stops them in this process. With a store, what they can go on with stays open there. */
-  async #putAway(ensembles: Ensemble[], why: string): Promise<void> {
+  async #suspend(ensembles: Ensemble[], why: string): Promise<void> {
     const reason = new TroupeError("stopped", why);
-    this.#durability?.putAway(ensembles, reason);
+    this.#durability?.suspend(ensembles, reason);
     await Promise.all(ensembles.map((ensemble) => this.#remove(ensemble, reason)));
   }
 
   async #remove(ensemble: Ensemble, reason: TroupeError): Promise<void> {
-    this.#services.directory.remove(ensemble);
+    this.#services.registry.remove(ensemble);
     await this.#services.shutdowns.track(ensemble.stop(reason));
     this.#services.telemetry.emit("ensemble.stopped", { ensemble: ensemble.name });
   }

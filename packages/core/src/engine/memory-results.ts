@@ -1,10 +1,10 @@
-import { type AddressRange, isIn } from "../address.ts";
-import { Fifo } from "../fifo.ts";
-import type { Outcome } from "../reply.ts";
-import type { Finished } from "../troupe.ts";
-import type { Request } from "./request.ts";
+import type { Finished } from "../contracts/troupe.ts";
+import type { Request } from "../conversation/request.ts";
+import { Fifo } from "../platform/fifo.ts";
+import { numberOf } from "../store/tokens.ts";
+import { type AddressRange, isIn } from "../values/address.ts";
+import type { Outcome } from "../values/reply.ts";
 import { type Idempotency, idempotencyOf, type Result as KeptResult, type Results } from "./results.ts";
-import { numberOf } from "./tokens.ts";
 
 interface Result extends KeptResult {
   readonly number: number;

@@ -1,9 +1,9 @@
 import { withOverrides } from "../agent/backend-options.ts";
-import type { AgentDefinition, EnsembleDefinition } from "../definition.ts";
-import { TroupeError } from "../error.ts";
-import { listNames } from "../name.ts";
-import type { CheckedOptions, Overrides } from "../request-options.ts";
-import { hasUnsetConversation, unsetConversationWarning } from "../unset-conversation.ts";
+import type { AgentDefinition, EnsembleDefinition } from "../contracts/definition.ts";
+import type { CheckedOptions, Overrides } from "../contracts/request-options.ts";
+import { hasUnsetConversation, unsetConversationWarning } from "../contracts/unset-conversation.ts";
+import { TroupeError } from "../values/error.ts";
+import { listNames } from "../values/name.ts";
 import type { Ensemble } from "./ensemble.ts";
 
 const warnedOfUnsetConversation = new WeakSet<Ensemble>();
@@ -46,7 +46,7 @@ export function assertHonoured(ensemble: Ensemble, { output, agent, overrides }:
       `No member of "${name}" lets a request override "${unknown}". They allow: ${listNames(known)}.`,
     );
   }
-  const members = ensemble.services.directory.membersUnder(ensemble.definition);
+  const members = ensemble.services.registry.membersUnder(ensemble.definition);
   for (const { backend, options } of members) withOverrides(backend, options, overrides);
 }
 

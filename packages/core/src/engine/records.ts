@@ -1,9 +1,9 @@
-import { type AddressRange, isIn, partsOf } from "../address.ts";
-import type { Outcome } from "../reply.ts";
-import type { HistoryEntry, Page, RequestRecord } from "../status.ts";
+import type { HistoryEntry, Page, RequestRecord } from "../contracts/status.ts";
+import type { Request } from "../conversation/request.ts";
+import { numberOf } from "../store/tokens.ts";
+import { type AddressRange, isIn, partsOf } from "../values/address.ts";
+import type { Outcome } from "../values/reply.ts";
 import type { Ensemble } from "./ensemble.ts";
-import type { Request } from "./request.ts";
-import { numberOf } from "./tokens.ts";
 
 /** A settled request, and the address of its conversation. */
 export interface Settled {
@@ -15,33 +15,44 @@ export function entryOf({ token, view, acceptedAt, ledger }: Request, outcome: O
   return { token, prompt: view.prompt, acceptedAt, turns: ledger.records(), ...outcome };
 }
 
-export function findRecord(ensemble: Ensemble, range: AddressRange, token: string): RequestRecord | undefined {
+export async function findRecord(
+  ensemble: Ensemble,
+  range: AddressRange,
+  token: string,
+): Promise<RequestRecord | undefined> {
   const open = ensemble.requests.get(token);
   if (open) return isListed(open, range) ? pendingRecord(open) : undefined;
-  const settled = ensemble.keeper
-    ? ensemble.keeper.results.settled(range, numberOf(token) + 1, 1)
-    : ensemble.recent.toArray();
-  const found = settled.find(({ address, entry }) => entry.token === token && isIn(range, address));
+  const settled = await settledBefore(ensemble, range, numberOf(token) + 1, 1);
+  const found = settled.find(({ entry }) => entry.token === token);
   return found && settledRecord(found);
 }
 
-/** Open and settled ones, newest first. */
-export function recordsPage(
+/** Open and settled requests, newest first. */
+export async function recordsPage(
   ensemble: Ensemble,
   range: AddressRange,
   limit: number,
   before: number,
-): Page<RequestRecord> {
-  const open = newestOpen(ensemble, range, limit + 1, before);
-  const settled =
-    ensemble.keeper?.results.settled(range, before, limit + 1) ??
-    ensemble.recent.toArray().filter(({ address }) => isIn(range, address));
-  const found = [...open, ...settled]
-    .map((item) => ({ item, number: numberOf("entry" in item ? item.entry.token : item.token) }))
-    .filter(({ number }) => number < before)
-    .sort((a, b) => b.number - a.number);
-  const items = found.slice(0, limit).map(({ item }) => ("entry" in item ? settledRecord(item) : pendingRecord(item)));
-  return found.length > limit ? { items, next: String(found[limit - 1]?.number) } : { items };
+): Promise<Page<RequestRecord>> {
+  // The open ones are listed first, so that a request that settles during the read is in at least one list.
+  const open = newestOpen(ensemble, range, limit + 1, before).map(pendingRecord);
+  const settled = (await settledBefore(ensemble, range, before, limit + 1)).map(settledRecord);
+  const byNumber = new Map([...open, ...settled].map((record) => [numberOf(record.token), record]));
+  const found = [...byNumber].filter(([number]) => number < before).sort(([a], [b]) => b - a);
+  const items = found.slice(0, limit).map(([, record]) => record);
+  return found.length > limit ? { items, next: String(found[limit - 1]?.[0]) } : { items };
+}
+
+/** Without a store, this gives all that are remembered, whatever `before` and `limit` say. */
+async function settledBefore(
+  ensemble: Ensemble,
+  range: AddressRange,
+  before: number,
+  limit: number,
+): Promise<Settled[]> {
+  if (!ensemble.stored) return ensemble.recent.toArray().filter(({ address }) => isIn(range, address));
+  await ensemble.services.unitOfWork?.commitNow();
+  return ensemble.stored.settled(range, before, limit);
 }
 
 /** The open requests are kept in the order of their acceptance. */

@@ -1,10 +1,11 @@
 import { createHash } from "node:crypto";
-import { type AddressRange, addressOf } from "../address.ts";
-import type { Prompt } from "../prompt.ts";
-import type { Outcome } from "../reply.ts";
-import { type CheckedOptions, defaultConversation } from "../request-options.ts";
-import type { Finished } from "../troupe.ts";
-import type { Request } from "./request.ts";
+import { type CheckedOptions, defaultConversation } from "../contracts/request-options.ts";
+import type { Finished } from "../contracts/troupe.ts";
+import type { Request } from "../conversation/request.ts";
+import { type AddressRange, addressOf } from "../values/address.ts";
+import type { TroupeError } from "../values/error.ts";
+import type { Prompt } from "../values/prompt.ts";
+import type { Outcome } from "../values/reply.ts";
 
 export interface Idempotency {
   key: string;
@@ -14,28 +15,34 @@ export interface Idempotency {
 
 export interface Result {
   readonly token: string;
-  /** Its address. */
+  /** The address of its conversation. */
   readonly conversation: string;
   readonly idempotency?: Idempotency;
   outcome?: Outcome;
   collected: boolean;
+  /** Why the store did not take the request, so that it was never accepted after all. */
+  refusal?: TroupeError;
 }
+
+/** Results in memory are read at once, and those in a store later. */
+type Eventually<Value> = Value | Promise<Value>;
 
 /** The outcomes that callers may come back for. */
 export interface Results {
   /** How many were dropped before anyone had seen them. */
   readonly expired: number;
-  get(token: string): Result | undefined;
+  get(token: string): Eventually<Result | undefined>;
+  /** Looks in memory only. */
   withKey(idempotency: Idempotency): Result | undefined;
   track(request: Request, isRecovered: boolean): void;
   finish(token: string, outcome: Outcome): void;
   markSeen(result: Result): void;
   /** Tells, open or finished, in the order told. */
-  uncollected(range: AddressRange): { token: string }[];
+  uncollected(range: AddressRange): Eventually<{ token: string }[]>;
   /** Like `uncollected`, but it may leave out those that are open. */
-  collectable(range: AddressRange): { token: string }[];
+  collectable(range: AddressRange): Eventually<{ token: string }[]>;
   /** Of what those two gave, those that are finished and that nobody else has collected. */
-  collect(told: { token: string }[]): Finished[];
+  collect(told: { token: string }[]): Eventually<Finished[]>;
   /** How many have expired since a drain last asked. */
   takeMissed(range: AddressRange): number;
 }

@@ -42,7 +42,7 @@ export async function simulate(scenario) {
       remembers: history ? history === "keep" : keepsByDefault,
     });
     const options = {
-      ...(ephemeral ? { ephemeral } : { conversation }),
+      ...(ephemeral ? { ephemeral } : conversation && { conversation }),
       timeoutMs,
       signal,
       budget: maxTurns && { maxTurns },

@@ -10,7 +10,8 @@ test(`nothing is lost, mixed up or left behind in ${numRuns} random runs`, {
   timeout: 60_000 + numRuns * 500,
 }, async () => {
   const keepsItsPromises = fc.asyncProperty(scenario, async (given) => {
-    expect(await simulate(given)).toEqual([]);
+    const breaches = await simulate(given);
+    expect(breaches, breaches.join("\n")).toEqual([]);
   });
   await fc.assert(keepsItsPromises, {
     numRuns,

@@ -5,6 +5,7 @@ import {
   type Drained,
   type Finished,
   type HistoryEntry,
+  type KeyValueStore,
   nameSchema,
   type OutputSpec,
   type Page,
@@ -17,7 +18,6 @@ import {
   type ReplyFor,
   type RequestOptions,
   type RequestRecord,
-  type Shelf,
   type Status,
   type StreamFor,
   TroupeError,
@@ -67,7 +67,11 @@ export class Cluster implements HostedTroupe {
     return new Cluster(this.#ingress, parseInput(nameSchema, tenant, "tenant"), this.#names);
   }
 
-  get shelf(): Shelf {
+  get shelf(): KeyValueStore {
+    return this.kv;
+  }
+
+  get kv(): KeyValueStore {
     const pathOf = (key: string) => `${serviceNames.listing}/${shelfListing(this.#tenant, key)}`;
     return {
       get: async (key) =>

@@ -1,7 +1,7 @@
 import { expect, onTestFinished, test } from "vitest";
 import { Company } from "./company.ts";
 import { Host } from "./host.ts";
-import { Tables } from "./run-store.ts";
+import { Tables } from "./tables.ts";
 
 /** What a worker answers to one tell at a conversation's object, and what it warns of. */
 async function told(ensemble, conversation, conversationOption) {

@@ -12,12 +12,12 @@ import type { Engine } from "@troupe/core/engine-parts";
 import type { Place } from "../keys.ts";
 import type { Accepted, Answer } from "../protocol.ts";
 import type { Company } from "./company.ts";
-import { DeadlineClock } from "./deadline-clock.ts";
 import { mergeDeltas } from "./merge-deltas.ts";
 import { type Batch, ownKey, type Posted } from "./messages.ts";
 import { keepingOwnAsks } from "./own-asks.ts";
 import { assertRoom } from "./room.ts";
-import { storeOver, type Tables, type Write } from "./run-store.ts";
+import { RunStore } from "./run-store.ts";
+import type { Tables } from "./tables.ts";
 
 /** A batch is cut at least this often, so that Restate does not take a long turn for a stalled one. */
 export const heartbeatMs = 20_000;
@@ -43,9 +43,9 @@ export interface HostPlan {
 export class Host {
   readonly #plan: HostPlan;
   readonly #engine: Engine<never>;
-  readonly #desk: HostedTroupe<never>;
+  readonly #troupe: HostedTroupe<never>;
   readonly #streamed: Set<string>;
-  readonly #clock = new DeadlineClock();
+  readonly #store: RunStore;
   /** Loading, and then each command in turn. */
   #work: Promise<unknown>;
   #unfinished = 0;
@@ -53,31 +53,27 @@ export class Host {
   /** Why what is open must wait for another worker, such as a missing key. */
   #stranded: TroupeError | undefined;
   #answers: Answer[] = [];
-  #writes: Write[] = [];
   #events: MemberEvent[] = [];
   #changed = true;
   #wake: (() => void) | undefined;
-  #awaitingNext: (() => void)[] = [];
-  #awaitingSent: (() => void)[] | undefined;
+  /** Whether the last batch said that the conversation is idle. */
+  #wasIdle = false;
   #abandoned = false;
 
   constructor(plan: HostPlan) {
     const { company, place, tables, streamed } = plan;
     this.#plan = plan;
     this.#streamed = new Set(streamed);
-    const store = storeOver(tables, {
-      onCommit: (writes) => this.#committed(writes),
-      replicated: () => this.#replicated(),
-    });
+    const store = new RunStore(tables, place.ephemeral === true, () => this.#noteChange());
+    this.#store = store;
     this.#engine = createEngine<never>({
       ...company.engineOptions,
-      clock: this.#clock,
       lazy: true,
-      peersFor: (tenant) => keepingOwnAsks(company.peersFor(tenant), this.#desk, place),
+      peersFor: (tenant) => keepingOwnAsks(company.peersFor(tenant), this.#troupe, place),
       durable: { ...company.durableOptions, store },
     });
     const { troupe } = this.#engine;
-    this.#desk = place.tenant === undefined ? troupe : troupe.forTenant(place.tenant);
+    this.#troupe = place.tenant === undefined ? troupe : troupe.forTenant(place.tenant);
     company.relayTelemetry(troupe, () => !this.#abandoned);
     troupe.on("turn.event", ({ event }) => this.#heard(event));
     this.#work = this.#track(() => this.#load());
@@ -105,7 +101,7 @@ export class Host {
       const { ensemble, conversation, ephemeral } = this.#plan.place;
       const status = await (ephemeral
         ? this.#engine.troupe.status(ensemble)
-        : this.#desk.status(ensemble, { conversation })
+        : this.#troupe.status(ensemble, { conversation })
       ).catch(() => undefined);
       if (this.#unfinished === 0) return this.#cut(status);
     }
@@ -113,15 +109,15 @@ export class Host {
 
   /** The last batch is in Restate's journal, so the turns that were waiting for that go on. */
   journaled(): void {
-    for (const goOn of this.#awaitingSent ?? []) goOn();
+    this.#store.journaled();
     // A turn that goes on only to wait for a person commits nothing, and yet the run can end.
-    if (this.#awaitingSent?.length) setImmediate(() => this.#engine.hosting.isQuiet() && this.#noteChange());
-    this.#awaitingSent = undefined;
+    if (!this.#wasIdle) setImmediate(() => this.#engine.hosting.isIdle() && this.#noteChange());
   }
 
   /** Aborts what is running, and keeps none of it. The conversation is not ending, so its behaviors are not told. */
   abandon(): Promise<void> {
     this.#abandoned = true;
+    this.#store.loseLease();
     this.#wake?.();
     return this.#engine.troupe.close();
   }
@@ -134,23 +130,13 @@ export class Host {
     } catch (thrown) {
       this.#failure = TroupeError.from(thrown, "invalid_config", `"${place.ensemble}" cannot start`);
     }
-    await this.#engine.load(definitions.map((definition) => this.#hosted(definition))).catch((thrown) => {
+    await this.#engine.load(definitions).catch((thrown) => {
       this.#failure = TroupeError.from(thrown, "store_error", `"${place.ensemble}" cannot start`);
       if (!this.#abandoned) this.#engine.warn(messageOf(thrown));
     });
     if (this.#abandoned) return;
     if (tables.open.length > 0 || tables.conversation?.busy)
       this.#stranded = this.#failure ?? this.#engine.hosting.whyUnavailable(place.ensemble);
-  }
-
-  #hosted(definition: EnsembleDefinition): EnsembleDefinition {
-    const members = definition.members.map(({ behavior, ...member }) => ({
-      ...member,
-      behavior: behavior?.onStop
-        ? { ...behavior, onStop: (context) => (this.#abandoned ? undefined : behavior.onStop?.(context)) }
-        : behavior,
-    })) satisfies EnsembleDefinition["members"];
-    return { ...definition, members };
   }
 
   async #perform({ command, earlier }: Posted): Promise<unknown> {
@@ -179,16 +165,16 @@ export class Host {
       }
       case "cancel":
       case "request":
-        return this.#desk[command.type](ensemble, command.token);
+        return this.#troupe[command.type](ensemble, command.token);
       case "notify":
-        return this.#desk.notify(ensemble, command.event, { conversation });
+        return this.#troupe.notify(ensemble, command.event, { conversation });
       case "decide":
-        return this.#desk.decide(command.id, command.decision);
+        return this.#troupe.decide(command.id, command.decision);
       case "interrupt":
       case "resume":
       case "reset":
       case "status":
-        return this.#desk[command.type](ensemble, { conversation });
+        return this.#troupe[command.type](ensemble, { conversation });
       case "stop":
         return this.#engine.troupe.stop(ensemble);
       default:
@@ -197,14 +183,13 @@ export class Host {
   }
 
   #cut(status: Batch["status"]): Batch {
-    this.#engine.hosting.commitNow();
-    const [writes, answers] = [this.#writes, this.#answers];
+    const [writes, answers] = [this.#store.takeWrites(), this.#answers];
     const events = mergeDeltas(this.#events.filter(({ token }) => this.#streamed.has(token)));
     const open = new Set(this.#plan.tables.open.map(({ token }) => token));
     for (const token of this.#streamed) if (!open.has(token)) this.#streamed.delete(token);
-    [this.#writes, this.#answers, this.#events, this.#changed] = [[], [], [], false];
-    [this.#awaitingSent, this.#awaitingNext] = [this.#awaitingNext, []];
-    const quiet = this.#engine.hosting.isQuiet() ? { wakeAt: this.#wakeAt() } : undefined;
+    [this.#answers, this.#events, this.#changed] = [[], [], false];
+    this.#wasIdle = this.#engine.hosting.isIdle();
+    const quiet = this.#wasIdle ? { wakeAt: this.#wakeAt() } : undefined;
     this.#engine.hosting.shutdowns()?.then(() => this.#noteChange());
     return {
       at: Date.now(),
@@ -219,7 +204,7 @@ export class Host {
   }
 
   #wakeAt(): number | undefined {
-    return this.#stranded ? this.#clock.now() + offerAgainMs : this.#clock.nextDeadline();
+    return this.#stranded ? Date.now() + offerAgainMs : this.#engine.hosting.nextDeadline();
   }
 
   #track(work: () => Promise<void>): Promise<void> {
@@ -228,17 +213,6 @@ export class Host {
       this.#unfinished--;
       this.#noteChange();
     });
-  }
-
-  #committed(writes: Write[]): void {
-    if (this.#abandoned) return;
-    for (const write of writes) this.#writes.push(write);
-    this.#noteChange();
-  }
-
-  #replicated(): Promise<void> | undefined {
-    const waiting = this.#writes.length > 0 ? this.#awaitingNext : this.#awaitingSent;
-    return waiting && new Promise((goOn) => waiting.push(goOn));
   }
 
   #heard(event: MemberEvent): void {

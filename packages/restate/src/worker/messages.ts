@@ -1,7 +1,7 @@
 import { randomUUID } from "node:crypto";
-import type { Approval, RequestRow, Status } from "@troupe/core";
+import type { Approval, RequestRow, Status, Write } from "@troupe/core";
 import type { Answer, Command, ListingUpdate, WireEvent } from "../protocol.ts";
-import type { Snapshot, Write } from "./run-store.ts";
+import type { SavedTables } from "./tables.ts";
 
 // What the workers' handlers pass each other. Like the protocol, it is journaled.
 
@@ -17,7 +17,7 @@ export interface Posted {
 export interface Saved {
   /** That of the worker which wrote it. */
   format: number;
-  snapshot: Snapshot;
+  snapshot: SavedTables;
   /** By token, for those that are open. */
   acceptedAt: Record<string, number>;
   streamed: string[];

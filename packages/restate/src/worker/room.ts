@@ -1,6 +1,6 @@
 import { TroupeError } from "@troupe/core";
 import type { Command } from "../protocol.ts";
-import type { Tables } from "./run-store.ts";
+import type { Tables } from "./tables.ts";
 
 /** Each run is handed all of it, and hands it back. */
 const maxConversationBytes = 20 * 1024 * 1024;

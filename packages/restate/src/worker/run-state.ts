@@ -13,8 +13,8 @@ import {
 } from "../protocol.ts";
 import { type Batch, ownKeyPrefix, type Posted, type RecordChange, type Report, type Saved } from "./messages.ts";
 import { keepable, spentBy } from "./outcomes.ts";
-import { Tables } from "./run-store.ts";
 import { maxBytes, shortened, shortenedJson, sizeOf } from "./sizes.ts";
+import { Tables } from "./tables.ts";
 
 export function firstSaved(key: string, { ensemble }: Place, random: string): Saved {
   const totals = JSON.stringify({

@@ -1,134 +1,100 @@
-import type { ConversationRow, EnsembleRow, RequestRow, Store, StoreWriter } from "@troupe/core";
+import {
+  type Commit,
+  type ConversationKey,
+  type ConversationStore,
+  conversationKeyOf,
+  type EnsembleRow,
+  type Lease,
+  type RequestRow,
+  type Snapshot,
+  type Write,
+} from "@troupe/core";
+import type { Tables } from "./tables.ts";
 
-/** One call on a `StoreWriter`, as it is journaled. */
-export type Write = {
-  [Name in keyof StoreWriter]: { call: Name; args: Parameters<StoreWriter[Name]> };
-}[keyof StoreWriter];
+/**
+ * The store of the engine that runs one conversation on Restate. Restate has chosen this worker as the owner and handed it
+ * the conversation, so acquiring needs no call. A commit becomes part of a batch, and is durable once that is journaled.
+ */
+export class RunStore implements ConversationStore {
+  readonly replaysCalls = true;
+  readonly #tables: Tables;
+  readonly #isEphemeral: boolean;
+  readonly #onChange: () => void;
+  readonly #attempt = new AbortController();
+  #commitNext: (() => void) | undefined;
+  #writes: Write[] = [];
+  #onJournaled: (() => void) | undefined;
 
-/** All that one conversation needs to go on. Its results and history are kept apart, and not loaded. */
-export interface Snapshot {
-  ensembles: EnsembleRow[];
-  conversation?: ConversationRow;
-  open: RequestRow[];
-  documents: [key: string, edits: string[]][];
-}
-
-/** The rows and documents of one conversation, in memory. */
-export class Tables {
-  readonly ensembles: Map<string, EnsembleRow>;
-  readonly requests: Map<number, RequestRow>;
-  readonly documents: Map<string, string[]>;
-  conversation: ConversationRow | undefined;
-  /** Of all its documents. */
-  bytes = 0;
-
-  constructor({ ensembles, conversation, open, documents }: Snapshot) {
-    this.ensembles = new Map(ensembles.map((row) => [row.name, row]));
-    this.requests = new Map(open.map((row) => [row.number, row]));
-    this.documents = new Map(documents.map(([key, edits]) => [key, [...edits]]));
-    this.conversation = conversation;
-    for (const [, edits] of documents) this.bytes += bytesOf(edits);
+  /** `onChange` is called when there is something for the next batch. */
+  constructor(tables: Tables, isEphemeral: boolean, onChange: () => void) {
+    this.#tables = tables;
+    this.#isEphemeral = isEphemeral;
+    this.#onChange = onChange;
   }
 
-  get open(): RequestRow[] {
-    return [...this.requests.values()].filter(({ outcome }) => outcome === null);
+  async ensembles(): Promise<EnsembleRow[]> {
+    return [...this.#tables.ensembles.values()];
   }
 
-  snapshot(): Snapshot {
-    return {
-      ensembles: [...this.ensembles.values()],
-      conversation: this.conversation,
-      open: this.open,
-      documents: [...this.documents],
-    };
+  async due(ensemble: string): Promise<ConversationKey[]> {
+    const { open, conversation: row } = this.#tables;
+    const [key] = open[0]
+      ? [conversationKeyOf(open[0])]
+      : row?.busy
+        ? [{ ensemble: row.ensemble, address: row.id, ephemeral: false }]
+        : [];
+    return key?.ensemble === ensemble ? [key] : [];
   }
 
-  /** With the requests that have settled, since a repeat of one may have been posted before its result was on record. */
-  copy(): Tables {
-    const copy = new Tables(this.snapshot());
-    for (const [number, row] of this.requests) copy.requests.set(number, row);
-    return copy;
+  async requestByKey(_ensemble: string, key: string): Promise<RequestRow | undefined> {
+    return [...this.#tables.requests.values()].find(({ idempotencyKey }) => idempotencyKey === key);
   }
 
-  apply({ call, args }: Write): void {
-    switch (call) {
-      case "putEnsemble":
-        this.ensembles.set(args[0].name, args[0]);
-        break;
-      case "putRequest":
-        this.requests.set(args[0].number, args[0]);
-        break;
-      case "putConversation":
-        this.conversation = args[0];
-        break;
-      case "deleteConversation":
-        this.conversation = undefined;
-        break;
-      case "appendEdits":
-        this.documents.set(args[0], [...(this.documents.get(args[0]) ?? []), args[1]]);
-        this.bytes += bytesOf([args[1]]);
-        break;
-      case "deleteDocument":
-        this.#delete(args[0]);
-        break;
-      case "deleteTree":
-        for (const key of this.documents.keys()) if (key.startsWith(args[0])) this.#delete(key);
-        break;
-    }
+  async acquire(key: ConversationKey): Promise<Snapshot> {
+    const lease = this.create(key);
+    // The status of an ephemeral run asks for the default conversation, which another run owns.
+    if (key.ephemeral !== this.#isEphemeral) return { lease, row: undefined, open: [], documents: [] };
+    const { conversation: row, open, documents } = this.#tables;
+    return { lease, row, open, documents: [...documents] };
   }
 
-  #delete(key: string): void {
-    this.bytes -= bytesOf(this.documents.get(key) ?? []);
-    this.documents.delete(key);
+  create(key: ConversationKey): Lease {
+    return { key, lost: this.#attempt.signal };
   }
-}
 
-const bytesOf = (edits: string[]) => edits.reduce((sum, edit) => sum + Buffer.byteLength(edit), 0);
+  /** Restate, not the engine, decides when the run ends. */
+  release(): void {}
 
-export interface StoreHooks {
-  onCommit(writes: Write[]): void;
-  replicated(): Promise<void> | undefined;
-}
+  /** The commit is made when the batch is cut, so that a command's answer and its writes are journaled together. */
+  schedule(commit: () => void): void {
+    this.#commitNext = commit;
+    this.#onChange();
+  }
 
-/** A store for the engine that hosts one conversation. What spans conversations is not its business, so those reads find nothing. */
-export function storeOver(tables: Tables, { onCommit, replicated }: StoreHooks): Store {
-  const { requests } = tables;
-  const conversationOf = (ensemble: string) =>
-    tables.conversation?.ensemble === ensemble ? tables.conversation : undefined;
-  return {
-    ensembles: () => [...tables.ensembles.values()],
-    request: (_, number) => requests.get(number),
-    requestByKey: (_, key) => [...requests.values()].find(({ idempotencyKey }) => idempotencyKey === key),
-    openRequests: (ensemble) => tables.open.filter((row) => row.ensemble === ensemble),
-    conversation: conversationOf,
-    busyConversations: (ensemble) => [conversationOf(ensemble)].flatMap((row) => (row?.busy ? row.id : [])),
-    edits: (key) => tables.documents.get(key) ?? [],
-    lastToken: () => undefined,
-    idleConversations: () => [],
-    uncollected: () => [],
-    conversationIds: () => [],
-    countConversations: () => 0,
-    history: () => [],
-    settled: () => [],
-    shelved: () => undefined,
-    write(changes) {
-      const writes: Write[] = [];
-      changes({
-        putEnsemble: (...args) => writes.push({ call: "putEnsemble", args }),
-        putRequest: (...args) => writes.push({ call: "putRequest", args }),
-        markCollected: (...args) => writes.push({ call: "markCollected", args }),
-        putConversation: (...args) => writes.push({ call: "putConversation", args }),
-        deleteConversation: (...args) => writes.push({ call: "deleteConversation", args }),
-        addHistory: (...args) => writes.push({ call: "addHistory", args }),
-        shelve: (...args) => writes.push({ call: "shelve", args }),
-        appendEdits: (...args) => writes.push({ call: "appendEdits", args }),
-        deleteDocument: (...args) => writes.push({ call: "deleteDocument", args }),
-        deleteTree: (...args) => writes.push({ call: "deleteTree", args }),
-      });
-      for (const write of writes) tables.apply(write);
-      onCommit(writes);
-    },
-    replicated,
-    close() {},
-  };
+  commit(commits: Commit[]): Promise<Lease[]> {
+    this.#writes = commits.flatMap(({ writes }) => writes);
+    for (const write of this.#writes) this.#tables.apply(write);
+    return new Promise((resolve) => {
+      this.#onJournaled = () => resolve([]);
+    });
+  }
+
+  close(): void {}
+
+  /** Makes the engine commit, and returns the writes for the next batch. */
+  takeWrites(): Write[] {
+    this.#commitNext?.();
+    return this.#writes.splice(0);
+  }
+
+  /** Call when the batch is in Restate's journal, so that the turns that waited for it go on. */
+  journaled(): void {
+    this.#onJournaled?.();
+    this.#onJournaled = undefined;
+  }
+
+  /** Call when Restate has given up this attempt. The engine then stops its turns, and calls no `onStop`. */
+  loseLease(): void {
+    this.#attempt.abort();
+  }
 }

@@ -24,7 +24,8 @@ test("it bundles for a browser, small, with no engine, zod or Node module", asyn
   const input = fileURLToPath(new URL("index.ts", import.meta.url));
   const { output } = await Rolldown.build({ input, platform: "browser", write: false, output: { minify: true } });
   const [{ code, imports, moduleIds }] = output;
-  const ofCore = /core\/src\/(error|flagged-pattern|revalidate|telemetry-names|engine\/(giving-up|no-filter))\.ts/;
+  const ofCore =
+    /core\/src\/\w+\/(error|flagged-pattern|revalidate|telemetry|giving-up|no-filter|unset-conversation)\.ts/;
   const others = moduleIds.filter(
     (id) => !/server\/src\/(client\/|wire)|eventsource-parser/.test(id) && !ofCore.test(id),
   );

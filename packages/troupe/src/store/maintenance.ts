@@ -41,11 +41,11 @@ export async function readHistory(
   try {
     const known = new Set([
       ...Object.keys(config.ensembles ?? {}).map(normalizeName),
-      ...(store?.ensembles().map((row) => row.name) ?? []),
+      ...((await store?.ensembles()) ?? []).map((row) => row.name),
     ]);
     if (!known.has(normalizeName(name)))
       throw new TroupeError("not_found", `There is no ensemble "${name}". There are: ${listNames(known)}.`);
-    return store ? historyPage(store, normalizeName(name), conversation, limit, after) : { items: [] };
+    return store ? await historyPage(store, normalizeName(name), conversation, limit, after) : { items: [] };
   } catch (thrown) {
     throw TroupeError.from(thrown, "store_error", `The store ${path} could not be read`);
   } finally {
@@ -68,7 +68,7 @@ export async function pruneStore(
     const before = Date.now() - olderThanDays * dayMs;
     const pruned = {
       requests: store.pruneRequests(before, { uncollected }),
-      conversations: conversations ? store.pruneConversations(before) : 0,
+      conversations: conversations ? await store.pruneConversations(before) : 0,
     };
     store.shrink();
     return pruned;

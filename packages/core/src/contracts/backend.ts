@@ -1,0 +1,126 @@
+import type { z } from "zod";
+import type { Clock } from "../platform/clock.ts";
+import { TroupeError } from "../values/error.ts";
+import type { OutputSpec } from "../values/output.ts";
+import type { Message, Prompt } from "../values/prompt.ts";
+import type { Reply } from "../values/reply.ts";
+import type { Decision, PendingCall } from "./approval.ts";
+import type { BackendEvent } from "./events.ts";
+import type { Outage } from "./outage.ts";
+
+export type BackendOptions = Readonly<Record<string, unknown>>;
+
+/** A turn's time limit, `turnTimeoutMs`, for a backend that has to wait for its provider. */
+export interface TurnTimer {
+  /** Whether the request should wait for a provider that is down, as a `tell` does, and not fail. */
+  readonly waitsForProvider: boolean;
+  leftMs(): number;
+  /** Stops the countdown until `wait` has settled. */
+  pause<Result>(wait: () => Promise<Result>): Promise<Result>;
+  /** Gives the turn its whole time limit again. */
+  restart(): void;
+  /**
+   * Like `pause`, for a wait that may be long. The request gives up its running slot meanwhile, and requests that are
+   * queued behind this turn and do not wait for providers fail with `error`.
+   */
+  pauseForOutage(error: TroupeError, wait: () => Promise<void>): Promise<void>;
+}
+
+/** One prompt to one agent, as its backend sees it. Its functions may be destructured. */
+export interface Turn<Options = BackendOptions, Session = unknown> {
+  /** Unique, and the same when a turn runs again after a crash. */
+  readonly id: string;
+  readonly token: string;
+  readonly agent: string;
+  readonly conversation: string;
+  readonly tenant: string | undefined;
+  readonly prompt: Prompt;
+  /** The text of the prompt, without attachments. */
+  readonly text: string;
+  /** Earlier turns that the caller supplied. They belong between the session and the prompt. */
+  readonly messages: readonly Message[];
+  /** The member's options, with those of its behavior and the request's overrides on top. */
+  readonly options: Options;
+  readonly output: OutputSpec | undefined;
+  /** What the last `checkpoint` saved; `undefined` at first. Never change it in place. */
+  readonly session: Session | undefined;
+  /** Aborts, with a `TroupeError` as its reason, on cancel, interrupt, timeout and stop. */
+  readonly signal: AbortSignal;
+  readonly clock: Clock;
+  /** Whether a later turn is likely to continue this session, so that caching the prompt is worth its price. */
+  readonly expectsAnotherTurn?: boolean;
+  /** The engine always gives one. A turn that a test has put together may have none. */
+  readonly timer?: TurnTimer;
+
+  /** Reports an event. Whatever follows the first `result` or `error` is dropped. An abort listener may still report `usage`. */
+  emit(event: BackendEvent): void;
+  /** Saves the session, as plain JSON. It holds even if the turn fails later, so save only what the next turn can use. */
+  checkpoint(session: Session): void;
+  /** Call before each model call after the first. Throws if the budget is spent. */
+  nextStep(): void;
+  /** Call before trying a step again. Throws if the budget is spent. */
+  checkBudget(): void;
+  /**
+   * Runs paid or effectful work whose result is plain JSON. A durable engine keeps that result under `key`
+   * and hands it back, without running `work`, when the turn runs again after a crash.
+   */
+  record<Result>(key: string, work: () => Promise<Result>): Promise<Result>;
+  /** Waits for `decide`, with the watchdog paused. */
+  approve(call: PendingCall): Promise<Decision>;
+  /** Asks another ensemble as part of this turn: under its budget, its cancellation and its stream. */
+  delegate(ensemble: string, prompt: Prompt, options?: { key?: string }): Promise<Reply>;
+}
+
+export interface Backend<Options = BackendOptions, Session = unknown> {
+  readonly name: string;
+  /** The keys that a member may set for this backend. */
+  readonly options?: z.ZodObject & z.ZodType<Options>;
+  /** The options that a request's `overrides` may replace. */
+  readonly overridable?: readonly string[];
+  /** Whether `run` honours `turn.output` itself, and gives `parsed` in its result. */
+  readonly handlesOutput?: boolean;
+  /** Backends with the same format can read each other's stored sessions. Default: its name. */
+  readonly sessionFormat?: string;
+  /** How long the agent waits for an aborted `run` to end before it takes its next turn. Default 1,000. */
+  readonly abortGraceMs?: number;
+
+  /** Yields the turn's events, or passes them to `turn.emit`, which costs less. Throwing is an `error` event. */
+  run(turn: Turn<Options, Session>): AsyncIterable<BackendEvent> | Promise<void> | void;
+  /** Why a member cannot work on this machine (a missing key or program), or nothing if it can. */
+  unavailable?(options: Options): TroupeError | undefined | Promise<TroupeError | undefined>;
+  /** Whether its usage comes with a cost. A cost budget needs that; without this function the answer is no. */
+  knowsPrice?(options: Options): boolean | Promise<boolean>;
+  /** The ensembles that a member may `delegate` to, so that cycles are refused at start. */
+  delegatesTo?(options: Options): readonly string[];
+  /** The providers of a member that are down now, for `status`. */
+  outages?(options: Options): readonly Outage[];
+  /** Frees what a member holds (connections, processes) when its ensemble stops. */
+  release?(options: Options): void | Promise<void>;
+}
+
+export function defineBackend<Options = BackendOptions, Session = unknown>(
+  backend: Backend<Options, Session>,
+): Backend<Options, Session> {
+  if (!isBackend(backend)) throw new TroupeError("invalid_config", "A backend needs a name and a run function.");
+  return backend;
+}
+
+export const sessionFormatOf = ({ sessionFormat, name }: Backend): string => sessionFormat ?? name;
+
+export function isBackend(value: unknown): value is Backend {
+  const { name, run } = Object(value);
+  return typeof name === "string" && typeof run === "function";
+}
+
+/** Runs a backend of either style with all of its events going to `turn.emit`. For a backend that wraps another. */
+export async function runBackend<Options, Session>(
+  backend: Backend<Options, Session>,
+  turn: Turn<Options, Session>,
+): Promise<void> {
+  const events = await backend.run(turn);
+  if (!events || !(Symbol.asyncIterator in Object(events))) return;
+  for await (const event of events) {
+    turn.emit(event);
+    if (event?.type === "result" || event?.type === "error" || turn.signal.aborted) return;
+  }
+}

@@ -1,0 +1,111 @@
+import { z } from "zod";
+import { TroupeError } from "../values/error.ts";
+import { functionOption } from "../values/function-option.ts";
+import { parseInput } from "../values/parse-input.ts";
+import type { Prompt } from "../values/prompt.ts";
+import type { Answer } from "../values/reply.ts";
+import type { BackendOptions } from "./backend.ts";
+import type { BackendEvent } from "./events.ts";
+import type { Troupe } from "./troupe.ts";
+
+export type Peers = Pick<Troupe, "ask" | "tell" | "notify">;
+
+/** What every callback is given. */
+export interface AgentContext<State> extends Peers {
+  /** Plain JSON. Changes count only if the turn ends without a callback throwing. */
+  state: State;
+  agent: string;
+  ensemble: string;
+  conversation: string;
+  /** `ask`, `tell` and `notify` act for the same one. */
+  tenant: string | undefined;
+  /** Aborts when the agent stops or the callback runs out of time. */
+  signal: AbortSignal;
+}
+
+export interface TurnContext<State> extends AgentContext<State> {
+  token: string;
+  prompt: Prompt;
+  /** The text of the prompt, without attachments. */
+  text: string;
+}
+
+export type TurnOutcome = { response: Answer; error?: undefined } | { response?: undefined; error: TroupeError };
+
+type StopCause = "stopped" | "down";
+
+interface Update<State> {
+  state?: State;
+}
+
+export interface SetUp<State> extends Update<State> {
+  /** Backend options for every later turn: a `cwd`, say. */
+  options?: BackendOptions;
+}
+
+export interface NextMove<State> extends Update<State> {
+  prompt?: Prompt;
+  halt?: boolean;
+}
+
+// biome-ignore lint/suspicious/noConfusingVoidType: a callback with no return statement has to fit
+type Returns<Value> = Value | void | Promise<Value | void>;
+
+/** An agent's callbacks. All are optional, may be async, and never overlap. */
+export interface Behavior<State = unknown> {
+  /** How many turns in a row `onResponse` may add. Default 100. */
+  maxFollowUps?: number;
+  /** How often `onError` may retry one prompt. Default 5. */
+  maxRetries?: number;
+
+  init?(context: Omit<AgentContext<unknown>, "state">): Returns<SetUp<State>>;
+  /** Slow set-up: runs once before the first turn, and does not delay `start`. */
+  preRun?(context: AgentContext<State>): Returns<SetUp<NoInfer<State>>>;
+  preTurn?(context: TurnContext<State>): Returns<NextMove<NoInfer<State>> & { skip?: boolean }>;
+  onStreamEvent?(context: TurnContext<State> & { event: BackendEvent }): Returns<Update<NoInfer<State>>>;
+  /** A `prompt` runs a further turn ahead of the mailbox, under a token of its own. */
+  onResponse?(context: TurnContext<State> & { response: Answer }): Returns<NextMove<NoInfer<State>>>;
+  /** A `prompt` retries under the caller's token, after `delayMs`. `retries` counts those that have been made. */
+  onError?(
+    context: TurnContext<State> & { error: TroupeError; retries: number },
+  ): Returns<NextMove<NoInfer<State>> & { delayMs?: number }>;
+  /** A `prompt` joins the mailbox, under a token of its own. */
+  onEvent?(context: AgentContext<State> & { event: unknown }): Returns<NextMove<NoInfer<State>>>;
+  postTurn?(context: TurnContext<State> & TurnOutcome): Returns<Update<NoInfer<State>>>;
+  /** Runs once for each clean halt. */
+  postRun?(context: AgentContext<State>): unknown;
+  /** Runs at the end, whatever the reason. */
+  onStop?(context: AgentContext<State> & { cause: StopCause }): unknown;
+}
+
+export type CallbackName = Exclude<keyof Behavior, "maxFollowUps" | "maxRetries">;
+
+const callback = functionOption().optional();
+
+export const behaviorSchema = z.strictObject({
+  maxFollowUps: z.int().min(0).optional(),
+  maxRetries: z.int().min(0).optional(),
+  init: callback,
+  preRun: callback,
+  preTurn: callback,
+  onStreamEvent: callback,
+  onResponse: callback,
+  onError: callback,
+  onEvent: callback,
+  postTurn: callback,
+  postRun: callback,
+  onStop: callback,
+} satisfies Record<keyof Behavior, z.ZodType>);
+
+/** Callbacks and state for a member's `behavior`. The model, instructions and tools are keys of the member itself. */
+export function defineAgent<State = undefined>(behavior: Behavior<State>): Behavior<State> {
+  const memberKey = ["model", "instructions", "tools"].find((key) => Object.hasOwn(Object(behavior), key));
+  if (memberKey) {
+    throw new TroupeError(
+      "invalid_config",
+      `Invalid behavior: defineAgent takes callbacks, and "${memberKey}" is a key of the member: agent: { ${memberKey}, behavior: defineAgent({ … }) }`,
+    );
+  }
+  parseInput(behaviorSchema, behavior, "behavior", "invalid_config");
+  return behavior;
+}

@@ -1,0 +1,139 @@
+import { z } from "zod";
+import { durationSchema } from "../platform/clock.ts";
+import { type Budget, budgetSchema } from "../values/budget.ts";
+import { TroupeError } from "../values/error.ts";
+import { nameSchema } from "../values/name.ts";
+import type { OutputSpec } from "../values/output.ts";
+import { describeValue, parseInput } from "../values/parse-input.ts";
+import {
+  attachmentsOf,
+  byteSizeOf,
+  type Message,
+  maxPromptBytes,
+  messageSchema,
+  type Prompt,
+  type PromptInput,
+  promptPartsSchema,
+  textOf,
+} from "../values/prompt.ts";
+
+export const defaultConversation = "default";
+
+export interface ConversationOption {
+  /** Each has its own memory. Requests that name none share the one called `default`. */
+  conversation?: string;
+}
+
+export interface WaitOptions {
+  timeoutMs?: number | undefined;
+  signal?: AbortSignal | undefined;
+}
+
+export interface PageOptions {
+  /** Default 100. */
+  limit?: number | undefined;
+  /** The `next` of the page before. */
+  after?: string | undefined;
+}
+
+/** Backend options to replace for one request, on every member whose backend has them. */
+export interface Overrides {
+  model?: string | undefined;
+  instructions?: string | undefined;
+  reasoningEffort?: string | undefined;
+  verbosity?: string | undefined;
+  temperature?: number | undefined;
+  maxOutputTokens?: number | undefined;
+  [option: string]: unknown;
+}
+
+/** Here `signal` and `timeoutMs` cancel the work. */
+export interface RequestOptions<Output = OutputSpec, Content = PromptInput> extends ConversationOption, WaitOptions {
+  /** Runs in a throwaway conversation, gone when the request settles. */
+  ephemeral?: boolean | undefined;
+  /** Earlier turns, which each member sees before its first prompt. */
+  messages?: readonly Message<Content>[] | undefined;
+  /** The switchboard member to ask. */
+  agent?: string | undefined;
+  output?: Output;
+  overrides?: Overrides | undefined;
+  budget?: Budget | undefined;
+  /** The same key gives the same token, for as long as the result is kept. */
+  idempotencyKey?: string | undefined;
+  /** Whether to wait for a provider that is down, and not fail. Default: true for `tell`, false for `ask` and `stream`. */
+  waitForProvider?: boolean | undefined;
+}
+
+export type CheckedOptions = RequestOptions<OutputSpec, Prompt> & { tenant?: string };
+
+const conversation = { conversation: nameSchema.optional() };
+const waiting = { timeoutMs: durationSchema.optional(), signal: z.instanceof(AbortSignal).optional() };
+const paging = { limit: z.int().min(1).max(1000).default(100), after: z.string().optional() };
+
+const cursor = z
+  .string()
+  .regex(/^\d{1,15}$/, "expected the next of an earlier page")
+  .transform(Number);
+
+const requestOptionsSchema = z
+  .strictObject({
+    ...conversation,
+    ...waiting,
+    ephemeral: z.boolean().optional(),
+    messages: z.array(messageSchema).optional(),
+    agent: nameSchema.optional(),
+    output: z.custom<OutputSpec>((value) => Object(value) === value, "expected a schema").optional(),
+    overrides: z.record(z.string(), z.unknown()).optional(),
+    budget: budgetSchema.optional(),
+    idempotencyKey: z.string().min(1).max(512).optional(),
+    waitForProvider: z.boolean().optional(),
+  })
+  .refine((options) => !(options.ephemeral && options.conversation), "give either ephemeral or conversation");
+
+const callOptions = <Shape extends z.ZodRawShape>(shape: Shape) => {
+  const schema = z.strictObject(shape);
+  return (options: unknown = {}) => parseInput(schema, options, "options");
+};
+
+export const parseConversationOption = callOptions(conversation);
+export const parseWaitOptions = callOptions(waiting);
+export const parseDrainOptions = callOptions({ ...conversation, ...waiting });
+export const parsePageOptions = callOptions(paging);
+export const parseHistoryOptions = callOptions({
+  conversation: nameSchema.default(defaultConversation),
+  ...paging,
+  after: cursor.default(0),
+});
+export const parseRequestsOptions = callOptions({ ...paging, after: cursor.default(Number.MAX_SAFE_INTEGER) });
+export const parseCloseOptions = callOptions({ graceMs: durationSchema.default(0) });
+
+export function parseRequest(input: unknown, given: unknown): { prompt: Prompt; options: CheckedOptions } {
+  const prompt = parsePrompt(input);
+  const options: CheckedOptions = given === undefined ? {} : parseInput(requestOptionsSchema, given, "request options");
+  const size = (options.messages ?? []).reduce((sum, { content }) => sum + byteSizeOf(content), byteSizeOf(prompt));
+  if (size > maxPromptBytes) {
+    throw new TroupeError(
+      "invalid_input",
+      `The prompt has ${size} bytes, and the limit is 32 MB. Send less, or attach by URL.`,
+    );
+  }
+  return { prompt, options };
+}
+
+function parseParts(input: unknown): Prompt {
+  if (Array.isArray(input) && !input.some((part) => Object(part).role))
+    return parseInput(promptPartsSchema, input, "prompt");
+  const problem =
+    Array.isArray(input) || Object(input).messages
+      ? "not messages. Give the last one's content: a conversation remembers the rest, or takes them as the option messages"
+      : `but this is ${describeValue(input)}. The arguments are (name, prompt, options)`;
+  throw new TroupeError("invalid_input", `A prompt is a string or an array of text, image and file parts, ${problem}.`);
+}
+
+function parsePrompt(input: unknown): Prompt {
+  const prompt = typeof input === "string" ? input : parseParts(input);
+  if (!/\S/.test(textOf(prompt)) && attachmentsOf(prompt).length === 0) {
+    throw new TroupeError("invalid_input", "The prompt is empty. Give some text or an attachment.");
+  }
+  return prompt;
+}

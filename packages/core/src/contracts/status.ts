@@ -1,0 +1,76 @@
+import type { Cost } from "../values/cost.ts";
+import type { Prompt } from "../values/prompt.ts";
+import type { Outcome, TurnSummary } from "../values/reply.ts";
+import type { Usage } from "../values/usage.ts";
+import type { Outage } from "./outage.ts";
+
+export type AgentPhase = "starting" | "idle" | "processing" | "halted" | "stopped";
+
+export interface AgentStatus {
+  name: string;
+  /** The config key that declared it, such as `judge` or `stages`. */
+  role: string;
+  backend: string;
+  /** The ensemble that this member stands for, if it is a nested one. */
+  ensemble?: string;
+  phase: AgentPhase;
+  /** Turns in its mailbox. */
+  queued: number;
+  /** Its behavior's last committed state. */
+  state?: unknown;
+}
+
+/** Counts and spending cover the whole ensemble, or one conversation if the caller named it. */
+export interface Status {
+  name: string;
+  description?: string;
+  strategy: string;
+  phase: "idle" | "processing" | "halted" | "unavailable";
+  /** Why it is halted or unavailable. */
+  reason?: string;
+  /** The providers of its members that are down. It is absent when there are none. */
+  outages?: Outage[];
+  /** Open requests with no turn under way. */
+  queued: number;
+  running: number;
+  /** Finished tells that were dropped before anyone collected them. */
+  expired: number;
+  conversations: number;
+  agents: AgentStatus[];
+  /** The keys that a request's `overrides` may have: those that some member, nested ones too, acts on. */
+  overridable: string[];
+  /** What a reply's `details.verdict` can be: one of a list, which is empty if the ensemble gives no verdict, or any text. */
+  verdicts?: string[] | "any";
+  usage: Usage;
+  cost: Cost | null;
+}
+
+export interface ToolCall {
+  id: string;
+  name: string;
+  input: unknown;
+  output?: unknown;
+  isError?: boolean;
+  /** Whether the provider ran the tool itself, as it does a web search. */
+  providerExecuted?: boolean;
+}
+
+export interface TurnRecord extends TurnSummary {
+  prompt: Prompt;
+  startedAt: number;
+  toolCalls: ToolCall[];
+}
+
+export type HistoryEntry = { token: string; prompt: Prompt; acceptedAt: number; turns: TurnRecord[] } & Outcome;
+
+/** A request, open or settled, with every turn that it has taken. */
+export type RequestRecord = { conversation: string; tenant?: string } & (
+  | HistoryEntry
+  | (Omit<HistoryEntry, "status"> & { status: "pending" })
+);
+
+export interface Page<Item> {
+  items: Item[];
+  /** Present if there is more: pass it as `after`. */
+  next?: string;
+}

@@ -1,0 +1,163 @@
+import type { z } from "zod";
+import { TroupeError } from "../values/error.ts";
+import type { Prompt } from "../values/prompt.ts";
+import type { Answer } from "../values/reply.ts";
+import type { Op } from "./ops.ts";
+
+export type HistoryMode = "keep" | "fresh";
+
+/** How many members a config key holds. A `many` role that is left out is an empty list. */
+export type Role = "one" | "optional" | "many";
+
+export interface Member {
+  name: string;
+  /** For a copy: the declared member that it is made from. */
+  from?: string;
+  /** The values of the strategy's `memberKeys`. */
+  keys: Readonly<Record<string, unknown>>;
+}
+
+type Members<Roles> = {
+  [Key in keyof Roles]: Roles[Key] extends "many" ? Member[] : Roles[Key] extends "one" ? Member : Member | undefined;
+};
+
+export interface Declaration<Roles, Options> {
+  members: Members<Roles>;
+  options: Options;
+}
+
+/** Reports a mistake in the config, at a path below the ensemble. The ensemble then does not start. */
+export type ReportProblem = (path: (string | number)[], message: string) => void;
+
+export interface ConversationInfo {
+  /** Whether the caller named it, as opposed to the default one or a throwaway. */
+  named: boolean;
+  history: HistoryMode;
+}
+
+export interface ConversationScope<Plan, Shared> {
+  plan: Plan;
+  /** What the strategy keeps for the whole conversation. */
+  shared: Shared | undefined;
+  conversation: ConversationInfo;
+  /** How many turns an agent has running or waiting; `Infinity` if it is halted or down. */
+  load(agent: string): number;
+}
+
+export interface StrategyRequest {
+  token: string;
+  prompt: Prompt;
+  /** The text of the prompt, without attachments. */
+  text: string;
+  /** The member that the caller named. */
+  agent?: string;
+  /** Whether the answer must fit an `output` schema, which only a turn dispatched as the `answer` is given. */
+  structured: boolean;
+}
+
+export interface RequestScope<Plan, State, Shared> extends ConversationScope<Plan, Shared> {
+  request: StrategyRequest;
+  /** What the strategy keeps for this request. The engine drops it when the request settles. */
+  state: State;
+}
+
+interface ConversationReduction<Shared> {
+  ops?: readonly Op[];
+  shared?: Shared;
+}
+
+export interface Reduction<State, Shared> extends ConversationReduction<Shared> {
+  state?: State;
+  /** Keeps the request open, with nothing in flight, for a `notify`. Otherwise that is a failure. */
+  hold?: boolean;
+}
+
+/** A synchronous reducer, with no I/O and no clock. `state` and `shared` are plain JSON. */
+export interface Strategy<
+  Roles = Record<string, Role>,
+  Options = unknown,
+  Plan = Declaration<Roles, Options>,
+  State = unknown,
+  Shared = unknown,
+> {
+  readonly name: string;
+  /** The config keys that hold members. */
+  readonly roles: Roles;
+  /** Further keys that its members may have, such as a stage's `prompt`. */
+  readonly memberKeys?: z.ZodObject;
+  /** Its other config keys. */
+  readonly options?: z.ZodObject & z.ZodType<Options>;
+  /** Whether members remember earlier requests, outside named conversations. Default `fresh`. */
+  readonly history?: HistoryMode;
+
+  /**
+   * Checks the config once, and turns it into what the handlers need. The default plan is the declaration.
+   * Write it above them, because TypeScript infers from top to bottom.
+   */
+  plan?(declaration: Declaration<Roles, Options>, problem: ReportProblem): Plan;
+  /** The agents that each conversation begins with. Default: every declared member. */
+  roster?(plan: Plan): readonly Member[];
+  /** How many requests of one conversation it takes at a time; the engine queues the rest. Default: no limit. */
+  capacity?(plan: Plan, conversation: ConversationInfo): number;
+  /** The default for the ensemble's `maxRunning`. */
+  maxRunning?(plan: Plan): number;
+  /** Whether one request usually gives this agent several turns. Its first prompt is then worth caching. */
+  asksAgain?(plan: Plan, agent: string): boolean;
+  /** The request options that it honours. The others are refused. */
+  accepts?(plan: Plan): { output?: boolean; agent?: boolean };
+  /**
+   * What `details.verdict` can be in its replies, so that a caller can check the verdict that it expects before it asks.
+   * Give the choices, `[]` for none, or `{ from: member }` if the reply is that member's response. Default `"any"`.
+   */
+  verdicts?(plan: Plan): readonly string[] | "any" | { from: string };
+
+  onRequest(scope: Omit<RequestScope<Plan, unknown, Shared>, "state">): Reduction<State, Shared>;
+  onResponse(
+    scope: RequestScope<Plan, State, Shared> & { agent: string; response: Answer },
+  ): Reduction<NoInfer<State>, NoInfer<Shared>>;
+  /** Default: the request fails with the member's error. */
+  onError?(
+    scope: RequestScope<Plan, State, Shared> & { agent: string; error: TroupeError },
+  ): Reduction<NoInfer<State>, NoInfer<Shared>>;
+  /** The request has ended without this strategy settling it. */
+  onCancel?(scope: RequestScope<Plan, State, Shared>): ConversationReduction<NoInfer<Shared>>;
+  /** Default: the event goes to every member. */
+  onNotify?(
+    scope: ConversationScope<Plan, Shared> & { event: unknown; held: { request: StrategyRequest; state: State }[] },
+  ): ConversationReduction<NoInfer<Shared>>;
+  /** An agent has crashed more often than it may restart. Default: the conversation halts. */
+  onDown?(
+    scope: ConversationScope<Plan, Shared> & { agent: string; error: TroupeError },
+  ): ConversationReduction<NoInfer<Shared>>;
+}
+
+/** A strategy with its own types forgotten, as engines and config hold it. */
+export type AnyStrategy = Omit<Strategy<Record<string, Role>, unknown, unknown>, "plan"> & {
+  plan?(declaration: { members: object; options: unknown }, problem: ReportProblem): unknown;
+};
+
+export function defineStrategy<
+  const Roles extends Record<string, Role>,
+  Options = unknown,
+  Plan = Declaration<Roles, Options>,
+  State = undefined,
+  Shared = undefined,
+>(strategy: Strategy<Roles, Options, Plan, State, Shared>): Strategy<Roles, Options, Plan, State, Shared> {
+  if (isStrategy(strategy)) return strategy;
+  throw new TroupeError("invalid_config", "A strategy needs a name, roles, onRequest and onResponse.");
+}
+
+export function isStrategy(value: unknown): value is AnyStrategy {
+  const { name, roles, onRequest, onResponse } = Object(value);
+  const hasHandlers = typeof onRequest === "function" && typeof onResponse === "function";
+  return typeof name === "string" && typeof roles === "object" && hasHandlers;
+}
+
+/** `count` agents made from one member, named `NAME-1`, `NAME-2` and so on. */
+export function copiesOf(member: Member, count: number): Member[] {
+  return Array.from({ length: count }, (_, index) => ({
+    ...member,
+    name: `${member.name}-${index + 1}`,
+    from: member.name,
+  }));
+}

@@ -1,0 +1,69 @@
+import type { TroupeError } from "../values/error.ts";
+import type { Prompt } from "../values/prompt.ts";
+import type { Outcome, TurnSummary } from "../values/reply.ts";
+import type { Approval, Decision } from "./approval.ts";
+import type { MemberEvent } from "./events.ts";
+import type { AgentPhase } from "./status.ts";
+
+export interface Place {
+  ensemble: string;
+  conversation: string;
+  tenant?: string;
+}
+
+/** `own` is a turn that an agent gave itself; `nested` is work that another request handed down. */
+export type RequestKind = "ask" | "tell" | "own" | "nested";
+
+interface AboutRequest extends Place {
+  token: string;
+  kind: RequestKind;
+  /** The token of the request that a nested one is part of. */
+  parent?: string;
+}
+
+export interface TelemetryEvents {
+  "ensemble.started": { ensemble: string };
+  "ensemble.stopped": { ensemble: string };
+  "ensemble.halted": Place & { reason: string };
+  "request.accepted": AboutRequest & { prompt: Prompt };
+  "request.settled": AboutRequest & Outcome;
+  "turn.started": Place & {
+    token: string;
+    agent: string;
+    turn: number;
+    prompt: Prompt;
+    backend: string;
+    model?: string;
+  };
+  "turn.event": Place & { event: MemberEvent };
+  "turn.finished": Place & { token: string; turn: number } & TurnSummary;
+  "agent.phase": Place & { agent: string; phase: AgentPhase };
+  "agent.crashed": Place & { agent: string; error: TroupeError };
+  "approval.requested": Approval;
+  "approval.decided": Approval & { decision: Decision };
+  /** Something went wrong that belongs to no request, or an option had to be rewritten. */
+  warning: { message: string; ensemble?: string };
+}
+
+// It imports no code, so that a browser's client can use it without the engine.
+
+type Name = keyof TelemetryEvents;
+
+/** Keys of a record, so that the compiler knows when one is missing. */
+const names: Record<Name, true> = {
+  "ensemble.started": true,
+  "ensemble.stopped": true,
+  "ensemble.halted": true,
+  "request.accepted": true,
+  "request.settled": true,
+  "turn.started": true,
+  "turn.event": true,
+  "turn.finished": true,
+  "agent.phase": true,
+  "agent.crashed": true,
+  "approval.requested": true,
+  "approval.decided": true,
+  warning: true,
+};
+
+export const telemetryNames = Object.keys(names) as readonly Name[];

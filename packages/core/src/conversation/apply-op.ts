@@ -1,0 +1,174 @@
+import { nestedEnsembleOf } from "../contracts/nested.ts";
+import type { Op } from "../contracts/ops.ts";
+import { copyOf } from "../values/copy.ts";
+import { errorCodes, messageOf, TroupeError } from "../values/error.ts";
+import { assertJson } from "../values/json.ts";
+import { listNames } from "../values/name.ts";
+import type { Conversation } from "./conversation.ts";
+import { childOf } from "./delegation.ts";
+import { Dispatch } from "./dispatch.ts";
+import type { Request } from "./request.ts";
+import type { AgentRef, Roster } from "./roster.ts";
+
+type OpOf<Name extends Op["op"]> = Extract<Op, { op: Name }>;
+
+/** Carries out one op. `current` is the request of the message being handled. Throws if the op makes no sense. */
+export function applyOp(conversation: Conversation, current: Request | undefined, op: Op): void {
+  switch (op.op) {
+    case "start":
+      start(conversation, current, op);
+      return;
+    case "stop":
+      stop(conversation, current, op.agent);
+      return;
+    case "dispatch":
+      dispatch(targetOf(conversation, current, op.token), op);
+      return;
+    case "reply":
+      if (typeof op.text !== "string") throw new TypeError("the text of a reply must be a string");
+      if (conversation.persister) assertJson({ parsed: op.parsed, details: op.details }, "reply");
+      targetOf(conversation, current, op.token)?.complete(op);
+      return;
+    case "reply_error":
+      if (!errorCodes.includes(op.error?.code))
+        throw new TypeError(`an error needs one of Troupe's codes, and this has none: ${messageOf(op.error)}`);
+      targetOf(conversation, current, op.token)?.fail(
+        op.error instanceof TroupeError ? op.error : TroupeError.fromJSON(op.error),
+      );
+      return;
+    case "forward":
+      forward(conversation, current, op);
+      return;
+    case "halt":
+      halt(conversation, op.reason);
+      return;
+    default:
+      throw new TypeError(`there is no op "${Object(op).op}"`);
+  }
+}
+
+/** Nothing if the request has settled: what comes too late for it is dropped. */
+function targetOf(
+  conversation: Conversation,
+  current: Request | undefined,
+  token: string | undefined,
+): Request | undefined {
+  if (token === undefined && !current) throw new TypeError("an op from onNotify or onDown needs a token");
+  const request = token === undefined ? current : conversation.ensemble.requests.get(token);
+  return request?.open && request.begun && request.conversation === conversation ? request : undefined;
+}
+
+function rosterWith(conversation: Conversation, request: Request | undefined, agent: string): Roster {
+  return request?.roster?.definitionOf(agent) ? request.roster : conversation.roster;
+}
+
+function refOf(conversation: Conversation, request: Request | undefined, agent: string): AgentRef {
+  const ref = rosterWith(conversation, request, agent).get(agent);
+  if (ref) return ref;
+  throw new RangeError(`there is no agent "${agent}". There are: ${listNames(conversation.roster.names())}`);
+}
+
+function start(
+  conversation: Conversation,
+  request: Request | undefined,
+  { agent, from, forRequest }: OpOf<"start">,
+): void {
+  if (forRequest && !request) throw new TypeError("forRequest needs a request, which onNotify and onDown have not");
+  if (forRequest && !request?.open) return;
+  const roster = forRequest && request ? conversation.rosterFor(request) : conversation.roster;
+  const { members } = conversation.ensemble;
+  const existing = roster.definitionOf(agent);
+  const definition = from === undefined ? (existing ?? members.get(agent)) : members.get(from);
+  if (!definition)
+    throw new RangeError(`there is no member "${from ?? agent}" to start. There are: ${listNames(members.keys())}`);
+  const ref = roster.changes.get(agent);
+  if (existing && ref?.agent?.phase !== "stopped") throw new RangeError(`agent "${agent}" is already running`);
+  if (ref) conversation.closeAgent(ref, new TroupeError("stopped", `Agent "${agent}" was replaced.`));
+  if (roster === conversation.roster) conversation.persister?.eraseChildrenOf(agent);
+  roster.add(agent, definition);
+}
+
+function stop(conversation: Conversation, request: Request | undefined, agent: string): void {
+  const roster = rosterWith(conversation, request, agent);
+  const ref = roster.changes.get(agent);
+  roster.remove(agent);
+  if (ref)
+    conversation.closeAgent(
+      ref,
+      new TroupeError("stopped", `Agent "${agent}" was stopped by its strategy.`, { agent }),
+    );
+}
+
+function dispatch(request: Request | undefined, { agent, prompt, answer = false }: OpOf<"dispatch">): void {
+  if (!request) return;
+  if (typeof prompt !== "string" && !Array.isArray(prompt))
+    throw new TypeError("a prompt must be a string or an array of parts");
+  const { conversation } = request;
+  const { maxDispatches } = conversation.ensemble.limits;
+  if (request.dispatchCount >= maxDispatches) {
+    request.cancel(
+      new TroupeError(
+        "max_steps",
+        `The request sent ${maxDispatches} prompts. Raise limits.maxDispatches if it needs more.`,
+      ),
+    );
+    return;
+  }
+  const ref = refOf(conversation, request, agent);
+  if (request.inFlight.size === 0) request.held = false;
+  new Dispatch(request, ref, prompt, answer).post();
+}
+
+function forward(conversation: Conversation, request: Request | undefined, { event, agent }: OpOf<"forward">): void {
+  const { maxQueued } = conversation.ensemble.limits;
+  const listeners =
+    agent === undefined
+      ? conversation
+          .rosters()
+          .flatMap((roster) => roster.names().flatMap((name) => (listens(roster, name) && roster.get(name)) || []))
+      : [refOf(conversation, request, agent)];
+  const full = listeners.find((ref) => (ref.agent?.backlog ?? 0) >= maxQueued);
+  if (full)
+    throw new TroupeError(
+      "overloaded",
+      `Agent "${full.name}" has ${maxQueued} events and prompts waiting. Try again later.`,
+    );
+
+  for (const ref of listeners) {
+    const nested = nestedEnsembleOf(ref.definition);
+    if (ref.definition.behavior?.onEvent) ref.activate(conversation).notify(copyOf(event));
+    else if (nested !== undefined) void forwardToNested(conversation, ref, nested, event);
+  }
+}
+
+function listens(roster: Roster, name: string): boolean {
+  const definition = roster.definitionOf(name);
+  return (
+    definition !== undefined &&
+    (definition.behavior?.onEvent !== undefined || nestedEnsembleOf(definition) !== undefined)
+  );
+}
+
+async function forwardToNested(conversation: Conversation, ref: AgentRef, name: string, event: unknown): Promise<void> {
+  // After this step: the child may have to be made, and xstate objects to that inside another actor's action.
+  await undefined;
+  if (ref.closed) return;
+  try {
+    const children =
+      conversation.info.history === "keep"
+        ? [childOf(conversation, ref, name)]
+        : [...conversation.requests].flatMap((request) => request.sessions?.get(ref.name)?.children?.get(name) ?? []);
+    await Promise.all(children.map((child) => child.notify(event)));
+  } catch (error) {
+    conversation.ensemble.services.telemetry.emit("warning", { message: messageOf(error), ensemble: name });
+  }
+}
+
+function halt(conversation: Conversation, reason: string): void {
+  const { ensembleName: ensemble, place } = conversation;
+  conversation.send({
+    type: "halt",
+    reason: new TroupeError("halted", `"${ensemble}" has halted until it is resumed: ${reason}`),
+  });
+  conversation.ensemble.services.telemetry.emit("ensemble.halted", { ...place, reason });
+}

@@ -1,0 +1,136 @@
+import { createHash } from "node:crypto";
+import type { Approval, Decision } from "../contracts/approval.ts";
+import type { Clock } from "../platform/clock.ts";
+import { addressOf } from "../values/address.ts";
+import { TroupeError } from "../values/error.ts";
+import { noSuchApproval } from "./refusals.ts";
+import type { Request } from "./request.ts";
+import type { Telemetry } from "./telemetry.ts";
+
+/** An approval and what has come of it. The outermost request holds it until the turn that asked has ended. */
+export interface ApprovalRecord {
+  readonly approval: Approval;
+  readonly expiresAt: number;
+  readonly decided: Promise<Decision>;
+  decision?: Decision;
+}
+
+interface Pending {
+  approval: Approval;
+  request: Request;
+  expiresAt: number;
+  decide(decision: Decision): void;
+  withdraw(): void;
+}
+
+/** The tool calls that are waiting for a person. */
+export class Approvals {
+  readonly #clock: Clock;
+  readonly #telemetry: Telemetry;
+  readonly #pending = new Map<string, Pending>();
+
+  constructor(clock: Clock, telemetry: Telemetry) {
+    this.#clock = clock;
+    this.#telemetry = telemetry;
+  }
+
+  list(tenant: string | undefined): Approval[] {
+    return [...this.#pending.values()]
+      .map(({ approval }) => approval)
+      .filter((approval) => isVisible(approval, tenant));
+  }
+
+  /** A request that has timed out may have been waiting for a decision, its own or one ahead of it, that nobody knew of. */
+  explain(error: TroupeError, { conversation: { address, ensembleName } }: Request): TroupeError {
+    if (error.code !== "timeout") return error;
+    for (const { approval } of this.#pending.values()) {
+      if (approval.ensemble !== ensembleName || addressOf(approval.tenant, approval.conversation) !== address) continue;
+      const cause = `A call of "${approval.tool}" in its conversation was waiting for a decision: see approvals and decide.`;
+      return error.with({ message: `${error.message} ${cause}` });
+    }
+    return error;
+  }
+
+  /** A turn that runs again after a crash finds its approval, and any decision on it, as it left them. */
+  ask(request: Request, asked: Approval, timeoutMs: number): ApprovalRecord & { isNew: boolean } {
+    const records = [...(request.approvals?.values() ?? [])];
+    const earlier = records.find(({ approval: { id } }) => id === asked.id || id.replace(ownIdEnding, "") === asked.id);
+    if (earlier && callOf(earlier.approval) === callOf(asked)) return { ...earlier, isNew: false };
+    if (earlier) this.withdraw(request, earlier.approval.id);
+    const approval = withOwnId(asked);
+    this.#telemetry.emit("approval.requested", approval);
+    return { ...this.restore(request, approval, this.#clock.now() + timeoutMs, undefined), isNew: true };
+  }
+
+  restore(request: Request, approval: Approval, expiresAt: number, decision: Decision | undefined): ApprovalRecord {
+    const decided = new Promise<Decision>((resolve, reject) => {
+      if (decision) return resolve(decision);
+      const close = () => {
+        callOff();
+        this.#pending.delete(approval.id);
+      };
+      const decide = (made: Decision) => {
+        close();
+        record.decision = made;
+        request.persister?.markDirty();
+        this.#telemetry.emit("approval.decided", { ...approval, decision: made });
+        resolve(made);
+      };
+      const withdraw = () => {
+        close();
+        reject(new TroupeError("cancelled", "The turn ended before the decision."));
+      };
+      const leftMs = Math.max(expiresAt - this.#clock.now(), 0);
+      const callOff = this.#clock.after(leftMs, () => decide({ approve: false, reason: "Nobody decided in time." }));
+      this.#pending.set(approval.id, { approval, request, expiresAt, decide, withdraw });
+    });
+    // No turn may be waiting for a restored one yet.
+    decided.catch(() => {});
+    const record: ApprovalRecord = { approval, expiresAt, decided, decision };
+    request.approvals ??= new Map();
+    request.approvals.set(approval.id, record);
+    request.persister?.markDirty();
+    return record;
+  }
+
+  withdraw(request: Request, id: string): void {
+    if (request.approvals?.delete(id)) this.#pending.get(id)?.withdraw();
+  }
+
+  /** Those of one turn, or with no `turnId`, all of the request's. */
+  withdrawAll(request: Request, turnId?: string): void {
+    for (const id of request.approvals?.keys() ?? [])
+      if (turnId === undefined || id.startsWith(`${turnId}.`)) this.withdraw(request, id);
+  }
+
+  expiryTimes(): number[] {
+    return [...this.#pending.values()].map(({ expiresAt }) => expiresAt);
+  }
+
+  /** Returns the request that was waiting. */
+  decide(tenant: string | undefined, id: string, decision: Decision): Request {
+    const pending = this.#pending.get(id);
+    if (!pending || !isVisible(pending.approval, tenant)) throw noSuchApproval(id);
+    if (pending.approval.needs === "output" && decision.approve && decision.output === undefined) {
+      throw new TroupeError(
+        "invalid_input",
+        `The tool "${pending.approval.tool}" is answered by its caller: give its output with the decision.`,
+      );
+    }
+    pending.decide(decision);
+    return pending.request;
+  }
+}
+
+const isVisible = (approval: Approval, tenant: string | undefined) =>
+  tenant === undefined || approval.tenant === tenant;
+
+const callOf = ({ tool, input = null }: Approval) => JSON.stringify([tool, input]);
+
+const ownIdEnding = /~[0-9a-f]{16}$/;
+
+/** A turn that runs again may ask about another call. A decision on the first, even one still on its way, must not fit it. */
+function withOwnId(approval: Approval): Approval {
+  const digest = createHash("sha256").update(callOf(approval)).digest("hex").slice(0, 16);
+  return { ...approval, id: `${approval.id}~${digest}` };
+}

@@ -1,0 +1,322 @@
+import { type Actor, createActor } from "xstate";
+import type { Agent } from "../agent/agent.ts";
+import type { AgentHost } from "../agent/host.ts";
+import type { Job } from "../agent/job.ts";
+import type { Peers } from "../contracts/behavior.ts";
+import type { ConversationInfo } from "../contracts/strategy.ts";
+import type { Place } from "../contracts/telemetry.ts";
+import type { Clock } from "../platform/clock.ts";
+import { Fifo } from "../platform/fifo.ts";
+import { partsOf } from "../values/address.ts";
+import { TroupeError } from "../values/error.ts";
+import type { Prompt } from "../values/prompt.ts";
+import type { Outcome } from "../values/reply.ts";
+import type { AgentSession } from "./agent-session.ts";
+import { childOf } from "./delegation.ts";
+import { Dispatch } from "./dispatch.ts";
+import { History } from "./history.ts";
+import type { ConversationHost } from "./host.ts";
+import { Tally } from "./ledger.ts";
+import { type ConversationMessage, type ConversationWork, conversationMachine } from "./machine.ts";
+import type { ConversationPersistence } from "./persistence.ts";
+import { capacityOf, reduce } from "./reduce.ts";
+import type { Request } from "./request.ts";
+import { type AgentRef, Roster } from "./roster.ts";
+
+/** `nested` belongs to a member of another ensemble; `ephemeral` ends with its one request. */
+export type ConversationKind = "default" | "named" | "ephemeral" | "nested";
+
+/** One isolated instance of an ensemble: its backlog, its strategy's state and its agents. */
+export class Conversation implements AgentHost, ConversationWork {
+  readonly ensemble: ConversationHost;
+  readonly address: string;
+  readonly id: string;
+  readonly tenant: string | undefined;
+  /** As telemetry gives it. */
+  readonly place: Place;
+  readonly kind: ConversationKind;
+  readonly info: ConversationInfo;
+  readonly actor: Actor<typeof conversationMachine>;
+  readonly roster: Roster;
+  readonly history = new History();
+  /** By the requests that have settled. */
+  readonly spent = new Tally();
+  readonly requests = new Set<Request>();
+  shared: unknown;
+  running = 0;
+  persister: ConversationPersistence | undefined;
+
+  readonly #capacity: number;
+  readonly #backlog = new Fifo<Request>();
+  readonly #admitted = new Set<Request>();
+  /** Those of the requests that have agents of their own. */
+  #withRosters: Set<Request> | undefined;
+
+  constructor(ensemble: ConversationHost, address: string, kind: ConversationKind) {
+    const { strategy, history } = ensemble.definition;
+    const named = kind === "named" || kind === "nested";
+    this.ensemble = ensemble;
+    const { tenant, conversation: id } = partsOf(address);
+    this.address = address;
+    this.id = id;
+    this.tenant = tenant;
+    this.place = { ensemble: ensemble.name, conversation: id, ...(tenant !== undefined && { tenant }) };
+    this.kind = kind;
+    this.info = { named, history: history ?? (named ? "keep" : (strategy.history ?? "fresh")) };
+    this.roster = new Roster(ensemble.roster);
+    this.#capacity = capacityOf(this);
+    this.actor = createActor(conversationMachine, { input: this }).start();
+  }
+
+  get ensembleName(): string {
+    return this.ensemble.name;
+  }
+
+  get clock(): Clock {
+    return this.ensemble.services.clock;
+  }
+
+  get peers(): Peers {
+    return this.ensemble.services.peersFor(this.tenant);
+  }
+
+  get phase(): "active" | "halted" | "stopped" {
+    return this.actor.getSnapshot().value;
+  }
+
+  /** Why it is halted or stopped. */
+  get reason(): TroupeError | undefined {
+    return this.actor.getSnapshot().context.reason;
+  }
+
+  get isStored(): boolean {
+    return this.persister !== undefined;
+  }
+
+  get isAbandoned(): boolean {
+    return this.persister?.isAbandoned === true;
+  }
+
+  get beforeCallbacks(): Promise<void> | undefined {
+    return this.persister?.beforeCallbacks;
+  }
+
+  get isIdle(): boolean {
+    return (
+      this.requests.size === 0 &&
+      this.roster
+        .agentRefs()
+        .every(({ agent, inheritedEvents }) => !agent?.activity && !agent?.backlog && !inheritedEvents)
+    );
+  }
+
+  get canUnload(): boolean {
+    return this.isIdle && this.persister?.isSaved === true && this.#children().every((child) => child.canUnload);
+  }
+
+  /** Leaves memory for the store. Nothing ends, so no callback runs. */
+  unload(): void {
+    for (const child of this.#children()) child.unload();
+    this.persister?.unload();
+    this.ensemble.conversations.forget(this);
+  }
+
+  send(message: ConversationMessage): void {
+    this.persister?.markDirty();
+    this.actor.send(message);
+    this.#queuesChanged();
+  }
+
+  enqueue(request: Request): void {
+    this.#backlog.push(request);
+    this.#admit();
+    if (!request.waitsForProvider) this.#queuesChanged();
+  }
+
+  /** Takes back a request that its strategy had begun in an earlier process. */
+  readmit(request: Request): void {
+    request.begun = true;
+    this.#admitted.add(request);
+  }
+
+  /** The requests of which one must make room before `request` can run. */
+  ahead(request: Request): Request[] {
+    const admitted = this.aheadInBacklog(request);
+    return admitted.length > 0 ? admitted : (this.ensemble.slots?.blocking(request) ?? []);
+  }
+
+  /** If `request` is in the backlog, the requests that fill the strategy's capacity. */
+  aheadInBacklog(request: Request): Request[] {
+    // An agent's own turn never passes through the backlog.
+    return request.kind !== "own" && !request.begun && !this.#admitted.has(request) ? [...this.#admitted] : [];
+  }
+
+  countRunning(change: 1 | -1): void {
+    this.running += change;
+    this.ensemble.running += change;
+  }
+
+  /** Frees the room of a request that cannot use it. Otherwise an ask behind it would hang where it should fail as `halted`. */
+  setAsideIfStalled(request: Request): void {
+    if (!request.isStalled()) return;
+    this.ensemble.services.registry.releaseStalledSlots();
+    const waitsForResume =
+      request.inFlight.size > 0 && [...request.inFlight].every((dispatch) => dispatch.waitsForResume);
+    if (waitsForResume && this.#admitted.delete(request)) this.#admit();
+  }
+
+  settled(request: Request, outcome: Outcome): void {
+    this.requests.delete(request);
+    this.#backlog.delete(request);
+    this.#admitted.delete(request);
+    this.#withRosters?.delete(request);
+    this.spent.add(request.ledger.usage, request.ledger.cost);
+    this.persister?.markDirty();
+    const ended = () => new TroupeError("stopped", "The request that this work was for has settled.");
+    for (const ref of request.roster?.agentRefs() ?? []) this.closeAgent(ref, ended());
+    for (const session of request.sessions?.values() ?? []) session.closeChildren(ended);
+    this.ensemble.settled(request, outcome);
+    if (this.kind === "ephemeral" && request.kind !== "own") this.stop(ephemeralEnded);
+    else this.#admit();
+  }
+
+  notify(event: unknown): Promise<void> {
+    return new Promise((resolve, reject) =>
+      this.send({ type: "notify", event, done: (error) => (error ? reject(error) : resolve()) }),
+    );
+  }
+
+  interrupt(): void {
+    for (const ref of this.agentRefs()) ref.agent?.interrupt();
+  }
+
+  resume(): void {
+    this.send({ type: "resume" });
+    if (this.persister && this.info.history === "keep") this.#openChildren();
+    for (const child of this.#children()) child.resume();
+    for (const ref of this.agentRefs()) {
+      ref.revive();
+      ref.agent?.resume();
+    }
+  }
+
+  stop(reason: TroupeError): void {
+    this.send({ type: "stop", reason });
+  }
+
+  closeAgent(ref: AgentRef, reason: TroupeError): void {
+    this.ensemble.shutdowns.track(ref.close(reason));
+  }
+
+  rosterFor(request: Request): Roster {
+    this.#withRosters ??= new Set();
+    this.#withRosters.add(request);
+    request.roster ??= new Roster();
+    return request.roster;
+  }
+
+  rosters(): Roster[] {
+    return [this.roster, ...[...(this.#withRosters ?? [])].flatMap((request) => request.roster ?? [])];
+  }
+
+  agentRefs(): AgentRef[] {
+    return this.rosters().flatMap((roster) => roster.agentRefs());
+  }
+
+  refOf(agent: Agent): AgentRef | undefined {
+    const ref = this.roster.changes.get(agent.name);
+    return ref?.agent === agent ? ref : this.agentRefs().find((candidate) => candidate.agent === agent);
+  }
+
+  reduce(message: ConversationMessage): void {
+    reduce(this, message);
+  }
+
+  refuse(message: ConversationMessage, reason: TroupeError): void {
+    if (message.type === "request") message.request.fail(reason);
+    else if (message.type === "finished") message.dispatch.request.fail(reason);
+    else if (message.type === "notify") message.done(reason);
+    else if (message.type === "down")
+      for (const job of message.agent.emptyMailbox()) job.finish({ error: message.error });
+  }
+
+  failOpenRequests(reason: TroupeError): void {
+    // The backlog first, so that failing one request does not admit the next.
+    for (const request of [...this.#backlog.toArray(), ...this.requests]) {
+      this.#backlog.delete(request);
+      request.cancel(reason);
+    }
+  }
+
+  shutDown(reason: TroupeError): void {
+    this.persister?.erase();
+    const stopped = reason.code === "stopped" ? reason : new TroupeError("stopped", reason.message);
+    for (const ref of this.roster.agentRefs()) this.closeAgent(ref, stopped);
+    this.ensemble.conversations.forget(this);
+  }
+
+  ownJob(agent: Agent, prompt: Prompt, after?: Job): Job {
+    const before = after instanceof Dispatch ? after : undefined;
+    const ref = before?.ref ?? this.refOf(agent);
+    if (!ref) throw new TroupeError("stopped", `Agent "${agent.name}" has been stopped.`);
+    const request = this.ensemble.acceptOwn(this, prompt);
+    // A follow-up goes on from the turn before it, even where other requests start afresh.
+    if (before) request.sessions = this.info.history === "fresh" ? new Map([[ref.name, before.session]]) : undefined;
+    const dispatch = new Dispatch(request, ref, prompt, true);
+    dispatch.followUps = before ? before.followUps + 1 : 0;
+    const { reason } = this;
+    if (reason) queueMicrotask(() => request.fail(reason));
+    return dispatch;
+  }
+
+  agentChanged(agent: Agent): void {
+    const { telemetry } = this.ensemble.services;
+    if (telemetry.hears("agent.phase"))
+      telemetry.emit("agent.phase", { ...this.place, agent: agent.name, phase: agent.phase });
+    if (agent.phase === "halted") for (const request of [...this.requests]) this.setAsideIfStalled(request);
+  }
+
+  agentProgressed(): void {
+    this.persister?.markDirty();
+  }
+
+  agentCrashed(agent: Agent, error: TroupeError): void {
+    this.ensemble.services.telemetry.emit("agent.crashed", { ...this.place, agent: agent.name, error });
+  }
+
+  agentDown(agent: Agent, error: TroupeError): void {
+    this.send({ type: "down", agent, error });
+  }
+
+  #queuesChanged(): void {
+    this.ensemble.services.outageWaits.changed(this);
+  }
+
+  #admit(): void {
+    while (this.#admitted.size < this.#capacity) {
+      const request = this.#backlog.shift();
+      if (!request) return;
+      this.#admitted.add(request);
+      const begin = () => this.send({ type: "request", request });
+      if (this.ensemble.slots) this.ensemble.slots.acquire(request, begin);
+      else begin();
+    }
+  }
+
+  #openChildren(): void {
+    const { registry } = this.ensemble.services;
+    for (const ref of this.roster.names().flatMap((name) => this.roster.get(name) ?? [])) {
+      const { backend, options } = ref.definition;
+      for (const name of backend.delegatesTo?.(options) ?? []) if (registry.has(name)) childOf(this, ref, name);
+    }
+  }
+
+  #children(): Conversation[] {
+    const perRequest = [...this.requests].flatMap((request): AgentSession[] => [...(request.sessions?.values() ?? [])]);
+    return [...this.agentRefs().map((ref) => ref.session), ...perRequest].flatMap((session) => [
+      ...(session.children?.values() ?? []),
+    ]);
+  }
+}
+
+const ephemeralEnded = new TroupeError("stopped", "The ephemeral conversation has ended with its request.");

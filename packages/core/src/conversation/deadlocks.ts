@@ -1,0 +1,48 @@
+import type { Activity } from "../agent/activity.ts";
+import { TroupeError } from "../values/error.ts";
+import type { Request } from "./request.ts";
+
+/** Knows which agents are waiting for which requests, and fails a request that could only wait for itself. */
+export class Deadlocks {
+  readonly #awaited = new WeakMap<Activity, Set<Request>>();
+  #watched = 0;
+
+  watch(waiter: Activity | undefined, request: Request): void {
+    if (!waiter || !request.open) return;
+    const awaited = this.#awaited.get(waiter) ?? new Set();
+    this.#awaited.set(waiter, awaited.add(request));
+    this.#watched++;
+    request.onSettled(() => {
+      awaited.delete(request);
+      this.#watched--;
+    });
+    this.check(request);
+  }
+
+  check(request: Request): void {
+    if (this.#watched === 0 || !this.#isStuck(request, new Map())) return;
+    const name = request.conversation.ensembleName;
+    const message = `This request to "${name}" would wait for an agent that is itself waiting for it. Use tell, or another conversation.`;
+    request.cancel(new TroupeError("invalid_input", message));
+  }
+
+  /** A request that is met again while it is being examined has closed a cycle, so it counts as stuck. */
+  #isStuck(request: Request, verdicts: Map<Request, boolean>): boolean {
+    const known = verdicts.get(request);
+    if (known !== undefined) return known;
+    verdicts.set(request, true);
+    const isStuck = (other: Request) => this.#isStuck(other, verdicts);
+    // Any one of those ahead of it would make room, but it needs every one of its turns.
+    const ahead = request.conversation.ahead(request);
+    const stuck = (ahead.length > 0 && ahead.every(isStuck)) || this.#awaitedByItsAgents(request).some(isStuck);
+    verdicts.set(request, stuck);
+    return stuck;
+  }
+
+  #awaitedByItsAgents(request: Request): Request[] {
+    return [...request.inFlight].flatMap(({ ref, open }) => {
+      const activity = open ? ref.agent?.activity : undefined;
+      return [...((activity && this.#awaited.get(activity)) ?? [])];
+    });
+  }
+}

@@ -1,0 +1,95 @@
+import { nestedBackend } from "../contracts/nested.ts";
+import { TroupeError } from "../values/error.ts";
+import type { Prompt } from "../values/prompt.ts";
+import { type Outcome, parseOutcome, type Reply } from "../values/reply.ts";
+import type { Conversation } from "./conversation.ts";
+import type { Dispatch } from "./dispatch.ts";
+import type { Request } from "./request.ts";
+import type { AgentRef } from "./roster.ts";
+import type { ConversationTurnScope } from "./turn-scope.ts";
+
+/** The instance of an ensemble that belongs to one agent's memory, and is forgotten with it. */
+export function childOf(parent: Conversation, ref: AgentRef, name: string, dispatch?: Dispatch): Conversation {
+  const session = dispatch?.session ?? ref.session;
+  const known = session.children?.get(name);
+  if (known && known.phase !== "stopped") return known;
+
+  const lastsWithParent = session === ref.session && parent.roster.changes.get(ref.name) === ref;
+  const request = lastsWithParent ? undefined : dispatch?.request;
+  const { conversations } = parent.ensemble.services.registry.get(name);
+  const child = conversations.openNested({ conversation: parent, agent: ref.name, request });
+  session.children ??= new Map();
+  session.children.set(name, child);
+  return child;
+}
+
+/** Runs a request of another ensemble as part of a turn: for a nested member, or for an ensemble used as a tool. */
+export async function delegate(
+  turn: ConversationTurnScope,
+  name: string,
+  prompt: Prompt,
+  key: string,
+  signal: AbortSignal,
+): Promise<Reply> {
+  const { ref, steps, request, session } = turn.dispatch;
+  const { backend, options } = ref.definition;
+  if (!backend.delegatesTo?.(options).includes(name)) {
+    throw new TroupeError("invalid_config", `A backend that delegates to "${name}" must list it in delegatesTo.`);
+  }
+  const prefix = backend === nestedBackend ? `${ref.name}/` : `${ref.name}/${name}/`;
+  const stepKey = `delegate:${key}`;
+  const outcome = steps?.has(stepKey)
+    ? parseOutcome(JSON.parse(JSON.stringify(steps.get(stepKey))))
+    : await outcomeOf(submitNested(turn, name, prompt, key, prefix), turn, stepKey, signal);
+  if (outcome.status === "failed")
+    throw outcome.error.with({ agent: outcome.error.agent && prefix + outcome.error.agent });
+  if (backend === nestedBackend) request.markSeeded(session);
+  return outcome.reply;
+}
+
+function submitNested(turn: ConversationTurnScope, name: string, prompt: Prompt, key: string, prefix: string): Request {
+  const { request, ref, answer } = turn.dispatch;
+  const conversation = childOf(request.conversation, ref, name, turn.dispatch);
+  const { ensemble } = conversation;
+  const isMember = ref.definition.backend === nestedBackend;
+  const ofMember = {
+    output: turn.output ?? ref.definition.output,
+    messages: turn.messages.length > 0 ? turn.messages : undefined,
+  };
+  const plan = {
+    // The key may hold a provider's id for a tool call, which could be any text.
+    token: `${turn.id}.${key.replace(/[\p{Cc}\p{Cs}]/gu, "_")}`,
+    kind: "nested" as const,
+    prompt,
+    options: { overrides: turn.overrides, ...(isMember && ofMember) },
+    parent: { request, prefix, answers: isMember && answer },
+  };
+  if (ensemble.requests.has(plan.token))
+    throw new TroupeError("invalid_input", "Two delegations of one turn need different keys.");
+  const { request: child, isRecovered } = ensemble.acceptNested(conversation, plan);
+  if (isRecovered) request.persister?.endAttempt(turn);
+  else request.persister?.progressed();
+  return child;
+}
+
+function outcomeOf(
+  child: Request,
+  turn: ConversationTurnScope,
+  stepKey: string,
+  signal: AbortSignal,
+): Promise<Outcome> {
+  turn.children ??= new Set();
+  turn.children.add(child);
+  child.conversation.ensemble.services.deadlocks.watch(turn.dispatch.ref.agent?.activity, child);
+  return new Promise((resolve) => {
+    const cancel = () => child.cancel(signal.reason);
+    signal.addEventListener("abort", cancel, { once: true });
+    child.onSettled((outcome) => {
+      signal.removeEventListener("abort", cancel);
+      turn.children?.delete(child);
+      // In the same step as the child's own record is erased, so that every commit has one of the two.
+      turn.keepStep(stepKey, outcome);
+      resolve(outcome);
+    });
+  });
+}

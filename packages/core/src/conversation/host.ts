@@ -1,0 +1,69 @@
+import type { Peers } from "../contracts/behavior.ts";
+import type { AgentDefinition, EnsembleDefinition } from "../contracts/definition.ts";
+import type { Limits } from "../contracts/limits.ts";
+import type { Clock } from "../platform/clock.ts";
+import type { OutputSpec } from "../values/output.ts";
+import type { Prompt } from "../values/prompt.ts";
+import type { Outcome } from "../values/reply.ts";
+import type { Approvals } from "./approvals.ts";
+import type { Conversation } from "./conversation.ts";
+import type { Deadlocks } from "./deadlocks.ts";
+import type { OutageWaits } from "./outage-waits.ts";
+import type { Request, RequestPlan } from "./request.ts";
+import type { Shutdowns } from "./shutdowns.ts";
+import type { Slots } from "./slots.ts";
+import type { Telemetry } from "./telemetry.ts";
+
+/** What all the conversations of one engine share. */
+export interface Services {
+  readonly clock: Clock;
+  readonly telemetry: Telemetry;
+  readonly registry: { has(name: string): boolean; get(name: string): ConversationHost; releaseStalledSlots(): void };
+  readonly approvals: Approvals;
+  readonly deadlocks: Deadlocks;
+  readonly outageWaits: OutageWaits;
+  readonly shutdowns: Shutdowns;
+  /** The ensembles that a behavior reaches with `ask`, `tell` and `notify`. */
+  peersFor(tenant: string | undefined): Peers;
+  /** The JSON Schema of a request's `output`. Throws if that is no schema. */
+  describeOutput(output: OutputSpec): Record<string, unknown>;
+  turnsTaken: number;
+  dispatchesPosted: number;
+}
+
+/** The agent that a nested conversation belongs to. */
+export interface NestedOwner {
+  conversation: Conversation;
+  agent: string;
+  /** Set if the nested conversation ends with this request, and not with `conversation`. */
+  request: Request | undefined;
+}
+
+/** What a conversation needs of its ensemble. `engine/ensemble.ts` implements it. */
+export interface ConversationHost {
+  readonly name: string;
+  readonly definition: EnsembleDefinition;
+  readonly services: Services;
+  readonly limits: Required<Limits>;
+  /** The declared members, by name. */
+  readonly members: ReadonlyMap<string, AgentDefinition>;
+  /** The agents that each conversation begins with. */
+  readonly roster: ReadonlyMap<string, AgentDefinition>;
+  /** Absent if the ensemble has no `maxRunning`. */
+  readonly slots: Slots | undefined;
+  /** The ensemble's agents that are stopping, including those whose request or conversation has just ended. */
+  readonly shutdowns: Shutdowns;
+  /** The open requests of all its conversations, by token. */
+  readonly requests: ReadonlyMap<string, Request>;
+  readonly conversations: { openNested(owner: NestedOwner): Conversation; forget(conversation: Conversation): void };
+  /** How many of the requests have a turn under way. */
+  running: number;
+  /** How many turns, nested ones too, are waiting for a provider. They count towards `maxQueued`. */
+  waitingTurns: number;
+
+  /** Accepts work that a turn hands down. If the turn is being replayed after a crash, the stored request is resumed. */
+  acceptNested(conversation: Conversation, plan: RequestPlan): { request: Request; isRecovered: boolean };
+  /** Accepts a turn that an agent gave itself. It skips the strategy, because the agent has put it in its own mailbox. */
+  acceptOwn(conversation: Conversation, prompt: Prompt): Request;
+  settled(request: Request, outcome: Outcome): void;
+}

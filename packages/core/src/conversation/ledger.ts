@@ -1,0 +1,64 @@
+import type { TurnRecord } from "../contracts/status.ts";
+import { addCost, type Cost, free } from "../values/cost.ts";
+import type { Citation, PartialWork, TurnSummary } from "../values/reply.ts";
+import { addUsage, noUsage, type Usage } from "../values/usage.ts";
+
+export class Tally {
+  usage: Usage = noUsage;
+  cost: Cost | null = free;
+
+  add(usage: Usage, cost: Cost | null): void {
+    this.usage = addUsage(this.usage, usage);
+    this.cost = addCost(this.cost, cost);
+  }
+}
+
+/** A nested turn is one record, under a longer name in each request above it. */
+export interface LedgerEntry {
+  agent: string;
+  record: TurnRecord;
+  /** The turn's id, until it ends. */
+  unfinished: string | undefined;
+}
+
+/** The turns of one request, nested ones included, and what they used. */
+export class Ledger extends Tally {
+  readonly entries: LedgerEntry[] = [];
+  /** Whether it was restored from a store, and so may hold the places of turns that will run again. */
+  hasInterruptedTurns = false;
+  readonly citations: Citation[] = [];
+
+  interrupted(id: string): LedgerEntry | undefined {
+    return this.hasInterruptedTurns ? this.entries.find(({ unfinished }) => unfinished === id) : undefined;
+  }
+
+  enter(id: string, agent: string, record: TurnRecord): LedgerEntry {
+    const earlier = this.interrupted(id);
+    if (earlier) return Object.assign(earlier, { record });
+    const entry = { agent, record, unfinished: id };
+    this.entries.push(entry);
+    return entry;
+  }
+
+  summaries(): TurnSummary[] {
+    return this.entries.map(({ agent, record }) => summaryOf(record, agent));
+  }
+
+  work(): PartialWork {
+    const turns = this.summaries();
+    return { text: turns.findLast((turn) => turn.text)?.text ?? "", turns, usage: this.usage, cost: this.cost };
+  }
+
+  records(): TurnRecord[] {
+    return this.entries.map(({ agent, record }) => (agent === record.agent ? record : { ...record, agent }));
+  }
+}
+
+export function summaryOf(record: TurnRecord, agent: string): TurnSummary {
+  const { text, usage, cost, durationMs, error, model, responseId } = record;
+  const summary: TurnSummary = { agent, text, usage, cost, durationMs };
+  if (error) summary.error = error;
+  if (model) summary.model = model;
+  if (responseId) summary.responseId = responseId;
+  return summary;
+}

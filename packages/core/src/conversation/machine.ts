@@ -1,0 +1,67 @@
+import { assign, setup } from "xstate";
+import type { Agent } from "../agent/agent.ts";
+import type { TurnOutcome } from "../contracts/behavior.ts";
+import type { TroupeError } from "../values/error.ts";
+import type { Dispatch } from "./dispatch.ts";
+import type { Request } from "./request.ts";
+
+type StrategyMessage =
+  | { type: "request"; request: Request }
+  | { type: "finished"; dispatch: Dispatch; outcome: TurnOutcome }
+  | { type: "cancelled"; request: Request }
+  | { type: "down"; agent: Agent; error: TroupeError }
+  | { type: "notify"; event: unknown; done(error?: TroupeError): void };
+
+export type ConversationMessage = StrategyMessage | { type: "halt" | "stop"; reason: TroupeError } | { type: "resume" };
+
+export interface ConversationWork {
+  /** Gives the message to the strategy, and carries out its ops. */
+  reduce(message: ConversationMessage): void;
+  /** Deals with a message that a halted or stopped conversation cannot take. */
+  refuse(message: ConversationMessage, reason: TroupeError): void;
+  failOpenRequests(reason: TroupeError): void;
+  shutDown(reason: TroupeError): void;
+}
+
+interface Context {
+  work: ConversationWork;
+  reason?: TroupeError;
+}
+
+/**
+ * The life cycle of one instance of an ensemble. The actor's mailbox also keeps the reducer from being
+ * re-entered: a message that an op gives rise to waits until the rest of that step's ops are done.
+ * xstate also tells it of each agent that stops, which `reduce` and `refuse` pass over.
+ */
+export const conversationMachine = setup({
+  types: {} as { context: Context; input: ConversationWork; events: ConversationMessage },
+  actions: {
+    reduce: ({ context, event }) => context.work.reduce(event),
+    refuse: ({ context: { work, reason }, event }) => reason && work.refuse(event, reason),
+    keepReason: assign({ reason: ({ event }) => ("reason" in event ? event.reason : undefined) }),
+    failOpenRequests: ({ context: { work, reason } }) => reason && work.failOpenRequests(reason),
+    shutDown: ({ context: { work, reason } }) => reason && work.shutDown(reason),
+  },
+}).createMachine({
+  id: "conversation",
+  context: ({ input }) => ({ work: input }),
+  initial: "active",
+  states: {
+    active: {
+      on: { halt: "halted", stop: "stopped", resume: {}, "*": { actions: "reduce" } },
+    },
+    halted: {
+      entry: ["keepReason", "failOpenRequests"],
+      on: {
+        resume: { target: "active", actions: "keepReason" },
+        stop: "stopped",
+        cancelled: { actions: "reduce" },
+        "*": { actions: "refuse" },
+      },
+    },
+    stopped: {
+      entry: ["keepReason", "failOpenRequests", "shutDown"],
+      on: { "*": { actions: "refuse" } },
+    },
+  },
+});

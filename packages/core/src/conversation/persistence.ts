@@ -1,0 +1,33 @@
+// What a running conversation tells its store, if it has one. `persistence/` implements these. No method reads the store.
+
+export interface ConversationPersistence {
+  /** Whether the store has every change to the top-level conversation that this one is part of. */
+  readonly isSaved: boolean;
+  /** Whether the conversation's lease was lost, so that it goes on elsewhere and is not really ending. */
+  readonly isAbandoned: boolean;
+  /** A commit that the conversation's agents have to wait for before they run any callback. */
+  readonly beforeCallbacks: Promise<void> | undefined;
+
+  markDirty(): void;
+  /** Resolves when the changes so far are durable, or their commit has failed. Paid or effectful work waits for this. */
+  committed(): Promise<void> | undefined;
+  /** Deletes an agent's nested conversations, so that the agent that replaces it does not inherit them. */
+  eraseChildrenOf(agent: string): void;
+  /** The conversation has ended for good. */
+  erase(): void;
+  /** The conversation leaves memory, and stays in the store. */
+  unload(): void;
+}
+
+export interface RequestPersistence {
+  markDirty(): void;
+  /** The request has recorded a step or ended a turn. Resolves like `committed`. */
+  progressed(): Promise<void> | undefined;
+  /** The commit that `turn` has to wait for before it starts. After a crash, this begins a recovery attempt. */
+  beforeTurn(turn: object): Promise<void> | undefined;
+  /** Ends the recovery attempt of work that ran without a crash but stored nothing, so that the next process would repeat it. */
+  endAttempt(work: object): void;
+  /** Runs an agent's `init` and `preRun`, so that a crash in them is counted against this request. */
+  answerFor(setUp: () => Promise<void>): Promise<void>;
+  settled(): void;
+}

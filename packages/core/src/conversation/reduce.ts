@@ -1,0 +1,176 @@
+import type { Agent } from "../agent/agent.ts";
+import type { TurnOutcome } from "../contracts/behavior.ts";
+import { ops } from "../contracts/ops.ts";
+import type { ConversationScope, Reduction, RequestScope } from "../contracts/strategy.ts";
+import { messageOf, TroupeError } from "../values/error.ts";
+import { assertJson } from "../values/json.ts";
+import { applyOp } from "./apply-op.ts";
+import type { Conversation } from "./conversation.ts";
+import { Dispatch } from "./dispatch.ts";
+import type { ConversationMessage } from "./machine.ts";
+import type { Request } from "./request.ts";
+
+/** Gives one message to a conversation's strategy, and carries out what it answers. */
+export function reduce(conversation: Conversation, message: ConversationMessage): void {
+  const { strategy } = conversation.ensemble.definition;
+  switch (message.type) {
+    case "request":
+      if (!message.request.open) return;
+      message.request.begun = true;
+      stepRequest(message.request, (scope) => strategy.onRequest(scope));
+      return;
+    case "finished":
+      takeOutcome(message.dispatch, message.outcome);
+      return;
+    case "cancelled":
+      warnOf(
+        conversation,
+        step(conversation, message.request, () => strategy.onCancel?.(requestScope(message.request)) ?? {}),
+      );
+      return;
+    case "down":
+      takeDeath(conversation, message.agent, message.error);
+      return;
+    case "notify":
+      message.done(takeEvent(conversation, message.event));
+      return;
+  }
+}
+
+/** How many requests the strategy takes at a time. With none, every request would wait for ever. */
+export function capacityOf(conversation: Conversation): number {
+  const { strategy, plan } = conversation.ensemble.definition;
+  try {
+    const capacity = strategy.capacity?.(plan, conversation.info) ?? Infinity;
+    if (capacity >= 1) return capacity;
+    throw new RangeError(`its capacity must be at least 1, and is ${capacity}`);
+  } catch (thrown) {
+    throw strategyFailed(conversation, `failed: ${messageOf(thrown)}`, thrown);
+  }
+}
+
+function takeOutcome(dispatch: Dispatch, { response, error }: TurnOutcome): void {
+  const { request } = dispatch;
+  if (!request.inFlight.delete(dispatch)) return;
+  const { strategy } = request.conversation.ensemble.definition;
+  const agent = dispatch.ref.name;
+  if (request.kind === "own") {
+    if (response) request.complete(response);
+    else request.fail(error);
+  } else if (response) {
+    stepRequest(request, (scope) => strategy.onResponse({ agent, response, ...scope }));
+  } else {
+    stepRequest(request, (scope) =>
+      strategy.onError ? strategy.onError({ agent, error, ...scope }) : { ops: [ops.replyError(error)] },
+    );
+  }
+}
+
+function takeEvent(conversation: Conversation, event: unknown): TroupeError | undefined {
+  const { strategy } = conversation.ensemble.definition;
+  return step(conversation, undefined, () => {
+    if (!strategy.onNotify) return { ops: [ops.forward(event)] };
+    const held = [...conversation.requests]
+      .filter(({ held }) => held)
+      .map(({ view, state }) => ({ request: view, state }));
+    return strategy.onNotify({ ...conversationScope(conversation), event, held });
+  });
+}
+
+function takeDeath(conversation: Conversation, agent: Agent, error: TroupeError): void {
+  const { strategy } = conversation.ensemble.definition;
+  const ref = conversation.roster.changes.get(agent.name);
+  const waiting = agent.emptyMailbox();
+  // An agent of one request's own is that request's concern alone, which hears of it through its turns.
+  const isShared = ref?.agent === agent;
+  if (isShared) {
+    const scope = { ...conversationScope(conversation), agent: agent.name, error };
+    warnOf(
+      conversation,
+      step(conversation, undefined, () =>
+        strategy.onDown ? strategy.onDown(scope) : { ops: [ops.halt(error.message)] },
+      ),
+    );
+  }
+  const successor = isShared ? conversation.roster.changes.get(agent.name) : undefined;
+  for (const job of waiting) {
+    if (job.open && job instanceof Dispatch && successor && successor !== ref) job.moveTo(successor);
+    else job.finish({ error });
+  }
+}
+
+function stepRequest(
+  request: Request,
+  handle: (scope: RequestScope<unknown, unknown, unknown>) => Reduction<unknown, unknown>,
+): void {
+  const { conversation } = request;
+  let result: Reduction<unknown, unknown> | undefined;
+  const failure = step(conversation, request, () => {
+    result = handle(requestScope(request));
+    if (conversation.persister) assertJson(result?.state, "state");
+    if (result?.state !== undefined) request.state = result.state;
+    request.held = result?.hold === true;
+    request.persister?.markDirty();
+    return result;
+  });
+  if (failure) request.cancel(failure);
+  // A halt takes effect after this step, and fails the request then.
+  if (!request.open || result?.ops?.some(({ op }) => op === "halt")) return;
+  if (request.inFlight.size === 0 && !request.held) {
+    request.cancel(
+      strategyFailed(conversation, "left the request with nothing in flight. It must dispatch, reply, or hold it"),
+    );
+  } else {
+    conversation.setAsideIfStalled(request);
+    conversation.ensemble.services.deadlocks.check(request);
+  }
+}
+
+/** Returns what went wrong instead of throwing it: a strategy's fault must never reach the actor. */
+function step(
+  conversation: Conversation,
+  request: Request | undefined,
+  handle: () => Reduction<unknown, unknown>,
+): TroupeError | undefined {
+  try {
+    const result = handle();
+    if (result instanceof Promise) result.catch(() => {});
+    if (typeof result !== "object" || result === null || Array.isArray(result) || result instanceof Promise) {
+      return strategyFailed(conversation, "must return {ops, state}, and cannot be async");
+    }
+    if (conversation.persister) assertJson(result.shared, "shared");
+    if (result.shared !== undefined) conversation.shared = result.shared;
+    for (const op of result.ops ?? []) applyOp(conversation, request, op);
+    return undefined;
+  } catch (thrown) {
+    return thrown instanceof TroupeError
+      ? thrown
+      : strategyFailed(conversation, `failed: ${messageOf(thrown)}`, thrown);
+  }
+}
+
+function conversationScope(conversation: Conversation, request?: Request): ConversationScope<unknown, unknown> {
+  return {
+    plan: conversation.ensemble.definition.plan,
+    shared: conversation.shared,
+    conversation: conversation.info,
+    load: (agent) => (request?.roster?.definitionOf(agent) ? request.roster : conversation.roster).load(agent),
+  };
+}
+
+function requestScope(request: Request): RequestScope<unknown, unknown, unknown> {
+  const { plan, shared, conversation, load } = conversationScope(request.conversation, request);
+  return { plan, shared, conversation, load, request: request.view, state: request.state };
+}
+
+function strategyFailed({ ensemble }: Conversation, what: string, cause?: unknown): TroupeError {
+  return new TroupeError(
+    "strategy_failed",
+    `The ${ensemble.definition.strategy.name} strategy of "${ensemble.name}" ${what}`,
+    { cause },
+  );
+}
+
+function warnOf({ ensemble }: Conversation, failure: TroupeError | undefined): void {
+  if (failure) ensemble.services.telemetry.emit("warning", { message: failure.message, ensemble: ensemble.name });
+}

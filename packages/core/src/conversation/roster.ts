@@ -1,0 +1,122 @@
+import { Agent } from "../agent/agent.ts";
+import type { AgentHost } from "../agent/host.ts";
+import type { AgentRecord, WaitingEvent } from "../agent/record.ts";
+import type { AgentDefinition } from "../contracts/definition.ts";
+import { nestedEnsembleOf } from "../contracts/nested.ts";
+import type { AgentStatus } from "../contracts/status.ts";
+import type { TroupeError } from "../values/error.ts";
+import { AgentSession } from "./agent-session.ts";
+
+/** A member's place. Its agent is made on first use, so that a conversation with a pool of 200 costs one. */
+export class AgentRef {
+  readonly name: string;
+  readonly definition: AgentDefinition;
+  readonly session = new AgentSession();
+  agent: Agent | undefined;
+  /** Dispatches to it that have not come back. */
+  load = 0;
+  closed = false;
+  /** What the next agent carries on from. */
+  inherited: AgentRecord | undefined;
+  inheritedEvents: WaitingEvent[] | undefined;
+
+  constructor(name: string, definition: AgentDefinition) {
+    this.name = name;
+    this.definition = definition;
+  }
+
+  activate(host: AgentHost): Agent {
+    this.agent ??= new Agent(this.name, this.definition, host, this.inherited, this.inheritedEvents);
+    this.inheritedEvents = undefined;
+    return this.agent;
+  }
+
+  /** Replaces an agent that is down. `onStop` has undone its `preRun`, so that runs again. */
+  revive(): void {
+    if (this.agent?.phase !== "stopped") return;
+    const { record } = this.agent;
+    this.inherited = { ...record, halted: undefined, setUp: record.setUp && "init" };
+    this.agent = undefined;
+  }
+
+  async close(reason: TroupeError): Promise<void> {
+    this.closed = true;
+    const stopping = this.agent?.stop(reason);
+    this.session.closeChildren(() => reason);
+    await stopping;
+  }
+}
+
+/** The agents of a conversation or of one request: those that were declared, with the strategy's changes on top. */
+export class Roster {
+  readonly #declared: ReadonlyMap<string, AgentDefinition>;
+  /** `null` is a declared agent that the strategy has stopped. */
+  readonly changes = new Map<string, AgentRef | null>();
+
+  constructor(declared: ReadonlyMap<string, AgentDefinition> = new Map()) {
+    this.#declared = declared;
+  }
+
+  names(): string[] {
+    return [...new Set([...this.#declared.keys(), ...this.changes.keys()])].filter(
+      (name) => this.changes.get(name) !== null,
+    );
+  }
+
+  declares(name: string, definition: AgentDefinition): boolean {
+    return this.#declared.get(name) === definition;
+  }
+
+  definitionOf(name: string): AgentDefinition | undefined {
+    const ref = this.changes.get(name);
+    return ref === undefined ? this.#declared.get(name) : ref?.definition;
+  }
+
+  /** The seats that have been used. */
+  agentRefs(): AgentRef[] {
+    return [...this.changes.values()].filter((ref) => ref !== null);
+  }
+
+  get(name: string): AgentRef | undefined {
+    const ref = this.changes.get(name);
+    if (ref !== undefined) return ref ?? undefined;
+    const definition = this.#declared.get(name);
+    return definition && this.add(name, definition);
+  }
+
+  add(name: string, definition: AgentDefinition): AgentRef {
+    const ref = new AgentRef(name, definition);
+    this.changes.set(name, ref);
+    return ref;
+  }
+
+  remove(name: string): void {
+    if (this.#declared.has(name)) this.changes.set(name, null);
+    else this.changes.delete(name);
+  }
+
+  load(name: string): number {
+    const ref = this.changes.get(name);
+    if (!ref) return this.definitionOf(name) ? 0 : Infinity;
+    return ref.agent?.phase === "halted" || ref.agent?.phase === "stopped" ? Infinity : ref.load;
+  }
+
+  status(): AgentStatus[] {
+    return this.names().flatMap((name) => {
+      const definition = this.definitionOf(name);
+      if (!definition) return [];
+      const ref = this.changes.get(name);
+      const { state } = ref?.agent?.record ?? ref?.inherited ?? {};
+      const ensemble = nestedEnsembleOf(definition);
+      return {
+        name,
+        role: definition.role,
+        backend: definition.backend.name,
+        ...(ensemble !== undefined && { ensemble }),
+        phase: ref?.agent?.phase ?? "idle",
+        queued: ref?.agent?.queued ?? 0,
+        ...(state !== undefined && { state }),
+      };
+    });
+  }
+}

@@ -1,0 +1,241 @@
+import { setImmediate as nextEventLoopTurn } from "node:timers/promises";
+import type { TurnScope } from "../agent/job.ts";
+import type { Decision, PendingCall } from "../contracts/approval.ts";
+import { type BackendOptions, sessionFormatOf } from "../contracts/backend.ts";
+import type { TurnOutcome } from "../contracts/behavior.ts";
+import type { BackendEvent } from "../contracts/events.ts";
+import { nestedBackend } from "../contracts/nested.ts";
+import type { Overrides } from "../contracts/request-options.ts";
+import { abortable } from "../platform/clock.ts";
+import { TroupeError } from "../values/error.ts";
+import { assertJson } from "../values/json.ts";
+import type { OutputSpec } from "../values/output.ts";
+import type { Message, Prompt } from "../values/prompt.ts";
+import type { Reply } from "../values/reply.ts";
+import { delegate } from "./delegation.ts";
+import type { Dispatch } from "./dispatch.ts";
+import type { Services } from "./host.ts";
+import { expectsAnotherTurn } from "./next-turn.ts";
+import type { Request } from "./request.ts";
+import { regainSlots } from "./slots.ts";
+import { TurnLog } from "./turn-log.ts";
+
+/** Instant turns chain through microtasks, which would keep timers and sockets waiting for as long as there is work. */
+const turnsBetweenBreaths = 256;
+const noMessages: readonly Message[] = [];
+
+/** What the in-process engine does for one turn: its slot, its budget, its approvals and its recorded steps. */
+export class ConversationTurnScope implements TurnScope {
+  readonly dispatch: Dispatch;
+  readonly id: string;
+  /** The nested requests that it is waiting for. */
+  children: Set<Request> | undefined;
+  ended = false;
+  /** Set while the turn waits for a provider that is down. */
+  outage: TroupeError | undefined;
+  readonly #request: Request;
+  readonly #services: Services;
+  readonly #log: TurnLog;
+  readonly #sessionBefore: unknown;
+  #stepsRunning = 0;
+  readonly #waits = { decision: 0, retry: 0, slot: 0 };
+
+  constructor(dispatch: Dispatch) {
+    const { request, id, retries, session } = dispatch;
+    this.dispatch = dispatch;
+    this.id = `${request.token}.${id}.${retries}`;
+    this.#request = request;
+    this.#services = request.conversation.ensemble.services;
+    this.#log = new TurnLog(dispatch);
+    this.#sessionBefore = session.data;
+    if (request.activeTurns++ === 0) request.conversation.countRunning(1);
+    request.persister?.markDirty();
+  }
+
+  get messages(): readonly Message[] {
+    const { options, seeded } = this.#request;
+    return options.messages && !seeded?.has(this.dispatch.session) ? options.messages : noMessages;
+  }
+
+  get output(): OutputSpec | undefined {
+    if (!this.dispatch.answer) return undefined;
+    return this.#request.options.output ?? this.#request.conversation.ensemble.definition.output;
+  }
+
+  get overrides(): Overrides | undefined {
+    return this.#request.options.overrides;
+  }
+
+  get expectsAnotherTurn(): boolean {
+    return expectsAnotherTurn(this.#request, this.dispatch.ref.name);
+  }
+
+  get waitsForProvider(): boolean {
+    return this.#request.waitsForProvider;
+  }
+
+  /** Whether it waits for someone outside or for its retry, or, with `orForSlot`, for a running slot. */
+  isStalled(orForSlot: boolean): boolean {
+    if (this.#waits.decision + this.#waits.retry > 0 || (orForSlot && this.#waits.slot > 0)) return true;
+    return !!this.children?.size && [...this.children].every((child) => child.isStalled(orForSlot));
+  }
+
+  /** Stalled, with no tool still running beside the call that waits. A retry's delay is not stored, so it is no rest. */
+  get isResting(): boolean {
+    return this.isStalled(true) && this.#waits.retry === 0 && this.#stepsRunning <= this.#waits.decision;
+  }
+
+  ready(): Promise<void> | undefined {
+    const { persister } = this.#request;
+    const slots = this.#regainSlots();
+    const stored =
+      persister &&
+      (slots ? slots.then(() => (this.ended ? undefined : persister.beforeTurn(this))) : persister.beforeTurn(this));
+    return (
+      stored ?? slots ?? (++this.#services.turnsTaken % turnsBetweenBreaths === 0 ? nextEventLoopTurn() : undefined)
+    );
+  }
+
+  start(prompt: Prompt, { model }: BackendOptions): void {
+    const { ref, session } = this.dispatch;
+    const { backend } = ref.definition;
+    if (session.format !== undefined && session.format !== sessionFormatOf(backend)) {
+      const message = `"${ref.name}" has moved to a backend that cannot read what it remembers (${session.format}). Move it back, or reset the conversation.`;
+      throw new TroupeError("invalid_config", message, { agent: ref.name });
+    }
+    const counts = backend !== nestedBackend;
+    this.#request.checkBudget(counts && !this.#request.ledger.interrupted(this.id) ? 1 : 0);
+    if (counts) this.#log.open(this.id, ref.name, prompt, backend.name, model);
+    else this.#log.openUncounted();
+  }
+
+  checkBudget(): void {
+    this.#request.checkBudget(0);
+  }
+
+  checkSession(session: unknown): void {
+    if (this.#request.persister) assertJson(session, "the session");
+  }
+
+  report(event: BackendEvent, step: number): void {
+    if (!this.ended) this.#log.add(event, step);
+  }
+
+  record<Result>(key: string, work: () => Promise<Result>): Promise<Result> {
+    if (!this.#request.persister) return work();
+    // It is what `work` returned in an earlier process, which the types cannot see.
+    if (this.dispatch.steps?.has(key)) return Promise.resolve(structuredClone(this.dispatch.steps.get(key)) as Result);
+    return this.#runStep(key, work);
+  }
+
+  /** Resolves once the step is on disk, so that what follows it never runs ahead of the record. */
+  keepStep(key: string, result: unknown): Promise<void> | undefined {
+    const { persister } = this.#request;
+    if (!persister || this.ended) return undefined;
+    this.dispatch.steps ??= new Map();
+    this.dispatch.steps.set(key, result);
+    return persister.progressed();
+  }
+
+  async approve(call: PendingCall, step: number, signal: AbortSignal): Promise<Decision> {
+    this.#assertLive(signal);
+    const { approvals, clock } = this.#services;
+    const id = `${this.id}.${step}.${call.toolUseId ?? call.callId}`;
+    const asked = { ...call, ...this.#log.place, id, requestedAt: clock.now() };
+    const { approval, decided, decision, isNew } = approvals.ask(
+      this.#log.outermost,
+      asked,
+      this.#request.conversation.ensemble.limits.approvalTimeoutMs,
+    );
+    if (decision) return decision;
+    this.#log.publish({ type: "approval", approval }, step);
+    if (isNew) this.#request.persister?.progressed();
+    else this.#request.persister?.endAttempt(this);
+    const made = await this.#stalledFor("decision", abortable(decided, signal));
+    await this.#resumeWork(signal);
+    return made;
+  }
+
+  async delegate(ensemble: string, prompt: Prompt, key: string, signal: AbortSignal): Promise<Reply> {
+    this.#assertLive(signal);
+    try {
+      return await delegate(this, ensemble, prompt, key, signal);
+    } finally {
+      await this.#resumeWork(signal);
+    }
+  }
+
+  standBy(delay: Promise<void>): Promise<void> {
+    return this.#stalledFor("retry", delay);
+  }
+
+  async waitForProvider(error: TroupeError, wait: () => Promise<void>, signal: AbortSignal): Promise<void> {
+    this.#assertLive(signal);
+    const { outageWaits } = this.#services;
+    this.outage = error;
+    outageWaits.add(this);
+    try {
+      await this.#stalledFor("retry", abortable(wait(), signal));
+    } finally {
+      this.outage = undefined;
+      outageWaits.delete(this);
+    }
+    await this.#resumeWork(signal);
+  }
+
+  end({ error }: TurnOutcome): void {
+    if (this.ended) return;
+    this.ended = true;
+    const request = this.#request;
+    const { session, ref } = this.dispatch;
+    // A backend may end its turn and leave these behind.
+    this.#services.approvals.withdrawAll(this.#log.outermost, this.id);
+    for (const child of this.children ?? [])
+      child.cancel(new TroupeError("cancelled", "The turn that asked has ended."));
+    if (--request.activeTurns === 0) request.conversation.countRunning(-1);
+    if (session.data !== this.#sessionBefore) request.markSeeded(session);
+    if (session.data !== undefined) session.format ??= sessionFormatOf(ref.definition.backend);
+    this.dispatch.steps = undefined;
+    this.#log.close(error);
+    request.persister?.progressed();
+  }
+
+  async #runStep<Result>(key: string, work: () => Promise<Result>): Promise<Result> {
+    this.#stepsRunning++;
+    try {
+      const result = await work();
+      await this.keepStep(key, result);
+      return result;
+    } finally {
+      this.#stepsRunning--;
+    }
+  }
+
+  #assertLive(signal: AbortSignal): void {
+    signal.throwIfAborted();
+    if (this.ended) throw new TroupeError("cancelled", "The turn has already ended.");
+  }
+
+  /** After a wait: what ended it is on disk, and the request has a running slot again. */
+  async #resumeWork(signal: AbortSignal): Promise<void> {
+    await this.#request.conversation.persister?.committed();
+    const slots = signal.aborted || this.ended ? undefined : this.#regainSlots();
+    if (slots) await abortable(slots, signal);
+  }
+
+  #regainSlots(): Promise<void> | undefined {
+    const granted = regainSlots(this.#request);
+    return granted && this.#stalledFor("slot", granted).then(() => (this.ended ? undefined : this.#regainSlots()));
+  }
+
+  async #stalledFor<Result>(what: "decision" | "retry" | "slot", wait: Promise<Result>): Promise<Result> {
+    this.#waits[what]++;
+    // A microtask later, when the agent shows this turn as its own.
+    queueMicrotask(() => this.#services.registry.releaseStalledSlots());
+    try {
+      return await wait;
+    } finally {
+      this.#waits[what]--;
+    }
+  }
+}

@@ -1,0 +1,219 @@
+import type { EnsembleDefinition } from "../contracts/definition.ts";
+import { dependenciesOf } from "../contracts/topology.ts";
+import { ConversationPersister } from "../persistence/conversation-persister.ts";
+import type { Provenance, Storage } from "../persistence/ensemble-persister.ts";
+import { Quarantine } from "../persistence/poison-requests.ts";
+import { RequestPersister } from "../persistence/request-persister.ts";
+import type { UnitOfWork } from "../persistence/unit-of-work.ts";
+import type { EnsembleRow } from "../store/rows.ts";
+import type { ConversationStore, Snapshot } from "../store/store.ts";
+import { messageOf, TroupeError } from "../values/error.ts";
+import { Ensemble } from "./ensemble.ts";
+import { recover } from "./recovery.ts";
+import type { EngineServices } from "./services.ts";
+
+export interface DurableOptions<Spec> {
+  store: ConversationStore;
+  /** What `start` was given, as JSON text. Throws, saying why, if that is not plain data or holds a secret. */
+  saveSpec(spec: Spec): string;
+  /** Checks a spec that `saveSpec` wrote. */
+  defineSaved(spec: string): Promise<EnsembleDefinition>;
+}
+
+/** The conversations with work to resume, for each ensemble that is about to start. */
+type DueWork = Map<Ensemble, Snapshot[]>;
+
+/** Decides which ensembles come back from the store at a start, and saves them for the next start when they stop. */
+export class Durability<Spec> {
+  readonly #options: DurableOptions<Spec>;
+  readonly #services: EngineServices;
+  readonly #unitOfWork: UnitOfWork;
+  readonly #quarantine = new Quarantine();
+  /** Ensembles that came back from the store, and that this program has not started itself. */
+  readonly #restored = new Map<string, Ensemble>();
+  /** Stand-ins for ensembles that are only in the store. Their results are read through these. */
+  readonly #absent = new Map<string, Ensemble>();
+  /** Stored specs that cannot start until an ensemble that they nest is running. */
+  readonly #dormant = new Map<string, { definition: EnsembleDefinition; provenance: Provenance }>();
+
+  constructor(options: DurableOptions<Spec>, services: EngineServices, unitOfWork: UnitOfWork) {
+    this.#options = options;
+    this.#services = services;
+    this.#unitOfWork = unitOfWork;
+  }
+
+  storageFor(provenance: Provenance): Storage {
+    return { unitOfWork: this.#unitOfWork, quarantine: this.#quarantine, provenance };
+  }
+
+  provenanceOf(spec: Spec, ensemble: string): Provenance {
+    try {
+      return { origin: "start", spec: this.#options.saveSpec(spec) };
+    } catch (why) {
+      this.#services.telemetry.warn(
+        ensemble,
+        `"${ensemble}" will not come back by itself after a restart: ${messageOf(why)}. Start it again, and its requests go on.`,
+      );
+      return { origin: "start", spec: null };
+    }
+  }
+
+  /** Throws while the store is behind, because a starting ensemble would read stale records and reuse its tokens. */
+  catchUp(name: string): Promise<void> {
+    return this.#unitOfWork.catchUp(`Start "${name}" when there is room.`);
+  }
+
+  /** Reads what the store has for ensembles that are about to start. `resume` or `release` must follow. */
+  async acquire(ensembles: readonly Ensemble[]): Promise<DueWork> {
+    for (const { name } of ensembles) this.#services.registry.assertFree(name);
+    await this.#unitOfWork.commitNow();
+    const rows = await this.#rows();
+    const due: DueWork = new Map();
+    for (const ensemble of ensembles) {
+      const row = rows.get(ensemble.name);
+      if (row) await ensemble.persister?.restoreTotals(row);
+      due.set(ensemble, (await ensemble.loader?.acquireDue()) ?? []);
+    }
+    return due;
+  }
+
+  release(snapshots: Snapshot[]): void {
+    for (const { lease } of snapshots) this.#unitOfWork.store.release(lease);
+  }
+
+  /** Call once the ensembles are in the registry, where their requests find the ensembles that they nest. */
+  resume(due: DueWork): void {
+    for (const { name, persister, loader } of due.keys()) {
+      const standIn = this.#absent.get(name)?.persister;
+      if (standIn) standIn.frozen = true;
+      this.#absent.delete(name);
+      this.#dormant.delete(name);
+      persister?.markDirty();
+      loader?.sweepIfDue();
+    }
+    for (const [ensemble, snapshots] of due) {
+      if (this.#services.registry.whyUnavailable(ensemble)) this.release(snapshots);
+      else this.#recover(ensemble, snapshots);
+    }
+  }
+
+  /** Deals with the stored ensembles that the config has not started. */
+  async readRest(): Promise<void> {
+    for (const row of (await this.#rows()).values()) {
+      if (this.#services.registry.has(row.name)) continue;
+      if (row.origin === "config") await this.#retire(row, "is no longer in the config");
+      else if (row.spec !== null) {
+        try {
+          const definition = await this.#options.defineSaved(row.spec);
+          this.#dormant.set(row.name, { definition, provenance: { origin: row.origin, spec: row.spec } });
+        } catch (error) {
+          await this.#retire(row, `no longer fits the config. ${messageOf(error)}`);
+        }
+      }
+    }
+  }
+
+  /** A stored ensemble that can start now, because all that it nests is running. */
+  nextToStart(): { definition: EnsembleDefinition; provenance: Provenance } | undefined {
+    const { registry } = this.#services;
+    const next = [...this.#dormant.values()].find(({ definition }) =>
+      dependenciesOf(definition).every((name) => registry.has(name)),
+    );
+    if (next) this.#dormant.delete(next.definition.name);
+    return next;
+  }
+
+  noteRestored(ensembles: readonly Ensemble[]): void {
+    for (const ensemble of ensembles) this.#restored.set(ensemble.name, ensemble);
+  }
+
+  /** The ensemble of this name that came back from the store, if the program has not claimed it before. */
+  claimRestored(name: string): Ensemble | undefined {
+    const restored = this.#restored.get(name);
+    this.#restored.delete(name);
+    return restored?.persister?.frozen ? undefined : restored;
+  }
+
+  /** A stand-in through which to read the results and history of an ensemble that is not running. */
+  async absent(name: string): Promise<Ensemble | undefined> {
+    if (this.#absent.has(name)) return this.#absent.get(name);
+    await this.#unitOfWork.commitNow();
+    const row = (await this.#rows()).get(name);
+    const standIn = row && (await this.#standIn(row));
+    // The ensemble may have started, or got a stand-in from another call, during those reads.
+    if (standIn && !this.#absent.has(name) && !this.#services.registry.has(name)) this.#absent.set(name, standIn);
+    return this.#absent.get(name);
+  }
+
+  /** Saves the ensembles as they are, open tells and keyed asks included. What happens to them afterwards is not saved. */
+  suspend(ensembles: readonly Ensemble[], reason: TroupeError): void {
+    const open = ensembles.flatMap(({ requests }) => [...requests.values()]);
+    // The latest first, so that failing one does not start the next.
+    for (const request of open.toReversed()) {
+      if (request.kind === "ask" && request.options.idempotencyKey === undefined) request.cancel(reason);
+    }
+    for (const { persister, conversations } of ensembles) {
+      if (persister) persister.closing = true;
+      for (const conversation of conversations.all()) ConversationPersister.of(conversation)?.markIfAgentsStop();
+    }
+    for (const request of open)
+      if (RequestPersister.of(request)?.isRecovered || request.roster) request.persister?.markDirty();
+    this.#unitOfWork.freeze();
+    void this.#unitOfWork.commitNow();
+    for (const { persister } of ensembles) if (persister) persister.frozen = true;
+  }
+
+  /** `stop` fails the open requests and forgets the spec. Conversations and results stay. */
+  stopped(ensemble: Ensemble, reason: TroupeError): void {
+    for (const request of [...ensemble.requests.values()].reverse()) request.cancel(reason);
+    if (ensemble.persister) ensemble.persister.provenance = { origin: "stopped", spec: null };
+    ensemble.persister?.markDirty();
+    this.suspend([ensemble], reason);
+  }
+
+  async #rows(): Promise<Map<string, EnsembleRow>> {
+    return new Map((await this.#unitOfWork.read((store) => store.ensembles())).map((row) => [row.name, row]));
+  }
+
+  #recover(ensemble: Ensemble, snapshots: Snapshot[], failure?: TroupeError): void {
+    recover(
+      ensemble,
+      snapshots.filter(({ lease }) => !lease.lost?.aborted),
+      failure,
+    );
+    for (const { lease } of snapshots) {
+      if (lease.lost?.aborted) ensemble.leaseLost(lease.key);
+      else ensemble.persister?.treeAt(lease.key.address, lease.key.ephemeral)?.releaseIfUnused();
+    }
+  }
+
+  /** Fails the open requests of an ensemble that cannot come back. */
+  async #retire(row: EnsembleRow, why: string): Promise<void> {
+    const standIn = await this.#standIn({ ...row, origin: "stopped", spec: null });
+    this.#absent.set(row.name, standIn);
+    const snapshots = (await standIn.loader?.acquireDue()) ?? [];
+    if (row.spec !== null || snapshots.some(({ open }) => open.length > 0)) {
+      this.#services.telemetry.warn(row.name, `"${row.name}" ${why}`);
+    }
+    this.#recover(
+      standIn,
+      snapshots,
+      new TroupeError("invalid_config", `The request cannot go on, because "${row.name}" ${why}`),
+    );
+    for (const conversation of standIn.conversations.all()) conversation.unload();
+    standIn.persister?.markDirty();
+  }
+
+  async #standIn(row: EnsembleRow): Promise<Ensemble> {
+    const { name, origin, spec } = row;
+    const strategy = { name: "absent", roles: {}, onRequest: () => ({}), onResponse: () => ({}) };
+    const definition = { name, strategy, plan: undefined, members: [] };
+    const standIn = new Ensemble(definition, undefined, this.#services, this.storageFor({ origin, spec }));
+    standIn.unavailable = new TroupeError(
+      "not_found",
+      `"${name}" is not running. Its open requests go on when it is started.`,
+    );
+    await standIn.persister?.restoreTotals(row);
+    return standIn;
+  }
+}

@@ -1,0 +1,123 @@
+import type { EnsemblePersister } from "../persistence/ensemble-persister.ts";
+import { leaseLost } from "../persistence/unit-of-work.ts";
+import type { ConversationKey, Snapshot } from "../store/store.ts";
+import type { AddressRange } from "../values/address.ts";
+import { messageOf, TroupeError } from "../values/error.ts";
+import { CallQueue } from "./call-queue.ts";
+import type { Ensemble } from "./ensemble.ts";
+import { recover } from "./recovery.ts";
+
+const reloadAfterMs = 1000;
+const sweepEveryMs = 60_000;
+const sweepSize = 1000;
+
+/** Loads an ensemble's conversations from its store, before the steps that need them. */
+export class Loader {
+  readonly calls = new CallQueue();
+  readonly #ensemble: Ensemble;
+  readonly #persister: EnsemblePersister;
+  #nextSweepAt = 0;
+
+  constructor(ensemble: Ensemble, persister: EnsemblePersister) {
+    this.#ensemble = ensemble;
+    this.#persister = persister;
+  }
+
+  /** A conversation that was last used before this time has expired. */
+  get usedSince(): number {
+    const { limits, services } = this.#ensemble;
+    return Math.max(services.clock.now() - limits.conversationTtlMs, 0);
+  }
+
+  /** See `Ensemble.withConversation`. */
+  run<Result>(
+    address: string | undefined,
+    step: () => Result,
+    read?: () => Promise<unknown>,
+  ): Result | Promise<Result> {
+    const isLoaded = address === undefined || this.#persister.treeAt(address) !== undefined;
+    if (isLoaded && !read && !this.calls.idle) return step();
+    const key = address === undefined ? undefined : { ensemble: this.#ensemble.name, address, ephemeral: false };
+    return this.#loadAndRun(key, step, read);
+  }
+
+  /** Acquires the conversations that have work to resume. */
+  acquireDue(): Promise<Snapshot[]> {
+    return this.#persister.unitOfWork.read(async (store) =>
+      Promise.all((await store.due(this.#ensemble.name)).map((key) => store.acquire(key))),
+    );
+  }
+
+  /** Loads a conversation again after its lease was lost, so that its open work goes on though no caller asks for it. */
+  reload(key: ConversationKey): void {
+    this.#loadAndRun(key, () => {}).catch((error) => {
+      this.#warn(error);
+      if (!this.#persister.frozen)
+        this.#ensemble.services.clock.after(reloadAfterMs, () => this.reload(key), { keepAlive: false });
+    });
+  }
+
+  addresses(range: AddressRange, limit: number): Promise<string[]> {
+    const { name } = this.#ensemble;
+    return this.#persister.unitOfWork.query((catalog) => catalog.conversationIds(name, range, this.usedSince, limit));
+  }
+
+  /** Nothing if the store has no catalog. */
+  count(range: AddressRange): Promise<number | undefined> {
+    const { name } = this.#ensemble;
+    return this.#persister.unitOfWork.read(async ({ catalog }) =>
+      catalog?.countConversations(name, range, this.usedSince),
+    );
+  }
+
+  /** Erases expired conversations now and then. An unloaded one has no timer, and would otherwise stay in the store for good. */
+  sweepIfDue(): void {
+    const { limits, services } = this.#ensemble;
+    const now = services.clock.now();
+    if (limits.conversationTtlMs === Infinity || now < this.#nextSweepAt) return;
+    this.#nextSweepAt = now + sweepEveryMs;
+    this.#sweep().catch((error) => this.#warn(error));
+  }
+
+  async #sweep(): Promise<void> {
+    const { name: ensemble } = this.#ensemble;
+    const idle = await this.#persister.unitOfWork.read(
+      async ({ catalog }) => (await catalog?.idleConversations(ensemble, this.usedSince, sweepSize)) ?? [],
+    );
+    const unloaded = idle.filter(({ id }) => !this.#persister.treeAt(id));
+    for (const { id: address } of unloaded) await this.#loadAndRun({ ensemble, address, ephemeral: false }, () => {});
+    if (idle.length < sweepSize || unloaded.length === 0) return;
+    await this.#persister.unitOfWork.committed();
+    await this.#sweep();
+  }
+
+  async #loadAndRun<Result>(
+    key: ConversationKey | undefined,
+    step: () => Result,
+    read?: () => Promise<unknown>,
+  ): Promise<Result> {
+    const persister = this.#persister;
+    const leave = await this.calls.enter();
+    try {
+      await read?.();
+      if (key && !persister.treeAt(key.address, key.ephemeral)) {
+        persister.assertRunning();
+        const snapshot = await persister.unitOfWork.read((store) => store.acquire(key));
+        if (persister.frozen) persister.unitOfWork.store.release(snapshot.lease);
+        else if (snapshot.lease.lost?.aborted) throw leaseLost();
+        else recover(this.#ensemble, [snapshot]);
+      }
+      if (key) persister.assertRunning();
+      // Not awaited: only the step itself holds up the next call, and not what the step has started.
+      return step();
+    } finally {
+      if (key) persister.treeAt(key.address, key.ephemeral)?.releaseIfUnused();
+      leave();
+    }
+  }
+
+  #warn(error: unknown): void {
+    if (error instanceof TroupeError && error.code === "stopped") return;
+    this.#ensemble.services.telemetry.warn(this.#ensemble.name, messageOf(error));
+  }
+}

@@ -1,0 +1,136 @@
+import type { Conversation } from "../conversation/conversation.ts";
+import type { Dispatch } from "../conversation/dispatch.ts";
+import type { Request, RequestPlan } from "../conversation/request.ts";
+import { ConversationPersister } from "../persistence/conversation-persister.ts";
+import type { ConversationTree } from "../persistence/conversation-tree.ts";
+import { RequestPersister } from "../persistence/request-persister.ts";
+import type { Document } from "../store/document.ts";
+import { conversationDocumentKey, requestDocumentKey } from "../store/keys.ts";
+import type { ConversationRow, RequestRow } from "../store/rows.ts";
+import { requestSchema, type SavedRequest } from "../store/saved.ts";
+import type { Snapshot } from "../store/store.ts";
+import { unreadable } from "../store/unreadable.ts";
+import { TroupeError } from "../values/error.ts";
+import type { Ensemble } from "./ensemble.ts";
+import { assertHonoured } from "./preflight.ts";
+
+/** Brings conversations into memory, and resumes their open requests. With `failure`, it fails those requests instead. */
+export function recover(ensemble: Ensemble, snapshots: Snapshot[], failure?: TroupeError): void {
+  const { persister, services } = ensemble;
+  if (!persister) return;
+  const loaded = snapshots.map((snapshot) => ({ ...snapshot, tree: persister.adopt(snapshot) }));
+  // An ensemble that lacks its key today leaves its requests in the store, for a start that has the key.
+  const resumable = failure || !services.registry.whyUnavailable(ensemble) ? loaded : [];
+  const requests = resumable.flatMap(({ tree, open }) =>
+    open.map((row) => ({ tree, row, document: tree.open(requestDocumentKey(row.ensemble, row.token)) })),
+  );
+  requests.sort((a, b) => a.row.number - b.row.number);
+  resumeRequests(ensemble, requests, failure);
+  for (const { tree, row, open } of loaded) {
+    if (row && !tree.conversation && !failure) openUnlessExpired(ensemble, tree, row, open.length > 0);
+  }
+}
+
+interface StoredRequest {
+  tree: ConversationTree;
+  row: RequestRow;
+  document: Document;
+}
+
+/** All requests are restored before any runs, so that mailboxes and backlogs get their old order back. */
+function resumeRequests(ensemble: Ensemble, requests: StoredRequest[], failure: TroupeError | undefined): void {
+  const dispatches: Dispatch[] = [];
+  const unbegun: Request[] = [];
+  const restored: Request[] = [];
+  for (const { tree, row, document } of requests) {
+    const saved = readRequest(document, row.token);
+    if (saved instanceof TroupeError) {
+      giveUp(ensemble, { tree, row, document }, saved);
+      continue;
+    }
+    const { kind, prompt, options } = saved;
+    const conversation = tree.conversation ?? ensemble.conversations.create(tree.key.address, tree.key.ephemeral);
+    const request = ensemble.register(conversation, { token: row.token, kind, prompt, options }, document);
+    const posts = RequestPersister.of(request)?.restore(saved, failure ?? whyAbandoned(ensemble, request));
+    if (posts) dispatches.push(...posts);
+    else unbegun.push(request);
+    restored.push(request);
+  }
+  post(dispatches);
+  for (const request of restored) if (request.open) resumeTimeout(request);
+  for (const request of unbegun) if (request.open) request.conversation.enqueue(request);
+  for (const request of restored) request.conversation.setAsideIfStalled(request);
+}
+
+function openUnlessExpired(ensemble: Ensemble, tree: ConversationTree, row: ConversationRow, hasOpen: boolean): void {
+  const { conversations, loader, services } = ensemble;
+  if (row.busy || hasOpen) conversations.touch(conversations.create(row.id, false));
+  else if (row.usedAt < (loader?.usedSince ?? 0))
+    tree.erase(row.key, { call: "deleteConversation", args: [row.ensemble, row.id] });
+  else conversations.touch(conversations.create(row.id, false), services.clock.now() - row.usedAt);
+}
+
+/** Resumes a nested request when its parent's turn, being replayed, asks for it again. Nothing if the request is new. */
+export function recoverNested(ensemble: Ensemble, conversation: Conversation, plan: RequestPlan): Request | undefined {
+  const parent = plan.parent && RequestPersister.of(plan.parent.request);
+  if (!parent?.isRecovered) return undefined;
+  const document = ConversationPersister.of(conversation)?.tree.open(
+    requestDocumentKey(ensemble.name, plan.token, parent.key),
+  );
+  if (!document || document.isEmpty) return undefined;
+  const saved = readRequest(document, plan.token);
+  if (saved instanceof TroupeError) throw saved;
+  const request = ensemble.register(conversation, plan, document);
+  const dispatches = RequestPersister.of(request)?.restore(saved, undefined);
+  if (dispatches) post(dispatches);
+  else conversation.enqueue(request);
+  return request;
+}
+
+function readRequest(document: Document, token: string): SavedRequest | TroupeError {
+  try {
+    return document.read(requestSchema);
+  } catch (cause) {
+    return unreadable(`The request ${token}`, cause, "Send it again.");
+  }
+}
+
+/** Fails a request whose document is damaged, so that only its row is left. */
+function giveUp({ name, services }: Ensemble, { tree, row, document }: StoredRequest, error: TroupeError): void {
+  const settled = { ...row, settledAt: services.clock.now(), outcome: JSON.stringify({ status: "failed", error }) };
+  tree.erase(document.key, { call: "putRequest", args: [settled] });
+  if (tree.key.ephemeral) tree.erase(conversationDocumentKey(tree.key));
+  services.telemetry.warn(name, error.message);
+}
+
+/** Each mailbox gets its old order back: a turn's recorded steps fit only the session that it started from. */
+function post(dispatches: Dispatch[]): void {
+  for (const dispatch of dispatches.sort((a, b) => a.sequence - b.sequence)) if (dispatch.open) dispatch.post();
+}
+
+function whyAbandoned(ensemble: Ensemble, { kind, options }: Request): TroupeError | undefined {
+  if (kind === "ask" && options.idempotencyKey === undefined) {
+    return new TroupeError(
+      "stopped",
+      "The process ended while its caller waited. An ask goes on only if it has an idempotencyKey.",
+    );
+  }
+  try {
+    assertHonoured(ensemble, options);
+    return undefined;
+  } catch (thrown) {
+    return TroupeError.from(thrown, "invalid_config", "The request no longer fits the config");
+  }
+}
+
+function resumeTimeout(request: Request): void {
+  const { options, acceptedAt, conversation } = request;
+  if (options.timeoutMs === undefined) return;
+  const timeout = new TroupeError(
+    "timeout",
+    `The request to "${conversation.ensembleName}" did not finish within its timeoutMs of ${options.timeoutMs}.`,
+  );
+  const leftMs = acceptedAt + options.timeoutMs - conversation.clock.now();
+  if (leftMs <= 0) request.cancel(timeout);
+  else request.onSettled(conversation.clock.after(leftMs, () => request.cancel(timeout)));
+}

@@ -1,0 +1,223 @@
+import type { HistoryEntry, Page } from "../contracts/status.ts";
+import type { Finished } from "../contracts/troupe.ts";
+import type { Request } from "../conversation/request.ts";
+import type { ChangeSet, Persistable } from "../persistence/change-set.ts";
+import { ConversationPersister } from "../persistence/conversation-persister.ts";
+import type { EnsemblePersister } from "../persistence/ensemble-persister.ts";
+import { RequestPersister } from "../persistence/request-persister.ts";
+import { snapshot } from "../store/json-edits.ts";
+import type { RequestRow, Write } from "../store/rows.ts";
+import { saveTurn } from "../store/saved.ts";
+import { entryIn, historyPage, outcomeIn } from "../store/stored-history.ts";
+import { numberOf } from "../store/tokens.ts";
+import { type AddressRange, isIn } from "../values/address.ts";
+import type { TroupeError } from "../values/error.ts";
+import type { Outcome } from "../values/reply.ts";
+import type { Loader } from "./loader.ts";
+import type { Settled } from "./records.ts";
+import { type Idempotency, idempotencyOf, type Result, type Results } from "./results.ts";
+
+/** A request's row, which is in memory while the request is open or the store is behind. */
+interface LiveRow extends Result, Persistable {
+  number: number;
+  changes: ChangeSet;
+  /** Absent once the store has the outcome, when only `collected` can still change. */
+  request?: Request;
+  /** Whether the store has the row at all. If its first commit fails, the request is refused. */
+  isWritten: boolean;
+  /** Whether the commit in flight holds the outcome. */
+  isOutcomeSent?: boolean;
+}
+
+/** Outcomes and history in the store, so that memory holds only what is open, and no result expires. */
+export class StoredResults implements Results {
+  readonly expired = 0;
+  readonly #name: string;
+  readonly #persister: EnsemblePersister;
+  readonly #loader: Loader;
+  readonly #live = new Map<string, LiveRow>();
+  readonly #liveByKey = new Map<string, LiveRow>();
+
+  constructor(persister: EnsemblePersister, loader: Loader) {
+    this.#name = persister.host.name;
+    this.#persister = persister;
+    this.#loader = loader;
+  }
+
+  async get(token: string): Promise<Result | undefined> {
+    const { unitOfWork } = this.#persister;
+    const live = this.#live.get(token);
+    // A copy, because an outcome that arrives later has not been committed.
+    if (live && !live.outcome) return { ...live };
+    // If the lease is lost before the outcome is committed, the request runs again and may end differently.
+    if (live) await unitOfWork.beforeAnswering();
+    if (live && !live.changes.lost) return live;
+    const row = await unitOfWork.query((catalog) => catalog.request(this.#name, numberOf(String(token))));
+    return row?.token === token ? resultIn(row) : undefined;
+  }
+
+  withKey({ key }: Idempotency): Result | undefined {
+    return this.#liveByKey.get(key);
+  }
+
+  async storedWithKey({ key }: Idempotency): Promise<Result | undefined> {
+    const row = await this.#persister.unitOfWork.read((store) => store.requestByKey(this.#name, key));
+    return row && resultIn(row);
+  }
+
+  track(request: Request, isRecovered: boolean): void {
+    const changes = ConversationPersister.of(request.conversation)?.tree;
+    if (!changes || !request.persister || request.kind === "nested") return;
+    const { token, kind, view, options, conversation } = request;
+    const idempotency = idempotencyOf(view.prompt, options);
+    const result = { token, conversation: conversation.address, idempotency, collected: kind !== "tell" };
+    const row = this.#keepLive({ ...result, changes, request, isWritten: isRecovered });
+    if (!isRecovered) this.#markDirty(row);
+  }
+
+  finish(token: string, outcome: Outcome): void {
+    const row = this.#live.get(token);
+    if (!row) return;
+    // Such a request ends only in this process. In the store it is still open.
+    if (this.#persister.frozen || row.changes.lost) this.#drop(row);
+    else this.#markDirty(Object.assign(row, { outcome }));
+  }
+
+  markSeen(): void {}
+
+  async uncollected(range: AddressRange): Promise<{ token: string }[]> {
+    const live = new Map(this.#live);
+    const stored = await this.#persister.unitOfWork.query((catalog) => catalog.uncollected(this.#name, range));
+    const told = [...live.values()].filter((row) => !row.collected && isIn(range, row.conversation));
+    return [...stored.filter(({ token }) => !live.has(token)), ...told].sort((a, b) => a.number - b.number);
+  }
+
+  collectable(range: AddressRange): Promise<{ token: string }[]> {
+    return this.uncollected(range);
+  }
+
+  /** It goes through the ensemble's call queue, so that two collectors never read a result as uncollected at once. */
+  collect(told: { token: string }[]): Finished[] | Promise<Finished[]> {
+    let results: (Result | undefined)[] = [];
+    // All are read before any is marked, so that a read that fails loses none.
+    const read = async () => {
+      results = await Promise.all(told.map(({ token }) => this.get(token)));
+    };
+    const mark = (result: Result | undefined): Finished | [] => {
+      if (!result?.outcome || result.collected) return [];
+      const { token, conversation, outcome } = result;
+      const changes = this.#persister.unitOfWork.unleased;
+      const row =
+        this.#live.get(token) ??
+        this.#keepLive({ token, conversation, outcome, collected: true, changes, isWritten: true });
+      this.#markDirty(Object.assign(row, { collected: true }));
+      return { token, ...outcome };
+    };
+    return told.length === 0 ? [] : this.#loader.run(undefined, () => results.flatMap(mark), read);
+  }
+
+  takeMissed(): number {
+    return 0;
+  }
+
+  history(conversation: string, limit: number, after: number): Promise<Page<HistoryEntry>> {
+    return this.#persister.unitOfWork.query((catalog) => historyPage(catalog, this.#name, conversation, limit, after));
+  }
+
+  async settled(range: AddressRange, before: number, limit: number): Promise<Settled[]> {
+    const rows = await this.#persister.unitOfWork.query((catalog) => catalog.settled(this.#name, range, before, limit));
+    return rows.map((row) => ({ address: row.conversation, entry: entryIn(row) }));
+  }
+
+  #keepLive(given: Result & Pick<LiveRow, "changes" | "request" | "isWritten">): LiveRow {
+    const row: LiveRow = {
+      ...given,
+      number: numberOf(given.token),
+      save: (writes) => this.#save(row, writes),
+      saved: () => {
+        row.isWritten = true;
+        if (row.isOutcomeSent) row.request = undefined;
+        if (row.changes.lost || (row.isOutcomeSent && !row.changes.isDirty(row))) this.#drop(row);
+      },
+      saveFailed: (error) => {
+        if (row.changes.lost) this.#drop(row);
+        this.#refuseIfNew(row, error);
+      },
+    };
+    this.#live.set(row.token, row);
+    if (row.idempotency) this.#liveByKey.set(row.idempotency.key, row);
+    return row;
+  }
+
+  #markDirty(row: LiveRow): void {
+    row.changes.markDirty(row);
+    this.#persister.markDirty();
+  }
+
+  #drop(row: LiveRow): void {
+    // After a lost lease, the request may have been recovered under a new row.
+    if (this.#live.get(row.token) !== row) return;
+    this.#live.delete(row.token);
+    if (row.idempotency) this.#liveByKey.delete(row.idempotency.key);
+  }
+
+  #refuseIfNew(row: LiveRow, error: TroupeError): void {
+    const { request, changes } = row;
+    if (row.isWritten || !request || request.kind === "own") return;
+    this.#drop(row);
+    changes.unmark(row);
+    row.refusal = error;
+    request.refusal = error;
+    request.cancel(error);
+    if (!this.#persister.frozen) return;
+    // A frozen ensemble's requests no longer erase their own documents.
+    const ephemeral = request.options.ephemeral ? ConversationPersister.of(request.conversation) : undefined;
+    for (const owner of [RequestPersister.of(request), ephemeral]) if (owner) changes.erase(owner.key);
+  }
+
+  #save(row: LiveRow, writes: Write[]): void {
+    const ensemble = this.#name;
+    const { token, number, conversation, idempotency, collected, outcome, request } = row;
+    row.isOutcomeSent = outcome !== undefined;
+    if (!request) {
+      writes.push({ call: "markCollected", args: [ensemble, number] });
+      return;
+    }
+    const saved: RequestRow = {
+      ensemble,
+      token,
+      number,
+      conversation,
+      idempotencyKey: idempotency?.key ?? null,
+      promptDigest: idempotency?.digest ?? null,
+      collected,
+      settledAt: outcome ? request.conversation.clock.now() : null,
+      outcome: outcome ? JSON.stringify(snapshot(outcome)) : null,
+    };
+    writes.push({ call: "putRequest", args: [saved] });
+    // A conversation that was reset has no history to add to.
+    if (!outcome || ConversationPersister.of(request.conversation)?.isForgotten) return;
+    const { prompt } = request.view;
+    const turns = request.ledger.records().map((turn) => saveTurn(turn, prompt));
+    const entry = JSON.stringify(snapshot({ prompt, acceptedAt: request.acceptedAt, turns }));
+    writes.push({ call: "addHistory", args: [ensemble, conversation, number, entry] });
+  }
+}
+
+function resultIn({
+  token,
+  conversation,
+  collected,
+  idempotencyKey: key,
+  promptDigest: digest,
+  outcome,
+}: RequestRow): Result {
+  const idempotency = key !== null && digest !== null ? { key, digest } : undefined;
+  return {
+    token,
+    conversation,
+    collected,
+    idempotency,
+    outcome: outcome === null ? undefined : outcomeIn(token, outcome),
+  };
+}

@@ -1,0 +1,90 @@
+import type { WaitOptions } from "../contracts/request-options.ts";
+import type { Drained, Finished, Polled } from "../contracts/troupe.ts";
+import type { Conversation } from "../conversation/conversation.ts";
+import { expiredRequest, noSuchRequest } from "../conversation/refusals.ts";
+import type { Ensemble } from "../engine/ensemble.ts";
+import type { Result } from "../engine/results.ts";
+import { allSettled } from "../engine/waiting.ts";
+import { ConversationPersister } from "../persistence/conversation-persister.ts";
+import type { AddressRange } from "../values/address.ts";
+import { copyOf } from "../values/copy.ts";
+import { TroupeError } from "../values/error.ts";
+import type { Outcome, Reply } from "../values/reply.ts";
+
+export function replyOf(outcome: Outcome): Reply {
+  if (outcome.status === "failed") throw copyOf(outcome.error);
+  return copyOf(outcome.reply);
+}
+
+export async function poll(ensemble: Ensemble, token: string): Promise<Polled> {
+  const outcome = ensemble.requests.has(token) ? undefined : (await resultOf(ensemble, token)).outcome;
+  return outcome ? { token, ...outcome } : { token, status: "pending" };
+}
+
+export async function wait(ensemble: Ensemble, token: string, options: WaitOptions): Promise<Outcome> {
+  const { results, requests, services } = ensemble;
+  const request = requests.get(token);
+  // Looked up before the wait, because a result in memory may expire as soon as it has finished.
+  const finding = request ? results.get(token) : resultOf(ensemble, token);
+  try {
+    if (request) await allSettled(services.clock, [request], options, `The wait for ${token}`);
+  } catch (error) {
+    throw request && error instanceof TroupeError ? services.approvals.explain(error, request) : error;
+  }
+  if (request) await onceStored(request.conversation);
+  const result = await finding;
+  const outcome = request?.outcome ?? result?.outcome;
+  // The request was recovered during the read.
+  if (!outcome && requests.has(token)) return wait(ensemble, token, options);
+  // The request is open in the store, but its ensemble cannot run here.
+  if (!outcome)
+    throw (
+      services.registry.whyUnavailable(ensemble) ?? new TroupeError("stopped", `The request ${token} is not running.`)
+    );
+  if (result) results.markSeen(result);
+  return outcome;
+}
+
+export async function drain(ensemble: Ensemble, range: AddressRange, options: WaitOptions): Promise<Drained> {
+  const { results, requests, services } = ensemble;
+  const told = await results.uncollected(range);
+  // The open requests of an ensemble that cannot run would never finish.
+  const unavailable = services.registry.whyUnavailable(ensemble);
+  for (const { token } of unavailable ? told : []) {
+    if (!requests.has(token) && !(await results.get(token))?.outcome) throw unavailable;
+  }
+  const open = told.flatMap(({ token }) => requests.get(token) ?? []);
+  await allSettled(services.clock, open, options, "The drain").catch((error: TroupeError) => {
+    if (error.code !== "timeout") throw error;
+  });
+  return drainedFrom(await results.collect(told), results.takeMissed(range));
+}
+
+/** What a call waits for before it reports on a conversation. It rejects if the lease was lost, since the change may be too. */
+export function onceStored(conversation: Conversation | undefined): Promise<void> | undefined {
+  const tree = conversation && ConversationPersister.of(conversation)?.tree;
+  if (!tree) return undefined;
+  return Promise.resolve(tree.owner.unitOfWork.beforeAnswering()).then(
+    () => tree.lost && Promise.reject(copyOf(tree.lost)),
+  );
+}
+
+export function drainedFrom(finished: Finished[], missed: number): Drained {
+  const drained = finished.map(({ token, ...outcome }) =>
+    outcome.status === "completed" ? { token, text: outcome.reply.text } : { token, error: copyOf(outcome.error) },
+  );
+  const withMissed = Object.assign(drained, { missed });
+  return Object.defineProperty(withMissed, "missed", { enumerable: false });
+}
+
+async function resultOf(ensemble: Ensemble, token: string): Promise<Result> {
+  const result = await ensemble.results.get(token);
+  if (result) return result;
+  throw unknownToken(ensemble, token, true);
+}
+
+/** Tenants get `not_found` in place of `expired`, since the token may be another tenant's. */
+export function unknownToken({ name, tokens, persister }: Ensemble, token: string, admitsExpiry: boolean): TroupeError {
+  if (!admitsExpiry || typeof token !== "string" || !tokens.wasIssued(token)) return noSuchRequest(name, token);
+  return expiredRequest(token, persister ? undefined : "Only the latest are: see limits.maxResults and maxHistory.");
+}

@@ -1,0 +1,80 @@
+import type { Peers } from "../contracts/behavior.ts";
+import type { EnsembleDefinition } from "../contracts/definition.ts";
+import type { HostedTroupe } from "../contracts/troupe.ts";
+import { Approvals } from "../conversation/approvals.ts";
+import { Deadlocks } from "../conversation/deadlocks.ts";
+import { OutageWaits } from "../conversation/outage-waits.ts";
+import { Shutdowns } from "../conversation/shutdowns.ts";
+import { Telemetry } from "../conversation/telemetry.ts";
+import { Durability, type DurableOptions } from "../engine/durability.ts";
+import { Lifecycle, type LifecycleOptions } from "../engine/lifecycle.ts";
+import { Registry } from "../engine/registry.ts";
+import type { EngineServices } from "../engine/services.ts";
+import { UnitOfWork } from "../persistence/unit-of-work.ts";
+import { type Clock, systemClock } from "../platform/clock.ts";
+import type { OutputSpec } from "../values/output.ts";
+import { Hosting } from "./hosting.ts";
+import { memoryEntries, storedEntries } from "./key-value-store.ts";
+import { LocalTroupe } from "./local-troupe.ts";
+
+export interface EngineOptions<Spec> extends LifecycleOptions<Spec> {
+  clock?: Clock;
+  /** The JSON Schema of a request's `output`. It throws if that is no schema. */
+  describeOutput(output: OutputSpec): Record<string, unknown>;
+  /** Said after the name of an ensemble that there is not. */
+  notFoundHint?: string;
+  durable?: DurableOptions<Spec>;
+  /** Whom behaviors reach by `ask`, `tell` and `notify`. Default: this engine. */
+  peersFor?(tenant: string | undefined): Peers;
+}
+
+export interface Engine<Spec> {
+  troupe: HostedTroupe<Spec>;
+  hosting: Hosting;
+  /** Starts a config's ensembles, which may refer to each other: all of them, or none. */
+  load(definitions: readonly EnsembleDefinition[]): Promise<void>;
+  /** Reports, as telemetry, trouble in something that runs beside the engine. */
+  warn(message: string): void;
+}
+
+/** Puts the in-process engine together. To follow a request, start at `LocalTroupe`. */
+export function createEngine<Spec>({
+  clock = systemClock,
+  describeOutput,
+  durable,
+  notFoundHint,
+  ...options
+}: EngineOptions<Spec>): Engine<Spec> {
+  const telemetry = new Telemetry();
+  const unitOfWork = durable && new UnitOfWork(durable.store, telemetry);
+  const services: EngineServices = {
+    clock,
+    telemetry,
+    describeOutput,
+    unitOfWork,
+    peersFor(tenant) {
+      if (options.peersFor) return options.peersFor(tenant);
+      const peers = tenant === undefined ? troupe : troupe.forTenant(tenant);
+      return { ask: peers.ask.bind(peers), tell: peers.tell.bind(peers), notify: peers.notify.bind(peers) };
+    },
+    registry: new Registry(notFoundHint),
+    approvals: new Approvals(clock, telemetry),
+    deadlocks: new Deadlocks(),
+    outageWaits: new OutageWaits(),
+    shutdowns: new Shutdowns(),
+    turnsTaken: 0,
+    dispatchesPosted: 0,
+  };
+  const durability = durable && unitOfWork && new Durability(durable, services, unitOfWork);
+  const lifecycle = new Lifecycle(options, services, durability);
+  const troupe: HostedTroupe<Spec> = new LocalTroupe(
+    { services, lifecycle, entries: unitOfWork ? storedEntries(unitOfWork, clock) : memoryEntries() },
+    undefined,
+  );
+  return {
+    troupe,
+    hosting: new Hosting(services, lifecycle),
+    load: (definitions) => lifecycle.load(definitions),
+    warn: (message) => telemetry.warn(undefined, message),
+  };
+}

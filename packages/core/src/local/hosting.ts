@@ -1,0 +1,74 @@
+import type { Approval } from "../contracts/approval.ts";
+import { parseRequest } from "../contracts/request-options.ts";
+import { Request } from "../conversation/request.ts";
+import type { AgentRef } from "../conversation/roster.ts";
+import { ConversationTurnScope } from "../conversation/turn-scope.ts";
+import type { Lifecycle } from "../engine/lifecycle.ts";
+import type { EngineServices } from "../engine/services.ts";
+import type { TroupeError } from "../values/error.ts";
+import type { Prompt } from "../values/prompt.ts";
+import { submit } from "./submit.ts";
+
+/** For another system that runs the engine for a while at a time, and has callers of its own to answer. */
+export class Hosting {
+  readonly #services: EngineServices;
+  readonly #lifecycle: Lifecycle<never>;
+
+  constructor(services: EngineServices, lifecycle: Lifecycle<never>) {
+    this.#services = services;
+    this.#lifecycle = lifecycle;
+  }
+
+  /** Gives the token of an ask too, whose outcome is then read from the store. */
+  async accept(
+    tenant: string | undefined,
+    kind: "ask" | "tell",
+    name: string,
+    input: Prompt,
+    given: unknown,
+  ): Promise<{ token: string; isRepeat: boolean }> {
+    const { prompt, options } = parseRequest(input, given);
+    const listener = kind === "ask" ? { end() {} } : undefined;
+    const accepted = await submit(this.#lifecycle, name, prompt, { ...options, tenant }, listener);
+    return { token: accepted.token, isRepeat: !(accepted instanceof Request) };
+  }
+
+  whyUnavailable(name: string): TroupeError | undefined {
+    return this.#services.registry.whyUnavailable(this.#lifecycle.running(name));
+  }
+
+  approvals(): Approval[] {
+    return this.#services.approvals.list(undefined);
+  }
+
+  /** Agents that are stopping, if there are any. */
+  shutdowns(): Promise<unknown> | undefined {
+    const { shutdowns } = this.#services;
+    return shutdowns.isEmpty ? undefined : shutdowns.allEnded();
+  }
+
+  /** When the engine next has something to do by itself: an approval, a request or a conversation reaches its time limit. */
+  nextDeadline(): number | undefined {
+    const { approvals, registry } = this.#services;
+    const ofEnsembles = registry
+      .all()
+      .flatMap(({ requests, conversations }) => [
+        ...[...requests.values()].map(({ acceptedAt, options }) => acceptedAt + (options.timeoutMs ?? Infinity)),
+        ...conversations.expiryTimes(),
+      ]);
+    const first = [...approvals.expiryTimes(), ...ofEnsembles].reduce((a, b) => Math.min(a, b), Infinity);
+    return first === Infinity ? undefined : first;
+  }
+
+  /** Whether all that is open waits for someone outside, so that the engine can be dropped and later recovered at no cost. */
+  isIdle(): boolean {
+    const { registry, shutdowns } = this.#services;
+    const conversations = registry.all().flatMap((ensemble) => ensemble.conversations.all());
+    return shutdowns.isEmpty && conversations.every((conversation) => conversation.agentRefs().every(isResting));
+  }
+}
+
+function isResting({ agent, inheritedEvents }: AgentRef): boolean {
+  const turn = agent?.turn?.scope;
+  return !inheritedEvents && (!agent?.activity || (turn instanceof ConversationTurnScope && turn.isResting));
+}

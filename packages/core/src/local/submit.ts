@@ -1,0 +1,111 @@
+import { Activity } from "../agent/activity.ts";
+import { abortError, whenGivenUp } from "../contracts/giving-up.ts";
+import { type CheckedOptions, defaultConversation } from "../contracts/request-options.ts";
+import type { Request } from "../conversation/request.ts";
+import type { Ensemble } from "../engine/ensemble.ts";
+import type { Lifecycle } from "../engine/lifecycle.ts";
+import { checkConversation, whyUnpriced } from "../engine/preflight.ts";
+import { idempotencyOf, type Result } from "../engine/results.ts";
+import { addressOf } from "../values/address.ts";
+import { TroupeError } from "../values/error.ts";
+import type { Prompt } from "../values/prompt.ts";
+import { onceStored, wait } from "./collecting.ts";
+import type { StreamSink } from "./event-stream.ts";
+
+/** Who is waiting for a request: a stream's reader, or an `ask`, which is one that takes no events. */
+export type Listener = Pick<StreamSink, "end"> & Partial<StreamSink>;
+
+/**
+ * Accepts a caller's request, and returns it without waiting for its commit. If the idempotency key is that of an earlier
+ * request, it returns that one's result. Requests keep the order of the calls, unless prices have to be looked up.
+ */
+export async function submit(
+  lifecycle: Lifecycle<never>,
+  name: string,
+  prompt: Prompt,
+  options: CheckedOptions,
+  listener?: Listener,
+): Promise<Request | Result> {
+  const { definition, services } = lifecycle.running(name);
+  const budgetsCost = options.budget?.maxCostUsd ?? (options.overrides && definition.budget?.maxCostUsd);
+  const unpriced = budgetsCost && (await whyUnpriced(services.registry.membersUnder(definition), options.overrides));
+  if (unpriced) throw new TroupeError("invalid_input", unpriced);
+  // While open requests have their grace, their agents may still ask each other.
+  if (lifecycle.phase === "closing" && !Activity.current()) lifecycle.assertOpen();
+  const ensemble = lifecycle.running(name);
+  checkConversation(ensemble, options);
+  const idempotency = idempotencyOf(prompt, options);
+  const { results, stored } = ensemble;
+  let earlier: Result | undefined;
+  const step = () =>
+    acceptOrJoin(ensemble, prompt, options, idempotency && (results.withKey(idempotency) ?? earlier), listener);
+  if (!stored) return step();
+
+  const address = options.ephemeral
+    ? undefined
+    : addressOf(options.tenant, options.conversation ?? defaultConversation);
+  const findEarlier =
+    idempotency &&
+    (async () => {
+      earlier = results.withKey(idempotency) ?? (await stored.storedWithKey(idempotency));
+    });
+  return ensemble.withConversation(address, step, findEarlier);
+}
+
+function acceptOrJoin(
+  ensemble: Ensemble,
+  prompt: Prompt,
+  options: CheckedOptions,
+  repeat: Result | undefined,
+  listener: Listener | undefined,
+): Request | Result {
+  const { approvals, clock, deadlocks } = ensemble.services;
+  const subject = `The request to "${ensemble.name}"`;
+  if (options.signal?.aborted) throw abortError(options.signal, subject);
+
+  if (repeat) {
+    if (repeat.idempotency?.digest !== idempotencyOf(prompt, options)?.digest) {
+      throw new TroupeError(
+        "invalid_input",
+        `The idempotency key "${options.idempotencyKey}" was used with another prompt. Use a new key.`,
+      );
+    }
+    if (listener) join(ensemble, repeat.token, options, listener);
+    return repeat;
+  }
+
+  const request = ensemble.accept(listener ? "ask" : "tell", prompt, options, (accepted) => {
+    if (options.signal || options.timeoutMs !== undefined) {
+      accepted.onSettled(
+        whenGivenUp(clock, options, subject, (error) => accepted.cancel(approvals.explain(error, accepted))),
+      );
+    }
+    if (listener) listen(accepted, listener);
+  });
+  if (listener) deadlocks.watch(Activity.current(), request);
+  return request;
+}
+
+function listen(request: Request, listener: Listener): void {
+  if (listener.push) request.readers = [(event) => listener.push?.(event)];
+  request.onSettled((outcome) => {
+    const stored = onceStored(request.conversation);
+    if (!stored) listener.end(outcome);
+    else
+      stored.then(
+        () => listener.end(outcome),
+        (error) => listener.end({ status: "failed", error }),
+      );
+  });
+  listener.onLeave?.((reason) => request.cancel(reason));
+}
+
+/** A repeat only waits: giving up on it must not cancel work that the first caller still wants. */
+function join(ensemble: Ensemble, token: string, options: CheckedOptions, listener: Listener): void {
+  const request = ensemble.requests.get(token);
+  if (request && listener.push) request.readers = [...(request.readers ?? []), (event) => listener.push?.(event)];
+  wait(ensemble, token, options).then(
+    (outcome) => listener.end(outcome),
+    (thrown) => listener.end({ status: "failed", error: TroupeError.from(thrown, "stopped", "The wait failed") }),
+  );
+}

@@ -1,0 +1,71 @@
+import type { Conversation } from "../conversation/conversation.ts";
+import { Document } from "../store/document.ts";
+import type { Write } from "../store/rows.ts";
+import type { ConversationKey, Lease, Snapshot } from "../store/store.ts";
+import type { TroupeError } from "../values/error.ts";
+import { ChangeSet } from "./change-set.ts";
+import type { EnsemblePersister } from "./ensemble-persister.ts";
+import { leaseLost } from "./unit-of-work.ts";
+
+/**
+ * A top-level conversation with its open requests and all that is nested in them, under one lease. The tree holds the
+ * documents that were read with it, so that no step has to read the store.
+ */
+export class ConversationTree extends ChangeSet {
+  declare readonly lease: Lease;
+  readonly owner: EnsemblePersister;
+  /** Absent before the conversation is created, and after it has ended or been unloaded. */
+  conversation: Conversation | undefined;
+  /** The edits of documents that are not open yet, and the documents of nested conversations, which may be opened again. */
+  readonly #documents: Map<string, string[] | Document>;
+  readonly #onLost = () => this.lose(leaseLost());
+
+  constructor(owner: EnsemblePersister, lease: Lease, documents: Snapshot["documents"] = []) {
+    super(lease, owner.unitOfWork.onChange);
+    this.owner = owner;
+    this.#documents = new Map(documents);
+    lease.lost?.addEventListener("abort", this.#onLost);
+  }
+
+  get key(): ConversationKey {
+    return this.lease.key;
+  }
+
+  open(key: string, { keep = false } = {}): Document {
+    const found = this.#documents.get(key);
+    const document = found instanceof Document ? found : new Document(key, found);
+    if (keep) this.#documents.set(key, document);
+    else this.#documents.delete(key);
+    return document;
+  }
+
+  override erase(key: string, alongWith?: Write): void {
+    for (const known of this.#documents.keys()) if (known.startsWith(key)) this.#documents.delete(known);
+    super.erase(key, alongWith);
+  }
+
+  override saved(): void {
+    super.saved();
+    if (this.conversation) this.owner.host.conversationSaved(this.conversation);
+    else this.releaseIfUnused();
+  }
+
+  override lose(error: TroupeError): void {
+    // Set first, so that the conversation's requests end here without being written as ended.
+    this.lost = error;
+    this.#release();
+    this.conversation?.stop(error);
+    super.lose(error);
+    this.owner.host.leaseLost(this.key);
+  }
+
+  /** The lease is kept until the last change is committed. A new conversation at this address takes it over meanwhile. */
+  releaseIfUnused(): void {
+    if (!this.conversation && this.isSaved) this.#release();
+  }
+
+  #release(): void {
+    this.lease.lost?.removeEventListener("abort", this.#onLost);
+    this.owner.release(this);
+  }
+}

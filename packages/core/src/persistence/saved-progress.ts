@@ -1,0 +1,155 @@
+import { sessionFormatOf } from "../contracts/backend.ts";
+import { AgentSession } from "../conversation/agent-session.ts";
+import { Dispatch } from "../conversation/dispatch.ts";
+import type { Request } from "../conversation/request.ts";
+import { restoreTurn, type SavedDispatch, type SavedProgress, saveTurn } from "../store/saved.ts";
+import { free } from "../values/cost.ts";
+import { TroupeError } from "../values/error.ts";
+import { noUsage } from "../values/usage.ts";
+import { restoreAgents, saveAgents } from "./saved-agents.ts";
+
+/** The parts of a config that a request relies on once it has begun. */
+export type Shape = Pick<SavedProgress, "strategy" | "members" | "roster">;
+
+export function saveProgress(request: Request, shape: Shape, isClosing: boolean): SavedProgress {
+  const { state, held, dispatchCount, turnCount, ledger, view, conversation } = request;
+  const sessions = [...(request.sessions ?? [])];
+  const remembered = [
+    ...sessions,
+    ...conversation.roster.agentRefs().map(({ name, session }) => [name, session] as const),
+  ];
+  return {
+    ...shape,
+    state,
+    held,
+    dispatchCount,
+    turnCount,
+    dispatches: [...request.inFlight].map(
+      ({ id, ref, prompt, answer, retries, followUps, sequence: place, turn, steps }) => ({
+        id,
+        agent: ref.name,
+        prompt: prompt === view.prompt ? undefined : prompt,
+        answer,
+        retries,
+        followUps,
+        place: turn || followUps > 0 ? 0 : place,
+        format: sessionFormatOf(ref.definition.backend),
+        steps: [...(steps ?? [])].map(([key, result]) => ({ key, result })),
+      }),
+    ),
+    // An unfinished turn only holds its place: it runs again, and its recorded steps bring back what it had spent.
+    turns: ledger.entries.map(({ agent, record, unfinished }) => ({
+      ...saveTurn(record, view.prompt),
+      agent,
+      ...(unfinished !== undefined && {
+        id: unfinished,
+        text: "",
+        usage: noUsage,
+        cost: free,
+        toolCalls: [],
+        error: "stopped",
+      }),
+    })),
+    citations: ledger.citations,
+    seats: saveAgents(request.roster, isClosing),
+    memories: sessions.flatMap(([agent, { data: session, format }]) =>
+      session === undefined ? [] : { agent, session, format },
+    ),
+    seeded: request.seeded ? remembered.flatMap(([agent, session]) => (request.seeded?.has(session) ? agent : [])) : [],
+    approvals: [...(request.approvals?.values() ?? [])].map(({ approval, expiresAt, decision }) => ({
+      approval,
+      expiresAt,
+      decision,
+    })),
+  };
+}
+
+/** What it had spent, which a request reports even if it cannot go on. */
+export function restoreLedger({ ledger, view }: Request, { turns, citations }: SavedProgress): void {
+  for (const { id, ...turn } of turns) {
+    ledger.entries.push({ agent: turn.agent, record: restoreTurn(turn, view.prompt), unfinished: id });
+    ledger.add(turn.usage, turn.cost);
+  }
+  ledger.citations.push(...citations);
+  ledger.hasInterruptedTurns = true;
+}
+
+/** Why the config no longer fits what a request has done, if it does not. */
+export function whyUnfit(request: Request, saved: SavedProgress, shape: Shape): TroupeError | undefined {
+  const { roster, ensemble } = request.conversation;
+  const memberFor = (agent: string) =>
+    ensemble.members.get(saved.seats.find(({ name }) => name === agent)?.from ?? "") ?? roster.definitionOf(agent);
+  const whyNot = ({ agent, format, steps }: SavedDispatch) => {
+    const member = memberFor(agent);
+    if (!member) return `it has no agent "${agent}" any more`;
+    return steps.length > 0 && sessionFormatOf(member.backend) !== format
+      ? `"${agent}" moved to another backend in mid-turn`
+      : undefined;
+  };
+  const hasStrategy = request.kind !== "own";
+  const why = [
+    hasStrategy && saved.strategy !== shape.strategy && `its strategy was ${saved.strategy} and is ${shape.strategy}`,
+    hasStrategy &&
+      saved.members.join("\n") !== shape.members.join("\n") &&
+      `its members were ${saved.members.join(", ")} and are ${shape.members.join(", ")}`,
+    saved.state !== undefined && saved.roster !== shape.roster && "the number of its agents is another",
+    ...saved.dispatches.map(whyNot),
+  ].find(Boolean);
+  if (!why) return undefined;
+  return new TroupeError(
+    "invalid_config",
+    `The request cannot go on, because "${ensemble.name}" has changed since it began: ${why}. Send it again.`,
+  );
+}
+
+/** A request that a smaller pool has no worker for, and that has nothing to lose, simply begins again. */
+export function canBeginAgain({ kind, conversation }: Request, saved: SavedProgress, shape: Shape): boolean {
+  const hasNothing =
+    saved.state === undefined &&
+    saved.turns.every(({ id }) => id !== undefined) &&
+    saved.dispatches.every(({ steps }) => steps.length === 0);
+  const lostItsAgent = saved.dispatches.some(({ agent }) => !conversation.roster.definitionOf(agent));
+  return kind !== "own" && hasNothing && lostItsAgent && saved.strategy === shape.strategy;
+}
+
+/** Returns its dispatches, which the caller posts once all requests are back, in the order of their `sequence`. */
+export function restoreProgress(request: Request, saved: SavedProgress): Dispatch[] {
+  const { conversation, view } = request;
+  const { ensemble } = conversation;
+  if (saved.seats.length > 0) restoreAgents(conversation.rosterFor(request), ensemble.members, saved.seats);
+  const refOf = (agent: string) => request.roster?.get(agent) ?? conversation.roster.get(agent);
+  request.sessions = new Map(
+    saved.memories.map(({ agent, session: data, format }) => [
+      agent,
+      Object.assign(new AgentSession(), { data, format }),
+    ]),
+  );
+  request.seeded = new Set(
+    saved.seeded.flatMap((agent) => request.sessions?.get(agent) ?? refOf(agent)?.session ?? []),
+  );
+  for (const { approval, expiresAt, decision } of saved.approvals)
+    ensemble.services.approvals.restore(request, approval, expiresAt, decision);
+
+  const dispatches = saved.dispatches.flatMap(
+    ({ id, agent, prompt = view.prompt, answer, retries, followUps, place, steps }) => {
+      const ref = refOf(agent);
+      if (!ref) return [];
+      const recorded = new Map(steps.map(({ key, result }) => [key, result]));
+      return Object.assign(new Dispatch(request, ref, prompt, answer), {
+        id,
+        retries,
+        followUps,
+        sequence: place,
+        steps: recorded,
+      });
+    },
+  );
+  Object.assign(request, {
+    state: saved.state,
+    held: saved.held,
+    dispatchCount: saved.dispatchCount,
+    turnCount: saved.turnCount,
+  });
+  if (request.kind !== "own") conversation.readmit(request);
+  return dispatches;
+}

@@ -1,0 +1,22 @@
+import { partsOf } from "../values/address.ts";
+import type { RequestRow } from "./rows.ts";
+import type { ConversationKey } from "./store.ts";
+
+/** Ends each part of a document's key, so that all that belongs to a document has its key as a prefix. No name can hold it. */
+const separator = "\u001f";
+
+export const keyOf = (parent: string, ...parts: string[]): string => parent + parts.join(separator) + separator;
+
+export const conversationDocumentKey = ({ ensemble, address, ephemeral }: ConversationKey): string =>
+  keyOf("", ephemeral ? "throwaway" : "conversation", ensemble, address);
+
+/** A nested request is stored under its parent's key, so that it is loaded and deleted with its parent. */
+export const requestDocumentKey = (ensemble: string, token: string, parentKey = ""): string =>
+  keyOf(parentKey, "request", ensemble, token);
+
+/** An ephemeral conversation is recognized by its id, which is the token of its one request. */
+export const conversationKeyOf = ({ ensemble, conversation: address, token }: RequestRow): ConversationKey => ({
+  ensemble,
+  address,
+  ephemeral: partsOf(address).conversation === token,
+});

@@ -1,0 +1,60 @@
+// What a store holds. It knows nothing of agents: values are JSON text, a conversation is named by its address, and
+// times are milliseconds since 1970.
+
+export interface EnsembleRow {
+  name: string;
+  /** `config`: retired if a later config lacks it. `start`: waits to be started again. `stopped`: only its results are read. */
+  origin: "config" | "start" | "stopped";
+  /** What `start` was given, if that was plain data. */
+  spec: string | null;
+  /** The ensemble's token counter and its spending. */
+  totals: string;
+}
+
+export interface RequestRow {
+  ensemble: string;
+  token: string;
+  /** The request's position in the order of acceptance. */
+  number: number;
+  conversation: string;
+  idempotencyKey: string | null;
+  promptDigest: string | null;
+  /** False for a tell that `inbox` or `drain` has yet to return. */
+  collected: boolean;
+  settledAt: number | null;
+  outcome: string | null;
+}
+
+export interface ConversationRow {
+  ensemble: string;
+  id: string;
+  /** The key of the conversation's document. */
+  key: string;
+  usedAt: number;
+  /** Whether its agents have events waiting. No open request stands for those, so this flag gets it loaded at the next start. */
+  busy: boolean;
+}
+
+export interface HistoryRow {
+  cursor: number;
+  conversation: string;
+  token: string;
+  entry: string;
+  outcome: string;
+}
+
+/** One change to a store. Restate journals these as they are, so their shapes are part of its format. */
+export type Write =
+  | { call: "putEnsemble"; args: [row: EnsembleRow] }
+  | { call: "putRequest"; args: [row: RequestRow] }
+  | { call: "markCollected"; args: [ensemble: string, number: number] }
+  | { call: "putConversation"; args: [row: ConversationRow] }
+  /** Also deletes the conversation's history. Its results stay, for `poll`. */
+  | { call: "deleteConversation"; args: [ensemble: string, id: string] }
+  | { call: "addHistory"; args: [ensemble: string, conversation: string, number: number, entry: string] }
+  /** Sets an entry of the key-value store. `null` deletes it. */
+  | { call: "shelve"; args: [key: string, value: string | null, at: number] }
+  | { call: "appendEdits"; args: [key: string, edits: string] }
+  | { call: "deleteDocument"; args: [key: string] }
+  /** Deletes every document whose key begins with `key`. */
+  | { call: "deleteTree"; args: [key: string] };

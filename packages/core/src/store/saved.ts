@@ -1,0 +1,159 @@
+import { z } from "zod";
+import type { TurnRecord } from "../contracts/status.ts";
+import { budgetSchema } from "../values/budget.ts";
+import { errorCodes } from "../values/error.ts";
+import { messageSchema, type Prompt, promptSchema } from "../values/prompt.ts";
+import { costSchema, usageSchema } from "../values/reply.ts";
+
+// The stored format. What a release has written, every later one must read: add optional fields, or migrate.
+
+const anything = z.unknown().optional();
+const record = z.record(z.string(), z.unknown());
+
+const spendingSchema = z.object({ usage: usageSchema, cost: costSchema });
+
+export const totalsSchema = spendingSchema.extend({ tokenPrefix: z.string(), tokenCount: z.number() });
+
+const sessionSchema = z.object({ session: anything, format: z.string().optional() });
+
+const agentSchema = sessionSchema.extend({
+  name: z.string(),
+  /** The declared member, for an agent that the strategy started. */
+  from: z.string().optional(),
+  /** A declared agent that the strategy stopped. */
+  removed: z.literal(true).optional(),
+  record: z
+    .object({
+      setUp: z.enum(["init", "preRun"]).optional(),
+      state: anything,
+      halted: z.boolean().optional(),
+      options: record.optional(),
+    })
+    .optional(),
+  events: z.array(z.object({ event: anything })).optional(),
+});
+
+export const conversationSchema = z.object({
+  strategy: z.string().optional(),
+  shared: anything,
+  halted: z.string().optional(),
+  spent: spendingSchema.optional(),
+  seats: z.array(agentSchema).default([]),
+  /** Starts that found events waiting, since the last time that there were none. */
+  eventStrikes: z.number().default(0),
+});
+
+/** Wherever a prompt is left out, it is the request's own. */
+const turnSchema = spendingSchema.extend({
+  agent: z.string(),
+  prompt: promptSchema.optional(),
+  text: z.string(),
+  startedAt: z.number(),
+  durationMs: z.number(),
+  error: z.enum(errorCodes).optional(),
+  model: z.string().optional(),
+  responseId: z.string().optional(),
+  toolCalls: z.array(
+    z.object({
+      id: z.string(),
+      name: z.string(),
+      input: z.unknown().default(null),
+      output: anything,
+      isError: z.boolean().optional(),
+      providerExecuted: z.boolean().optional(),
+    }),
+  ),
+});
+
+const approvalSchema = z.object({
+  id: z.string(),
+  ensemble: z.string(),
+  conversation: z.string(),
+  tenant: z.string().optional(),
+  token: z.string(),
+  agent: z.string(),
+  callId: z.string(),
+  toolUseId: z.string().optional(),
+  tool: z.string(),
+  input: z.unknown().default(null),
+  needs: z.enum(["approval", "output"]),
+  requestedAt: z.number(),
+});
+
+const dispatchSchema = z.object({
+  id: z.number(),
+  agent: z.string(),
+  prompt: promptSchema.optional(),
+  answer: z.boolean(),
+  retries: z.number(),
+  followUps: z.number(),
+  /** Its place among all that were waiting in a mailbox; 0 if it was ahead of them. */
+  place: z.number(),
+  format: z.string(),
+  steps: z.array(z.object({ key: z.string(), result: anything })),
+});
+
+/** How far a request has come. It is there once the strategy has been given it. */
+const progressSchema = z.object({
+  strategy: z.string(),
+  members: z.array(z.string()),
+  roster: z.string(),
+  state: anything,
+  held: z.boolean(),
+  dispatchCount: z.number(),
+  turnCount: z.number(),
+  dispatches: z.array(dispatchSchema),
+  /** `id` marks a turn that had not finished. */
+  turns: z.array(turnSchema.extend({ id: z.string().optional() })),
+  citations: z.array(z.looseObject({})),
+  seats: z.array(agentSchema),
+  memories: z.array(sessionSchema.extend({ agent: z.string() })),
+  seeded: z.array(z.string()),
+  approvals: z.array(
+    z.object({
+      approval: approvalSchema,
+      expiresAt: z.number(),
+      decision: z.object({ approve: z.boolean(), reason: z.string().optional(), output: anything }).optional(),
+    }),
+  ),
+});
+
+export const requestSchema = z.object({
+  kind: z.enum(["ask", "tell", "own", "nested"]),
+  prompt: promptSchema,
+  options: z.object({
+    conversation: z.string().optional(),
+    tenant: z.string().optional(),
+    ephemeral: z.boolean().optional(),
+    messages: z.array(messageSchema).optional(),
+    agent: z.string().optional(),
+    output: record.optional(),
+    overrides: record.optional(),
+    budget: budgetSchema.optional(),
+    timeoutMs: z.number().optional(),
+    idempotencyKey: z.string().optional(),
+    waitForProvider: z.boolean().optional(),
+  }),
+  acceptedAt: z.number(),
+  strikes: z.number().default(0),
+  progress: progressSchema.optional(),
+});
+
+export const historyEntrySchema = z.object({
+  prompt: promptSchema,
+  acceptedAt: z.number(),
+  turns: z.array(turnSchema),
+});
+
+export const saveTurn = (turn: TurnRecord, asked: Prompt): SavedTurn => ({
+  ...turn,
+  prompt: turn.prompt === asked ? undefined : turn.prompt,
+});
+export const restoreTurn = (turn: SavedTurn, asked: Prompt): TurnRecord => ({ ...turn, prompt: turn.prompt ?? asked });
+
+export type SavedAgent = z.infer<typeof agentSchema>;
+export type SavedConversation = z.input<typeof conversationSchema>;
+export type SavedRequest = z.infer<typeof requestSchema>;
+export type SavedProgress = z.infer<typeof progressSchema>;
+export type SavedDispatch = z.infer<typeof dispatchSchema>;
+type SavedTurn = z.infer<typeof turnSchema>;

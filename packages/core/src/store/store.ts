@@ -1,0 +1,79 @@
+import type { AddressRange } from "../values/address.ts";
+import type { ConversationRow, EnsembleRow, HistoryRow, RequestRow, Write } from "./rows.ts";
+
+/** Names a top-level conversation. Together with its open requests and nested conversations, it is loaded and committed whole. */
+export interface ConversationKey {
+  ensemble: string;
+  address: string;
+  ephemeral: boolean;
+}
+
+/** The right to write one conversation. */
+export interface Lease {
+  readonly key: ConversationKey;
+  /** Aborts if the store takes the lease away. The engine then stops the conversation's turns, and writes nothing more. */
+  readonly lost?: AbortSignal;
+}
+
+/** All that the store has of one conversation, apart from its settled requests. */
+export interface Snapshot {
+  lease: Lease;
+  row: ConversationRow | undefined;
+  open: RequestRow[];
+  /** The documents of the conversation and of its open requests, nested ones too. Each has its edits, oldest first. */
+  documents: [key: string, edits: string[]][];
+}
+
+export interface Commit {
+  /** Absent for the writes that belong to no conversation, such as an ensemble's totals. */
+  lease: Lease | undefined;
+  writes: Write[];
+}
+
+/** Where the engine keeps conversations. The engine reads it only between its steps, so every read may take time. */
+export interface ConversationStore {
+  /** Absent if the store's own clients answer such queries, as on Restate. */
+  readonly catalog?: Catalog;
+  /**
+   * Whether the store records each call itself, and repeats it after a crash with the same result. The engine then answers
+   * a call, and starts a new request's first turn, without waiting for the commit.
+   */
+  readonly replaysCalls: boolean;
+
+  ensembles(): Promise<EnsembleRow[]>;
+  /** The conversations that have work to resume: open requests, or waiting events. */
+  due(ensemble: string): Promise<ConversationKey[]>;
+  requestByKey(ensemble: string, idempotencyKey: string): Promise<RequestRow | undefined>;
+
+  /** Takes a conversation's lease, and reads it. The snapshot of a new conversation is empty. */
+  acquire(key: ConversationKey): Promise<Snapshot>;
+  /** The lease of a new ephemeral conversation. Its address holds a fresh token, so there is nothing to read or to wait for. */
+  create(key: ConversationKey): Lease;
+  release(lease: Lease): void;
+
+  /** Calls `commit` when the store wants the next batch. The later that is, the more changes share the batch. */
+  schedule(commit: () => void, isUrgent: boolean): void;
+  /**
+   * Writes a batch atomically, and resolves once it is durable. Commits whose lease was lost are left out, and those leases
+   * are returned. A rejection means that nothing was written: a store that cannot be sure of that must abort the leases.
+   */
+  commit(commits: Commit[]): Promise<Lease[]>;
+  close(): void;
+}
+
+/** Queries over many conversations, and over settled requests. They need no lease. */
+export interface Catalog {
+  request(ensemble: string, number: number): Promise<RequestRow | undefined>;
+  lastToken(ensemble: string): Promise<string | undefined>;
+  uncollected(ensemble: string, range: AddressRange): Promise<Pick<RequestRow, "token" | "number">[]>;
+  /** In order of id. */
+  conversationIds(ensemble: string, range: AddressRange, usedSince: number, limit: number): Promise<string[]>;
+  countConversations(ensemble: string, range: AddressRange, usedSince: number): Promise<number>;
+  /** The conversations that have no open request and no waiting event. */
+  idleConversations(ensemble: string, usedBefore: number, limit: number): Promise<ConversationRow[]>;
+  history(ensemble: string, conversation: string, range: { after: number; limit: number }): Promise<HistoryRow[]>;
+  /** The settled requests of all conversations in `range`, newest first, from below the number `before`. */
+  settled(ensemble: string, range: AddressRange, before: number, limit: number): Promise<HistoryRow[]>;
+  /** An entry of the key-value store. */
+  value(key: string): Promise<string | undefined>;
+}
