@@ -2,7 +2,7 @@ import { readFile } from "node:fs/promises";
 import { fileURLToPath } from "node:url";
 import { Rolldown } from "tsdown";
 
-/** Each is safe to put inline in a document. */
+/** The page's script and style sheet. Both are safe to put inline in an HTML document. */
 export interface PageAssets {
   script: string;
   style: string;
@@ -11,7 +11,7 @@ export interface PageAssets {
 const sheets = ["base", "shell", "topology", "run", "votes", "markdown", "records"];
 const pathOf = (relative: string) => fileURLToPath(new URL(relative, import.meta.url));
 
-/** `files` are what the plugins emitted. */
+/** Bundles the page for the browser. `files` are the assets that the given plugins emitted. */
 export async function compile(
   plugins: Rolldown.Plugin[] = [],
 ): Promise<PageAssets & { files: Rolldown.OutputAsset[] }> {
@@ -21,19 +21,19 @@ export async function compile(
     platform: "browser",
     plugins,
     checks: { pluginTimings: false },
-    // An import that is not found is only a warning, and would leave a blank page.
+    // Warnings become errors: the bundler only warns of an unresolved import, which would leave the page blank.
     onLog: (level, log, report) => report(level === "warn" ? "error" : level, log),
     write: false,
     output: { format: "iife", minify: true },
   });
   const styles = await Promise.all(sheets.map((name) => readFile(pathOf(`page/styles/${name}.css`), "utf8")));
   return {
-    // Either sequence would change where an HTML parser thinks that the script ends.
+    // `</script` and `<!--` are escaped, because either would change where an HTML parser ends the inline script.
     script: withUnixLines(output[0].code).replace(/<(?=\/script|!--)/gi, "\\x3C"),
     style: withUnixLines(styles.join("")).replace(/\n\s*/g, " "),
     files: output.filter((file) => file.type === "asset"),
   };
 }
 
-/** A browser does the same before it checks a hash. */
+/** Browsers normalize line endings before they check a Content-Security-Policy hash, so the hashed text must match. */
 const withUnixLines = (text: string) => text.replace(/\r\n?/g, "\n");

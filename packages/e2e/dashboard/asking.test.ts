@@ -1,5 +1,5 @@
 import { fileURLToPath } from "node:url";
-import { loadConfig } from "troupe";
+import { defineStrategy, loadConfig, ops } from "troupe";
 import { scriptedBackend } from "troupe/testing";
 import { expect, test } from "vitest";
 import { eventually, opened } from "./stage.ts";
@@ -55,6 +55,46 @@ test("members stream side by side, and one click cancels them all", async () => 
   expect((await troupe.requests("panel")).items).toMatchObject([{ error: { code: "cancelled" } }]);
 });
 
+test("votes show as they are counted, on the page that asked and at the request's address", async () => {
+  const backend = scriptedBackend();
+  const agents = ["ann", "bob"].map((name) => ({ name, backend }));
+  const parseVerdict = (text) => (text.includes("👍") ? "yes" : "no");
+  const { ask, texts, link, page } = await opened({
+    ensembles: { panel: { strategy: "consensus", agents, parseVerdict } },
+  });
+  await ask("panel", "Ship it?");
+  const [ann, bob] = [await backend.next(), await backend.next()];
+  ann.respond("👍");
+  await eventually(() => texts(".vote")).toEqual(["yes", "working"]);
+  bob.respond("👎");
+  (await backend.next()).respond("👎");
+  await eventually(() => texts(".tally")).toEqual(["1 yes · 1 no", "1 no"]);
+  await link("Details").click();
+  await page.getByRole("region", { name: "Timeline" }).waitFor();
+  expect(await texts(".verdict")).toEqual(["yes", "no", "no"]);
+});
+
+test("a user's own strategy gets the layout and the choice of agents that it declares", async () => {
+  const strategy = defineStrategy({
+    name: "interview",
+    roles: { guests: "many", host: "one" },
+    layout: { view: "dialogue", columns: [{ roles: ["guests"] }, { steps: ["edit"] }, { roles: ["host"] }] },
+    accepts: ({ members }) => ({ agent: true, agentNames: members.guests.map(({ name }) => name) }),
+    onRequest: ({ request }) => ({ ops: [ops.dispatch(request.agent ?? "ann", request.prompt)] }),
+    onResponse: ({ agent, response }) => ({
+      ops: [agent === "host" ? ops.reply(response) : ops.dispatch("host", response.text)],
+    }),
+  });
+  const guests = ["ann", "bob"].map((name) => ({ name, backend: "echo" }));
+  const { page, ask, texts } = await opened({ ensembles: { show: { strategy, guests, host: { backend: "echo" } } } });
+  await ask("show", "Well?");
+  await page.getByRole("region", { name: "Reply" }).waitFor();
+  expect([await texts(".dialogue .left .member"), await texts(".dialogue .wide .member")]).toEqual([["ann"], ["host"]]);
+  expect(await page.locator(".topology text").allTextContents()).toEqual(["ann", "bob", "edit", "host"]);
+  const options = await page.getByLabel("Agent", { exact: true }).locator("option").allTextContents();
+  expect(options.slice(1)).toEqual(["ann", "bob"]);
+});
+
 test("a nested ensemble is drawn and heard inside its parent", async () => {
   const backend = scriptedBackend();
   const { page, ask, texts } = await opened({
@@ -87,7 +127,7 @@ test("a judge and a router are known by their roles, whatever their names", asyn
       desk: { strategy: "switchboard", agents: [member("router"), member("modem")], router: member("picker") },
     },
   });
-  const drawn = () => page.locator(".bill .agent text").allTextContents();
+  const drawn = () => page.locator(".ensemble-head .agent text").allTextContents();
   await ask("court", "Well?");
   await page.getByRole("region", { name: "Reply" }).waitFor();
   expect([await texts(".wide .member"), await drawn()]).toEqual([["chair"], ["judge", "con", "chair"]]);
@@ -112,7 +152,7 @@ test("attachments and the chosen conversation reach the member", async () => {
     .setInputFiles({ name: "notes.txt", mimeType: "text/plain", buffer: Buffer.from("héllo") });
   await ask("é/1", "Read this.");
   await replies.waitFor();
-  expect(await page.locator(".act .markdown").allInnerTexts()).toEqual(["Seen."]);
+  expect(await page.locator(".member-turn .markdown").allInnerTexts()).toEqual(["Seen."]);
   expect(await page.locator(".inner").count()).toBe(0);
   expect(backend.calls[0].turn.prompt).toEqual([
     { type: "text", text: "Read this." },
@@ -151,7 +191,7 @@ test("a fifth open request is refused and keeps its text, while the page goes on
   await ask("slow", "Number 5");
   expect(await page.getByRole("alert").innerText()).toContain("Wait for one, or cancel it");
   expect(await page.getByLabel("Prompt").inputValue()).toBe("Number 5");
-  await eventually(() => page.locator(".vitals").innerText()).toMatch(/Running\s1\sQueued\s3/);
+  await eventually(() => page.locator(".metrics").innerText()).toMatch(/Running\s1\sQueued\s3/);
 });
 
 test("hostile text stays text, wherever it is shown", async () => {

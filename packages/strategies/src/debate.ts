@@ -59,12 +59,13 @@ export const debate = defineStrategy({
       reply,
     };
   },
-  // Members that remember must not hear two debates at once.
+  // Members that keep history take one request at a time, so that two debates never mix in their history.
   capacity: ({ speakers }, { history }) => (history === "keep" ? 1 : speakers.length),
   asksAgain: ({ speakers, turns }, agent) =>
     speakers.includes(agent) && speakers.indexOf(agent) + speakers.length < turns,
   accepts: ({ reply }) => ({ output: reply === "judge" }),
   verdicts: () => [],
+  layout: { view: "dialogue", columns: [{ roles: ["agents"] }, { roles: ["judge"] }] },
 
   onRequest: ({ plan, request }): Reduction<DebateDetails, undefined> => ({
     state: { converged: false, transcript: [] },
@@ -84,7 +85,7 @@ export const debate = defineStrategy({
   },
 });
 
-/** Agreement counts only where a speaker said it, and not where it only thought it. */
+/** Tests for agreement on the speakers' texts without their reasoning, so that "AGREED" inside `<think>` ends nothing. */
 function hasConverged({ converge }: Plan, transcript: Speech[]): boolean {
   const spoken = transcript.map(({ agent, text }) => ({ agent, text: withoutThought(text, "thought") }));
   return converge(spoken.at(-1)?.text ?? "", spoken);
@@ -95,22 +96,15 @@ const agreement = /(?:^|[\n.!?])[\s*_`"'#>[(✅-]*agreed[^\p{L}\p{N}?]*$/iu;
 const saysAgreed = ({ text }: Speech) => agreement.test(text.trimEnd().slice(-200));
 
 function convergence(given: string | Converge | undefined, speakers: number): Converge {
-  // One yes is not agreement among three: everyone who followed the last objection has to give it.
+  // By default, every speaker but one must say AGREED in a row: the remaining speaker made the point that they accept.
   if (given === undefined)
     return (_, transcript) => transcript.length >= speakers && transcript.slice(1 - speakers).every(saysAgreed);
   if (typeof given === "string") {
     const phrase = phrasePattern(given);
     return (text) => phrase.test(text);
   }
-  return (text, transcript) =>
-    Boolean(
-      returned(
-        "converge",
-        given(text, transcript),
-        "true or false",
-        (value): value is unknown => !(value instanceof Promise),
-      ),
-    );
+  const isSync = (value: unknown): value is unknown => !(value instanceof Promise);
+  return (text, transcript) => Boolean(returned("converge", given(text, transcript), "true or false", isSync));
 }
 
 const render = (transcript: Speech[]) => paragraphs(...transcript.map(({ agent, text }) => `${agent}: ${text}`));

@@ -28,6 +28,7 @@ export const pipeline = defineStrategy({
       .optional()
       .describe("What the stage is sent, with {{input}}, {{request}} and {{stages.NAME}} filled in."),
   }),
+  layout: { view: "stages" },
   accepts: () => ({ output: true }),
 
   plan({ members: { stages } }, problem): Stage[] {

@@ -9,6 +9,8 @@ export const pool = defineStrategy({
   name: "pool",
   roles: { agent: "one" },
   options: z.object({ size: z.int().min(1).max(10_000).default(4).describe("How many workers share the requests.") }),
+  singleTurn: true,
+  memberName: () => "worker",
   plan: ({ members, options }) => copiesOf(members.agent, options.size),
   roster: (workers) => workers,
   capacity: (workers, { named }) => (named ? 1 : workers.length),
@@ -17,7 +19,7 @@ export const pool = defineStrategy({
   verdicts: ([worker]) => (worker?.from === undefined ? [] : { from: worker.from }),
 
   onRequest({ plan: workers, request, conversation, shared, load }): Reduction<undefined, Rotation> {
-    // A named conversation keeps to one worker, which is the one that remembers it.
+    // A named conversation always uses the first worker, because that worker holds the conversation's history.
     const chosen = conversation.named ? 0 : leastLoaded(workers, shared?.next ?? 0, load);
     return {
       shared: { next: (chosen + 1) % workers.length },
@@ -28,7 +30,7 @@ export const pool = defineStrategy({
   onDown: ({ agent }) => ({ ops: [ops.start(agent)] }),
 });
 
-/** The first free worker from `start` on, or failing that the one with the least to do. */
+/** The index of the first idle worker from `start` on, or else of the worker with the fewest turns. */
 function leastLoaded(workers: Member[], start: number, load: (agent: string) => number): number {
   let best = { index: start, load: Infinity };
   for (let offset = 0; offset < workers.length && best.load > 0; offset++) {

@@ -1,4 +1,4 @@
-/** What a user's function returned, if it is of the right kind. A promise is the usual wrong one. */
+/** Checks the result of a user's function, and throws if its type is wrong. The usual mistake is an async function. */
 export function returned<Value>(
   name: string,
   value: unknown,

@@ -4,6 +4,8 @@ export const solo = defineStrategy({
   name: "solo",
   roles: { agent: "one" },
   history: "keep",
+  singleTurn: true,
+  memberName: (ensemble) => ensemble,
   capacity: () => 1,
   accepts: () => ({ output: true }),
   verdicts: ({ members }) => ({ from: members.agent.name }),

@@ -1,8 +1,8 @@
 import {
   defineStrategy,
+  type ErrorCode,
   listNames,
   type Member,
-  type Op,
   ops,
   type StrategyRequest,
   withAttachments,
@@ -32,7 +32,6 @@ export const switchboard = defineStrategy({
       .describe("Who answers when neither the caller nor the router names an agent."),
   }),
   history: "keep",
-  accepts: () => ({ output: true, agent: true }),
 
   plan({ members: { agents, router }, options }, problem): Plan {
     const names = agents.map(({ name }) => name);
@@ -46,44 +45,38 @@ export const switchboard = defineStrategy({
       fallback: options.default ?? (names.length === 1 ? names[0] : undefined),
     };
   },
+  accepts: ({ names }) => ({ output: true, agent: true, agentNames: names }),
   verdicts: () => [],
+  layout: { columns: [{ roles: ["router"] }, { roles: ["agents"] }] },
 
   onRequest({ plan, request }) {
     if (request.agent === undefined && plan.router !== undefined) {
-      return {
-        ops: [ops.dispatch(plan.router, withAttachments(routingPrompt(plan.agents, request.text), request.prompt))],
-      };
+      const prompt = withAttachments(routingPrompt(plan.agents, request.text), request.prompt);
+      return { ops: [ops.dispatch(plan.router, prompt)] };
     }
     const agent = request.agent ?? plan.fallback;
-    if (agent !== undefined && plan.names.includes(agent)) return { ops: [connect(agent, request)] };
+    if (agent !== undefined && plan.names.includes(agent)) return routeTo(agent, request);
     const choices = `Its agents are: ${listNames(plan.names)}.`;
-    return agent === undefined
-      ? {
-          ops: [
-            ops.replyError({
-              code: "invalid_input",
-              message: `Name an agent: this switchboard has no default or router. ${choices}`,
-            }),
-          ],
-        }
-      : {
-          ops: [ops.replyError({ code: "not_found", message: `This switchboard has no agent "${agent}". ${choices}` })],
-        };
+    if (agent !== undefined) return failure("not_found", `This switchboard has no agent "${agent}". ${choices}`);
+    return failure("invalid_input", `Name an agent: this switchboard has no default or router. ${choices}`);
   },
 
   onResponse({ plan, request, agent, response }) {
     if (agent !== plan.router) return { ops: [ops.reply(response, { details: { agent } })] };
     const chosen = readChoice(response.text, plan.names) ?? plan.fallback;
-    if (chosen !== undefined) return { ops: [connect(chosen, request)] };
+    if (chosen !== undefined) return routeTo(chosen, request);
     const message = `The router did not pick one of ${listNames(plan.names)}, and there is no default. It said: ${response.text.slice(0, 200)}`;
-    return { ops: [ops.replyError({ code: "invalid_output", message })] };
+    return failure("invalid_output", message);
   },
 
-  // The other lines stay open.
+  // One agent that is down does not halt the conversation, because the other agents can still answer.
   onDown: () => ({}),
 });
 
-const connect = (agent: string, request: StrategyRequest): Op => ops.dispatch(agent, request.prompt, { answer: true });
+const routeTo = (agent: string, { prompt }: StrategyRequest) => ({
+  ops: [ops.dispatch(agent, prompt, { answer: true })],
+});
+const failure = (code: ErrorCode, message: string) => ({ ops: [ops.replyError({ code, message })] });
 
 function routingPrompt(agents: Member[], question: string): string {
   const choices = agents.map(({ name, keys }) => (keys.description ? `- ${name}: ${keys.description}` : `- ${name}`));
@@ -95,13 +88,16 @@ function routingPrompt(agents: Member[], question: string): string {
   );
 }
 
-/** A line that gives a name and no reasons is surest, since reasons often name those that were passed over. */
+/**
+ * Reads which agent the router picked. A first or last line with a name alone is preferred, because the router's
+ * reasons often mention agents that it did not pick.
+ */
 function readChoice(text: string, names: string[]): string | undefined {
   const said = withoutThought(text, "text").trim();
   const lines = said.split("\n");
   const ends = [lines.at(-1) ?? "", lines[0] ?? ""];
   const beforeReasons = ends.map((line) => line.slice(0, 600).split(/ [-–—] |[—(]|\. | because /, 1)[0] ?? "");
-  // The longest first, and struck out once found, so that "billing-eu" is not also "billing".
+  // Longer names are matched first and removed from the text, so that "billing-eu" does not also match "billing".
   const longestFirst = names.toSorted((a, b) => b.length - a.length);
   const [terse, wordy] = [beforeReasons, [...ends, said]].map((passages) =>
     passages.flatMap((passage) => onlyNameIn(passage, longestFirst) ?? []),

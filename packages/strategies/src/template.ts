@@ -4,7 +4,7 @@ export function placeholdersIn(template: string): string[] {
   return [...template.matchAll(placeholder)].map(([, name = ""]) => name.normalize());
 }
 
-/** One pass, so that braces in a value stay text. */
+/** Fills in the placeholders in a single pass, so that `{{…}}` inside a value is not expanded. */
 export function fill(template: string, valueFor: (name: string) => string): string {
   return template.replace(placeholder, (_, name: string) => valueFor(name.normalize()));
 }

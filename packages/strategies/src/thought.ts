@@ -1,13 +1,16 @@
-// Finds thought anywhere in a member's text, whatever backend wrote it, so that a strategy never takes it for a decision.
+// Finds a model's reasoning ("thought") in a member's text, so that a strategy never reads a decision from it.
 
 /** A stretch of a model's text that is its reasoning, and no part of its answer. */
 interface Thought {
-  /** The place of the stretch, with its tags. */
+  /** The offsets of the reasoning in the text, tags included. */
   start: number;
   end: number;
-  /** Whether it begins in the middle of a sentence, where it may be an example of a thought. */
+  /** Whether the reasoning begins in mid-sentence, where the tags may be only an example. */
   inSentence: boolean;
-  /** Whether it is a whole block in tags that people ask for. A model backend has removed such a block if nobody did. */
+  /**
+   * Whether this is a closed block in tags that a prompt may ask for, such as `<reasoning>`. A model backend has
+   * already removed such a block if the prompt did not ask for it.
+   */
   mayBeRequested: boolean;
 }
 
@@ -19,7 +22,7 @@ interface Tag {
 }
 
 const names =
-  "(?:\\w{1,20}:)?(?:think(?:ing)?|thoughts?|reasoning|reflection|scratch_?pad|(?:inner|internal)[_-](?:monologue|thoughts?)|(?:thought|thinking)[_-]process|chain[_-]of[_-]thought)";
+  "(?:\\w{1,20}:)?(?:think(?:ing)?|thoughts?|reasoning|analysis|reflection|scratch_?pad|(?:inner|internal)[_-](?:monologue|thoughts?)|(?:thought|thinking)[_-]process|chain[_-]of[_-]thought)";
 
 /** How models mark their reasoning, as patterns for an opening and a closing tag. The group in each is the name that pairs them. */
 const notations = [
@@ -37,10 +40,11 @@ const fenceLine = /^[ \t>]{0,12}(`{3,}(?=[^`\n]*$)|~{3,})/gm;
 const codeSpan = /(?<!`)(`{1,3})(?!`)[^\n]{1,500}?(?<!`)\1(?!`)/g;
 
 /**
- * The thoughts in a text, in order. One that is never closed runs to the end, and a closing tag alone ends one that began
- * with the text, because some servers put the opening tag into the prompt. Tags in code or in quotation marks are text.
+ * Finds the stretches of reasoning in a text, in order. An opening tag that is never closed runs to the end. A closing
+ * tag alone ends reasoning that began with the text, because some servers put the opening tag into the prompt. Tags in
+ * code or in quotation marks are ignored.
  *
- * A tag without a partner in mid-sentence may be either thought or talk about the tag. `doubtful` says which to take it for.
+ * An unpaired tag in mid-sentence may mark reasoning, or may only be mentioned. `doubtful` says which to assume.
  */
 function thoughtsIn(text: string, doubtful: "thought" | "text"): Thought[] {
   if (text.search(tagPattern) < 0 || (doubtful === "text" && isJson(text))) return [];
@@ -76,15 +80,13 @@ function thoughtsIn(text: string, doubtful: "thought" | "text"): Thought[] {
   return thoughts;
 }
 
-/** The text for a reader. A thought that begins in mid-sentence stays as a likely example, and so does a requested block. */
+/** The text to show the caller, without reasoning. Mid-sentence blocks (likely examples) and requested blocks stay. */
 export function answerIn(text: string): string {
-  return outside(
-    text,
-    thoughtsIn(text, "text").filter(({ inSentence, mayBeRequested }) => !inSentence && !mayBeRequested),
-  );
+  const hidden = thoughtsIn(text, "text").filter(({ inSentence, mayBeRequested }) => !inSentence && !mayBeRequested);
+  return outside(text, hidden);
 }
 
-/** The blocks such as `<reasoning>…</reasoning>`, which decide nothing but belong to the reasons that a reader gets. */
+/** The blocks such as `<reasoning>…</reasoning>`. No decision is read from them, but they are shown as rationale. */
 export function requestedBlocksIn(text: string): string[] {
   return thoughtsIn(text, "text").flatMap(({ start, end, mayBeRequested }) =>
     mayBeRequested ? text.slice(start, end) : [],
@@ -119,7 +121,7 @@ function unquotedTags(text: string): Tag[] {
   });
 }
 
-/** Blanks out the code fences, keeping every place. A fence that is never closed hides nothing. */
+/** Replaces code fences with line breaks, so that offsets do not change. A fence that is never closed is left as text. */
 function withoutFences(text: string): string {
   let blanked = "";
   let open: { start: number; mark: string } | undefined;

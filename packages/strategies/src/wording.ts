@@ -1,6 +1,9 @@
 export const paragraphs = (...parts: (string | false | undefined)[]): string => parts.filter(Boolean).join("\n\n");
 
-/** A member that has seen the question remembers it. A short one is repeated all the same; a long one would be paid for twice. */
+/**
+ * Repeats a short question in a later prompt. A long question is left out: the member's history already has it, and
+ * repeating it would cost tokens.
+ */
 export const reminderOf = (question: string): string | undefined =>
   question.length <= 2000 ? `The question: ${question}` : undefined;
 

@@ -8,9 +8,9 @@ export interface CheckedEnsemble {
   name: string;
   strategy: string;
   description?: string;
-  /** How many requests it runs at once, if that is limited. */
+  /** How many requests the ensemble runs at once, if that is limited. */
   maxRunning?: number;
-  /** Why it cannot work on this machine, such as a missing key or program. That is no fault of the config. */
+  /** Why the ensemble cannot work on this machine, such as a missing key or program. The config is still valid. */
   unavailable?: string;
 }
 

@@ -1,7 +1,7 @@
 import { createCatalog, providerSchema } from "@troupe/backends";
 import { type AnyStrategy, type Backend, isPlainObject } from "@troupe/core";
 import { z } from "zod";
-import { ensembleShape, memberShape, strategies } from "./define/schemas.ts";
+import { defaultStrategy, ensembleShape, memberShape, strategies } from "./define/schemas.ts";
 import { referenceSchema } from "./reading/import-reference.ts";
 import { storeSchema } from "./store/store-config.ts";
 
@@ -62,7 +62,7 @@ function ensembleSchema(shared: SharedParts): Schema {
   const branches = [...strategies.values()].map((strategy) => {
     const isNamed = has("strategy", { const: strategy.name });
     const own = { ...rolesOf(strategy), ...shared.propertiesOf(strategy.options?.shape ?? {}) };
-    return when(strategy.name === "solo" ? { anyOf: [isNamed, lacks("strategy")] } : isNamed, {
+    return when(strategy === defaultStrategy ? { anyOf: [isNamed, lacks("strategy")] } : isNamed, {
       ...closed({ ...allowing(Object.keys(common)), ...own }),
       required: Object.keys(strategy.roles).filter((role) => strategy.roles[role] === "one"),
     });

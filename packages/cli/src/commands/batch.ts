@@ -1,7 +1,7 @@
 import { existsSync, readFileSync, statSync } from "node:fs";
 import { resolve } from "node:path";
 import type { Status } from "@troupe/core";
-import { checkConfig, type Troupe } from "@troupe/troupe";
+import type { Troupe } from "@troupe/troupe";
 import { Asker } from "../batch/asker.ts";
 import { toFile, toStdout } from "../batch/destination.ts";
 import { countItems, type Format, labelOf, readItems, tableName } from "../batch/input.ts";
@@ -33,17 +33,14 @@ export async function batch(name: string, file: string, options: BatchOptions, c
   return withTroupe({ ...options, lazy: true }, context, async (troupe, host) => {
     const status = await troupe.status(name);
     if (status.phase === "unavailable") throw new Error(status.reason);
-    const concurrency = options.concurrency ?? (await concurrencyFor(status, host));
+    const concurrency = options.concurrency ?? concurrencyFor(status);
     return runBatch(troupe, host, { ...options, name: status.name, file, total, concurrency }, context);
   });
 }
 
-/** A few more than it runs at once, so that no place is empty while a result is written. */
-async function concurrencyFor({ name, strategy, agents }: Status, host: Host): Promise<number> {
-  const checked =
-    host.kind === "server" ? undefined : (await checkConfig(host.config)).find((one) => one.name === name);
-  const places = checked?.maxRunning ?? (strategy === "pool" ? agents.length : undefined);
-  return places === undefined ? defaultConcurrency : places + Math.min(places, defaultConcurrency);
+/** A few more requests than the ensemble runs at once, so that no slot is idle while a result is being written. */
+function concurrencyFor({ maxRunning }: Status): number {
+  return maxRunning === undefined ? defaultConcurrency : maxRunning + Math.min(maxRunning, defaultConcurrency);
 }
 
 async function runBatch(
@@ -54,7 +51,7 @@ async function runBatch(
 ): Promise<number> {
   const { screen, signal } = context;
   const { name, file, total, out, restart, concurrency, retryFailed = false, quiet } = job;
-  // A pipe has no name by which a later run could be known for the same batch.
+  // Input from a pipe has no path, so a later run cannot be recognized as the same batch and resume this run.
   const identity = total === undefined ? undefined : [describe(host), name, resolve(file)];
   const destination =
     out && out !== "-" ? toFile(out, file, restart, context) : toStdout(identity, file, restart, context);
@@ -92,7 +89,7 @@ async function runBatch(
   return progress.failed > 0 ? exitCodes.failed : exitCodes.done;
 }
 
-/** With the config's text: results that nobody can see must not outlive the instructions that they were made under. */
+/** Identifies the host by its URL or its config's text, so that a changed config does not reuse saved results. */
 function describe(host: Host): string | undefined {
   if (host.kind === "server") return host.url;
   return host.file && statSync(host.file).isFile() ? readFileSync(host.file, "latin1") : undefined;

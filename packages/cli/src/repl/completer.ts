@@ -4,31 +4,29 @@ import { commands, findCommand } from "./commands/index.ts";
 import type { Session } from "./session.ts";
 import { quoted, splitWord } from "./words.ts";
 
-const patienceMs = 2000;
+const statusTimeoutMs = 2000;
 
-/** Tab completion. It works from a snapshot, because keys that follow a Tab cannot wait for a remote troupe. */
+/** Tab completion. Uses a snapshot of the statuses, because keystrokes cannot wait for a remote troupe to answer. */
 export class Completer {
   readonly #session: Session;
-  /** `NAME/AGENT` for each agent of each switchboard. */
-  readonly #lines: readonly string[];
+  /** `NAME/AGENT` for each agent that a request may name. */
+  readonly #agentAddresses: readonly string[];
 
-  private constructor(session: Session, lines: readonly string[]) {
+  private constructor(session: Session, addresses: readonly string[]) {
     this.#session = session;
-    this.#lines = lines;
+    this.#agentAddresses = addresses;
   }
 
   static async of(session: Session): Promise<Completer> {
     // The prompt comes back even if the server does not answer.
-    const signal = AbortSignal.timeout(patienceMs);
+    const signal = AbortSignal.timeout(statusTimeoutMs);
     await session.refreshNames(signal);
     const asked = Promise.all(session.names.map((name) => session.troupe.status(name).catch(() => undefined)));
     const statuses = await abortable(asked, signal).catch(() => []);
-    const lines = statuses.flatMap((status) =>
-      status?.strategy === "switchboard"
-        ? status.agents.flatMap(({ name, role }) => (role === "router" ? [] : `${status.name}/${name}`))
-        : [],
+    const addresses = statuses.flatMap(
+      (status) => status?.accepts?.agentNames?.map((agent) => `${status.name}/${agent}`) ?? [],
     );
-    return new Completer(session, lines);
+    return new Completer(session, addresses);
   }
 
   /** The choices, and the end of the line that they would replace. */
@@ -44,15 +42,15 @@ export class Completer {
     if (!/\s/.test(line)) return [commands.map(({ word }) => word), line.replace(/^\//, "")];
     const [word, args] = splitWord(line);
     const command = findCommand(word);
-    const lines = args.includes("/") ? this.#lines.map(quoted) : [];
+    const addresses = args.includes("/") ? this.#agentAddresses.map(quoted) : [];
     if (!command?.names) {
       const choices = command?.rest?.choices?.(args, session) ?? [];
-      return [command?.word === "use" ? [...choices, ...lines] : choices, args];
+      return [command?.word === "use" ? [...choices, ...addresses] : choices, args];
     }
     const [name, rest] = splitWord(args);
     const address = findAddress(name, session.names);
     const isNamed = address && (rest !== "" || /\s$/.test(args));
     if (isNamed) return [command.rest?.choices?.(rest, session, address) ?? [], rest];
-    return [[...session.names.map(quoted), ...(command.names.includes("agent") ? lines : [])], args];
+    return [[...session.names.map(quoted), ...(command.names.includes("agent") ? addresses : [])], args];
   }
 }

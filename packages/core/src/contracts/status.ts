@@ -8,16 +8,24 @@ export type AgentPhase = "starting" | "idle" | "processing" | "halted" | "stoppe
 
 export interface AgentStatus {
   name: string;
-  /** The config key that declared it, such as `judge` or `stages`. */
+  /** The config key that declared the agent, such as `judge` or `stages`. */
   role: string;
   backend: string;
   /** The ensemble that this member stands for, if it is a nested one. */
   ensemble?: string;
   phase: AgentPhase;
-  /** Turns in its mailbox. */
+  /** Turns waiting in the agent's mailbox. */
   queued: number;
-  /** Its behavior's last committed state. */
+  /** The last committed state of the agent's behavior. */
   state?: unknown;
+}
+
+/** How the dashboard draws a strategy's ensembles. */
+export interface Layout {
+  /** How a request's turns are arranged. Default: side by side. */
+  view?: "stages" | "dialogue" | "subtasks" | "votes";
+  /** The diagram, left to right. A column shows the agents in its `roles`, or its `steps` while it has no agent. */
+  columns?: readonly { roles?: readonly string[]; steps?: readonly string[] }[];
 }
 
 /** Counts and spending cover the whole ensemble, or one conversation if the caller named it. */
@@ -26,9 +34,9 @@ export interface Status {
   description?: string;
   strategy: string;
   phase: "idle" | "processing" | "halted" | "unavailable";
-  /** Why it is halted or unavailable. */
+  /** Why the ensemble is halted or unavailable. */
   reason?: string;
-  /** The providers of its members that are down. It is absent when there are none. */
+  /** The members' providers that are down. Absent when there are none. */
   outages?: Outage[];
   /** Open requests with no turn under way. */
   queued: number;
@@ -41,6 +49,13 @@ export interface Status {
   overridable: string[];
   /** What a reply's `details.verdict` can be: one of a list, which is empty if the ensemble gives no verdict, or any text. */
   verdicts?: string[] | "any";
+  /** Whether a request may give `output`, and the names that it may give as `agent`, if any. */
+  accepts?: { output: boolean; agentNames?: readonly string[] };
+  /** How many requests run at once, if that is limited. */
+  maxRunning?: number;
+  /** Whether every request is one turn of one member. */
+  singleTurn?: boolean;
+  layout?: Layout;
   usage: Usage;
   cost: Cost | null;
 }
@@ -63,10 +78,10 @@ export interface TurnRecord extends TurnSummary {
 
 export type HistoryEntry = { token: string; prompt: Prompt; acceptedAt: number; turns: TurnRecord[] } & Outcome;
 
-/** A request, open or settled, with every turn that it has taken. */
+/** A request, open or settled, with every turn that it has taken. `progress` comes from the strategy's `progress`. */
 export type RequestRecord = { conversation: string; tenant?: string } & (
   | HistoryEntry
-  | (Omit<HistoryEntry, "status"> & { status: "pending" })
+  | (Omit<HistoryEntry, "status"> & { status: "pending"; progress?: unknown })
 );
 
 export interface Page<Item> {

@@ -3,6 +3,7 @@ import { TroupeError } from "../values/error.ts";
 import type { Prompt } from "../values/prompt.ts";
 import type { Answer } from "../values/reply.ts";
 import type { Op } from "./ops.ts";
+import type { Layout } from "./status.ts";
 
 export type HistoryMode = "keep" | "fresh";
 
@@ -30,7 +31,7 @@ export interface Declaration<Roles, Options> {
 export type ReportProblem = (path: (string | number)[], message: string) => void;
 
 export interface ConversationInfo {
-  /** Whether the caller named it, as opposed to the default one or a throwaway. */
+  /** Whether the caller named the conversation. False for the default conversation and for an ephemeral one. */
   named: boolean;
   history: HistoryMode;
 }
@@ -68,7 +69,7 @@ interface ConversationReduction<Shared> {
 
 export interface Reduction<State, Shared> extends ConversationReduction<Shared> {
   state?: State;
-  /** Keeps the request open, with nothing in flight, for a `notify`. Otherwise that is a failure. */
+  /** Keeps the request open, with nothing in flight, for a `notify`. Without `hold`, such a request fails. */
   hold?: boolean;
 }
 
@@ -83,33 +84,40 @@ export interface Strategy<
   readonly name: string;
   /** The config keys that hold members. */
   readonly roles: Roles;
-  /** Further keys that its members may have, such as a stage's `prompt`. */
+  /** Further config keys that the members may have, such as a stage's `prompt`. */
   readonly memberKeys?: z.ZodObject;
-  /** Its other config keys. */
+  /** The strategy's config keys other than its roles. */
   readonly options?: z.ZodObject & z.ZodType<Options>;
   /** Whether members remember earlier requests, outside named conversations. Default `fresh`. */
   readonly history?: HistoryMode;
+  /** Whether every request is one turn of one member, so that a token limit on that turn is a limit on the answer. */
+  readonly singleTurn?: boolean;
+  readonly layout?: Layout;
+  /** The name of an unnamed member in a `one` or `optional` role. Default: the role. */
+  memberName?(ensemble: string): string;
 
   /**
    * Checks the config once, and turns it into what the handlers need. The default plan is the declaration.
-   * Write it above them, because TypeScript infers from top to bottom.
+   * Write `plan` above the handlers, because TypeScript infers from top to bottom.
    */
   plan?(declaration: Declaration<Roles, Options>, problem: ReportProblem): Plan;
   /** The agents that each conversation begins with. Default: every declared member. */
   roster?(plan: Plan): readonly Member[];
-  /** How many requests of one conversation it takes at a time; the engine queues the rest. Default: no limit. */
+  /** How many requests of one conversation the strategy takes at a time; the engine queues the rest. Default: no limit. */
   capacity?(plan: Plan, conversation: ConversationInfo): number;
   /** The default for the ensemble's `maxRunning`. */
   maxRunning?(plan: Plan): number;
-  /** Whether one request usually gives this agent several turns. Its first prompt is then worth caching. */
+  /** Whether one request usually gives this agent several turns. The agent's first prompt is then worth caching. */
   asksAgain?(plan: Plan, agent: string): boolean;
-  /** The request options that it honours. The others are refused. */
-  accepts?(plan: Plan): { output?: boolean; agent?: boolean };
+  /** The request options that the strategy honours; others are refused. `agentNames` defaults to the whole roster. */
+  accepts?(plan: Plan): { output?: boolean; agent?: boolean; agentNames?: readonly string[] };
   /**
    * What `details.verdict` can be in its replies, so that a caller can check the verdict that it expects before it asks.
    * Give the choices, `[]` for none, or `{ from: member }` if the reply is that member's response. Default `"any"`.
    */
   verdicts?(plan: Plan): readonly string[] | "any" | { from: string };
+  /** JSON to show in the record of an open request, such as the votes so far. */
+  progress?(plan: Plan, state: NoInfer<State>): unknown;
 
   onRequest(scope: Omit<RequestScope<Plan, unknown, Shared>, "state">): Reduction<State, Shared>;
   onResponse(
@@ -131,7 +139,7 @@ export interface Strategy<
   ): ConversationReduction<NoInfer<Shared>>;
 }
 
-/** A strategy with its own types forgotten, as engines and config hold it. */
+/** A strategy with its type parameters erased, so that the engine and the config can hold any strategy. */
 export type AnyStrategy = Omit<Strategy<Record<string, Role>, unknown, unknown>, "plan"> & {
   plan?(declaration: { members: object; options: unknown }, problem: ReportProblem): unknown;
 };

@@ -183,7 +183,9 @@ export class Ensemble implements PersistedEnsemble {
 
   /** The agents are those of one conversation; the counts and the spending, with `isOfAll`, those of all. */
   status(address: string, isOfAll: boolean, visible: AddressRange): Status {
-    const { name, description, strategy } = this.definition;
+    const { name, description, strategy, plan } = this.definition;
+    const { singleTurn, layout } = strategy;
+    const { output = false, agent, agentNames = [...this.roster.keys()] } = strategy.accepts?.(plan) ?? {};
     const conversation = this.conversations.find(address);
     const scope = isOfAll ? this : conversation;
     const open = scope?.requests.size ?? 0;
@@ -208,6 +210,10 @@ export class Ensemble implements PersistedEnsemble {
       agents: (conversation?.rosters() ?? [new Roster(this.roster)]).flatMap((roster) => roster.status()),
       overridable: this.overridable(),
       verdicts: this.services.registry.verdictsOf(this.definition),
+      accepts: { output, ...(agent && { agentNames: [...agentNames] }) },
+      ...(this.slots && { maxRunning: this.limits.maxRunning }),
+      ...(singleTurn && { singleTurn }),
+      ...(layout && { layout: copyOf(layout) }),
       usage,
       cost,
     };

@@ -2,6 +2,7 @@ import type { HistoryEntry, Page, RequestRecord } from "../contracts/status.ts";
 import type { Request } from "../conversation/request.ts";
 import { numberOf } from "../store/tokens.ts";
 import { type AddressRange, isIn, partsOf } from "../values/address.ts";
+import { copyOf } from "../values/copy.ts";
 import type { Outcome } from "../values/reply.ts";
 import type { Ensemble } from "./ensemble.ts";
 
@@ -68,7 +69,9 @@ function newestOpen(ensemble: Ensemble, range: AddressRange, count: number, befo
 const isListed = ({ kind, conversation }: Request, range: AddressRange) =>
   kind !== "nested" && isIn(range, conversation.address);
 
-function pendingRecord({ token, view, acceptedAt, ledger, conversation }: Request): RequestRecord {
+function pendingRecord({ token, view, acceptedAt, ledger, conversation, state }: Request): RequestRecord {
+  const { strategy, plan } = conversation.ensemble.definition;
+  const progress = state === undefined ? undefined : strategy.progress?.(plan, state);
   return {
     ...placeOf(conversation.address),
     token,
@@ -76,6 +79,7 @@ function pendingRecord({ token, view, acceptedAt, ledger, conversation }: Reques
     acceptedAt,
     turns: ledger.records(),
     status: "pending",
+    ...(progress !== undefined && { progress: copyOf(progress) }),
   };
 }
 

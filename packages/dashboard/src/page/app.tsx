@@ -15,21 +15,21 @@ import { SignIn } from "./views/sign-in.tsx";
 
 export function App() {
   const main = useRef<HTMLElement>(null);
-  const place = route.value;
-  const firstPlace = useRef(place);
+  const shown = route.value;
+  const firstShown = useRef(shown);
   const waiting = approvals.value.length;
 
   useEffect(() => {
-    const subject = ("name" in place && place.name) || place.view;
+    const subject = ("name" in shown && shown.name) || shown.view;
     document.title = `${waiting > 0 ? `(${waiting}) ` : ""}${subject} · Troupe`;
-  }, [place, waiting]);
+  }, [shown, waiting]);
 
-  // As after a page load: the keyboard and screen readers go on from the top of the new view.
+  // After navigation, move focus and scroll to the top, as a page load would, for keyboard and screen reader users.
   useEffect(() => {
-    if (place === firstPlace.current) return;
+    if (shown === firstShown.current) return;
     if (!main.current?.contains(document.activeElement)) main.current?.focus({ preventScroll: true });
     scrollTo(0, 0);
-  }, [place]);
+  }, [shown]);
 
   if (connection.value === "locked") return <SignIn />;
   return (
@@ -58,25 +58,25 @@ export function App() {
             </Empty>
           </div>
         )}
-        {ensembles.value && <View key={JSON.stringify(place)} place={place} />}
+        {ensembles.value && <View key={JSON.stringify(shown)} shown={shown} />}
       </main>
     </div>
   );
 }
 
-function View({ place }: { place: Route }) {
+function View({ shown }: { shown: Route }) {
   const [thrown] = useErrorBoundary();
   if (thrown)
     return <Empty title="This view could not be drawn">Load the page again. The cause: {String(thrown)}</Empty>;
-  switch (place.view) {
+  switch (shown.view) {
     case "overview":
       return <Overview />;
     case "ensemble":
-      return <Ensemble name={place.name} />;
+      return <Ensemble name={shown.name} />;
     case "requests":
-      return <Requests name={place.name} after={place.after} />;
+      return <Requests name={shown.name} after={shown.after} />;
     case "request":
-      return <Request name={place.name} token={place.token} />;
+      return <Request name={shown.name} token={shown.token} />;
     case "approvals":
       return <Approvals />;
     case "unknown":

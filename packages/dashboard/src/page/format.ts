@@ -10,7 +10,7 @@ export const count = (value: number) => whole.format(value);
 export const counted = (value: number, noun: string) => `${count(value)} ${noun}${value === 1 ? "" : "s"}`;
 export const tokensOf = ({ inputTokens, outputTokens }: Usage) => inputTokens + outputTokens;
 
-/** The sum, for display. One unknown price makes it unknown. */
+/** Formats the sum of the costs. If any cost is unknown, so is the sum. */
 export function dollars(...costs: (Cost | null)[]): string {
   if (costs.includes(null)) return "unpriced";
   const total = costs.reduce((sum, cost) => sum + Number(cost?.total), 0);
@@ -34,10 +34,10 @@ export const textOf = (prompt: Prompt) =>
 
 export const excerptOf = (prompt: Prompt) => textOf(prompt).trim().slice(0, 200) || "(attachments only)";
 
-/** Invisible, reordering text, passing for a space, or piled so high that they cover the lines above. */
+/** Characters that are invisible, reorder text or look like a space, and accents stacked high enough to cover text. */
 const misleading = /[\p{Cf}\p{Default_Ignorable_Code_Point}\x7f-\x9f\u2800]|(?! )\p{Z}|(?<=\p{M}{4})\p{M}/gu;
 
-/** Misleading characters are spelled out, so that what is approved is what is seen. */
+/** Formats JSON with misleading characters escaped, so that a person who approves a tool call sees its real input. */
 export function json(value: unknown): string {
   const spelled = (unit: string) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, "0")}`;
   return (JSON.stringify(value, null, 2) ?? "").replace(misleading, (found) => found.split("").map(spelled).join(""));

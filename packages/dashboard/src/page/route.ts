@@ -6,7 +6,7 @@ export type Route =
   | { view: "requests"; name?: string; after?: string }
   | { view: "request"; name: string; token: string };
 
-/** Places are in the fragment, which leaves the path to say where the server is mounted. */
+/** Builds a link. Routes live in the URL's fragment, because the path says where the server is mounted. */
 const at = (...segments: string[]) => `#/${segments.map(encodeURIComponent).join("/")}`;
 
 export const links = {

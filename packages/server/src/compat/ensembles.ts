@@ -2,14 +2,14 @@ import type { Status, Troupe } from "@troupe/core";
 
 const latest = ":latest";
 
-/** Ollama's clients add `:latest` to a name, on its OpenAI routes too. An ensemble's exact name comes first. */
+/** Removes the `:latest` that Ollama's clients add to a model's name, unless an ensemble has exactly that name. */
 export async function ensembleNamed(troupe: Troupe<never>, model: string): Promise<string> {
   const name = model.normalize();
   if (!name.endsWith(latest) || (await troupe.list()).includes(name)) return name;
   return name.slice(0, -latest.length);
 }
 
-/** The name with the tag that Ollama's clients expect, unless that would be another ensemble's. */
+/** Adds the `:latest` that Ollama's clients expect, unless the name has a tag or the result names another ensemble. */
 export function tagged(name: string, all: readonly string[]): string {
   return name.includes(":") || all.includes(name + latest) ? name : name + latest;
 }
@@ -28,9 +28,10 @@ export function describeEnsemble({ name, description, strategy }: Status): strin
   return description ?? `The ensemble "${name}" (strategy: ${strategy}).`;
 }
 
-/** Whether a request to it is one turn of one agent, so that a limit on that turn is a limit on the answer. */
-export async function answersAlone(troupe: Troupe<never>, { strategy, agents }: Status): Promise<boolean> {
-  if (strategy !== "solo" && strategy !== "pool") return false;
-  const nested = agents[0]?.ensemble;
-  return nested === undefined || answersAlone(troupe, await troupe.status(nested));
+/** Whether a request to the ensemble is one turn of one agent, so that a limit on that turn is a limit on the answer. */
+export async function answersAlone(troupe: Troupe<never>, { singleTurn, agents }: Status): Promise<boolean> {
+  if (!singleTurn) return false;
+  for (const nested of new Set(agents.flatMap(({ ensemble }) => ensemble ?? [])))
+    if (!(await answersAlone(troupe, await troupe.status(nested)))) return false;
+  return true;
 }

@@ -27,7 +27,7 @@ const askInput = z.strictObject({
 const tellInput = z.strictObject({ ensemble, ...askInput.shape });
 const cancelInput = z.strictObject({ ensemble, token });
 const pollInput = cancelInput.extend({
-  // Below the minute after which clients commonly give up on a call.
+  // The wait stays under a minute, because MCP clients commonly time out a call after 60 seconds.
   waitSeconds: z.number().min(0).max(50).optional().describe("How long to wait for the answer. Default 0."),
 });
 
@@ -58,11 +58,10 @@ export async function listTools(troupe: Troupe<never>): Promise<Tool[]> {
 }
 
 function toolOf(status: Status): Tool {
-  const members = z.enum(status.agents.flatMap(({ name, role }) => (role === "router" ? [] : name))).optional();
-  const input =
-    status.strategy === "switchboard"
-      ? askInput.extend({ agent: members.describe("The agent to ask.") })
-      : askInput.omit({ agent: true });
+  const agents = status.accepts?.agentNames;
+  const input = agents
+    ? askInput.extend({ agent: z.enum(agents).optional().describe("The agent to ask.") })
+    : askInput.omit({ agent: true });
   return {
     name: toolNameOf(status.name),
     title: status.name,
@@ -88,18 +87,19 @@ export async function findTool(
   return found === undefined ? undefined : (input, context) => ask(found, input, context);
 }
 
-/** Models fill optional fields with null or "" as readily as they leave them out. */
+/** Parses a tool's arguments. Null and "" count as absent, because models often send them for optional fields. */
 function read<Input>(schema: z.ZodType<Input>, input: unknown): Input {
   const given = Object.entries(input ?? {}).filter(([, value]) => value !== null && value !== "");
   return parseInput(schema, Object.fromEntries(given), "arguments");
 }
 
-const placeOf = (conversation: string | undefined) => (conversation ? { conversation } : { ephemeral: true });
+const conversationOptions = (conversation: string | undefined) =>
+  conversation ? { conversation } : { ephemeral: true };
 
 async function ask(name: string, input: unknown, context: ToolContext): Promise<CallToolResult> {
   const { troupe, signal, progress, approvalWaitMs } = context;
   const { prompt, conversation, agent } = read(askInput, input);
-  const events = troupe.stream(name, prompt, { ...placeOf(conversation), agent, signal });
+  const events = troupe.stream(name, prompt, { ...conversationOptions(conversation), agent, signal });
   for await (const event of limitApprovalWait(events, troupe, approvalWaitMs)) {
     if (event.type === "reply") return answered(event.reply);
     await progress.report(event);
@@ -118,12 +118,15 @@ function answered({ token, text, parsed, stopReason, usage, cost }: Reply): Call
 
 async function tell(input: unknown, { troupe }: ToolContext): Promise<CallToolResult> {
   const { ensemble, prompt, conversation, agent } = read(tellInput, input);
-  return structured({ ensemble, token: await troupe.tell(ensemble, prompt, { ...placeOf(conversation), agent }) });
+  return structured({
+    ensemble,
+    token: await troupe.tell(ensemble, prompt, { ...conversationOptions(conversation), agent }),
+  });
 }
 
 async function poll(input: unknown, { troupe, signal }: ToolContext): Promise<CallToolResult> {
   const { ensemble, token, waitSeconds } = read(pollInput, input);
-  // However the wait ends, the poll after it tells.
+  // The wait's own result is ignored, because the poll below reports success, failure and timeout alike.
   if (waitSeconds)
     await troupe.wait(ensemble, token, { timeoutMs: Math.ceil(waitSeconds * 1000), signal }).catch(() => {});
   const polled = await troupe.poll(ensemble, token);

@@ -19,6 +19,7 @@ const name = <Schema extends z.ZodType>(id: string, schema: Schema): Schema => {
 };
 
 const text = z.string().optional();
+const names = z.array(z.string()).optional();
 
 const part = z.discriminatedUnion("type", [
   z.strictObject({ type: z.literal("text"), text: z.string() }),
@@ -120,6 +121,7 @@ export const error: z.ZodType<ErrorJson> = name(
 
 const token = z.string();
 const pending = { token, status: z.literal("pending") };
+const progress = z.unknown().optional().describe("What the strategy reports so far, such as votes.");
 const completed = { token, status: z.literal("completed"), reply };
 const failed = { token, status: z.literal("failed"), error };
 
@@ -141,7 +143,7 @@ const placed = entry.extend({ conversation: z.string(), tenant: text });
 export const historyEntry = name("HistoryEntry", z.union([entry.extend(completed), entry.extend(failed)]));
 export const record = name(
   "RequestRecord",
-  z.union([placed.extend(pending), placed.extend(completed), placed.extend(failed)]),
+  z.union([placed.extend({ ...pending, progress }), placed.extend(completed), placed.extend(failed)]),
 );
 
 export const status: z.ZodType<Status> = name(
@@ -185,6 +187,19 @@ export const status: z.ZodType<Status> = name(
       .union([z.array(z.string()), z.literal("any")])
       .optional()
       .describe("What a reply's details.verdict can be. An empty list means that the ensemble gives no verdict."),
+    accepts: z
+      .object({ output: z.boolean(), agentNames: names })
+      .optional()
+      .describe("Whether a request may give output, and the names that it may give as agent."),
+    maxRunning: z.int().optional().describe("How many requests run at once, if that is limited."),
+    singleTurn: z.boolean().optional().describe("Whether every request is one turn of one member."),
+    layout: z
+      .object({
+        view: z.enum(["stages", "dialogue", "subtasks", "votes"]).optional(),
+        columns: z.array(z.object({ roles: names, steps: names })).optional(),
+      })
+      .optional()
+      .describe("How the dashboard draws the ensemble."),
     usage,
     cost,
   }),

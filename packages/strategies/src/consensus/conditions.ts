@@ -18,7 +18,7 @@ export interface Surroundings {
   after: string;
 }
 
-/** `list` holds patterns with commas between them. */
+/** Builds a pattern that matches any of the comma-separated patterns in `list`, as whole words. */
 const anyOf = (list: string) => `(?<![\\p{L}\\p{N}])(?:${list.trim().split(/,\s+/).join("|")})(?![\\p{L}\\p{N}])`;
 const anywhere = (list: string, flags = "") => new RegExp(anyOf(list), `u${flags}`);
 const atStart = (list: string) => new RegExp(`^${anyOf(list)}`, "u");
@@ -39,25 +39,27 @@ const openingCondition = new RegExp(
   "u",
 );
 
-/** Words that hold something back from a consent, wherever they stand in its remark. */
+/** Words that make an approval conditional, wherever they appear in the remark that follows the verdict. */
 const reservation =
   anywhere(`${conditions}, but, however, (?:al)?though, yet, until, till, before, prior, first, upon, later,
   then, following, given, otherwise, the (?:moment|minute), in case, in the event, insofar, must, should, shall, would, will, could, might, ought,
   \\p{L}+'(?:ll|d), (?:has|have|got|is|are) to, to be, being, gets?, needs?, needed, requir\\p{L}+, necessary, mandatory,
   depends?, hinges?, assumes?, expects?, trust, hope, wants?, insist, ask, please, maybe, perhaps, probably, almost, nearly,
   not, \\p{L}+n't, cannot, still, remains?, outstanding, missing, caveats?, conditions?, blockers?, apart, aside, save, minus,
-  other than, with, without, todo, prerequisites?, requested, permitting, due(?! to), only$, in principle, part(?:ial)?ly, (?:clean|clear|correct|tidy) (?:up|the|this|that|an?)`);
+  less (?:the|this|that|these|those|its|your|an?|one), exclud\\p{L}+, excepting, sans, absent, besides, ignoring, omitting, leaving,
+  short of, outside, mostly, largely, other than, with, without, todo, prerequisites?, requested, permitting, due(?! to), only$, in principle, part(?:ial)?ly, (?:clean|clear|correct|tidy) (?:up|the|this|that|an?)`);
 
 /** Words that can narrow praise to a case: "good on green CI", "fine where tests pass". */
 const restriction = anywhere("on, for, where(?:ver)?, w, via, within, whether, while, whilst, as, bar, per, under");
 
-/** Phrases that use those words and hold nothing back. */
+/** Phrases that contain a `reservation` or `restriction` word but set no condition, such as "no changes needed". */
 const harmless = anywhere(
   `(?:with |there (?:is|are) |i (?:see|found|have) )?(?:no|without|zero) (?:(?:further|other|any|more|major|real) )?\\p{L}+(?: (?:is |are )?(?:needed|required|necessary|remains?|found))?,
   nothing (?:\\p{L}+ )?(?:to \\p{L}+|needed|required|is missing), with (?:(?:a few|a|some|one|minor|small|optional|high|full) )*(?:nit(?:pick)?s?|comments?|notes?|suggestions?|pleasure|thanks|confidence),
   with (?:good|great|thorough|solid) \\p{L}+, after (?:a )?(?:careful |thorough |close )?(?:review|consideration|reading|reviewing),
   (?:thanks|thank you|catch|work|job) (?:for|on), as (?:is|it is|it stands|written|expected|described), (?:good|fine) for me,
   (?:nits?|nitpicks) only(?! \\p{L}), ready for (?:production|merge|release), (?<=(?:is|are) )green (?:on|in) ci,
+  (?<=[-–—(,;:] ?)(?:docs?|documentation|comments?|tests?|typos?|formatting|whitespace) only(?: changes?)?(?! \\p{L}),
   (?:does|do|did)(?: not|n't) (?:break|change|affect|touch|leak)`,
   "g",
 );
@@ -76,19 +78,19 @@ const verb = "is, are, was, were, has, have, looks?, seems?, reads, works, pass(
 const effect =
   "fixes, solves, handles, adds, improves, follows, addresses, resolves, implements, correctly, properly, does what, typo fix$";
 const qualifier = "unit, integration, error, test, edge, code, type, existing, new, added";
-/** A remark opens with praise, a subject or a verb that describes. A condition or a demand opens in some other way. */
+/** Matches a clause that opens with praise, a subject or a descriptive verb. Conditions and demands open differently. */
 const statement = new RegExp(
   `^(?:(?:an? )?${anyOf(`${praise}, ${manner}, ${subject}, ${effect}`)}|(?:${anyOf(qualifier)} )?(?:\\S+ )?${anyOf(verb)})`,
   "u",
 );
 
-/** Ties the verdict to a condition from anywhere in the text, before the verdict or after it. */
+/** Phrases that make the verdict conditional wherever they appear, before or after the verdict. */
 const statedCondition =
   anywhere(`my (?:approval|vote|verdict) (?:is (?:conditional|contingent|provisional|subject to)|depends),
   i (?:can |will )?(?:only )?(?:approve|accept)(?: it| this)? (?:only )?(?:if|once|when|provided|pending|assuming|subject to|as long as),
   (?:conditions?|conditional|provided|pending)"\\s*:\\s*(?:true|\\[?\\s*"(?!none"|n/a")\\p{L}+)`);
 
-/** Ties the verdict to a condition from anywhere in the reasons that follow it. */
+/** Phrases that make the verdict conditional only when they appear in the text after the verdict. */
 const laterCondition =
   anywhere(`(?:approval|vote|verdict|this|that|it) (?:is|stands|holds|applies) (?:only )?(?:conditional|contingent|provisional|subject to|pending|if),
   (?:approval|vote|verdict) (?:depends|assumes|requires), provided that, on (?:the |one )?condition,
@@ -103,6 +105,9 @@ const describesBehavior = new RegExp(
   `^(?:if|when|after) [^.]{1,200}${anyOf("the \\p{L}+, it")} (?:now |correctly )*${anyOf("returns, throws, handles, falls back, retries, skips, logs")}[^.,;]*\\.?$|^only the \\S+ (?:was |has )?changed\\.?$`,
   "u",
 );
+/** A reason that says when the work fails, as in "reject, when x is null it crashes". Its "when" sets no condition. */
+const describesFailure =
+  /(?<=[-–—(,;:] ?)(?:if|when(?:ever)?|after|once)(?: [^\s,]{1,40}){2,12}(?<! (?:and|or|that|think|find)),? (?:it|this|the \p{L}+) (?:still )?(?:crashes|throws|fails|panics|hangs|leaks|breaks|loops|overflows|deadlocks|returns)\b/u;
 /** What the member did before it voted, as in "After checking the tests, my verdict is…". */
 const pastReview = /^\s*after (?:checking|examining|inspecting|looking|going through)\b/;
 
@@ -113,7 +118,7 @@ const clausesOf = (sentence: string) =>
     .map((clause) => clause.match(/[\p{L}\p{N}]+(?:'\p{L}+)?/gu)?.join(" ") ?? "")
     .filter(Boolean);
 
-/** Whether `verdict` is one that lets work through: by its name, or else because it is the alternative to an objection. */
+/** Whether `verdict` lets work through: it is a word such as "approve", or the alternative to a word such as "hold". */
 export function isConsent(verdict: string, verdicts: readonly string[]): boolean {
   if (verdicts.some((other) => consent.test(other))) return consent.test(verdict);
   return !objection.test(verdict) && verdicts.some((other) => objection.test(other));
@@ -126,7 +131,7 @@ export function isConditional({ earlier, before, remark, after }: Surroundings, 
   const runsOn = /[,:(–—-]$/.test(line.trimEnd()) || /^(?:[(,?]|\p{Ll}+(?![\p{L}:]))/u.test(nextLine);
   const said = runsOn ? `${line}, ${words(nextLine)}` : line;
   if (/^[^\p{L}\p{N}]*\?/u.test(said) || opensCondition(words(before).replace(pastReview, ""))) return true;
-  if (!consents) return opensCondition(sentencesOf(said)[0] ?? "");
+  if (!consents) return opensCondition(sentencesOf(said)[0]?.replace(describesFailure, "") ?? "");
   if (said.includes("?") || !sentencesOf(said).every(isRemark) || laterCondition.test(words(after))) return true;
   if (statedCondition.test(words(earlier)) || statedCondition.test(words(after))) return true;
   if (describesBehavior.test(words(nextLine))) return false;

@@ -13,11 +13,18 @@ import {
 import { z } from "zod";
 import { returned } from "../returned.ts";
 import { requestedBlocksIn, withoutThought } from "../thought.ts";
-import { addVote, type Count, count, type Total, type Vote } from "./count.ts";
+import { addVote, count, type Total, type Vote } from "./count.ts";
 import { normalizedAnswer, type Reading, readAnswer, readVerdict } from "./read-vote.ts";
 import { laterPrompt, openingPrompt, report } from "./texts.ts";
 
-export type ConsensusDetails = { converged: boolean; verdict: string | null; rounds: number; votes: Vote[] };
+export type ConsensusDetails = {
+  converged: boolean;
+  verdict: string | null;
+  rounds: number;
+  votes: Vote[];
+  /** The votes of the rounds before the last, oldest first. Absent if there was only one round. */
+  earlierVotes?: Vote[][];
+};
 
 type ParseVerdict = (text: string) => string | null | undefined;
 
@@ -32,10 +39,11 @@ interface Plan {
 
 interface Round {
   number: number;
-  /** In order of arrival. */
+  /** The votes of this round, in order of arrival. */
   votes: Vote[];
   totals: Total[];
   firstFailure?: ErrorJson;
+  earlierVotes?: Vote[][];
 }
 
 export const consensus = defineStrategy({
@@ -67,20 +75,17 @@ export const consensus = defineStrategy({
     if (!agent && size !== undefined) problem(["size"], "size goes with agent; a list of agents has its own");
     if (verdicts && new Set(verdicts.map(normalizedAnswer)).size < verdicts.length)
       problem(["verdicts"], "verdicts must differ by more than case");
-    const needed =
-      threshold === "majority"
-        ? Math.floor(panel.length / 2) + 1
-        : threshold === "unanimous"
-          ? panel.length
-          : threshold;
+    const named = { majority: Math.floor(panel.length / 2) + 1, unanimous: panel.length };
+    const needed = typeof threshold === "number" ? threshold : named[threshold];
     if (panel.length > 1 && needed > panel.length)
       problem(["threshold"], `${panel.length} agents cannot give ${needed} votes`);
     return { panel, verdicts, parseVerdict, threshold: needed, rounds, earlyStop };
   },
   roster: ({ panel }) => panel,
   verdicts: ({ verdicts }) => verdicts ?? "any",
-  // Members that remember must not hear two votes at once.
+  // Members that keep history take one request at a time, so that two votes never mix in their history.
   capacity: ({ panel }, { history }) => (history === "keep" ? 1 : panel.length),
+  layout: { view: "votes", columns: [{ roles: ["agents", "agent"] }, { steps: ["vote"] }] },
 
   onRequest({ plan, request }): Reduction<Round, undefined> {
     const prompt = withAttachments(openingPrompt(request.text, plan.verdicts), request.prompt);
@@ -99,18 +104,19 @@ export const consensus = defineStrategy({
 
   onError({ plan, request, state, agent, error }) {
     const vote: Vote = { agent, status: "failed", verdict: null, rationale: error.message };
-    return advance(plan, request, {
-      ...state,
-      votes: [...state.votes, vote],
-      firstFailure: state.firstFailure ?? error.toJSON(),
-    });
+    const firstFailure = state.firstFailure ?? error.toJSON();
+    return advance(plan, request, { ...state, firstFailure, votes: [...state.votes, vote] });
   },
 
-  // Its turns fail from now on, and so it abstains. The others can still agree.
+  // A member that is down fails its turns, which count as abstentions. The others can still agree, so do not halt.
   onDown: () => ({}),
+  progress: (_, round) => votesSoFar(round),
 });
 
-/** A tag in mid-sentence may begin a thought, or only be talked about. The vote counts if it is the same either way. */
+/**
+ * Reads a vote, ignoring the model's reasoning. A lone tag such as `<think>` in mid-sentence may open reasoning or may
+ * only be mentioned, so the text is read both ways, and the vote counts only if the two readings agree.
+ */
 function readOutsideThought(plan: Plan, text: string): Reading {
   const [most, least] = [withoutThought(text, "text"), withoutThought(text, "thought")];
   const reading = read(plan, most);
@@ -152,16 +158,11 @@ function advance(plan: Plan, request: StrategyRequest, round: Round): Reduction<
 
   const votes = inPanelOrder(panel, round.votes);
   const dispatches = votes.map((own) => {
-    const text = laterPrompt(
-      request.text,
-      verdicts,
-      own,
-      votes.filter((vote) => vote !== own),
-      round.number + 1,
-    );
+    const text = laterPrompt(request.text, verdicts, own, votes, round.number + 1);
     return ops.dispatch(own.agent, own.status === "failed" ? withAttachments(text, request.prompt) : text);
   });
-  return { state: { number: round.number + 1, votes: [], totals: [] }, ops: dispatches };
+  const earlierVotes = [...(round.earlierVotes ?? []), votes];
+  return { state: { number: round.number + 1, votes: [], totals: [], earlierVotes }, ops: dispatches };
 }
 
 function inPanelOrder(panel: Member[], votes: Vote[]): Vote[] {
@@ -171,14 +172,15 @@ function inPanelOrder(panel: Member[], votes: Vote[]): Vote[] {
   );
 }
 
-function conclusion({ panel, verdicts }: Plan, { number: rounds, votes: given }: Round, winner: Count["winner"]): Op {
-  const votes = inPanelOrder(panel, given);
-  const details: ConsensusDetails = {
-    converged: winner !== undefined,
-    verdict: winner?.verdict ?? null,
-    rounds,
-    votes,
-  };
+function votesSoFar({ number, votes, earlierVotes }: Round) {
+  return { rounds: number, votes, ...(earlierVotes && { earlierVotes }) };
+}
+
+function conclusion({ panel, verdicts }: Plan, round: Round, winner: Total | undefined): Op {
+  const rounds = round.number;
+  const votes = inPanelOrder(panel, round.votes);
+  const outcome = { converged: winner !== undefined, verdict: winner?.verdict ?? null };
+  const details: ConsensusDetails = { ...outcome, ...votesSoFar(round), votes };
   if (winner && !verdicts) return ops.reply(winner.verdict, { details });
   const headline = winner
     ? `CONSENSUS: ${winner.verdict} (${winner.votes} of ${panel.length}, round ${rounds})`

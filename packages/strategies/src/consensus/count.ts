@@ -10,14 +10,14 @@ export type Vote = {
 /** The votes so far for one verdict, in whatever spelling. */
 export type Total = { verdict: string; normalized: string; votes: number };
 
-export interface Count {
+interface Count {
   /** The verdict that has the threshold and a sole lead, whatever the missing votes turn out to be. */
   winner: Total | undefined;
   /** Whether the missing votes could still make a winner. */
   winnable: boolean;
 }
 
-/** Answers that differ only in spelling take that of the first, so that they are counted together. */
+/** Adds a vote to the totals. Answers that differ only in spelling count together, under the first spelling seen. */
 export function addVote(totals: Total[], verdict: string | null): { totals: Total[]; verdict: string | null } {
   if (verdict === null) return { totals, verdict };
   const normalized = normalizedAnswer(verdict);

@@ -6,27 +6,27 @@ export interface Declaration {
   end: number;
   /** Whether the label opens its line, Markdown aside. */
   opensLine: boolean;
-  /** `the verdict is …` may be only prose. */
+  /** Whether the label is part of a sentence, as in "the verdict is …", and so may declare nothing. */
   inProse: boolean;
-  /** In quotation marks within a sentence, or on a line of a diff or a code comment: someone else's words. */
+  /** Whether the label is quoted within a sentence, or is on a line of a diff or code comment: someone else's words. */
   isCited: boolean;
-  /** In a code fence or a block quote, which may be either a citation or a style. */
+  /** Whether the label is in a code fence or block quote, which may be a citation or only the member's formatting. */
   isSetOff: boolean;
 }
 
-// The text is a model's, so every pattern here looks at a bounded stretch of it.
+// Model output can be of any length, so the patterns below look at no more than this many characters.
 const reach = 500;
 const separator =
   /^[*_`"'\] ]{0,6}(?:(?<mark>[:=：→–—|]|-*>|- )|(?<is>is\b:?)|(?=\r?\n))(?:[*_`]{1,4}(?=\s))?\s*(?:(?:```\w*|\$\$|\\\[)\r?\n\s*)?/;
 const lineOpening = /^[\s*_`#>[-]*(?:my )?(?:final )?$/i;
-/** "The reason for my verdict: …" gives none. */
+/** Matches a mention of an earlier verdict: "The reason for my verdict: …" declares no new verdict. */
 const refersBack = /\b(?:this|that|(?:for|of|behind) (?:my|the)) $/i;
-/** What we taught, quoted back. */
+/** Matches the prompt's own `<one of …>` or `<your …>` placeholder, when a model repeats it. */
 const placeholder = /^\W{0,4}<(?:one of|your)\b/i;
 const sourceLine = /^[\s>]*(?:\+|-?\s*(?:\/\/|\/\*|<!--))/;
-/** A mark that opens within a line, and has not closed. */
+/** Matches a quotation mark that opened earlier in the line and is not yet closed. */
 const openQuotation = /\S\s+\(?(?:"[^"]*|“[^”]*|'[^']*|‘[^’]*|`[^`]*)$/u;
-/** Marks around the label alone, as around a key in JSON. */
+/** Matches a quotation mark right after the label. Then only the label is quoted, like a key in JSON. */
 const closesAtOnce = /^["”'’`]/;
 
 /** Every declaration under one of `labels` (`a|b`), in any case and any Markdown. */

@@ -14,11 +14,11 @@ interface Named {
   rest: string;
 }
 
-/** The verdict that `value` begins with, unless it goes on to offer another. */
+/** The verdict that `value` begins with. Undefined if `value` offers a choice, as in "approve or reject". */
 function leadingVerdict(value: string, verdicts: readonly string[]): Named | undefined {
   const text = words(value);
   const patternOf = (verdict: string) =>
-    // "Approved" is "approve", but "as" is not "A", nor "1.5" "1".
+    // Longer verdicts may be inflected ("approved"). A match must end a word or number: "as" is not "A", nor "1.5" "1".
     `${escapeRegExp(words(verdict))}${verdict.length > 3 ? "(?:e?d|s)?" : ""}(?![\\p{L}\\p{N}]|(?<=\\d)[.,]\\d)`;
   const lead = "^[^\\p{L}\\p{N}]*?(?:i (?:vote (?:to |for )?)?|option )?";
   const matches = verdicts.flatMap((verdict) => {
@@ -53,12 +53,8 @@ function unconditional(
   const surroundings = field
     ? { before: "", remark: field[1] ?? "", after: `\n${rest.slice(field[0].length)}${after}` }
     : { before, remark: rest, after };
-  return isConditional(
-    { ...surroundings, earlier: text.slice(0, start) },
-    isConsent(words(verdict), verdicts.map(words)),
-  )
-    ? null
-    : verdict;
+  const consents = isConsent(words(verdict), verdicts.map(words));
+  return isConditional({ ...surroundings, earlier: text.slice(0, start) }, consents) ? null : verdict;
 }
 
 function without(text: string, { start, end, opensLine }: Declaration, saysMore: boolean): string {
@@ -69,7 +65,7 @@ function without(text: string, { start, end, opensLine }: Declaration, saysMore:
 
 const lastLineOf = (text: string) => text.trim().slice(text.trim().lastIndexOf("\n") + 1);
 
-/** Reads `VERDICT: x` as models write it: any case, Markdown, punctuation or JSON. The last of its own counts. */
+/** Reads `VERDICT: x` in any case, Markdown, punctuation or JSON. The last verdict that is not a quotation counts. */
 export function readVerdict(text: string, verdicts: readonly string[]): Reading {
   const own = declarationsIn(text, "verdict").filter(
     ({ value, inProse, isCited }) => !isCited && (!inProse || leadingVerdict(value, verdicts)),
@@ -79,7 +75,8 @@ export function readVerdict(text: string, verdicts: readonly string[]): Reading 
   if (!last) return { ...unreadable, verdict: aloneOnLastLine(text, verdicts) };
   const voteAt = (declaration: Declaration) =>
     unconditional(text, declaration, leadingVerdict(declaration.value, verdicts), verdicts);
-  // A change of mind, or a quotation from what is being judged? A guess could turn a rejection into an approval.
+  // A last verdict in a code fence or block quote may be a change of mind, or a quotation from the work under review.
+  // If an earlier plain verdict disagrees, the vote is unreadable: a guess could turn a rejection into an approval.
   const plain = last.isSetOff ? own.findLast(({ opensLine, isSetOff }) => opensLine && !isSetOff) : undefined;
   const verdict = voteAt(last);
   if (verdict === null || (plain && voteAt(plain) !== verdict)) return unreadable;
@@ -105,7 +102,7 @@ export function readAnswer(text: string): Reading {
   return { verdict: verdict || null, rationale: last ? without(text, last, last.inProse) : text.trim() };
 }
 
-/** Inline maths, a box, and the angle brackets of the form that we taught. */
+/** Notation to strip from around an answer: LaTeX maths, `\boxed{}`, `\text{}`, and the prompt's angle brackets. */
 const wrappers = [
   /^\$\$?([^$]+)\$\$?$/,
   /^\\[([](.+)\\[)\]]$/,
@@ -119,7 +116,7 @@ function bare(answer: string): string {
   return wrappers.reduce((text, wrapper) => text.replace(wrapper, "$1").trim(), plain);
 }
 
-/** Two answers are one vote if this is equal. Signs and symbols stay: `-5` is not `5`, nor `C++` `C`. */
+/** The form in which answers are compared. Signs and symbols are kept: `-5` is not `5`, and `C++` is not `C`. */
 export function normalizedAnswer(answer: string): string {
   return answer
     .normalize("NFKC")

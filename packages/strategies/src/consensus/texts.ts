@@ -2,7 +2,7 @@ import { createHash } from "node:crypto";
 import { paragraphs, reminderOf } from "../wording.ts";
 import type { Vote } from "./count.ts";
 
-function lesson(verdicts: readonly string[] | undefined): string {
+function voteInstruction(verdicts: readonly string[] | undefined): string {
   const line = verdicts
     ? `VERDICT: <one of ${verdicts.join(", ")}>`
     : "ANSWER: <your final answer, in as few words as possible>";
@@ -10,21 +10,24 @@ function lesson(verdicts: readonly string[] | undefined): string {
 }
 
 export function openingPrompt(question: string, verdicts: readonly string[] | undefined): string {
-  return paragraphs(question, lesson(verdicts));
+  return paragraphs(question, voteInstruction(verdicts));
 }
 
-/** The others come without names and in shuffled order, so that neither rank nor position sways a vote. */
+/**
+ * The prompt for a round after the first. The other members' votes are anonymous and shuffled, so that neither a
+ * member's name nor its position sways the reader.
+ */
 export function laterPrompt(
   question: string,
   verdicts: readonly string[] | undefined,
   own: Vote,
-  others: Vote[],
+  votes: Vote[],
   round: number,
 ): string {
-  // Seeded by the question and not by the token, so that a recorded run replays.
+  // The shuffle is seeded by the question, not by the request's token, so that a recorded run gets the same prompts.
   const seed = digest(`${round} ${own.agent} ${question.slice(0, 1000)}`);
-  const views = others
-    .filter(({ status }) => status !== "failed")
+  const views = votes
+    .filter((vote) => vote !== own && vote.status !== "failed")
     .map((vote) => ({ vote, rank: digest(seed + vote.agent) }))
     .sort((a, b) => (a.rank < b.rank ? -1 : 1))
     .map(({ vote }, index) => `Panelist ${index + 1} (${vote.verdict ?? "no clear vote"}): ${vote.rationale}`);
@@ -33,7 +36,7 @@ export function laterPrompt(
     `The panel has not agreed, so this is round ${round}. The others said:`,
     ...views,
     "Keep your position or change it, on the merits alone.",
-    lesson(verdicts),
+    voteInstruction(verdicts),
   );
 }
 

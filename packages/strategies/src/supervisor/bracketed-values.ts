@@ -1,4 +1,4 @@
-/** A list or an object in a text, and where it stands. */
+/** A JSON array or object found in a text, with its offsets. */
 export interface BracketedValue {
   parsed: unknown;
   start: number;
@@ -7,7 +7,7 @@ export interface BracketedValue {
 
 const closingQuotes: Record<string, string> = { '"': '"', "'": "'", "“": "”", "‘": "’" };
 
-/** The values that begin a line or follow a colon. One in mid-sentence is part of an answer. */
+/** Finds the arrays and objects that begin a line or follow a colon. A value in mid-sentence is taken for prose. */
 export function bracketedValuesIn(text: string): BracketedValue[] {
   const opening = /(?<=^[ \t]{0,8}|:\*{0,2} |```(?:json)? ?)[[{]/gim;
   const values: BracketedValue[] = [];

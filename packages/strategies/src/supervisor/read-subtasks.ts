@@ -2,12 +2,12 @@ import { isPlainObject } from "@troupe/core";
 import { z } from "zod";
 import { type BracketedValue, bracketedValuesIn } from "./bracketed-values.ts";
 
-const telling = ["title", "task", "subtask", "step", "action", "prompt", "description", "instruction", "instructions"];
+const textKeys = ["title", "task", "subtask", "step", "action", "prompt", "description", "instruction", "instructions"];
 const described = z
   .record(z.string(), z.unknown())
-  .refine((item) => telling.some((key) => typeof item[key] === "string"))
+  .refine((item) => textKeys.some((key) => typeof item[key] === "string"))
   .transform((item) =>
-    ["name", ...telling, "details", "context"]
+    ["name", ...textKeys, "details", "context"]
       .map((key) => item[key])
       .filter((part) => typeof part === "string")
       .join(": "),
@@ -29,7 +29,7 @@ const itemInLine = new RegExp(`(?<=[.;,]) (?=${itemLabel}:)`, "gi");
 const element = /<(subtask|task|step)(?: [^<>]{0,100})?>([^<]*)<\/\1>/gi;
 const fences = /^```[\s\S]*?^```/gm;
 
-/** The subtasks in a coordinator's text: JSON, or else a numbered list, a bulleted one or XML. Nothing if it lists none. */
+/** Reads subtasks from JSON, or else from a numbered list, a bulleted list or XML. Undefined if the text has none. */
 export function readSubtasks(text: string): string[] | undefined {
   const prose = text.replace(fences, "").replace(itemInLine, "\n");
   const subtasks = fromJson(text) ?? fromList(prose, numbered) ?? fromList(prose, bulleted) ?? fromXml(prose);
@@ -44,20 +44,20 @@ const brokenPlans = [
   new RegExp(`^[ \\t]{0,8}\\{\\s{0,40}["']?(?:${planWord})`, "imu"),
 ];
 
-/** Whether a text in which `readSubtasks` finds nothing may be a plan all the same, and so must not pass as the answer. */
+/** Whether a text that `readSubtasks` cannot read looks like a malformed plan, and so must not become the answer. */
 export function resemblesPlan(text: string): boolean {
   const fenced = /^```\w*\n([\s\S]*)\n```$/.exec(text.trim())?.[1];
   if (fenced !== undefined && /^\s*(?:1[.)]|-|step 1\b|\w*(?:task|step|plan)s?:)\s?/i.test(fenced)) return true;
   const values = bracketedValuesIn(text);
   if (values.some((value) => isMostOf(text, value) && holdsSentences(value.parsed))) return true;
-  // Code in a longer answer is an example, unless there is little else.
+  // A code fence in a longer answer is taken for an example. Fences are searched only if there is little other text.
   const prose = text.replace(fences, "");
   return brokenPlans.some((pattern) => pattern.test(prose.length < 100 ? text : prose));
 }
 
 const isMostOf = (text: string, { start, end }: BracketedValue) => text.length - (end - start) < 200;
 
-/** Whether there is a list of several words each, or of objects, in `value`. A list of single words is data. */
+/** Whether `value` holds a list of phrases or of objects. A list of single words is taken for data, not for a plan. */
 function holdsSentences(value: unknown, depth = 0): boolean {
   if (Array.isArray(value)) return value.some((item) => typeof item === "object" || /\S \S/.test(String(item)));
   return isPlainObject(value) && depth < 3 && Object.values(value).some((inner) => holdsSentences(inner, depth + 1));
@@ -68,13 +68,13 @@ function fromJson(text: string): string[] | undefined {
   return bracketedValuesIn(text)
     .map((value) => {
       const plan = planIn(value.parsed, isMostOf(text, value));
-      // `[]` beside other text is more likely an answer's own, or a checkbox.
+      // An empty list is a plan only if it is the whole text. Elsewhere `[]` is more likely code or a checkbox.
       return plan && (plan.length > 0 || isWhole(value)) ? plan : undefined;
     })
     .findLast(Boolean);
 }
 
-/** A list, by itself or under a key that names a plan. With `anyKey`, an object's only key may have any name. */
+/** The subtasks in a list, alone or under a key that names a plan. With `anyKey`, an object's only key also counts. */
 function planIn(value: unknown, anyKey: boolean, depth = 0): string[] | undefined {
   if (!isPlainObject(value)) return list.safeParse(value).data;
   if (depth > 2) return undefined;
@@ -86,7 +86,7 @@ function planIn(value: unknown, anyKey: boolean, depth = 0): string[] | undefine
     const plan = isOnly || planKey.test(key) ? planIn(inner, anyKey, depth + 1) : undefined;
     return plan ? [{ key, plan }] : [];
   });
-  // The key that the coordinator was taught wins over others, such as `reasoning_steps`.
+  // A key named `subtasks` or `tasks` wins over other keys, such as `reasoning_steps`.
   return (plans.find(({ key }) => /^(?:sub_?)?tasks$/i.test(key)) ?? plans.at(-1))?.plan;
 }
 
@@ -95,7 +95,7 @@ function fromXml(text: string): string[] | undefined {
   return tasks.length > 0 ? tasks : undefined;
 }
 
-/** The outermost items, each with the lines that are indented under it, or that follow it if it is a heading. */
+/** The top-level items of a list. An item includes the lines indented under it, or all following lines if a heading. */
 function fromList(text: string, marker: RegExp): string[] | undefined {
   const items: string[] = [];
   let indent: number | undefined;

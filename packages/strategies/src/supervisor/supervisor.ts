@@ -31,6 +31,9 @@ const optionsSchema = z.object({
     .describe("How the results become the reply."),
 });
 
+const isString = (value: unknown) => typeof value === "string";
+const isList = (value: unknown): value is string[] => Array.isArray(value) && value.every(isString);
+
 type Plan = z.infer<typeof optionsSchema> & { coordinator: string; worker: string };
 
 interface Run {
@@ -47,30 +50,29 @@ export const supervisor = defineStrategy({
   roles: { coordinator: "one", worker: "one" },
   options: optionsSchema,
   plan({ members: { coordinator, worker }, options }, problem): Plan {
-    if (
-      coordinator.name.startsWith(`${worker.name}-`) &&
-      /^\d+$/.test(coordinator.name.slice(worker.name.length + 1))
-    ) {
+    if (/^(.*)-\d+$/s.exec(coordinator.name)?.[1] === worker.name)
       problem(["coordinator", "name"], `the workers are named ${worker.name}-1 and so on. Pick another name`);
-    }
     return { ...options, coordinator: coordinator.name, worker: worker.name };
   },
   roster: ({ coordinator }) => [{ name: coordinator, keys: {} }],
-  // A few at a time keep the coordinator busy, and bound the workers that a burst of requests can start.
+  // Four requests at a time keep the coordinator busy, and limit how many workers a burst of requests can start.
   capacity: (_, { history }) => (history === "keep" ? 1 : 4),
   accepts: ({ synthesize }) => ({ output: synthesize === "coordinator" }),
   verdicts: () => [],
+  layout: {
+    view: "subtasks",
+    columns: [{ roles: ["coordinator"] }, { roles: ["worker"], steps: ["worker", "worker"] }, { steps: ["sum up"] }],
+  },
 
   onRequest({ plan, request }): Reduction<Run, undefined> {
-    // A user's `decompose` reads a format of the user's own, which ours would contradict.
-    const prompt = plan.decompose
-      ? request.prompt
-      : withAttachments(planningPrompt(request.text, plan.maxSubtasks), request.prompt);
+    // A user's `decompose` expects the user's own format, so our format instructions are then left out of the prompt.
+    const text = paragraphs(request.text, `${coordinatorRole} ${planFormat(plan.maxSubtasks)}`);
+    const prompt = plan.decompose ? request.prompt : withAttachments(text, request.prompt);
     return { state: { started: 0, finished: 0 }, ops: [ops.dispatch(plan.coordinator, prompt)] };
   },
 
   onResponse({ plan, request, state, agent, response }) {
-    if (!state.subtasks) return handOut(plan, request, state, response);
+    if (!state.subtasks) return assignSubtasks(plan, request, state, response);
     if (agent === plan.coordinator) return { ops: [ops.reply(response, { details: { subtasks: state.subtasks } })] };
 
     const subtasks = state.subtasks.map((subtask) =>
@@ -86,20 +88,13 @@ export const supervisor = defineStrategy({
 const planFormat = (maxSubtasks: number) =>
   `If it helps to split this work, answer only with a JSON array of at most ${maxSubtasks} strings, each a subtask that stands on its own. Otherwise write NO SUBTASKS as your first line, and answer it yourself below that.`;
 
-function planningPrompt(question: string, maxSubtasks: number): string {
-  return paragraphs(
-    question,
-    `You coordinate workers who run in parallel and see nothing but their own subtask. ${planFormat(maxSubtasks)}`,
-  );
-}
+const coordinatorRole = "You coordinate workers who run in parallel and see nothing but their own subtask.";
 
-/** Only this tells an answer that holds a list from a plan. */
+/** Matches the NO SUBTASKS line. Without that line, an answer that contains a list could not be told from a plan. */
 const declined = /^[\s*_`#>]{0,20}no subtasks(?:[*_`.: ]{0,8}(?:\r?\n|$)|[*_`]{0,3}[.:][*_`]{0,3} )/i;
 
-/** `answer` is what the coordinator wrote for the caller, if anything. Nothing if the text is neither a plan nor an answer. */
+/** Reads the coordinator's first response as subtasks, or as its own `answer`. Undefined if the text is neither. */
 function readPlan({ decompose }: Plan, text: string): { tasks: string[]; answer?: string } | undefined {
-  const isList = (value: unknown): value is string[] =>
-    Array.isArray(value) && value.every((task) => typeof task === "string");
   const said = withoutThought(text, "text");
   const answer = answerIn(text);
   if (decompose) {
@@ -121,7 +116,7 @@ function askAgain(plan: Plan, request: StrategyRequest, run: Run, text: string):
   return { state: { ...run, askedAgain: true }, ops: [ops.dispatch(plan.coordinator, prompt)] };
 }
 
-function handOut(plan: Plan, request: StrategyRequest, run: Run, response: Answer): Reduction<Run, undefined> {
+function assignSubtasks(plan: Plan, request: StrategyRequest, run: Run, response: Answer): Reduction<Run, undefined> {
   const read = readPlan(plan, response.text);
   if (!read) return askAgain(plan, request, run, response.text);
   const { tasks, answer } = read;
@@ -155,10 +150,8 @@ function synthesis({ coordinator, synthesize }: Plan, request: StrategyRequest, 
   const details = { subtasks };
   if (synthesize === "concat") return ops.reply(paragraphs(...subtasks.map(({ text }) => text)), { details });
   if (synthesize !== "coordinator") {
-    return ops.reply(
-      returned("synthesize", synthesize(subtasks, request.text), "a string", (value) => typeof value === "string"),
-      { details },
-    );
+    const text = returned("synthesize", synthesize(subtasks, request.text), "a string", isString);
+    return ops.reply(text, { details });
   }
   const results = subtasks.map(({ task, text }, index) => `Subtask ${index + 1}: ${task}\nResult: ${text}`);
   const prompt = paragraphs(

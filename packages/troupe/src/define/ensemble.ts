@@ -1,6 +1,5 @@
 import { defaultModel } from "@troupe/backends";
 import { type AnyStrategy, type EnsembleDefinition, isStrategy, listNames, messageOf } from "@troupe/core";
-import { solo } from "@troupe/strategies";
 import { otherKeysOf } from "../reading/alternatives.ts";
 import type { Entry } from "../reading/entry.ts";
 import { checkKeys, expectMapping, mendKey } from "../reading/keys.ts";
@@ -8,7 +7,7 @@ import { read, readOptional } from "../reading/read.ts";
 import { optionKeysOf } from "./backend.ts";
 import { readChoice } from "./choice.ts";
 import { type NamedMember, readMembers } from "./members.ts";
-import { ensembleShape, noKeysSchema, strategies } from "./schemas.ts";
+import { defaultStrategy, ensembleShape, noKeysSchema, strategies } from "./schemas.ts";
 import type { Scope } from "./scope.ts";
 
 /** If the reading has problems, the definition serves to find more of them, and must not be run. */
@@ -21,11 +20,15 @@ export interface ReadEnsemble {
 const commonKeys = ["strategy", ...Object.keys(ensembleShape)];
 
 export async function readEnsemble(entry: Entry, name: string, scope: Scope): Promise<ReadEnsemble> {
-  const unreadable = { entry, definition: { name, strategy: solo, plan: undefined, members: [] }, namedMembers: [] };
+  const unreadable = {
+    entry,
+    definition: { name, strategy: defaultStrategy, plan: undefined, members: [] },
+    namedMembers: [],
+  };
   if (!expectMapping(entry, `an ensemble, such as { agent: { model: ${defaultModel} } }`)) return unreadable;
   mendKey(entry, "strategy");
   const named = entry.at("strategy");
-  const strategy = named.isGiven ? await readChoice(named, "strategy", strategies, isStrategy) : solo;
+  const strategy = named.isGiven ? await readChoice(named, "strategy", strategies, isStrategy) : defaultStrategy;
   if (!strategy) {
     await checkWithoutStrategy(entry, name, scope);
     return unreadable;
@@ -92,7 +95,7 @@ async function checkWithoutStrategy(entry: Entry, name: string, scope: Scope): P
   if (typeof entry.at("strategy").value !== "string") return;
   const filled = ({ roles }: AnyStrategy) => Object.keys(roles).filter((role) => entry.at(role).isGiven);
   const score = (strategy: AnyStrategy) => filled(strategy).length + (strategy.memberKeys ? 0.5 : 0);
-  const [likeliest = solo] = [...strategies.values()].sort((a, b) => score(b) - score(a));
+  const [likeliest = defaultStrategy] = [...strategies.values()].sort((a, b) => score(b) - score(a));
   const roles = Object.entries(likeliest.roles).filter(([role]) => entry.at(role).isGiven);
   await readMembers(entry, name, { ...likeliest, roles: Object.fromEntries(roles) }, scope);
 }

@@ -1,6 +1,5 @@
 import { defaultModel } from "@troupe/backends";
 import type { AnyStrategy, Role } from "@troupe/core";
-import { pool, solo } from "@troupe/strategies";
 import { quote } from "../problems.ts";
 import type { Entry } from "../reading/entry.ts";
 import { kindOf } from "../reading/explain.ts";
@@ -33,7 +32,7 @@ export async function readMembers(
     for (const [index, entry] of entries?.entries() ?? []) {
       const member = await readMember(entry, strategy, scope);
       const byRole =
-        kind === "many" ? `${role.replace(/s$/, "")}-${index + 1}` : singleName(strategy, role, ensembleName);
+        kind === "many" ? `${role.replace(/s$/, "")}-${index + 1}` : (strategy.memberName?.(ensembleName) ?? role);
       declared.push({ ...member, role, wanted: member.borrowedName ?? byRole });
     }
   }
@@ -67,9 +66,4 @@ function entriesIn(role: Entry, kind: Role, strategy: AnyStrategy): Entry[] | un
   if (kind === "many") role.report(`expected a list of members, got ${kindOf(role.value)}`);
   else role.report(`missing: ${strategy.name} needs a member here, such as { model: ${defaultModel} }`);
   return undefined;
-}
-
-function singleName(strategy: AnyStrategy, role: string, ensembleName: string): string {
-  if (strategy === solo) return ensembleName;
-  return strategy === pool ? "worker" : role;
 }

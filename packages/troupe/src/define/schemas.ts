@@ -3,6 +3,7 @@ import { type AnyStrategy, budgetSchema, durationSchema, limitsSchema, nameSchem
 import { consensus, debate, pipeline, pool, solo, supervisor, switchboard } from "@troupe/strategies";
 import { z } from "zod";
 
+export const defaultStrategy: AnyStrategy = solo;
 const builtIn: AnyStrategy[] = [solo, pool, pipeline, debate, consensus, switchboard, supervisor];
 
 export const strategies: ReadonlyMap<string, AnyStrategy> = new Map(

@@ -4,25 +4,21 @@ import type { TroupeError } from "troupe/client";
 export function Failure({ error, children }: { error: TroupeError | undefined; children?: ComponentChildren }) {
   if (!error) return null;
   const { code, agent, message, retryable } = error;
-  const isCancelled = code === "cancelled";
+  if (code === "cancelled") {
+    return (
+      <div class="notice" role="status">
+        <b>Cancelled</b>
+        {children}
+      </div>
+    );
+  }
   return (
-    <div class={isCancelled ? "notice" : "notice failure"} role={isCancelled ? "status" : "alert"}>
+    <div class="notice failure" role="alert">
       <b>
-        {isCancelled ? (
-          "Cancelled"
-        ) : (
-          <>
-            Failed with <code>{code}</code>
-          </>
-        )}
-        {agent && !isCancelled && ` in ${agent}`}
+        Failed with <code>{code}</code>
+        {agent && ` in ${agent}`}
       </b>
-      {!isCancelled && (
-        <p>
-          {message}
-          {retryable && " Trying again may work."}
-        </p>
-      )}
+      <p>{retryable ? `${message} Trying again may work.` : message}</p>
       {children}
     </div>
   );

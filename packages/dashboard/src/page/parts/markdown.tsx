@@ -3,7 +3,7 @@ import { Marked } from "marked";
 import type { ComponentChildren } from "preact";
 import { useLayoutEffect, useRef } from "preact/hooks";
 
-/** Parsing is done anew for each delta, and on some texts takes more than linear time. */
+/** Longer texts are shown plain: Markdown is parsed again for each delta, and some texts parse in superlinear time. */
 const maxMarkdownLength = 50_000;
 const safeLink = /^(?:https?:\/\/|mailto:)/i;
 
@@ -46,7 +46,7 @@ function contentOf(text: string): Node {
   try {
     return render(text);
   } catch {
-    // Nested too deeply for the parser's stack.
+    // The text is nested too deeply for the parser's stack.
     return plain(text);
   }
 }

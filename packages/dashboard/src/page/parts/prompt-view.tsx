@@ -3,7 +3,7 @@ import { textOf } from "../format.ts";
 
 type Attachment = Exclude<Exclude<Prompt, string>[number], { type: "text" }>;
 
-/** Only bytes that the prompt itself holds are shown. A URL is named, and never loaded. */
+/** The data URL of an image that the prompt holds inline. An image given by URL is only named, and never loaded. */
 function sourceOf({ type, data, mediaType = "image/png" }: Attachment): string | undefined {
   if (type !== "image" || data === undefined) return undefined;
   return data.startsWith("data:") ? data : `data:${mediaType};base64,${data}`;

@@ -2,7 +2,7 @@ import type { ComponentChildren } from "preact";
 import { useState } from "preact/hooks";
 import { count } from "../format.ts";
 
-/** The first `step` of a list that may be long, and a button for the next. */
+/** Returns the first `step` items of a long list, and a button that shows `step` more. */
 export function useFirst<Item>(items: readonly Item[], step: number): [Item[], ComponentChildren] {
   const [limit, setLimit] = useState(step);
   const more = items.length > limit && (

@@ -6,9 +6,9 @@ import { openTurns } from "../state/activity.ts";
 import { approvals } from "../state/approvals.ts";
 import { ensembles } from "../state/ensembles.ts";
 import { ApprovalCard } from "../views/approvals.tsx";
-import { memberOf } from "./cast.ts";
+import { memberOf } from "./members.ts";
 import { inOrder, openTurn, type Run } from "./run.ts";
-import { actsAtOnce, Scene } from "./scene.tsx";
+import { TurnLayout, turnsAtOnce } from "./turn-layout.tsx";
 
 /** A request from its first turn to its outcome. */
 export function RunView({ run, isStreamed = false }: { run: Run; isStreamed?: boolean }) {
@@ -22,7 +22,7 @@ export function RunView({ run, isStreamed = false }: { run: Run; isStreamed?: bo
   return (
     <div class="run" aria-busy={isPending}>
       {isPending && turns.length === 0 && <p class="working">Waiting for the first member to speak</p>}
-      {turns.length > 0 && <Scene status={status} turns={turns} details={reply?.details} />}
+      {turns.length > 0 && <TurnLayout status={status} turns={turns} details={reply?.details ?? run.progress} />}
       {waiting.map((approval) => (
         <ApprovalCard key={approval.id} approval={approval} />
       ))}
@@ -32,15 +32,15 @@ export function RunView({ run, isStreamed = false }: { run: Run; isStreamed?: bo
   );
 }
 
-/** The last turn, if it is in plain sight and says just what the reply does, which then need not be repeated. */
+/** The last turn, if that turn is visible and its text equals the reply. The reply's text is then not shown twice. */
 function answeringTurn({ turns, reply }: Run, status: Status | undefined) {
   const last = turns.at(-1);
-  if (!last || status?.strategy === "consensus") return undefined;
-  const isInSight = turns.length <= actsAtOnce && memberOf(last.agent, status) === last.agent;
+  if (!last || status?.layout?.view === "votes") return undefined;
+  const isInSight = turns.length <= turnsAtOnce && memberOf(last.agent, status) === last.agent;
   return isInSight && reply && reply.parsed === undefined && last.text === reply.text ? last : undefined;
 }
 
-/** A stream says nothing of a member until it speaks. */
+/** Adds the turns that have started but produced no output, since a stream reports a turn only once it has output. */
 function withSilentTurns({ token = "", turns }: Run) {
   const silent = (openTurns.value.get(token) ?? []).flatMap(({ agent, turn }) =>
     turn === undefined || turns.some(({ number }) => number === turn) ? [] : openTurn(agent, turn),
@@ -48,8 +48,8 @@ function withSilentTurns({ token = "", turns }: Run) {
   return inOrder([...turns, ...silent]);
 }
 
-/** A reply that only repeats the votes or the dialogue above it is cut to its outcome. */
-function gistOf({ text, details }: Reply): string {
+/** Shortens a reply to its outcome, if the reply only repeats the votes or the dialogue shown above it. */
+function summaryOf({ text, details }: Reply): string {
   const { votes, transcript, converged } = Object(details);
   if (Array.isArray(votes) && /^(NO )?CONSENSUS\b/.test(text)) return text.split("\n", 1)[0] ?? text;
   if (Array.isArray(transcript) && text.startsWith(`${transcript[0]?.agent}: ${transcript[0]?.text}`)) {
@@ -69,7 +69,7 @@ function ReplyView({ reply, isShownAbove }: { reply: Reply; isShownAbove?: boole
           {duration(durationMs)} · {counted(tokensOf(usage), "token")} · {dollars(cost)}
         </span>
       </header>
-      {!isShownAbove && (parsed === undefined ? <Markdown text={gistOf(reply)} /> : <pre>{json(parsed)}</pre>)}
+      {!isShownAbove && (parsed === undefined ? <Markdown text={summaryOf(reply)} /> : <pre>{json(parsed)}</pre>)}
       {citations.length > 0 && (
         <ol class="citations" aria-label="Sources">
           {citations.map(({ url, title, fileId, text }, index) => (

@@ -1,6 +1,6 @@
 import type { MemberEvent, Prompt, Reply, RequestRecord, StreamEvent, TroupeError, TurnRecord } from "troupe/client";
 
-/** A turn as far as it is known: a stream tells less than a record does. */
+/** A turn as the page knows it. `prompt` and `durationMs` come only from a record, not from a stream. */
 export interface Turn
   extends Pick<TurnRecord, "agent" | "text" | "toolCalls" | "error">,
     Partial<Pick<TurnRecord, "prompt" | "durationMs">> {
@@ -8,7 +8,7 @@ export interface Turn
   isOpen: boolean;
   step?: number;
   reasoning?: string;
-  /** Its text became the reply. */
+  /** Whether this turn's text became the reply. */
   isReply?: boolean;
 }
 
@@ -17,8 +17,10 @@ export interface Run {
   ensemble: string;
   prompt: Prompt;
   turns: Turn[];
-  /** A stream gives it with its first event. */
+  /** Absent until the stream's first event arrives. */
   token?: string;
+  /** What the strategy reported while the request was open, such as the votes so far. */
+  progress?: unknown;
   reply?: Reply;
   error?: TroupeError;
 }
@@ -31,7 +33,7 @@ export const openTurn = (agent: string, number: number): Turn => ({
   isOpen: true,
 });
 
-/** A turn gets its duration when it ends. */
+/** Whether a recorded turn is still running. A turn's `durationMs` stays 0 until the turn ends. */
 export const isUnderWay = (record: RequestRecord, turn: TurnRecord) =>
   record.status === "pending" &&
   turn.durationMs === 0 &&
@@ -44,24 +46,25 @@ export function runOf(ensemble: string, record: RequestRecord): Run {
     token: record.token,
     prompt: record.prompt,
     turns: record.turns.map((turn, index) => ({ ...turn, number: index + 1, isOpen: isUnderWay(record, turn) })),
+    progress: record.status === "pending" ? record.progress : undefined,
     reply: record.status === "completed" ? record.reply : undefined,
     error: record.status === "failed" ? record.error : undefined,
   };
 }
 
 export function withEvent(run: Run, event: StreamEvent): Run {
-  if (event.type === "reply") return { ...run, token: event.token, reply: event.reply, turns: cutShort(run.turns) };
+  if (event.type === "reply") return { ...run, token: event.token, reply: event.reply, turns: cancelOpen(run.turns) };
   const known = run.turns.find(({ number }) => number === event.turn);
   const turn = advanced(known ?? openTurn(event.agent, event.turn), event);
   const turns = known ? run.turns.map((other) => (other === known ? turn : other)) : inOrder([...run.turns, turn]);
   return { ...run, token: event.token, turns };
 }
 
-export const withFailure = (run: Run, error: TroupeError): Run => ({ ...run, error, turns: cutShort(run.turns) });
+export const withFailure = (run: Run, error: TroupeError): Run => ({ ...run, error, turns: cancelOpen(run.turns) });
 
 export const inOrder = (turns: Turn[]) => turns.toSorted((a, b) => a.number - b.number);
 
-const cutShort = (turns: Turn[]) =>
+const cancelOpen = (turns: Turn[]) =>
   turns.map((turn): Turn => (turn.isOpen ? { ...turn, isOpen: false, error: "cancelled" } : turn));
 
 function advanced(turn: Turn, event: MemberEvent): Turn {

@@ -1,37 +1,37 @@
 import type { ComponentChildren } from "preact";
 import type { Status } from "troupe/client";
 import { useFirst } from "../parts/use-first.tsx";
-import type { Act } from "./acts.ts";
-import { colourOf } from "./cast.ts";
-import { Speech, TurnState } from "./speech.tsx";
-import { type Ballot, type Round, tally } from "./votes.ts";
+import type { MemberTurn } from "./member-turns.ts";
+import { colourOf } from "./members.ts";
+import type { Turn } from "./run.ts";
+import { TurnOutput, TurnState } from "./turn-output.tsx";
+import { type Round, tally, type Vote } from "./votes.ts";
 
 const hues = [255, 310, 200, 75];
-/** Verdicts whose sense is plain get the colour that a reader expects. */
-const senses = [
+/** Verdicts that clearly approve are green, and verdicts that clearly reject are red. */
+const knownVerdicts = [
   { words: /^(approved?|accept(ed)?|yes|pass|true|ship)$/i, hue: 155 },
   { words: /^(reject(ed)?|deny|no|fail|false|block)$/i, hue: 28 },
 ];
 
-export function VoteTable(props: { status: Status; rounds: Round[]; innerOf(act: Act): ComponentChildren }) {
+export function VoteTable(props: { status: Status; rounds: Round[]; innerOf(cell: MemberTurn): ComponentChildren }) {
   const { status, rounds, innerOf } = props;
   const [members, more] = useFirst([...new Set(rounds.flatMap((round) => [...round.keys()]))], 24);
   const verdicts = [...new Set(rounds.flatMap(tally).map(([verdict]) => verdict.toLowerCase()))].sort();
   const hueOf = (verdict: string) =>
-    senses.find(({ words }) => words.test(verdict))?.hue ?? hues[verdicts.indexOf(verdict.toLowerCase()) % hues.length];
+    knownVerdicts.find(({ words }) => words.test(verdict))?.hue ??
+    hues[verdicts.indexOf(verdict.toLowerCase()) % hues.length];
 
-  function vote({ act, verdict }: Ballot, before: Ballot | undefined) {
-    if (verdict === null) {
-      if (act.turn && (act.turn.isOpen || act.turn.error)) return <TurnState turn={act.turn} />;
-      return act.turn ? <span class="quiet">no clear vote</span> : null;
-    }
-    const hasChanged = before?.verdict && before.verdict.toLowerCase() !== verdict.toLowerCase();
+  function badge(turn: Turn | undefined, vote: Vote | undefined, before: string | null | undefined) {
+    if (vote?.status === "unreadable") return <span class="quiet">no clear vote</span>;
+    if (!vote?.verdict) return turn && <TurnState turn={turn} />;
+    const hasChanged = before && before.toLowerCase() !== vote.verdict.toLowerCase();
     return (
       <>
-        <span class="verdict" style={{ "--hue": hueOf(verdict) }}>
-          {verdict}
+        <span class="verdict" style={{ "--hue": hueOf(vote.verdict) }}>
+          {vote.verdict}
         </span>
-        {hasChanged && <span class="quiet">changed from {before.verdict}</span>}
+        {hasChanged && <span class="quiet">changed from {before}</span>}
       </>
     );
   }
@@ -64,13 +64,14 @@ export function VoteTable(props: { status: Status; rounds: Round[]; innerOf(act:
                 </b>
               </th>
               {rounds.map((round, index) => {
-                const ballot = round.get(member);
-                const turn = ballot?.act.turn;
+                const cell = round.get(member);
+                const { turn, vote } = cell ?? {};
+                const before = rounds[index - 1]?.get(member)?.vote?.verdict;
                 return (
                   <td key={index} data-round={`Round ${index + 1}`}>
-                    {ballot && <div class="vote">{vote(ballot, rounds[index - 1]?.get(member))}</div>}
-                    {turn && <Speech turn={turn} text={ballot.reasons} />}
-                    {ballot && innerOf(ballot.act)}
+                    {cell && <div class="vote">{badge(turn, vote, before)}</div>}
+                    {turn && <TurnOutput turn={vote?.verdict ? { ...turn, text: vote.rationale } : turn} />}
+                    {cell && innerOf(cell)}
                   </td>
                 );
               })}

@@ -6,15 +6,15 @@ import { roundsOf } from "./votes.ts";
 const says = (name, ...replies) => ({ name, backend: "script", replies });
 
 /** Each round's votes, as read from a real request's record. */
-async function votesOf(panel, others = {}) {
+async function votesOf(panel, others = {}, stored = (details) => details) {
   const spec = { strategy: "consensus", threshold: "unanimous", earlyStop: false, ...panel };
   const troupe = await createTroupe({ ensembles: { panel: spec, ...others } }, { env: {} });
   const { token, details } = await troupe.ask("panel", "Ship it?");
   const { turns } = runOf("panel", await troupe.request("panel", token));
   const status = await troupe.status("panel");
   await troupe.close();
-  return roundsOf(turns, status, details).map((round) =>
-    Object.fromEntries([...round].map(([name, { verdict }]) => [name, verdict])),
+  return roundsOf(turns, status, stored(details)).map((round) =>
+    Object.fromEntries([...round].map(([name, { vote }]) => [name, vote?.verdict])),
   );
 }
 
@@ -27,7 +27,8 @@ test.each([
   ["Fine.\nVERDICT: Yes", "yes"],
   ["Fine.\n## Verdict\nyes", "yes"],
   ['{"reasons": "fine", "verdict": "yes"}', "yes"],
-  ["All in all my verdict is yes, with care.", "yes"],
+  ["All in all my verdict is yes.", "yes"],
+  ["VERDICT: yes, if the tests pass", null],
   ["Hm.\nVERDICT: perhaps", null],
   ["I cannot say.", null],
 ])("an earlier round's vote is the one that the engine counted: %j", async (text, verdict) => {
@@ -84,6 +85,14 @@ test("a member that is an ensemble", async () => {
   const inner = { agent: says("one", "VERDICT: yes", "VERDICT: no") };
   expect(await votesOf({ verdicts, agents }, { inner })).toEqual([
     { a: "yes", b: "no" },
+    { a: "no", b: "no" },
+  ]);
+});
+
+test("a record without earlier votes shows those of its last round", async () => {
+  const agents = [says("a", "VERDICT: yes", "VERDICT: no"), says("b", "VERDICT: no")];
+  expect(await votesOf({ verdicts, agents }, {}, ({ earlierVotes: _, ...released }) => released)).toEqual([
+    { a: undefined, b: undefined },
     { a: "no", b: "no" },
   ]);
 });

@@ -6,11 +6,11 @@ import { coalesce } from "./coalesce.ts";
 export interface OpenTurn {
   ensemble: string;
   agent: string;
-  /** Unknown for one that was found in a record. */
+  /** The turn's number. Absent if the turn was found in a request's record and not through an event. */
   turn?: number;
 }
 
-/** `status` has the agents of one conversation only, while this covers all. */
+/** Open turns by token, in every conversation. `status` cannot supply these, since it covers only one conversation. */
 const open = new Map<string, OpenTurn[]>();
 
 /** The turns that are under way, by token. */
@@ -39,7 +39,7 @@ export function requestEnded({ token }: { token: string }): void {
   change(token, () => []);
 }
 
-/** For turns that began before the page was listening. */
+/** Adds a record's open turns, which began before the page was listening for events. */
 export function findTurnsIn(ensemble: string, record: RequestRecord): void {
   const found = record.turns.filter((turn) => isUnderWay(record, turn)).map(({ agent }) => ({ ensemble, agent }));
   change(record.token, (turns) => [...turns, ...found]);

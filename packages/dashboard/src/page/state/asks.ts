@@ -2,6 +2,7 @@ import { type Signal, signal } from "@preact/signals";
 import { type Prompt, type RequestOptions, TroupeError } from "troupe/client";
 import { type Run, runOf, withEvent, withFailure } from "../run/run.ts";
 import { coalesce } from "./coalesce.ts";
+import { ensembles } from "./ensembles.ts";
 import { failureOf, troupe } from "./session.ts";
 
 /** A request that was made on this page. */
@@ -12,17 +13,17 @@ export interface Ask {
   repeat(): void;
 }
 
-/** Each holds one of the browser's six connections, and the rest of the page needs two. */
+/** Each open request holds one of the browser's six connections to the server, and the rest of the page needs two. */
 const maxOpen = 4;
 const maxSettled = 20;
 
-/** Newest first. */
+/** The requests made on this page, newest first. */
 export const asks = signal<readonly Ask[]>([]);
 let lastId = 0;
 
 const isOpen = ({ run }: Ask) => !run.peek().reply && !run.peek().error;
 
-// Leaving closes the streams, which cancels their requests.
+// Ask the user before leaving, because closing the page closes its streams and so cancels their requests.
 addEventListener("beforeunload", (event) => {
   if (asks.peek().some(isOpen)) event.preventDefault();
 });
@@ -39,15 +40,23 @@ export function ask(ensemble: string, prompt: Prompt, options: RequestOptions<ne
   follow(run, { ...options, signal: controller.signal });
 }
 
-/** A stream and not a tell, whose result would turn up in the `drain` of some program. */
+/** Runs the request and keeps `shown` up to date. A `tell` is not used, because a program's `drain` would collect it. */
 async function follow(shown: Signal<Run>, options: RequestOptions<never>): Promise<void> {
   let run = shown.peek();
   const show = coalesce(50, () => {
     shown.value = run;
   });
+  // A stream carries no progress, so the record is read whenever a turn ends.
+  const readProgress = coalesce(200, async () => {
+    const record = await troupe.request(run.ensemble, run.token ?? "").catch(() => undefined);
+    if (record?.status === "pending") run = { ...run, progress: record.progress };
+    show();
+  });
+  const showsVotes = ensembles.peek()?.get(run.ensemble)?.layout?.view === "votes";
   try {
     for await (const event of troupe.stream(run.ensemble, run.prompt, options)) {
       run = withEvent(run, event);
+      if (showsVotes && (event.type === "result" || event.type === "error")) readProgress();
       show();
     }
   } catch (thrown) {
@@ -55,28 +64,28 @@ async function follow(shown: Signal<Run>, options: RequestOptions<never>): Promi
   }
   shown.value = run;
   if (run.token === undefined) return;
-  // The record adds times and prompts. Without it, what was streamed stays.
+  // The record adds timings and prompts to what was streamed. If the record cannot be read, the streamed run stays.
   const record = await troupe.request(run.ensemble, run.token).catch(() => undefined);
   if (!record || record.status === "pending") return;
-  run = withReasoning(runOf(run.ensemble, record), run);
+  run = withStreamed(runOf(run.ensemble, record), run);
   shown.value = run;
 }
 
 const cancelled = new TroupeError("cancelled", "You cancelled it.");
 
-/** The client's own advice is meant for programs. With an `agent`, it is a provider that could not be reached. */
+/** Rewords a lost connection for a person. An error that names an `agent` is about a provider, and stays as it is. */
 const explained = (error: TroupeError) =>
   error.code === "connection" && error.agent === undefined
     ? error.with({ message: "The page lost its connection to the server, which ends the request." })
     : error;
 
-/** Reasoning is streamed, and never recorded. */
-function withReasoning(recorded: Run, streamed: Run): Run {
+/** Copies into the recorded run what a settled record lacks: the members' reasoning, and the last progress. */
+function withStreamed(recorded: Run, streamed: Run): Run {
   const unmatched = [...streamed.turns];
   const turns = recorded.turns.map((turn) => {
     const index = unmatched.findIndex(({ agent }) => agent === turn.agent);
     const [same] = index < 0 ? [] : unmatched.splice(index, 1);
     return { ...turn, reasoning: same?.reasoning };
   });
-  return { ...recorded, turns };
+  return { ...recorded, turns, progress: streamed.progress };
 }

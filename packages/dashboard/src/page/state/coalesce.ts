@@ -1,8 +1,8 @@
 /**
- * Gives a function that asks for `work`. However often it is called, runs never overlap, rest `restMs` in between,
- * and one of them starts after the last call. `work` must not reject.
+ * Returns a function that schedules `work`. However often that function is called, runs of `work` never overlap and are
+ * `pauseMs` apart, and a run always starts after the last call. `work` must not reject.
  */
-export function coalesce(restMs: number, work: () => unknown): () => void {
+export function coalesce(pauseMs: number, work: () => unknown): () => void {
   let isWanted = false;
   let isRunning = false;
   return async () => {
@@ -12,7 +12,7 @@ export function coalesce(restMs: number, work: () => unknown): () => void {
     while (isWanted) {
       isWanted = false;
       await work();
-      await new Promise((resolve) => setTimeout(resolve, restMs));
+      await new Promise((resolve) => setTimeout(resolve, pauseMs));
     }
     isRunning = false;
   };

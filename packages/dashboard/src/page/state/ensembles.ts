@@ -3,7 +3,7 @@ import type { Status, TroupeError } from "troupe/client";
 import { coalesce } from "./coalesce.ts";
 import { failureOf, troupe } from "./session.ts";
 
-/** By name, in the server's order. Absent until it has first been read. */
+/** Each ensemble's status by name, in the server's order. Undefined until the first read. */
 export const ensembles = signal<ReadonlyMap<string, Status> | undefined>(undefined);
 export const ensemblesFailure = signal<TroupeError | undefined>(undefined);
 
@@ -33,7 +33,7 @@ const refresh = coalesce(300, async () => {
 const outagePollMs = 2000;
 let outagePoll: ReturnType<typeof setTimeout> | undefined;
 
-/** No event marks the course of an outage, and other ensembles share the provider, so all are polled while it lasts. */
+/** Polls all ensembles during an outage: no event reports its end, and other ensembles may share the provider. */
 function followOutages(statuses: (Status | undefined)[]): void {
   if (outagePoll !== undefined || !statuses.some((status) => status?.outages)) return;
   outagePoll = setTimeout(() => {

@@ -5,9 +5,9 @@ import { refreshEnsemble, refreshEnsembles } from "./ensembles.ts";
 import { reloadRecent, requestAccepted, requestSettled } from "./recent.ts";
 import { connection, epoch, troupe } from "./session.ts";
 
-/** Keeps the page's state in step with the server's: it reads everything on connecting, and then what events point at. */
+/** Keeps the page's state current: reads everything on connecting, and afterwards only what an event says has changed. */
 export function followTroupe(): void {
-  // A browser has six connections to a server for all its tabs, so one that is out of sight gives its own back.
+  // A browser's six connections to a server are shared by all tabs, so a hidden tab closes its event stream.
   const isVisible = signal(!document.hidden);
   document.addEventListener("visibilitychange", () => {
     isVisible.value = !document.hidden;
@@ -40,7 +40,6 @@ function listen(): () => void {
     troupe.on("warning", ({ ensemble }) => ensemble !== undefined && refreshEnsemble(ensemble)),
     troupe.on("turn.started", turnStarted),
     troupe.on("turn.finished", turnFinished),
-    troupe.on("request.settled", requestEnded),
     troupe.on("approval.requested", refreshApprovals),
     troupe.on("approval.decided", refreshApprovals),
     troupe.on("request.accepted", (event) => {
@@ -48,10 +47,11 @@ function listen(): () => void {
       if (event.kind !== "nested") requestAccepted(event);
     }),
     troupe.on("request.settled", (event) => {
+      requestEnded(event);
       changed(event);
       if (event.kind !== "nested") requestSettled(event);
     }),
-    // A turn that is cut short withdraws its calls, and no event says so.
+    // A failed or cancelled turn withdraws its pending approvals without an event, so the approvals are read again.
     troupe.on("turn.finished", ({ error }) => error && approvals.peek().length > 0 && refreshApprovals()),
   ];
   return () => {

@@ -5,22 +5,22 @@ import { findTurnsIn } from "./activity.ts";
 import { coalesce } from "./coalesce.ts";
 import { troupe } from "./session.ts";
 
-type Standing = "pending" | "completed" | "cancelled" | "failed";
+type RequestState = "pending" | "completed" | "cancelled" | "failed";
 
-/** A line in a list. It holds none of a request's bulk. */
+/** One row of a list of requests. The turns, the full prompt and the reply are left out to save memory. */
 export interface Summary {
   ensemble: string;
   token: string;
   excerpt: string;
   acceptedAt: number;
-  standing: Standing;
+  state: RequestState;
   code?: string;
   durationMs?: number;
   tokens?: number;
   cost?: Cost | null;
 }
 
-/** Of the latest requests on record when the page connected, and of all that have settled since. */
+/** Counts an ensemble's failures among its latest requests when the page connected, and all requests settled since. */
 export interface Failures {
   settled: number;
   failed: number;
@@ -31,7 +31,7 @@ export const recentLimit = 20;
 
 const kept = new Map<string, Summary[]>();
 const counts = new Map<string, Failures>();
-/** Requests that settled while a list was being read, which may show them as still open. */
+/** For each list being fetched, the outcomes that arrived meanwhile. The list may still show those requests as open. */
 const settledMeanwhile = new Set<Map<string, Partial<Summary>>>();
 
 /** Each ensemble's latest requests, newest first. */
@@ -44,9 +44,9 @@ const publish = coalesce(250, () => {
   failures.value = new Map(counts);
 });
 
-function countOutcome(ensemble: string, token: string, standing: Standing): void {
+function countOutcome(ensemble: string, token: string, state: RequestState): void {
   const { settled, failed, lastToken } = counts.get(ensemble) ?? { settled: 0, failed: 0 };
-  const isFailure = standing === "failed";
+  const isFailure = state === "failed";
   counts.set(ensemble, {
     settled: settled + 1,
     failed: failed + Number(isFailure),
@@ -55,14 +55,14 @@ function countOutcome(ensemble: string, token: string, standing: Standing): void
 }
 
 function outcomeOf(request: RequestRecord | TelemetryEvents["request.settled"]) {
-  if (request.status === "pending") return { standing: "pending" } as const;
+  if (request.status === "pending") return { state: "pending" } as const;
   if (request.status === "completed") {
     const { durationMs, usage, cost } = request.reply;
-    return { standing: "completed", durationMs, tokens: tokensOf(usage), cost } as const;
+    return { state: "completed", durationMs, tokens: tokensOf(usage), cost } as const;
   }
   const { code, partial } = request.error;
-  const standing = code === "cancelled" ? code : "failed";
-  return { standing, code, tokens: partial && tokensOf(partial.usage), cost: partial?.cost } as const;
+  const state = code === "cancelled" ? code : "failed";
+  return { state, code, tokens: partial && tokensOf(partial.usage), cost: partial?.cost } as const;
 }
 
 export function summaryOf(ensemble: string, record: RequestRecord): Summary {
@@ -71,7 +71,7 @@ export function summaryOf(ensemble: string, record: RequestRecord): Summary {
 }
 
 export function requestAccepted({ ensemble, token, prompt }: TelemetryEvents["request.accepted"]): void {
-  const summary: Summary = { ensemble, token, excerpt: excerptOf(prompt), acceptedAt: Date.now(), standing: "pending" };
+  const summary: Summary = { ensemble, token, excerpt: excerptOf(prompt), acceptedAt: Date.now(), state: "pending" };
   const others = (kept.get(ensemble) ?? []).filter((other) => other.token !== token);
   kept.set(ensemble, [summary, ...others.slice(0, recentLimit - 1)]);
   publish();
@@ -79,23 +79,21 @@ export function requestAccepted({ ensemble, token, prompt }: TelemetryEvents["re
 
 export function requestSettled(event: TelemetryEvents["request.settled"]): void {
   const outcome = outcomeOf(event);
-  const wasRead = kept
-    .get(event.ensemble)
-    ?.some(({ token, standing }) => token === event.token && standing !== "pending");
-  if (!wasRead) countOutcome(event.ensemble, event.token, outcome.standing);
+  const wasRead = kept.get(event.ensemble)?.some(({ token, state }) => token === event.token && state !== "pending");
+  if (!wasRead) countOutcome(event.ensemble, event.token, outcome.state);
   for (const outcomes of settledMeanwhile) outcomes.set(event.token, outcome);
   const settle = (summary: Summary) => (summary.token === event.token ? { ...summary, ...outcome } : summary);
   kept.set(event.ensemble, (kept.get(event.ensemble) ?? []).map(settle));
   publish();
 }
 
-/** One ensemble at a time, to leave the browser's few connections to what the reader does. */
+/** Reloads the latest requests, one ensemble at a time, so that connections stay free for the user's actions. */
 export const reloadRecent = coalesce(0, async () => {
   kept.clear();
   try {
     for (const name of await troupe.list()) await load(name);
   } catch {
-    // The connection's banner tells of it, and reconnecting reads them again.
+    // The connection banner already reports the failure, and the lists are read again on reconnecting.
   }
   publish();
 });
@@ -109,8 +107,8 @@ async function load(name: string): Promise<void> {
     .finally(() => settledMeanwhile.delete(outcomes));
   for (const record of items) if (!outcomes.has(record.token)) findTurnsIn(name, record);
   const read = items.map((record) => ({ ...summaryOf(name, record), ...outcomes.get(record.token) }));
-  for (const { token, standing } of read.toReversed()) {
-    if (standing !== "pending" && !outcomes.has(token)) countOutcome(name, token, standing);
+  for (const { token, state } of read.toReversed()) {
+    if (state !== "pending" && !outcomes.has(token)) countOutcome(name, token, state);
   }
   const heard = kept.get(name) ?? [];
   const overlap = heard.findIndex(({ token }) => read.some((summary) => summary.token === token));

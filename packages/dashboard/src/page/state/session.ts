@@ -4,13 +4,13 @@ import { connect, TroupeError } from "troupe/client";
 export type Connection = "connecting" | "open" | "lost" | "locked";
 
 export const connection = signal<Connection>("connecting");
-/** Goes up whenever events may have been missed, so that whatever is shown is read again. */
+/** Increases on each connection. Events may have been missed, so views watch this counter and read their data again. */
 export const epoch = signal(0);
 
 const storageKey = `troupe token ${location.pathname.replace(/\/+$/, "")}`;
 let token = inStorage((storage) => storage.getItem(storageKey)) ?? undefined;
 
-/** A browser may forbid storage. The token then lasts until the page is loaded again. */
+/** Uses session storage if the browser allows it. Otherwise the token lasts only until the page is reloaded. */
 function inStorage<Result>(use: (storage: Storage) => Result): Result | undefined {
   try {
     return use(sessionStorage);
@@ -29,7 +29,7 @@ export const troupe = connect(address, {
   },
 });
 
-/** Rejects if the server does not take it. */
+/** Checks the token with the server and saves it. Rejects if the server refuses the token. */
 export async function signIn(given: string): Promise<void> {
   await connect(address, { token: given }).list();
   token = given;

@@ -2,7 +2,7 @@ import { useState } from "preact/hooks";
 import type { TroupeError } from "troupe/client";
 import { failureOf } from "./session.ts";
 
-/** For a button that calls the server: one call at a time, and its failure is kept to be shown. */
+/** Runs a button's call to the server. Clicks are ignored while a call runs, and a failure is kept for display. */
 export function useAction() {
   const [state, setState] = useState<{ isBusy?: boolean; failure?: TroupeError }>({});
   async function run(work: () => unknown): Promise<void> {

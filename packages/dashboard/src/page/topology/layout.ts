@@ -2,10 +2,10 @@ import type { AgentStatus, Status } from "troupe/client";
 
 type Shape =
   | { kind: "end" }
-  /** A step of the strategy's own, or a member that does not exist yet. */
+  /** A step that the strategy performs itself, or a placeholder for a member that has not been started. */
   | { kind: "step"; label: string }
   | { kind: "agent"; agent: AgentStatus; label: string }
-  | { kind: "crowd"; agents: AgentStatus[]; perRow: number }
+  | { kind: "dots"; agents: AgentStatus[]; perRow: number }
   | { kind: "nested"; agent: AgentStatus; status: Status; label: string; layout: Layout };
 
 type Sized = Shape & { width: number; height: number };
@@ -15,9 +15,9 @@ export interface Layout {
   width: number;
   height: number;
   boxes: Box[];
-  /** SVG paths. */
-  wires: string[];
-  /** The wires between members that answer each other. */
+  /** The SVG paths that connect each column to the next. */
+  edges: string[];
+  /** The SVG paths of the two-way arrows between the members of a dialogue. */
   exchanges: string[];
 }
 
@@ -36,7 +36,7 @@ const widthOf = (label: string) => [...label].reduce((sum, letter) => sum + (let
 const end: Sized = { kind: "end", width: 8, height: 8 };
 const step = (label: string): Sized => ({ kind: "step", label, width: widthOf(label) + 20, height: 24 });
 
-/** Columns from left to right, each wired to the next. `statusOf` finds the ensembles that are nested in this one. */
+/** Positions an ensemble's diagram as columns from left to right. `statusOf` looks up nested ensembles. */
 export function layOut(status: Status, statusOf: (name: string) => Status | undefined, depth = 0): Layout {
   function member(agent: AgentStatus): Sized {
     const nested = agent.ensemble === undefined || depth >= maxDepth ? undefined : statusOf(agent.ensemble);
@@ -45,15 +45,8 @@ export function layOut(status: Status, statusOf: (name: string) => Status | unde
     const layout = layOut(nested, statusOf, depth + 1);
     const label = `${name} · ${shortened(nested.strategy)}`;
     const width = Math.max(layout.width, widthOf(label)) + 2 * frame.side;
-    return {
-      kind: "nested",
-      agent,
-      status: nested,
-      label,
-      layout,
-      width,
-      height: layout.height + frame.top + frame.bottom,
-    };
+    const height = layout.height + frame.top + frame.bottom;
+    return { kind: "nested", agent, status: nested, label, layout, width, height };
   }
 
   function group(agents: AgentStatus[]): Sized[] {
@@ -61,39 +54,22 @@ export function layOut(status: Status, statusOf: (name: string) => Status | unde
     const dots = Math.min(agents.length, maxDots);
     const perRow = Math.max(10, Math.ceil(Math.sqrt(dots * 3)));
     const height = Math.ceil(dots / perRow) * dotPitch + frame.top + frame.bottom;
-    return [{ kind: "crowd", agents, perRow, width: perRow * dotPitch + 2 * frame.side, height }];
+    return [{ kind: "dots", agents, perRow, width: perRow * dotPitch + 2 * frame.side, height }];
   }
 
-  // A supervisor has a `worker-1` for each request that is open.
+  // Each name is drawn once, although several open requests may each have an agent of that name, such as `worker-1`.
   const agents = [...new Map(status.agents.map((agent) => [agent.name, agent])).values()];
-  const inRole = (role: string) => group(agents.filter((agent) => agent.role === role));
-
-  function columns(): Sized[][] {
-    switch (status.strategy) {
-      case "pipeline":
-        return agents.map((agent) => [member(agent)]);
-      case "debate":
-        return [inRole("agents"), inRole("judge")];
-      case "consensus":
-        return [group(agents), [step("vote")]];
-      case "switchboard":
-        return [inRole("router"), inRole("agents")];
-      case "supervisor":
-        return [
-          inRole("coordinator"),
-          agents.length > 1 ? inRole("worker") : [step("worker"), step("worker")],
-          [step("sum up")],
-        ];
-      default:
-        return [group(agents)];
-    }
-  }
-
-  return place([[end], ...columns().filter((column) => column.length > 0), [end]], status.strategy === "debate");
+  const { view, columns: declared } = status.layout ?? {};
+  const undeclared = view === "stages" ? agents.map((agent) => [member(agent)]) : [group(agents)];
+  const columns = declared?.map(({ roles = [], steps = [] }) => {
+    const present = agents.filter(({ role }) => roles.includes(role));
+    return present.length > 0 ? group(present) : steps.map(step);
+  });
+  return place([[end], ...(columns ?? undeclared).filter(({ length }) => length > 0), [end]], view === "dialogue");
 }
 
-function place(columns: Sized[][], converses: boolean): Layout {
-  const gapY = converses ? gap.exchange : gap.y;
+function place(columns: Sized[][], isDialogue: boolean): Layout {
+  const gapY = isDialogue ? gap.exchange : gap.y;
   const heightOf = (column: Sized[]) => column.reduce((sum, { height }) => sum + height + gapY, -gapY);
   const height = Math.max(...columns.map(heightOf));
   let x = 0;
@@ -108,14 +84,14 @@ function place(columns: Sized[][], converses: boolean): Layout {
     x += width + gap.x;
     return boxes;
   });
-  const wires = placed.flatMap((column, index) =>
-    column.flatMap((from) => (placed[index + 1] ?? []).map((to) => wire(from, to))),
+  const edges = placed.flatMap((column, index) =>
+    column.flatMap((from) => (placed[index + 1] ?? []).map((to) => edge(from, to))),
   );
-  const exchanges = converses ? (placed[1] ?? []).slice(0, -1).map(exchangeBelow) : [];
-  return { width: x - gap.x, height, boxes: placed.flat(), wires, exchanges };
+  const exchanges = isDialogue ? (placed[1] ?? []).slice(0, -1).map(exchangeBelow) : [];
+  return { width: x - gap.x, height, boxes: placed.flat(), edges, exchanges };
 }
 
-function wire(from: Box, to: Box): string {
+function edge(from: Box, to: Box): string {
   const [startX, startY, endY] = [from.x + from.width, from.y + from.height / 2, to.y + to.height / 2];
   const middle = (startX + to.x) / 2;
   const head = to.kind === "end" ? "" : "m-4 -3l4 3l-4 3";

@@ -43,7 +43,7 @@ export function ApprovalCard({ approval }: { approval: Approval }) {
   const needsOutput = needs === "output";
 
   function decide(approve: boolean, { detail: clicks }: MouseEvent): void {
-    // The second click of two would land on the call that has moved up into this one's place.
+    // Ignore the second click of a double click, which would decide the next approval once it moves up into this place.
     if (clicks > 1) return;
     const decision = approve
       ? { approve, output: needsOutput ? note : undefined }

@@ -1,6 +1,6 @@
 import { type Prompt, TroupeError } from "troupe/client";
 
-/** Base64 makes this the 32 MB that a prompt may have. */
+/** Base64 turns 24 MB into 32 MB, which is the limit on a prompt. */
 const maxMegabytes = 24;
 
 export async function promptOf(text: string, files: readonly File[]): Promise<Prompt> {

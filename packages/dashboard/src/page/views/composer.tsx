@@ -5,7 +5,7 @@ import { Failure } from "../parts/failure.tsx";
 import { ask } from "../state/asks.ts";
 import { troupe } from "../state/session.ts";
 import { useAction } from "../state/use-action.ts";
-import { useReading } from "../state/use-reading.ts";
+import { useQuery } from "../state/use-query.ts";
 import { promptOf } from "./attachments.ts";
 
 interface Draft {
@@ -17,7 +17,7 @@ interface Draft {
   agent: string;
 }
 
-/** By ensemble, so that looking at another view loses nothing. */
+/** Unsent drafts by ensemble. They live outside the component, so that switching views does not lose them. */
 const drafts = new Map<string, Signal<Draft>>();
 
 function draftFor(name: string): Signal<Draft> {
@@ -27,7 +27,7 @@ function draftFor(name: string): Signal<Draft> {
   return draft;
 }
 
-export function Composer({ status: { name, strategy, agents } }: { status: Status }) {
+export function Composer({ status: { name, accepts } }: { status: Status }) {
   const draft = draftFor(name);
   const { text, files, kind, conversation, agent } = draft.value;
   const picker = useRef<HTMLInputElement>(null);
@@ -107,16 +107,18 @@ export function Composer({ status: { name, strategy, agents } }: { status: Statu
         />
         <select aria-label="Conversation" value={kind} onChange={(event) => edit({ kind: event.currentTarget.value })}>
           <option value="default">Default conversation</option>
-          <option value="ephemeral">Throwaway conversation</option>
+          <option value="ephemeral">Ephemeral conversation</option>
           <option value="named">Named conversation…</option>
         </select>
         {kind === "named" && (
           <ConversationName ensemble={name} value={conversation} onInput={(conversation) => edit({ conversation })} />
         )}
-        {strategy === "switchboard" && (
+        {accepts?.agentNames && (
           <select aria-label="Agent" value={agent} onChange={(event) => edit({ agent: event.currentTarget.value })}>
             <option value="">Let it choose the agent</option>
-            {agents.map(({ name, role }) => role !== "router" && <option key={name}>{name}</option>)}
+            {accepts.agentNames.map((name) => (
+              <option key={name}>{name}</option>
+            ))}
           </select>
         )}
         <button type="submit" class="primary" title="Enter sends. Shift+Enter starts a new line">
@@ -128,20 +130,9 @@ export function Composer({ status: { name, strategy, agents } }: { status: Statu
   );
 }
 
-function ConversationName({
-  ensemble,
-  value,
-  onInput,
-}: {
-  ensemble: string;
-  value: string;
-  onInput(value: string): void;
-}) {
-  const known = useReading(
-    () => troupe.conversations(ensemble),
-    () => false,
-    0,
-  );
+function ConversationName(props: { ensemble: string; value: string; onInput(value: string): void }) {
+  const { ensemble, value, onInput } = props;
+  const known = useQuery(() => troupe.conversations(ensemble));
   return (
     <>
       <input

@@ -1,9 +1,9 @@
 import type { Status } from "troupe/client";
 import { Empty } from "../parts/empty.tsx";
 import { Failure } from "../parts/failure.tsx";
+import { Metrics, Phase } from "../parts/metrics.tsx";
 import { Outages } from "../parts/outages.tsx";
 import { PromptView } from "../parts/prompt-view.tsx";
-import { Phase, Vitals } from "../parts/vitals.tsx";
 import { links } from "../route.ts";
 import { RunView } from "../run/run-view.tsx";
 import { type Ask, asks } from "../state/asks.ts";
@@ -25,7 +25,7 @@ export function Ensemble({ name }: { name: string }) {
   const own = asks.value.filter(({ run }) => run.peek().ensemble === status.name);
   return (
     <>
-      <div class="bill">
+      <div class="ensemble-head">
         <div>
           <header class="title">
             <h1>{name}</h1>
@@ -33,11 +33,11 @@ export function Ensemble({ name }: { name: string }) {
             <Phase phase={status.phase} />
           </header>
           {status.description && <p class="quiet">{status.description}</p>}
-          <Vitals status={status} />
+          <Metrics status={status} />
         </div>
         <Topology status={status} scale={1.15} />
       </div>
-      <Trouble status={status} />
+      <HaltNotice status={status} />
       <Outages status={status} />
       <Composer status={status} />
       {own.map((ask) => (
@@ -53,7 +53,7 @@ export function Ensemble({ name }: { name: string }) {
   );
 }
 
-function Trouble({ status: { name, phase, reason, agents } }: { status: Status }) {
+function HaltNotice({ status: { name, phase, reason, agents } }: { status: Status }) {
   const { run, failure } = useAction();
   const down = agents.filter((agent) => agent.phase === "halted" || agent.phase === "stopped");
   if (!reason && down.length === 0) return null;

@@ -1,8 +1,8 @@
 import type { Status } from "troupe/client";
 import { Empty } from "../parts/empty.tsx";
+import { Metrics, Phase } from "../parts/metrics.tsx";
 import { Outages } from "../parts/outages.tsx";
 import { useFirst } from "../parts/use-first.tsx";
-import { Phase, Vitals } from "../parts/vitals.tsx";
 import { links } from "../route.ts";
 import { ensembles } from "../state/ensembles.ts";
 import { Topology } from "../topology/topology.tsx";
@@ -45,7 +45,7 @@ function Card({ status }: { status: Status }) {
       <a class="drawing" href={links.ensemble(name)} tabIndex={-1}>
         <Topology status={status} />
       </a>
-      <Vitals status={status} />
+      <Metrics status={status} />
     </article>
   );
 }

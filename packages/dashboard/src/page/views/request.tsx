@@ -9,13 +9,13 @@ import { RunView } from "../run/run-view.tsx";
 import { summaryOf } from "../state/recent.ts";
 import { troupe } from "../state/session.ts";
 import { useAction } from "../state/use-action.ts";
-import { useReading } from "../state/use-reading.ts";
-import { Standing } from "./requests.tsx";
+import { useQuery } from "../state/use-query.ts";
+import { RequestState } from "./requests.tsx";
 import { Spending } from "./spending.tsx";
 import { Timeline } from "./timeline.tsx";
 
 export function Request({ name, token }: { name: string; token: string }) {
-  const { value, failure } = useReading(
+  const { value, failure } = useQuery(
     () => troupe.request(name, token),
     ({ status }) => status === "pending",
     300,
@@ -31,12 +31,12 @@ export function Request({ name, token }: { name: string; token: string }) {
   return (
     <>
       <Failure error={failure} />
-      {value && <Account name={name} record={value} />}
+      {value && <RequestDetails name={name} record={value} />}
     </>
   );
 }
 
-function Account({ name, record }: { name: string; record: RequestRecord }) {
+function RequestDetails({ name, record }: { name: string; record: RequestRecord }) {
   const { token, prompt, conversation, acceptedAt, status, turns } = record;
   const { run, failure } = useAction();
   return (
@@ -45,7 +45,7 @@ function Account({ name, record }: { name: string; record: RequestRecord }) {
         <h1>
           Request to <a href={links.ensemble(name)}>{name}</a>
         </h1>
-        <Standing summary={summaryOf(name, record)} />
+        <RequestState summary={summaryOf(name, record)} />
       </header>
       <p class="quiet">
         {moment(acceptedAt)} · conversation <code>{conversation}</code> · token <code>{token}</code>

@@ -6,7 +6,7 @@ import { links } from "../route.ts";
 import { ensembles } from "../state/ensembles.ts";
 import { recent, recentLimit, type Summary, summaryOf } from "../state/recent.ts";
 import { troupe } from "../state/session.ts";
-import { useReading } from "../state/use-reading.ts";
+import { useQuery } from "../state/use-query.ts";
 
 const pageSize = 50;
 
@@ -51,9 +51,9 @@ function Paged({ name, after }: { name: string; after?: string }) {
     return { summaries: items.map((record) => summaryOf(name, record)), next };
   }
   // The first page is read again when the ensemble's latest requests change.
-  const { value, failure } = useReading(
+  const { value, failure } = useQuery(
     read,
-    ({ summaries }) => summaries.some(({ standing }) => standing === "pending"),
+    ({ summaries }) => summaries.some(({ state }) => state === "pending"),
     1000,
     after === undefined ? recent.value.get(name) : undefined,
   );
@@ -75,14 +75,14 @@ function Paged({ name, after }: { name: string; after?: string }) {
   );
 }
 
-export function Standing({ summary: { standing, code } }: { summary: Summary }) {
-  const look = { pending: "working", completed: "good", cancelled: "quiet", failed: "bad" }[standing];
-  return <span class={look}>{code ?? (standing === "pending" ? "open" : standing)}</span>;
+export function RequestState({ summary: { state, code } }: { summary: Summary }) {
+  const look = { pending: "working", completed: "good", cancelled: "quiet", failed: "bad" }[state];
+  return <span class={look}>{code ?? (state === "pending" ? "open" : state)}</span>;
 }
 
 function Table({ summaries }: { summaries: Summary[] }) {
   return (
-    <table class="ledger requests" aria-label="Requests">
+    <table class="data-table requests" aria-label="Requests">
       <ColumnHeads labels={["Prompt", "Ensemble", "Outcome", "Asked", "Took", "Tokens", "Cost"]} />
       <tbody>
         {summaries.map((summary) => {
@@ -94,7 +94,7 @@ function Table({ summaries }: { summaries: Summary[] }) {
               </td>
               <td>{ensemble}</td>
               <td>
-                <Standing summary={summary} />
+                <RequestState summary={summary} />
               </td>
               <td>{moment(acceptedAt)}</td>
               <td>{durationMs !== undefined && duration(durationMs)}</td>

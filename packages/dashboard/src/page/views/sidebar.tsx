@@ -20,19 +20,19 @@ export function Brand() {
 }
 
 export function Sidebar() {
-  const place = route.value;
+  const shown = route.value;
   const waiting = approvals.value.length;
   return (
     <aside class="sidebar">
       <Brand />
       <nav class="sections" aria-label="Sections">
-        <a href={links.overview} aria-current={current(place.view === "overview")}>
+        <a href={links.overview} aria-current={current(shown.view === "overview")}>
           Ensembles
         </a>
-        <a href={links.requests()} aria-current={current(place.view === "requests" || place.view === "request")}>
+        <a href={links.requests()} aria-current={current(shown.view === "requests" || shown.view === "request")}>
           Requests
         </a>
-        <a href={links.approvals} aria-current={current(place.view === "approvals")}>
+        <a href={links.approvals} aria-current={current(shown.view === "approvals")}>
           Approvals {waiting > 0 && <span class="badge">{waiting}</span>}
         </a>
       </nav>
@@ -42,7 +42,7 @@ export function Sidebar() {
           <a
             key={name}
             href={links.ensemble(name)}
-            aria-current={current(place.view === "ensemble" && place.name === name)}
+            aria-current={current(shown.view === "ensemble" && shown.name === name)}
           >
             <span>{name}</span>
             {phase !== "idle" && <i class={`light ${phase}`} role="img" aria-label={phase} />}

@@ -18,7 +18,7 @@ export function Spending({ turns }: { turns: TurnRecord[] }) {
         <h2>Tokens and cost</h2>
       </header>
       <div class="scrolls">
-        <table class="ledger spending" aria-label="Tokens and cost by agent">
+        <table class="data-table spending" aria-label="Tokens and cost by agent">
           <ColumnHeads labels={["Agent", "Turns", ...kinds.map(([label]) => label), "Cost"]} />
           <tbody>
             {agents.map((name) => (

@@ -1,11 +1,11 @@
 import type { RequestRecord, TurnRecord } from "troupe/client";
 import { duration } from "../format.ts";
-import { Fold } from "../parts/fold.tsx";
+import { Collapsible } from "../parts/collapsible.tsx";
 import { PromptView } from "../parts/prompt-view.tsx";
 import { useFirst } from "../parts/use-first.tsx";
-import { colourOf, memberOf } from "../run/cast.ts";
+import { colourOf, memberOf } from "../run/members.ts";
 import { isUnderWay } from "../run/run.ts";
-import { ToolCalls } from "../run/speech.tsx";
+import { ToolCalls } from "../run/turn-output.tsx";
 import { ensembles } from "../state/ensembles.ts";
 
 export function Timeline({ name, record }: { name: string; record: RequestRecord }) {
@@ -38,12 +38,12 @@ export function Timeline({ name, record }: { name: string; record: RequestRecord
           );
           return (
             <li key={index} style={colourOf(memberOf(agent, status), status)}>
-              <Fold class="turn" summary={summary}>
+              <Collapsible class="turn" summary={summary}>
                 <h4>Prompt, {duration(startedAt - record.acceptedAt)} after the request</h4>
                 <PromptView prompt={prompt} />
                 {text && <h4>Answer</h4>}
                 {text && <pre>{text}</pre>}
-              </Fold>
+              </Collapsible>
               <ToolCalls calls={toolCalls} />
             </li>
           );

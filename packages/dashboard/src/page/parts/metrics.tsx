@@ -9,7 +9,7 @@ export function Phase({ phase }: { phase: Status["phase"] }) {
 }
 
 /** An ensemble's load, errors and spend. */
-export function Vitals({ status: { name, running, queued, usage, cost } }: { status: Status }) {
+export function Metrics({ status: { name, running, queued, usage, cost } }: { status: Status }) {
   const { settled = 0, failed = 0, lastToken } = failures.value.get(name) ?? {};
   const figures = {
     Running: count(running),
@@ -25,7 +25,7 @@ export function Vitals({ status: { name, running, queued, usage, cost } }: { sta
     Spend: dollars(cost),
   };
   return (
-    <dl class="vitals">
+    <dl class="metrics">
       {Object.entries(figures).map(([label, figure]) => (
         <div key={label}>
           <dt>{label}</dt>

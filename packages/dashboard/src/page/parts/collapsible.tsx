@@ -1,8 +1,8 @@
 import type { ComponentChildren } from "preact";
 import { useState } from "preact/hooks";
 
-/** What is folded away is not in the document, so that it costs nothing. */
-export function Fold(props: { class: string; summary: ComponentChildren; children: ComponentChildren }) {
+/** A `<details>` element whose children are rendered only while it is open, so that closed content costs nothing. */
+export function Collapsible(props: { class: string; summary: ComponentChildren; children: ComponentChildren }) {
   const [isOpen, setOpen] = useState(false);
   return (
     <details class={props.class} onToggle={(event) => setOpen(event.currentTarget.open)}>

@@ -1,6 +1,6 @@
 import type { Status } from "troupe/client";
 
-/** None is red or amber, which mean failed and working. */
+/** The members' hues. Red and amber are left out, because the page uses them for "failed" and "working". */
 const hues = [185, 300, 245, 135, 340, 215, 270];
 
 /** The member that a turn's path begins with. A name may itself hold a slash, as a model's does. */
@@ -9,10 +9,7 @@ export function memberOf(path: string, status: Status | undefined): string {
   return names.sort((a, b) => b.length - a.length)[0] ?? path.split("/", 1)[0] ?? path;
 }
 
-export const roleOf = (member: string, status: Status | undefined): string | undefined =>
-  status?.agents.find(({ name }) => name === member)?.role;
-
-/** A member has one colour wherever it appears: by its place in the ensemble, or failing that by its name. */
+/** A member's colour, the same in every view. It comes from the member's position in the ensemble, or else its name. */
 export function colourOf(member: string, status: Status | undefined): { "--hue": number } {
   const place = status?.agents.findIndex(({ name }) => name === member) ?? -1;
   const index = place >= 0 ? place : Number(/\d{1,6}$/.exec(member)?.[0] ?? member.length);

@@ -3,44 +3,44 @@ import type { TroupeError } from "troupe/client";
 import { coalesce } from "./coalesce.ts";
 import { epoch, failureOf } from "./session.ts";
 
-interface Reading<Value> {
+interface Query<Value> {
   value?: Value;
   failure?: TroupeError;
 }
 
 /**
- * Reads now, after each reconnection, when `cue` changes, and for as long as `isLive`, but at most once in `restMs`.
- * To read something else, mount anew.
+ * Calls `read` on mounting, after each reconnection, when `trigger` changes, and repeatedly while `isLive` holds, with
+ * `pauseMs` between calls. Only the first `read` is used, so remount the component to read something else.
  */
-export function useReading<Value>(
+export function useQuery<Value>(
   read: () => Promise<Value>,
-  isLive: (value: Value) => boolean,
-  restMs: number,
-  cue?: unknown,
-): Reading<Value> {
-  const [reading, setReading] = useState<Reading<Value>>({});
+  isLive?: (value: Value) => boolean,
+  pauseMs = 0,
+  trigger?: unknown,
+): Query<Value> {
+  const [query, setQuery] = useState<Query<Value>>({});
   const isMounted = useRef(true);
   const again = useMemo(() => {
-    const readAgain = coalesce(restMs, async () => {
+    const readAgain = coalesce(pauseMs, async () => {
       if (!isMounted.current) return;
       try {
         const value = await read();
-        setReading({ value });
-        if (isLive(value) && !document.hidden) readAgain();
+        setQuery({ value });
+        if (isLive?.(value) && !document.hidden) readAgain();
       } catch (thrown) {
         const failure = failureOf(thrown);
-        setReading(({ value }) => ({ value, failure }));
+        setQuery(({ value }) => ({ value, failure }));
         if (failure.retryable) setTimeout(readAgain, 3000);
       }
     });
     return readAgain;
   }, []);
-  useEffect(() => void again(), [epoch.value, cue]);
+  useEffect(() => void again(), [epoch.value, trigger]);
   useEffect(
     () => () => {
       isMounted.current = false;
     },
     [],
   );
-  return reading;
+  return query;
 }

@@ -1,6 +1,6 @@
 import type { ComponentChildren } from "preact";
 import { duration, json } from "../format.ts";
-import { Fold } from "../parts/fold.tsx";
+import { Collapsible } from "../parts/collapsible.tsx";
 import { Markdown } from "../parts/markdown.tsx";
 import type { Turn } from "./run.ts";
 
@@ -8,7 +8,7 @@ export function ToolCalls({ calls }: { calls: Turn["toolCalls"] }) {
   return (
     <>
       {calls.map(({ id, name, input, output, isError, providerExecuted }) => (
-        <Fold
+        <Collapsible
           key={id}
           class="tool"
           summary={
@@ -25,32 +25,24 @@ export function ToolCalls({ calls }: { calls: Turn["toolCalls"] }) {
           <pre>{json(input)}</pre>
           {output !== undefined && <h4>Result</h4>}
           {output !== undefined && <pre>{typeof output === "string" ? output : json(output)}</pre>}
-        </Fold>
+        </Collapsible>
       ))}
     </>
   );
 }
 
-/** All that a member has put out in a turn. `children` is the work that it handed to an ensemble. */
-export function Speech({
-  turn,
-  text = turn.text,
-  children,
-}: {
-  turn: Turn;
-  text?: string;
-  children?: ComponentChildren;
-}) {
+/** A turn's reasoning, tool calls and text. `children` shows the work that the member delegated to an ensemble. */
+export function TurnOutput({ turn, children }: { turn: Turn; children?: ComponentChildren }) {
   return (
     <>
       {turn.reasoning && (
-        <Fold class="tool" summary="Reasoning">
+        <Collapsible class="tool" summary="Reasoning">
           <Markdown text={turn.reasoning} />
-        </Fold>
+        </Collapsible>
       )}
       <ToolCalls calls={turn.toolCalls} />
       {children}
-      {text && <Markdown text={text} />}
+      {turn.text && <Markdown text={turn.text} />}
     </>
   );
 }
