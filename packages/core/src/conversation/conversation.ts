@@ -297,7 +297,8 @@ export class Conversation implements AgentHost, ConversationWork {
       const request = this.#backlog.shift();
       if (!request) return;
       this.#admitted.add(request);
-      const begin = () => this.send({ type: "request", request });
+      const send = () => this.send({ type: "request", request });
+      const begin = () => (this.persister ? this.persister.runStep(request, send) : send());
       if (this.ensemble.slots) this.ensemble.slots.acquire(request, begin);
       else begin();
     }

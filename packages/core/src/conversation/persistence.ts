@@ -1,3 +1,5 @@
+import type { Request } from "./request.ts";
+
 // What a running conversation tells its store, if it has one. `persistence/` implements these. No method reads the store.
 
 export interface ConversationPersistence {
@@ -11,6 +13,8 @@ export interface ConversationPersistence {
   markDirty(): void;
   /** Resolves when the changes so far are durable, or their commit has failed. Paid or effectful work waits for this. */
   committed(): Promise<void> | undefined;
+  /** Runs a step of the strategy for `request`. If the request is a recovered one, a crash in the step is counted against it. */
+  runStep(request: Request, step: () => void): void;
   /** Deletes an agent's nested conversations, so that the agent that replaces it does not inherit them. */
   eraseChildrenOf(agent: string): void;
   /** The conversation has ended for good. */

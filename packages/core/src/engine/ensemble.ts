@@ -78,7 +78,7 @@ export class Ensemble implements PersistedEnsemble {
     this.persister = storage && new EnsemblePersister(this, storage);
     this.loader = this.persister && new Loader(this, this.persister);
     this.stored = this.persister && this.loader && new StoredResults(this.persister, this.loader);
-    this.results = this.stored ?? new MemoryResults(this.limits.maxResults);
+    this.results = this.stored ?? new MemoryResults(this.limits.maxResults, this.recent);
   }
 
   /**
@@ -244,7 +244,7 @@ export class Ensemble implements PersistedEnsemble {
     const { history, address } = request.conversation;
     const entry = entryOf(request, outcome);
     history.add(entry, this.limits.maxHistory);
-    this.recent.push({ address, entry });
+    this.recent.push({ address, entry, isUntracked: request.kind !== "tell" && !request.options.idempotencyKey });
     if (this.recent.size > this.limits.maxHistory) this.recent.shift();
   }
 

@@ -40,6 +40,17 @@ test("a tell that waits for a halted agent holds no running slot, and takes one 
   expect((await troupe.wait("a", parked)).text).toBe("parked");
 });
 
+test("a finished ask can be polled and waited for while it is among the latest requests", async () => {
+  const { troupe } = await stage({ a: { agent: echo, limits: { maxHistory: 2 } } });
+  const ann = troupe.forTenant("ann");
+  const reply = await ann.ask("a", "1", { ephemeral: true });
+  expect(await ann.poll("a", reply.token)).toEqual({ token: reply.token, status: "completed", reply });
+  expect([await troupe.wait("a", reply.token), await ann.inbox("a")]).toEqual([reply, []]);
+  expect((await failure(troupe.forTenant("bob").poll("a", reply.token))).code).toBe("not_found");
+  await Promise.all([troupe.ask("a", "2"), troupe.ask("a", "3")]);
+  expect((await failure(troupe.poll("a", reply.token))).code).toBe("expired");
+});
+
 describe("maxResults", () => {
   test("drops what was seen first, then the oldest, and says how many were missed", async () => {
     const { troupe } = await stage({ a: { agent: echo, limits: { maxResults: 2 } } });

@@ -4,6 +4,7 @@ import { Fifo } from "../platform/fifo.ts";
 import { numberOf } from "../store/tokens.ts";
 import { type AddressRange, isIn } from "../values/address.ts";
 import type { Outcome } from "../values/reply.ts";
+import type { Settled } from "./records.ts";
 import { type Idempotency, idempotencyOf, type Result as KeptResult, type Results } from "./results.ts";
 
 interface Result extends KeptResult {
@@ -17,6 +18,7 @@ interface Result extends KeptResult {
 export class MemoryResults implements Results {
   expired = 0;
   readonly #limit: number;
+  readonly #recent: Fifo<Settled>;
   readonly #byToken = new Map<string, Result>();
   readonly #byKey = new Map<string, Result>();
   /** Tells by conversation, in the order told. */
@@ -28,12 +30,22 @@ export class MemoryResults implements Results {
   /** Expired results that no drain has reported yet, by conversation. */
   readonly #missed = new Map<string, number>();
 
-  constructor(limit: number) {
+  constructor(limit: number, recent: Fifo<Settled>) {
+    this.#recent = recent;
     this.#limit = limit;
   }
 
-  get(token: string): Result | undefined {
-    return this.#byToken.get(token);
+  /** An ask without a key is not tracked, to keep it cheap. Its outcome is found among the ensemble's recent requests. */
+  get(token: string): KeptResult | undefined {
+    const tracked = this.#byToken.get(token);
+    const recent = tracked ? undefined : this.#recent.toArray().find(({ entry }) => entry.token === token);
+    if (!recent?.isUntracked) return tracked;
+    const { entry, address: conversation } = recent;
+    const outcome: Outcome =
+      entry.status === "failed"
+        ? { status: "failed", error: entry.error }
+        : { status: "completed", reply: entry.reply };
+    return { token, conversation, outcome, collected: true };
   }
 
   withKey({ key }: Idempotency): Result | undefined {

@@ -10,6 +10,8 @@ import type { Ensemble } from "./ensemble.ts";
 export interface Settled {
   address: string;
   entry: HistoryEntry;
+  /** Whether `MemoryResults` leaves it out, as it does an ask without an idempotency key. */
+  isUntracked?: boolean;
 }
 
 export function entryOf({ token, view, acceptedAt, ledger }: Request, outcome: Outcome): HistoryEntry {

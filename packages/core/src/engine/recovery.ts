@@ -56,8 +56,8 @@ function resumeRequests(ensemble: Ensemble, requests: StoredRequest[], failure: 
     else unbegun.push(request);
     restored.push(request);
   }
-  post(dispatches);
-  for (const request of restored) if (request.open) resumeTimeout(request);
+  const timedOut = new Set(restored.filter((request) => request.open && !resumeTimeout(request)));
+  post(dispatches.filter(({ request }) => !timedOut.has(request)));
   for (const request of unbegun) if (request.open) request.conversation.enqueue(request);
   for (const request of restored) request.conversation.setAsideIfStalled(request);
 }
@@ -123,14 +123,19 @@ function whyAbandoned(ensemble: Ensemble, { kind, options }: Request): TroupeErr
   }
 }
 
-function resumeTimeout(request: Request): void {
+/** Returns false if the request has run out of time, and is being failed. */
+function resumeTimeout(request: Request): boolean {
   const { options, acceptedAt, conversation } = request;
-  if (options.timeoutMs === undefined) return;
+  if (options.timeoutMs === undefined) return true;
   const timeout = new TroupeError(
     "timeout",
     `The request to "${conversation.ensembleName}" did not finish within its timeoutMs of ${options.timeoutMs}.`,
   );
   const leftMs = acceptedAt + options.timeoutMs - conversation.clock.now();
-  if (leftMs <= 0) request.cancel(timeout);
-  else request.onSettled(conversation.clock.after(leftMs, () => request.cancel(timeout)));
+  const cancel = () => request.cancel(timeout);
+  if (leftMs > 0) request.onSettled(conversation.clock.after(leftMs, cancel));
+  // Cancelling a request that has begun runs its strategy's `onCancel`, which may crash the process.
+  else if (request.begun) conversation.persister?.runStep(request, cancel);
+  else cancel();
+  return leftMs > 0;
 }

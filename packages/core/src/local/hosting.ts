@@ -5,6 +5,7 @@ import type { AgentRef } from "../conversation/roster.ts";
 import { ConversationTurnScope } from "../conversation/turn-scope.ts";
 import type { Lifecycle } from "../engine/lifecycle.ts";
 import type { EngineServices } from "../engine/services.ts";
+import { ConversationPersister } from "../persistence/conversation-persister.ts";
 import type { TroupeError } from "../values/error.ts";
 import type { Prompt } from "../values/prompt.ts";
 import { submit } from "./submit.ts";
@@ -64,7 +65,10 @@ export class Hosting {
   isIdle(): boolean {
     const { registry, shutdowns } = this.#services;
     const conversations = registry.all().flatMap((ensemble) => ensemble.conversations.all());
-    return shutdowns.isEmpty && conversations.every((conversation) => conversation.agentRefs().every(isResting));
+    return (
+      shutdowns.isEmpty &&
+      conversations.every((one) => !ConversationPersister.of(one)?.pendingStep && one.agentRefs().every(isResting))
+    );
   }
 }
 

@@ -2,6 +2,7 @@ import type { z } from "zod";
 import type { Conversation } from "../conversation/conversation.ts";
 import type { NestedOwner } from "../conversation/host.ts";
 import type { ConversationPersistence } from "../conversation/persistence.ts";
+import type { Request } from "../conversation/request.ts";
 import type { Document } from "../store/document.ts";
 import { snapshot } from "../store/json-edits.ts";
 import { conversationDocumentKey, keyOf } from "../store/keys.ts";
@@ -25,6 +26,8 @@ export class ConversationPersister implements ConversationPersistence, Persistab
   /** The persister of the conversation's own ensemble. For a nested conversation, the tree's owner is another. */
   readonly ensemble: EnsemblePersister;
   beforeCallbacks: Promise<void> | undefined;
+  /** The last of the steps that are waiting for their crash count to be committed. */
+  pendingStep: Promise<void> | undefined;
   /** Whether the conversation has been erased along with its history. */
   isForgotten = false;
   readonly #conversation: Conversation;
@@ -134,6 +137,19 @@ export class ConversationPersister implements ConversationPersistence, Persistab
 
   committed(): Promise<void> | undefined {
     return this.tree.owner.unitOfWork.committed();
+  }
+
+  runStep(request: Request, step: () => void): void {
+    const persister = RequestPersister.of(request);
+    const before = this.pendingStep;
+    if (!persister || (!persister.isRecovered && !before)) return void step();
+    // A new request waits too, or it would overtake the recovered ones.
+    const running = persister
+      .answerFor(() => Promise.resolve(before).then(step))
+      .finally(() => {
+        if (this.pendingStep === running) this.pendingStep = undefined;
+      });
+    this.pendingStep = running;
   }
 
   /** Call before the agents are stopped, so that the stored record says that their `onStop` has run. */

@@ -39,12 +39,12 @@ export class UnitOfWork {
   }
 
   async read<Value>(reading: (store: ConversationStore) => Promise<Value>): Promise<Value> {
-    if (this.#closed) throw new TroupeError("stopped", "The troupe has been closed. What was open is in the store.");
     try {
-      return await reading(this.store);
+      if (!this.#closed) return await reading(this.store);
     } catch (thrown) {
-      throw TroupeError.from(thrown, "store_error", "The store could not be read");
+      if (!this.#closed) throw TroupeError.from(thrown, "store_error", "The store could not be read");
     }
+    throw new TroupeError("stopped", "The troupe has been closed. What was open is in the store.");
   }
 
   query<Value>(querying: (catalog: Catalog) => Promise<Value>): Promise<Value> {

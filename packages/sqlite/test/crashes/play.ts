@@ -4,9 +4,10 @@ import { flush, manualClock } from "troupe/testing";
 import { specOf } from "../../../core/test/simulation/scenario.ts";
 import { rowsOf, wreckOf } from "../lives.ts";
 import { castOf, Notebook } from "./cast.ts";
+import { troupeOnUnreliableStore } from "./unreliable-store.ts";
 
-/** Plays a scenario, with `endings[n]` ending the process after action n. Returns the promises that the engine broke. */
-export async function play(scenario, { endings, maxConversations }, folder) {
+/** Plays a scenario, with `endings[n]` ending the process after action n. With `dice`, the store is unreliable. Returns the promises that the engine broke. */
+export async function play(scenario, { endings, maxConversations, dice }, folder) {
   const clock = manualClock(1000);
   const notebook = new Notebook();
   const check = notebook.check.bind(notebook);
@@ -22,9 +23,17 @@ export async function play(scenario, { endings, maxConversations }, folder) {
     const agentOf = castOf(scenario, clock, notebook, born);
     born.specs = scenario.ensembles.map((ensemble, index) => specOf(ensemble, index, agentOf));
     const ensembles = Object.fromEntries(born.specs.map(({ name, ...spec }) => [name, spec]));
-    born.troupe = await createTroupe({ store: path, ensembles, limits: { maxConversations } }, { clock, lazy: true });
+    const [config, options] = [
+      { store: path, ensembles, limits: { maxConversations } },
+      { clock, lazy: true },
+    ];
+    if (dice) Object.assign(born, await troupeOnUnreliableStore(config, options, dice, check));
+    else born.troupe = await createTroupe(config, options);
     born.troupe.on("warning", ({ message }) =>
-      check(born.isOver || !/could not be|unreadable/.test(message), `warning: ${message}`),
+      check(
+        born.isOver || message.includes("not answering") || !/could not be|unreadable/.test(message),
+        `warning: ${message}`,
+      ),
     );
     return born;
   }
@@ -40,6 +49,9 @@ export async function play(scenario, { endings, maxConversations }, folder) {
 
   async function end(how) {
     const ended = life;
+    // What the engine did after a failed commit is lost in a crash, as the manual says, so the store first catches up.
+    if (ended.store) ended.store.isCalm = true;
+    for (let round = 0; round < 100 && ended.store?.isBehind; round++) await ended.troupe.kv.get("anything");
     if (how === "close") await close(ended);
     ended.isOver = true;
     // An inbox call that the crash cuts off may have collected what its caller never got.
@@ -111,7 +123,10 @@ export async function play(scenario, { endings, maxConversations }, folder) {
     calls.add(action);
     perform(action, life)
       .catch((error) =>
-        check(error instanceof TroupeError && error.code !== "store_error", `${action.type} threw ${error?.stack}`),
+        check(
+          error instanceof TroupeError && (error.code !== "store_error" || error.message.includes("not answering")),
+          `${action.type} threw ${error?.stack}`,
+        ),
       )
       .finally(() => calls.delete(action));
     if ("ms" in action.pause) await clock.advance(action.pause.ms);
@@ -124,7 +139,8 @@ export async function play(scenario, { endings, maxConversations }, folder) {
 
   // A last restart, so that whatever is open has to be found in the file.
   await end("crash");
-  const { troupe, specs, path } = life;
+  const { troupe, specs, path, store } = life;
+  if (store) store.isCalm = true;
   const inEachConversation = async (call) => {
     for (const { name } of specs)
       for (const conversation of (await troupe.conversations(name)).items) await call(name, { conversation });
@@ -151,6 +167,7 @@ export async function play(scenario, { endings, maxConversations }, folder) {
   });
   await flush();
   await close(life);
+  check(!store?.held.size, `leases are still held: ${[...(store?.held.keys() ?? [])]}`);
   const leftovers = rowsOf(
     path,
     "SELECT DISTINCT key FROM edits UNION ALL SELECT key FROM conversations UNION ALL SELECT token FROM requests WHERE outcome IS NULL",
