@@ -10,14 +10,10 @@ export const numberFrom =
     throw new InvalidArgumentError(`Expected a ${whole ? "whole " : ""}number from ${least} to ${most}.`);
   };
 
-const daysIn = { h: 1 / 24, d: 1, w: 7 };
-
 export function ageInDays(typed: string): number {
-  const [, amount, unit = "d"] = /^(\d+(?:\.\d+)?)([hdw])?$/.exec(typed) ?? [];
-  const days = new Map(Object.entries(daysIn)).get(unit);
-  if (amount === undefined || days === undefined)
-    throw new InvalidArgumentError("Expected an age such as 12h, 30d or 2w.");
-  return Number(amount) * days;
+  const [, amount, unit] = /^(\d+(?:\.\d+)?)([hdw])?$/.exec(typed) ?? [];
+  if (amount === undefined) throw new InvalidArgumentError("Expected an age such as 12h, 30d or 2w.");
+  return Number(amount) * (unit === "h" ? 1 / 24 : unit === "w" ? 7 : 1);
 }
 
 /** Rejects a value that is empty or looks like a flag. Both usually come from an unset shell variable. */

@@ -2,12 +2,12 @@ import type { IncomingMessage } from "node:http";
 import { type PromptInput, parseInput, type RequestOptions, type StreamEvent, TroupeError } from "@troupe/core";
 import type { HostedTroupe } from "@troupe/troupe";
 import type { z } from "zod";
+import { rejectEarlyFailure } from "./early-failure.ts";
 import { Failure, failureOf, refusal } from "./failure.ts";
 import { readJson } from "./http/body.ts";
 import { type Chunks, pacedBody } from "./http/streaming.ts";
 import type { Settings } from "./options.ts";
 import { admit, enforcePolicy } from "./policy/enforce.ts";
-import { succeedsWithin } from "./within.ts";
 
 export interface StreamFormat {
   contentType: string;
@@ -18,9 +18,6 @@ export interface StreamFormat {
   status?: number;
   headers?: Record<string, string>;
 }
-
-/** How long `openStream` waits for a rejection, which gets an HTTP error status, before the response starts. */
-const acceptanceMs = 500;
 
 /** One HTTP request, from its arrival until the last byte of its response. */
 export class Call {
@@ -76,11 +73,7 @@ export class Call {
     const admitted = await admit(prompt, options, this.settings, this.signal);
     const events = this.#admitted().stream(name, admitted.prompt, { ...admitted.options, signal: this.signal });
     this.onEnd(() => void events.return?.());
-    const first = events.next();
-    await succeedsWithin(acceptanceMs, first);
-    return (async function* () {
-      for (let read = await first; !read.done; read = await events.next()) yield read.value;
-    })();
+    return rejectEarlyFailure(events);
   }
 
   /** Creates a streamed response with keep-alives and back-pressure. The call stays open until the stream ends. */

@@ -134,25 +134,19 @@ function followLinks(path: string): string {
 }
 
 function openLocked(given: string, options: ConstructorParameters<typeof Results>[1]) {
-  let release = () => {};
+  const undo: (() => void)[] = [];
+  const release = () => {
+    for (const step of undo) step();
+  };
   try {
     const path = followLinks(given);
     mkdirSync(dirname(path), { recursive: true });
     const unlock = tryLock(`${path}.troupe`);
     if (!unlock) throw new Error("another troupe batch is at work on it");
-    release = () => {
-      unlock();
-      rmSync(`${path}.troupe-lock`, { force: true });
-    };
+    undo.push(unlock, () => rmSync(`${path}.troupe-lock`, { force: true }));
     const results = new Results(path, options);
-    return {
-      path,
-      results,
-      release() {
-        results.close();
-        release();
-      },
-    };
+    undo.unshift(() => results.close());
+    return { path, results, release };
   } catch (thrown) {
     release();
     throw thrown instanceof TroupeError

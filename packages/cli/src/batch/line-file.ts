@@ -34,10 +34,6 @@ export class LineFile {
     this.#size = fstatSync(this.#descriptor).size;
   }
 
-  get size(): number {
-    return this.#size;
-  }
-
   get mode(): number {
     return fstatSync(this.#descriptor).mode & 0o777;
   }

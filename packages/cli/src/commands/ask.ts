@@ -8,7 +8,7 @@ import { type HostOptions, remoteOf, withOwnTroupe, withServer } from "../host.t
 import type { Context } from "../lifetime.ts";
 import { LogView } from "../output/log-view.ts";
 import { exactJson } from "../output/plain-text.ts";
-import { showFooter, showSpentOn, warnIfCut } from "../output/view.ts";
+import { showFooter, showSpentOn } from "../output/view.ts";
 import { loadProject } from "../project.ts";
 import { type QuestionOptions, readQuestion } from "../question.ts";
 import type { Tape } from "../tape.ts";
@@ -32,7 +32,7 @@ export async function ask(typedName: string, words: string[], options: AskOption
     options.conversation !== undefined ||
     (typedName.includes("#") && !Object.hasOwn(Object(project.config.ensembles), typedName));
   if (!namesConversation && typeof options.store === "string")
-    throw usageError("A throwaway ask keeps nothing. Give --conversation, or leave --store out.");
+    throw usageError("An ephemeral ask keeps nothing. Give --conversation, or leave --store out.");
   const store = namesConversation && options.replay === undefined ? options.store : false;
   if (tape && (store ?? project.config.store))
     throw usageError("A recording cannot hold what a stored conversation remembers. Add --no-store.");
@@ -79,8 +79,7 @@ async function askOnce(
   finishTape();
   if (json) screen.print(exactJson(reply, 2));
   else view.answer(reply);
-  warnIfCut(screen, reply);
-  if (!quiet) showFooter(screen, reply);
+  showFooter(screen, reply, quiet);
   return expectVerdict === undefined ? exitCodes.done : exitCodeFor(expectVerdict, name, reply.details, screen);
 }
 

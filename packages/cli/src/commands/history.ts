@@ -1,16 +1,13 @@
 import { type HistoryEntry, type Page, type Prompt, TroupeError } from "@troupe/core";
 import { readHistory } from "@troupe/troupe";
 import { type Address, formatAddress, splitConversation } from "../address.ts";
-import { remoteOf, withServer } from "../host.ts";
+import { type HostOptions, remoteOf, withServer } from "../host.ts";
 import type { Context } from "../lifetime.ts";
 import { formatFooter } from "../output/figures.ts";
 import { exactJson, preview } from "../output/plain-text.ts";
-import type { ProjectOptions } from "../project.ts";
 import { loadStoredConfig } from "../stored-config.ts";
 
-interface HistoryOptions extends ProjectOptions {
-  url?: string;
-  restate?: string;
+interface HistoryOptions extends HostOptions {
   store?: string;
   conversation?: string;
   json?: boolean;

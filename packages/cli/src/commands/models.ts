@@ -15,11 +15,8 @@ export async function models(
   if (found.length === 0) screen.note(`${provider} lists no models${match ? ` that match "${match}"` : ""}.`);
   const dated = ({ id, shutdownDate }: (typeof found)[number]) =>
     shutdownDate ? `${id}  shutdown ${shutdownDate}` : id;
-  if (process.stdout.isTTY) {
-    for (const model of found) screen.print(dated(model));
-    return;
-  }
-  // A script takes each line of standard output as an id, so the dates go to standard error.
-  for (const { id } of found) screen.print(id);
-  for (const model of found) if (model.shutdownDate) screen.note(dated(model));
+  // A script takes each line of standard output as an id, so in a pipe the dates go to standard error.
+  const isPiped = !process.stdout.isTTY;
+  for (const model of found) screen.print(isPiped ? model.id : dated(model));
+  for (const model of found) if (isPiped && model.shutdownDate) screen.note(dated(model));
 }

@@ -1,18 +1,14 @@
-import type { Troupe } from "@troupe/troupe";
 import { resolveAddress } from "../address.ts";
 import { exitCodes, usageError } from "../exit-code.ts";
-import { remoteOf, withServer } from "../host.ts";
+import { type HostOptions, remoteOf, type Use, withServer } from "../host.ts";
 import type { Context } from "../lifetime.ts";
 import { showStatus, showStatuses, statusesOf } from "../output/ensemble-table.ts";
 import { counted } from "../output/figures.ts";
 import { exactJson } from "../output/plain-text.ts";
-import { showFooter, warnIfCut } from "../output/view.ts";
-import { loadEnvironment, type ProjectOptions } from "../project.ts";
+import { showFooter } from "../output/view.ts";
 import { type QuestionOptions, readQuestion } from "../question.ts";
 
-interface Options extends ProjectOptions, QuestionOptions {
-  url?: string;
-  restate?: string;
+interface Options extends HostOptions, QuestionOptions {
   json?: boolean;
   idempotencyKey?: string;
   /** In seconds. */
@@ -20,19 +16,17 @@ interface Options extends ProjectOptions, QuestionOptions {
 }
 
 /** Runs `use` on a server or cluster. These commands need one, because their requests outlive the command. */
-async function onServer(options: Options, context: Context, use: (troupe: Troupe) => Promise<number>): Promise<number> {
-  await loadEnvironment(options, context);
+async function onServer<Result>(options: Options, context: Context, use: Use<Result>): Promise<Result> {
   const remote = await remoteOf({ url: options.url, restate: options.restate }, context);
   if (!remote)
     throw usageError("This command drives a server. Start one with troupe serve, and give --url or set TROUPE_URL.");
   return withServer(remote, context, use);
 }
 
-export function tell(typedName: string, words: string[], options: Options, context: Context): Promise<number> {
+export function tell(typedName: string, words: string[], options: Options, context: Context): Promise<void> {
   return onServer(options, context, async (troupe) => {
     const { name, prompt, ...place } = await readQuestion(troupe, typedName, words, options, context);
     context.screen.print(await troupe.tell(name, prompt, { ...place, idempotencyKey: options.idempotencyKey }));
-    return exitCodes.done;
   });
 }
 
@@ -45,7 +39,6 @@ export function poll(name: string, token: string, options: Options, context: Con
     else if (polled.status === "failed") screen.fail(polled.error);
     else {
       screen.print(polled.reply.text);
-      warnIfCut(screen, polled.reply);
       showFooter(screen, polled.reply);
     }
     return polled.status === "failed" ? exitCodes.failed : exitCodes.done;
@@ -70,30 +63,26 @@ export function drain(typedName: string, options: Options, context: Context): Pr
   });
 }
 
-export function status(typedName: string | undefined, options: Options, context: Context): Promise<number> {
+export function status(typedName: string | undefined, options: Options, context: Context): Promise<void> {
   const { screen } = context;
   return onServer(options, context, async (troupe) => {
     if (typedName === undefined) {
       if (options.conversation !== undefined) throw usageError("--conversation needs the name of an ensemble.");
       const all = await statusesOf(troupe);
-      if (options.json) screen.print(exactJson(all, 2));
-      else showStatuses(screen, all);
-      return exitCodes.done;
+      return options.json ? screen.print(exactJson(all, 2)) : showStatuses(screen, all);
     }
     const { name, conversation } = await resolveAddress(troupe, typedName, options, { takesAgent: false });
     const one = await troupe.status(name, { conversation });
     if (options.json) screen.print(exactJson(one, 2));
     else showStatus(screen, one);
-    return exitCodes.done;
   });
 }
 
-export function cancel(name: string, token: string, options: Options, context: Context): Promise<number> {
+export function cancel(name: string, token: string, options: Options, context: Context): Promise<void> {
   return onServer(options, context, async (troupe) => {
     const wasOpen = await troupe.cancel(name, token);
     // Throws for a token that was never given.
     if (!wasOpen) await troupe.poll(name, token);
     context.screen.print(wasOpen ? `Cancelled ${token}.` : `${token} had already finished.`);
-    return exitCodes.done;
   });
 }

@@ -1,15 +1,14 @@
 import { once } from "node:events";
 import { serve as listen, type ServeOptions } from "@troupe/server";
 import type { HostedTroupe } from "@troupe/troupe";
+import type { HostOptions } from "../host.ts";
 import { remoteOf, type Use, withCluster, withOwnTroupe } from "../host.ts";
 import type { Context } from "../lifetime.ts";
-import { defaultStore, loadProject, type ProjectOptions } from "../project.ts";
+import { defaultStore, loadProject } from "../project.ts";
 
 interface Options
-  extends ProjectOptions,
+  extends HostOptions,
     Pick<ServeOptions, "port" | "host" | "allowStart" | "trustSchemas" | "attachmentUrls"> {
-  store?: string | false;
-  restate?: string;
   /** In seconds. */
   grace: number;
   /** In seconds. */

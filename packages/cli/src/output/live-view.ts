@@ -53,7 +53,8 @@ export class LiveView implements View {
         turn.doing = "thinking";
         break;
       case "discard":
-        this.#discard(turn);
+        this.#withdraw(turn, "↻ withdrawn, trying again");
+        turn.doing = "working";
         break;
       case "tool_use":
       case "tool_result":
@@ -130,11 +131,6 @@ export class LiveView implements View {
   #newPassage(turn: Turn): void {
     turn.written = "";
     turn.plain = new PlainTextStream();
-  }
-
-  #discard(turn: Turn): void {
-    this.#withdraw(turn, "↻ withdrawn, trying again");
-    turn.doing = "working";
   }
 
   /** Discards the current passage. If any of its text has already been printed, prints `why` after that text. */

@@ -4,7 +4,6 @@ import { messageOf, TroupeError } from "@troupe/core";
 import { isUsageError } from "../exit-code.ts";
 import { layOut } from "./columns.ts";
 import { exactJson, oneLine, plainText } from "./plain-text.ts";
-import { startSpinner } from "./spinner.ts";
 
 type Style = Parameters<typeof styleText>[0];
 
@@ -14,6 +13,7 @@ export interface TypedLine {
   show(): void;
 }
 
+const spinnerFrames = "⠋⠙⠹⠸⠼⠴⠦⠧⠇⠏";
 const labelColours = ["cyan", "magenta", "green", "blue", "yellow"] as const;
 
 export const canDraw = (stream: NodeJS.WriteStream) => stream.isTTY === true && process.env.TERM !== "dumb";
@@ -118,7 +118,17 @@ export class Screen {
 
   /** Shows a spinner with `describe()` while no line is being written. Returns a function that stops the spinner. */
   spin(describe: () => string): () => void {
-    return this.canSpin ? startSpinner(describe, (line) => this.#drawStatus(line)) : () => {};
+    if (!this.canSpin) return () => {};
+    const startedAt = Date.now();
+    let frame = 0;
+    const timer = setInterval(() => {
+      const seconds = Math.floor((Date.now() - startedAt) / 1000);
+      this.#drawStatus(`${spinnerFrames[frame++ % spinnerFrames.length]} ${describe()} · ${seconds} s`);
+    }, 100).unref();
+    return () => {
+      clearInterval(timer);
+      this.#drawStatus(undefined);
+    };
   }
 
   /** Buffers all output while the user is asked a question. Returns a function that prints the buffered output. */

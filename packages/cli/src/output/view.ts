@@ -21,14 +21,13 @@ export function describeToolEvent(event: Extract<MemberEvent, { type: "tool_use"
   return `← ${event.isError ? "failed: " : ""}${brief(event.output)}`;
 }
 
-export function showFooter(screen: Screen, reply: Reply): void {
+/** Prints what follows a reply: a warning if it was truncated and, unless `quiet`, its sources and its cost. */
+export function showFooter(screen: Screen, reply: Reply, quiet = false): void {
+  if (reply.stopReason === "max_tokens") screen.alert("warning: The answer was cut off at the token limit.");
+  if (quiet) return;
   const sources = new Map(reply.citations.flatMap(({ url, title }) => (url ? [[url, title] as const] : [])));
   for (const [url, title] of sources) screen.note(`source: ${title ? `${preview(title, 80)} ` : ""}${url}`);
   screen.note(formatFooter(reply));
-}
-
-export function warnIfCut(screen: Screen, reply: Reply): void {
-  if (reply.stopReason === "max_tokens") screen.alert("warning: The answer was cut off at the token limit.");
 }
 
 /** Prints the usage and cost of a failed request, if it used any tokens. */

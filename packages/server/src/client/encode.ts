@@ -56,3 +56,9 @@ function base64Of(bytes: Uint8Array): string {
   for (let at = 0; at < bytes.length; at += 8192) pieces.push(String.fromCharCode(...bytes.subarray(at, at + 8192)));
   return btoa(pieces.join(""));
 }
+
+/** Turns the JSON `error` of an outcome or event back into a `TroupeError`. A turn's `error` code is left alone. */
+export function revived<Value>(value: Value): Value {
+  const { error } = Object(value);
+  return typeof error === "object" && error !== null ? { ...value, error: TroupeError.fromJSON(error) } : value;
+}

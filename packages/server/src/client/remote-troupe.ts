@@ -27,7 +27,7 @@ import { revalidated } from "@troupe/core/revalidate";
 import { hasUnsetConversation, unsetConversationWarning } from "@troupe/core/unset-conversation";
 import type { NamedEnsembleSpec, Troupe } from "@troupe/troupe";
 import { nameInQuery } from "../wire.ts";
-import { revived } from "./decode.ts";
+import { revived } from "./encode.ts";
 import { remoteStream } from "./remote-stream.ts";
 import { Scope } from "./scope.ts";
 import { Subscriptions } from "./subscriptions.ts";
@@ -94,8 +94,7 @@ export class RemoteTroupe implements Troupe {
   ): StreamFor<Output> {
     const read = (own: AbortSignal) =>
       this.#read(this.#submission(name, "/stream", prompt, options), options.output, own);
-    const stream = remoteStream(() => this.#scope.open(signal), read);
-    return stream as StreamFor<Output>;
+    return remoteStream(() => this.#scope.open(signal), read) as StreamFor<Output>;
   }
 
   async tell(name: string, prompt: PromptInput, { signal, ...options }: RequestOptions = {}): Promise<string> {
@@ -117,16 +116,11 @@ export class RemoteTroupe implements Troupe {
   }
 
   async inbox(name: string, options?: ConversationOption): Promise<Finished[]> {
-    return (await this.#collect<Items<Finished>>(name, "/inbox", options)).items.map(revived);
+    return (await this.#collect<Finished>(name, "/inbox", options)).items.map(revived);
   }
 
   async drain(name: string, { signal, ...options }: ConversationOption & WaitOptions = {}): Promise<Drained> {
-    const { items, missed } = await this.#collect<Items<DrainedTell> & { missed: number }>(
-      name,
-      "/drain",
-      options,
-      signal,
-    );
+    const { items, missed } = await this.#collect<DrainedTell>(name, "/drain", options, signal);
     return Object.defineProperty(Object.assign(items.map(revived), { missed }), "missed", { enumerable: false });
   }
 
@@ -233,12 +227,13 @@ export class RemoteTroupe implements Troupe {
   }
 
   /** Calls `inbox` or `drain`. A failed call may still have removed results, so the next call asks for them again. */
-  async #collect<Value>(name: string, below: string, options: object = {}, signal?: AbortSignal): Promise<Value> {
+  async #collect<Item>(name: string, below: string, options: object = {}, signal?: AbortSignal) {
     const receipt = crypto.getRandomValues(new Uint32Array(4)).join("-");
     const lost = this.#lost.get(name) ?? [];
     this.#lost.delete(name);
     try {
-      return await this.#send(post(name, below, { ...options, receipt, lost }), signal);
+      const exchange = post(name, below, { ...options, receipt, lost });
+      return await this.#send<Items<Item> & { missed: number }>(exchange, signal);
     } catch (thrown) {
       // Keep the oldest receipts: the later calls probably never reached the server, and so removed no results.
       this.#lost.set(name, [...lost, receipt, ...(this.#lost.get(name) ?? [])].slice(0, 100));

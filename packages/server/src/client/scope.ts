@@ -1,5 +1,6 @@
 import { TroupeError } from "@troupe/core/error";
 import { abortError, onAbort } from "@troupe/core/giving-up";
+import { succeedsWithin } from "../within.ts";
 
 export interface OpenCall {
   /** The abort reason is always a `TroupeError`. */
@@ -13,7 +14,7 @@ const closed = () => new TroupeError("stopped", "This client is closed. Connect 
 /** Tracks a client's open calls. Each call is aborted by its caller's signal or when the client closes. */
 export class Scope {
   readonly #open = new Set<AbortController>();
-  #onEmpty: (() => void)[] = [];
+  readonly #onEmpty: (() => void)[] = [];
   #isClosed = false;
 
   assertOpen(): void {
@@ -44,14 +45,8 @@ export class Scope {
       throw new TroupeError("invalid_input", `Invalid options: graceMs: expected a number from 0 to ${2 ** 31 - 1}`);
     }
     this.#isClosed = true;
-    if (graceMs > 0 && this.#open.size > 0) {
-      let timer: ReturnType<typeof setTimeout> | undefined;
-      await new Promise<void>((resolve) => {
-        timer = setTimeout(resolve, graceMs);
-        this.#onEmpty.push(resolve);
-      });
-      clearTimeout(timer);
-    }
+    if (graceMs > 0 && this.#open.size > 0)
+      await succeedsWithin(graceMs, new Promise<void>((resolve) => this.#onEmpty.push(resolve)));
     for (const controller of this.#open) controller.abort(closed());
   }
 }

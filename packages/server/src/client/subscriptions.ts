@@ -1,7 +1,8 @@
 import type { TelemetryEvents } from "@troupe/core";
 import { messageOf, TroupeError } from "@troupe/core/error";
+import { onAbort } from "@troupe/core/giving-up";
 import { telemetryNames } from "@troupe/core/telemetry-names";
-import { revived } from "./decode.ts";
+import { revived } from "./encode.ts";
 import type { ConnectOptions, Transport } from "./transport.ts";
 
 type EventName = keyof TelemetryEvents;
@@ -143,12 +144,7 @@ export class Subscriptions {
 function pause(ms: number, signal: AbortSignal): Promise<void> {
   return new Promise((resolve) => {
     if (signal.aborted) return resolve();
-    const end = () => {
-      clearTimeout(timer);
-      signal.removeEventListener("abort", end);
-      resolve();
-    };
-    const timer = setTimeout(end, ms);
-    signal.addEventListener("abort", end);
+    const timer = setTimeout(() => resolve(stopWatching()), ms);
+    const stopWatching = onAbort(signal, () => resolve(clearTimeout(timer)));
   });
 }

@@ -1,4 +1,5 @@
 import { messageOf, TroupeError } from "@troupe/core/error";
+import { onAbort } from "@troupe/core/giving-up";
 import { createParser, type EventSourceMessage } from "eventsource-parser";
 import { failureEvent } from "../wire.ts";
 import { encode, encodeQuery } from "./encode.ts";
@@ -147,12 +148,11 @@ export class Transport {
 function headersFrom<Given>(make: () => Given | Promise<Given>, signal: AbortSignal): Promise<Given> {
   return new Promise((resolve, reject) => {
     signal.throwIfAborted();
-    const giveUp = () => reject(signal.reason);
-    signal.addEventListener("abort", giveUp);
+    const stopWatching = onAbort(signal, () => reject(signal.reason));
     Promise.resolve()
       .then(make)
       .then(resolve, (thrown) => reject(TroupeError.from(thrown, "auth", "The function for the headers threw")))
-      .finally(() => signal.removeEventListener("abort", giveUp));
+      .finally(stopWatching);
   });
 }
 

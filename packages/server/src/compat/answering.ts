@@ -26,19 +26,17 @@ export type Piece = { text: string } | { thought: string } | { note: string } | 
 /** The answer to an accepted question. Read it only once, with either `whole()` or `pieces()`. */
 export class Answering {
   readonly #events: AsyncIterable<StreamEvent>;
-  readonly #stop: readonly string[];
+  readonly #question: Question;
   readonly #ignored: readonly string[];
-  readonly #separatesThought: boolean;
   readonly #thinking: Thinking | undefined;
   readonly #toolCalls: (ToolCall & { turn: number })[] = [];
   #reply: Reply | undefined;
 
-  constructor(events: AsyncIterable<StreamEvent>, { stop = [], thought }: Question, ignored: readonly string[]) {
+  constructor(events: AsyncIterable<StreamEvent>, question: Question, ignored: readonly string[]) {
     this.#events = events;
-    this.#stop = stop;
+    this.#question = question;
     this.#ignored = ignored;
-    this.#separatesThought = thought !== undefined;
-    this.#thinking = thought === "show" ? new Thinking() : undefined;
+    this.#thinking = question.thought === "show" ? new Thinking() : undefined;
   }
 
   /** The response header that lists the request's fields that had no effect. */
@@ -56,8 +54,8 @@ export class Answering {
   }
 
   async *pieces(): AsyncGenerator<Piece, void> {
-    const stops = new StopSequences(this.#stop);
-    const filter = this.#separatesThought ? new ThoughtFilter() : undefined;
+    const stops = new StopSequences(this.#question.stop ?? []);
+    const filter = this.#question.thought ? new ThoughtFilter() : undefined;
     const asides: Piece[] = [];
     let wake = () => {};
     const deltas = textDeltas(
@@ -117,8 +115,8 @@ export class Answering {
   #answer(): Answer {
     if (!this.#reply) throw new TroupeError("cancelled", "The request ended without a reply.");
     const { text, stopReason, usage, durationMs, citations, turns } = this.#reply;
-    const stops = new StopSequences(this.#stop);
-    const { answer, thought } = this.#separatesThought ? separateThought(text) : { answer: text, thought: "" };
+    const stops = new StopSequences(this.#question.stop ?? []);
+    const { answer, thought } = this.#question.thought ? separateThought(text) : { answer: text, thought: "" };
     const kept = stops.push(answer) + stops.end();
     return {
       text: kept,

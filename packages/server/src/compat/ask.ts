@@ -1,9 +1,9 @@
 import { listNames, type StreamEvent, TroupeError } from "@troupe/core";
 import type { Call } from "../call.ts";
+import { rejectEarlyFailure } from "../early-failure.ts";
 import { refusal } from "../failure.ts";
 import { Answering } from "./answering.ts";
 import { limitApprovalWait } from "./approvals.ts";
-import { underWay } from "./early-failure.ts";
 import { answersAlone } from "./ensembles.ts";
 import { type Question, type Setting, splitHistory } from "./question.ts";
 
@@ -24,7 +24,9 @@ export async function ask(call: Call, question: Question): Promise<Answering> {
     });
     const watched = limitApprovalWait(events, call.troupe, call.settings.approvalWaitMs);
     const ignored = [...given.filter((setting) => !applied.includes(setting)).map(({ field }) => field), ...unused];
-    return new Answering(await underWay(cutOffAsReply(watched, call, ensemble)), question, ignored);
+    // A turn that is about to fail, as on a provider's 429, also emits these events, so they do not show progress.
+    const started = await rejectEarlyFailure(cutOffAsReply(watched, call, ensemble), ["error", "usage", "warning"]);
+    return new Answering(started, question, ignored);
   } catch (thrown) {
     if (thrown instanceof TroupeError && thrown.code === "not_found") await assertExists(call, ensemble);
     throw thrown;

@@ -12,7 +12,6 @@ const lastWordsMs = 1000;
 export class OpenCalls {
   readonly #calls = new Set<Call>();
   readonly #limit: number;
-  readonly #whenEmpty: (() => void)[] = [];
   #isClosing = false;
 
   constructor(limit: number) {
@@ -33,24 +32,19 @@ export class OpenCalls {
       throw refusal(429, "overloaded", `The server has ${this.#limit} calls open, its maxOpenCalls. Try again soon.`);
     }
     this.#calls.add(call);
-    call.onEnd(() => {
-      this.#calls.delete(call);
-      if (this.size === 0) for (const resolve of this.#whenEmpty.splice(0)) resolve();
-    });
+    call.onEnd(() => this.#calls.delete(call));
   }
 
   stopAdmitting(): void {
     this.#isClosing = true;
   }
 
+  /** Gives the open calls `graceMs` to end, then aborts the rest. Call `stopAdmitting` first. */
   async finish(graceMs: number): Promise<void> {
+    const ended = Promise.all([...this.#calls].map((call) => new Promise<void>((resolve) => call.onEnd(resolve))));
     for (const call of this.#calls) if (call.isEndless) call.abort(stopped());
-    if (await succeedsWithin(graceMs, this.#empty())) return;
+    if (await succeedsWithin(graceMs, ended)) return;
     for (const call of this.#calls) call.abort(stopped().with({ retryable: false }));
-    await succeedsWithin(lastWordsMs, this.#empty());
-  }
-
-  #empty(): Promise<void> {
-    return new Promise((resolve) => (this.size === 0 ? resolve() : this.#whenEmpty.push(resolve)));
+    await succeedsWithin(lastWordsMs, ended);
   }
 }

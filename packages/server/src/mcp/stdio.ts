@@ -1,5 +1,5 @@
 import { StdioServerTransport, serveStdio } from "@modelcontextprotocol/server/stdio";
-import { parseInput, type Troupe, TroupeError } from "@troupe/core";
+import { abortable, parseInput, type Troupe, TroupeError } from "@troupe/core";
 import { Failure, failureOf } from "../failure.ts";
 import { handlerOptionsSchema } from "../options.ts";
 import type { McpOptions } from "./index.ts";
@@ -17,21 +17,12 @@ export async function serveOverStdio(troupe: Troupe<never>, options: McpOptions)
   const fail = (thrown: unknown) =>
     failureOf(thrown instanceof Failure ? thrown : TroupeError.from(thrown, "agent_crashed", "The call failed"));
   const transport = new StdioServerTransport(input, output, { maxBufferSize });
-  const served = serveStdio(() => mcpServer(troupe, { ...waits, fail }), {
-    transport,
-    onerror: onError,
+  const served = serveStdio(() => mcpServer(troupe, { ...waits, fail }), { transport, onerror: onError });
+  const { onclose } = transport;
+  const closed = new Promise<void>((resolve) => {
+    transport.onclose = () => resolve(onclose?.());
   });
-  await new Promise<void>((resolve) => {
-    const { onclose } = transport;
-    const end = () => {
-      signal?.removeEventListener("abort", end);
-      resolve();
-    };
-    transport.onclose = () => {
-      onclose?.();
-      end();
-    };
-    signal?.addEventListener("abort", end);
-  });
+  // An abort is a normal way to stop serving, not an error.
+  await (signal ? abortable(closed, signal).catch(() => {}) : closed);
   await served.close();
 }

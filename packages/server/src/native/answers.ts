@@ -5,7 +5,8 @@ import { succeedsWithin } from "../within.ts";
 
 export const nativeEvents: StreamFormat = { ...sse, onError: ({ error }) => sseEvent(error, failureEvent) };
 
-export function sendEvents(call: Call, values: AsyncIterable<unknown>): Response {
+/** Streams each value as an event. The values may be promises. */
+export function sendEvents(call: Call, values: AsyncIterable<unknown> | Iterable<unknown>): Response {
   async function* encoded() {
     for await (const value of values) yield sseEvent(value);
   }
@@ -16,8 +17,5 @@ export function sendEvents(call: Call, values: AsyncIterable<unknown>): Response
 export async function answerSlowly(call: Call, work: Promise<unknown>): Promise<Response> {
   const takesEvents = call.request.headers.get("accept")?.includes(sse.contentType);
   if (!takesEvents || (await succeedsWithin(call.settings.keepAliveMs, work))) return Response.json(await work);
-  async function* only() {
-    yield await work;
-  }
-  return sendEvents(call, only());
+  return sendEvents(call, [work]);
 }

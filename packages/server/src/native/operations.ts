@@ -34,6 +34,17 @@ const control = (action: "interrupt" | "resume" | "reset", summary: string) =>
     ({ troupe }, { name }, input) => troupe[action](name, input),
   );
 
+/** A route that lists part of an ensemble's records, one page at a time. */
+const listing = (what: "conversations" | "requests", summary: string, item: z.ZodType) =>
+  operation(
+    { method: "GET", path: `${ensemble}/${what}`, summary, input: paging, output: shapes.pageOf(item) },
+    ({ troupe }, { name }, input) => troupe[what](name, input),
+  );
+
+/** What the routes that submit a request have in common. */
+const submitting = (verb: "ask" | "stream" | "tell", summary: string) =>
+  ({ method: "POST", path: `${ensemble}/${verb}`, summary, input: shapes.submission }) as const;
+
 /** The native routes: one for each method of the `Troupe` interface, keyed by the method's name. */
 export function nativeOperations(redelivery: Redelivery): Record<string, Operation> {
   return {
@@ -60,10 +71,7 @@ export function nativeOperations(redelivery: Redelivery): Record<string, Operati
 
     ask: operation(
       {
-        method: "POST",
-        path: `${ensemble}/ask`,
-        summary: "Ask, and wait for the reply. Disconnecting cancels",
-        input: shapes.submission,
+        ...submitting("ask", "Ask, and wait for the reply. Disconnecting cancels"),
         output: shapes.reply,
         pace: "slow",
       },
@@ -71,10 +79,7 @@ export function nativeOperations(redelivery: Redelivery): Record<string, Operati
     ),
     stream: operation(
       {
-        method: "POST",
-        path: `${ensemble}/stream`,
-        summary: "Every member's events, and then the reply. Disconnecting cancels",
-        input: shapes.submission,
+        ...submitting("stream", "Every member's events, and then the reply. Disconnecting cancels"),
         output: shapes.streamEvent,
         pace: "events",
       },
@@ -82,10 +87,7 @@ export function nativeOperations(redelivery: Redelivery): Record<string, Operati
     ),
     tell: operation(
       {
-        method: "POST",
-        path: `${ensemble}/tell`,
-        summary: "Submit a request, and get its token",
-        input: shapes.submission,
+        ...submitting("tell", "Submit a request, and get its token"),
         output: z.object({ token: z.string() }),
         status: 202,
       },
@@ -161,26 +163,8 @@ export function nativeOperations(redelivery: Redelivery): Record<string, Operati
       },
       ({ troupe }, { name }, input) => troupe.history(name, input),
     ),
-    conversations: operation(
-      {
-        method: "GET",
-        path: `${ensemble}/conversations`,
-        summary: "The conversations' ids",
-        input: paging,
-        output: shapes.pageOf(z.string()),
-      },
-      ({ troupe }, { name }, input) => troupe.conversations(name, input),
-    ),
-    requests: operation(
-      {
-        method: "GET",
-        path: `${ensemble}/requests`,
-        summary: "Open and settled requests, newest first",
-        input: paging,
-        output: shapes.pageOf(shapes.record),
-      },
-      ({ troupe }, { name }, input) => troupe.requests(name, input),
-    ),
+    conversations: listing("conversations", "The conversations' ids", z.string()),
+    requests: listing("requests", "Open and settled requests, newest first", shapes.record),
     request: operation(
       { method: "GET", path: request, summary: "One request, with its turns", output: shapes.record },
       ({ troupe }, { name, token }) => troupe.request(name, token),

@@ -13,11 +13,10 @@ export function native(): Protocol {
   for (const { method, path, pace, output, status, run } of Object.values(operations)) {
     routes.on(method, path, async ({ req, env: { call } }) => {
       const { name = "", token = "", id = "" }: Record<string, string | undefined> = req.param();
-      const { name: spelledOut = name, ...others } = req.query();
-      const work =
-        name === nameInQuery
-          ? run(call, { name: spelledOut, token, id }, others)
-          : run(call, { name, token, id }, req.query());
+      const query = req.query();
+      const { name: spelledOut = name, ...others } = query;
+      const isInQuery = name === nameInQuery;
+      const work = run(call, { name: isInQuery ? spelledOut : name, token, id }, isInQuery ? others : query);
       if (pace === "slow") return answerSlowly(call, work);
       const result = await work;
       if (result instanceof Response) return result;

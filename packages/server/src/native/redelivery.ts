@@ -69,22 +69,18 @@ export class Redelivery {
     }
   }
 
+  /** Queues `collection` for redelivery if its response is lost. Server and client may both notice, so only once. */
   #watch({ signal, request }: Call, key: string | undefined, collection: Collection): void {
-    const putBack = this.#puttingBack(collection);
-    if (signal.aborted) putBack();
-    // Use the request's signal: the call's signal stops following it while the response may still be in transit.
-    request.signal.addEventListener("abort", putBack);
-    if (key) this.#remember(key, putBack);
-  }
-
-  /** Returns a function that queues `collection` for redelivery only once, as server and client may both call it. */
-  #puttingBack(collection: Collection): () => void {
     let isBack = false;
-    return () => {
+    const putBack = () => {
       if (!isBack) this.#undelivered.add(collection);
       isBack = true;
       trim(this.#undelivered);
     };
+    if (signal.aborted) putBack();
+    // Use the request's signal: the call's signal stops following it while the response may still be in transit.
+    request.signal.addEventListener("abort", putBack);
+    if (key) this.#remember(key, putBack);
   }
 
   #remember(key: string, onLost: () => void): void {

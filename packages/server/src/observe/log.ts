@@ -49,24 +49,19 @@ function whereFrom({ name, message, stack = "" }: Error): string[] {
   return [name, ...frames.filter((line) => /^\s+at /.test(line)).map((line) => line.trim())];
 }
 
-/** Logs settled requests, crashes and halts. Returns a function that stops the logging. */
-export function logTroupe(log: Log, troupe: Troupe): () => void {
-  const unsubscribes = [
-    troupe.on("request.settled", (settled) => {
-      const { ensemble, token, kind, tenant } = settled;
-      if (kind === "nested") return;
-      const [reply, error] = settled.status === "completed" ? [settled.reply] : [undefined, settled.error];
-      const { usage, cost } = reply ?? error?.partial ?? {};
-      const outcome = { error: error?.code, agent: error?.agent, durationMs: reply?.durationMs };
-      const fields = { ensemble, token, kind, tenant, ...outcome, usage, costUsd: cost?.total };
-      write(log, error ? "warn" : "info", "request.settled", fields);
-    }),
-    troupe.on("agent.crashed", ({ ensemble, agent, tenant }) =>
-      write(log, "error", "agent.crashed", { ensemble, agent, tenant }),
-    ),
-    troupe.on("ensemble.halted", ({ ensemble, tenant }) => write(log, "warn", "ensemble.halted", { ensemble, tenant })),
-  ];
-  return () => {
-    for (const unsubscribe of unsubscribes) unsubscribe();
-  };
+/** Logs settled requests, crashes and halts. */
+export function logTroupe(log: Log, on: Troupe["on"]): void {
+  on("request.settled", (settled) => {
+    const { ensemble, token, kind, tenant } = settled;
+    if (kind === "nested") return;
+    const [reply, error] = settled.status === "completed" ? [settled.reply] : [undefined, settled.error];
+    const { usage, cost } = reply ?? error?.partial ?? {};
+    const outcome = { error: error?.code, agent: error?.agent, durationMs: reply?.durationMs };
+    const fields = { ensemble, token, kind, tenant, ...outcome, usage, costUsd: cost?.total };
+    write(log, error ? "warn" : "info", "request.settled", fields);
+  });
+  on("agent.crashed", ({ ensemble, agent, tenant }) =>
+    write(log, "error", "agent.crashed", { ensemble, agent, tenant }),
+  );
+  on("ensemble.halted", ({ ensemble, tenant }) => write(log, "warn", "ensemble.halted", { ensemble, tenant }));
 }

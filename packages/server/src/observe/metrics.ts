@@ -1,4 +1,4 @@
-import type { Outage, Troupe } from "@troupe/troupe";
+import type { Troupe } from "@troupe/troupe";
 import { Counter, Durations, gauge, type Labels } from "./instruments.ts";
 import type { FinishedCall } from "./log.ts";
 
@@ -24,27 +24,24 @@ export class Metrics {
   readonly #cost = new Counter("troupe_cost_usd_total", "Spending on turns whose price is known.");
   readonly #labelled = new Set<string>();
   readonly #troupe: Troupe;
-  readonly #unsubscribes: (() => void)[];
 
-  constructor(troupe: Troupe) {
+  constructor(troupe: Troupe, on: Troupe["on"]) {
     this.#troupe = troupe;
-    this.#unsubscribes = [
-      troupe.on("request.settled", (settled) => {
-        if (settled.kind === "nested") return;
-        const ensemble = this.#label(settled.ensemble);
-        this.#requests.add({ ensemble, outcome: settled.status === "failed" ? settled.error.code : "completed" });
-        if (settled.status === "completed") this.#requestTimes.add({ ensemble }, settled.reply.durationMs);
-      }),
-      troupe.on("turn.finished", ({ ensemble: name, usage, cost, error }) => {
-        const ensemble = this.#label(name);
-        this.#turns.add({ ensemble, outcome: error ?? "completed" });
-        this.#tokens.add({ ensemble, type: "input" }, usage.inputTokens);
-        this.#tokens.add({ ensemble, type: "output" }, usage.outputTokens);
-        this.#cached.add({ ensemble }, usage.cachedInputTokens);
-        this.#reasoning.add({ ensemble }, usage.reasoningTokens);
-        if (cost) this.#cost.add({ ensemble }, Number(cost.total));
-      }),
-    ];
+    on("request.settled", (settled) => {
+      if (settled.kind === "nested") return;
+      const ensemble = this.#label(settled.ensemble);
+      this.#requests.add({ ensemble, outcome: settled.status === "failed" ? settled.error.code : "completed" });
+      if (settled.status === "completed") this.#requestTimes.add({ ensemble }, settled.reply.durationMs);
+    });
+    on("turn.finished", ({ ensemble: name, usage, cost, error }) => {
+      const ensemble = this.#label(name);
+      this.#turns.add({ ensemble, outcome: error ?? "completed" });
+      this.#tokens.add({ ensemble, type: "input" }, usage.inputTokens);
+      this.#tokens.add({ ensemble, type: "output" }, usage.outputTokens);
+      this.#cached.add({ ensemble }, usage.cachedInputTokens);
+      this.#reasoning.add({ ensemble }, usage.reasoningTokens);
+      if (cost) this.#cost.add({ ensemble }, Number(cost.total));
+    });
   }
 
   count({ protocol, method, route, status, durationMs }: FinishedCall): void {
@@ -58,9 +55,11 @@ export class Metrics {
     const statuses = await Promise.all(names.map((name) => this.#troupe.status(name).catch(() => [])));
     const each = (field: "queued" | "running" | "conversations") =>
       statuses.flat().map((status): [Labels, number] => [{ ensemble: status.name }, status[field]]);
-    const outages = new Map(statuses.flat().flatMap(({ outages = [] }) => outages.map((one) => [one.provider, one])));
-    const ofEachOutage = (value: (outage: Outage) => number) =>
-      [...outages].map(([provider, outage]): [Labels, number] => [{ provider }, value(outage)]);
+    const outages = [
+      ...new Map(statuses.flat().flatMap(({ outages = [] }) => outages.map((one) => [one.provider, one]))).values(),
+    ];
+    const down = outages.map(({ provider }): [Labels, number] => [{ provider }, 1]);
+    const waiting = outages.map(({ provider, waiting }): [Labels, number] => [{ provider }, waiting]);
     return [
       ...[this.#calls, this.#callTimes, this.#requests, this.#requestTimes, this.#turns],
       ...[this.#tokens, this.#cached, this.#reasoning, this.#cost],
@@ -68,22 +67,10 @@ export class Metrics {
       gauge("troupe_requests_queued", "Open requests with no turn under way.", each("queued")),
       gauge("troupe_requests_running", "Open requests with a turn under way.", each("running")),
       gauge("troupe_conversations", "Conversations that exist.", each("conversations")),
-      gauge(
-        "troupe_provider_outage",
-        "1 for each provider whose circuit breaker is open.",
-        ofEachOutage(() => 1),
-      ),
-      gauge(
-        "troupe_provider_waiting_turns",
-        "Turns that wait for a provider.",
-        ofEachOutage(({ waiting }) => waiting),
-      ),
+      gauge("troupe_provider_outage", "1 for each provider whose circuit breaker is open.", down),
+      gauge("troupe_provider_waiting_turns", "Turns that wait for a provider.", waiting),
       gauge("process_resident_memory_bytes", "Resident memory.", [[{}, process.memoryUsage.rss()]]),
     ].join("");
-  }
-
-  close(): void {
-    for (const unsubscribe of this.#unsubscribes) unsubscribe();
   }
 
   #label(ensemble: string): string {

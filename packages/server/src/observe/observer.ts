@@ -10,14 +10,19 @@ export class Observer {
   readonly metrics: Metrics;
   readonly #troupe: Troupe;
   readonly #log: Log | undefined;
-  readonly #stopLogging: (() => void) | undefined;
+  readonly #unsubscribes: (() => void)[] = [];
   #stopTracing: (() => void) | undefined;
 
   constructor(troupe: Troupe, log: Log | undefined) {
-    this.metrics = new Metrics(troupe);
+    const on: Troupe["on"] = (event, listener) => {
+      const unsubscribe = troupe.on(event, listener);
+      this.#unsubscribes.push(unsubscribe);
+      return unsubscribe;
+    };
+    this.metrics = new Metrics(troupe, on);
     this.#troupe = troupe;
     this.#log = log;
-    this.#stopLogging = log && logTroupe(log, troupe);
+    if (log) logTroupe(log, on);
   }
 
   /** Runs `work` in the caller's trace. Tracing starts lazily, as an OpenTelemetry SDK can be registered any time. */
@@ -42,8 +47,7 @@ export class Observer {
   }
 
   close(): void {
-    this.metrics.close();
-    this.#stopLogging?.();
+    for (const unsubscribe of this.#unsubscribes) unsubscribe();
     this.#stopTracing?.();
   }
 }

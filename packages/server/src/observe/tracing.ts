@@ -8,6 +8,7 @@ import {
   type TracerProvider,
   trace,
 } from "@opentelemetry/api";
+import type { TelemetryEvents } from "@troupe/core";
 import type { Troupe } from "@troupe/troupe";
 import { endSpan, TurnSpans } from "./turn-spans.ts";
 
@@ -16,11 +17,7 @@ export interface TraceOptions {
   tracerProvider?: TracerProvider;
 }
 
-interface About {
-  ensemble: string;
-  conversation: string;
-  token: string;
-}
+type About = Pick<TelemetryEvents["turn.started"], "ensemble" | "conversation" | "token">;
 
 /** Reference-counts each troupe's tracing, so that tracing a troupe twice does not duplicate its spans. */
 const traced = new WeakMap<object, { users: Set<symbol>; stop(): void }>();

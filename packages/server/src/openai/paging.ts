@@ -11,14 +11,8 @@ export interface Listing {
 }
 
 export function listingOf(items: readonly Item[]): Listing {
-  return {
-    length: items.length,
-    at: (place) => items[place],
-    placeOf(itemId) {
-      const place = items.findIndex(({ id }) => id === itemId);
-      return place < 0 ? undefined : place;
-    },
-  };
+  const indexes = new Map(items.map(({ id }, index) => [id, index]));
+  return { length: items.length, at: (index) => items[index], placeOf: (itemId) => indexes.get(itemId) };
 }
 
 const limitRange = "expected a whole number from 1 to 100";

@@ -70,10 +70,8 @@ export class StoredConversation implements Listing {
 
   /** Finds an item's index. A deleted item keeps its index, so that its id still works as a paging cursor. */
   async placeOf(itemId: string): Promise<number | undefined> {
-    return z
-      .int()
-      .optional()
-      .parse(await this.#shelf.get(keyOf(this.id, itemId)));
+    const stored = await this.#shelf.get(keyOf(this.id, itemId));
+    return z.int().optional().parse(stored);
   }
 
   async item(itemId: string): Promise<{ item: Item; place: number }> {
@@ -98,7 +96,7 @@ export class StoredConversation implements Listing {
   }
 
   setMetadata(metadata: Head["metadata"]): Promise<void> {
-    return this.#write({ metadata }, []);
+    return this.#write({ metadata });
   }
 
   async deleteItem(itemId: string): Promise<void> {
@@ -112,11 +110,10 @@ export class StoredConversation implements Listing {
     await Promise.all([keyOf(this.id), ...places, ...ids].map((key) => this.#shelf.set(key, undefined)));
   }
 
-  async #write(changes: Partial<Head>, entries: Entry[]): Promise<void> {
+  async #write(changes: Partial<Head>, entries: Entry[] = []): Promise<void> {
     this.#head = { ...this.#head, ...changes };
-    await Promise.all(
-      [...entries, [keyOf(this.id), this.#head] satisfies Entry].map(([key, value]) => this.#shelf.set(key, value)),
-    );
+    const writes = entries.map(([key, value]) => this.#shelf.set(key, value));
+    await Promise.all([...writes, this.#shelf.set(keyOf(this.id), this.#head)]);
   }
 }
 

@@ -1,11 +1,11 @@
-import type { Finished, Reply } from "@troupe/core";
+import type { Finished } from "@troupe/core";
 import { promptWith } from "../../attachment.ts";
 import { usageError } from "../../exit-code.ts";
 import { follow } from "../../follow.ts";
 import { counted } from "../../output/figures.ts";
 import { LiveView } from "../../output/live-view.ts";
 import { LogView } from "../../output/log-view.ts";
-import { showFooter, showSpentOn, warnIfCut } from "../../output/view.ts";
+import { showFooter, showSpentOn } from "../../output/view.ts";
 import type { Call, EnsembleCommand, Rest } from "../command.ts";
 import type { Session } from "../session.ts";
 import { waitForTells } from "../waiting.ts";
@@ -30,7 +30,7 @@ export const ask: EnsembleCommand = {
     try {
       const reply = await approvals.whileBlocked(address, () => follow(events, view, approver));
       view.answer(reply);
-      showEnd(session, reply);
+      showFooter(screen, reply);
     } catch (thrown) {
       showSpentOn(screen, thrown);
       throw thrown;
@@ -142,13 +142,8 @@ function showFinished(session: Session, name: string, finished: Finished): void 
   if (finished.status === "failed") session.showResult(name, finished.token, finished);
   else {
     session.showResult(name, finished.token, finished.reply);
-    showEnd(session, finished.reply);
+    showFooter(session.screen, finished.reply);
   }
-}
-
-function showEnd({ screen }: Session, reply: Reply): void {
-  warnIfCut(screen, reply);
-  showFooter(screen, reply);
 }
 
 function tokenOf({ session, rest }: Call, name: string): string {
