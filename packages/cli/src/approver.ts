@@ -24,7 +24,7 @@ export class Approver {
   readonly #troupe: Troupe<never>;
   readonly #screen: Screen;
   readonly #askPerson: AskPerson | undefined;
-  readonly #inHand = new Set<string>();
+  readonly #pending = new Set<string>();
   #last: Promise<void> = Promise.resolve();
 
   constructor(troupe: Troupe<never>, screen: Screen, askPerson?: AskPerson) {
@@ -35,15 +35,15 @@ export class Approver {
 
   /** Queues an approval for a decision. Aborting `signal` removes the prompt and leaves the call undecided. */
   take(approval: Approval, signal: AbortSignal): void {
-    if (this.#inHand.has(approval.id)) return;
-    this.#inHand.add(approval.id);
+    if (this.#pending.has(approval.id)) return;
+    this.#pending.add(approval.id);
     this.#last = this.#last
       .then(() => this.#settle(approval, signal))
       .catch((thrown) => {
         const isGone = thrown instanceof TroupeError && ["not_found", "stopped"].includes(thrown.code);
         if (!isGone) this.#screen.fail(thrown);
       })
-      .finally(() => this.#inHand.delete(approval.id));
+      .finally(() => this.#pending.delete(approval.id));
   }
 
   /** Resolves once no question is on the screen. */

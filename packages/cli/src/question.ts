@@ -6,9 +6,9 @@ import { decodeText } from "@troupe/troupe/text-files";
 import { type Address, resolveAddress } from "./address.ts";
 import { promptWith, readAttachment } from "./attachment.ts";
 import { usageError } from "./exit-code.ts";
-import { assertCanGive } from "./gate.ts";
 import type { Context } from "./lifetime.ts";
 import { readAll } from "./read-input.ts";
+import { assertCanGive } from "./verdict.ts";
 
 export interface QuestionOptions {
   attach?: string[];
@@ -31,15 +31,15 @@ export async function readQuestion(
   const attachments = await Promise.all((options.attach ?? []).map(readAttachment));
   const isTyped = words.length > 0 && words.join() !== "-";
   const text = isTyped ? words.join(" ") : await readPrompt(context);
-  const doubt = doubtAbout(text, isTyped, options.attach ?? []);
+  const warning = warningAbout(text, isTyped, options.attach ?? []);
   // With --expect-verdict the warning is an error, because a panel could approve input that it never received.
-  if (doubt && options.expectVerdict !== undefined) throw usageError(doubt);
-  if (doubt) context.screen.warn(doubt);
+  if (warning && options.expectVerdict !== undefined) throw usageError(warning);
+  if (warning) context.screen.warn(warning);
   return { ...address, prompt: promptWith(text, attachments) };
 }
 
 /** Returns a warning if the prompt probably lacks something that the user meant to send. */
-function doubtAbout(text: string, isTyped: boolean, attached: string[]): string | undefined {
+function warningAbout(text: string, isTyped: boolean, attached: string[]): string | undefined {
   const input = fstatSync(0);
   const isAttached = attached.some((file) => /^\/(?:dev\/stdin|(?:dev|proc\/self)\/fd\/0)$/.test(file));
   const isRedirected = (input.isFIFO() || input.isFile()) && !isAttached;

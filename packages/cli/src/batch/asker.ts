@@ -6,7 +6,7 @@ import { follow } from "../follow.ts";
 import type { Context } from "../lifetime.ts";
 import { LogView } from "../output/log-view.ts";
 
-const maxWaitForRoomMs = 10 * 60_000;
+const maxBackoffMs = 10 * 60_000;
 const maxEarlierCancels = 10;
 
 /** Sends each line of a batch to the ensemble, in an ephemeral conversation of its own. */
@@ -17,7 +17,7 @@ export class Asker {
   readonly #approver: Approver;
   /** The run whose id prefixes the idempotency keys. Undefined without a store or server, where keys are useless. */
   readonly #run: { id: string; isResumed: boolean } | undefined;
-  readonly #underWay = new Map<string, PromptInput>();
+  readonly #running = new Map<string, PromptInput>();
   readonly #watch: NodeJS.Timeout | undefined;
 
   constructor(troupe: Troupe, name: string, run: { id: string; isResumed: boolean } | undefined, context: Context) {
@@ -26,20 +26,20 @@ export class Asker {
     this.#run = run;
     this.#context = context;
     this.#approver = new Approver(troupe, context.screen);
-    if (run?.isResumed) this.#watch = setInterval(() => void this.#denyInherited().catch(() => {}), 500).unref();
+    if (run?.isResumed) this.#watch = setInterval(() => void this.#denyMissedApprovals().catch(() => {}), 500).unref();
   }
 
   async ask(prompt: PromptInput, key: string, firstAttempt: number): Promise<{ outcome: Outcome; attempt: number }> {
-    this.#underWay.set(key, prompt);
+    this.#running.set(key, prompt);
     try {
       for (let attempt = firstAttempt; ; attempt++) {
-        const outcome = await this.#askWhenThereIsRoom(prompt, this.#run && `batch:${this.#run.id}:${key}:${attempt}`);
+        const outcome = await this.#askWithBackoff(prompt, this.#run && `batch:${this.#run.id}:${key}:${attempt}`);
         // A server cancels a dead client's asks, and their keys then return "cancelled" for good. Retry with a new key.
         const wasCutOff = this.#run?.isResumed && outcome.status === "failed" && outcome.error.code === "cancelled";
         if (!wasCutOff || attempt - firstAttempt >= maxEarlierCancels) return { outcome, attempt };
       }
     } finally {
-      this.#underWay.delete(key);
+      this.#running.delete(key);
     }
   }
 
@@ -47,9 +47,9 @@ export class Asker {
     clearInterval(this.#watch);
   }
 
-  async #askWhenThereIsRoom(prompt: PromptInput, idempotencyKey: string | undefined): Promise<Outcome> {
+  async #askWithBackoff(prompt: PromptInput, idempotencyKey: string | undefined): Promise<Outcome> {
     const { screen, signal } = this.#context;
-    const deadline = Date.now() + maxWaitForRoomMs;
+    const deadline = Date.now() + maxBackoffMs;
     for (let pauseMs = 5; ; pauseMs = Math.min(2 * pauseMs, 1000)) {
       signal.throwIfAborted();
       // Pass no signal: that would cancel the request. Closing the troupe keeps its finished steps for the next run.
@@ -63,20 +63,20 @@ export class Asker {
         return { status: "completed", reply };
       } catch (thrown) {
         const error = TroupeError.from(thrown, "connection", "The request failed");
-        const wasTurnedAway = error.code === "overloaded" && !error.partial;
-        if (!wasTurnedAway || Date.now() > deadline) return { status: "failed", error };
+        const wasOverloaded = error.code === "overloaded" && !error.partial;
+        if (!wasOverloaded || Date.now() > deadline) return { status: "failed", error };
       }
       await sleep(pauseMs);
     }
   }
 
   /** Denies the approvals that our resumed requests raised before we rejoined their streams, which missed them. */
-  async #denyInherited(): Promise<void> {
+  async #denyMissedApprovals(): Promise<void> {
     for (const approval of await this.#troupe.approvals()) {
-      const isThrowaway = approval.conversation === approval.token;
-      if (approval.ensemble !== this.#name || !isThrowaway) continue;
+      const isEphemeral = approval.conversation === approval.token;
+      if (approval.ensemble !== this.#name || !isEphemeral) continue;
       const asked = JSON.stringify((await this.#troupe.request(this.#name, approval.token)).prompt);
-      if ([...this.#underWay.values()].some((prompt) => JSON.stringify(prompt) === asked))
+      if ([...this.#running.values()].some((prompt) => JSON.stringify(prompt) === asked))
         this.#approver.take(approval, this.#context.signal);
     }
   }

@@ -68,8 +68,8 @@ export function toStdout(
   if (isSameFile(fstatSync(1), statsOfInput(input)))
     throw usageError("Standard output goes to the input file. Send it to another, or give --out.");
   const { screen, signal } = context;
-  const lasting = identity === undefined ? undefined : lastingFolder(identity, context);
-  const folder = lasting ?? mkdtempSync(join(tmpdir(), "troupe-batch-"));
+  const persistent = identity === undefined ? undefined : persistentFolder(identity, context);
+  const folder = persistent ?? mkdtempSync(join(tmpdir(), "troupe-batch-"));
   const { results, release } = openLocked(join(folder, "results.jsonl"), { restart, mode: 0o600 });
   let printedUpTo = 0;
   let printing: Promise<void> | undefined;
@@ -106,14 +106,14 @@ export function toStdout(
     },
     close() {
       release();
-      const isKept = lasting !== undefined && !isFinished;
+      const isKept = persistent !== undefined && !isFinished;
       if (!isKept) rmSync(folder, { recursive: true, force: true });
       return isKept;
     },
   };
 }
 
-function lastingFolder(identity: unknown, { screen }: Context): string | undefined {
+function persistentFolder(identity: unknown, { screen }: Context): string | undefined {
   const digest = createHash("sha256").update(JSON.stringify(identity)).digest("hex").slice(0, 24);
   try {
     const folder = join(stateFolder(), "batches", digest);

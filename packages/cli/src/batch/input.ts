@@ -17,7 +17,7 @@ const blank = /^[\s\p{Cc}\p{Cf}]*$/u;
 const codeFence = /^\s*```\w*\s*$/;
 const comment = /^\s*(#|\/\/)/;
 const hasPromptKey = /^\{.*["'“]prompt["'”]\s*:/is;
-const wayOut = "A batch takes one prompt a line, or one JSON object a line";
+const formatHint = "A batch takes one prompt a line, or one JSON object a line";
 
 export const tableName = /\.(csv|tsv|xlsx?|ods)$/i;
 
@@ -38,7 +38,7 @@ export async function countItems(file: string, format: Format | undefined, signa
 export async function* readItems(file: string, given: Format | undefined, signal: AbortSignal): AsyncGenerator<Item> {
   const label = labelOf(file);
   if (!given && tableName.test(file))
-    throw usageError(`${file} is a table. ${wayOut}. To send each row as it is, header too, give --format lines.`);
+    throw usageError(`${file} is a table. ${formatHint}. To send each row as it is, header too, give --format lines.`);
   let isJson = given ? given === "jsonl" : /\.(jsonl?|ndjson)$/i.test(file);
   let isFirst = true;
   let hasProblem = false;
@@ -49,7 +49,7 @@ export async function* readItems(file: string, given: Format | undefined, signal
       const text = whole.trim();
       if (isFirst && given !== "lines" && /^(\{|\[|\[\s*\{.*|\[\s*".*"\s*[,\]]?)$/s.test(text))
         throw usageError(
-          `${label}:${line}: this begins one JSON document. ${wayOut}: convert it with ${conversionOf(text)}, or give --format lines.`,
+          `${label}:${line}: this begins one JSON document. ${formatHint}: convert it with ${conversionOf(text)}, or give --format lines.`,
         );
       isFirst = false;
       // After one JSON line, parse all later lines as JSON, so that a broken one is reported, not sent as a prompt.
@@ -58,7 +58,7 @@ export async function* readItems(file: string, given: Format | undefined, signal
     }
   }
   // Reject an empty pipe too: it usually means that the previous command failed, and it must not erase the output.
-  if (isFirst && !hasProblem) throw usageError(`${label} has no prompts. ${wayOut}.`);
+  if (isFirst && !hasProblem) throw usageError(`${label} has no prompts. ${formatHint}.`);
 }
 
 /** The jq command that converts a JSON document to JSON Lines. An array must be split into its elements. */

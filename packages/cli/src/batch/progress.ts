@@ -1,7 +1,7 @@
 import { addCost, type Cost, free } from "@troupe/core";
 import { counted, formatCost, formatDuration, grouped } from "../output/figures.ts";
 import type { Screen } from "../output/screen.ts";
-import { isStillToDo, type Row } from "./row.ts";
+import { type Row, shouldRetry } from "./row.ts";
 
 const barWidth = 20;
 const logEveryMs = 10_000;
@@ -15,7 +15,7 @@ export class Progress {
   readonly #earlierCount: number;
   readonly #startedAt = Date.now();
   #reused = 0;
-  #toDoAgain = 0;
+  #retryable = 0;
   #unreadable = 0;
   #cutOff = 0;
   #cost: Cost | null = free;
@@ -28,7 +28,7 @@ export class Progress {
   add(row: Row, { isReused }: { isReused: boolean }): void {
     this.done++;
     if (row.status === "failed") this.failed++;
-    if (isStillToDo(row)) this.#toDoAgain++;
+    if (shouldRetry(row)) this.#retryable++;
     if (row.attempt === 0) this.#unreadable++;
     if (row.stopReason === "max_tokens") this.#cutOff++;
     if (isReused) this.#reused++;
@@ -50,11 +50,11 @@ export class Progress {
 
   /** One message for each kind of failed or truncated result, with what the user can do about it. */
   caveats(): string[] {
-    const settled = this.failed - this.#toDoAgain - this.#unreadable;
+    const settled = this.failed - this.#retryable - this.#unreadable;
     const caveats: [count: number, noun: string, what: string][] = [
       [this.#cutOff, "answer", "reached the token limit."],
       [this.#unreadable, "line", "could not be read. Mend the input, and run it again."],
-      [this.#toDoAgain, "line", "failed for a reason that may pass. Run it again to retry."],
+      [this.#retryable, "line", "failed for a reason that may pass. Run it again to retry."],
       [settled, "line", "failed, and will be asked again only with --retry-failed."],
     ];
     return caveats.flatMap(([count, noun, what]) => (count > 0 ? `${counted(count, noun)} ${what}` : []));

@@ -3,7 +3,7 @@ import { existsSync, rmSync } from "node:fs";
 import { exactJson } from "../output/plain-text.ts";
 import { LineFile, type Span } from "./line-file.ts";
 import type { Row } from "./row.ts";
-import { mend, openForRows, rowsIn } from "./stored-rows.ts";
+import { openForRows, repair, rowsIn } from "./stored-rows.ts";
 
 const heading = "troupe batch ";
 
@@ -27,15 +27,15 @@ export class Results {
   readonly #unclaimed = new Map<string, Span>();
   /** Where in the work file each row is that finished before its predecessors, by its index in the output. */
   readonly #early = new Map<number, Span>();
-  #placesGiven = 0;
-  #placesFilled = 0;
+  #reservedCount = 0;
+  #writtenCount = 0;
 
   /** Resumes the earlier run at `path`. Starts afresh if the output file is missing or `restart` is set. */
   constructor(path: string, { restart = false, mode }: { restart?: boolean; mode?: number }) {
     const workPath = `${path}.troupe-work`;
     if (!existsSync(path)) rmSync(workPath, { force: true });
     this.#out = new LineFile(path, mode);
-    const inOutput = mend(this.#out);
+    const inOutput = repair(this.#out);
     if (restart) {
       rmSync(workPath, { force: true });
       this.#out.cutAt(0);
@@ -47,7 +47,7 @@ export class Results {
     this.isResumed = known !== undefined;
     this.runId = known?.text.slice(heading.length).trim() ?? randomUUID();
     const workStart = (known ?? this.#work.append(heading + this.runId)).end;
-    mend(this.#work, workStart);
+    repair(this.#work, workStart);
     for (const { row, start, end } of rowsIn(this.#work, workStart)) this.#unclaimed.set(row.key, { start, end });
     this.earlierCount = restart ? 0 : inOutput + this.#unclaimed.size;
     this.#inPlace = rowsIn(this.#out);
@@ -62,9 +62,9 @@ export class Results {
   }
 
   /** Returns the output's next row if it matches this line and is final. Otherwise all later rows are moved out. */
-  keep(key: string, line: number, stands: (row: Row) => boolean): Row | undefined {
+  keep(key: string, line: number, isFinal: (row: Row) => boolean): Row | undefined {
     const next = this.#inPlace?.next().value;
-    if (next && next.row.key === key && next.row.line === line && stands(next.row)) {
+    if (next && next.row.key === key && next.row.line === line && isFinal(next.row)) {
       this.#keptSize = next.end;
       this.#unclaimed.delete(key);
       return next.row;
@@ -75,10 +75,10 @@ export class Results {
 
   /** Reserves the next output index. Returns an earlier run's row for `key`, and a function that writes the row. */
   reserve(key: string): { earlier: Row | undefined; fill(row: Row): void } {
-    const place = this.#placesGiven++;
+    const index = this.#reservedCount++;
     const span = this.#unclaimed.get(key);
     this.#unclaimed.delete(key);
-    return { earlier: span && JSON.parse(this.#work.read(span)), fill: (row) => this.#fill(place, row) };
+    return { earlier: span && JSON.parse(this.#work.read(span)), fill: (row) => this.#fill(index, row) };
   }
 
   /** Deletes the work file. Earlier answers to lines that were removed from the input are first saved to `path`. */
@@ -105,13 +105,13 @@ export class Results {
     this.#work.close();
   }
 
-  #fill(place: number, row: Row): void {
+  #fill(index: number, row: Row): void {
     const text = exactJson(row);
-    if (place !== this.#placesFilled) return void this.#early.set(place, this.#work.append(text));
+    if (index !== this.#writtenCount) return void this.#early.set(index, this.#work.append(text));
     this.#out.append(text);
-    for (let span = this.#early.get(++this.#placesFilled); span; span = this.#early.get(++this.#placesFilled)) {
+    for (let span = this.#early.get(++this.#writtenCount); span; span = this.#early.get(++this.#writtenCount)) {
       this.#out.append(this.#work.read(span).trimEnd());
-      this.#early.delete(this.#placesFilled);
+      this.#early.delete(this.#writtenCount);
     }
   }
 

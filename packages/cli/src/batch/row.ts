@@ -42,9 +42,9 @@ export function rowOf({ line, id, prompt }: Item, key: string, attempt: number, 
 const outages: readonly ErrorCode[] = ["auth", "quota", "connection", "store_error", "stopped"];
 
 /** Whether the row failed for a reason that would fail every line. A 404 means a wrong model or URL. */
-export const metOutage = ({ error }: Row) =>
+export const isOutage = ({ error }: Row) =>
   error !== undefined && (outages.includes(error.code) || error.status === 404);
 
 /** Whether the row's failure was not the line's fault, so that the next run should ask the line again. */
-export const isStillToDo = (row: Row) =>
-  metOutage(row) || row.error?.retryable === true || row.error?.code === "cancelled";
+export const shouldRetry = (row: Row) =>
+  isOutage(row) || row.error?.retryable === true || row.error?.code === "cancelled";

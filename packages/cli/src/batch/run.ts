@@ -8,7 +8,7 @@ import type { Item } from "./input.ts";
 import type { Keys } from "./keys.ts";
 import type { Progress } from "./progress.ts";
 import type { Results } from "./results.ts";
-import { isStillToDo, metOutage, type Row, rowOf } from "./row.ts";
+import { isOutage, type Row, rowOf, shouldRetry } from "./row.ts";
 
 interface Parts {
   /** The input's name in messages. */
@@ -30,7 +30,7 @@ export class Run {
   readonly #parts: Parts;
   readonly #context: Context;
   readonly #queue: PQueue;
-  readonly #broken = new AbortController();
+  readonly #failed = new AbortController();
   #outagesInARow = 0;
   #outage: Row["error"];
   #hasWarnedOfIds = false;
@@ -43,12 +43,12 @@ export class Run {
 
   /** Processes all items. Throws if the input is bad, the run is aborted, or too many lines meet an outage. */
   async through(items: AsyncIterable<Item>): Promise<void> {
-    const signal = AbortSignal.any([this.#context.signal, this.#broken.signal]);
+    const signal = AbortSignal.any([this.#context.signal, this.#failed.signal]);
     try {
       await abortable(this.#feed(items, signal), signal);
     } finally {
       // Wait for the running requests even if the input turned out to be bad, because they are already paid for.
-      await abortable(this.#queue.onIdle(), signal).finally(() => this.#broken.abort());
+      await abortable(this.#queue.onIdle(), signal).finally(() => this.#failed.abort());
     }
   }
 
@@ -71,8 +71,8 @@ export class Run {
     const { keys, results, retryFailed } = this.#parts;
     const { key, repeatsId } = keys.next(item);
     this.#warnOf(item, repeatsId);
-    const stands = (row: Row) => row.status === "completed" || !(retryFailed || isStillToDo(row)) || row.attempt === 0;
-    const kept = results.keep(key, item.line, stands);
+    const isFinal = (row: Row) => row.status === "completed" || !(retryFailed || shouldRetry(row)) || row.attempt === 0;
+    const kept = results.keep(key, item.line, isFinal);
     if (kept) return void this.#count(kept, true);
 
     const { earlier, fill } = results.reserve(key);
@@ -80,23 +80,23 @@ export class Run {
       fill(row);
       this.#count(row, isReused);
     };
-    if (earlier && stands(earlier)) settle({ ...earlier, line: item.line }, true);
+    if (earlier && isFinal(earlier)) settle({ ...earlier, line: item.line }, true);
     else if (item.problem !== undefined) {
       settle(rowOf(item, key, 0, { status: "failed", error: new TroupeError("invalid_input", item.problem) }), false);
     } else {
       const work = () => this.#ask(item, item.prompt, key, (earlier?.attempt ?? 0) + 1, (row) => settle(row, false));
-      this.#queue.add(work).catch((error) => this.#broken.abort(error));
+      this.#queue.add(work).catch((error) => this.#failed.abort(error));
     }
   }
 
   async #ask(item: Item, prompt: PromptInput, key: string, from: number, settle: (row: Row) => void): Promise<void> {
-    const isOver = () => this.#context.signal.aborted || this.#broken.signal.aborted;
+    const isOver = () => this.#context.signal.aborted || this.#failed.signal.aborted;
     if (isOver()) return;
     const { outcome, attempt } = await this.#parts.asker.ask(prompt, key, from);
     // Write no row for a request that our own shutdown interrupted: the line has not failed.
     if (isOver()) return;
     const row = rowOf(item, key, attempt, outcome);
-    this.#outagesInARow = metOutage(row) ? this.#outagesInARow + 1 : 0;
+    this.#outagesInARow = isOutage(row) ? this.#outagesInARow + 1 : 0;
     if (this.#outagesInARow >= maxOutagesInARow) this.#outage ??= row.error;
     settle(row);
   }

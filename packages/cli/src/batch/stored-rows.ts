@@ -31,7 +31,7 @@ export function* rowsIn(file: LineFile, from = 0): Generator<Span & { row: Row; 
 }
 
 /** Removes a last line that a crash truncated, and counts the rows. Throws if the file has any other content. */
-export function mend(file: LineFile, from = 0): number {
+export function repair(file: LineFile, from = 0): number {
   let rows = 0;
   let number = 0;
   for (const { text, start } of file.lines(from)) {
@@ -58,7 +58,7 @@ export function openForRows(path: string, mode: number): LineFile {
     let file: LineFile | undefined;
     try {
       file = new LineFile(candidate);
-      mend(file);
+      repair(file);
       return file;
     } catch {
       file?.close();

@@ -49,7 +49,7 @@ test("reaches a switchboard's agent, by option or by address", async () => {
   expect((await ask(["desk/billing", "hi"])).stdout).toBe("from billing\n");
 });
 
-test("asks in a throwaway conversation unless one is named", async () => {
+test("asks in an ephemeral conversation unless one is named", async () => {
   expect((await ask(["where", "hi", "--conversation", "trip"])).stdout).toBe("echo: trip\n");
   expect((await ask(["where", "hi"])).stdout).toMatch(/^echo: (?!default\n)/);
 });

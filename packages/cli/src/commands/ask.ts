@@ -3,7 +3,6 @@ import type { Troupe } from "@troupe/troupe";
 import { Approver, type AskPerson } from "../approver.ts";
 import { exitCodes, isUsageError, usageError } from "../exit-code.ts";
 import { follow } from "../follow.ts";
-import { exitCodeFor } from "../gate.ts";
 import { type HostOptions, remoteOf, withOwnTroupe, withServer } from "../host.ts";
 import type { Context } from "../lifetime.ts";
 import { LogView } from "../output/log-view.ts";
@@ -11,7 +10,8 @@ import { exactJson } from "../output/plain-text.ts";
 import { showFooter, showSpentOn } from "../output/view.ts";
 import { loadProject } from "../project.ts";
 import { type QuestionOptions, readQuestion } from "../question.ts";
-import type { Tape } from "../tape.ts";
+import type { Recording } from "../recording.ts";
+import { exitCodeFor } from "../verdict.ts";
 
 interface AskOptions extends HostOptions, QuestionOptions {
   json?: boolean;
@@ -22,9 +22,9 @@ interface AskOptions extends HostOptions, QuestionOptions {
 }
 
 export async function ask(typedName: string, words: string[], options: AskOptions, context: Context): Promise<number> {
-  const tape = await tapeFor(options);
-  const run = (troupe: Troupe) => askOnce(troupe, typedName, words, options, context, tape);
-  const remote = tape ? undefined : await remoteOf(options, context);
+  const recording = await recordingFor(options);
+  const run = (troupe: Troupe) => askOnce(troupe, typedName, words, options, context, recording);
+  const remote = recording ? undefined : await remoteOf(options, context);
   if (remote) return withServer(remote, context, run);
 
   const project = await loadProject(options, context);
@@ -34,16 +34,16 @@ export async function ask(typedName: string, words: string[], options: AskOption
   if (!namesConversation && typeof options.store === "string")
     throw usageError("An ephemeral ask keeps nothing. Give --conversation, or leave --store out.");
   const store = namesConversation && options.replay === undefined ? options.store : false;
-  if (tape && (store ?? project.config.store))
+  if (recording && (store ?? project.config.store))
     throw usageError("A recording cannot hold what a stored conversation remembers. Add --no-store.");
-  return withOwnTroupe(project, { store, lazy: true, wrapBackend: tape?.wrapBackend }, context, run);
+  return withOwnTroupe(project, { store, lazy: true, wrapBackend: recording?.wrapBackend }, context, run);
 }
 
-async function tapeFor({ record, replay, url, restate }: AskOptions): Promise<Tape | undefined> {
+async function recordingFor({ record, replay, url, restate }: AskOptions): Promise<Recording | undefined> {
   if ((url ?? restate) !== undefined && (record ?? replay) !== undefined)
     throw usageError("--record and --replay run the ensemble here, so they cannot go with --url or --restate.");
-  if (record !== undefined) return (await import("../tape.ts")).recordTo(record);
-  return replay === undefined ? undefined : (await import("../tape.ts")).replayFrom(replay);
+  if (record !== undefined) return (await import("../recording.ts")).recordTo(record);
+  return replay === undefined ? undefined : (await import("../recording.ts")).replayFrom(replay);
 }
 
 async function askOnce(
@@ -52,7 +52,7 @@ async function askOnce(
   words: string[],
   options: AskOptions,
   context: Context,
-  tape: Tape | undefined,
+  recording: Recording | undefined,
 ): Promise<number> {
   const { screen, signal } = context;
   const { json, quiet, timeout, expectVerdict } = options;
@@ -61,22 +61,22 @@ async function askOnce(
   const view = isLive
     ? new (await import("../output/live-view.ts")).LiveView(screen, name)
     : new LogView(screen, name, { quiet });
-  const place = conversation === undefined ? { ephemeral: true } : { conversation };
+  const target = conversation === undefined ? { ephemeral: true } : { conversation };
   const timeoutMs = timeout && Math.round(timeout * 1000);
-  const events = troupe.stream(name, prompt, { ...place, agent, signal, timeoutMs });
+  const events = troupe.stream(name, prompt, { ...target, agent, signal, timeoutMs });
   const hasPerson = process.stdin.isTTY && process.stderr.isTTY && !process.stdin.readableEnded;
   const approver = new Approver(troupe, screen, hasPerson ? askAtTerminal : undefined);
-  const finishTape = () => {
-    const remark = tape?.finish();
-    if (remark && !quiet) screen.note(remark);
+  const finishRecording = () => {
+    const note = recording?.finish();
+    if (note && !quiet) screen.note(note);
   };
 
   const reply: Reply = await follow(events, view, approver).catch((thrown) => {
     if (!quiet) showSpentOn(screen, thrown);
-    if (!isUsageError(thrown)) finishTape();
+    if (!isUsageError(thrown)) finishRecording();
     throw thrown;
   });
-  finishTape();
+  finishRecording();
   if (json) screen.print(exactJson(reply, 2));
   else view.answer(reply);
   showFooter(screen, reply, quiet);

@@ -25,8 +25,8 @@ async function onServer<Result>(options: Options, context: Context, use: Use<Res
 
 export function tell(typedName: string, words: string[], options: Options, context: Context): Promise<void> {
   return onServer(options, context, async (troupe) => {
-    const { name, prompt, ...place } = await readQuestion(troupe, typedName, words, options, context);
-    context.screen.print(await troupe.tell(name, prompt, { ...place, idempotencyKey: options.idempotencyKey }));
+    const { name, prompt, ...target } = await readQuestion(troupe, typedName, words, options, context);
+    context.screen.print(await troupe.tell(name, prompt, { ...target, idempotencyKey: options.idempotencyKey }));
   });
 }
 

@@ -17,7 +17,7 @@ function project(file) {
   return { cwd, run: (...args) => troupe(args, { cwd }), pipe: (input) => troupe([], { cwd, input }) };
 }
 
-test("list, check, history and a throwaway ask neither lock nor resume", async () => {
+test("list, check, history and an ephemeral ask neither lock nor resume", async () => {
   const { cwd, run, pipe } = project(config);
   const log = join(cwd, "calls.log");
   const slowCalls = () => (existsSync(log) ? readFileSync(log, "utf8").split("slow").length - 1 : 0);

@@ -41,7 +41,8 @@ export async function worker(options: Options, context: Context): Promise<void> 
   });
   try {
     started.on("warning", ({ message }) => screen.warn(message));
-    if (register !== undefined) await onceUp(() => started.register(register, { advertise, headers }), context);
+    if (register !== undefined)
+      await retryUntilReachable(() => started.register(register, { advertise, headers }), context);
     context.runUntilSignalled(graceMs);
     screen.print(started.url);
     if (!signal.aborted) await once(signal, "abort");
@@ -51,7 +52,7 @@ export async function worker(options: Options, context: Context): Promise<void> 
 }
 
 /** Retries `call` while Restate is unreachable, since scripts and Compose often start both at the same moment. */
-async function onceUp(call: () => Promise<void>, { screen, signal }: Context): Promise<void> {
+async function retryUntilReachable(call: () => Promise<void>, { screen, signal }: Context): Promise<void> {
   const deadline = Date.now() + maxWaitForRestateMs;
   for (let tries = 1; ; tries++) {
     try {

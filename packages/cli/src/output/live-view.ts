@@ -1,6 +1,6 @@
 import type { MemberEvent, Reply, ResultEvent } from "@troupe/core";
-import { digestOf } from "./digest.ts";
 import { PlainTextStream, plainText, preview } from "./plain-text.ts";
+import { summaryOf } from "./reply-summary.ts";
 import type { Screen } from "./screen.ts";
 import { describeToolEvent, type View } from "./view.ts";
 
@@ -8,16 +8,16 @@ interface Turn {
   agent: string;
   step: number;
   /** Output that is buffered until this turn becomes the active turn. */
-  unshown: { kind: "text" | "aside"; text: string }[];
+  buffered: { kind: "text" | "aside"; text: string }[];
   /** The text since the turn's last tool call, step or retry (its "passage"), whether printed yet or not. */
   written: string;
   plain: PlainTextStream;
   doing: "working" | "thinking" | "writing" | "using a tool" | "over";
-  heardAt: number;
+  lastEventAt: number;
 }
 
 /** How long the active turn may be silent before a turn with buffered output replaces it. */
-const patienceMs = 3000;
+const maxSilenceMs = 3000;
 
 /**
  * Shows a request live at a terminal. Only one turn, the active turn, streams at a time. The other turns' text is
@@ -29,13 +29,13 @@ export class LiveView implements View {
   readonly #turns = new Map<number, Turn>();
   /** The turns that have buffered output, longest waiting first. */
   readonly #waiting = new Set<Turn>();
-  #floor: Turn | undefined;
+  #active: Turn | undefined;
   /** The turn that gave each answer so far, by the answer's text. Used to avoid printing an answer twice. */
   readonly #answers = new Map<string, Turn>();
   #lastShown: Turn | undefined;
   readonly #failures: string[] = [];
   readonly #stopSpinner: () => void;
-  readonly #patience = setInterval(() => this.#advance(), patienceMs / 4).unref();
+  readonly #stallTimer = setInterval(() => this.#advance(), maxSilenceMs / 4).unref();
 
   constructor(screen: Screen, name: string) {
     this.#screen = screen;
@@ -85,7 +85,7 @@ export class LiveView implements View {
   }
 
   close(): void {
-    clearInterval(this.#patience);
+    clearInterval(this.#stallTimer);
     this.#stopSpinner();
     for (const turn of this.#turns.values()) this.#cutOff(turn);
     this.#advance();
@@ -95,7 +95,7 @@ export class LiveView implements View {
   answer(reply: Reply): void {
     const text = plainText(reply.text).trim();
     const author = this.#answers.get(text);
-    if (!author) this.#screen.speak(this, this.#name, (digestOf(reply) ?? text) || "(no text)");
+    if (!author) this.#screen.speak(this, this.#name, (summaryOf(reply) ?? text) || "(no text)");
     else if (author !== this.#lastShown) this.#screen.note(`The reply is ${author.agent}'s answer, above.`);
     // Members' failures are shown only after a reply, because a failed request's own error would repeat them.
     for (const failure of this.#failures) this.#screen.alert(preview(failure, 400));
@@ -104,14 +104,14 @@ export class LiveView implements View {
   #turnOf({ turn: number, agent, step }: MemberEvent): Turn {
     let turn = this.#turns.get(number);
     if (!turn) {
-      turn = { agent, step, unshown: [], written: "", plain: new PlainTextStream(), doing: "working", heardAt: 0 };
+      turn = { agent, step, buffered: [], written: "", plain: new PlainTextStream(), doing: "working", lastEventAt: 0 };
       this.#turns.set(number, turn);
     }
     if (step !== turn.step && turn.written) {
       if (!turn.written.endsWith("\n")) this.#add(turn, "text", "\n");
       this.#newPassage(turn);
     }
-    return Object.assign(turn, { step, heardAt: Date.now() });
+    return Object.assign(turn, { step, lastEventAt: Date.now() });
   }
 
   #write(turn: Turn, text: string): void {
@@ -122,9 +122,9 @@ export class LiveView implements View {
   }
 
   #add(turn: Turn, kind: "text" | "aside", text: string): void {
-    const last = turn.unshown.at(-1);
+    const last = turn.buffered.at(-1);
     if (kind === "text" && last?.kind === "text") last.text += text;
-    else turn.unshown.push({ kind, text });
+    else turn.buffered.push({ kind, text });
     this.#waiting.add(turn);
   }
 
@@ -135,7 +135,7 @@ export class LiveView implements View {
 
   /** Discards the current passage. If any of its text has already been printed, prints `why` after that text. */
   #withdraw(turn: Turn, why: string): void {
-    const last = turn.unshown.at(-1);
+    const last = turn.buffered.at(-1);
     const unseen = last?.kind === "text" && last.text.endsWith(turn.written);
     if (unseen) last.text = last.text.slice(0, last.text.length - turn.written.length);
     else if (turn.written.trim()) this.#add(turn, "aside", why);
@@ -150,7 +150,7 @@ export class LiveView implements View {
     if (repeated?.agent.startsWith(`${turn.agent}/`)) return;
     this.#answers.set(text, turn);
 
-    if (written === "") this.#add(turn, text ? "text" : "aside", (digestOf(result) ?? text) || "(no text)");
+    if (written === "") this.#add(turn, text ? "text" : "aside", (summaryOf(result) ?? text) || "(no text)");
     else if (text.startsWith(written)) this.#write(turn, text.slice(written.length));
     else if (text !== written.trimEnd()) {
       this.#withdraw(turn, "its answer in the end:");
@@ -170,17 +170,17 @@ export class LiveView implements View {
 
   #advance(): void {
     while (true) {
-      const turn = this.#floor ?? this.#waiting.values().next().value;
+      const turn = this.#active ?? this.#waiting.values().next().value;
       if (!turn) return;
       this.#waiting.delete(turn);
-      for (const { kind, text } of turn.unshown.splice(0).filter(({ text }) => text !== "")) {
+      for (const { kind, text } of turn.buffered.splice(0).filter(({ text }) => text !== "")) {
         this.#screen.speak(turn, turn.agent, text, kind);
         this.#lastShown = turn;
       }
-      const isStalling = this.#waiting.size > 0 && Date.now() - turn.heardAt > patienceMs;
+      const isStalling = this.#waiting.size > 0 && Date.now() - turn.lastEventAt > maxSilenceMs;
       const isInPassage = turn.written !== "" && turn.doing !== "over";
-      this.#floor = isInPassage && !isStalling ? turn : undefined;
-      if (this.#floor) return;
+      this.#active = isInPassage && !isStalling ? turn : undefined;
+      if (this.#active) return;
       if (this.#lastShown === turn) this.#screen.endLine();
     }
   }

@@ -23,7 +23,7 @@ export class Screen {
   /** Set while a prompt is up. */
   typedLine: TypedLine | undefined;
   readonly #results = process.stdout;
-  #remarks: NodeJS.WriteStream = process.stderr;
+  #diagnostics: NodeJS.WriteStream = process.stderr;
   #decorated = true;
   #statusShown = false;
   #midLine = false;
@@ -34,16 +34,16 @@ export class Screen {
 
   /** Whether both output streams are terminals, so that a streamed answer should not be printed again at the end. */
   get isLive(): boolean {
-    return this.#decorated && this.#results.isTTY === true && this.#remarks.isTTY === true;
+    return this.#decorated && this.#results.isTTY === true && this.#diagnostics.isTTY === true;
   }
 
   get canSpin(): boolean {
-    return this.#decorated && canDraw(this.#remarks);
+    return this.#decorated && canDraw(this.#diagnostics);
   }
 
   /** Sends diagnostics to standard output too, for the interactive REPL, where they are part of the dialogue. */
   useOneStream(): void {
-    this.#remarks = this.#results;
+    this.#diagnostics = this.#results;
   }
 
   /** Turns off colours and the spinner, even at a terminal. */
@@ -70,17 +70,17 @@ export class Screen {
   }
 
   note(text: string): void {
-    this.#remark("dim", text);
+    this.#diagnostic("dim", text);
   }
 
   /** Writes a line of JSON to standard error, for log collectors. */
   log(entry: object): void {
-    this.#line(this.#remarks, exactJson(entry));
+    this.#line(this.#diagnostics, exactJson(entry));
   }
 
   /** Prints a highlighted message that the user should not miss. */
   alert(text: string): void {
-    this.#remark("yellow", text);
+    this.#diagnostic("yellow", text);
   }
 
   /** Prints each distinct warning once, however many turns repeat it. */
@@ -94,7 +94,7 @@ export class Screen {
   fail(thrown: unknown, subject?: string): void {
     const known = thrown instanceof TroupeError && !isUsageError(thrown) ? thrown : undefined;
     const kind = known ? ` (${known.code}${known.agent ? `, from ${known.agent}` : ""})` : "";
-    this.#remark("red", `error${kind}: ${subject ? `${subject}: ` : ""}${messageOf(thrown)}`);
+    this.#diagnostic("red", `error${kind}: ${subject ? `${subject}: ` : ""}${messageOf(thrown)}`);
     if (process.env.TROUPE_DEBUG && thrown instanceof Error) this.note(thrown.stack ?? inspect(thrown));
   }
 
@@ -103,8 +103,8 @@ export class Screen {
     this.#whenFree(() => {
       const isNew = this.#speaker !== speaker;
       if (isNew) {
-        const heading = this.#paint(this.#colourOf(label), `● ${oneLine(label)}`, this.#remarks);
-        this.#line(this.#remarks, this.#speaker ? `\n${heading}` : heading);
+        const heading = this.#paint(this.#colourOf(label), `● ${oneLine(label)}`, this.#diagnostics);
+        this.#line(this.#diagnostics, this.#speaker ? `\n${heading}` : heading);
       }
       if (kind === "aside") this.note(`  ${text}`);
       else this.#write(this.#results, isNew ? plainText(text).replace(/^\n+/, "") : plainText(text));
@@ -146,11 +146,11 @@ export class Screen {
   /** Returns the styled prompt without printing it, because the line editor prints its own prompt. */
   prompt(text: string): string {
     this.#speaker = undefined;
-    return this.#paint("bold", plainText(text), this.#remarks);
+    return this.#paint("bold", plainText(text), this.#diagnostics);
   }
 
-  #remark(style: Style, text: string): void {
-    this.#line(this.#remarks, this.#paint(style, plainText(text), this.#remarks));
+  #diagnostic(style: Style, text: string): void {
+    this.#line(this.#diagnostics, this.#paint(style, plainText(text), this.#diagnostics));
   }
 
   #line(stream: NodeJS.WriteStream, text: string): void {
@@ -178,8 +178,9 @@ export class Screen {
   #drawStatus(line: string | undefined): void {
     const shows = line !== undefined && !this.#midLine && !this.#held;
     // Turn line wrapping off while drawing, so that a long status stays on one row and can be erased.
-    if (shows) this.#remarks.write(`\r\x1b[K\x1b[?7l${this.#paint("dim", oneLine(line), this.#remarks)}\x1b[?7h`);
-    else if (this.#statusShown) this.#remarks.write("\r\x1b[K");
+    if (shows)
+      this.#diagnostics.write(`\r\x1b[K\x1b[?7l${this.#paint("dim", oneLine(line), this.#diagnostics)}\x1b[?7h`);
+    else if (this.#statusShown) this.#diagnostics.write("\r\x1b[K");
     this.#statusShown = shows;
   }
 

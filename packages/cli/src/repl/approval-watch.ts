@@ -12,7 +12,7 @@ export class ApprovalWatch {
   readonly #session: Session;
   readonly #hasPerson: boolean;
   readonly #timer: NodeJS.Timeout = setTimeout(async () => {
-    await this.#look().catch(() => {});
+    await this.#poll().catch(() => {});
     // Restart the timer only after a poll ends, so that polls cannot pile up. Refreshing a cleared timer does nothing.
     this.#timer.refresh();
   }, pollMs).unref();
@@ -49,7 +49,7 @@ export class ApprovalWatch {
     clearTimeout(this.#timer);
   }
 
-  async #look(): Promise<void> {
+  async #poll(): Promise<void> {
     const { approver, tells, host, screen } = this.#session;
     const approvals = await this.#fetch();
     const earlier = this.#lastSeen;
@@ -57,13 +57,13 @@ export class ApprovalWatch {
     for (const approval of approvals) {
       const blocked = this.#blocked;
       const isOurs = tells.isUnseen(approval.token);
-      const isInTheWay =
+      const isBlocking =
         blocked?.on.name === approval.ensemble &&
         (isOurs || approval.conversation === (blocked.on.conversation ?? "default"));
       // On a server, a script must not deny the tool calls of other people's requests.
       const mayDecide = isOurs || this.#hasPerson || host.kind !== "server";
-      if (blocked && isInTheWay && mayDecide) approver.take(approval, blocked.signal);
-      else if (blocked && isInTheWay && earlier.has(approval.id))
+      if (blocked && isBlocking && mayDecide) approver.take(approval, blocked.signal);
+      else if (blocked && isBlocking && earlier.has(approval.id))
         screen.warn(`${approval.ensemble} ${approval.token} waits for someone to decide on ${describeCall(approval)}`);
       else if (!this.#hasPerson && isOurs) approver.take(approval, new AbortController().signal);
       else if (!blocked && !this.#numbers.has(approval.id)) {

@@ -15,19 +15,19 @@ import type { Tell } from "./tells.ts";
 import { quoted } from "./words.ts";
 
 export async function runInteractive(troupe: Troupe, host: Host, context: Context): Promise<number> {
-  await new Dialogue(troupe, host, context).run();
+  await new InteractiveRepl(troupe, host, context).run();
   return exitCodes.done;
 }
 
 /** The REPL at a terminal. */
-class Dialogue {
+class InteractiveRepl {
   readonly #session: Session;
   readonly #editor: LineEditor;
   readonly #history: History;
   readonly #ending: AbortSignal;
   #running: AbortController | undefined;
   /** Notifications that arrived while a command was running. They are shown when the command ends. */
-  readonly #news: (() => void)[] = [];
+  readonly #notifications: (() => void)[] = [];
 
   constructor(troupe: Troupe, host: Host, { screen, signal }: Context) {
     screen.useOneStream();
@@ -113,11 +113,11 @@ class Dialogue {
     this.#running = new AbortController();
     await this.#session.run(entry, this.#running.signal);
     this.#running = undefined;
-    for (const show of this.#news.splice(0)) show();
+    for (const show of this.#notifications.splice(0)) show();
   }
 
   #announce(show: () => void): void {
-    if (this.#running) this.#news.push(show);
+    if (this.#running) this.#notifications.push(show);
     else show();
   }
 

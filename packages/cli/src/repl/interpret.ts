@@ -20,32 +20,32 @@ export function interpret(entry: string, session: Session): Action | undefined {
   if (entry.trim() === "" || (!current && /^\s*#/.test(entry))) return undefined;
   const [word, args] = splitWord(entry);
   const command = findCommand(word);
-  const insists = !current || word.startsWith("/") || args.trim() === "";
-  const bound = command && bind(command, args, session, insists);
+  const isExplicit = !current || word.startsWith("/") || args.trim() === "";
+  const bound = command && bind(command, args, session, isExplicit);
   if (typeof bound === "function") return bound;
-  if (bound && insists) throw bound;
+  if (bound && isExplicit) throw bound;
   if (current && !/^\/\w+$/.test(word)) return (signal) => ask.run({ session, rest: entry, signal }, current);
   throw unknownCommand(word, session);
 }
 
-function bind(command: Command, args: string, session: Session, insists: boolean): Action | TroupeError {
+function bind(command: Command, args: string, session: Session, isExplicit: boolean): Action | TroupeError {
   const misuse = usageError(`Usage: ${usageOf(command)}`);
   const fits = (rest: string) => {
     if (rest.trim() === "") return !command.rest || command.rest.optional;
     // For an explicit command, skip `fits`: the command itself gives a more precise error for a bad argument.
-    return command.rest && (insists || (command.rest.fits?.(rest.trim(), session) ?? true));
+    return command.rest && (isExplicit || (command.rest.fits?.(rest.trim(), session) ?? true));
   };
   if (!command.names) return fits(args) ? (signal) => command.run({ session, rest: args.trim(), signal }) : misuse;
 
   const [word, afterName] = splitWord(args);
   const named = findAddress(word, session.names);
-  const address = named ?? (insists ? session.current : undefined);
+  const address = named ?? (isExplicit ? session.current : undefined);
   const rest = named ? afterName : args;
   if (!address || !fits(rest)) return word && !named ? unknownEnsemble(word, session.names) : misuse;
-  return (named && meaningless(command, named)) ?? ((signal) => command.run({ session, rest, signal }, address));
+  return (named && unsupportedPart(command, named)) ?? ((signal) => command.run({ session, rest, signal }, address));
 }
 
-function meaningless({ word, names }: EnsembleCommand, address: Address): TroupeError | undefined {
+function unsupportedPart({ word, names }: EnsembleCommand, address: Address): TroupeError | undefined {
   const part = (["agent", "conversation"] as const).find((key) => address[key] && !names.includes(key));
   return part && usageError(`${word} takes no ${part}. Leave "${address[part]}" out.`);
 }

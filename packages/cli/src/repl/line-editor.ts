@@ -2,8 +2,8 @@ import { clearScreenDown, createInterface, cursorTo, type Interface, moveCursor 
 import { PassThrough } from "node:stream";
 import { setTimeout as sleep } from "node:timers/promises";
 import { canDraw, type TypedLine } from "../output/screen.ts";
-import { Folds } from "./folds.ts";
-import { Keyboard, type Stroke } from "./keyboard.ts";
+import { Keyboard, type KeyInput } from "./keyboard.ts";
+import { Placeholders } from "./placeholders.ts";
 
 export type Typed = { kind: "line" | "interrupted"; text: string } | { kind: "closed" };
 
@@ -18,7 +18,7 @@ interface ReadOptions {
 
 interface Reading {
   readline: Interface;
-  folds: Folds;
+  placeholders: Placeholders;
   finish(typed: Typed): void;
 }
 
@@ -28,7 +28,7 @@ export class LineEditor implements TypedLine {
   readonly #keyboard: Keyboard;
   readonly #onInterrupt: () => void;
   /** Keys that were pressed while no prompt was showing. The next `read` replays them. */
-  readonly #ahead: Stroke[] = [];
+  readonly #typeAhead: KeyInput[] = [];
   #reading: Reading | undefined;
   #hasEnded = false;
 
@@ -36,15 +36,15 @@ export class LineEditor implements TypedLine {
   constructor(output: NodeJS.WriteStream, onInterrupt: () => void) {
     this.#output = output;
     this.#onInterrupt = onInterrupt;
-    this.#keyboard = new Keyboard(output, (stroke) => this.#hear(stroke));
+    this.#keyboard = new Keyboard(output, (input) => this.#onInput(input));
   }
 
   read(options: ReadOptions): Promise<Typed> {
     const typed = this.#open(options);
     while (this.#reading) {
-      const stroke = this.#ahead.shift();
-      if (!stroke) break;
-      this.#hear(stroke);
+      const input = this.#typeAhead.shift();
+      if (!input) break;
+      this.#onInput(input);
     }
     return typed;
   }
@@ -85,14 +85,14 @@ export class LineEditor implements TypedLine {
 
   #open({ prompt, history = [], complete, signal }: ReadOptions): Promise<Typed> {
     if (signal.aborted || this.#hasEnded) return Promise.resolve({ kind: "closed" });
-    const folds = new Folds();
+    const placeholders = new Placeholders();
     const readline = createInterface({
       // Readline gets a dummy input, because `#onInput` passes keys to it with `write`.
       input: new PassThrough(),
       output: this.#output,
       terminal: true,
       prompt,
-      history: history.map((entry) => folds.foldEntry(entry)).reverse(),
+      history: history.map((entry) => placeholders.foldEntry(entry)).reverse(),
       historySize: history.length + 1,
       completer: complete,
     });
@@ -114,33 +114,35 @@ export class LineEditor implements TypedLine {
         readline.off("close", closedItself).close();
         resolve(typed);
       };
-      this.#reading = { readline, folds, finish };
+      this.#reading = { readline, placeholders, finish };
       signal.addEventListener("abort", close);
-      readline.on("close", closedItself).on("line", (line) => finish({ kind: "line", text: folds.unfold(line) }));
+      readline
+        .on("close", closedItself)
+        .on("line", (line) => finish({ kind: "line", text: placeholders.unfold(line) }));
       readline.prompt();
     });
   }
 
-  #hear(stroke: Stroke): void {
+  #onInput(input: KeyInput): void {
     const reading = this.#reading;
-    const control = stroke.kind === "key" && stroke.key.ctrl ? stroke.key.name : undefined;
-    if (stroke.kind === "end") {
+    const control = input.kind === "key" && input.key.ctrl ? input.key.name : undefined;
+    if (input.kind === "end") {
       this.#hasEnded = true;
       reading?.finish({ kind: "closed" });
     } else if (control === "z") {
       this.#keyboard.suspend(() => this.show());
     } else if (control === "c") {
-      this.#ahead.length = 0;
+      this.#typeAhead.length = 0;
       if (reading) reading.finish({ kind: "interrupted", text: reading.readline.line });
       else this.#onInterrupt();
     } else if (!reading) {
-      this.#ahead.push(stroke);
-    } else if (stroke.kind === "paste") {
-      reading.readline.write(reading.folds.fold(stroke.text.replace(/\n$/, "")));
-    } else if (stroke.key.meta && stroke.key.name === "return") {
-      reading.readline.write(reading.folds.fold("\n"));
+      this.#typeAhead.push(input);
+    } else if (input.kind === "paste") {
+      reading.readline.write(reading.placeholders.fold(input.text.replace(/\n$/, "")));
+    } else if (input.key.meta && input.key.name === "return") {
+      reading.readline.write(reading.placeholders.fold("\n"));
     } else {
-      reading.readline.write(stroke.text, stroke.key);
+      reading.readline.write(input.text, input.key);
     }
   }
 }

@@ -58,7 +58,7 @@ function base64Of(bytes: Uint8Array): string {
 }
 
 /** Turns the JSON `error` of an outcome or event back into a `TroupeError`. A turn's `error` code is left alone. */
-export function revived<Value>(value: Value): Value {
+export function reviveError<Value>(value: Value): Value {
   const { error } = Object(value);
   return typeof error === "object" && error !== null ? { ...value, error: TroupeError.fromJSON(error) } : value;
 }

@@ -27,7 +27,7 @@ import { revalidated } from "@troupe/core/revalidate";
 import { hasUnsetConversation, unsetConversationWarning } from "@troupe/core/unset-conversation";
 import type { NamedEnsembleSpec, Troupe } from "@troupe/troupe";
 import { nameInQuery } from "../wire.ts";
-import { revived } from "./encode.ts";
+import { reviveError } from "./encode.ts";
 import { remoteStream } from "./remote-stream.ts";
 import { Scope } from "./scope.ts";
 import { Subscriptions } from "./subscriptions.ts";
@@ -108,7 +108,7 @@ export class RemoteTroupe implements Troupe {
   }
 
   async poll(name: string, token: string): Promise<Polled> {
-    return revived(await this.#send(get(name, `${requestPath(token)}/result`)));
+    return reviveError(await this.#send(get(name, `${requestPath(token)}/result`)));
   }
 
   async wait(name: string, token: string, { signal, ...options }: WaitOptions = {}): Promise<Reply> {
@@ -116,12 +116,12 @@ export class RemoteTroupe implements Troupe {
   }
 
   async inbox(name: string, options?: ConversationOption): Promise<Finished[]> {
-    return (await this.#collect<Finished>(name, "/inbox", options)).items.map(revived);
+    return (await this.#collect<Finished>(name, "/inbox", options)).items.map(reviveError);
   }
 
   async drain(name: string, { signal, ...options }: ConversationOption & WaitOptions = {}): Promise<Drained> {
     const { items, missed } = await this.#collect<DrainedTell>(name, "/drain", options, signal);
-    return Object.defineProperty(Object.assign(items.map(revived), { missed }), "missed", { enumerable: false });
+    return Object.defineProperty(Object.assign(items.map(reviveError), { missed }), "missed", { enumerable: false });
   }
 
   async cancel(name: string, token: string): Promise<boolean> {
@@ -157,7 +157,7 @@ export class RemoteTroupe implements Troupe {
   }
 
   async request(name: string, token: string): Promise<RequestRecord> {
-    return revived(await this.#send(get(name, requestPath(token))));
+    return reviveError(await this.#send(get(name, requestPath(token))));
   }
 
   async requests(name: string, options?: PageOptions): Promise<Page<RequestRecord>> {
@@ -191,8 +191,8 @@ export class RemoteTroupe implements Troupe {
   /** Builds a request. Warns of `conversation: undefined` here, because JSON drops the key before the server. */
   #submission(name: string, below: string, prompt: PromptInput, options: RequestOptions): Exchange {
     if (hasUnsetConversation(options) && !this.#warned.has(name)) {
-      const isHeard = this.#subscriptions.warn({ ensemble: name, message: unsetConversationWarning(name) });
-      if (isHeard) this.#warned.add(name);
+      const hasListener = this.#subscriptions.warn({ ensemble: name, message: unsetConversationWarning(name) });
+      if (hasListener) this.#warned.add(name);
     }
     return post(name, below, { ...options, prompt });
   }
@@ -212,7 +212,7 @@ export class RemoteTroupe implements Troupe {
     let last: StreamEvent | undefined;
     const response = await this.#transport.open(exchange, signal);
     for await (const { data } of this.#transport.events<StreamEvent>(response, signal)) {
-      const event = revived(data);
+      const event = reviveError(data);
       // Yield the reply only after the response has been read to its end, so that the connection can be reused.
       if (event.type === "reply") last = { ...event, reply: await revalidated(event.reply, output) };
       else yield event;
@@ -223,7 +223,7 @@ export class RemoteTroupe implements Troupe {
 
   async #page<Item>(exchange: Exchange): Promise<Page<Item>> {
     const page = await this.#send<Page<Item>>(exchange);
-    return { ...page, items: page.items.map(revived) };
+    return { ...page, items: page.items.map(reviveError) };
   }
 
   /** Calls `inbox` or `drain`. A failed call may still have removed results, so the next call asks for them again. */

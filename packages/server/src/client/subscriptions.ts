@@ -2,7 +2,7 @@ import type { TelemetryEvents } from "@troupe/core";
 import { messageOf, TroupeError } from "@troupe/core/error";
 import { onAbort } from "@troupe/core/giving-up";
 import { telemetryNames } from "@troupe/core/telemetry-names";
-import { revived } from "./encode.ts";
+import { reviveError } from "./encode.ts";
 import type { ConnectOptions, Transport } from "./transport.ts";
 
 type EventName = keyof TelemetryEvents;
@@ -51,7 +51,7 @@ export class Subscriptions {
     }
     return () => {
       this.#subscriptions.delete(subscription);
-      this.#dropUnheardFeeds();
+      this.#closeUnusedFeeds();
     };
   }
 
@@ -73,10 +73,10 @@ export class Subscriptions {
 
   close(): void {
     this.#subscriptions.clear();
-    this.#dropUnheardFeeds();
+    this.#closeUnusedFeeds();
   }
 
-  #dropUnheardFeeds(): void {
+  #closeUnusedFeeds(): void {
     for (const feed of this.#feeds) {
       if ([...this.#subscriptions].some(({ name }) => feed.names.has(name))) continue;
       feed.controller.abort();
@@ -109,16 +109,16 @@ export class Subscriptions {
         const response = await this.#transport.open(exchange, signal);
         failures = 0;
         markTried();
-        this.#harmlessly(() => this.#onConnection?.("open"));
+        this.#callSafely(() => this.#onConnection?.("open"));
         for await (const { name, data } of this.#transport.events<{ event?: unknown }>(response, signal)) {
-          this.#emit(name, name === "turn.event" ? { ...data, event: revived(data.event) } : revived(data));
+          this.#emit(name, name === "turn.event" ? { ...data, event: reviveError(data.event) } : reviveError(data));
         }
         throw this.#transport.cutOff();
       } catch (thrown) {
         markTried();
         if (signal.aborted) return;
         const error = TroupeError.from(thrown, "connection", "The events could not be read");
-        this.#harmlessly(() => this.#onConnection?.("lost", error));
+        this.#callSafely(() => this.#onConnection?.("lost", error));
         if (failures === 0)
           this.#emit("warning", { message: `Events are missed until it reconnects. ${error.message}` });
       }
@@ -128,11 +128,11 @@ export class Subscriptions {
 
   #emit(eventName: string | undefined, event: unknown): void {
     for (const { name, listener } of [...this.#subscriptions]) {
-      if (name === eventName) this.#harmlessly(() => listener(event), name !== "warning");
+      if (name === eventName) this.#callSafely(() => listener(event), name !== "warning");
     }
   }
 
-  async #harmlessly(callback: () => unknown, warns = true): Promise<void> {
+  async #callSafely(callback: () => unknown, warns = true): Promise<void> {
     try {
       await callback();
     } catch (thrown) {

@@ -2,13 +2,13 @@ import { listNames, type StreamEvent, TroupeError } from "@troupe/core";
 import type { Call } from "../call.ts";
 import { rejectEarlyFailure } from "../early-failure.ts";
 import { refusal } from "../failure.ts";
-import { Answering } from "./answering.ts";
 import { limitApprovalWait } from "./approvals.ts";
 import { answersAlone } from "./ensembles.ts";
+import { PendingAnswer } from "./pending-answer.ts";
 import { type Question, type Setting, splitHistory } from "./question.ts";
 
 /** Submits a question. Early failures reject here, before the response starts, so they get an HTTP error status. */
-export async function ask(call: Call, question: Question): Promise<Answering> {
+export async function ask(call: Call, question: Question): Promise<PendingAnswer> {
   const { ensemble, conversation, agent, output, settings, unused } = question;
   try {
     const given = settings.filter(({ value }) => value !== undefined && value !== null);
@@ -26,7 +26,7 @@ export async function ask(call: Call, question: Question): Promise<Answering> {
     const ignored = [...given.filter((setting) => !applied.includes(setting)).map(({ field }) => field), ...unused];
     // A turn that is about to fail, as on a provider's 429, also emits these events, so they do not show progress.
     const started = await rejectEarlyFailure(cutOffAsReply(watched, call, ensemble), ["error", "usage", "warning"]);
-    return new Answering(started, question, ignored);
+    return new PendingAnswer(started, question, ignored);
   } catch (thrown) {
     if (thrown instanceof TroupeError && thrown.code === "not_found") await assertExists(call, ensemble);
     throw thrown;

@@ -41,12 +41,15 @@ export function splitHistory(history: readonly Message[]): { prompt: Prompt; mes
 }
 
 /** Renders a tool call from the client's history as text, because members do not have the client's tools. */
-export const retoldCall = (name: string, input: string): Message => ({
+export const toolCallAsText = (name: string, input: string): Message => ({
   role: "assistant",
   content: `[Called the tool ${name} with ${input}]`,
 });
 
-export const retoldResult = (output: string): Message => ({ role: "user", content: `[The tool returned: ${output}]` });
+export const toolResultAsText = (output: string): Message => ({
+  role: "user",
+  content: `[The tool returned: ${output}]`,
+});
 
 /** Lists the fields of `body` that are not null and are not keys of `known`. */
 export function unusedFields(body: object, known: object, prefix = ""): string[] {

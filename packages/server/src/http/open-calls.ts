@@ -6,7 +6,7 @@ import { succeedsWithin } from "../within.ts";
 const stopped = () => new TroupeError("stopped", "The server is shutting down. Try again soon.", { retryable: true });
 
 /** How long an aborted call gets to send its error to the client. */
-const lastWordsMs = 1000;
+const errorFlushMs = 1000;
 
 /** Tracks the open calls, to enforce `maxOpenCalls` and to finish or abort them at shutdown. */
 export class OpenCalls {
@@ -45,6 +45,6 @@ export class OpenCalls {
     for (const call of this.#calls) if (call.isEndless) call.abort(stopped());
     if (await succeedsWithin(graceMs, ended)) return;
     for (const call of this.#calls) call.abort(stopped().with({ retryable: false }));
-    await succeedsWithin(lastWordsMs, ended);
+    await succeedsWithin(errorFlushMs, ended);
   }
 }

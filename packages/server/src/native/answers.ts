@@ -14,7 +14,7 @@ export function sendEvents(call: Call, values: AsyncIterable<unknown> | Iterable
 }
 
 /** Sends `work`'s result as JSON or, if slow, as events with keep-alives: proxies time out on a silent response. */
-export async function answerSlowly(call: Call, work: Promise<unknown>): Promise<Response> {
+export async function respondWithKeepAlive(call: Call, work: Promise<unknown>): Promise<Response> {
   const takesEvents = call.request.headers.get("accept")?.includes(sse.contentType);
   if (!takesEvents || (await succeedsWithin(call.settings.keepAliveMs, work))) return Response.json(await work);
   return sendEvents(call, [work]);

@@ -1,7 +1,7 @@
 import { Hono } from "hono";
 import type { Protocol, Routes } from "../protocol.ts";
 import { nameInQuery } from "../wire.ts";
-import { answerSlowly } from "./answers.ts";
+import { respondWithKeepAlive } from "./answers.ts";
 import { describeApi } from "./openapi.ts";
 import { nativeOperations } from "./operations.ts";
 import { Redelivery } from "./redelivery.ts";
@@ -17,7 +17,7 @@ export function native(): Protocol {
       const { name: spelledOut = name, ...others } = query;
       const isInQuery = name === nameInQuery;
       const work = run(call, { name: isInQuery ? spelledOut : name, token, id }, isInQuery ? others : query);
-      if (pace === "slow") return answerSlowly(call, work);
+      if (pace === "slow") return respondWithKeepAlive(call, work);
       const result = await work;
       if (result instanceof Response) return result;
       return output ? Response.json(result, { status }) : new Response(null, { status: 204 });

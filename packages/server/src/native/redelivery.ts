@@ -1,7 +1,7 @@
 import { type DrainedTell, type Finished, normalizeName, TroupeError } from "@troupe/core";
 import type { Call } from "../call.ts";
 
-interface Order {
+interface CollectOptions {
   conversation?: string;
   receipt?: string;
   lost?: string[];
@@ -24,19 +24,19 @@ export class Redelivery {
   /** For each call's id (its "receipt"), what to do if the client reports that the response never arrived. */
   readonly #onLost = new Map<string, () => void>();
 
-  async inbox(call: Call, name: string, order: Order): Promise<{ items: Finished[] }> {
-    const { conversation } = order;
+  async inbox(call: Call, name: string, options: CollectOptions): Promise<{ items: Finished[] }> {
+    const { conversation } = options;
     const take = async () => ({ items: await call.troupe.inbox(name, { conversation }), missed: 0 });
-    return { items: (await this.#collect(call, name, order, take, (result) => result)).items };
+    return { items: (await this.#collect(call, name, options, take, (result) => result)).items };
   }
 
-  drain(call: Call, name: string, order: Order & { timeoutMs?: number }) {
-    const { conversation, timeoutMs } = order;
+  drain(call: Call, name: string, options: CollectOptions & { timeoutMs?: number }) {
+    const { conversation, timeoutMs } = options;
     const take = async () => {
       const items = await call.troupe.drain(name, { conversation, timeoutMs, signal: call.signal });
       return { items, missed: items.missed };
     };
-    return this.#collect<DrainedTell>(call, name, order, take, ({ token, ...outcome }) =>
+    return this.#collect<DrainedTell>(call, name, options, take, ({ token, ...outcome }) =>
       outcome.status === "completed" ? { token, text: outcome.reply.text } : { token, error: outcome.error },
     );
   }
@@ -44,15 +44,15 @@ export class Redelivery {
   async #collect<Item extends { token: string }>(
     call: Call,
     name: string,
-    order: Order,
+    options: CollectOptions,
     take: () => Promise<{ items: Item[]; missed: number }>,
     itemOf: (result: Finished) => Item,
   ): Promise<{ items: Item[]; missed: number }> {
     const owner = JSON.stringify([call.tenant, normalizeName(name)]);
-    for (const receipt of order.lost ?? []) this.#onLost.get(owner + receipt)?.();
+    for (const receipt of options.lost ?? []) this.#onLost.get(owner + receipt)?.();
 
-    const collection: Collection = { owner, conversation: order.conversation?.normalize(), tokens: [], missed: 0 };
-    const key = order.receipt === undefined ? undefined : owner + order.receipt;
+    const collection: Collection = { owner, conversation: options.conversation?.normalize(), tokens: [], missed: 0 };
+    const key = options.receipt === undefined ? undefined : owner + options.receipt;
     // If the client reports this call as lost before it has any results, just abort the call.
     if (key) this.#remember(key, () => call.abort(new TroupeError("cancelled", "Its client gave up on it.")));
     try {

@@ -39,12 +39,12 @@ export function logCall(log: Log, { tenant, failure: ending, isEndless }: Call, 
     durationMs: Math.round(finished.durationMs),
     tenant,
     error: failure?.error.code,
-    thrown: failure?.cause instanceof Error ? whereFrom(failure.cause) : undefined,
+    thrown: failure?.cause instanceof Error ? stackOf(failure.cause) : undefined,
   });
 }
 
 /** Returns an error's name and stack frames. The message is removed, because it may contain user data. */
-function whereFrom({ name, message, stack = "" }: Error): string[] {
+function stackOf({ name, message, stack = "" }: Error): string[] {
   const frames = stack.includes(message) ? stack.replace(message, "").split("\n") : [];
   return [name, ...frames.filter((line) => /^\s+at /.test(line)).map((line) => line.trim())];
 }

@@ -72,9 +72,9 @@ function listen(troupe: Pick<Troupe, "on">, tracer: Tracer): () => void {
       const request = requests.get(keyOf(started, started.token)) ?? open(started, ROOT_CONTEXT);
       if (request.span.isRecording()) request.turns.set(started.turn, new TurnSpans(tracer, request.context, started));
     }),
-    troupe.on("turn.event", (told) => {
-      const { event } = told;
-      if (event.type !== "text") requests.get(keyOf(told, event.token))?.turns.get(event.turn)?.add(event);
+    troupe.on("turn.event", (emitted) => {
+      const { event } = emitted;
+      if (event.type !== "text") requests.get(keyOf(emitted, event.token))?.turns.get(event.turn)?.add(event);
     }),
     troupe.on("turn.finished", (finished) => {
       const turns = requests.get(keyOf(finished, finished.token))?.turns;

@@ -1,8 +1,8 @@
 import type { Message } from "@troupe/core";
 import type { Call } from "../call.ts";
-import type { Answer } from "../compat/answering.ts";
 import { ask, assertExists } from "../compat/ask.ts";
 import { ensembleNamed } from "../compat/ensembles.ts";
+import type { Answer } from "../compat/pending-answer.ts";
 import { readRequest } from "../compat/read-request.ts";
 import { jsonLine } from "../json-line.ts";
 import { contextOf } from "./context.ts";
@@ -61,13 +61,13 @@ async function answer(call: Call, request: CommonRequest, { schema, messages, ca
     return Response.json({ ...chunk(""), done: true, done_reason: /^0\D*$/.test(`${keep_alive}`) ? "unload" : "load" });
   }
 
-  const answering = await ask(call, { ensemble, messages, ...tuningOf(request, schema) });
+  const pending = await ask(call, { ensemble, messages, ...tuningOf(request, schema) });
   if (stream === false) {
-    const whole = await answering.whole();
-    return Response.json({ ...chunk(whole.text, whole.thought), ...ending(whole) }, { headers: answering.headers });
+    const whole = await pending.whole();
+    return Response.json({ ...chunk(whole.text, whole.thought), ...ending(whole) }, { headers: pending.headers });
   }
   async function* lines() {
-    for await (const piece of answering.pieces()) {
+    for await (const piece of pending.pieces()) {
       if ("text" in piece) yield line(chunk(piece.text));
       else if ("thought" in piece) yield line(chunk("", piece.thought));
       else if ("answer" in piece) yield line({ ...chunk(""), ...ending(piece.answer) });
@@ -75,7 +75,7 @@ async function answer(call: Call, request: CommonRequest, { schema, messages, ca
   }
   return call.stream(lines(), {
     contentType: "application/x-ndjson",
-    headers: answering.headers,
+    headers: pending.headers,
     // The keep-alive is an empty chunk, because NDJSON has no comments and clients reject a blank line.
     keepAlive: line(chunk("")),
     onError: ({ message }) => line({ error: message }),

@@ -1,6 +1,6 @@
 import type { Message, Prompt } from "@troupe/core";
 import { z } from "zod";
-import { anyJsonObject, type Question, retoldCall, retoldResult, unusedFields } from "../compat/question.ts";
+import { anyJsonObject, type Question, toolCallAsText, toolResultAsText, unusedFields } from "../compat/question.ts";
 import { noClientTools, noLogprobs, stopSchema, unsupported } from "../compat/read-request.ts";
 import { contextSchema } from "./context.ts";
 
@@ -75,10 +75,10 @@ export function chatMessages({ messages, images }: z.infer<typeof chatSchema>): 
   const asked = messages?.findLast(({ role }) => role === "user");
   return (messages ?? []).flatMap((message): Message[] => {
     const { role, content, tool_calls } = message;
-    if (role === "tool") return [retoldResult(content ?? "")];
+    if (role === "tool") return [toolResultAsText(content ?? "")];
     const attached = message === asked ? [...(message.images ?? []), ...(images ?? [])] : message.images;
     const calls = (tool_calls ?? []).map((call) =>
-      retoldCall(call.function.name, JSON.stringify(call.function.arguments ?? {})),
+      toolCallAsText(call.function.name, JSON.stringify(call.function.arguments ?? {})),
     );
     return [{ role, content: promptOf(content, attached) }, ...calls];
   });

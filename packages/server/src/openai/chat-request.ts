@@ -1,6 +1,6 @@
 import { type Message, type PromptPart, textOf } from "@troupe/core";
 import { z } from "zod";
-import { anyJsonObject, type Question, retoldCall, retoldResult, unusedFields } from "../compat/question.ts";
+import { anyJsonObject, type Question, toolCallAsText, toolResultAsText, unusedFields } from "../compat/question.ts";
 import { listOr, noClientTools, noLogprobs, stopSchema, unsupported } from "../compat/read-request.ts";
 import { commonFields, jsonSchemaFields, noFileId, offersNoTools, outputOf, toolChoice } from "./fields.ts";
 import { promptOf } from "./items.ts";
@@ -49,10 +49,10 @@ const messageSchema = z
   })
   .transform(({ role, content, refusal, tool_calls, function_call }): Message[] => {
     const prompt = content ? promptOf(content) : (refusal ?? "");
-    if (role === "tool" || role === "function") return [retoldResult(textOf(prompt))];
+    if (role === "tool" || role === "function") return [toolResultAsText(textOf(prompt))];
     const calls = function_call ? [function_call] : (tool_calls ?? []).map(callOf);
     const said = { role: role === "developer" ? "system" : role, content: prompt } as const;
-    return [said, ...calls.map((call) => retoldCall(call.name, call.arguments))];
+    return [said, ...calls.map((call) => toolCallAsText(call.name, call.arguments))];
   });
 
 /** Chat completions may omit the schema of a `json_schema` format, unlike the Responses API. */

@@ -1,8 +1,8 @@
 import type { Usage } from "@troupe/core";
 import type { Call } from "../call.ts";
-import type { Answer, Answering } from "../compat/answering.ts";
 import { ask } from "../compat/ask.ts";
 import { ensembleNamed } from "../compat/ensembles.ts";
+import type { Answer, PendingAnswer } from "../compat/pending-answer.ts";
 import { readRequest } from "../compat/read-request.ts";
 import { sse, sseComment, sseEvent } from "../sse.ts";
 import { chatSchema, questionOf } from "./chat-request.ts";
@@ -19,12 +19,11 @@ interface Heading {
 export async function chatCompletion(call: Call): Promise<Response> {
   const request = await readRequest(call, chatSchema);
   const heading = { id: newId("chatcmpl").replace("_", "-"), created: secondsNow(), model: request.model };
-  const answering = await ask(call, questionOf(request, await ensembleNamed(call.troupe, request.model)));
-  if (!request.stream)
-    return Response.json(completionOf(heading, await answering.whole()), { headers: answering.headers });
-  return call.stream(chunksOf(heading, answering, request.stream_options?.include_usage ?? false), {
+  const pending = await ask(call, questionOf(request, await ensembleNamed(call.troupe, request.model)));
+  if (!request.stream) return Response.json(completionOf(heading, await pending.whole()), { headers: pending.headers });
+  return call.stream(chunksOf(heading, pending, request.stream_options?.include_usage ?? false), {
     ...sse,
-    headers: answering.headers,
+    headers: pending.headers,
     onError: (failure) => sseEvent(errorBody(failure)),
   });
 }
@@ -40,14 +39,14 @@ function completionOf(heading: Heading, answer: Answer) {
   };
 }
 
-async function* chunksOf({ id, created, model }: Heading, answering: Answering, includesUsage: boolean) {
+async function* chunksOf({ id, created, model }: Heading, pending: PendingAnswer, includesUsage: boolean) {
   const chunk = (choices: object[], usage: object | null | undefined) =>
     sseEvent({ id, created, model, object: "chat.completion.chunk", choices, usage });
   const delta = (delta: object, finish_reason: string | null = null) =>
     chunk([{ index: 0, delta, logprobs: null, finish_reason }], includesUsage ? null : undefined);
 
   yield delta({ role: "assistant", content: "" });
-  for await (const piece of answering.pieces()) {
+  for await (const piece of pending.pieces()) {
     if ("text" in piece) yield delta({ content: piece.text });
     else if ("note" in piece) yield sseComment(piece.note);
     else if ("answer" in piece) {

@@ -1,7 +1,7 @@
 import { randomBytes } from "node:crypto";
 import type { Citation, Message, Prompt, PromptPart, ToolCall } from "@troupe/core";
 import { z } from "zod";
-import { retoldCall, retoldResult } from "../compat/question.ts";
+import { toolCallAsText, toolResultAsText } from "../compat/question.ts";
 
 export const newId = (prefix: string): string => `${prefix}_${randomBytes(16).toString("hex")}`;
 
@@ -90,8 +90,8 @@ export function itemsOfCalls(calls: readonly ToolCall[]): Item[] {
 const asText = (value: unknown) => (typeof value === "string" ? value : JSON.stringify(value));
 
 export function messageOf(item: Item): Message {
-  if (item.type === "function_call") return retoldCall(item.name, item.arguments);
-  if (item.type === "function_call_output") return retoldResult(item.output);
+  if (item.type === "function_call") return toolCallAsText(item.name, item.arguments);
+  if (item.type === "function_call_output") return toolResultAsText(item.output);
   return { role: item.role === "developer" ? "system" : item.role, content: promptOf(item.content.map(partOf)) };
 }
 

@@ -4,17 +4,17 @@ import { StoredConversation } from "./stored-conversation.ts";
 
 /** Makes the HTTP calls that change one conversation run one at a time, in order of arrival. */
 export class ConversationLocks {
-  readonly #lastInLine = new Map<string, Promise<void>>();
+  readonly #queueTails = new Map<string, Promise<void>>();
 
   /** Waits for the conversation's lock, then loads the conversation. The lock is released when `call` ends. */
   async hold(call: Call, id: string): Promise<StoredConversation> {
     const key = JSON.stringify([call.tenant, id]);
-    const ahead = this.#lastInLine.get(key);
+    const ahead = this.#queueTails.get(key);
     const ended = new Promise<void>((resolve) => call.onEnd(resolve));
     const released: Promise<void> = Promise.all([ahead, ended]).then(() => {
-      if (this.#lastInLine.get(key) === released) this.#lastInLine.delete(key);
+      if (this.#queueTails.get(key) === released) this.#queueTails.delete(key);
     });
-    this.#lastInLine.set(key, released);
+    this.#queueTails.set(key, released);
     if (ahead) await abortable(ahead, call.signal);
     return StoredConversation.load(call.troupe.shelf, id);
   }

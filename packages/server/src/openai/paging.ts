@@ -6,13 +6,13 @@ import type { Item } from "./items.ts";
 /** A list of items that can be paged by index, oldest first. The index of a deleted item stays empty. */
 export interface Listing {
   readonly length: number;
-  at(place: number): Item | undefined | Promise<Item | undefined>;
-  placeOf(itemId: string): number | undefined | Promise<number | undefined>;
+  at(index: number): Item | undefined | Promise<Item | undefined>;
+  indexOf(itemId: string): number | undefined | Promise<number | undefined>;
 }
 
 export function listingOf(items: readonly Item[]): Listing {
   const indexes = new Map(items.map(({ id }, index) => [id, index]));
-  return { length: items.length, at: (index) => items[index], placeOf: (itemId) => indexes.get(itemId) };
+  return { length: items.length, at: (index) => items[index], indexOf: (itemId) => indexes.get(itemId) };
 }
 
 const limitRange = "expected a whole number from 1 to 100";
@@ -32,14 +32,14 @@ export async function pageOf(listing: Listing, query: unknown) {
   const { limit, order, after } = parseFields(querySchema, query);
   const step = order === "asc" ? 1 : -1;
   const outside = order === "asc" ? -1 : listing.length;
-  const cursor = after ? await listing.placeOf(after) : outside;
+  const cursor = after ? await listing.indexOf(after) : outside;
   if (cursor === undefined) {
     const message = `after: "${after?.slice(0, 100)}" is no item of this list. Give the last_id of the page before.`;
     throw refusal(400, "invalid_input", message, { reason: "invalid_cursor", param: "after" });
   }
   const items: Item[] = [];
-  for (let place = cursor + step; place >= 0 && place < listing.length && items.length <= limit; place += step) {
-    const item = await listing.at(place);
+  for (let index = cursor + step; index >= 0 && index < listing.length && items.length <= limit; index += step) {
+    const item = await listing.at(index);
     if (item) items.push(item);
   }
   return listOf(items.slice(0, limit), items.length > limit);

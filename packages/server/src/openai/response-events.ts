@@ -1,4 +1,4 @@
-import type { Answer, Answering } from "../compat/answering.ts";
+import type { Answer, PendingAnswer } from "../compat/pending-answer.ts";
 import type { Failure } from "../failure.ts";
 import { sseComment, sseEvent } from "../sse.ts";
 import { errorBody } from "./error.ts";
@@ -9,20 +9,20 @@ import { messageIdOf } from "./stored-response.ts";
 /** Formats the server-sent events of one streamed response, and gives each a sequence number. */
 export class ResponseEvents {
   readonly #begun: BegunResponse;
-  readonly #place: { item_id: string; output_index: 0; content_index: 0 };
+  readonly #position: { item_id: string; output_index: 0; content_index: 0 };
   #count = 0;
 
   constructor(begun: BegunResponse) {
     this.#begun = begun;
-    this.#place = { item_id: messageIdOf(begun.id), output_index: 0, content_index: 0 };
+    this.#position = { item_id: messageIdOf(begun.id), output_index: 0, content_index: 0 };
   }
 
   /** Yields the events. `finish` stores the response before the last event, so a client can continue it at once. */
-  async *of(answering: Answering, finish: (answer: Answer) => Promise<FinishedResponse>) {
+  async *of(pending: PendingAnswer, finish: (answer: Answer) => Promise<FinishedResponse>) {
     yield this.#opening();
-    for await (const piece of answering.pieces()) {
+    for await (const piece of pending.pieces()) {
       if ("text" in piece) {
-        yield this.#event("response.output_text.delta", { delta: piece.text, logprobs: [], ...this.#place });
+        yield this.#event("response.output_text.delta", { delta: piece.text, logprobs: [], ...this.#position });
       } else if ("note" in piece) yield sseComment(piece.note);
       else if ("answer" in piece) yield this.#closing(piece.answer, await finish(piece.answer));
     }
@@ -39,12 +39,12 @@ export class ResponseEvents {
   }
 
   #opening(): string {
-    const item = { id: this.#place.item_id, type: "message", role: "assistant", status: "in_progress", content: [] };
+    const item = { id: this.#position.item_id, type: "message", role: "assistant", status: "in_progress", content: [] };
     return [
       this.#event("response.created", { response: this.#begun }),
       this.#event("response.in_progress", { response: this.#begun }),
       this.#event("response.output_item.added", { output_index: 0, item }),
-      this.#event("response.content_part.added", { ...this.#place, part: outputText("") }),
+      this.#event("response.content_part.added", { ...this.#position, part: outputText("") }),
     ].join("");
   }
 
@@ -52,10 +52,10 @@ export class ResponseEvents {
     const part = outputText(text, citations);
     return [
       ...part.annotations.map((annotation, annotation_index) =>
-        this.#event("response.output_text.annotation.added", { ...this.#place, annotation_index, annotation }),
+        this.#event("response.output_text.annotation.added", { ...this.#position, annotation_index, annotation }),
       ),
-      this.#event("response.output_text.done", { ...this.#place, text, logprobs: [] }),
-      this.#event("response.content_part.done", { ...this.#place, part }),
+      this.#event("response.output_text.done", { ...this.#position, text, logprobs: [] }),
+      this.#event("response.content_part.done", { ...this.#position, part }),
       this.#event("response.output_item.done", { output_index: 0, item: response.output[0] }),
       this.#event(`response.${response.status}`, { response }),
     ].join("");

@@ -1,5 +1,5 @@
 import type { Usage } from "@troupe/core";
-import type { Answer } from "../compat/answering.ts";
+import type { Answer } from "../compat/pending-answer.ts";
 import type { Failure } from "../failure.ts";
 import { secondsNow } from "./fields.ts";
 import { type MessageItem, newId, outputText } from "./items.ts";

@@ -3,9 +3,9 @@ import type { Message } from "@troupe/core";
 import { Hono } from "hono";
 import { z } from "zod";
 import type { Call } from "../call.ts";
-import type { Answer } from "../compat/answering.ts";
 import { ask } from "../compat/ask.ts";
 import { ensembleNamed } from "../compat/ensembles.ts";
+import type { Answer } from "../compat/pending-answer.ts";
 import { cannotHonour, parseFields, readRequest } from "../compat/read-request.ts";
 import type { Routes } from "../protocol.ts";
 import { sse } from "../sse.ts";
@@ -55,14 +55,14 @@ async function respond(call: Call, locks: ConversationLocks): Promise<Response> 
   const conversation = request.conversation ? await locks.hold(call, request.conversation) : undefined;
 
   const instructions: Message = { role: "system", content: request.instructions ?? "" };
-  const told = { ensemble, instructions: digestOf(request.instructions ?? "") };
-  const isRemembered = conversation !== undefined && (await remembersAll(call, conversation, told, input));
+  const asked = { ensemble, instructions: digestOf(request.instructions ?? "") };
+  const isRemembered = conversation !== undefined && (await hasWholeHistory(call, conversation, asked, input));
   let earlier: Item[] = [];
   if (request.previous_response_id) earlier = await historyThrough(shelf, request.previous_response_id);
   else if (conversation && !isRemembered) earlier = await conversation.itemsBefore(conversation.length);
 
   const begun = begunResponse(request);
-  const answering = await ask(call, {
+  const pending = await ask(call, {
     ensemble,
     messages: [instructions, ...[...earlier, ...input].map(messageOf)],
     conversation: isRemembered ? conversation.id : undefined,
@@ -82,24 +82,24 @@ async function respond(call: Call, locks: ConversationLocks): Promise<Response> 
     const added = [...input, ...calls, ...response.output];
     // Members forget a truncated turn, so after truncation the ensemble's history no longer matches the items.
     const remembered =
-      isRemembered && !answer.isCutOff ? { ...told, length: conversation.length + added.length } : undefined;
+      isRemembered && !answer.isCutOff ? { ...asked, length: conversation.length + added.length } : undefined;
     await Promise.all([save(response, calls), conversation?.append(added, remembered)]);
     return response;
   }
 
-  if (!request.stream) return Response.json(await finish(await answering.whole()), { headers: answering.headers });
+  if (!request.stream) return Response.json(await finish(await pending.whole()), { headers: pending.headers });
 
   const events = new ResponseEvents(begun);
   async function* chunks() {
     try {
-      yield* events.of(answering, finish);
+      yield* events.of(pending, finish);
     } catch (thrown) {
       // Store the failed response, because the client already has its id. If saving fails too, report the first error.
       await save(failedResponse(begun, call.fail(thrown)), []).catch(() => {});
       throw thrown;
     }
   }
-  return call.stream(chunks(), { ...sse, headers: answering.headers, onError: (failure) => events.failure(failure) });
+  return call.stream(chunks(), { ...sse, headers: pending.headers, onError: (failure) => events.failure(failure) });
 }
 
 const digestOf = (text: string) => createHash("sha256").update(text).digest("base64");
@@ -108,18 +108,18 @@ const digestOf = (text: string) => createHash("sha256").update(text).digest("bas
  * Whether the ensemble's conversation with this id already has all earlier items, so that only the new message need be
  * sent, and members keep their sessions and state. If not, all items are sent to an ephemeral conversation.
  */
-async function remembersAll(
+async function hasWholeHistory(
   { troupe }: Call,
   { id, length, remembered }: StoredConversation,
-  told: { ensemble: string; instructions: string },
+  asked: { ensemble: string; instructions: string },
   input: readonly Item[],
 ): Promise<boolean> {
   const [only] = input;
   if (input.length !== 1 || only?.type !== "message" || only.role !== "user") return false;
-  const { ensemble, instructions } = told;
-  const isInStep =
+  const { ensemble, instructions } = asked;
+  const isInSync =
     remembered?.length === length && remembered.ensemble === ensemble && remembered.instructions === instructions;
-  if (length > 0 && !isInStep) return false;
+  if (length > 0 && !isInSync) return false;
   // Ignore errors here. If the model is unknown, `ask` reports that later.
   const history = await troupe.history(ensemble, { conversation: id, limit: 1 }).catch(() => undefined);
   const hasHistory = history !== undefined && history.items.length > 0;

@@ -64,33 +64,33 @@ export class StoredConversation implements Listing {
     return { id: this.id, object: "conversation", created_at, metadata };
   }
 
-  async at(place: number): Promise<Item | undefined> {
-    return itemSchema.optional().parse(await this.#shelf.get(keyOf(this.id, place)));
+  async at(index: number): Promise<Item | undefined> {
+    return itemSchema.optional().parse(await this.#shelf.get(keyOf(this.id, index)));
   }
 
   /** Finds an item's index. A deleted item keeps its index, so that its id still works as a paging cursor. */
-  async placeOf(itemId: string): Promise<number | undefined> {
+  async indexOf(itemId: string): Promise<number | undefined> {
     const stored = await this.#shelf.get(keyOf(this.id, itemId));
     return z.int().optional().parse(stored);
   }
 
-  async item(itemId: string): Promise<{ item: Item; place: number }> {
-    const place = await this.placeOf(itemId);
-    const item = place === undefined ? undefined : await this.at(place);
-    if (item && place !== undefined) return { item, place };
+  async item(itemId: string): Promise<{ item: Item; index: number }> {
+    const index = await this.indexOf(itemId);
+    const item = index === undefined ? undefined : await this.at(index);
+    if (item && index !== undefined) return { item, index };
     throw refusal(404, "not_found", `The conversation has no item "${itemId.slice(0, 100)}".`);
   }
 
   async itemsBefore(end: number): Promise<Item[]> {
-    const items = await Promise.all(Array.from({ length: end }, (_, place) => this.at(place)));
+    const items = await Promise.all(Array.from({ length: end }, (_, index) => this.at(index)));
     return items.filter((item) => item !== undefined);
   }
 
   append(items: readonly Item[], remembered = this.remembered): Promise<void> {
     const { id, length } = this;
-    const entries = items.flatMap((item, index): Entry[] => [
-      [keyOf(id, length + index), item],
-      [keyOf(id, item.id), length + index],
+    const entries = items.flatMap((item, offset): Entry[] => [
+      [keyOf(id, length + offset), item],
+      [keyOf(id, item.id), length + offset],
     ]);
     return this.#write({ length: length + items.length, remembered }, entries);
   }
@@ -100,14 +100,14 @@ export class StoredConversation implements Listing {
   }
 
   async deleteItem(itemId: string): Promise<void> {
-    const { place } = await this.item(itemId);
-    await this.#write({ remembered: undefined }, [[keyOf(this.id, place), undefined]]);
+    const { index } = await this.item(itemId);
+    await this.#write({ remembered: undefined }, [[keyOf(this.id, index), undefined]]);
   }
 
   async delete(): Promise<void> {
     const ids = (await this.itemsBefore(this.length)).map((item) => keyOf(this.id, item.id));
-    const places = Array.from({ length: this.length }, (_, place) => keyOf(this.id, place));
-    await Promise.all([keyOf(this.id), ...places, ...ids].map((key) => this.#shelf.set(key, undefined)));
+    const indexes = Array.from({ length: this.length }, (_, index) => keyOf(this.id, index));
+    await Promise.all([keyOf(this.id), ...indexes, ...ids].map((key) => this.#shelf.set(key, undefined)));
   }
 
   async #write(changes: Partial<Head>, entries: Entry[] = []): Promise<void> {

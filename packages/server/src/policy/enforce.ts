@@ -25,13 +25,13 @@ export async function admit(
   policy: Policy,
   signal: AbortSignal | undefined,
 ): Promise<Admitted> {
-  const barred = Object.entries(options.overrides ?? {}).find(
+  const disallowed = Object.entries(options.overrides ?? {}).find(
     ([key, value]) => value !== undefined && !policy.allowedOverrides.includes(key),
   );
-  if (barred) {
+  if (disallowed) {
     throw new TroupeError(
       "invalid_input",
-      `A remote caller may not override "${barred[0]}". The server's allowedOverrides (--allow-override) has: ${listNames(policy.allowedOverrides)}.`,
+      `A remote caller may not override "${disallowed[0]}". The server's allowedOverrides (--allow-override) has: ${listNames(policy.allowedOverrides)}.`,
     );
   }
   // Check only plain objects. A Standard Schema is code, so it cannot have come from a remote caller.

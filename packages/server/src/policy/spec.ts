@@ -85,21 +85,21 @@ export const remoteSpecSchema = allowed({
 export function admitSpec(spec: NamedEnsembleSpec, { trustSchemas }: Policy): NamedEnsembleSpec {
   const { data, error } = remoteSpecSchema.safeParse(spec);
   if (error)
-    throw barred(error.issues.map(({ path, message }) => `${path.join(".") || "spec"}: ${message}`).join("; "));
+    throw disallowed(error.issues.map(({ path, message }) => `${path.join(".") || "spec"}: ${message}`).join("; "));
   if (/(?<!\$)\$\{/.test(JSON.stringify(spec))) {
-    throw barred("a remote caller may not read variables (write $${ where the text itself is meant)");
+    throw disallowed("a remote caller may not read variables (write $${ where the text itself is meant)");
   }
   const { agent, judge, router, coordinator, worker, agents = [], stages = [] } = data;
   for (const holder of [data, agent, judge, router, coordinator, worker, ...agents, ...stages]) {
     if (!isPlainObject(holder?.output)) continue;
-    if ("module" in holder.output) throw barred("output: a remote caller may not name a module");
+    if ("module" in holder.output) throw disallowed("output: a remote caller may not name a module");
     if (!trustSchemas) holder.output = admitOutput(holder.output);
   }
   // `data` has the same keys as `spec` but a wider type, so merging the two keeps the type without a cast.
   return Object.assign({}, spec, data);
 }
 
-const barred = (why: string) =>
+const disallowed = (why: string) =>
   new TroupeError(
     "invalid_config",
     `Invalid spec: ${why}. What a remote caller may not do belongs in the server's config.`,

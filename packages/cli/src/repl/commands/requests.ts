@@ -24,9 +24,9 @@ export const ask: EnsembleCommand = {
   rest: { label: "PROMPT" },
   async run({ session, rest, signal }, address) {
     const { troupe, screen, approver, approvals } = session;
-    const { name, ...place } = address;
+    const { name, ...target } = address;
     const view = screen.isLive ? new LiveView(screen, name) : new LogView(screen, name);
-    const events = troupe.stream(name, promptWith(rest, session.attachments.splice(0)), { ...place, signal });
+    const events = troupe.stream(name, promptWith(rest, session.attachments.splice(0)), { ...target, signal });
     try {
       const reply = await approvals.whileBlocked(address, () => follow(events, view, approver));
       view.answer(reply);
@@ -43,9 +43,9 @@ export const tell: EnsembleCommand = {
   summary: "ask in the background, and get a token",
   names: ["agent", "conversation"],
   rest: { label: "PROMPT" },
-  async run({ session, rest }, { name, ...place }) {
-    const token = await session.troupe.tell(name, promptWith(rest, session.attachments.splice(0)), place);
-    session.tells.add(name, token, place.conversation);
+  async run({ session, rest }, { name, ...target }) {
+    const token = await session.troupe.tell(name, promptWith(rest, session.attachments.splice(0)), target);
+    session.tells.add(name, token, target.conversation);
     session.screen.print(token);
   },
 };

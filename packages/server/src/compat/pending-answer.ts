@@ -24,7 +24,7 @@ export interface Answer {
 export type Piece = { text: string } | { thought: string } | { note: string } | { answer: Answer };
 
 /** The answer to an accepted question. Read it only once, with either `whole()` or `pieces()`. */
-export class Answering {
+export class PendingAnswer {
   readonly #events: AsyncIterable<StreamEvent>;
   readonly #question: Question;
   readonly #ignored: readonly string[];

@@ -9,7 +9,7 @@ const debating = z.object({
 });
 
 /** Summarises a consensus or debate reply, whose full text would repeat the turns that were just shown. */
-export function digestOf({ text, details }: { text: string; details?: unknown }): string | undefined {
+export function summaryOf({ text, details }: { text: string; details?: unknown }): string | undefined {
   const votes = voting.safeParse(details).data?.votes;
   const headline = /^(?:NO )?CONSENSUS\b.*/.exec(text)?.[0];
   if (votes && headline) {

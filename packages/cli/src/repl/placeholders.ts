@@ -4,7 +4,7 @@ const newlineMark = "↵";
 const maxShownLength = 600;
 
 /** Fits any text on the editor's single line by putting placeholders in place of newlines and of long text. */
-export class Folds {
+export class Placeholders {
   readonly #texts = new Map<string, string>();
 
   fold(text: string): string {

@@ -8,7 +8,7 @@ import { counted } from "./output/figures.ts";
 import { exactJson } from "./output/plain-text.ts";
 
 /** A run that is being recorded or replayed. */
-export interface Tape {
+export interface Recording {
   wrapBackend: WrapBackend;
   /** Call after the request settles. Returns a note for the user. Throws if a replay differed from its recording. */
   finish(): string | undefined;
@@ -17,7 +17,7 @@ export interface Tape {
 /** Recognises a recording by its start, so a truncated one matches and a file that only mentions the key does not. */
 const recordingStart = /^\s*\{\s*"troupeRecording"\s*:/;
 
-export function recordTo(file: string): Tape {
+export function recordTo(file: string): Recording {
   try {
     // Check that the file can be written now, before any model is paid.
     mkdirSync(dirname(file), { recursive: true });
@@ -41,7 +41,7 @@ export function recordTo(file: string): Tape {
   };
 }
 
-export function replayFrom(file: string): Tape {
+export function replayFrom(file: string): Recording {
   try {
     const { wrapBackend, verify } = createReplayer(JSON.parse(decodeText(readFileSync(file), file)));
     return { wrapBackend, finish: () => void failOnDrift(verify) };
