@@ -27,7 +27,7 @@ test("it bundles for a browser, small, with no engine, zod or Node module", asyn
   const ofCore =
     /core\/src\/\w+\/(error|flagged-pattern|revalidate|telemetry|giving-up|no-filter|unset-conversation)\.ts/;
   const others = moduleIds.filter(
-    (id) => !/server\/src\/(client\/|wire)|eventsource-parser/.test(id) && !ofCore.test(id),
+    (id) => !/server\/src\/(client\/|wire|within)|eventsource-parser/.test(id) && !ofCore.test(id),
   );
   expect([imports, others, code.match(/\b(Buffer|process)\./g)]).toEqual([[], [], null]);
   expect(gzipSync(code).length).toBeLessThan(10_000);

@@ -15,7 +15,7 @@ const createSchema = z.object({ metadata: metadataSchema.nullish(), items: items
 const updateSchema = z.object({ metadata: metadataSchema.nullable() });
 const appendSchema = z.object({ items: itemsSchema });
 
-const load = (call: Call, id: string) => StoredConversation.load(call.troupe.shelf, id);
+const load = (call: Call, id: string) => StoredConversation.load(call.troupe.kv, id);
 
 export function conversationRoutes(locks: ConversationLocks): Routes {
   const routes: Routes = new Hono();
@@ -23,7 +23,7 @@ export function conversationRoutes(locks: ConversationLocks): Routes {
   routes.post("/", async ({ env: { call } }) => {
     const { metadata, items } = await readRequest(call, createSchema);
     const admitted = await admitItems(call, items ?? []);
-    return Response.json(await StoredConversation.create(call.troupe.shelf, metadata ?? {}, admitted));
+    return Response.json(await StoredConversation.create(call.troupe.kv, metadata ?? {}, admitted));
   });
 
   routes.get("/:id", async ({ env, req }) => Response.json(await load(env.call, req.param("id"))));

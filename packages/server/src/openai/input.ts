@@ -102,7 +102,7 @@ export async function admitItems(call: Call, given: readonly InputItem[]): Promi
 }
 
 async function referredTo({ troupe }: Call, id: string): Promise<Item> {
-  const item = await findOutput(troupe.shelf, id);
+  const item = await findOutput(troupe.kv, id);
   if (item) return item;
   const message = `The item "${id.slice(0, 100)}" is not the output of a stored response. Send the item itself.`;
   throw refusal(404, "not_found", message, { param: "input" });

@@ -16,6 +16,6 @@ export class ConversationLocks {
     });
     this.#queueTails.set(key, released);
     if (ahead) await abortable(ahead, call.signal);
-    return StoredConversation.load(call.troupe.shelf, id);
+    return StoredConversation.load(call.troupe.kv, id);
   }
 }

@@ -209,9 +209,9 @@ describe("what is remembered", () => {
 
   test.each(["previous_response_id", "conversation"])("costs each turn the same to write, by %s", async (field) => {
     const { client, troupe } = await servedToOpenai({ solo: { agent: { backend: "echo" } } });
-    const { shelf } = troupe;
-    const set = vi.fn(shelf.set);
-    vi.spyOn(troupe, "shelf", "get").mockReturnValue({ get: shelf.get, set });
+    const { kv } = troupe;
+    const set = vi.fn(kv.set);
+    vi.spyOn(troupe, "kv", "get").mockReturnValue({ get: kv.get, set });
     let link = field === "conversation" ? (await client.conversations.create()).id : undefined;
     const sizes = [];
     for (let turn = 0; turn < 12; turn++) {

@@ -32,23 +32,23 @@ export function responseRoutes(locks: ConversationLocks): Routes {
 
   routes.get("/:id", async ({ env, req }) => {
     parseFields(retrieveSchema, req.query());
-    return Response.json((await loadResponse(env.call.troupe.shelf, req.param("id"))).response);
+    return Response.json((await loadResponse(env.call.troupe.kv, req.param("id"))).response);
   });
 
   routes.delete("/:id", async ({ env, req }) => {
-    await deleteResponse(env.call.troupe.shelf, req.param("id"));
+    await deleteResponse(env.call.troupe.kv, req.param("id"));
     return Response.json({ id: req.param("id"), object: "response.deleted", deleted: true });
   });
 
   routes.get("/:id/input_items", async ({ env, req }) => {
-    const { input } = await loadResponse(env.call.troupe.shelf, req.param("id"));
+    const { input } = await loadResponse(env.call.troupe.kv, req.param("id"));
     return Response.json(await pageOf(listingOf(input), req.query()));
   });
   return routes;
 }
 
 async function respond(call: Call, locks: ConversationLocks): Promise<Response> {
-  const { shelf } = call.troupe;
+  const { kv } = call.troupe;
   const request = await readRequest(call, responseSchema);
   const ensemble = await ensembleNamed(call.troupe, request.model);
   const input = await admitItems(call, request.input ?? []);
@@ -58,7 +58,7 @@ async function respond(call: Call, locks: ConversationLocks): Promise<Response> 
   const asked = { ensemble, instructions: digestOf(request.instructions ?? "") };
   const isRemembered = conversation !== undefined && (await hasWholeHistory(call, conversation, asked, input));
   let earlier: Item[] = [];
-  if (request.previous_response_id) earlier = await historyThrough(shelf, request.previous_response_id);
+  if (request.previous_response_id) earlier = await historyThrough(kv, request.previous_response_id);
   else if (conversation && !isRemembered) earlier = await conversation.itemsBefore(conversation.length);
 
   const begun = begunResponse(request);
@@ -71,7 +71,7 @@ async function respond(call: Call, locks: ConversationLocks): Promise<Response> 
 
   const after = conversation && { conversation: conversation.id, length: conversation.length };
   const save = async (response: StoredResponse["response"], calls: Item[]) => {
-    if (begun.store) await saveResponse(shelf, { response, input, calls, after });
+    if (begun.store) await saveResponse(kv, { response, input, calls, after });
   };
 
   async function finish(answer: Answer) {

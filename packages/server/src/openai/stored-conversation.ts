@@ -1,4 +1,4 @@
-import type { Shelf } from "@troupe/core";
+import type { KeyValueStore } from "@troupe/core";
 import { z } from "zod";
 import { refusal } from "../failure.ts";
 import { secondsNow } from "./fields.ts";
@@ -24,28 +24,28 @@ const keyOf = (...path: (string | number)[]) => `openai/conversation/${JSON.stri
  */
 export class StoredConversation implements Listing {
   readonly id: string;
-  readonly #shelf: Shelf;
+  readonly #kv: KeyValueStore;
   #head: Head;
 
-  private constructor(shelf: Shelf, id: string, head: Head) {
-    this.#shelf = shelf;
+  private constructor(kv: KeyValueStore, id: string, head: Head) {
+    this.#kv = kv;
     this.id = id;
     this.#head = head;
   }
 
-  static async create(shelf: Shelf, metadata: Head["metadata"], items: Item[]): Promise<StoredConversation> {
-    const created = new StoredConversation(shelf, newId("conv"), { created_at: secondsNow(), metadata, length: 0 });
+  static async create(kv: KeyValueStore, metadata: Head["metadata"], items: Item[]): Promise<StoredConversation> {
+    const created = new StoredConversation(kv, newId("conv"), { created_at: secondsNow(), metadata, length: 0 });
     await created.append(items);
     return created;
   }
 
-  static async find(shelf: Shelf, id: string): Promise<StoredConversation | undefined> {
-    const head = headSchema.optional().parse(await shelf.get(keyOf(id)));
-    return head && new StoredConversation(shelf, id, head);
+  static async find(kv: KeyValueStore, id: string): Promise<StoredConversation | undefined> {
+    const head = headSchema.optional().parse(await kv.get(keyOf(id)));
+    return head && new StoredConversation(kv, id, head);
   }
 
-  static async load(shelf: Shelf, id: string): Promise<StoredConversation> {
-    const found = await StoredConversation.find(shelf, id);
+  static async load(kv: KeyValueStore, id: string): Promise<StoredConversation> {
+    const found = await StoredConversation.find(kv, id);
     if (found) return found;
     const message = `There is no conversation "${id.slice(0, 100)}". Create one with POST /v1/conversations.`;
     throw refusal(404, "not_found", message, { param: "conversation" });
@@ -65,12 +65,12 @@ export class StoredConversation implements Listing {
   }
 
   async at(index: number): Promise<Item | undefined> {
-    return itemSchema.optional().parse(await this.#shelf.get(keyOf(this.id, index)));
+    return itemSchema.optional().parse(await this.#kv.get(keyOf(this.id, index)));
   }
 
   /** Finds an item's index. A deleted item keeps its index, so that its id still works as a paging cursor. */
   async indexOf(itemId: string): Promise<number | undefined> {
-    const stored = await this.#shelf.get(keyOf(this.id, itemId));
+    const stored = await this.#kv.get(keyOf(this.id, itemId));
     return z.int().optional().parse(stored);
   }
 
@@ -107,13 +107,13 @@ export class StoredConversation implements Listing {
   async delete(): Promise<void> {
     const ids = (await this.itemsBefore(this.length)).map((item) => keyOf(this.id, item.id));
     const indexes = Array.from({ length: this.length }, (_, index) => keyOf(this.id, index));
-    await Promise.all([keyOf(this.id), ...indexes, ...ids].map((key) => this.#shelf.set(key, undefined)));
+    await Promise.all([keyOf(this.id), ...indexes, ...ids].map((key) => this.#kv.set(key, undefined)));
   }
 
   async #write(changes: Partial<Head>, entries: Entry[] = []): Promise<void> {
     this.#head = { ...this.#head, ...changes };
-    const writes = entries.map(([key, value]) => this.#shelf.set(key, value));
-    await Promise.all([...writes, this.#shelf.set(keyOf(this.id), this.#head)]);
+    const writes = entries.map(([key, value]) => this.#kv.set(key, value));
+    await Promise.all([...writes, this.#kv.set(keyOf(this.id), this.#head)]);
   }
 }
 

@@ -1,4 +1,4 @@
-import type { Shelf } from "@troupe/core";
+import type { KeyValueStore } from "@troupe/core";
 import { z } from "zod";
 import { refusal } from "../failure.ts";
 import { type Item, itemSchema, type MessageItem, messageItemSchema } from "./items.ts";
@@ -26,48 +26,48 @@ const keyOf = (id: string) => `openai/response/${id}`;
 /** Derives a message's id from its response's id, so that an `item_reference` can be resolved without an index. */
 export const messageIdOf = (responseId: string): string => responseId.replace(/^resp_/, "msg_");
 
-export const saveResponse = (shelf: Shelf, stored: StoredResponse): Promise<void> =>
-  shelf.set(keyOf(stored.response.id), stored);
+export const saveResponse = (kv: KeyValueStore, stored: StoredResponse): Promise<void> =>
+  kv.set(keyOf(stored.response.id), stored);
 
-async function findResponse(shelf: Shelf, id: string): Promise<StoredResponse | undefined> {
-  return storedSchema.optional().parse(await shelf.get(keyOf(id)));
+async function findResponse(kv: KeyValueStore, id: string): Promise<StoredResponse | undefined> {
+  return storedSchema.optional().parse(await kv.get(keyOf(id)));
 }
 
 const unknown = (id: string) =>
   `There is no response "${id.slice(0, 100)}". It may be unfinished, deleted or pruned, or have had store: false.`;
 
-export async function loadResponse(shelf: Shelf, id: string): Promise<StoredResponse> {
-  const stored = await findResponse(shelf, id);
+export async function loadResponse(kv: KeyValueStore, id: string): Promise<StoredResponse> {
+  const stored = await findResponse(kv, id);
   if (stored) return stored;
   throw refusal(404, "not_found", unknown(id));
 }
 
-export async function deleteResponse(shelf: Shelf, id: string): Promise<void> {
-  await loadResponse(shelf, id);
-  await shelf.set(keyOf(id), undefined);
+export async function deleteResponse(kv: KeyValueStore, id: string): Promise<void> {
+  await loadResponse(kv, id);
+  await kv.set(keyOf(id), undefined);
 }
 
-export async function findOutput(shelf: Shelf, itemId: string): Promise<MessageItem | undefined> {
-  const stored = await findResponse(shelf, itemId.replace(/^msg_/, "resp_"));
+export async function findOutput(kv: KeyValueStore, itemId: string): Promise<MessageItem | undefined> {
+  const stored = await findResponse(kv, itemId.replace(/^msg_/, "resp_"));
   return stored?.response.output.find(({ id }) => id === itemId);
 }
 
 /** Returns all items up to and including response `id`. Throws if any is missing, rather than use half a history. */
-export async function historyThrough(shelf: Shelf, id: string): Promise<Item[]> {
+export async function historyThrough(kv: KeyValueStore, id: string): Promise<Item[]> {
   const broken = (message: string) =>
     refusal(400, "not_found", message, { reason: "previous_response_not_found", param: "previous_response_id" });
   const lost = (what: string) =>
     broken(`The response "${id}" continues ${what}, which is no longer kept. Send the history as input.`);
   const turns: Item[][] = [];
   for (let next: string | null = id; next !== null; ) {
-    const stored = await findResponse(shelf, next);
+    const stored = await findResponse(kv, next);
     if (!stored) throw next === id ? broken(unknown(id)) : lost(`"${next}"`);
     const { response, input, calls, after } = stored;
     if (response.status === "failed") throw broken(`The response "${next}" failed. Continue from the one before it.`);
     turns.push([...input, ...calls, ...response.output]);
     next = response.previous_response_id;
     if (!after?.length) continue;
-    const conversation = await StoredConversation.find(shelf, after.conversation);
+    const conversation = await StoredConversation.find(kv, after.conversation);
     if (!conversation) throw lost(`the conversation "${after.conversation}"`);
     turns.push(await conversation.itemsBefore(after.length));
   }
