@@ -14,7 +14,7 @@ const signatures: readonly (readonly [string, RegExp])[] = [
   ["application/pdf", /^%PDF-/],
 ];
 
-/** JPEG, PNG, GIF, WebP or PDF, by the first bytes. */
+/** Recognises JPEG, PNG, GIF, WebP and PDF by their first bytes. */
 export function sniffMediaType(bytes: Uint8Array): string | undefined {
   const head = String.fromCharCode(...bytes.subarray(0, 12));
   return signatures.find(([, signature]) => signature.test(head))?.[0];
@@ -51,7 +51,6 @@ export function normalizeAttachment({ type, data, url, mediaType, filename }: At
   return { type, mediaType: isUtf8(bytes) && !bytes.includes(0) ? "text/plain" : declared, ...inline };
 }
 
-/** Its own URL, or a data URL. */
 export function urlOf(attachment: NormalAttachment): string {
   return "url" in attachment ? attachment.url : `data:${attachment.mediaType};base64,${attachment.data}`;
 }
@@ -63,7 +62,7 @@ export function passageOf(attachment: NormalAttachment): string | undefined {
   return `<file${name}>\n${Buffer.from(attachment.data, "base64").toString()}\n</file>`;
 }
 
-/** Stands in for an attachment of the history that cannot be sent. */
+/** The text that replaces an attachment in the history when the model cannot take the attachment. */
 export function noteFor({ filename, mediaType }: NormalAttachment): { type: "text"; text: string } {
   return { type: "text", text: `[An attachment that you cannot read was here: ${filename ?? mediaType ?? "a file"}]` };
 }

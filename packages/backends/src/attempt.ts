@@ -3,8 +3,8 @@ import { type Backend, type BackendEvent, runBackend, TroupeError, type Turn } f
 export type Ending = Extract<BackendEvent, { type: "result" | "error" }>;
 
 /**
- * Runs one backend as a part of `turn`, and gives its ending in place of passing it on.
- * Each attempt after the first needs a `name`, or a durable engine would hand it the records of another.
+ * Runs a backend as one attempt within `turn`, and returns its result or error instead of emitting it. Every attempt
+ * after the first needs its own `name`, which prefixes its record keys, or a replay would mix up their records.
  */
 export function runAttempt<Options, Session>(
   backend: Backend<Options, Session>,
@@ -18,7 +18,7 @@ export function runAttempt<Options, Session>(
     let delegations = 0;
     const emit = (event: BackendEvent) => {
       if (ended) return;
-      // The engine is the judge of a malformed event.
+      // A malformed event is passed on, so that the engine reports it.
       const ends = event?.type === "error" || (event?.type === "result" && typeof event.text === "string");
       if (!ends) return turn.emit(event);
       ended = true;

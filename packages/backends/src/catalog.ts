@@ -8,14 +8,14 @@ import { processBackends } from "./process/index.ts";
 import { Providers } from "./providers/providers.ts";
 import type { ProviderSettings } from "./providers/schema.ts";
 import { scriptBackend } from "./script.ts";
-import { ToolHub } from "./tools/index.ts";
+import { ToolHub } from "./tools/hub.ts";
 
 /** The built-in backends of one troupe, with the connections and provider limits that they share. */
 export interface Catalog {
   readonly backends: ReadonlyMap<string, Backend>;
-  /** The backend of a member that has a model and no backend. It reads the `provider:` prefix itself. */
+  /** The backend for a member that names a model and no backend. The backend reads the `provider:` prefix itself. */
   backendFor(model: string): Backend;
-  /** The name of the provider that such a member uses. */
+  /** The name of the provider that `backendFor(model)` calls. */
   providerOf(model: string): string;
   close(): Promise<void>;
 }
@@ -31,7 +31,7 @@ export function createCatalog({ providers: configs, env = process.env }: Provide
     backends: new Map(backends.map((backend) => [backend.name, backend])),
     backendFor: (model) => modelBackend(shared, providers.serving(model), providers),
     providerOf: (model) => providers.serving(model).name,
-    // Tools first: an MCP server is told over these connections that its session is over.
+    // Close the tools first, because ending an MCP session needs the HTTP client.
     close: () => tools.close().finally(() => client.close()),
   };
 }

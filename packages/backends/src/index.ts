@@ -1,6 +1,7 @@
 export { sniffMediaType } from "./attachment.ts";
 export { type Catalog, createCatalog } from "./catalog.ts";
 export type { EchoOptions } from "./echo.ts";
+export type { Choice } from "./fallback/hosted-tools.ts";
 export { withFallback } from "./fallback/with-fallback.ts";
 export type { Fetch } from "./http/transports.ts";
 export type { AnthropicOptions, OpenAIOptions } from "./model/options.ts";

@@ -9,14 +9,14 @@ type Amount = number | string;
 /** A price, or prices by the size of the input: a tier applies to calls with more input tokens than its `start`. */
 export type Rate = Amount | { base: Amount; tiers: { start: number; price: Amount }[] };
 
-/** By the keys of `@pydantic/genai-prices`: `*_mtok` is for a million tokens, and `*_kcount` for a thousand uses. */
+/** Prices under the keys of `@pydantic/genai-prices`: `*_mtok` per million tokens, `*_kcount` per thousand uses. */
 export type Rates = Record<string, Rate | undefined>;
 
 let pricePackage: typeof import("@pydantic/genai-prices") | undefined;
 /** Some prices change with the time of day, so lookups are kept for the current minute only. */
 const lookups = { minute: 0, rates: new Map<string, Rates | undefined>() };
 
-/** Must have finished before `listedRates` is called. The package is large, so it is loaded on first use. */
+/** Loads the price package, which is large, on first use. Await this before calling `listedRates`. */
 export async function loadPriceTable(): Promise<void> {
   pricePackage ??= await import("@pydantic/genai-prices");
 }
@@ -75,7 +75,7 @@ function packageRates(model: string, provider: string | undefined, now: number, 
   const where: PriceOptions = provider?.includes("://") ? { providerApiUrl: provider } : { providerId: provider };
   const options = { ...where, timestamp: new Date(now), ...(tier && { priceContext: { service_tier: tier } }) };
   const rates = pricePackage?.calcPrice({}, model, options)?.model_price;
-  // An entry with no rates at all is a free model. One that is priced by the hour or the page is unknown to us.
+  // An entry without any rates is a free model. A model priced by the hour or the page counts as unknown.
   return rates && (rates.input_mtok !== undefined || Object.keys(rates).length === 0) ? rates : undefined;
 }
 
@@ -91,6 +91,6 @@ export function scale(rate: Rate | undefined, factor: number): Rate | undefined 
   return { base: times(rate.base, factor), tiers };
 }
 
-/** In decimal arithmetic, because a product of floats such as 0.1 × 3 is not exact. */
+/** Multiplies in decimal arithmetic, because a product of floats such as 0.1 × 3 is not exact. */
 const times = (amount: Amount, factor: number): string =>
   formatUsd((parseUsd(amount) * parseUsd(factor)) / parseUsd(1));

@@ -23,11 +23,11 @@ export type Price = z.infer<typeof priceSchema>;
 
 /** Where a model's price comes from: the first of `price`, `prices`, `defaultPrice` and the table that has one. */
 export interface Pricing {
-  /** The member's own. */
+  /** The member's own price. */
   price?: Price;
-  /** The provider's, by model. */
+  /** The provider's prices, by model. */
   prices?: ReadonlyMap<string, Price>;
-  /** The provider's, for all its other models. */
+  /** The provider's price for models that `prices` does not list. */
   defaultPrice?: Price;
   model?: string;
   /** The table's id for the provider (`openai`, `anthropic`), or the URL of its API. Without it, no table is read. */
@@ -59,10 +59,10 @@ export async function costOf(usage: Billable, pricing: Pricing, now = Date.now()
   return (await pricerFor(pricing))(usage, now);
 }
 
-/** A `model` is one that the provider billed in place of the pricing's. */
+/** Prices one call. `usage.model` is set if the provider billed another model than `Pricing.model`. */
 export type Pricer = (usage: Billable & { model?: string }, now: number) => Cost | null;
 
-/** For a cost that is needed at a moment when nothing can be awaited. */
+/** Loads the price table and returns a synchronous pricer, for use where nothing can be awaited, as in an abort. */
 export async function pricerFor(pricing: Pricing): Promise<Pricer> {
   await loadTable(pricing);
   return (usage, now) => costAt(ratesOf(pricing, now, usage), usage);
@@ -89,7 +89,7 @@ const longWriteFactors = { hour: 2, twelveHours: 2.5 };
 function charge(usage: Billable, rates: Rates): Parts {
   const { inputTokens, cachedInputTokens, cacheWriteTokens = 0 } = usage;
   const { hourCacheWriteTokens = 0, twelveHourCacheWriteTokens = 0 } = usage;
-  /** The size of the input picks the tier for every kind of token. */
+  /** The cost of `count` units. The call's total input tokens pick the tier for every kind of token. */
   const at = (count: number, rate: Rate = 0, unit = 1_000_000n): bigint => {
     if (count <= 0) return 0n;
     const amount =
@@ -112,7 +112,7 @@ function charge(usage: Billable, rates: Rates): Parts {
   return { input, output: at(usage.outputTokens, rates.output_mtok), cachedDiscount };
 }
 
-/** Providers report one sum. It is split as the listed price is, or else by tokens. */
+/** Splits a provider's reported total into input and output, in the ratio of the list price or else of the tokens. */
 function split(total: bigint, usage: Usage, listed: Parts | undefined): Parts {
   const [inputShare, outputShare] = listed
     ? [listed.input, listed.output]
@@ -145,7 +145,7 @@ function ratesOf(
   return model && provider ? listedRates(call.model ?? model, provider, now, call.serviceTier) : undefined;
 }
 
-/** `billed` is the model that the provider names in its usage: the one asked for, its snapshot, or another. */
+/** The price that the config gives for `billed`, which is the requested model, its snapshot or another model. */
 function configuredPrice({ price, prices, defaultPrice, model = "" }: Pricing, billed = model): Price | undefined {
   const isAsked = billed === model || withoutSnapshot(billed) === model.toLowerCase();
   const ofBilled = prices?.get(billed) ?? (billed === model ? undefined : prices?.get(withoutSnapshot(billed)));

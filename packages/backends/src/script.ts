@@ -10,7 +10,8 @@ import {
   type Turn,
 } from "@troupe/core";
 import { z } from "zod";
-import { delegatesOf, type ToolHub, toolsSchema } from "./tools/index.ts";
+import { delegatesOf, toolsSchema } from "./tools/entries.ts";
+import type { ToolHub } from "./tools/hub.ts";
 
 const failureSchema = z.strictObject({ error: z.enum(errorCodes), message: z.string().optional() });
 const callSchema = z.strictObject({ tool: z.string(), input: z.json().optional() });
@@ -66,13 +67,13 @@ export function scriptBackend(tools: ToolHub): Backend<Options, number> {
   });
 }
 
-/** One step for each call, as a model would take. Gives the text of the last result. */
+/** Runs each scripted call as its own step, as a model would. Returns the text of the last result. */
 async function callTools(turn: Turn<Options, number>, tools: ToolHub, calls: Call[]): Promise<string> {
   const toolbox = await tools.open(turn.options.tools, turn);
   let text = "";
   for (const [index, { tool: name, input = {} }] of calls.entries()) {
     const step = index + 1;
-    // Recorded like a model's, so that a decision never meets another call after the script is edited.
+    // The call is recorded, so that a stored approval cannot apply to a different call after the script is edited.
     const call = await turn.record(`script.${step}`, async () => ({
       id: `call_${step}`,
       name,

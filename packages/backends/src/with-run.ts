@@ -1,6 +1,6 @@
 import type { Backend } from "@troupe/core";
 
-/** The same backend with another `run`. A spread alone would lose what an instance of a class inherits. */
+/** Copies a backend with another `run`. Members are listed because a spread would miss those on a class's prototype. */
 export function withRun<Options, Session>(
   backend: Backend<Options, Session>,
   run: Backend<Options, Session>["run"],

@@ -110,6 +110,7 @@ export {
   textOf,
   withAttachments,
 } from "./values/prompt.ts";
+export { type RedactedStream, Redactor } from "./values/redactor.ts";
 export {
   type Answer,
   type Citation,
@@ -120,5 +121,12 @@ export {
   type StopReason,
   type TurnSummary,
 } from "./values/reply.ts";
+export {
+  hasSecretInArgument,
+  hasSecretInYaml,
+  isSecretHeader,
+  isSecretKey,
+  secretsInVariables,
+} from "./values/secrets.ts";
 export { advice, nearest } from "./values/spelling.ts";
 export { addUsage, noUsage, type Usage } from "./values/usage.ts";

@@ -77,7 +77,7 @@ export async function createTroupe(config: Config = {}, options: TroupeOptions =
   try {
     await engine.load(ensembles);
   } catch (error) {
-    // A store that cannot be written fails the close too, which must not hide why the start failed.
+    // If the store cannot be written, `close` fails too. That error must not hide why the start failed.
     await engine.troupe.close().catch(() => {});
     throw error;
   }

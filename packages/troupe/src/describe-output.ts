@@ -1,7 +1,7 @@
 import { compileOutput } from "@troupe/backends";
 import type { OutputSpec } from "@troupe/core";
 
-/** An output as JSON Schema, which can be stored and sent. Throws if it is no schema. */
+/** Converts an output schema to JSON Schema, which can be stored and sent. Throws if the schema is invalid. */
 export const describeOutput = (output: OutputSpec): Record<string, unknown> => ({
   ...compileOutput(output).jsonSchema,
 });

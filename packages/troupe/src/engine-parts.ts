@@ -1,4 +1,4 @@
-// What another engine or the command needs of the front door. None of it is public.
+// The parts of this package that the Restate engine and the command need. They are not public API.
 export { type Definitions, defineAll } from "./define/config.ts";
 export { describeOutput } from "./describe-output.ts";
 export { environmentOf } from "./files/load-config.ts";

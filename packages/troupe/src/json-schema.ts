@@ -129,7 +129,7 @@ class SharedParts {
   }
 }
 
-/** What a file may hold in place of a value: a variable for a scalar, and a module for code. */
+/** Widens a schema to what a config file may hold: a `${VAR}` in place of a scalar, and a `{module}` in place of code. */
 function asWritten(node: unknown, home: string): unknown {
   if (Array.isArray(node)) return node.map((item) => asWritten(item, home));
   if (!isPlainObject(node)) return node;

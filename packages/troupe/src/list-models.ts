@@ -16,7 +16,7 @@ export async function listModels(
   return (await describeModels(provider, match, { providers, env })).map(({ id }) => id);
 }
 
-/** The same models, each with its shutdown date. */
+/** Like `listModels`, but gives each model with its shutdown date. */
 export async function describeModels(
   provider: string,
   match: string | RegExp | undefined,
@@ -24,7 +24,7 @@ export async function describeModels(
 ): Promise<ListedModel[]> {
   const reading = new Reading(env);
   const entry = new Entry({ providers }, reading).at("providers", provider);
-  // Only the provider that is asked needs its variables.
+  // Only the requested provider is read, so the other providers' variables need not be set.
   const settings = entry.isGiven ? await read(entry, providerSchema) : undefined;
   reading.throwIfAny();
   if (settings) return describeModelsOf(provider, match, { providers: { [provider]: settings }, env });

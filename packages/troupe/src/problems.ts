@@ -12,10 +12,10 @@ export interface Problem {
 
 const maxShown = 50;
 
-/** Checking stops here: advice costs time, and nobody reads that far. */
+/** Checking stops after this many problems, since suggestions take time to compute and nobody reads that far. */
 export const maxProblems = 200;
 
-/** One error for all of them, a line each, in the order of the file. */
+/** One error that lists the problems, a line each, in the order of the file. */
 export function configError(problems: readonly Problem[]): TroupeError {
   const sorted = inFileOrder(problems);
   const lines = sorted.slice(0, maxShown).map(describe);
@@ -24,11 +24,10 @@ export function configError(problems: readonly Problem[]): TroupeError {
   return new TroupeError("invalid_config", lines.join("\n"));
 }
 
-/** A line for each, in the order of the file. */
 export const describeProblems = (problems: readonly Problem[]): string[] => inFileOrder(problems).map(describe);
 
 function inFileOrder(problems: readonly Problem[]): Problem[] {
-  // A template or an anchor has its problem once for each use.
+  // Duplicates are dropped, since a problem in a template or an anchor is reported once for each use.
   const distinct = new Map<string, Problem>();
   for (const problem of problems) {
     const key = JSON.stringify([problem.offset ?? problem.path, problem.path?.at(-1), problem.message]);
@@ -54,7 +53,7 @@ function formatPath(path: KeyPath): string {
   return steps.join("").replace(/^\./, "");
 }
 
-/** Whole and unescaped, so that a secret in it can still be found and taken out. */
+/** Quotes text without shortening or escaping it, so that a secret in the text can still be found and redacted. */
 export function quote(text: string): string {
   return `"${text}"`;
 }

@@ -4,10 +4,10 @@ import type { AssistantEntry, Call } from "../model/transcript.ts";
 import type { ModelRequest } from "./model-request.ts";
 
 /**
- * Restates the calls of one transcript so that any provider takes them: each has its own rules for ids,
- * some reuse an id in every step, and all reject a name or arguments that a model garbled.
- * An id of an unusual form goes back unchanged to the server that made it, because the form may mean something there:
- * Kimi reads the tool's name from `functions.pay:0`, and gateways pack signatures into long ids.
+ * Makes the function that rewrites a transcript's tool calls so that any provider accepts them. Providers have their
+ * own rules for ids, some reuse an id in every step, and all reject a garbled name or arguments. An unusual id goes
+ * back unchanged to the server that made it, because its form may carry meaning: Kimi reads the tool's name from
+ * `functions.pay:0`, and gateways pack signatures into long ids.
  */
 export function callNormalizer(
   { origin, quirks }: Pick<ModelRequest, "origin" | "quirks">,

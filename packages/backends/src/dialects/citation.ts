@@ -1,7 +1,7 @@
 import type { Citation } from "@troupe/core";
 import { textIn, type Wire } from "../http/wire.ts";
 
-/** Reads an annotation of OpenAI's or a citation of Anthropic's. `offset` is where its part begins in the text. */
+/** Reads an OpenAI annotation or an Anthropic citation. `offset` is where the cited part begins in the answer. */
 export function citationIn(source: Wire, offset = 0): Citation {
   const place = (index: unknown) => (typeof index === "number" ? index + offset : undefined);
   const citation: Citation = {

@@ -5,7 +5,7 @@ import type { Call } from "../model/transcript.ts";
 import type { Billable } from "../price.ts";
 import type { ModelRequest } from "./model-request.ts";
 
-/** What one model call wrote. Plain JSON. */
+/** The decoded response of one model call, as plain JSON. */
 export interface Completion {
   ending: "end" | "pause" | "max_tokens" | "refusal";
   text: string;
@@ -24,29 +24,31 @@ export interface Completion {
   model?: string;
   /** The provider's id for this response. */
   responseId?: string;
-  /** The Responses API's account of what it keeps. */
+  /** Responses API only: whether the server stored this response, and whether it ignored `previous_response_id`. */
   response?: { id: string; stored?: boolean; unchained: boolean };
 }
 
-/** A bill for a model other than the one that was asked names it. */
+/** One billed item of a response. `model` is set if the provider billed another model than the requested one. */
 export type Charge = Billable & { model?: string };
+
+export type ProviderToolEvent = Extract<ProgressEvent, { type: "tool_use" | "tool_result" }>;
 
 export interface Deltas {
   /** An aside is commentary that is not part of the answer. */
   text(text: string, aside?: boolean): void;
   reasoning(text: string): void;
   /** Reports a call that the provider runs itself, such as a web search, or that call's result. */
-  providerTool(event: Extract<ProgressEvent, { type: "tool_use" | "tool_result" }>): void;
+  providerTool(event: ProviderToolEvent): void;
 }
 
-/** Gathers one response. */
+/** Collects the events of one response into a `Completion`. */
 export interface Decoder {
   /** `finished`: the answer is whole, though usage may follow. `closed`: nothing follows. */
   readonly state: "open" | "finished" | "closed";
   /** The error that the provider sent in place of an answer. */
   readonly failure: unknown;
   event(event: Wire, name?: string): void;
-  /** Reads a response that came as one JSON object, and tells whether it was one of this dialect. */
+  /** Reads a response that came as one JSON object. Returns false if the object is not in this dialect. */
   whole(body: Wire): boolean;
   charges(): Charge[];
   completion(): Completion;

@@ -5,8 +5,8 @@ import type { Call } from "../model/transcript.ts";
 import type { Completion } from "./dialect.ts";
 
 /**
- * Gives an id to each call that came with none, or with that of a different call of the same response.
- * A repeat (the same id, name and arguments) shares the id of the call that it repeats, for `withoutRepeatedCalls`.
+ * Gives a new id to each tool call that has none, or that shares its id with a different call in the same response. An
+ * exact repeat (same id, name and arguments) keeps the first call's id, so `withoutRepeatedCalls` can drop it.
  */
 export function withDistinctIds(calls: readonly Call[]): Call[] {
   const byGivenId = new Map<string, Call[]>();
@@ -28,12 +28,12 @@ export function withDistinctIds(calls: readonly Call[]): Call[] {
 function isSameJson(one: string, other: string): boolean {
   if (one === other) return true;
   const value = parseJson(one);
-  // Parsing rounds long numbers, so those are compared as they were written.
+  // Parsing rounds long numbers, so their digits are also compared as text.
   const longNumbers = (text: string) => text.match(/\d{16,}/g)?.join();
   return value !== undefined && isDeepStrictEqual(value, parseJson(other)) && longNumbers(one) === longNumbers(other);
 }
 
-/** Keeps the first of the calls that share an id. Native items pair with calls by position, so they lose the same ones. */
+/** Drops each call that repeats an earlier call's id, and the native item at the same position. */
 export function withoutRepeatedCalls(completion: Completion): Completion {
   const { calls, items, response } = completion;
   if (new Set(calls.map(({ id }) => id)).size === calls.length) return completion;
@@ -47,7 +47,7 @@ export function withoutRepeatedCalls(completion: Completion): Completion {
       if (item.type === "function_call" || item.type === "tool_use") return isFirst[position++] ? [item] : [];
       return [Array.isArray(item.tool_calls) ? { ...item, tool_calls: firstOnly(item.tool_calls) } : item];
     }),
-    // The server's copy still holds the repeat, and would want a result for it.
+    // The stored response still holds the repeated call and would demand its result, so it must not be continued.
     response: response && { ...response, stored: false },
   };
 }

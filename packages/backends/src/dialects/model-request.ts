@@ -3,15 +3,15 @@ import type { Transcript } from "../model/transcript.ts";
 import type { Quirk } from "../providers/quirks.ts";
 import type { CacheMarks } from "./cache-marks.ts";
 
-/** One model call, before it is put in a provider's terms. */
+/** One model call in a neutral form. A dialect encodes it for its API. */
 export interface ModelRequest {
   model: string;
-  /** With the transcript's system entries, which a dialect therefore skips. */
+  /** The system prompt. It already includes the transcript's system entries, so dialects skip those entries. */
   instructions: string;
   transcript: Transcript;
-  /** Stands for this dialect, server and model. Entries with this origin go back in their native form. */
+  /** Identifies the dialect, server and model. Entries with the same origin are sent back in their native form. */
   origin: string;
-  /** The server holds the transcript before index `from`, under `id`. */
+  /** A stored response to continue: the server keeps the transcript's entries before index `from` under `id`. */
   previous?: { id: string; from: number };
   tools: readonly { name: string; description?: string; schema: Wire; strict: boolean }[];
   hostedTools: readonly Wire[];
@@ -22,7 +22,7 @@ export interface ModelRequest {
   verbosity?: string;
   store?: boolean;
   cache?: CacheMarks;
-  /** Sends the request to the server that has its prefix cached. */
+  /** Lets the provider route the request to the server that has the prompt's prefix cached. */
   cacheKey?: string;
   quirks: ReadonlySet<Quirk>;
 }

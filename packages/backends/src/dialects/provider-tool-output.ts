@@ -1,6 +1,6 @@
 import { isWire, type Wire } from "../http/wire.ts";
 
-/** About how many characters of one result reach the events. Events go to every listener and into the store. */
+/** Roughly the most characters of one result that events carry, since events reach every listener and the store. */
 const longestOutput = 32_000;
 const deepestNesting = 16;
 
@@ -28,7 +28,7 @@ export function readableOutput(output: unknown): unknown {
     for (const [key, field] of Object.entries(value)) {
       if (key.startsWith("encrypted_")) continue;
       room -= key.length;
-      // The short fields that follow a long text, such as an exit code, still fit into this margin.
+      // Fields get extra room past the limit, so that a short field after a long text, such as an exit code, is kept.
       if (room < -longestOutput) return { ...Object.fromEntries(fields), "…": cutNote };
       fields.push([key, isBinary(value, key) ? binaryNote : copy(field, depth + 1)]);
     }

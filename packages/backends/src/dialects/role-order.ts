@@ -1,7 +1,7 @@
 import type { Wire } from "../http/wire.ts";
 import type { ModelRequest } from "./model-request.ts";
 
-/** What the user is made to say where a history opens with the assistant. */
+/** The user message that is put in front of a history that starts with the assistant. */
 export const openingText = "Begin.";
 
 /** Adds the short messages that a server needs if it is strict about which role may follow which. */

@@ -2,10 +2,10 @@ import { parseJson } from "../http/wire.ts";
 
 export const isJsonObject = (text: string): boolean => text.trimEnd().endsWith("}") && parseJson(text) !== undefined;
 
-/** The arguments of one tool call. Most servers stream the next piece each time, and some stream all of it so far. */
+/** Collects a tool call's streamed arguments. Most servers send only the next piece; some resend all the text so far. */
 export class StreamedArguments {
   #joined = "";
-  /** The other reading, in which a piece that begins with all the text so far replaces that text. */
+  /** The text if deltas are cumulative: a piece that starts with all the text so far replaces that text. */
   #cumulative = "";
 
   add(piece: string): void {
@@ -23,7 +23,7 @@ export class StreamedArguments {
     return this.#joined;
   }
 
-  /** The pieces joined, unless only the cumulative reading is JSON. */
+  /** The arguments: the joined pieces, unless only the cumulative text is valid JSON. */
   get text(): string {
     const differ = this.#cumulative.length !== this.#joined.length;
     return differ && isJsonObject(this.#cumulative) && !isJsonObject(this.#joined) ? this.#cumulative : this.#joined;

@@ -30,7 +30,7 @@ const names = {
 const objectsAt = (places: Wire[], keys: string[]): Wire[] =>
   places.flatMap((place) => keys.map((key) => place[key]).filter(isWire));
 
-/** The largest, and not the sum, because all of `keys` name the same tokens. */
+/** The largest count under any of `keys`. The keys all name the same tokens, so a sum would count them twice. */
 const countAt = (places: Wire[], keys: string[]): number =>
   Math.max(0, ...places.flatMap((place) => keys.map((key) => countIn(place[key]))));
 
@@ -51,7 +51,7 @@ export function openaiUsage(usage: Wire): Billable {
   };
 }
 
-/** Each count is cut to the count that it is a part of, so that no token is charged twice. */
+/** Reads the cache counts. Each is capped at the count that contains it, so that no token is charged twice. */
 function cacheUsage(usage: Wire, inputTokens: number) {
   const places = [usage, ...objectsAt([usage], names.inputDetails)];
   const cachedInputTokens = Math.min(countAt(places, names.cacheReads), inputTokens);
@@ -65,13 +65,13 @@ function cacheUsage(usage: Wire, inputTokens: number) {
   return { cachedInputTokens, cacheWriteTokens, hourCacheWriteTokens, twelveHourCacheWriteTokens };
 }
 
-/** xAI counts in ticks of 10⁻¹⁰ dollars. OpenRouter and Perplexity give dollars, as floats. */
+/** The cost that the provider reports, in dollars. xAI gives ticks of 10⁻¹⁰ dollars; OpenRouter and Perplexity, floats. */
 export function reportedUsd(usage: Wire): string | undefined {
   const ticks = numberIn(usage.cost_in_usd_ticks);
   if (ticks !== undefined && Number.isSafeInteger(ticks) && ticks >= 0) return `${ticks}e-10`;
   const dollars = numberIn(isWire(usage.cost) ? usage.cost.total_cost : usage.cost);
   if (dollars === undefined || dollars < 0) return undefined;
-  // With a key of the user's own, OpenRouter's cost is only its fee.
+  // When the user brings their own provider key, OpenRouter's cost is only its fee, so the provider's cost is added.
   const upstream = usage.is_byok ? countIn(objectIn(usage.cost_details).upstream_inference_cost) : 0;
   return (dollars + upstream).toPrecision(14);
 }

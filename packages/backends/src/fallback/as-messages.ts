@@ -1,7 +1,7 @@
 import type { Message } from "@troupe/core";
 import type { Transcript } from "../model/transcript.ts";
 
-/** A transcript as plain messages, for a backend that keeps a session of its own. Tool calls are told as text. */
+/** A transcript as plain messages, for a backend that keeps its own session. Tool calls become text. */
 export function asMessages(transcript: Transcript): Message[] {
   return transcript.flatMap((entry): Message[] => {
     switch (entry.role) {

@@ -19,7 +19,7 @@ export interface Configured {
   options: BackendOptions;
 }
 
-/** The provider's fault, and not the prompt's: a refusal or an invalid answer does not move on. */
+/** The errors that lead to the next fallback. A refusal or an invalid answer is about the prompt, and ends the turn. */
 const providerFaults: ReadonlySet<ErrorCode> = new Set([
   "auth",
   "quota",
@@ -31,13 +31,13 @@ const providerFaults: ReadonlySet<ErrorCode> = new Set([
   "timeout",
 ]);
 
-/** One turn, handed from backend to backend until one of them ends it. A tell goes round again when a provider is back. */
+/** Runs one turn on each backend in order until one answers. If all are down, a tell waits and starts over. */
 export class FallbackChain {
   readonly #turn: Turn;
   readonly #chain: readonly Configured[];
   readonly #recovery: RecoveryWait;
   #session: ChainSession;
-  /** Whether the transcript holds this turn's messages, and whether it ends in the middle of this turn's tool calls. */
+  /** What the transcript holds of this turn: nothing, its messages (`told`), or unfinished tool work (`midTurn`). */
   #progress: "none" | "told" | "midTurn" = "none";
   #streamed = false;
 
@@ -45,10 +45,8 @@ export class FallbackChain {
     this.#turn = turn;
     this.#chain = chain;
     this.#recovery = new RecoveryWait(turn);
-    this.#session = readSession(
-      turn.session,
-      chain.map(({ backend }) => backend),
-    );
+    const backends = chain.map(({ backend }) => backend);
+    this.#session = readSession(turn.session, backends);
   }
 
   async run(): Promise<void> {
@@ -60,7 +58,7 @@ export class FallbackChain {
       if (!error) return;
       if (!this.#recovery.isWorthwhile || !this.#recovery.isEnabled) throw error;
       this.#withdrawText();
-      // Recorded, so that a replay does not wait again.
+      // The wait is recorded, so that a replay does not wait again.
       const { hasTime } = await turn.record(`${prefix}wait`, async () => ({ hasTime: await this.#recovery.wait() }));
       turn.signal.throwIfAborted();
       if (!hasTime) throw this.#recovery.expired(error);
@@ -68,7 +66,7 @@ export class FallbackChain {
     }
   }
 
-  /** One pass through the chain. Returns the error if every backend failed in a way that the next might not have. */
+  /** Tries each backend once. Returns a combined error if every backend failed with one of `providerFaults`. */
   async #tryEach(prefix: string): Promise<TroupeError | undefined> {
     const turn = this.#turn;
     const errors: TroupeError[] = [];
@@ -81,7 +79,7 @@ export class FallbackChain {
         const name = link.options.model ?? link.backend.name;
         if (!prefix) turn.emit({ type: "warning", message: `"${turn.agent}" falls back to ${name}. ${last.message}` });
       }
-      // Recorded, so that a turn that runs again takes the road on which its tools have already run.
+      // Availability is recorded, so that a replay picks the same backend, whose tools may already have run.
       const { unavailable } = await turn.record(`${prefix}fallback${position}.unavailable`, async () => ({
         unavailable: (await link.backend.unavailable?.(link.options))?.toJSON(),
       }));
@@ -90,11 +88,8 @@ export class FallbackChain {
         errors.push(TroupeError.fromJSON(unavailable));
         continue;
       }
-      const ending = await this.#runAttempt(
-        link,
-        position,
-        prefix || position > 0 ? `${prefix}fallback${position}` : undefined,
-      );
+      const name = prefix || position > 0 ? `${prefix}fallback${position}` : undefined;
+      const ending = await this.#runAttempt(link, position, name);
       turn.signal.throwIfAborted();
       if (ending.type === "result") return void turn.emit(ending);
       if (!providerFaults.has(ending.error.code)) throw ending.error;
@@ -129,11 +124,11 @@ export class FallbackChain {
     const slot = slotOf(backend, position);
     const { session, heard = 0 } = this.#session.own[slot] ?? {};
     const opened = openingOf(before, { messages: given, prompt });
-    /** Its tool calls, so that whoever comes next does not repeat them. */
+    /** The backend's tool calls as text. If the backend fails, the next one sees them and does not repeat them. */
     const notes: string[] = [];
     let saved = session;
     const keep = (transcript: Transcript) => {
-      // A fallback that keeps no session is told everything each time.
+      // A fallback that saves no session remembers nothing, so it is sent the whole transcript each time.
       const own = { session: saved, heard: saved === undefined && position > 0 ? 0 : transcript.length };
       this.#save({ transcript, own: { ...this.#session.own, [slot]: own } });
       this.#progress = "told";
@@ -145,7 +140,7 @@ export class FallbackChain {
     };
     const checkpoint = (latest: unknown) => {
       saved = latest;
-      // Without the prompt, which whoever ends the turn will add.
+      // The prompt is left out here, because the backend that ends the turn adds it.
       keep(opened.slice(0, -1));
     };
     const messages = [...asMessages(before.slice(heard)), ...given];
@@ -167,12 +162,12 @@ export class FallbackChain {
   }
 }
 
-/** One error with the code of `main`, whose message tells of them all. */
+/** Combines the errors of a chain into one that has the code of `main` and all their messages. */
 export function combineErrors(errors: readonly TroupeError[], main = errors[0]): TroupeError {
   const message = errors.map((error, at) => (at === 0 ? error.message : `Fallback ${at}: ${error.message}`)).join(" ");
   const waits = errors.filter(({ retryable }) => retryable).map(({ retryAfterMs }) => retryAfterMs ?? 0);
   const retryable = waits.length > 0;
-  // The chain is worth another try as soon as any of it is.
+  // The chain can be retried as soon as any of its backends can.
   const retryAfterMs = (retryable && Math.min(...waits)) || undefined;
   return main?.with({ message, retryable, retryAfterMs }) ?? new TroupeError("provider_error", message);
 }

@@ -20,8 +20,9 @@ export class HostedTools {
   }
 
   /**
-   * Gives `link` without the member's hosted tools that belong to another provider than the one it calls.
-   * `current` is the member's options in this turn. The other entries stay the same objects, which identify their connections.
+   * Returns `link` without those of the member's hosted tools that belong to another provider. `current` is the
+   * member's options in this turn. Remaining tools stay the same objects, because MCP connections are looked up by
+   * identity.
    */
   keptFrom(link: Choice, current: BackendOptions): Configured {
     const { backend, options } = link;
@@ -31,7 +32,7 @@ export class HostedTools {
     const hosted = tools.filter(isHosted);
     if (hosted.length === 0) return link;
     const provider = link.providerOf(options);
-    // A tool that a behavior added belongs to the model that the turn has.
+    // A declared tool belongs to the declared model's provider, and a tool added by a behavior to the current model's.
     const foreign = hosted.filter(
       (tool) => providerOf(toolsIn(declared).includes(tool) ? declared : current) !== provider,
     );

@@ -2,20 +2,20 @@ import { type Backend, sessionFormatOf } from "@troupe/core";
 import { isModelBackend } from "../model/backend.ts";
 import type { Transcript } from "../model/transcript.ts";
 
-/** Model backends share the transcript. Any other keeps its own session, and is told the turns that it missed. */
+/** A fallback chain's session. Model backends share the transcript; each other backend has a session of its own. */
 export interface ChainSession {
   transcript: Transcript;
-  /** By `slotOf`. `heard` counts entries of the transcript. */
+  /** The other backends' sessions, by `slotOf`. `heard` is how many transcript entries the backend has been sent. */
   own: Record<string, { session: unknown; heard: number }>;
 }
 
-/** With the format in it, so that a backend never gets the session of another that once had its place. */
+/** The key of a backend's session. It includes the format, so a replaced backend's session never reaches the new one. */
 export const slotOf = (backend: Backend, position: number): string => `${position}:${sessionFormatOf(backend)}`;
 
 export const isChainSession = (saved: unknown): saved is { troupeFallback: ChainSession } =>
   typeof saved === "object" && saved !== null && "troupeFallback" in saved;
 
-/** Reads what any chain with this primary has saved, or the primary alone, so that fallbacks can come and go. */
+/** Reads a session saved with or without fallbacks, so that a member's fallbacks can be added and removed. */
 export function readSession(saved: unknown, chain: readonly Backend[]): ChainSession {
   const slots = chain.map(slotOf);
   if (isChainSession(saved)) {
@@ -33,7 +33,7 @@ export function savedForm(session: ChainSession, primary: Backend | undefined): 
   return isModelsAlone ? session.transcript : { troupeFallback: session };
 }
 
-/** A model may have trimmed the front of the transcript, which moves the place up to which each backend has heard it. */
+/** Replaces the transcript, and lowers each `heard` count if a model backend trimmed entries from the front. */
 export function withTranscript({ transcript: before, own }: ChainSession, transcript: Transcript): ChainSession {
   if (Object.values(own).every(({ heard }) => before[heard - 1] === transcript[heard - 1])) return { transcript, own };
   const kept = new Set(transcript);

@@ -44,7 +44,7 @@ export function withFallback(primary: Choice, fallbacks: readonly Choice[]): Con
   return { backend, options: primary.options };
 }
 
-/** A member with no fallback may still have stored conversations from when it had one. */
+/** The backend of a member without fallbacks. It still reads sessions stored while the member had fallbacks. */
 function alone(primary: Choice, hostedTools: HostedTools): Backend {
   return withRun(primary.backend, (turn) => {
     const link = hostedTools.keptFrom({ ...primary, options: turn.options }, turn.options);
@@ -54,8 +54,8 @@ function alone(primary: Choice, hostedTools: HostedTools): Backend {
 }
 
 /**
- * A fallback has the member's instructions and tools unless it sets its own, and whatever a request or a behavior
- * changed. Never the model, which names the primary's provider.
+ * Gives a fallback the member's instructions and tools, unless it sets its own, and any option that a request or a
+ * behavior changed. The model is never passed on, because its name belongs to the primary's provider.
  */
 function following(fallback: Choice, declared: BackendOptions, current: BackendOptions): Choice {
   const { backend, options } = fallback;
@@ -65,9 +65,9 @@ function following(fallback: Choice, declared: BackendOptions, current: BackendO
     if (key === "model" || !wanted || current[key] === undefined) return false;
     return !backend.options || backend.options.shape[key]?.safeParse(current[key]).success;
   });
-  // It takes over a conversation, so a program that remembers nothing is told all of that.
+  // A `command` fallback joins in mid-conversation and remembers nothing, so by default it gets the whole conversation.
   const defaults = backend.options?.shape.stdin?.safeParse("conversation").success ? { stdin: "conversation" } : {};
-  // The values themselves, not parsed copies: a tool's connection goes by its identity.
+  // The original values are passed on, not parsed copies, because MCP connections are looked up by identity.
   return {
     ...fallback,
     options: { ...defaults, ...options, ...Object.fromEntries(passedOn.map((key) => [key, current[key]])) },

@@ -6,12 +6,12 @@ interface Reader {
 
 /** A response's bytes, handed to one reader as they arrive. A Node stream in between would add work to every delta. */
 export class Body {
-  /** Whether the server has sent all of it. */
+  /** Whether the server has sent the whole body. */
   isWhole = false;
   /** Called whenever bytes arrive, before the reader gets them. */
   onBytes: (() => void) | undefined;
   readonly #hangUp: () => void;
-  /** What came with the headers, before anyone could read. */
+  /** Chunks that arrived before `read` was called. */
   readonly #early: Buffer[] = [];
   #reader: Reader | undefined;
   #ending: { error?: unknown } | undefined;
@@ -29,7 +29,7 @@ export class Body {
     });
   }
 
-  /** Leaves the rest unread. */
+  /** Stops reading and closes the connection. */
   cancel(error?: unknown): void {
     this.#release(error);
     if (this.#ending) return;

@@ -5,8 +5,8 @@ import { proxyFor, proxySettingsIn } from "./proxy.ts";
 export const runsOnBun = process.versions.bun !== undefined;
 
 /**
- * Bun's `fetch`, set up as undici is on Node. Left alone, it would give up on a model that thinks for five minutes,
- * and would take its proxy from the process's variables and not from the troupe's.
+ * Bun's `fetch`, configured like undici on Node. By default it would time out while a model thinks for five minutes,
+ * and would take its proxy from the process's environment instead of the troupe's.
  */
 export function bunFetch(env: Environment, url: string | URL, init?: RequestInit): Promise<Response> {
   const bunOptions = { timeout: false, proxy: proxyFor(new URL(url), proxySettingsIn(env)) ?? false };

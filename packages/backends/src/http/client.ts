@@ -5,7 +5,7 @@ import { bunFetch, runsOnBun } from "./bun-fetch.ts";
 import { proxySettingsIn } from "./proxy.ts";
 import { type HttpRequest, type HttpResponse, sendByFetch, sendByUndici } from "./transports.ts";
 
-/** One pool of connections. It never follows a redirect, which would take the key elsewhere. */
+/** A troupe's pool of HTTP connections. Redirects are never followed, since they would send the key elsewhere. */
 export class HttpClient {
   readonly #env: Environment;
   #dispatcher: Promise<Dispatcher> | undefined;
@@ -40,7 +40,7 @@ export class HttpClient {
 
 async function connect(env: Environment): Promise<Dispatcher> {
   const { Agent, EnvHttpProxyAgent } = await loadDependency("undici", import("undici"));
-  // The turn's watchdog bounds a call. undici's own timers would cut a model that thinks for five minutes.
+  // undici's timeouts are off, as they would cut a model that thinks for five minutes. `IdleWatchdog` limits a call.
   const noTimeouts = { headersTimeout: 0, bodyTimeout: 0 };
   const proxies = proxySettingsIn(env);
   if (!proxies.httpProxy && !proxies.httpsProxy) return new Agent(noTimeouts);

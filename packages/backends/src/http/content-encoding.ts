@@ -2,7 +2,6 @@ import type { Transform } from "node:stream";
 import zlib from "node:zlib";
 import { messageOf } from "@troupe/core";
 
-/** Takes a response's bytes. */
 interface Sink {
   push(chunk: Buffer): void;
   end(error?: unknown): void;
@@ -15,7 +14,7 @@ interface Source {
   abort(reason: Error): void;
 }
 
-/** With these, data that breaks off still gives what it holds. The reader judges whether that is a whole answer. */
+/** With these options, truncated data is decompressed as far as it goes. The reader decides if the answer is whole. */
 const lenient = { finishFlush: zlib.constants.Z_SYNC_FLUSH };
 const lenientBrotli = { finishFlush: zlib.constants.BROTLI_OPERATION_FLUSH };
 
@@ -39,7 +38,7 @@ export class Decompression implements Sink {
   #stream: Transform | undefined;
   #lost: unknown;
 
-  /** Gives `undefined` for a `content-encoding` that needs no decoding or is not known. */
+  /** Returns `undefined` if the `content-encoding` needs no decoding or is unknown. */
   static of(header: string | undefined, sink: Sink, source: Source): Decompression | undefined {
     const encoding = header?.trim().toLowerCase() ?? "";
     return decompressors.has(encoding) ? new Decompression(encoding, sink, source) : undefined;
@@ -58,7 +57,7 @@ export class Decompression implements Sink {
     else if (!this.#stream.write(chunk)) this.#source.pause();
   }
 
-  /** The sink ends once it has all that was received. */
+  /** Ends the sink once all the received bytes have been decompressed. */
   end(error?: unknown): void {
     this.#lost = error;
     if (this.#stream && this.#state === "started") this.#stream.end();

@@ -1,14 +1,13 @@
 import { createHash, randomUUID } from "node:crypto";
-import { abortable, messageOf, TroupeError } from "@troupe/core";
+import { abortable, isSecretHeader, messageOf, Redactor, TroupeError } from "@troupe/core";
 import { envFileAdvice } from "../providers/env-file.ts";
 import type { Limiter } from "../providers/limiter.ts";
 import { type Preset, presets } from "../providers/presets.ts";
 import type { Provider } from "../providers/providers.ts";
 import type { KeyFunction } from "../providers/schema.ts";
 import { headerName, headerValue } from "./header-grammar.ts";
-import { Redactor } from "./redactor.ts";
 
-/** What a member may set in place of its provider's. */
+/** The connection options with which a member overrides its provider's. */
 interface OwnConnection {
   baseUrl?: string;
   apiKey?: string | KeyFunction;
@@ -17,27 +16,27 @@ interface OwnConnection {
 
 export interface Authorization {
   headers: Record<string, string>;
-  /** Call when the response has been read. Until then, a key from a function is sure to be redacted. */
+  /** Call when the response has been read. A key from a key function stays redacted at least until then. */
   release(): void;
 }
 
-/** Where calls go and with which key. The two are joined here and nowhere else. */
+/** The URL of a provider's API together with its key. No other code pairs a key with a URL. */
 export class Endpoint {
-  /** For messages: the URL without its query, which may hold a key. */
+  /** The URL as messages show it: without the query, which may hold a key. */
   readonly label: string;
   readonly preset: Preset | undefined;
-  /** The same for members that call the same URL with the same key, and so share the provider's outages and limits. */
+  /** Equal for members with the same URL and key, which therefore share the provider's outages and limits. */
   readonly id: string;
   /** The provider's name, or the label if the member has a URL of its own. */
   readonly providerName: string;
   readonly limiter: Limiter | undefined;
   readonly redactor: Redactor;
-  /** Where the key comes from. */
+  /** Names the variable or option that holds the key, for error messages. */
   readonly keySource: string;
-  /** Whether `/v1` is a guess of ours. */
+  /** Whether Troupe added `/v1` to a bare host. */
   readonly guessedVersion: boolean;
   readonly isOpenAI: boolean;
-  /** Why no call can be made. */
+  /** Set if the endpoint cannot be called at all, as with a missing key or a malformed header. */
   readonly fault: TroupeError | undefined;
   readonly #base: URL;
   readonly #headers: Record<string, string>;
@@ -63,7 +62,7 @@ export class Endpoint {
     );
     this.preset = hosted ?? provider.preset;
 
-    // A member's own URL gets nothing of the provider's.
+    // A member with its own URL inherits neither the provider's key nor its headers.
     const inherited = own.baseUrl === undefined ? provider : undefined;
     const apiKey = own.apiKey ?? inherited?.apiKey ?? "";
     const key = typeof apiKey === "string" ? apiKey.trim() : "";
@@ -81,9 +80,10 @@ export class Endpoint {
     this.providerName = address === provider.baseUrl ? provider.name : this.label;
 
     const credentials = [...Object.entries(this.#headers), ...base.searchParams]
-      .filter(([name]) => /auth|key|token|secret|cookie|sig|passw/i.test(name))
+      .filter(([name]) => isSecretHeader(name))
       .map(([, value]) => value.replace(/^(bearer|basic) +/i, ""));
-    this.redactor = new Redactor([key, ...credentials]);
+    // A key of fewer than 16 characters could be a word, so it is hidden in errors but not in answers.
+    this.redactor = new Redactor([key, ...credentials], 16);
     this.id = createHash("sha256")
       .update(JSON.stringify([this.label, credentials, this.#keyFunction && idOf(this.#keyFunction)]))
       .digest("base64url");
@@ -139,7 +139,7 @@ export class Endpoint {
 
 const keyFunctionIds = new WeakMap<KeyFunction, string>();
 
-/** The keys that a function gives change, so the function itself stands for the account. */
+/** A stable id for a key function. Its keys rotate, so the function itself identifies the account. */
 function idOf(keyFunction: KeyFunction): string {
   const id = keyFunctionIds.get(keyFunction) ?? randomUUID();
   keyFunctionIds.set(keyFunction, id);

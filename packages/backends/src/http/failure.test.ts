@@ -178,8 +178,7 @@ test.each(dialects)("a key that %s streams in pieces is redacted", async (dialec
       .join(""),
   );
   expect(reply.text).toBe("First [redacted], then [redacted]!");
-  for (const preview of previews)
-    expect(preview).toMatch(/^First [\w-]{0,13}\[redacted], then [\w-]{0,13}\[redacted]!$/);
+  expect(previews).toEqual([reply.text, reply.text]);
 });
 
 test("a short key is redacted where it stands as a word", async () => {

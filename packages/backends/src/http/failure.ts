@@ -9,7 +9,7 @@ import { objectIn, textIn } from "./wire.ts";
 
 const outOfCredit =
   /insufficient.(quota|balance|credit|funds)|credit.balance|billing_(error|hard_limit|not_active)|(out of|available|enough) credits|spend(ing)?.limit|(api|organization).usage.limit|(key|budget) limit exceeded|^(?!.*RESOURCE_EXHAUSTED).*exceeded your current quota/is;
-/** It alone is over a limit on tokens per minute, so no wait helps. */
+/** The request by itself exceeds a limit on tokens per minute, so waiting does not help. */
 const overAllowance = /request too large for .* tokens per min/i;
 const badKey = /(incorrect|invalid).(x-)?api.?key|api.key.(not valid|invalid)|valid api key/i;
 /** Groq answers 400 when its model garbles a tool call. The request is sound, and the next sample may be too. */
@@ -37,7 +37,7 @@ export function rejection(
     !permanent && (code === "provider_error" || code === "rate_limited") && (told ? told === "true" : passing);
   const requestId = requestIdOf(response, endpoint);
   const how = response.status < 300 ? "reported an error" : `answered ${response.status}`;
-  // Redacted before it is cut, or the front of a key could be left.
+  // The message is redacted before it is shortened, since a cut could leave part of a key.
   const said = endpoint.redactor
     .message(providerError.message)
     .slice(0, longestMessage)
@@ -50,7 +50,7 @@ export function rejection(
 
 function diagnose(providerError: ProviderError, endpoint: Endpoint, response: HttpResponse): Diagnosis {
   const { status = 0, searchText, policyStop } = providerError;
-  // This comes first, because most other codes lead to a retry or a fallback, which would carry on the stopped work.
+  // Policy stops come first, because most other codes lead to a retry or a fallback, which would carry on the work.
   if (policyStop) return ["refused", policyAdvice[policyStop]];
   if (status >= 300 && status < 400) {
     const location = response.header("location")?.replace(/[?#].*/, "") ?? "another address";
@@ -77,7 +77,7 @@ function requestIdOf(response: HttpResponse, endpoint: Endpoint): string | undef
   return id && endpoint.redactor.message(id);
 }
 
-/** The error's `cause` is left out: a client's own error can hold the request, key and all. */
+/** The error for a failed connection. It has no `cause`, since the client's own error can hold the request and key. */
 export function lostConnection(thrown: unknown, endpoint: Endpoint, response?: HttpResponse): TroupeError {
   const requestId = response && requestIdOf(response, endpoint);
   if (thrown instanceof TroupeError) return thrown.with({ requestId });

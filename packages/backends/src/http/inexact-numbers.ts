@@ -19,7 +19,7 @@ export function quoteInexactNumbers(json: string): { json: string; numbers: stri
   return { json: quoted, numbers };
 }
 
-/** A fraction may lose its last digits, as floats do everywhere. A whole number may not, and nothing may become 0 or infinite. */
+/** Whether parsing changes an integer, or turns a number into 0 or infinity. A fraction may lose its last digits. */
 function isInexact(written: string): boolean {
   const value = Number(written);
   if (!Number.isFinite(value)) return true;

@@ -13,13 +13,13 @@ const wordings: readonly RegExp[] = [
   /model token limit|too large for model|reduce the length of the messages/i, // Kimi, Mistral, Groq
   /exceeds? the (available )?context\b|context (overflow|is full)/i, // llama.cpp, LM Studio
   /prompt exceeds|prompt tokens limit exceeded/i, // Z.ai, OpenRouter
-  // Gemini, Copilot, and the many that put it in a sentence of their own.
+  // Gemini, Copilot, and the many servers with a wording of their own.
   /\b(input|prompt|messages?)\W{1,3}(token|length|\d+ tokens)[^.]{0,80}?\b(exceed|(long|great|larg)er than|above|over the|too long)/i,
   /\b(input|prompt) token count\b.{0,80}\bsupports? (up to|only|at most)/i, // Vertex
   /\btokens?\b[^.]{0,60}?\b(exceeds?|(more|greater) than|above|over) (what )?(the|this) model('s (limit|max|capacity)| (supports|allows|accepts|can))/i,
 ];
 
-/** Errors that use the same words, for a limit over time or for a setting that the server does not take. */
+/** Errors with similar words that are really about a rate limit or an unsupported setting. */
 const otherCauses =
   /rate.?limit|too.?many.?requests|throttl|\b(per|\/) ?(sec(ond)?|min(ute)?|hour|day)\b|\b[tr]p[md]\b|(unknown|unsupported|unrecognized) (request )?(parameter|argument|field)/i;
 
@@ -35,8 +35,8 @@ const contextSize: readonly RegExp[] = [
 ];
 
 /**
- * Which part of a request is too large for the model's context, if the providerError is about that.
- * With `output`, the limit on the answer is too large by itself, so a shorter history would not help.
+ * Tells which part of a request is too large for the model's context, if the error is about that. `output` means that
+ * the output limit alone is too large, so a shorter history would not help.
  */
 export function overflowIn({ searchText }: ProviderError): "input" | "output" | undefined {
   if (otherCauses.test(searchText) || !wordings.some((wording) => wording.test(searchText))) return undefined;

@@ -34,7 +34,7 @@ const stopsByWording: readonly (readonly [PolicyStop, RegExp])[] = [
 ];
 
 const codeFields = ["code", "type", "error_code", "error_type", "provider_code", "reason", "codex_error_info"];
-/** Where an error holds another. Any other field, such as an echo of the request, is not searched. */
+/** The fields that can hold a nested error. Other fields, such as an echo of the request, are not searched. */
 const innerFields = [
   "error",
   "errors",
@@ -85,7 +85,7 @@ function stopsIn(value: unknown, depth: number): Found {
   ];
 }
 
-/** An error that names a cause of its own only quotes the codes in its message. A gateway's error names none. */
+/** Whether the error has a specific code or parameter. If so, policy codes in its message are only quoted text. */
 function hasOwnCause({ code, param }: Wire): boolean {
   const general = /^(\d*|none|null|unknown.*|.*error|bad_(request|gateway)|forbidden)$/i;
   return !general.test(textIn(code)) || !general.test(textIn(param));

@@ -4,9 +4,9 @@ import { numberIn, objectIn, parseJson, textIn } from "./wire.ts";
 /** What a provider said was wrong, in an error response or inside a stream. */
 export interface ProviderError {
   message: string;
-  /** Its codes, the parameter at fault and its message, for matching. */
+  /** The error's codes, the parameter at fault and the message in one string, for patterns to match. */
   searchText: string;
-  /** The HTTP status, or the one that an error inside a stream stands for. */
+  /** The HTTP status. For an error inside a stream, the status that its code or text implies. */
   status: number | undefined;
   /** Set if the provider declined the request under its policy. */
   policyStop?: PolicyStop;
@@ -26,7 +26,7 @@ export function providerErrorIn(payload: unknown, httpStatus?: number): Provider
   const body = objectIn(Array.isArray(json) ? json[0] : json);
   const error = { ...body, ...objectIn(body.error) };
   const said = error.message ?? body.error ?? error.detail ?? json;
-  // OpenRouter's own message says only that the provider behind it failed.
+  // OpenRouter's message says only that the upstream provider failed. The real error is in `metadata.raw`.
   const { raw, error_type } = objectIn(error.metadata);
   const message = `${typeof said === "string" ? readable(said) : JSON.stringify(said)} ${textIn(raw)}`.trim();
   const codes = [error.type, error.code, error.status, error.param, error_type, objectIn(error.details).error_code];
@@ -41,10 +41,10 @@ export function providerErrorIn(payload: unknown, httpStatus?: number): Provider
   };
 }
 
-/** A message may also begin with an angle bracket, as `<400> bad seed` and `<image> is not allowed` do. */
+/** Recognises an HTML page. A leading `<` is not enough: messages such as `<400> bad seed` have one too. */
 const htmlPage = /<!doctype html|<html[^<>]{0,500}>\s*<|<\/(html|head|body|title|h1)>/i;
 
-/** The title of a proxy's HTML page says all that is worth reading. */
+/** Reduces a proxy's HTML error page to its title, and returns other text unchanged. */
 function readable(text: string): string {
   if (!/^\s*</.test(text) || !htmlPage.test(text)) return text;
   const title = /<(?:title|h1)[^<>]{0,200}>([^<]{1,300})/i.exec(text)?.[1]?.trim();

@@ -1,7 +1,7 @@
 import { TroupeError } from "@troupe/core";
 import type { Environment } from "../providers/schema.ts";
 
-/** Each is empty if its variable is not set. */
+/** The proxy variables. A field is empty if its variable is not set. */
 export interface ProxySettings {
   httpProxy: string;
   httpsProxy: string;
@@ -19,7 +19,7 @@ export function proxySettingsIn(env: Environment): ProxySettings {
   return { httpProxy: proxyIn("HTTP_PROXY"), httpsProxy: proxyIn("HTTPS_PROXY"), noProxy: read("NO_PROXY") };
 }
 
-/** The proxy for a URL, if it has one. These are the rules of undici's `EnvHttpProxyAgent`, for where that cannot run. */
+/** The proxy for a URL, by the rules of undici's `EnvHttpProxyAgent`. Used on Bun, where undici cannot run. */
 export function proxyFor(url: URL, { httpProxy, httpsProxy, noProxy }: ProxySettings): string | undefined {
   const secure = url.protocol === "https:";
   const proxy = (secure && httpsProxy) || httpProxy;

@@ -6,13 +6,13 @@ import type { Body } from "./body.ts";
 export const maxEventSize = 32 * 1024 * 1024;
 /** How long a server gets to end its response after the closing event, so that the connection can be used again. */
 const lingerMs = 100;
-/** An `error` event gets longer, because the event after it may name a safety stop, which rules out a fallback. */
+/** The wait after an `error` event is longer: the next event may name a safety stop, which forbids a fallback. */
 const lingerAfterErrorMs = 1000;
 
 export interface EventReader {
   /** Returns whether this event closes the stream. */
   event(data: string, name: string | undefined): boolean;
-  /** The whole body, if it turns out to be JSON or HTML and not a stream. */
+  /** Receives the whole body if it is JSON or HTML instead of a stream. */
   document(text: string): void;
 }
 
@@ -67,7 +67,7 @@ export async function readText(body: Body, limit: number): Promise<string> {
     size += chunk.length;
     if (size >= limit) body.cancel();
   });
-  // The caller judges the text: a status still says what went wrong, and cut JSON does not parse.
+  // A lost connection is ignored here: the status still says what went wrong, and truncated JSON fails to parse.
   await reading.catch(() => {});
   return Buffer.concat(chunks).toString();
 }

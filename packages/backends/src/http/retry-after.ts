@@ -3,7 +3,7 @@ import type { HttpResponse } from "./transports.ts";
 
 const spokenWait = /(?:retry|try again) (?:in|after) (?:(\d+)h)?(?:(\d+)m)?([\d.]+) ?(ms|s)/i;
 
-/** How long the server asks us to wait. No wait at all, or a date gone by, is no reason to skip the backoff. */
+/** The wait that the server asks for. Zero or a past date counts as no request, so the usual backoff applies. */
 export function retryAfterMs(response: HttpResponse, { message }: ProviderError, now: number): number | undefined {
   const header = response.header("retry-after") ?? "";
   return [
@@ -13,7 +13,7 @@ export function retryAfterMs(response: HttpResponse, { message }: ProviderError,
   ].find((ms) => Number.isFinite(ms) && ms > 0);
 }
 
-/** Gemini gives the wait in its error alone, and an error inside a stream has no headers of its own. */
+/** Reads the wait from the error's text, since Gemini and errors inside a stream give no header for it. */
 function waitIn(message: string): number {
   const [, hours = 0, minutes = 0, amount = 0, unit] = spokenWait.exec(message) ?? [];
   return (Number(hours) * 60 + Number(minutes)) * 60_000 + Number(amount) * (unit === "ms" ? 1 : 1000);

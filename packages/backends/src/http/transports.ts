@@ -13,7 +13,7 @@ export const fetchSchema = functionOption<Fetch>();
 export interface HttpRequest {
   url: URL;
   headers: Record<string, string>;
-  /** Without one, the request is a GET. */
+  /** Without a body, the request is a GET. */
   body?: string;
   signal: AbortSignal;
   fetch?: Fetch;
@@ -29,7 +29,7 @@ const methodOf = ({ body }: HttpRequest) => (body === undefined ? "GET" : "POST"
 
 export function sendByUndici(dispatcher: Dispatcher, request: HttpRequest): Promise<HttpResponse> {
   const { url, signal } = request;
-  // A server that compresses a stream tends to hold its deltas back. Some compress whatever they are asked.
+  // Asks for no compression, which tends to delay deltas. Some servers compress anyway, so `Decompression` is needed.
   const headers = { "accept-encoding": "identity", ...request.headers };
   return new Promise((resolve, reject) => {
     signal.throwIfAborted();
@@ -73,7 +73,7 @@ export function sendByUndici(dispatcher: Dispatcher, request: HttpRequest): Prom
 export async function sendByFetch(fetch: Fetch, request: HttpRequest): Promise<HttpResponse> {
   const { url, headers, signal } = request;
   const init = { method: methodOf(request), headers, body: request.body, signal, redirect: "manual" } as const;
-  // The user's function may ignore the signal, so a response is read, and hung up on, however late it comes.
+  // A custom fetch may ignore the signal, so even a response that arrives after an abort is read and closed.
   return abortable(
     Promise.resolve(fetch(url.href, init)).then((response) => received(response, signal)),
     signal,

@@ -1,6 +1,6 @@
 import { quoteInexactNumbers } from "./inexact-numbers.ts";
 
-/** An object from or for a provider. Servers bend their formats, so a field of the wrong type reads as absent. */
+/** JSON from or for a provider. Servers bend their formats, so the readers below treat a mistyped field as absent. */
 export type Wire = Readonly<Record<string, unknown>>;
 
 const nothing: Wire = Object.freeze({});
@@ -19,8 +19,8 @@ export const numberIn = (value: unknown): number | undefined => (typeof value ==
 export const countIn = (value: unknown): number => (typeof value === "number" && value > 0 ? value : 0);
 
 /**
- * `undefined` if the text is not JSON. A number that JavaScript cannot hold is read as a string, so that a long id keeps
- * its digits where a tool's arguments travel as an object.
+ * Parses JSON, or returns `undefined`. A number that JavaScript cannot hold is read as a string, so that a long id
+ * keeps its digits when a tool's arguments arrive as an object.
  */
 export function parseJson(text: string): unknown {
   try {
@@ -43,7 +43,7 @@ export function merged(base: Wire, changes: Wire): Wire {
   return Object.fromEntries(result);
 }
 
-/** Providers reject half a character, and `JSON.stringify` writes a surrogate as an escape only when it is alone. */
+/** Writes JSON with each lone surrogate replaced by U+FFFD, because providers reject half a character. */
 export function serialize(body: Wire): string {
   const json = JSON.stringify(body);
   if (!json.includes("\\ud")) return json;

@@ -16,15 +16,15 @@ const losses: Partial<Record<Omission, string>> = {
 type Change = QuirkCandidate | { omission: Omission } | { leaveChain: true };
 
 /**
- * The request of one model call, as the server's rejections change it.
- * The changes come to an end: each is made at most once, and a request that was rejected is never sent again.
+ * Adjusts the request of one model call after each rejection. This always ends, because each change is made at most
+ * once and a rejected request is never sent again.
  */
 export class RequestAdjustments {
   /** The request to send next. */
   plan: Plan;
-  /** The quirks that were guessed in this call, and would hold for the next. */
+  /** The quirks guessed during this call. They are cached for later calls if the server accepts the request. */
   readonly guessedQuirks: Quirk[] = [];
-  /** Says that the model no longer sees something that the user or a tool gave it. */
+  /** A warning to give if something from the user or a tool had to be left out. */
   warning: string | undefined;
   #form: RequestForm;
   readonly #rejected: Plan[] = [];
@@ -42,7 +42,7 @@ export class RequestAdjustments {
     return [...this.#form.omissions];
   }
 
-  /** Moves `plan` on to a request that may avoid this providerError. Returns false if there is none. */
+  /** Sets `plan` to a request that may avoid this error. Returns false if no change is left to try. */
   after(providerError: ProviderError): boolean {
     this.#rejected.push(this.plan);
     for (const change of this.#changesFor(providerError)) {
@@ -58,7 +58,7 @@ export class RequestAdjustments {
     return false;
   }
 
-  /** Changes of form mostly come before omissions, because they hide nothing from the model. */
+  /** The changes to try, in order. Quirks mostly come before omissions, because they hide nothing from the model. */
   #changesFor(providerError: ProviderError): Change[] {
     const { request } = this.plan;
     const quirks = quirksBehind(providerError).filter(({ quirk }) => !this.guessedQuirks.includes(quirk));
@@ -81,7 +81,7 @@ export class RequestAdjustments {
 
 function changed(form: RequestForm, change: Change): RequestForm {
   if ("quirk" in change) return { ...form, quirks: withQuirk(form.quirks, change.quirk) };
-  // An omission also leaves the chain, because the server's own copy of the history still has what is omitted.
+  // After an omission the stored response is not continued, because the server's copy still has the omitted part.
   const omissions = "omission" in change ? [...form.omissions, change.omission] : form.omissions;
   return { ...form, omissions, mayChain: false };
 }

@@ -1,11 +1,12 @@
 import { type ErrorJson, noUsage, TroupeError } from "@troupe/core";
 import type { Completion, Decoder } from "../dialects/dialect.ts";
 import { withoutRepeatedCalls } from "../dialects/distinct-calls.ts";
+import type { Spending } from "../spending.ts";
 import type { CallContext } from "./call.ts";
 import type { CallStream } from "./call-stream.ts";
 import { emptyAnswerError, hasOtherOutput, isEmpty, mayBeEmpty } from "./empty-answer.ts";
 import type { Failure } from "./exchange.ts";
-import type { Meter, Spent } from "./meter.ts";
+import type { Meter } from "./meter.ts";
 import type { Plan } from "./request.ts";
 import { withoutThinking } from "./thinking/completion.ts";
 import { notePrefilled } from "./thinking/prefilling-models.ts";
@@ -19,17 +20,15 @@ export interface Answer
   formatted: boolean;
 }
 
-/** Plain JSON, so that a durable engine can hand it back in place of the call. With neither answer nor error, call again. */
+/** A model call's outcome, as plain JSON for the store. With neither `answer` nor `error`, the call is made again. */
 export interface CallResult {
-  spent?: Spent;
+  spent?: Spending;
   answer?: Answer;
   error?: ErrorJson;
 }
 
-/** A decoder, with the stream that gets its deltas. */
 type StreamingDecoder = Decoder & { stream: CallStream };
 
-/** Makes the decoder for the response to one request. */
 export const decoderFor = ({ dialect }: Plan, stream: CallStream): StreamingDecoder =>
   Object.assign(dialect.decoder(stream), { stream });
 
@@ -47,7 +46,7 @@ export function resultOf(
   if (failure) return { spent, error: failure.error.toJSON() };
   let written: Completion;
   try {
-    written = target.endpoint.redactor.gathered(decoder.completion());
+    written = target.endpoint.redactor.json(decoder.completion());
   } catch (thrown) {
     return { spent, error: TroupeError.from(thrown, "provider_error", "The answer cannot be read").toJSON() };
   }
@@ -60,7 +59,7 @@ export function resultOf(
   const { endpoint, options } = target;
   const knownToStore = endpoint.isOpenAI || !!endpoint.preset?.responses || !!options.storeResponses;
   if (plan.request.previous && response?.unchained && !knownToStore) {
-    // The server took the id and ignored it, so this answer was written without the history.
+    // The server ignored `previous_response_id`, so the model did not see the history. Ask again with all of it.
     capabilities.learn(target, ["noChaining"]);
     return { spent };
   }
@@ -76,7 +75,7 @@ export function resultOf(
   }
   decoder.stream.end(written.text);
   const entry: AssistantEntry = { role: "assistant", text };
-  // Of an answer that was cut, only the text is of any use.
+  // When the token limit cut the answer, only the text is kept: its tool calls and native items may be incomplete.
   if (ending === "max_tokens") entry.text = text.replace(/\p{Cs}$/u, "");
   else {
     if (calls.length > 0) entry.calls = calls;

@@ -3,7 +3,8 @@ import type { HttpClient } from "../http/client.ts";
 import type { CircuitBreakers } from "../outage/circuit-breakers.ts";
 import { knowsPrice } from "../price.ts";
 import type { Provider, Providers } from "../providers/providers.ts";
-import { delegatesOf, type ToolHub } from "../tools/index.ts";
+import { delegatesOf } from "../tools/entries.ts";
+import type { ToolHub } from "../tools/hub.ts";
 import type { CapabilityCache } from "./capability-cache.ts";
 import { type ModelTurn, runLoop } from "./loop.ts";
 import { anthropicOptionsSchema, type ModelOptions, openaiOptionsSchema } from "./options.ts";
@@ -19,7 +20,7 @@ export interface Shared {
 }
 
 export interface ModelBackend extends Backend<ModelOptions, Transcript> {
-  /** Carries on a turn that another model backend began: the session already holds the prompt and the tools' results. */
+  /** Continues a turn that another model backend began. The session already holds the prompt and the tools' results. */
   resume(turn: ModelTurn): Promise<void>;
 }
 
@@ -71,7 +72,7 @@ export function modelBackend(
     knowsPrice: (options) => knowsPrice(resolve(options).pricing),
     delegatesTo: (options) => delegatesOf(options.tools),
     outages(options) {
-      // `unavailable` has resolved the options at the start, unless they are faulty.
+      // `unavailable` resolved the target when the ensemble started. There is no target if the options are invalid.
       const target = targets.get(options);
       const status = target && breakers.statusOf(target);
       return status ? [status] : [];

@@ -1,17 +1,15 @@
-import type { Turn } from "@troupe/core";
-import type { Deltas } from "../dialects/dialect.ts";
-import type { Redactor } from "../http/redactor.ts";
-import type { Output } from "../output/index.ts";
+import type { RedactedStream, Redactor, Turn } from "@troupe/core";
+import type { Deltas, ProviderToolEvent } from "../dialects/dialect.ts";
+
+import type { Output } from "../output/output.ts";
 import type { Question } from "./request.ts";
 import { ThinkingStream } from "./thinking/stream.ts";
 import { type ThinkingTag, thinkingTags } from "./thinking/tags.ts";
 
-export type ProviderToolEvent = Parameters<Deltas["providerTool"]>[0];
-
 export interface StreamedQuestion extends Question {
   /** Whether the text is likely to begin with thinking that has no opening tag. */
   expectsPrefilled?: boolean;
-  /** Whether to expect the same if the text opens as thinking usually does. */
+  /** Whether to expect untagged thinking if the text starts with words such as "Okay,". */
   mayBePrefilled?: boolean;
   /** The tags that mark thinking in the answer. All of them by default. */
   tags?: readonly ThinkingTag[];
@@ -30,8 +28,10 @@ export class CallStream implements Deltas {
   /** Whether the text is sure to be the turn's answer, because no tool call or output repair can follow it. */
   readonly #isFinal: boolean;
   #readPartial: ((text: string) => void) | undefined;
-  #redactText: (piece: string) => string;
-  #redactReasoning: (piece: string) => string;
+  #text: RedactedStream;
+  #reasoning: RedactedStream;
+  /** Whether the text in `#text` is commentary. */
+  #inAside = false;
   readonly #answer: ThinkingStream;
   /** The commentary that is being written, if any. */
   #aside: ThinkingStream | undefined;
@@ -44,8 +44,7 @@ export class CallStream implements Deltas {
     this.#output = output;
     this.#isFinal = !output && toolbox.specs.length === 0 && toolbox.hosted.length === 0;
     this.#readPartial = output?.partials(emit);
-    this.#redactText = redactor.pieces();
-    this.#redactReasoning = redactor.pieces();
+    [this.#text, this.#reasoning] = this.#redactedStreams();
     this.#answer = this.#thinkingStream(false);
     this.#answer.expectsPrefilled = expectsPrefilled;
     this.#answer.mayBePrefilled = mayBePrefilled;
@@ -64,25 +63,27 @@ export class CallStream implements Deltas {
   }
 
   reasoning(piece: string): void {
-    // A server that sends reasoning apart from the text has already found the closing tag.
+    // A server that sends reasoning separately has parsed the thinking tags itself, so the text holds no thinking.
     if (piece) {
       this.#answer.expectsPrefilled = false;
       this.#answer.mayBePrefilled = false;
     }
-    this.#emitReasoning(piece);
+    this.#pushReasoning(piece);
   }
 
   providerTool(event: ProviderToolEvent): void {
-    const redacted = this.#redactor.gathered(event);
+    this.#flush();
+    const redacted = this.#redactor.json(event);
     this.providerTools.push(redacted);
     this.#emit(redacted);
   }
 
-  /** Sends what was held back. `text` is all that the model wrote, for a response that had no text deltas. */
+  /** Sends the text that was held back. `text` is the whole answer, and is used if the response had no text deltas. */
   end(text: string): void {
     if (!this.hasText) this.text(text);
     this.#endAside();
     this.#answer.end();
+    this.#flush();
   }
 
   #endAside(): void {
@@ -93,34 +94,50 @@ export class CallStream implements Deltas {
   #thinkingStream(aside: boolean): ThinkingStream {
     return new ThinkingStream(
       {
-        text: (piece) => this.#emitText(piece, aside),
-        reasoning: (piece) => this.#emitReasoning(piece),
+        text: (piece) => this.#pushText(piece, aside),
+        reasoning: (piece) => this.#pushReasoning(piece),
         withdraw: () => this.#withdraw(),
       },
       this.tags,
     );
   }
 
-  #emitText(piece: string, aside: boolean): void {
-    const text = this.#redactText(piece);
-    if (!text) return;
-    this.hasStreamed = true;
-    this.#emit(this.#isFinal && !aside ? { type: "text", text, final: true } : { type: "text", text });
-    if (!aside) this.#readPartial?.(text);
+  #pushText(piece: string, aside: boolean): void {
+    if (!piece) return;
+    this.#reasoning.flush();
+    if (aside !== this.#inAside) this.#text.flush();
+    this.#inAside = aside;
+    this.#text.push(piece);
   }
 
-  #emitReasoning(piece: string): void {
-    const text = this.#redactReasoning(piece);
-    if (!text) return;
-    this.hasStreamed = true;
-    this.#emit({ type: "reasoning", text });
+  #pushReasoning(piece: string): void {
+    if (!piece) return;
+    this.#text.flush();
+    this.#reasoning.push(piece);
+  }
+
+  #flush(): void {
+    this.#reasoning.flush();
+    this.#text.flush();
+  }
+
+  #redactedStreams(): [text: RedactedStream, reasoning: RedactedStream] {
+    const emitText = (text: string) => {
+      this.hasStreamed = true;
+      this.#emit(this.#isFinal && !this.#inAside ? { type: "text", text, final: true } : { type: "text", text });
+      if (!this.#inAside) this.#readPartial?.(text);
+    };
+    const emitReasoning = (text: string) => {
+      this.hasStreamed = true;
+      this.#emit({ type: "reasoning", text });
+    };
+    return [this.#redactor.stream(emitText, true), this.#redactor.stream(emitReasoning, true)];
   }
 
   #withdraw(): void {
     this.#emit({ type: "discard" });
     this.hasStreamed = false;
     this.#readPartial = this.#output?.partials(this.#emit);
-    this.#redactText = this.#redactor.pieces();
-    this.#redactReasoning = this.#redactor.pieces();
+    [this.#text, this.#reasoning] = this.#redactedStreams();
   }
 }

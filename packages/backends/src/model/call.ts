@@ -15,7 +15,6 @@ export interface CallContext {
   capabilities: CapabilityCache;
 }
 
-/** What belongs to one try of a model call. */
 export interface CallAttempt {
   stream: CallStream;
   meter: Meter;
@@ -23,7 +22,7 @@ export interface CallAttempt {
   send(request: Outgoing, decoder: Decoder): Promise<Failure | undefined>;
 }
 
-/** One model call. A request that the server turns down for its form costs nothing, and is put another way at once. */
+/** Makes one model call. If the server rejects the request's form, which costs nothing, an adjusted request follows. */
 export async function callModel(
   context: CallContext,
   question: Question,
@@ -31,7 +30,7 @@ export async function callModel(
 ): Promise<CallResult> {
   const { turn, target, capabilities } = context;
   const { endpoint, options } = target;
-  // A result like any other, so that a turn that runs again without its key still replays the calls before this one.
+  // The fault is returned, not thrown, so that a turn replayed without its key still replays its earlier calls.
   if (endpoint.fault) return { error: endpoint.fault.toJSON() };
   const adjustments = new RequestAdjustments(context, question);
 
@@ -46,10 +45,10 @@ export async function callModel(
     const failure = await send(plan.outgoing, decoder);
     turn.signal.throwIfAborted();
 
-    // Only a `provider_error` can be about the form. A safety stop (`refused`) must never be resent, whatever it says.
+    // Only a `provider_error` can be about the request's form. A safety stop (`refused`) must never be sent again.
     const aboutForm = failure?.error.code === "provider_error" && !stream.hasText && decoder.charges().length === 0;
     if (aboutForm && failure.providerError && adjustments.after(failure.providerError)) continue;
-    // A guess is kept once the server has taken a request that rests on it. A 500 may be one more rejection of the form.
+    // Guessed quirks are cached once the server accepts a request that uses them. A 500 may be another rejection.
     const wasTaken = !failure || (failure.error.retryable && failure.providerError?.status !== 500);
     if (wasTaken && adjustments.guessedQuirks.length > 0) capabilities.learn(target, adjustments.guessedQuirks);
     const result = resultOf(context, plan, decoder, meter, failure);

@@ -2,14 +2,21 @@ import { presets } from "../providers/presets.ts";
 import { type Quirk, quirkTable, withQuirk } from "../providers/quirks.ts";
 import type { Target } from "./target.ts";
 
-/** Callers can name any number of models, so what is remembered of them has a limit. */
-const mostRemembered = 1000;
+/** A map that empties itself when it is full, because callers can name any number of models. */
+class BoundedMap<Value> extends Map<string, Value> {
+  override set(key: string, value: Value): this {
+    if (this.size >= 1000) this.clear();
+    return super.set(key, value);
+  }
+}
 
-/** What one troupe has found out about its servers, and which warnings it has given about them. */
+/** Remembers, for one troupe, the quirks found in each server and model, and the warnings already given. */
 export class CapabilityCache {
-  readonly #learned = new Map<string, readonly Quirk[]>();
+  /** By target id: how many more answers are expected to begin inside a thinking block. */
+  readonly prefilledAnswers = new BoundedMap<number>();
+  readonly #learned = new BoundedMap<readonly Quirk[]>();
   readonly #known = new WeakMap<Target, ReadonlySet<Quirk>>();
-  readonly #warned = new Set<string>();
+  readonly #warned = new BoundedMap<true>();
 
   quirksOf(target: Target): ReadonlySet<Quirk> {
     const known = this.#known.get(target) ?? knownQuirksOf(target);
@@ -18,7 +25,6 @@ export class CapabilityCache {
   }
 
   learn(target: Target, quirks: readonly Quirk[]): void {
-    if (this.#learned.size >= mostRemembered) this.#learned.clear();
     const earlier = this.#learned.get(keyOf(target)) ?? [];
     // The newest go last, because a quirk replaces its opposite.
     this.#learned.set(keyOf(target), [...earlier.filter((quirk) => !quirks.includes(quirk)), ...quirks]);
@@ -26,8 +32,7 @@ export class CapabilityCache {
 
   isFirstWarning(warning: string): boolean {
     if (this.#warned.has(warning)) return false;
-    if (this.#warned.size >= mostRemembered) this.#warned.clear();
-    this.#warned.add(warning);
+    this.#warned.set(warning, true);
     return true;
   }
 }
@@ -43,5 +48,5 @@ function knownQuirksOf({ backend, endpoint, options }: Target): ReadonlySet<Quir
   return new Set(rows.map(([quirk]) => quirk));
 }
 
-/** What a model accepts can depend on whether it reasons. */
+/** The key includes `reasoningEffort`, because what a model accepts can depend on whether it reasons. */
 const keyOf = ({ id, options }: Target) => `${id} ${options.reasoningEffort}`;

@@ -12,7 +12,12 @@ describe.each(dialects)("%s", (dialect) => {
   ])("%s is tried again", async (_, empty) => {
     const server = await provider(empty, "Paris");
     const { of, reply } = await (await troupeOf(server.member(dialect))).run();
-    expect([reply.text, of("text").map(({ text }) => text)]).toEqual(["Paris", ["Paris"]]);
+    expect([
+      reply.text,
+      of("text")
+        .map(({ text }) => text)
+        .join(""),
+    ]).toEqual(["Paris", "Paris"]);
     expect(server.bodies[1]).toEqual(server.bodies[0]);
   });
 

@@ -16,7 +16,7 @@ export const hasOtherOutput = ({ hasMedia, items }: Completion): boolean =>
 
 /** Whether the model had a reason to write nothing: a stop sequence, or an answer that was whole before a pause. */
 export function mayBeEmpty({ atStopSequence }: Completion, { dialect, request }: Plan, { options }: Target): boolean {
-  // OpenAI's dialects end with "stop" either way, so any empty answer to a request with a stop sequence may be at one.
+  // OpenAI's APIs do not say whether a stop sequence matched, so any request that has one may have stopped at it.
   const mayHaveStopped = dialect.name !== "anthropic" && [options.extra?.stop].flat().some(Boolean);
   const { transcript } = request;
   const paused = transcript.slice(transcript.findLastIndex(({ role }) => role !== "assistant") + 1);

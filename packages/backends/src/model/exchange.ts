@@ -18,13 +18,13 @@ export interface Failure {
 export interface Outgoing {
   url: URL;
   body: string;
-  /** Sent beside the endpoint's own headers, which win over these. */
+  /** Extra headers. The endpoint's own headers override them. */
   headers?: Record<string, string>;
 }
 
 const longestErrorBody = 1024 * 1024;
 
-/** One HTTP call, read into `decoder`. It throws only when the request's signal aborts. */
+/** Makes one HTTP call and reads the response into `decoder`. Throws only when the request's signal aborts. */
 export async function exchange(
   client: HttpClient,
   endpoint: Endpoint,
@@ -51,18 +51,18 @@ export async function exchange(
   await readEvents(response.body, {
     event(data, name) {
       if (done) return true;
-      const event = parseJson(endpoint.redactor.answer(data));
+      const event = parseJson(endpoint.redactor.text(data));
       if (name === "error") failure ??= event ?? data;
       if (isWire(event)) {
         watchdog.onEvent(event, name);
         decoder.event(event, name);
       } else if (data.trim() === "[DONE]") done = true;
-      // Anything else that is not JSON is a keep-alive.
+      // Data that starts like JSON but does not parse is garbled. Any other text is a keep-alive.
       else if (event === undefined && data.trimStart().startsWith("{")) garbled = true;
       return done || garbled || decoder.state === "closed" || (failure ?? decoder.failure) !== undefined;
     },
     document(text) {
-      const body = parseJson(endpoint.redactor.answer(text));
+      const body = parseJson(endpoint.redactor.text(text));
       if (body === undefined && !text.startsWith("<")) garbled = true;
       else if (!decoder.whole(objectIn(body))) failure = unexpected(text, body);
     },
@@ -71,7 +71,7 @@ export async function exchange(
   });
   request.signal.throwIfAborted();
 
-  // The decoder's is the more exact: a general error event may come before the one that names a safety stop.
+  // The decoder's error wins, since a general error event may come before the event that names a safety stop.
   failure = decoder.failure ?? failure;
   if (failure !== undefined) return rejected(failure);
   if (garbled) return { error: lostConnection("an event was cut short or is not JSON", endpoint, response) };

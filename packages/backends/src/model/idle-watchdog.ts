@@ -2,22 +2,22 @@ import type { Turn } from "@troupe/core";
 import { objectIn, objectsIn, textIn, type Wire } from "../http/wire.ts";
 
 export const defaultIdleTimeoutMs = 5 * 60_000;
-/** Keep-alives show that the connection is alive, but a proxy can send them for ever in front of a dead server. */
+/** Keep-alives alone extend a call to this many idle timeouts, since a proxy can send them for a dead server. */
 const idleTimeoutsOfKeepAlives = 10;
-/** A shorter gap is an ordinary one in a stream, even when the turn has little time left. */
+/** A call may always stall for this share of the turn's time, since shorter gaps are normal in a stream. */
 const leastShareOfTurn = 0.1;
 
 export interface IdleLimits {
   idleTimeoutMs: number;
-  /** The part of the turn's remaining time for which the call may make no progress. Without one, it may use all. */
+  /** The share of the turn's remaining time for which the call may stall. `undefined` sets no such limit. */
   share: number | undefined;
-  /** The turn's time when this backend began its work. */
+  /** The time that the turn had left when this backend started. */
   turnMs: number;
   /** Called at once when the call is given up, before its abort has had time to unwind. */
   onSilence(): void;
 }
 
-/** Aborts one HTTP call when the provider falls silent. It sets one timer for the call, and none for each chunk. */
+/** Aborts when the provider falls silent or the turn is aborted. */
 export class IdleWatchdog {
   /** Why the call was given up, if it was. */
   reason: string | undefined;

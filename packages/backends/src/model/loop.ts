@@ -1,13 +1,12 @@
 import { type Citation, TroupeError, type Turn } from "@troupe/core";
 import { normalizeAttachment } from "../attachment.ts";
-import { compileOutput, invalidOutput, maxRepairs } from "../output/index.ts";
-import type { Toolbox, ToolResult } from "../tools/index.ts";
+import { Repairs } from "../output/repairs.ts";
+import type { Toolbox, ToolResult } from "../tools/toolbox.ts";
 import type { Answer } from "./answer.ts";
 import type { StreamedQuestion } from "./call-stream.ts";
 import type { ModelOptions } from "./options.ts";
 import { Steps, type StepsContext } from "./steps.ts";
 import { findTextCalls, type TextCalls } from "./text-calls/find.ts";
-import { textCallError, textCallPrompt } from "./text-calls/prompts.ts";
 import { expectsPrefilled, mayBePrefilled } from "./thinking/prefilling-models.ts";
 import { tagsFor } from "./thinking/requested-tags.ts";
 import { type AssistantEntry, type Call, interrupted, type Result, type Transcript } from "./transcript.ts";
@@ -16,7 +15,12 @@ export type ModelTurn = Turn<ModelOptions, Transcript>;
 
 const defaultMaxSteps = 20;
 
-/** The one model loop: ask, run the tools that the model calls, and ask again until it answers. */
+/** Asks the model again after it wrote a tool call as text that could not be run. */
+const textCallPrompt = (tool: string): string =>
+  `Your message has a call to "${tool}" written as text, and nothing was run. ` +
+  "To run the tool, send a valid call to it and nothing else. To show the call as an example, put it in a code block.";
+
+/** The model loop: call the model, run the tools that it asks for, and repeat until it answers. */
 export async function runLoop(
   context: StepsContext & { turn: ModelTurn },
   toolbox: Toolbox,
@@ -24,13 +28,11 @@ export async function runLoop(
 ): Promise<void> {
   const { turn } = context;
   const { maxSteps = defaultMaxSteps, allowTruncated = false } = turn.options;
-  const output = turn.output && compileOutput(turn.output);
-  if (output?.warning) turn.emit({ type: "warning", message: output.warning });
+  const repairs = new Repairs(turn);
   const steps = new Steps(context);
   const citations: Citation[] = [];
   let transcript = opening;
   const tags = tagsFor(turn.options.instructions ?? "", opening, expectsPrefilled(context));
-  let repairs = 0;
   /** What the model wrote of this message before the provider paused it. */
   let paused = "";
 
@@ -39,7 +41,7 @@ export async function runLoop(
     const question: StreamedQuestion = {
       transcript,
       toolbox,
-      output,
+      output: repairs.output,
       tags,
       expectsPrefilled: expectsPrefilled(context),
       mayBePrefilled: mayBePrefilled(context),
@@ -50,10 +52,11 @@ export async function runLoop(
     const inText = await textCallsIn(asked.answer, question, `${turn.id} ${step}`);
     if (inText) turn.emit({ type: "discard" });
     const entry = inText?.calls ? withCalls(asked.answer.entry, inText.calls) : asked.answer.entry;
-    // It stays in memory, and a spread would leave it with room to grow.
+    // `concat` allocates the exact length. A spread would leave spare capacity in an array that stays in memory.
     transcript = asked.transcript.concat(entry);
     if (inText && !inText.calls) {
-      if (repairs++ === maxRepairs) throw textCallError(inText.tool);
+      const cause = `The model kept writing a call to "${inText.tool}" as text, in a form that is not safe to run.`;
+      repairs.countOrThrow(`${cause} Turn on the server's tool call parser, or use another model.`);
       transcript = withFollowUp(transcript, textCallPrompt(inText.tool));
       paused = "";
       continue;
@@ -66,7 +69,7 @@ export async function runLoop(
     paused = ending === "pause" && !entry.calls ? text : "";
 
     if (entry.calls || ending === "pause") {
-      if (step - repairs >= maxSteps) {
+      if (step - repairs.count >= maxSteps) {
         throw new TroupeError(
           "max_steps",
           `The model was not done after ${maxSteps} steps. Raise maxSteps if it needs more.`,
@@ -76,16 +79,13 @@ export async function runLoop(
       continue;
     }
 
-    const parsed = await output?.parse(text, formatted ? "wire" : "written");
-    if (output && parsed && !parsed.ok && ending === "end") {
-      if (repairs++ === maxRepairs) throw invalidOutput(parsed.problem);
-      turn.emit({ type: "discard" });
-      transcript = withFollowUp(transcript, output.repairPrompt(parsed.problem));
+    const answer = await repairs.check(text, formatted ? "wire" : "written", ending !== "end");
+    if (typeof answer === "string") {
+      transcript = withFollowUp(transcript, answer);
       continue;
     }
     turn.checkpoint(transcript);
     const stopReason = ending === "max_tokens" ? ending : "end";
-    const answer = parsed?.ok ? { text: parsed.text, parsed: parsed.value } : { text };
     return turn.emit({ type: "result", ...answer, stopReason, citations, model, responseId });
   }
 }
@@ -98,11 +98,12 @@ async function textCallsIn(
 ): Promise<TextCalls | undefined> {
   const found = ending === "end" && !entry.calls ? findTextCalls(entry.text, toolbox.specs, seed) : undefined;
   if (!found || !(await output?.parse(entry.text, formatted ? "wire" : "written"))?.ok) return found;
-  // Bare JSON that fits the output schema is the answer. Inside call syntax, it could be meant as either.
+  // Bare JSON that fits the output schema is the answer. Inside call syntax it is ambiguous, so the model is asked
+  // again.
   return found.isMarked ? { ...found, calls: undefined } : undefined;
 }
 
-/** The provider's own form of the message and its stored copy hold the calls as text, so both are left out. */
+/** Replaces an entry's text by the calls found in it. `native` and `stored` still hold that text, so both are dropped. */
 function withCalls({ native: _native, stored: _stored, ...entry }: AssistantEntry, calls: Call[]): AssistantEntry {
   return { ...entry, text: "", calls };
 }
@@ -122,7 +123,7 @@ function assertUsable({ ending, refusal }: Answer, allowTruncated: boolean): voi
   }
 }
 
-/** The session is saved before the tools run and as each ends, since a tool's effects outlast a cancelled turn. */
+/** Runs a step's tools. The session is saved first and after each tool, since their effects outlast a cancelled turn. */
 async function runTools(
   turn: ModelTurn,
   toolbox: Toolbox,
@@ -150,7 +151,7 @@ function resultOf({ text, images, isError }: ToolResult): Result {
   }
 }
 
-/** Moves a citation's place to where its text is in the reply. Text of a step that called tools has no place there. */
+/** Shifts a citation's range by `offset`. Without an offset the cited text is not in the reply, so the range is dropped. */
 function placed({ start, end, ...source }: Citation, offset: number | undefined): Citation {
   if (offset === undefined || start === undefined || end === undefined) return source;
   return { ...source, start: start + offset, end: end + offset };

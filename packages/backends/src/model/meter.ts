@@ -1,15 +1,10 @@
-import { addCost, addUsage, type Clock, type Cost, free, noUsage, type Usage } from "@troupe/core";
+import type { Clock } from "@troupe/core";
 import type { Decoder } from "../dialects/dialect.ts";
 import type { Pricer } from "../price.ts";
+import { addSpending, nothingSpent, type Spending } from "../spending.ts";
 
-export interface Spent {
-  usage: Usage;
-  cost: Cost | null;
-}
-
-/** What one model call has used. It can be read in mid-stream, when a cancel leaves no time for more. */
+/** Prices the usage of one model call. It can be read in mid-stream, so that a cancelled call is still counted. */
 export class Meter {
-  /** The response that is being read. */
   decoder: Decoder | undefined;
   readonly #price: Pricer;
   readonly #clock: Clock;
@@ -19,14 +14,12 @@ export class Meter {
     this.#clock = clock;
   }
 
-  /** Nothing, if the provider has reported nothing. */
-  read(): Spent | undefined {
+  /** Returns `undefined` if the provider has reported no usage. */
+  read(): Spending | undefined {
     const charges = this.decoder?.charges() ?? [];
     if (charges.length === 0) return undefined;
     const now = this.#clock.now();
-    return charges.reduce<Spent>(
-      ({ usage, cost }, charge) => ({ usage: addUsage(usage, charge), cost: addCost(cost, this.#price(charge, now)) }),
-      { usage: noUsage, cost: free },
-    );
+    const priced = charges.map((charge) => ({ usage: charge, cost: this.#price(charge, now) }));
+    return priced.reduce<Spending>(addSpending, nothingSpent);
   }
 }

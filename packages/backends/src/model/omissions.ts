@@ -9,12 +9,12 @@ const staleItems =
 const badAttachment =
   /image|\bmedia|download|\bpdf|\bdocuments?\b|\bvision|multi.?modal|\bonly\W+(\w+\W+)?text\b|\btext\W+(\w+\W+)?only\b/i;
 
-/** A 500 can have any cause, so it has to name images in so many words. */
+/** A 500 can have any cause, so it counts as a rejected image only if its text clearly names images. */
 const namesImages = /\bimages?(\b|_)|multi.?modal|mmproj|(support|no|not a) vision/i;
 
 /**
- * The parts of the history that a rejection may be about, in the order in which to give them up.
- * A part that the server rejects would otherwise fail every later turn too.
+ * The parts of the history that a rejection may be about, in the order in which to try leaving them out. A rejected
+ * part that stayed in the history would fail every later turn too.
  */
 export function omissionsFor(
   { status = 400, searchText }: ProviderError,
@@ -31,7 +31,7 @@ export function omissionsFor(
   return candidates.filter(wasSent);
 }
 
-/** The transcript without `omissions`, and without what each earlier answer of this origin had to do without. */
+/** The transcript to send: without `omissions`, and without the parts that this origin rejected in earlier calls. */
 export function asSent(transcript: Transcript, origin: string, omissions: readonly Omission[]): Transcript {
   const omittedFor = (entry: Entry) =>
     entry.role === "assistant" && entry.omitted?.origin === origin ? entry.omitted.parts : undefined;
@@ -41,7 +41,7 @@ export function asSent(transcript: Transcript, origin: string, omissions: readon
   const latestFirst = transcript.toReversed().map((entry) => {
     const sent = without(entry, origin, noted, ofEarlierTurns);
     for (const omission of omittedFor(entry) ?? []) noted.add(omission);
-    // A turn's own prompt is never changed: if that is at fault, the request should fail.
+    // Only earlier turns lose attachments. If the server rejects the current prompt's, the request should fail.
     if (opensTurn(entry)) ofEarlierTurns = noted.has("attachments");
     return sent;
   });

@@ -3,7 +3,7 @@ import { z } from "zod";
 import { fetchSchema } from "../http/transports.ts";
 import { defaultModel } from "../providers/models.ts";
 import { apiSchema, connectionShape } from "../providers/schema.ts";
-import { toolsSchema } from "../tools/index.ts";
+import { toolsSchema } from "../tools/entries.ts";
 
 const modelName = z.string().regex(/\S/, "expected a model name");
 
@@ -47,5 +47,5 @@ export const openaiOptionsSchema = anthropicOptionsSchema.extend({
 export type OpenAIOptions = z.input<typeof openaiOptionsSchema>;
 export type AnthropicOptions = z.input<typeof anthropicOptionsSchema>;
 
-/** What the model loop reads, whichever backend it runs as. */
+/** The options that the model loop reads, for both the `openai` and the `anthropic` backend. */
 export type ModelOptions = z.output<typeof openaiOptionsSchema>;

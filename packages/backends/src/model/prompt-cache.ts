@@ -13,7 +13,7 @@ const takesBreakpoints = /(^|[/.])gpt-(5\.([6-9]|\d\d)|[6-9]|[1-2]\d)(?!\d)/;
 const mostClaudeMarks = 4;
 /** Claude finds an earlier write by itself if that is within 20 blocks of a mark. A few are left for the new prompt. */
 const claudeLookback = 15;
-/** With one of these in `extra`, the user decides how the instructions are sent or what the server keeps of them. */
+/** If `extra` has one of these fields, the user controls how instructions are sent or kept, so they get no mark. */
 const movesInstructions = [
   "system",
   "instructions",
@@ -24,7 +24,7 @@ const movesInstructions = [
   "context_management",
 ];
 
-/** What a request should cache, in no provider's terms. */
+/** Which parts of a request to cache, independent of the provider. */
 interface Wanted {
   instructions: boolean;
   history: number;
@@ -51,11 +51,11 @@ export function cacheMarksFor(
     warn("does not take promptCache: long, so its cache keeps the default lifetime.");
   if (!scheme) return undefined;
 
-  // A write costs extra, so a lone question that nothing is likely to follow is left unmarked.
+  // A cache write costs extra, so the history is marked only if another call is likely to follow.
   const lastAnswer = transcript.findLast((entry) => entry.role === "assistant");
   const continues = turn.expectsAnotherTurn || toolbox.specs.length + toolbox.hosted.length > 0 || lastAnswer;
-  // The newest input is marked to be written. The one before is marked where the provider would not look for it unaided,
-  // and where it ends the caller's own messages, which other requests may share.
+  // The newest input is marked so that it is cached. The input before it is marked too if the provider would not find
+  // it by itself, or if it ends the caller's own messages, which other requests may share.
   const newBlocks = (lastAnswer?.native?.items.length ?? 0) + 2 * (lastAnswer?.calls?.length ?? 0);
   const historyMarks = scheme === "openai" || newBlocks > claudeLookback || turn.messages.length > 0 ? 2 : 1;
   const wanted = {
@@ -66,7 +66,7 @@ export function cacheMarksFor(
   return scheme === "openai" ? openaiMarks(wanted) : claudeMarks(wanted, extra, toolbox.hosted, warn);
 }
 
-/** Whose marks a target takes. A server that no preset describes gets marks only if the member sets `promptCache`. */
+/** Which provider's style of cache marks a target takes. An unknown server gets none unless `promptCache` is set. */
 function schemeOf({ endpoint, options }: Target, dialect: Dialect): "openai" | "claude" | undefined {
   if (dialect.name === "anthropic") return "claude";
   const isGateway = endpoint.preset === presets.get("openrouter") || options.promptCache !== undefined;
@@ -109,8 +109,8 @@ function marksIn(value: unknown): Wire[] {
 }
 
 /**
- * The key by which xAI sends requests to the server that has their prefix cached. It is a hash, to keep names private.
- * An ephemeral request has no later turn, so it shares its key with the requests that begin as it does.
+ * The key by which xAI routes a request to the server that has its prefix cached. It is hashed to keep names private.
+ * An ephemeral request has no later turn, so it shares a key with other requests that start the same way.
  */
 export function cacheKeyFor(
   { turn, target }: CallContext,

@@ -3,10 +3,10 @@ import type { Dialect } from "../dialects/dialect.ts";
 import { dialects } from "../dialects/dialects.ts";
 import type { ModelRequest } from "../dialects/model-request.ts";
 import { merged, serialize } from "../http/wire.ts";
-import type { Output } from "../output/index.ts";
+import type { Output } from "../output/output.ts";
 import { operatorOf } from "../providers/presets.ts";
 import type { Quirk } from "../providers/quirks.ts";
-import type { Toolbox } from "../tools/index.ts";
+import type { Toolbox } from "../tools/toolbox.ts";
 import type { CallContext } from "./call.ts";
 import type { Outgoing } from "./exchange.ts";
 import { asSent } from "./omissions.ts";
@@ -21,10 +21,10 @@ export interface Question {
   output: Output | undefined;
 }
 
-/** How a server wants a request put. */
+/** The adjustments with which a request is built for one server. */
 export interface RequestForm {
   quirks: ReadonlySet<Quirk>;
-  /** Whether a response that the server has stored may stand for the history. */
+  /** Whether the request may continue a stored response instead of sending the whole history. */
   mayChain: boolean;
   omissions: readonly Omission[];
 }
@@ -33,7 +33,7 @@ export interface Plan {
   dialect: Dialect;
   request: ModelRequest;
   outgoing: Outgoing;
-  /** What a stored response must share with a later request to be its `previous`. */
+  /** A later request may continue the stored response only if it has the same scope. */
   scope: string;
   warnings: string[];
 }
@@ -80,7 +80,7 @@ export function planRequest(
   const inline = dialect.name === "responses" && quirks.has("noInstructions");
   if (inline && instructions) warn("does not take instructions, so they are sent as a system message.");
   const cache = cacheMarksFor(context, question, dialect, quirks, warn);
-  // A stored response keeps its messages and their marks, so a request continues it only if it would send the same.
+  // A stored response keeps its instructions message, so the scope changes whenever that message would change.
   const isMarked = dialect.name === "responses" && cache?.instructions;
   const scope = inline || isMarked ? digest(origin + (isMarked ? " marked " : "") + instructions) : origin;
   const chains = mayChain && options.storeResponses !== false && !quirks.has("noChaining");
@@ -130,14 +130,14 @@ function dialectOf({ backend, options: { api = "auto" }, endpoint }: Target, qui
     : dialects.chat;
 }
 
-/** Groq and Gemini 2 reject the pair. Ollama and vLLM take it, and then the schema leaves no way to call a tool. */
+/** Whether a schema and tools work together. Groq and Gemini 2 reject both at once; Ollama and vLLM then call no tool. */
 function takesSchemaWithTools({ backend, endpoint, options }: Target): boolean {
   if (backend === "anthropic" || endpoint.isOpenAI) return true;
   const operator = operatorOf(options.model.replace(/.*\//, ""));
   return operator === "openai" || operator === "xai";
 }
 
-/** Trimming moves an entry, which shows that the server's copy holds turns that ours no longer does. */
+/** The latest stored response to continue. An entry that trimming has moved is skipped: the server's copy is longer. */
 function previousIn(transcript: Transcript, scope: string): ModelRequest["previous"] {
   for (let at = transcript.length - 1; at >= 0; at--) {
     const entry = transcript[at];
@@ -147,7 +147,7 @@ function previousIn(transcript: Transcript, scope: string): ModelRequest["previo
   return undefined;
 }
 
-/** An attachment of an earlier turn is left out with a note instead, or it would fail every turn to come. */
+/** Throws if the API cannot take an attachment of this turn's prompt. Earlier turns' attachments become a note instead. */
 function assertCarried(dialect: Dialect, transcript: Transcript): void {
   const prompt = transcript.findLast(opensTurn);
   for (const part of prompt?.role === "user" ? prompt.parts : []) {

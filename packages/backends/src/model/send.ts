@@ -62,7 +62,7 @@ export class Sender {
       return await exchange(client, endpoint, request, decoder, watchdog, () => turn.clock.now());
     } catch (thrown) {
       if (watchdog.reason === undefined) throw thrown;
-      // A server that has sent its whole answer and only fails to close the stream has done its work.
+      // The whole answer has arrived and the server only failed to close the stream, so the call succeeded.
       if (decoder.state !== "open" && decoder.failure === undefined) return undefined;
       this.wasSilent = true;
       return { error: new TroupeError("connection", `${endpoint.label} ${watchdog.reason}`) };

@@ -1,11 +1,13 @@
 import { TroupeError } from "@troupe/core";
+import type { ProviderToolEvent } from "../dialects/dialect.ts";
 import { RecoveryWait } from "../outage/recovery-wait.ts";
 import { type AfterFailure, Retries, type RetryContext } from "../outage/retries.ts";
 import { pricerFor } from "../price.ts";
+import type { Spending } from "../spending.ts";
 import type { Answer, CallResult } from "./answer.ts";
 import { type CallContext, callModel } from "./call.ts";
-import { CallStream, type ProviderToolEvent } from "./call-stream.ts";
-import { Meter, type Spent } from "./meter.ts";
+import { CallStream } from "./call-stream.ts";
+import { Meter } from "./meter.ts";
 import type { Question } from "./request.ts";
 import { type SendContext, Sender } from "./send.ts";
 import type { Transcript } from "./transcript.ts";
@@ -14,13 +16,13 @@ import { afterOverflow, type Shortened, withinLimit } from "./trim.ts";
 export type StepsContext = CallContext & SendContext & RetryContext;
 
 interface RecordedCall extends CallResult {
-  /** The decision that followed its failure. */
+  /** What was decided after the call failed: retry, fall back, wait or give up. */
   next?: AfterFailure;
-  /** Emitted again when the call is replayed, so that the turn's `toolCalls` are whole. */
+  /** The provider's own tool calls. A replay emits them again, so that the turn's `toolCalls` are complete. */
   providerTools?: ProviderToolEvent[];
 }
 
-/** Gets the model's answers in one turn, through retries and trimming. Each call is recorded, and counted whatever its end. */
+/** Makes a turn's model calls, with retries and history trimming. Every call is recorded and its usage counted. */
 export class Steps {
   readonly #context: StepsContext;
   readonly #recovery: RecoveryWait;
@@ -36,7 +38,7 @@ export class Steps {
     this.#turnMs = turn.timer?.leftMs() ?? 0;
   }
 
-  /** Also gives the transcript that the answer follows, which may have been trimmed. */
+  /** Returns the model's answer and the transcript that was sent, which may have been trimmed. */
   async ask(question: Question): Promise<{ answer: Answer; transcript: Transcript }> {
     const { turn, target } = this.#context;
     const retries = new Retries(this.#context, this.#recovery);
@@ -60,8 +62,8 @@ export class Steps {
     const stream = new CallStream(turn.emit, question, target.endpoint.redactor);
     this.#stream = stream;
     const meter = new Meter(await pricerFor(target.pricing), turn.clock);
-    const report = (spent: Spent | undefined) => spent && turn.emit({ type: "usage", ...spent });
-    // A turn's accounts close as it is aborted, so this is the last chance to enter what the call has used.
+    const report = (spent: Spending | undefined) => spent && turn.emit({ type: "usage", ...spent });
+    // An aborted turn accepts no more usage, so the call's usage so far is reported during the abort itself.
     const onAbort = () => report(meter.read());
     turn.signal.addEventListener("abort", onAbort);
     try {

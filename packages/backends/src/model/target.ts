@@ -8,16 +8,16 @@ import type { ModelOptions } from "./options.ts";
 
 /** A member's options, resolved to one model at one endpoint. */
 export interface Target {
-  /** With the provider's defaults beneath them, and the model as the provider names it. */
+  /** The member's options over the provider's defaults. `model` has no `provider:` prefix. */
   options: ModelOptions;
   backend: Provider["backend"];
   endpoint: Endpoint;
-  /** Stands for the endpoint and the model in a session, where no URL belongs. */
+  /** A hash of the endpoint and the model. Sessions store it so that they hold no URL. */
   id: string;
   pricing: Pricing;
 }
 
-/** With `providers`, the model is read as `provider:name`. Without, it is taken as written. */
+/** Resolves a member's options. The model is read as `provider:name` only if `providers` is given. */
 export function targetOf(given: ModelOptions, home: Provider, providers?: Providers): Target {
   const { provider, own } = routed(given, home, providers);
   const inherited = own.baseUrl === undefined ? provider : undefined;
@@ -39,7 +39,7 @@ export function targetOf(given: ModelOptions, home: Provider, providers?: Provid
 
 export const digest = (text: string): string => createHash("sha256").update(text).digest("base64url").slice(0, 12);
 
-/** Only an override or a behavior can name a model of another provider than the member's own. */
+/** Picks the provider for the model. It differs from `home` only if an override or a behavior changed the model. */
 function routed(given: ModelOptions, home: Provider, providers?: Providers): { provider: Provider; own: ModelOptions } {
   const route = providers?.route(given.model);
   if (!route) return { provider: home, own: given };
@@ -67,8 +67,8 @@ function pricesOf({ name, prices }: Provider): Map<string, Price> | undefined {
 }
 
 /**
- * The provider under which the price table is searched. An open model costs what its host charges, so at an unknown
- * host only its maker's closed models have a price.
+ * The provider to look up in the price table. An open model costs what its host charges, so at an unknown host only
+ * closed models have a price: their maker's.
  */
 function listedUnder(model: string, { preset, label }: Endpoint): string | undefined {
   if (preset && !preset.baseUrlVariable) return preset.pricedAs;

@@ -3,12 +3,12 @@ import type { AssistantEntry, Entry, Part, Result } from "./transcript.ts";
 
 const bytesPerToken = 4;
 const tokensPerImage = 1000;
-/** The provider's forms of an entry's text and calls, which are counted from the entry itself. */
+/** Native blocks that repeat an entry's text and calls. Those are already counted from the entry itself. */
 const restated: ReadonlySet<unknown> = new Set(["text", "message", "tool_use", "function_call"]);
 
 /**
- * Estimates what an entry costs as input to the target with this id. Each provider has its own tokenizer, and the count
- * is needed before the call.
+ * Estimates an entry's input tokens at the target with this id. An exact count is not possible: each provider has its
+ * own tokenizer, and the number is needed before the call.
  */
 export function tokensOfEntry(entry: Entry, targetId: string): number {
   switch (entry.role) {

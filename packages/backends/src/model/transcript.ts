@@ -9,26 +9,26 @@ export type Call = { id: string; name: string; arguments: string };
 
 export type Result = { text: string; images?: NormalAttachment[]; isError?: boolean };
 
-/** What a call can do without: the provider's own forms of its messages, tools' images, earlier turns' attachments. */
+/** A part of the history that a request can leave out: native items, tools' images, earlier turns' attachments. */
 export type Omission = "native" | "toolImages" | "attachments";
 
 export type AssistantEntry = {
   role: "assistant";
   text: string;
   calls?: Call[];
-  /** The `origin` that made the calls. It gets their ids back unchanged. */
+  /** The origin (see `ModelRequest.origin`) that made the calls. Only that origin gets their ids back unchanged. */
   calledBy?: string;
-  /** The provider's own form of this message, with its opaque fields. It goes back to that `origin` only. */
+  /** This message as the provider sent it, with its opaque fields. It is sent back only to the same `origin`. */
   native?: { origin: string; items: Wire[]; container?: string };
-  /** The stored response that holds the transcript up to here, for as long as this entry is at index `at`. */
+  /** The stored response that holds the transcript up to this entry. Valid only while this entry is at index `at`. */
   stored?: { id: string; scope: string; at: number };
-  /** What `origin` rejected in the entries before this one. It is not sent there again. */
+  /** The parts of earlier entries that `origin` rejected. They are not sent to that origin again. */
   omitted?: { origin: string; parts: Omission[] };
 };
 
 export type Entry =
   | { role: "system"; text: string }
-  /** A follow-up is ours, and belongs to the turn before it. */
+  /** `followUp` marks a message that Troupe wrote, such as a repair prompt. It does not start a new turn. */
   | { role: "user"; parts: Part[]; followUp?: true }
   | AssistantEntry
   /** One result for each call of the entry before, in the same order. */
@@ -69,7 +69,7 @@ export const interrupted: Result = {
   isError: true,
 };
 
-/** Calls are saved before they run, so that the model hears of them even if the turn ends there. This answers those. */
+/** Adds an `interrupted` result for each tool call that was saved but whose turn ended before the call returned. */
 export function withCallsAnswered(transcript: Transcript): Transcript {
   const last = transcript.at(-1);
   if (last?.role !== "assistant" || !last.calls) return transcript;

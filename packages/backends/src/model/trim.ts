@@ -2,7 +2,7 @@ import type { Target } from "./target.ts";
 import { tokensOfEntry, tokensOfResult } from "./token-estimate.ts";
 import { type Entry, opensTurn, type Result, type Transcript } from "./transcript.ts";
 
-/** Trimming goes a little further than it must, so that the prompt cache serves the next few turns. */
+/** The history is trimmed to this share of its limit, so that its prefix stays cached for the next few turns. */
 const trimmedShare = 0.8;
 const clearedNote = "[This result was removed to make room in the context. The call did run.]";
 
@@ -19,7 +19,7 @@ export function withinLimit(transcript: Transcript, { id, options }: Target): Sh
   return withoutOldTurns(transcript, id, maxHistoryTokens * trimmedShare, "maxHistoryTokens");
 }
 
-/** Halves a transcript that did not fit the model: by its earlier turns, or else by the running turn's tool results. */
+/** Halves a transcript that overflowed the context, by dropping old turns or else this turn's old tool results. */
 export function afterOverflow(transcript: Transcript, { id }: Target): Shortened | undefined {
   const half = tokensIn(transcript, id) / 2;
   return withoutOldTurns(transcript, id, half, "the model's context") ?? withoutOldResults(transcript, half);

@@ -21,7 +21,7 @@ export function isOutageError({ retryable, code, status = 0 }: TroupeError): boo
 
 export interface FailedCall {
   error: TroupeError;
-  /** Stands for the turn that made the call. */
+  /** Identifies the turn that made the call. */
   caller: object;
   wasProbe: boolean;
   /** Whether the call was given up because the provider sent nothing. */
@@ -62,7 +62,7 @@ export class ModelOutage {
     this.#soleCaller = firstCaller;
   }
 
-  /** Whether it has ended, or is forgotten. */
+  /** Whether the outage has ended or been forgotten. */
   get isOver(): boolean {
     if (this.endedBy) return true;
     const isWatched = this.waitingTurns + this.probesInFlight > 0;

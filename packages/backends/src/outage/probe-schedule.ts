@@ -8,7 +8,7 @@ export class ProbeSchedule {
   readonly since: number;
   nextAt: number;
   readonly #clock: Clock;
-  /** In order of arrival. Calling one wakes that turn. */
+  /** The wake-up functions of the waiting turns, in order of arrival. */
   readonly #waiters = new Set<() => void>();
   /** Set by the timer, which can fire a moment before the clock shows `nextAt`. */
   #isDue = false;

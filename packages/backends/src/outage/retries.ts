@@ -5,7 +5,7 @@ import { isOutageError, longRetryAfterMs, type ModelOutage } from "./model-outag
 import type { RecoveryWait } from "./recovery-wait.ts";
 
 const defaultRetries = 2;
-/** While a provider fails some calls at random, a sound request can fail many times in a row as others succeed. */
+/** The tries for a call while its provider fails at random, when a valid request can fail many times in a row. */
 const retriesWhileFlaky = 20;
 const firstBackoffMs = 500;
 const longestBackoffMs = 8000;
@@ -157,7 +157,7 @@ export class Retries {
     return this.#hasFallback || this.#recovery.isEnabled;
   }
 
-  /** Such a failure is bounded by `maxOutageWaitMs`, and uses up none of `maxRetries`. */
+  /** Whether the failure is waited out under `maxOutageWaitMs`. Such a failure uses up none of `maxRetries`. */
   #waitsInPlace(error: TroupeError): boolean {
     return isOutageError(error) && this.#recovery.isEnabled && !this.#context.turn.chain;
   }

@@ -14,7 +14,7 @@ export function itemsOf({ items }: JsonSchema): Subschema | undefined {
   return Array.isArray(items) ? undefined : items;
 }
 
-/** Undoes "optional becomes nullable". */
+/** Removes the nulls that a strict model wrote for optional fields, which its strict schema had made nullable. */
 export function withoutAbsentFields(root: JsonSchema, schema: Subschema | undefined, value: unknown): unknown {
   if (schema === undefined || typeof value !== "object" || value === null) return value;
   const branch = branchFor(root, schema, value);

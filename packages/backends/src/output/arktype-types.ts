@@ -2,7 +2,7 @@ import type { JsonSchema } from "./json-schema.ts";
 
 const mark = "x-not-json";
 
-/** ArkType's converter would show a type that JSON lacks as `{}`, and does not tell these handlers where it is. */
+/** Marks each type that JSON lacks, which ArkType would show as `{}`. `assertUnmarked` then finds the mark's path. */
 export const arkTypeOptions = {
   fallback: {
     date: () => ({ [mark]: "a Date" }),

@@ -6,8 +6,8 @@ const maxCandidates = 50;
 const opening = /\{\s*(?:["'}]|\w+\s*:|\/\/)|\[\s*(?:["'[\]{\d-]|true|false|null)/g;
 
 /**
- * The stretches of a model's text that may be its JSON answer, likeliest first: all of it, fenced blocks, then brackets
- * in prose, the later before the earlier. Never a part of a larger value, which could pass for the whole.
+ * The parts of a model's text that may be its JSON answer, likeliest first: the whole text, fenced blocks, then
+ * bracketed spans, last to first. A value nested in a larger value is never offered, as it could pass for the answer.
  */
 export function* jsonCandidates(text: string): Iterable<string> {
   const whole = text.trim();
@@ -19,7 +19,7 @@ export function* jsonCandidates(text: string): Iterable<string> {
   if (answer !== whole) yield answer.trim();
 }
 
-/** A fence begins a line, which it cannot do inside a JSON string. */
+/** The contents of fenced code blocks. A fence must begin a line, so backticks in a JSON string do not count. */
 function fencedBlocks(text: string): string[] {
   const pieces = text.split(/^[ \t]*```+[\w-]*/m);
   return pieces.filter((_, at) => at % 2 === 1).map((block) => block.trim());

@@ -1,4 +1,4 @@
-/** By hand, because a generator cannot be left while it waits, and leaving a stream is what cancels its request. */
+/** Maps a stream. A plain generator cannot be closed while it waits, and closing the stream is what cancels its request. */
 export function flatMapStream<From, To>(
   stream: AsyncIterable<From>,
   map: (event: From) => Iterable<To>,

@@ -16,8 +16,8 @@ export type JsonEvent =
   | { type: "discard" };
 
 /**
- * A structured answer as parse events. Those since the last `discard` describe exactly `reply.parsed`.
- * They come from the `partial` events, in which a provider's wrapper and stand-in nulls are already gone.
+ * Streams a structured answer as parse events. The events since the last `discard` describe exactly `reply.parsed`.
+ * They are built from `partial` events, which no longer have the provider's wrapper or nulls for absent fields.
  */
 export function jsonEvents(stream: AsyncIterable<StreamEvent>): AsyncIterableIterator<JsonEvent> {
   let emitted: EmittedValue | undefined;
@@ -44,7 +44,7 @@ export function jsonEvents(stream: AsyncIterable<StreamEvent>): AsyncIterableIte
       yield* emitChanges(parsed);
       yield* emitted?.finish() ?? [];
     } else if (event.type === "partial") {
-      // One writer at a time. Each snapshot is whole, so those of the others need no keeping.
+      // Only one turn is followed at a time. Other turns' snapshots can be dropped, since each snapshot is complete.
       if (source?.running && source.turn !== event.turn) return;
       source = { turn: event.turn, running: true };
       yield* emitChanges(event.value);
@@ -57,7 +57,7 @@ export function jsonEvents(stream: AsyncIterable<StreamEvent>): AsyncIterableIte
 
 const kindOf = (value: unknown) => (Array.isArray(value) ? "array" : value === null ? "null" : typeof value);
 
-/** How much of one value the events have emitted. */
+/** Tracks how much of one JSON value has been emitted as events. */
 class EmittedValue {
   readonly #path: JsonPath;
   #value: unknown;

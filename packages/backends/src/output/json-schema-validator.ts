@@ -3,12 +3,12 @@ import type { StandardSchemaV1 } from "@standard-schema/spec";
 import { isPlainObject } from "@troupe/core";
 import type { JsonSchema } from "./json-schema.ts";
 
-/** These only say that something further down is wrong. */
+/** Errors with these keywords only say that a nested value is wrong. The nested error is reported instead. */
 const containerKeywords = new Set(["properties", "items", "prefixItems", "$ref", "allOf", "additionalProperties"]);
 
 export function validatorOf(schema: JsonSchema): (value: unknown) => StandardSchemaV1.Result<unknown> {
   const draft = /draft-0?4/.test(String(schema.$schema)) ? "4" : "2020-12";
-  // A copy, because the validator writes on its schema.
+  // The validator gets a copy, because it modifies its schema.
   const validator = new Validator(JSON.parse(JSON.stringify(schema)), draft, false);
   return (value) => {
     const { valid, errors } = validator.validate(withoutPrototypes(value));
@@ -16,7 +16,7 @@ export function validatorOf(schema: JsonSchema): (value: unknown) => StandardSch
   };
 }
 
-/** The validator would find a field named `constructor` on every object. */
+/** Copies a value without prototypes, or the validator would find a field named `constructor` on every object. */
 function withoutPrototypes(value: unknown): unknown {
   if (Array.isArray(value)) return value.map(withoutPrototypes);
   if (!isPlainObject(value)) return value;

@@ -5,7 +5,7 @@ const jsonTypes = ["string", "number", "integer", "boolean", "null", "object", "
 
 export type JsonType = (typeof jsonTypes)[number];
 
-/** The keywords that give a value its structure. Any other is carried along. */
+/** A JSON Schema. Only the keywords that give a value its structure are typed; others are passed through. */
 export interface JsonSchema {
   type?: JsonType | JsonType[];
   description?: string;
@@ -27,7 +27,7 @@ const subschema: z.ZodType<Subschema> = z.lazy(() =>
   z.preprocess((value) => (value === true ? {} : value === false ? { not: {} } : value), keywordsSchema),
 );
 
-const typeName = z.enum(jsonTypes);
+export const typeName = z.enum(jsonTypes);
 const bound = z.number().optional();
 
 const patternSchema = z.string().refine((pattern) => {
@@ -38,7 +38,7 @@ const patternSchema = z.string().refine((pattern) => {
   }
 }, "expected a regular expression (Unicode mode)");
 
-/** Catches the slips that would make a validator accept anything, or throw at the first answer. */
+/** Checks a user's JSON Schema for mistakes that would make the validator accept anything, or throw later. */
 export const keywordsSchema: z.ZodType<JsonSchema> = z
   .looseObject({
     type: z.union([typeName, z.array(typeName).min(1)], `expected one of ${jsonTypes.join(", ")}`).optional(),
@@ -65,7 +65,7 @@ export const keywordsSchema: z.ZodType<JsonSchema> = z
   })
   .superRefine(findMisspellings);
 
-/** JSON Schema ignores a keyword that it does not know, and a misspelling of one of these leaves an object unchecked. */
+/** Keywords checked for misspellings. A validator ignores an unknown keyword, which would leave an object unchecked. */
 const objectKeywords = ["properties", "required", "additionalProperties", "minProperties", "maxProperties"];
 
 function findMisspellings(schema: JsonSchema, context: z.RefinementCtx): void {
@@ -118,7 +118,7 @@ export function choicesOf(schema: JsonSchema): unknown[] | undefined {
   return "const" in schema ? [schema.const] : schema.enum;
 }
 
-/** The types that it names or implies; `undefined` if it allows any. */
+/** The types that a schema names or implies, or `undefined` if it allows any type. */
 export function typesOf(schema: JsonSchema): JsonType[] | undefined {
   if (schema.type) return [schema.type].flat();
   const choices = choicesOf(schema);

@@ -5,7 +5,7 @@ export interface TokenSink {
   /** A string that is still being written, as far as it has come. */
   openString(text: string): void;
   scalar(value: Scalar): void;
-  /** What was read is not JSON. */
+  /** Called when the text is not JSON. */
   fault(): void;
 }
 
@@ -38,7 +38,10 @@ export class JsonTokenizer {
     return at + 1;
   }
 
-  /** Reports the string that the text broke off in. A number waits until it is whole: 12 is no preview of 1200. */
+  /**
+   * Reports the unfinished string at the end of a delta. An unfinished number is not reported: 12 is no preview of
+   * 1200.
+   */
   pause(): void {
     if (this.#string !== undefined) this.#sink.openString(this.#string);
   }

@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
 import { z } from "zod";
 import * as mini from "zod/mini";
-import { compileOutput, outputSchema } from "./index.ts";
+import { compileOutput, outputSchema } from "./output.ts";
 
 const person = compileOutput({ shape: { name: "string" } });
 

@@ -8,16 +8,13 @@ import { type Form, type Rejected, Schema } from "./schema.ts";
 /** `text` is the answer's bare JSON, without prose, wrapper or the nulls that stood for absent fields. */
 export type Parsed = { ok: true; value: unknown; text: string } | Rejected;
 
-/** How often a model is asked again after an answer that does not fit. */
-export const maxRepairs = 2;
-
 export const outputSchema = specSchema("output")
   .describe("The form of the answer: {shape: {name: string, tags: [string]}}, a JSON Schema, or a Standard Schema.")
   .meta({ code: "schema" });
 
 /** All that a backend needs to ask for a structured answer and to read it. */
 export class Output extends Schema {
-  /** Teaches the schema to a model whose API takes none. */
+  /** Instructions that describe the schema, for a model whose API cannot enforce it. */
   readonly instructions: string;
   readonly warning: string | undefined;
 
@@ -33,7 +30,7 @@ export class Output extends Schema {
   }
 
   async parse(text: string, form: Form = "wire"): Promise<Parsed> {
-    // The longest stretch that is, or begins like, JSON is the one that the model meant.
+    // If no candidate passes, the problem of the longest JSON-like candidate is reported, as the likeliest answer.
     let closest = { length: 0, problem: "It holds no JSON." };
     for (const candidate of jsonCandidates(text)) {
       let given: unknown;
@@ -47,7 +44,7 @@ export class Output extends Schema {
       }
       const checked = await this.check(given, form);
       if (checked.ok) {
-        // A rounded id names another record, so it must not pass as the answer.
+        // A number that parsing would round is rejected, because a rounded id names a different record.
         const [inexact] = quoteInexactNumbers(candidate).numbers;
         if (inexact !== undefined) return { ok: false, problem: inexactProblem(inexact) };
         const bare = JSON.stringify(checked.json);
@@ -58,11 +55,7 @@ export class Output extends Schema {
     return { ok: false, problem: closest.problem };
   }
 
-  repairPrompt(problem: string): string {
-    return `Your answer could not be used. ${problem}\nAnswer again with the corrected JSON and nothing else.`;
-  }
-
-  /** Gives the function that takes the deltas of one answer, and emits its `partial` events. */
+  /** Returns a function that reads the deltas of one answer and emits its `partial` events. */
   partials(emit: (event: ProgressEvent) => void): (delta: string) => void {
     const parser = new PartialParser(this, (value) => emit({ type: "partial", value }));
     return (delta) => parser.push(delta);
@@ -81,12 +74,6 @@ export function compileOutput(spec: OutputSpec): Output {
   }
 }
 
-export function invalidOutput(problem: string): TroupeError {
-  const advice = "Describe the fields, loosen the schema or use a stronger model.";
-  const message = `The answer did not fit the output schema in ${maxRepairs + 1} tries: ${problem.replace(/\.$/, "")}.`;
-  return new TroupeError("invalid_output", `${message} ${advice}`);
-}
-
 function inexactProblem(number: string): string {
   return (
     `${number.slice(0, 100)} cannot be read as a number without changing its value. Put it in quotes if the schema ` +
@@ -94,7 +81,7 @@ function inexactProblem(number: string): string {
   );
 }
 
-/** A reply is stored and sent as JSON, so a date that a transform made would come back as a string. */
+/** Throws unless the parsed value is plain JSON. Replies are stored as JSON, so a Date would come back as a string. */
 function asJson(value: unknown): unknown {
   try {
     if (value === undefined) throw new TypeError("parsed must be plain JSON, but it is undefined");

@@ -6,23 +6,21 @@ import { wrapperKey } from "./wire-schema.ts";
 
 /** An object or array that is still open. */
 interface Frame {
-  /** An array's finished items. */
   items: unknown[] | undefined;
-  /** An object's finished fields. */
   fields: [string, unknown][];
   key: string | undefined;
-  /** The schemas that it may be following. */
+  /** The schemas that this object or array may be following. */
   schemas: JsonSchema[];
   isWrapper: boolean;
 }
 
 /**
- * Each snapshot costs its size, to us or to whoever sends it on. So one is taken only when the text has grown by this
- * share: every delta of a short value, and a total that stays linear for a long one.
+ * A snapshot costs time in proportion to its size, so one is taken only when the text has grown by this share. A short
+ * value still gets a snapshot for every delta, and the total for a long value stays linear.
  */
 const growthBetweenSnapshots = 1 / 256;
 
-/** Turns the deltas of a JSON answer into snapshots of its value. They share what is finished, and never change. */
+/** Turns the deltas of a JSON answer into snapshots of its value. Snapshots are immutable and share finished parts. */
 export class PartialParser implements TokenSink {
   readonly #schema: Schema;
   readonly #report: (value: unknown) => void;
@@ -134,7 +132,7 @@ export class PartialParser implements TokenSink {
     const [root] = this.#frames;
     if (!root || (this.#mayBeWrapper(root) && root.key === undefined)) return false;
     const growth = this.#length - this.#lengthReported;
-    // A snapshot copies the items and fields of what is still open, and each character read pays for one.
+    // A snapshot copies every open item and field, so wait for as many new characters, which keeps the work linear.
     const copies = this.#frames.reduce((sum, { items, fields }) => sum + (items ?? fields).length, 0);
     return growth >= this.#length * growthBetweenSnapshots && growth >= copies;
   }

@@ -8,24 +8,24 @@ import { assertJsonSide, showAsJson } from "./zod-types.ts";
 
 type Validation = StandardSchemaV1.Result<unknown>;
 
-/** The three ways to write a schema, in one form. */
+/** A Standard Schema, a JSON Schema or a `{shape}`, read into one common form. */
 export interface Described {
   /** Missing for a Standard Schema that cannot describe itself. */
   jsonSchema: JsonSchema | undefined;
   validate(value: unknown): Validation | Promise<Validation>;
 }
 
-/** An answer must stay JSON. A tool's input may become anything, such as a date. */
+/** What a schema is for. A parsed `output` must be JSON; a tool's `input` may be transformed into anything. */
 export type SchemaUse = "output" | "input";
 
-/** `$schema` alone is how a schema that takes anything, such as `z.unknown()`, is stored and sent. */
+/** A JSON Schema needs one of these keywords. `$schema` alone is the stored form of a schema such as `z.unknown()`. */
 const defining = ["type", "properties", "items", "anyOf", "oneOf", "allOf", "enum", "const", "$ref", "$schema"];
 const target = "draft-2020-12";
 
 /** The schema inside each result of `withJsonSchema`. */
 const paired = new WeakMap<StandardSchemaV1, StandardSchemaV1>();
 
-/** Throws an error that says what is wrong with the spec. */
+/** Reads any kind of schema. Throws an error that says what is wrong with it. */
 export function readSpec(spec: unknown, use: SchemaUse): Described {
   if (isStandardSchema(spec)) {
     const written = paired.get(spec) ?? spec;
@@ -88,12 +88,12 @@ function canDescribeItself(spec: object): spec is StandardJSONSchemaV1 {
   return typeof Object(spec)["~standard"].jsonSchema?.input === "function";
 }
 
-/** Before 4.2, each copy of zod kept its descriptions in a registry of its own, which only its schemas can reach. */
+/** Reads descriptions through each schema, because before zod 4.2 every copy of zod had a registry of its own. */
 const metadata = Object.assign(z.registry<z.core.GlobalMeta>(), {
   get: (schema: z.core.$ZodType) => (schema instanceof z.ZodType ? schema.meta() : z.globalRegistry.get(schema)),
 });
 
-/** The model writes the schema's input: what comes before its defaults and transforms. */
+/** The JSON Schema of a schema's input, since the model writes the value before defaults and transforms apply. */
 function describe(spec: StandardSchemaV1): JsonSchema | undefined {
   try {
     if (spec instanceof z.core.$ZodType) return describeZod(spec);
@@ -110,7 +110,7 @@ function describe(spec: StandardSchemaV1): JsonSchema | undefined {
 function describeZod(spec: z.core.$ZodType): JsonSchema {
   const libraryOptions = { unrepresentable: "any", override: showAsJson } as const;
   if (canDescribeItself(spec)) return { ...spec["~standard"].jsonSchema.input({ target, libraryOptions }) };
-  // zod/mini leaves the converter out of its schemas.
+  // Schemas of zod/mini have no converter of their own, so zod's is called.
   return JSON.parse(JSON.stringify(z.toJSONSchema(spec, { target, io: "input", metadata, ...libraryOptions })));
 }
 

@@ -8,20 +8,20 @@ import { plainWireSchema, rootObjectOf, type WireSchema, wireSchema, wrapperKey 
 
 export type Rejected = { ok: false; problem: string };
 
-/** `json` is what the validator was given, and `value` what it made of that. */
+/** `json` is the validator's input, and `value` is its output, after defaults and transforms. */
 export type Checked = { ok: true; json: unknown; value: unknown } | Rejected;
 
-/** Which schema the model was shown. Either form is read; this settles a value that could be both. */
+/** Which schema the model saw: the provider's wire form or the one as written. It decides ambiguous values only. */
 export type Form = "wire" | "written";
 
 export const maxDepth = 200;
 const maxIssuesShown = 10;
 const anything = { $schema: "https://json-schema.org/draft/2020-12/schema" };
 
-/** A schema on its way to a model and back: for an answer, or for a tool's arguments. */
+/** A schema for an answer or a tool's arguments: gives the form to send to a model, and checks what the model wrote. */
 export class Schema {
   readonly jsonSchema: JsonSchema;
-  /** Whether the value travels inside an object, because it is not one. */
+  /** Whether the value is wrapped in `{value: …}`, because providers require an object at the root. */
   readonly wrapped: boolean;
   readonly #described: Described;
   readonly #wires: Partial<Record<keyof typeof strictRules, WireSchema>> = {};
@@ -55,7 +55,7 @@ export class Schema {
     return { ok: false, problem: problem || "It does not match the schema." };
   }
 
-  /** A transform such as `new URL(text)` throws at a bad value, which the model can mend. */
+  /** Validates, and turns a throw from a transform such as `new URL(text)` into an issue that the model can correct. */
   async #validate(json: unknown): Promise<StandardSchemaV1.Result<unknown>> {
     try {
       return await this.#described.validate(json);
@@ -70,13 +70,13 @@ export class Schema {
     for (const value of form === "wire" ? values : values.reverse()) {
       const restored = withoutAbsentFields(this.jsonSchema, this.jsonSchema, value);
       yield restored;
-      // Where only a constraint tells a union's branches apart, a null may have been meant.
+      // Also try the value with its nulls: if only a constraint tells a union's branches apart, a null may be meant.
       if (JSON.stringify(restored) !== JSON.stringify(value)) yield value;
     }
   }
 }
 
-/** JSON text can hold what neither a validator's stack nor a JSON number can. */
+/** Rejects a number too large for a float, and nesting deep enough to overflow a validator's stack. */
 function whyExcessive(value: unknown, depth: number): string | undefined {
   if (typeof value === "number") return Number.isFinite(value) ? undefined : "A number is too large.";
   if (typeof value !== "object" || value === null) return undefined;
@@ -88,7 +88,7 @@ function whyExcessive(value: unknown, depth: number): string | undefined {
   return undefined;
 }
 
-/** Of a union, zod says only "Invalid input", and keeps what each branch objects to in `errors`. */
+/** An issue's message. For a union zod says only "Invalid input", so each branch's issues are added from `errors`. */
 function reasonOf(issue: StandardSchemaV1.Issue): string {
   const branches = "errors" in issue && Array.isArray(issue.errors) ? issue.errors.filter(Array.isArray) : [];
   if (branches.length === 0) return issue.message;

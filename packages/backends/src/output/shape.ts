@@ -36,7 +36,7 @@ function hintFor(shape: unknown): string {
   return /^date/i.test(String(shape)) ? ". For a date, write {type: string, format: date-time}" : "";
 }
 
-/** `{type: string, description: string}` is an object with two fields; `{type: string, description: A name}` is not. */
+/** Tells an annotated field, `{type: string, description: A name}`, from an object whose fields have such names. */
 function isAnnotatedField(shape: Record<string, unknown>, isRoot: boolean): boolean {
   const { type, ...rest } = shape;
   if (!Object.keys(shape).every((key) => fieldKeywords.has(key))) return false;
@@ -50,7 +50,7 @@ function looksLikeShape(value: unknown): boolean {
   return isPlainObject(value) || scalars.some((scalar) => scalar === value);
 }
 
-/** On a list, the description is the list's and the constraints are its items'. */
+/** Adds annotations to a field. For a list, the description goes on the list and the constraints on its items. */
 function annotate(schema: JsonSchema, annotations: Record<string, unknown>): JsonSchema {
   const { description, ...constraints } = annotations;
   if (!isPlainObject(schema.items)) return { ...schema, ...annotations };

@@ -40,7 +40,7 @@ const constraintsByType: Record<JsonType, string[]> = {
   null: [],
 };
 
-/** The constraints that the rules allow. The rest become a description: the model reads it, and validation holds it. */
+/** Keeps the constraints that strict mode allows, and puts the rest in the description. Validation enforces them all. */
 export function constraintsOf(schema: JsonSchema, type: JsonType, rules: StrictRules): JsonSchema {
   const kept: JsonSchema = {};
   const told: string[] = [];
@@ -53,7 +53,7 @@ export function constraintsOf(schema: JsonSchema, type: JsonType, rules: StrictR
   return told.length === 0 ? kept : { ...kept, description: `(${told.join(", ")})` };
 }
 
-/** zod bounds every integer, and spells out each format as a long pattern. */
+/** Whether zod added the constraint by itself: it bounds every integer, and repeats each format as a long pattern. */
 function saysNothingNew(schema: JsonSchema, keyword: string): boolean {
   if (keyword === "pattern") return formats.includes(String(schema.format)) && String(schema.pattern).length > 60;
   return numeric.includes(keyword) && Math.abs(Number(schema[keyword])) === Number.MAX_SAFE_INTEGER;
@@ -63,6 +63,6 @@ function allows(rules: StrictRules, keyword: string, value: unknown): boolean {
   if (!rules.keywords.includes(keyword)) return false;
   if (keyword === "format") return rules.formats.includes(String(value));
   if (keyword === "minItems") return Number(value) <= rules.minItems;
-  // A grammar has no lookarounds, back references or word boundaries.
+  // Strict mode compiles a pattern to a grammar, which has no lookarounds, back references or word boundaries.
   return keyword !== "pattern" || !/\(\?<?[=!]|\\[1-9kbBpP]/.test(String(value));
 }

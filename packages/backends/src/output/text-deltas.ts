@@ -40,7 +40,7 @@ export function textDeltas(
     if (text) yield text;
   }
 
-  /** A stream that is cut is tried again even after final text. All is well if the new try begins with the same words. */
+  /** Shows final text. A retry can follow final text, and is hidden as long as it begins with the text already shown. */
   function* showIfFinal(event: MemberEvent): Iterable<string> {
     if (event.type === "discard" && event.turn === finalTurn) rewritten = "";
     if (event.type !== "text" || !event.final) return;
@@ -81,7 +81,7 @@ interface Draft {
 class Drafts {
   readonly #byTurn = new Map<number, Draft>();
 
-  /** The draft to show: that of the running turn that began to write first, so that members never interleave. */
+  /** Returns the draft to show: that of the running turn that wrote first, so that members' texts never interleave. */
   leadingAfter(event: MemberEvent): Draft | undefined {
     const { turn, step } = event;
     const draft = this.#byTurn.get(turn);

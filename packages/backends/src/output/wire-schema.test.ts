@@ -4,7 +4,7 @@ import fc from "fast-check";
 import { expect, test } from "vitest";
 import { z } from "zod";
 import { schemaCases } from "../../test/json-schema-cases.ts";
-import { compileOutput } from "./index.ts";
+import { compileOutput } from "./output.ts";
 
 const ajv = new Ajv({
   strict: false,

@@ -24,7 +24,7 @@ export const wrapperKey = "value";
 /** Keywords that shape a value in a way that no strict mode can express. */
 const beyondStrict = ["patternProperties", "prefixItems", "not", "if", "dependentSchemas", "$dynamicRef"];
 
-/** OpenAI and Anthropic reject these at the root, strict or not. */
+/** OpenAI and Anthropic reject these keywords at a schema's root, in strict mode or not. */
 const notAtRoot = ["anyOf", "oneOf", "allOf", "enum", "not"];
 
 class NotStrict extends Error {}
@@ -57,7 +57,7 @@ export function wireSchema(root: JsonSchema, rules: StrictRules): WireSchema {
   }
 }
 
-/** OpenAI rejects an array that does not say what it holds, even if that is anything. */
+/** Adds `items: {}` to each array that has no `items`, because OpenAI rejects such an array. */
 function withItems(schema: JsonSchema): JsonSchema {
   return JSON.parse(JSON.stringify(schema), (_, node) =>
     isSchemaObject(node) && [node.type].flat().includes("array") ? { ...node, items: node.items ?? {} } : node,
@@ -103,7 +103,7 @@ class StrictConversion {
     const alone = others.length === 0;
     const description = [schema.description, alone && only.description].filter(Boolean).join(" ");
     if (alone && !description) return only;
-    // A reference may have no siblings.
+    // Strict mode allows no keyword beside `$ref`, so a reference with a description is wrapped in `anyOf`.
     if (alone && !only.$ref) return { ...only, description };
     return { anyOf: branches, ...(description && { description }) };
   }
@@ -129,7 +129,7 @@ class StrictConversion {
     return { $ref: `#/$defs/${name}` };
   }
 
-  /** No branch at all, if none of the schema's choices has this type. */
+  /** The strict schema for one of a schema's types. Empty if the schema lists choices and none has this type. */
   #ofType(schema: JsonSchema, type: JsonType, depth: number): JsonSchema[] {
     const typed = { type, ...constraintsOf(schema, type, this.#rules) };
     const choices = choicesOf(schema)?.filter(

@@ -2,12 +2,13 @@ import type { Backend, BackendEvent, Prompt, Turn } from "@troupe/core";
 import { runAttempt } from "../attempt.ts";
 import { echo } from "../echo.ts";
 import { withRun } from "../with-run.ts";
-import { compileOutput, invalidOutput, maxRepairs, type Output } from "./output.ts";
+import { compileOutput, type Output } from "./output.ts";
+import { Repairs } from "./repairs.ts";
 
 /** How much of a rejected answer is quoted back. */
 const maxQuoted = 20_000;
 
-/** Gives structured output to a backend that knows nothing of it: the schema goes in the prompt, and answers are checked. */
+/** Adds structured output to a backend that lacks it: the schema goes in the prompt, and answers are checked. */
 export function withOutput<Options, Session>(backend: Backend<Options, Session>): Backend<Options, Session> {
   if (backend.handlesOutput) return backend;
   const run = (turn: Turn<Options, Session>) =>
@@ -20,43 +21,39 @@ async function askUntilValid<Options, Session>(
   turn: Turn<Options, Session>,
   output: Output,
 ): Promise<void> {
+  const repairs = new Repairs(turn);
+  const instructions = `\n\n${output.instructions}`;
   // Echo reads no instructions, and its transform should get the caller's text as it is.
-  let addition = backend.name === echo.name ? "" : `\n\n${output.instructions}`;
-  if (output.warning) turn.emit({ type: "warning", message: output.warning });
+  let addition = backend.name === echo.name ? "" : instructions;
   let { session } = turn;
   const checkpoint = (saved: Session) => {
     session = saved;
     turn.checkpoint(saved);
   };
 
-  for (let repairs = 0; ; repairs++) {
+  for (;;) {
     const attempt = {
       ...turn,
       ...previewing(turn, output),
       prompt: extended(turn.prompt, addition),
       text: turn.text + addition,
-      // Once the session has moved on, it holds them.
+      // The caller's messages are sent only until the backend saves a session, which then holds them.
       messages: session === turn.session ? turn.messages : [],
       session,
       checkpoint,
     };
-    const result = await runAttempt(backend, attempt, repairs === 0 ? undefined : `repair${repairs}`);
+    const result = await runAttempt(backend, attempt, repairs.count === 0 ? undefined : `repair${repairs.count}`);
     if (result.type === "error") throw result.error;
-    // A backend that repeats its prompt must not pass our own words off as its answer.
+    // Our addition is removed from the answer, in case the backend echoes its prompt.
     const answer =
       result.parsed === undefined ? result.text.replace(addition.trim(), "") : JSON.stringify(result.parsed);
-    const parsed = await output.parse(answer, "written");
-    if (parsed.ok) return turn.emit({ ...result, text: parsed.text, parsed: parsed.value });
-    if (result.stopReason === "max_tokens") return turn.emit({ ...result, parsed: undefined });
-    if (repairs === maxRepairs) throw invalidOutput(parsed.problem);
-    turn.emit({ type: "discard" });
+    const checked = await repairs.check(answer, "written", result.stopReason === "max_tokens");
+    if (typeof checked !== "string")
+      return turn.emit({ ...result, ...("parsed" in checked ? checked : { parsed: undefined }) });
     turn.nextStep();
-    // The backend may remember nothing, so the whole story is told again.
-    const quoted = `You answered:\n${answer
-      .trim()
-      .slice(0, maxQuoted)
-      .replace(/\p{Cs}$/u, "")}`;
-    addition = `\n\n${output.instructions}\n\n${quoted}\n\n${output.repairPrompt(parsed.problem)}`;
+    // The backend may remember nothing, so the instructions and the rejected answer are sent again.
+    const quoted = answer.trim().slice(0, maxQuoted);
+    addition = `${instructions}\n\nYou answered:\n${quoted.replace(/\p{Cs}$/u, "")}\n\n${checked}`;
   }
 }
 
@@ -67,7 +64,7 @@ function previewing(turn: Pick<Turn, "emit" | "nextStep">, output: Output): Pick
     emit(event: BackendEvent) {
       if (event?.type === "discard") readPartial = output.partials(turn.emit);
       if (event?.type !== "text" || typeof event.text !== "string") return turn.emit(event);
-      // No longer `final`: the answer may yet be rejected.
+      // The `final` flag is dropped, because the answer may still be rejected.
       turn.emit({ type: "text", text: event.text });
       readPartial(event.text);
     },

@@ -4,7 +4,6 @@ import type { SchemaUse } from "./read-spec.ts";
 
 type ZodSchema = z.core.$ZodType;
 
-/** What a schema takes, or what it gives. */
 type Side = "input" | "output";
 
 type Part = readonly [schema: ZodSchema | null | undefined, key?: string];
@@ -29,7 +28,7 @@ const spellings = new Map<string, z.core.JSONSchema.BaseSchema>([
   ["bigint", { type: "string", pattern: "^-?[0-9]+$" }],
 ]);
 
-/** Throws, with its path and the way out, at the first part of this side that JSON cannot carry. */
+/** Throws at the first part of the schema's input or output that JSON cannot carry, with its path and a substitute. */
 export function assertJsonSide(root: ZodSchema, side: Side, use: SchemaUse): void {
   for (const [schema, path] of descend(root, (parent) => partsOn(side, parent))) {
     const foreign = foreignType(schema);
@@ -82,7 +81,7 @@ function foreignType(schema: ZodSchema): { name: string; substitute: string } | 
 
 const coerces = ({ _zod: { def } }: ZodSchema) => "coerce" in def && def.coerce === true;
 
-/** A string or a date is, in JSON, a string. A date or null is a mistake, so there the date stays, to be refused. */
+/** A union's branches that JSON can carry. If only null is left, all branches are returned, so the union is refused. */
 function openBranches(options: readonly ZodSchema[]): readonly ZodSchema[] {
   const open = options.filter(
     (option) => !(option instanceof z.core.$ZodType) || coerces(option) || !foreignType(option),
@@ -95,7 +94,7 @@ function partsOn(side: Side, schema: ZodSchema): Part[] {
   if (!(schema instanceof z.core.$ZodPipe)) return partsOf(schema);
   const { def } = schema._zod;
   if (side === "output") return [[def.out]];
-  // Unless something on the way makes a new value, the second schema gets the model's JSON too.
+  // The second schema of a pipe also gets the model's JSON, unless the first one converts the value.
   return def.transform || mayConvert(def.in) ? [[def.in]] : [[def.in], [def.out]];
 }
 
@@ -106,7 +105,7 @@ function mayConvert(root: ZodSchema): boolean {
 }
 
 function partsOf(schema: ZodSchema): Part[] {
-  // Zod's own way to tell its schemas apart: by `def.type`.
+  // The cast is zod's documented way to switch on `def.type`.
   const { def } = (schema as z.core.$ZodTypes)._zod;
   switch (def.type) {
     case "object":

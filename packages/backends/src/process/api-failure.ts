@@ -1,7 +1,7 @@
 import { type ErrorCode, TroupeError } from "@troupe/core";
 import { type PolicyStop, policyAdvice, policyStopIn } from "../http/policy-stop.ts";
 
-/** The CLIs retell the API's errors in words of their own, and often without the status. */
+/** Recognises API errors by their text, because the CLIs reword them and often leave out the status. */
 const wordings: readonly (readonly [ErrorCode, RegExp])[] = [
   [
     "context_overflow",
@@ -28,11 +28,11 @@ const passingStatuses = [408, 409];
 const maxQuoted = 2000;
 
 export interface ApiFailure {
-  /** With its keys hidden already, since it is cut short here. */
+  /** Must be redacted already, since `apiFailure` shortens it and could cut a key in two. */
   message: string;
   status?: number | undefined;
   code?: ErrorCode | undefined;
-  /** For a CLI that tells of one outside its message. */
+  /** Set if the CLI reports a policy stop in a field other than the message. */
   policyStop?: PolicyStop | undefined;
 }
 
@@ -40,7 +40,7 @@ export function apiFailure(cli: string, signIn: string, failure: ApiFailure): Tr
   const { message, status, policyStop = policyStopIn(message) } = failure;
   const given = policyStop ? "refused" : failure.code;
   const worded = wordings.find(([, wording]) => wording.test(message))?.[0];
-  // A 429 may be a spent quota, which no retry mends.
+  // Wording about a quota wins over the status, since a 429 can mean a spent quota, which no retry cures.
   const code = given ?? (worded === "quota" ? worded : (status && statuses[status]) || worded) ?? "provider_error";
   const advice: Partial<Record<ErrorCode, string>> = {
     auth: signIn,

@@ -1,7 +1,7 @@
 import { attachmentsOf, type Message, type Prompt, TroupeError, textOf } from "@troupe/core";
 import { type NormalAttachment, normalizeAttachment, passageOf } from "../attachment.ts";
 
-/** What one run is told. A program takes a single message, so earlier turns and text files are part of its text. */
+/** The input of one run. A program takes a single message, so earlier turns and text files are part of the text. */
 export interface Content {
   text: string;
   attachments: NormalAttachment[];
@@ -17,7 +17,7 @@ export function contentOf(earlier: readonly Message[], prompt: Prompt): Content 
       .map((attachment) => passageOf(attachment) ?? void attachments.push(attachment));
     return [textOf(content), ...passages].filter(Boolean).join("\n\n");
   };
-  // As JSON, so that no message can pose as the end of its own turn and the start of another.
+  // Messages are written as JSON, so that a message's text cannot fake the start of another message.
   const lines = earlier.map(({ role, content }) => JSON.stringify({ role, content: written(content) }));
   const preface = lines.length === 0 ? "" : `${heading}\n${lines.join("\n")}\n\nThe user's next message:\n`;
   return { text: preface + written(prompt), attachments };

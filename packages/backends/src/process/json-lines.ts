@@ -2,19 +2,17 @@ import { TroupeError } from "@troupe/core";
 
 export const maxOutputLength = 32 * 1024 * 1024;
 
-export interface LineHandler {
-  json(value: unknown): void | Promise<void>;
-  /** A banner, a log line, or a line that was cut short. */
-  stray(line: string): void;
-}
-
-/** Splits on LF alone: readline also splits on CR and U+2028, and JSON may hold the latter as it is. */
+/** Reads JSON lines. It splits on LF only: readline also splits on CR and on U+2028, which JSON strings may hold. */
 export class JsonLines {
-  readonly #handler: LineHandler;
+  /** The latest line that was not JSON, such as a banner, a log line or a line that was cut short. */
+  lastStray = "";
+  readonly #onJson: (value: unknown) => void | Promise<void>;
+  readonly #onStray: ((line: string) => void) | undefined;
   #unfinished = "";
 
-  constructor(handler: LineHandler) {
-    this.#handler = handler;
+  constructor(onJson: (value: unknown) => void | Promise<void>, onStray?: (line: string) => void) {
+    this.#onJson = onJson;
+    this.#onStray = onStray;
   }
 
   async read(text: string): Promise<void> {
@@ -27,15 +25,17 @@ export class JsonLines {
     for (const line of lines) await this.#take(line);
   }
 
-  /** The last line needs no line feed. */
+  /** Reads the last line, which needs no line feed. */
   async end(): Promise<void> {
     await this.#take(this.#unfinished);
   }
 
   #take(line: string): void | Promise<void> {
     const value = objectIn(line);
-    if (value !== undefined) return this.#handler.json(value);
-    if (/\S/.test(line)) this.#handler.stray(line);
+    if (value !== undefined) return this.#onJson(value);
+    if (!/\S/.test(line)) return;
+    this.lastStray = line;
+    this.#onStray?.(line);
   }
 }
 

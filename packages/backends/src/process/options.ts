@@ -3,7 +3,7 @@ import { z } from "zod";
 import { priceSchema } from "../price.ts";
 import type { Spawn } from "./spawn.ts";
 
-/** Text that the system can hand to a program. */
+/** A string that can be a program's argument or variable. */
 export const argument = z.string().refine((text) => !text.includes("\0"), "a program cannot be given a NUL character");
 
 export const word = argument.min(1);

@@ -8,7 +8,7 @@ export interface ProcessEntry {
   group: number;
 }
 
-/** The machine's processes without its zombies, which some containers never reap. Nothing if they cannot be listed. */
+/** Lists the machine's processes, or `undefined` if it cannot. Zombies are left out: some containers never reap them. */
 export async function listProcesses(): Promise<ProcessEntry[] | undefined> {
   try {
     const rows = process.platform === "linux" ? rowsFromProc() : await rowsFromPs();
@@ -21,13 +21,13 @@ export async function listProcesses(): Promise<ProcessEntry[] | undefined> {
   }
 }
 
-/** Slim images have no `ps`. These files are in memory, so reading them in turn is quicker than by the thread pool. */
+/** Reads /proc, since slim images have no `ps`. The files are in memory, so synchronous reads are the quickest. */
 function rowsFromProc(): string[] {
   return readdirSync("/proc")
     .filter((name) => /^\d+$/.test(name))
     .flatMap((pid) => {
       try {
-        // The name, in brackets, may itself hold brackets and spaces.
+        // The process name is removed by a greedy match, because the name may itself hold brackets and spaces.
         return readFileSync(`/proc/${pid}/stat`, "latin1").replace(/\(.*\)/s, "");
       } catch {
         return [];

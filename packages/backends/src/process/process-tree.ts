@@ -6,7 +6,7 @@ import { listProcesses } from "./process-list.ts";
 /** The time from TERM to KILL. It is real time, whatever the troupe's clock says. */
 export const killAfterMs = 2000;
 
-/** Ends the process group that `leader` leads, and the groups of its descendants: both CLIs give each tool a new one. */
+/** Ends the process group of `leader` and its descendants' groups, since claude and codex give each tool a new group. */
 export async function endProcessTree(leader: number): Promise<void> {
   if (process.platform === "win32") {
     await once(spawn("taskkill", ["/pid", String(leader), "/t", "/f"], { stdio: "ignore" }), "exit").catch(() => {});
@@ -14,7 +14,7 @@ export async function endProcessTree(leader: number): Promise<void> {
   }
   const groups = new Set([leader]);
   for (const signal of ["SIGTERM", "SIGKILL"] as const) {
-    // Looked up before the signal, because a child whose parent has died can no longer be traced.
+    // Descendants are looked up before the signal, because a child whose parent has died can no longer be traced.
     if (!(await trackGroups(groups))) return;
     for (const group of groups) signalGroup(group, signal);
     const deadline = performance.now() + killAfterMs;
@@ -52,12 +52,12 @@ function signalGroup(group: number, signal: NodeJS.Signals | 0): boolean {
 const guardScript = 'read -r _; kill -s TERM -- "-$1" && sleep "$2" && kill -s KILL -- "-$1"';
 
 /**
- * Ends the group if this process dies first, and returns the function that calls that off.
- * No handler of ours runs on SIGKILL, and a library should not take over SIGINT. So a tiny process waits on a pipe
- * that only our death closes.
+ * Starts a guard that ends the process group if this process dies, and returns the function that stops the guard. The
+ * guard is a tiny shell that waits for our end of a pipe to close. A signal handler would not do: none runs on SIGKILL,
+ * and a library should not take over SIGINT.
  */
 export function guardAgainstOrphaning(leader: number): () => Promise<void> {
-  // There, Node puts its children in a job that ends with it.
+  // On Windows, Node puts its children in a job object, which ends them when Node exits.
   if (process.platform === "win32") return async () => {};
   const guard = startGuard(leader);
   if (guard) {
@@ -67,7 +67,7 @@ export function guardAgainstOrphaning(leader: number): () => Promise<void> {
       await gone;
     };
   }
-  // Without a shell, an orderly exit is all that can be covered.
+  // Without a shell for the guard, the group can only be killed on an orderly exit.
   const kill = () => signalGroup(leader, "SIGKILL");
   process.once("exit", kill);
   return async () => void process.off("exit", kill);

@@ -2,42 +2,45 @@ import { accessSync, constants, statSync } from "node:fs";
 import { delimiter, resolve } from "node:path";
 import { TroupeError } from "@troupe/core";
 import type { Environment } from "../providers/schema.ts";
-import { childEnvironment } from "./environment.ts";
+
 import type { ProgramOptions } from "./options.ts";
 import { killAfterMs } from "./process-tree.ts";
 import { drainMs } from "./spawn.ts";
 
-/** Covers the wait after TERM, the wait after KILL and the pipes, with time to spare. */
+/** How long an aborted program may take to end: the waits after TERM and KILL, the wait for its pipes, and a margin. */
 export const abortGraceMs = 2 * killAfterMs + drainMs + 1000;
 
 /** A member's program, and where it runs. */
 export interface Program {
-  /** What errors call it. */
+  /** The program's name in error messages. */
   name: string;
   /** A path, or a name on PATH. */
   command: string;
-  /** The way out when it is missing. */
+  /** The advice to give when the program is missing. */
   remedy: string;
   options: ProgramOptions;
   parentEnv: Environment;
-  /** The variables that it does not inherit. */
+  /** The variables that the program does not inherit. */
   withheld: readonly string[];
 }
 
 export function environmentOf({ parentEnv, options, withheld }: Program): Record<string, string> {
-  return childEnvironment(parentEnv, options, withheld);
+  const { env, inheritEnv = true } = options;
+  const inherited = inheritEnv ? Object.entries(parentEnv).filter(([name]) => !withheld.includes(name)) : [];
+  const merged = Object.entries({ ...Object.fromEntries(inherited), ...env });
+  return Object.fromEntries(merged.filter((entry): entry is [string, string] => typeof entry[1] === "string"));
 }
 
-/** The file to run, or why there is none. It runs nothing. */
+/** Finds the program's file without running it. Returns the path, or an error that says why there is none. */
 export function locate({ name, command, remedy, options, parentEnv }: Program): string | TroupeError {
-  // A replaced spawn may run it anywhere, or not at all.
+  // A custom `spawn` may run the command elsewhere, so the file is not looked for.
   if (options.spawn) return command;
   if (options.cwd !== undefined && kindOf(options.cwd) !== "folder") {
     return new TroupeError("invalid_config", `The cwd of ${name}, ${options.cwd}, is not a folder. Create it first.`);
   }
   const isPath = /[\\/]/.test(command);
   const searched = options.env?.PATH ?? parentEnv.PATH ?? parentEnv.Path ?? "/usr/bin:/bin";
-  // An empty entry would mean the working folder, which may hold the very code that is under review.
+  // Empty PATH entries are skipped. They mean the working folder, which may hold untrusted code under review.
   const folders = isPath ? ["."] : searched.split(delimiter).filter(Boolean);
   const endings = process.platform === "win32" ? [".exe", ".com", ""] : [""];
   const candidates = folders.flatMap((folder) => endings.map((ending) => resolve(folder, command + ending)));

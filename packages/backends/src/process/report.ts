@@ -1,7 +1,13 @@
-import { free, type ProgressEvent, type ResultEvent, type Turn } from "@troupe/core";
-import type { Output } from "../output/index.ts";
-import type { Secrets, TextFilter } from "./secrets.ts";
-import { addSpending, nothingSpent, type Spending } from "./spending.ts";
+import {
+  free,
+  type ProgressEvent,
+  type RedactedStream,
+  type Redactor,
+  type ResultEvent,
+  type Turn,
+} from "@troupe/core";
+import type { Output } from "../output/output.ts";
+import { addSpending, nothingSpent, type Spending } from "../spending.ts";
 
 export type Progress = Exclude<ProgressEvent, { type: "usage" | "partial" }>;
 
@@ -9,34 +15,34 @@ export type ResponseInfo = Pick<ResultEvent, "model" | "responseId">;
 
 export type TurnControls<Session> = Pick<Turn<unknown, Session>, "emit" | "checkpoint" | "nextStep" | "checkBudget">;
 
-/** Where a translator tells of one run of a program. No key gets past it. */
+/** Passes what a translator reads from one run of a program on to the turn, with secrets redacted. */
 export class Report<Session> {
-  /** What the run has checkpointed. */
+  /** The session that the run last saved. */
   saved: { session?: Session } | undefined;
-  /** What the whole run spent. The program's own account, where it gives one, replaces the sum of the steps. */
+  /** What the whole run spent. If the program reports a total, that total replaces the sum of the steps. */
   total: Spending | undefined;
-  /** The part of that which has been emitted. */
+  /** The part of `total` that has been emitted as usage events. */
   emitted = nothingSpent;
   /** The model and the response that the answer came from, as far as the program has said. */
   response: ResponseInfo | undefined;
-  readonly secrets: Secrets;
+  readonly redactor: Redactor;
   readonly #turn: TurnControls<Session>;
   readonly #output: Output | undefined;
-  readonly #filters: Record<"text" | "reasoning" | "structured", TextFilter>;
+  readonly #filters: Record<"text" | "reasoning" | "structured", RedactedStream>;
   #final = false;
   #readPartial: ((delta: string) => void) | undefined;
 
-  constructor(turn: TurnControls<Session>, secrets: Secrets, output: Output | undefined) {
+  constructor(turn: TurnControls<Session>, redactor: Redactor, output: Output | undefined) {
     this.#turn = turn;
-    this.secrets = secrets;
+    this.redactor = redactor;
     this.#output = output;
     this.#filters = {
-      text: secrets.stream((text) => {
+      text: redactor.stream((text) => {
         turn.emit({ type: "text", text, ...(this.#final && { final: true }) });
         this.#partial(text);
       }),
-      reasoning: secrets.stream((text) => turn.emit({ type: "reasoning", text })),
-      structured: secrets.stream((json) => this.#partial(json)),
+      reasoning: redactor.stream((text) => turn.emit({ type: "reasoning", text })),
+      structured: redactor.stream((json) => this.#partial(json)),
     };
   }
 
@@ -46,21 +52,20 @@ export class Report<Session> {
       this.#final = event.final === true;
       this.#filters.text.push(event.text);
     } else if (event.type === "reasoning") this.#filters.reasoning.push(event.text);
-    else if (event.type === "warning") this.#turn.emit({ ...event, message: this.secrets.hide(event.message) });
     else {
-      this.flush();
-      this.#turn.emit(this.#hidden(event));
+      if (event.type !== "warning") this.flush();
+      this.#turn.emit(this.redactor.json(event));
     }
   }
 
-  /** A piece of structured output that does not come as text. */
+  /** Takes a piece of structured output that the program sends apart from its text. */
   structured(delta: string): void {
     this.#filters.structured.push(delta);
   }
 
-  /** One model call, emitted at once so that a budget can stop a long run and a cancel does not lose it. */
+  /** Emits one model call's usage at once, so that a budget can stop a long run and a cancel does not lose the usage. */
   spend(step: Spending): void {
-    // The program may yet name the price, and an unknown one could not be taken back.
+    // An unknown cost is emitted as zero for now: the program may still report it, and `null` cannot be taken back.
     const soFar = { usage: step.usage, cost: step.cost ?? free };
     this.#turn.emit({ type: "usage", ...soFar });
     this.emitted = addSpending(this.emitted, soFar);
@@ -69,8 +74,8 @@ export class Report<Session> {
 
   answeredBy({ model, responseId }: ResponseInfo): void {
     this.response = {
-      ...(model && { model: this.secrets.hide(model) }),
-      ...(responseId && { responseId: this.secrets.hide(responseId) }),
+      ...(model && { model: this.redactor.text(model) }),
+      ...(responseId && { responseId: this.redactor.text(responseId) }),
     };
   }
 
@@ -96,19 +101,5 @@ export class Report<Session> {
   #partial(delta: string): void {
     this.#readPartial ??= this.#output?.partials(this.#turn.emit);
     this.#readPartial?.(delta);
-  }
-
-  #hidden(event: Progress): Progress {
-    const { secrets } = this;
-    if (event.type === "tool_use") {
-      return {
-        ...event,
-        id: secrets.hide(event.id),
-        name: secrets.hide(event.name),
-        input: secrets.hideIn(event.input),
-      };
-    }
-    if (event.type !== "tool_result") return event;
-    return { ...event, id: secrets.hide(event.id), output: secrets.hideIn(event.output) };
   }
 }

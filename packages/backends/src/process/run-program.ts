@@ -1,31 +1,30 @@
 import { PassThrough } from "node:stream";
 import { StringDecoder } from "node:string_decoder";
 import { stripVTControlCharacters } from "node:util";
-import { type ErrorJson, messageOf, TroupeError, type Turn } from "@troupe/core";
-import type { Output } from "../output/index.ts";
+import { type ErrorJson, messageOf, Redactor, secretsInVariables, TroupeError, type Turn } from "@troupe/core";
+import type { Output } from "../output/output.ts";
+import { remainder, type Spending } from "../spending.ts";
 import { environmentOf, locate, type Program } from "./program.ts";
 import { Report, type ResponseInfo } from "./report.ts";
-import { Secrets } from "./secrets.ts";
 import { type ProcessExit, spawnProcess } from "./spawn.ts";
-import { remainder, type Spending } from "./spending.ts";
 
 export interface Ending extends ProcessExit {
-  /** The end of it. */
+  /** The last 2,000 characters of stderr, redacted. */
   stderr: string;
   /** The error for a program that failed without saying why. */
   crash(lastOutput?: string): TroupeError;
 }
 
-/** Reads one program's output, and tells a `Report` of it. */
+/** Reads one program's output and passes what it finds to a `Report`. */
 export interface Translator {
   /** Takes stdout, in pieces of any size. Throwing ends the program. */
   read(text: string): void | Promise<void>;
-  /** The answer, once the program is gone. */
+  /** Called when the program has ended. Returns the answer or the error. */
   end(ending: Ending): Promise<string | TroupeError>;
 }
 
 export interface Run<Session> {
-  /** Unique in the turn. */
+  /** The run's record key, unique in the turn. */
   key: string;
   program: Program;
   args: readonly string[];
@@ -47,26 +46,26 @@ export interface RunResult<Session> extends Pick<Recorded<Session>, "saved" | "r
 
 const tailLength = 2000;
 
-/** Runs a program once, or recalls that it has. Gives its answer and the session after it, or throws. */
+/** Runs a program, or replays its recorded run after a crash. Returns the answer and the session, or throws. */
 export async function runProgram<Session>(
   turn: Turn<unknown, Session | undefined>,
   run: Run<Session | undefined>,
 ): Promise<RunResult<Session>> {
   const env = environmentOf(run.program);
-  const secrets = new Secrets(env, run.program.options.env);
-  const report = new Report(turn, secrets, run.output);
+  const redactor = new Redactor(secretsInVariables(env, run.program.options.env));
+  const report = new Report(turn, redactor, run.output);
 
   const { answer, saved, total, response } = await turn.record(run.key, async (): Promise<Recorded<Session>> => {
     const translator = run.translator(report);
-    const ended = await translator.end(await execute(run, env, secrets, translator, turn.signal));
+    const ended = await translator.end(await execute(run, env, redactor, translator, turn.signal));
     report.flush();
     const { saved, total, response } = report;
     const answer =
-      typeof ended === "string" ? secrets.hide(ended) : ended.with({ message: secrets.hide(ended.message) }).toJSON();
+      typeof ended === "string" ? redactor.text(ended) : ended.with({ message: redactor.text(ended.message) }).toJSON();
     return { answer, ...(saved && { saved }), ...(total && { total }), ...(response && { response }) };
   });
 
-  // When the record is handed back after a crash, nothing of it has been told yet.
+  // A replayed run has emitted nothing, so its session and usage are reported here.
   if (saved) turn.checkpoint(saved.session);
   const untold = total && remainder(report.emitted, total);
   if (untold) turn.emit({ type: "usage", ...untold });
@@ -77,7 +76,7 @@ export async function runProgram<Session>(
 async function execute(
   { program, args, stdin }: Pick<Run<unknown>, "program" | "args" | "stdin">,
   env: Record<string, string>,
-  secrets: Secrets,
+  redactor: Redactor,
   translator: Translator,
   cancelled: AbortSignal,
 ): Promise<Ending> {
@@ -88,8 +87,8 @@ async function execute(
   const stdout = new PassThrough({ encoding: "utf8" });
   const decoder = new StringDecoder();
   let tail = "";
-  // Keys are hidden before the cut, which could leave half of one.
-  const stderr = secrets.stream((text) => {
+  // stderr is redacted before it is shortened, since a cut could leave half of a key.
+  const stderr = redactor.stream((text) => {
     tail = (tail + text).slice(-tailLength);
   });
   const stop = new AbortController();
@@ -106,7 +105,7 @@ async function execute(
       });
       return { code, signal };
     } catch (thrown) {
-      throw failedStart(program, thrown, secrets);
+      throw failedStart(program, thrown, redactor);
     } finally {
       stdout.end();
     }
@@ -121,7 +120,7 @@ async function execute(
 
   stderr.flush();
   const ending = { ...exit.value, stderr: printable(tail) };
-  return { ...ending, crash: (lastOutput = "") => crash(program.name, ending, printable(secrets.hide(lastOutput))) };
+  return { ...ending, crash: (lastOutput = "") => crash(program.name, ending, printable(redactor.text(lastOutput))) };
 }
 
 function printable(text: string): string {
@@ -140,10 +139,10 @@ function crash(name: string, { code, signal, stderr }: Omit<Ending, "crash">, la
   return new TroupeError("provider_error", `${name} ${how}${code === 0 ? " but gave no result" : ""}. ${evidence}`);
 }
 
-/** It has no `cause`, because Node's error carries the arguments. */
-function failedStart({ name, remedy }: Program, thrown: unknown, secrets: Secrets): TroupeError {
+/** The error for a program that did not start. It has no `cause`, because Node's error holds the arguments. */
+function failedStart({ name, remedy }: Program, thrown: unknown, redactor: Redactor): TroupeError {
   if (thrown instanceof TroupeError) return thrown;
-  const failed = `${name} could not be started (${secrets.hide(messageOf(thrown))}).`;
+  const failed = `${name} could not be started (${redactor.text(messageOf(thrown))}).`;
   switch (Object(thrown).code) {
     case "ENOENT":
       return new TroupeError(

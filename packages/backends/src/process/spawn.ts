@@ -26,13 +26,13 @@ export interface ProcessExit {
 /** Runs a program to its end. Rejects only if it cannot be started. */
 export type Spawn = (request: SpawnRequest) => Promise<ProcessExit>;
 
-/** How long the pipes may stay open after the exit. Whatever the program left behind can hold them for ever. */
+/** How long to wait for the pipes to close after the exit. A process left behind could hold them open for ever. */
 export const drainMs = 250;
 
 /** Runs a program without a shell, and settles once it and all that it started are gone. */
 export const spawnProcess: Spawn = async ({ command, args, cwd, env, stdin, signal, onStdout, onStderr }) => {
   signal.throwIfAborted();
-  // Detached, it leads a process group of its own, which can be signalled as a whole.
+  // A detached child leads its own process group, which can be signalled as a whole.
   const child = spawn(command, args, { cwd, env, detached: process.platform !== "win32", windowsHide: true });
   const { pid } = child;
   if (pid === undefined) throw (await once(child, "error"))[0];
@@ -42,7 +42,7 @@ export const spawnProcess: Spawn = async ({ command, args, cwd, env, stdin, sign
   const closed = new Promise((resolve) => child.once("close", resolve));
   child.stdout.on("data", onStdout);
   child.stderr.on("data", onStderr);
-  // A program need not read its input. Its exit tells whether it failed, not the EPIPE.
+  // EPIPE is ignored, since a program need not read its input. The exit code says whether it failed.
   child.stdin.on("error", () => {}).end(stdin);
 
   let ending: Promise<void> | undefined;

@@ -4,7 +4,7 @@ import type { ProviderConfig } from "./schema.ts";
 /** Waits until the provider's limits allow one more HTTP call. Resolves with the function to call when that has ended. */
 export type Limiter = (signal: AbortSignal) => Promise<() => void>;
 
-/** Nothing for a provider without limits. */
+/** Returns `undefined` for a provider without limits. */
 export function createLimiter({ concurrency, requestsPerMinute }: ProviderConfig): Limiter | undefined {
   if (!concurrency && !requestsPerMinute) return undefined;
   let loading: Promise<PQueue> | undefined;

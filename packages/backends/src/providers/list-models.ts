@@ -13,7 +13,7 @@ const timeoutMs = 60_000;
 
 export interface ListedModel {
   id: string;
-  /** As YYYY-MM-DD, if the provider has announced one. */
+  /** The shutdown date as YYYY-MM-DD, if the provider has announced one. */
   shutdownDate?: string;
 }
 

@@ -6,7 +6,7 @@ export const withoutSnapshot = (model: string): string => model.toLowerCase().re
 /** OpenRouter's prefixes for the makers that have a preset. */
 const openRouterPrefix = /^(openai|anthropic|google|x-ai)\//;
 
-/** The maker's own name for a model of OpenRouter's, which adds a prefix and writes Claude's versions with a dot. */
+/** Turns an OpenRouter model name into the maker's. OpenRouter adds a prefix, and puts a dot in Claude's versions. */
 export function fromOpenRouter(model: string): string | undefined {
   if (!openRouterPrefix.test(model)) return undefined;
   const name = model.replace(openRouterPrefix, "");

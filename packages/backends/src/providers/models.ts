@@ -16,18 +16,17 @@ export const defaultModel = recommendedModels.openai.standard;
 
 /** Models of one maker that have the same shutdown date and the same replacement. */
 export interface OutdatedModels {
-  /** The preset of their maker. */
   maker: keyof typeof recommendedModels;
   /** Each name also covers its dated snapshots, unless a snapshot is listed itself. */
   names: readonly string[];
-  /** As YYYY-MM-DD. Without it the models are only superseded: they still work, and `troupe check` says nothing. */
+  /** The shutdown date, as YYYY-MM-DD. Models without one are only superseded, and `troupe check` does not warn of them. */
   shutdown?: string;
   replacement: string;
 }
 
 const { openai, anthropic, xai } = recommendedModels;
 
-/** `troupe check` warns of these, and a test keeps them out of the manual, the examples and the source. */
+/** Retired and superseded models. A test keeps their names out of the manual, the examples and the source. */
 export const outdatedModels: readonly OutdatedModels[] = [
   {
     maker: "openai",

@@ -3,11 +3,11 @@ export interface Preset {
   backend: "openai" | "anthropic";
   baseUrl: string;
   baseUrlVariable?: string;
-  /** The first that is set holds the key. With none, it needs no key. */
+  /** The key is read from the first of these variables that is set. An empty list means that no key is needed. */
   keyVariables: readonly string[];
-  /** Whether it speaks the Responses API, and stores responses. */
+  /** Whether the provider has the Responses API and stores responses. */
   responses?: boolean;
-  /** Its id in the price table. */
+  /** The provider's id in the price table. */
   pricedAs?: string;
   /** The model names that need no prefix. */
   models?: RegExp;
@@ -78,12 +78,12 @@ export const presets: ReadonlyMap<string, Preset> = new Map(
   }),
 );
 
-/** The preset whose models go by names such as this one. */
+/** The name of the preset whose `models` pattern matches this model. */
 export function makerOf(model: string): string | undefined {
   for (const [name, { models }] of presets) if (models?.test(model)) return name;
   return undefined;
 }
 
-/** The maker of a closed model, which is what runs it whatever gateway stands between. Anyone can run an open one. */
+/** The maker of a closed model, who runs it behind any gateway. `undefined` for an open model, which anyone can run. */
 export const operatorOf = (model: string): string | undefined =>
   model.startsWith("gpt-oss") ? undefined : makerOf(model);

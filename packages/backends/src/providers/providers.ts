@@ -9,7 +9,7 @@ export interface Provider extends ProviderConfig {
   backend: "openai" | "anthropic";
   baseUrl: string;
   preset?: Preset;
-  /** The environment variable that its key is read from, unless the config gives one. */
+  /** The environment variable that holds the key, unless the config gives a key. */
   keyVariable?: string;
   limiter: Limiter | undefined;
 }

@@ -1,13 +1,13 @@
 /** A rejection that points to a quirk. The patterns are matched against the error's codes, parameter and message. */
 export interface Symptom {
-  /** Every one of these has to match. */
+  /** All of these patterns must match. */
   says: readonly RegExp[];
   unless?: RegExp;
-  /** Default: 400 and 422. */
+  /** The HTTP statuses of the rejection. Default: 400 and 422. */
   statuses?: readonly number[];
   /** The rejection is about this request's content, so the quirk is not remembered for the next request. */
   thisCallOnly?: true;
-  /** The words more often mean a rejected image, so the history is first sent without its images. */
+  /** The wording more often means a rejected image, so a request without the history's images is tried first. */
   afterOmissions?: true;
 }
 
@@ -16,13 +16,13 @@ interface QuirkRow {
   /** What the server does, and what is sent to it as a result. */
   means: string;
   symptoms: readonly Symptom[];
-  /** Who has the quirk before any rejection. One match is enough. */
+  /** The servers and models known to have the quirk without a rejection. One match is enough. */
   known?: { presets?: readonly string[]; models?: RegExp; backend?: "anthropic"; atOpenAI?: true };
   /** The quirks that cannot hold together with this one. */
   replaces?: readonly string[];
 }
 
-/** A chat template that raises an error, and many gateways, answer 500. That is believed only where the change loses nothing. */
+/** Failing chat templates and many gateways reject with 500. Only quirks whose adjustment loses nothing accept that. */
 const or500 = [400, 422, 500];
 
 const unsupported =
@@ -243,7 +243,7 @@ const rows = {
     means: "The server does not take prompt cache marks, so none are sent.",
     symptoms: [
       { says: [/cache.?(control|point)|prompt.cach(e_breakpoint|e_options|ing)/i], statuses: [400, 404, 422, 500] },
-      // Marks need content blocks, and on the Responses API a developer message.
+      // Marks turn content into blocks, and instructions into a developer message. A server may reject either.
       { says: [contentMustBeString], afterOmissions: true },
       { says: [/\bdeveloper\b/i, /\brole/i] },
     ],

@@ -6,7 +6,7 @@ export interface RecentPrice {
   cachedInput: number;
   cacheWrite?: number;
   output: number;
-  /** A lower multiple for the `ultrafast` tier, and the moment at which it ends. */
+  /** A temporary, lower price factor for the `ultrafast` tier, and when the offer ends. */
   ultrafastOffer?: { factor: number; until: string };
 }
 
@@ -35,13 +35,13 @@ interface MakerTerms {
   /** US dollars for a thousand searches. */
   webSearches: number;
   fileSearches?: number;
-  /** A call with more input tokens than `above` is billed whole at these multiples. `input` covers the cache too. */
+  /** A call with more than `above` input tokens is billed entirely at these factors. `input` covers cached tokens too. */
   longContext?: { above: number; input: number; output: number };
   /** The multiple for each service tier other than the standard one and `ultrafast`. */
   serviceTiers?: ReadonlyMap<string, number>;
 }
 
-/** What holds for all of a maker's rows in `recentPrices`. */
+/** The fees and price factors that apply to all of a maker's models in `recentPrices`. */
 export const makerTerms: Record<RecentPrice["maker"], MakerTerms> = {
   openai: {
     webSearches: 10,

@@ -4,7 +4,7 @@ import { presets } from "./presets.ts";
 
 const byName = new Map(outdatedModels.flatMap((row) => row.names.map((name) => [name, row] as const)));
 
-/** The row of `outdatedModels` for a model as its maker names it. A fine-tuned model, `ft:BASE:…`, ends with its base. */
+/** The row of `outdatedModels` for a model. A fine-tuned model, `ft:BASE:…`, shuts down with its base model. */
 export function outdatedRowOf(model: string): OutdatedModels | undefined {
   const base = /^ft:([^:]+)/.exec(model)?.[1] ?? model;
   return byName.get(base) ?? byName.get(withoutSnapshot(base));
@@ -17,9 +17,9 @@ export function presetAt(baseUrl: string): string | undefined {
 }
 
 export interface Retirement {
-  /** As YYYY-MM-DD. It may lie in the past or in the future. */
+  /** The shutdown date as YYYY-MM-DD, in the past or the future. */
   shutdown: string;
-  /** As the same provider names it. */
+  /** The model to use instead, as the same provider names it. */
   replacement: string;
 }
 

@@ -13,12 +13,12 @@ export async function readArguments(schema: Schema, text: string): Promise<Check
   } catch (thrown) {
     return { ok: false, problem: `they are not JSON (${messageOf(thrown)}).` };
   }
-  // A rounded id names another record, so the tool must not run with it.
+  // A number that parsing would round is rejected, because a rounded id names a different record.
   const [inexact] = quoteInexactNumbers(text).numbers;
   if (inexact !== undefined) return { ok: false, problem: adviceOn(inexact) };
   const checked = await schema.check(given);
   if (checked.ok) return checked;
-  // Told only that the field wants a number, a model would take the quotes off again, or round the number itself.
+  // If a quoted long number was rejected, say why. Otherwise the model would unquote the number or round it.
   const [quoted] = [...text.matchAll(quotedLongNumber)].flatMap(([, number = ""]) =>
     Number.isNaN(Number(number)) ? [] : quoteInexactNumbers(number).numbers,
   );

@@ -13,7 +13,7 @@ export type ToolTurn = Pick<
 /** One call with valid arguments. */
 export interface Invocation {
   turn: ToolTurn;
-  /** Unique in the turn, and the same on a replay. */
+  /** The call's record key: unique in the turn, and the same on a replay. */
   key: string;
   input: unknown;
   context: ToolContext;
@@ -26,7 +26,7 @@ export interface Callable {
   schema: Schema;
   warning?: string;
   needsApproval: Tool["needsApproval"];
-  /** Missing if the caller answers. Rejects only when the turn cannot go on. */
+  /** Runs the call. Absent if the caller supplies the output. Rejects only when the turn cannot go on. */
   perform?(invocation: Invocation): Promise<ToolOutcome>;
 }
 
@@ -89,7 +89,7 @@ async function delegated(ensemble: string, { turn, key, input }: Invocation): Pr
 
 export const runKey = (key: string): string => `${key}.run`;
 
-/** Runs work that has effects: once even across a crash, and for no longer than its timeout. */
+/** Wraps a tool's work with its timeout, and records the outcome so that a replay does not run the work again. */
 export function recorded(
   timeoutMs: number | undefined,
   work: (input: unknown, context: ToolContext) => Promise<ToolOutcome>,

@@ -3,7 +3,7 @@ import type { Callable, Invocation, ToolTurn } from "./callable.ts";
 import { recall } from "./recall.ts";
 import { failure, outcomeOf, type ToolOutcome } from "./tool-output.ts";
 
-/** An `outcome` stands in for the run. */
+/** The decision on a call. If `outcome` is set, it is the call's result and the tool does not run. */
 interface Decided {
   outcome?: ToolOutcome;
 }
@@ -13,7 +13,7 @@ const decisionKey = (key: string) => `${key}.decision`;
 export const earlierDecision = (turn: ToolTurn, key: string): Promise<Decided | undefined> =>
   recall(turn, decisionKey(key));
 
-/** Once a person has been asked, only they can let the call run, whatever the rule says after a restart. */
+/** Decides whether a call may run. Once a person has been asked, only they decide, even if a restart changes the rule. */
 export async function decide(
   rule: Callable["needsApproval"],
   { turn, key, input, context }: Invocation,
@@ -24,7 +24,7 @@ export async function decide(
   if (!needsApproval) return {};
   return turn.record(decisionKey(key), async (): Promise<Decided> => {
     try {
-      // A predicate that forgets its `return` must not let everything through.
+      // Only `false` skips the approval, so that a predicate that forgets to return does not let every call through.
       if (needsApproval !== true && (await needsApproval(input, context)) === false) return {};
     } catch (thrown) {
       turn.signal.throwIfAborted();

@@ -14,7 +14,7 @@ export interface ToolContext {
   agent: string;
 }
 
-/** A method's type, whose looser variance lets tools with different inputs share a list. */
+/** Declared as a method, whose parameters are bivariant, so that tools with different inputs fit in one list. */
 type Check<Input> = { check(input: Input, context: ToolContext): boolean | Promise<boolean> }["check"];
 
 export interface Tool<Input = unknown, Spec extends OutputSpec = OutputSpec> {

@@ -110,7 +110,7 @@ export function delegationName({ name, ensemble }: DelegationEntry): string {
   return name ?? callableName(ensemble);
 }
 
-/** A name that the providers take. One that loses more than its separators gets a hash, to stay distinct. */
+/** Makes a name valid as a tool name. If more than separators change, a hash is appended to keep names distinct. */
 export function callableName(name: string): string {
   if (toolNameSchema.safeParse(name).success) return name;
   const readable = name.replace(/[^\w-]/g, "_");

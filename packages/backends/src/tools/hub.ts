@@ -8,10 +8,10 @@ import { Toolbox } from "./toolbox.ts";
 /** The tools of one troupe's members. It keeps what outlives a turn: compiled schemas and MCP connections. */
 export class ToolHub {
   readonly #callables = new WeakMap<ToolEntry, Callable>();
-  /** By entry, which all of a member's conversations and pool copies share. */
+  /** The MCP connections by their entry in `tools`, which all of a member's conversations and pool workers share. */
   readonly #sources = new WeakMap<McpEntry, McpSource>();
   readonly #open = new Set<McpSource>();
-  /** A behavior can give each agent entries of its own, which no `release` names. */
+  /** Closes a connection when its entry is garbage-collected. Entries made by a behavior never reach `release`. */
   readonly #abandoned = new FinalizationRegistry<McpSource>((source) => void this.#close(source));
   readonly #host: McpHost;
 
@@ -26,7 +26,7 @@ export class ToolHub {
     return new Toolbox(turn, callables, entries.filter(isHosted), instructions);
   }
 
-  /** Looks for each server's program, and starts nothing. */
+  /** Checks that each MCP server's program exists, without starting it. */
   unavailable(entries: readonly ToolEntry[] = []): TroupeError | undefined {
     const programs = entries.filter(isMcp).map(({ mcp }) => new McpServer(mcp, this.#host).program());
     return programs.find((program) => typeof program === "object");
@@ -65,7 +65,7 @@ export class ToolHub {
   #sourceOf(entry: McpEntry): McpSource {
     const known = this.#sources.get(entry);
     if (known) return known;
-    // A copy, or the source would keep its entry alive.
+    // The source gets a copy of the entry, or the entry could never be garbage-collected.
     const source = new McpSource({ ...entry }, this.#host);
     this.#sources.set(entry, source);
     this.#open.add(source);

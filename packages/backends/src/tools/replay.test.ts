@@ -1,6 +1,6 @@
 import { systemClock } from "@troupe/core";
 import { expect, test, vi } from "vitest";
-import { ToolHub } from "./index.ts";
+import { ToolHub } from "./hub.ts";
 
 /** A turn as a durable engine gives it: what was recorded comes back as JSON, and its work is not done again. */
 function turnOver(journal) {

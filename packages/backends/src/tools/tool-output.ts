@@ -35,7 +35,7 @@ export const failure = (message: string): ToolOutcome => ({ output: message, isE
 export function outcomeOf(returned: unknown): ToolOutcome {
   try {
     if (typeof returned === "function") throw new TypeError("it is a function, which run must call");
-    // Checked here, because an image that no provider takes would spoil the history for every later turn.
+    // Images are checked now, because an invalid image in the history would fail every later turn.
     const parts = partsOf(returned)?.map((part) => (part.type === "text" ? part : normalizeAttachment(part)));
     if (typeof returned === "string") return { output: returned, isError: false };
     return { output: JSON.parse(JSON.stringify(parts ?? returned, spellOut) ?? "null"), isError: false };
@@ -44,7 +44,7 @@ export function outcomeOf(returned: unknown): ToolOutcome {
   }
 }
 
-/** What the model is shown. Providers refuse an empty result. */
+/** A tool's output as the model is shown it. The text is never empty, because providers reject an empty result. */
 export function contentOf(output: unknown): { text: string; images: Attachment[] } {
   const parts = partsOf(output);
   if (!parts) return { text: bounded(typeof output === "string" ? output : JSON.stringify(output)), images: [] };
@@ -59,11 +59,11 @@ function partsOf(value: unknown): z.infer<typeof partsSchema> | undefined {
     : undefined;
 }
 
-/** `JSON.stringify` would throw at a bigint, list a buffer's bytes, and turn these others into `{}` or `null`. */
+/** A `JSON.stringify` replacer for values that it would throw at, list byte by byte, or turn into `{}` or `null`. */
 function spellOut(this: Record<string, unknown>, key: string, value: unknown): unknown {
   if (typeof value === "bigint" || (typeof value === "number" && !Number.isFinite(value))) return String(value);
   if (typeof value !== "object" || value === null) return value;
-  // A buffer has been through its `toJSON` by now.
+  // `this[key]` is the original value. `value` has already been through a buffer's `toJSON`.
   const bytes = byteCountOf(this[key]);
   if (bytes !== undefined) return `(${bytes} bytes, which the tool must decode for them to be shown)`;
   if (value instanceof Error || value instanceof RegExp) return String(value);
@@ -75,7 +75,7 @@ function spellOut(this: Record<string, unknown>, key: string, value: unknown): u
   return value instanceof Set || value instanceof URLSearchParams || isHeaders(value) ? [...value] : value;
 }
 
-/** By its tag, because naming `Headers` would load Node's fetch. */
+/** Recognises `Headers` by its tag, because using the global `Headers` would load Node's fetch. */
 const isHeaders = (value: object): value is Iterable<unknown> => Reflect.get(value, Symbol.toStringTag) === "Headers";
 
 function byteCountOf(value: unknown): number | undefined {

@@ -1,6 +1,7 @@
 import { setMaxListeners } from "node:events";
 import { type Attachment, abortable, listNames, type PendingCall, TroupeError } from "@troupe/core";
 import { parseJson } from "../http/wire.ts";
+import type { Call } from "../model/transcript.ts";
 import type { JsonSchema } from "../output/json-schema.ts";
 import { readArguments } from "./arguments.ts";
 import { type Callable, runKey, type ToolTurn } from "./callable.ts";
@@ -12,18 +13,11 @@ import { contentOf, failure, type ToolOutcome } from "./tool-output.ts";
 export interface ToolSpec {
   name: string;
   description: string;
-  /** In strict form, if `strict`. */
+  /** The input schema, converted for strict mode if `strict` is set. */
   parameters: JsonSchema;
   strict: boolean;
-  /** As written, for providers that have no strict mode. */
+  /** The input schema as written, for providers that have no strict mode. */
   plainParameters: JsonSchema;
-}
-
-export interface ToolRequest {
-  id: string;
-  name: string;
-  /** JSON text. Empty means `{}`. */
-  arguments: string;
 }
 
 export interface ToolResult {
@@ -61,12 +55,12 @@ export class Toolbox {
   }
 
   /**
-   * Runs one step's calls at once, and emits their `tool_use` and `tool_result` events.
-   * Whatever the model can act on is a result; this rejects only when the turn is over.
-   * `step` is unique in the turn and the same on a replay. Providers' call ids are neither.
+   * Runs one step's calls in parallel, and emits their `tool_use` and `tool_result` events. A tool's failure becomes a
+   * result for the model, so this rejects only when the turn is over. Records are keyed by `step`, which unlike
+   * providers' call ids is unique in the turn and the same on a replay.
    */
   async run(
-    calls: readonly ToolRequest[],
+    calls: readonly Call[],
     step: string | number,
     onResult?: (result: ToolResult) => void,
   ): Promise<ToolResult[]> {
@@ -75,7 +69,7 @@ export class Toolbox {
       const input = parseJson(text);
       turn.emit({ type: "tool_use", id, name, input: input === undefined ? text : input });
     }
-    // Each running call listens, and past ten Node would warn of a leak.
+    // Each running call listens to the turn's signal, and Node warns of a leak above ten listeners.
     setMaxListeners(0, turn.signal);
     const running = calls.map(async (call, at) => {
       const { id, name } = call;
@@ -92,9 +86,9 @@ export class Toolbox {
     return abortable(Promise.all(running), turn.signal);
   }
 
-  async #settle(call: ToolRequest, key: string): Promise<ToolOutcome> {
+  async #settle(call: Call, key: string): Promise<ToolOutcome> {
     const turn = this.#turn;
-    // The tools may have changed since a crash, but not what the model has been told.
+    // A recorded outcome is reused even if the tools changed after a crash, since the model may already have seen it.
     const told = (await recall<ToolOutcome>(turn, runKey(key))) ?? (await earlierDecision(turn, key))?.outcome;
     if (told) return told;
     const refuse = (why: string) => turn.record(runKey(key), async () => failure(why));

@@ -1,17 +1,17 @@
 import { appendFileSync, chmodSync, existsSync, mkdirSync, readFileSync, statSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
-import { messageOf } from "@troupe/core";
+import { hasSecretInYaml, messageOf } from "@troupe/core";
 import { stateFolder } from "../state-folder.ts";
 
 const maxEntries = 1000;
 const maxEntryLength = 100_000;
 
-/** A key written out in a `start`, where a `${VAR}` would have been safe to keep. */
-const literalKey = /^\W*start\s.*(key|authorization|token|secret|password)["']?\s*:(?!\s*["']?(Bearer )?\$\{)/is;
+/** Whether the entry is a `start` command whose spec spells out a key. Such an entry is not saved. */
+const hasLiteralKey = (entry: string) => /^\W*start\s/i.test(entry) && hasSecretInYaml(entry);
 
 const toLine = (entry: string) => `${JSON.stringify(entry)}\n`;
 
-/** What was typed, in a file that only its owner can read: one JSON string a line, so that sessions can share it. */
+/** The REPL's history, in a file that only its owner can read. Entries are appended as JSON lines, so REPLs can share it. */
 export class History {
   /** Oldest first. */
   entries: string[] = [];
@@ -33,7 +33,7 @@ export class History {
   add(entry: string): void {
     if (entry.trim() === "" || entry === this.entries.at(-1)) return;
     this.entries = [...this.entries.slice(1 - maxEntries), entry];
-    if (entry.startsWith(" ") || entry.length > maxEntryLength || literalKey.test(entry)) return;
+    if (entry.startsWith(" ") || entry.length > maxEntryLength || hasLiteralKey(entry)) return;
     this.#withFile((file) => {
       mkdirSync(dirname(file), { recursive: true, mode: 0o700 });
       appendFileSync(file, toLine(entry), { mode: 0o600 });
@@ -55,7 +55,7 @@ function fromLine(line: string): string[] {
     const entry: unknown = JSON.parse(line);
     return typeof entry === "string" ? [entry] : [];
   } catch {
-    // A line that a crash cut short.
+    // A crash cut this line short, so it is skipped.
     return [];
   }
 }

@@ -1,6 +1,6 @@
 import type { BackendOptions } from "../contracts/backend.ts";
 import { cloneJson } from "../values/json.ts";
-import { holdsSecret } from "../values/secret-options.ts";
+import { holdsSecret } from "../values/secrets.ts";
 import type { Activity } from "./activity.ts";
 import type { Agent } from "./agent.ts";
 import { withOptions } from "./backend-options.ts";

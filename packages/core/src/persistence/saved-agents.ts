@@ -1,7 +1,7 @@
 import type { AgentDefinition } from "../contracts/definition.ts";
 import type { Roster } from "../conversation/roster.ts";
 import type { SavedAgent } from "../store/saved.ts";
-import { holdsSecret, withoutSecrets } from "../values/secret-options.ts";
+import { holdsSecret, withoutSecrets } from "../values/secrets.ts";
 
 /** `closing` says that `onStop` is about to run, which undoes `preRun`. */
 export function saveAgents(roster: Roster | undefined, closing: boolean): SavedAgent[] {

@@ -1,4 +1,4 @@
-import { defaultModel, envFileAdvice } from "@troupe/backends";
+import { type Choice, defaultModel, envFileAdvice } from "@troupe/backends";
 import { type Backend, type BackendOptions, isBackend, isJson, listNames, messageOf, TroupeError } from "@troupe/core";
 import { z } from "zod";
 import { otherKeysOf } from "../reading/alternatives.ts";
@@ -10,15 +10,11 @@ import { warnOfRetiredModel } from "./retired-model.ts";
 import { plainOptionsSchema } from "./schemas.ts";
 import type { Scope } from "./scope.ts";
 
-export interface Configured {
-  backend: Backend;
-  options: BackendOptions;
+export interface Configured extends Choice {
   selfContained: boolean;
-  /** Names the provider that these options send calls to. Only a model backend has one. */
-  providerOf?(options: BackendOptions): string;
 }
 
-/** The keys of a mapping that are not its backend's business, and what to say of those that belong elsewhere. */
+/** A member's keys that are not backend options, and a hint for keys that belong elsewhere in the config. */
 export interface OtherKeys {
   known: readonly string[];
   hint?: KeyHint;
@@ -37,7 +33,7 @@ export async function readBackend(member: Entry, others: OtherKeys, scope: Scope
   const choice = await chooseBackend(member, scope);
   if (!choice) {
     const anyOption = [...scope.catalog.backends.values()].flatMap(optionKeysOf);
-    // The options of a custom backend that failed to load are anyone's guess.
+    // A custom backend that failed to load has unknown options, so its keys are not checked.
     if (typeof member.at("backend").value !== "object")
       checkKeys(member, [...new Set(["backend", ...others.known, ...anyOption])], others.hint);
     return undefined;
@@ -62,7 +58,7 @@ export async function readBackend(member: Entry, others: OtherKeys, scope: Scope
   return { backend: unset.size > 0 ? lacking(unset, backend) : backend, options, selfContained, providerOf };
 }
 
-/** A member that names no backend moves to another provider when an override or a behavior names a model of that one. */
+/** Makes `providerOf`. With `followsModel`, the provider changes when an override or a behavior changes the model. */
 function providerFinder(home: string, followsModel: boolean, { catalog }: Scope): Configured["providerOf"] {
   return ({ baseUrl, model }) => {
     if (baseUrl !== undefined) return `${home} at ${baseUrl}`;
@@ -111,7 +107,7 @@ function whoHasOption(key: string, backend: Backend, { catalog }: Scope): string
   return `It is an option of ${names}, but not of the ${backend.name} backend, which has: ${listNames(optionKeysOf(backend))}`;
 }
 
-/** A backend that cannot work without these variables. Only the ensembles that need it are affected. */
+/** Replaces a backend whose secrets are not set by one that always fails, so only ensembles that use it are affected. */
 function lacking(variables: UnsetSecrets, backend: Backend): Backend {
   const [verb, pronoun] = variables.size === 1 ? ["is", "it"] : ["are", "them"];
   const error = new TroupeError(

@@ -9,7 +9,7 @@ const textSchema = z.string().trim();
 
 const isZodObjectOrAbsent = (schema: unknown) => schema === undefined || Object(schema).def?.type === "object";
 
-/** A strategy or a backend: a built-in one by name, in any case, or the user's own, inline or from a module. */
+/** Reads a strategy or a backend: a built-in name in any letter case, or the user's own, inline or from a module. */
 export async function readChoice<Choice>(
   entry: Entry,
   kind: "strategy" | "backend",

@@ -17,9 +17,9 @@ export interface Definitions {
   ensembles: EnsembleDefinition[];
   limits: Limits | undefined;
   store: StoreSettings | undefined;
-  /** What is valid but should be changed, a line each. */
+  /** One line for each setting that is valid but should be changed. */
   warnings: string[];
-  /** Checks a spec that comes later, with the config's templates and providers. */
+  /** Checks and defines an ensemble that is started later, with this config's templates and providers. */
   define(spec: unknown): Promise<EnsembleDefinition>;
   /** Frees what the backends share. */
   close(): Promise<void>;
@@ -27,7 +27,7 @@ export interface Definitions {
 
 const sections = ["$schema", "store", "providers", "agents", "ensembles", "limits"];
 
-/** Throws one error with every problem. Starts nothing. */
+/** Checks a config and builds its definitions, without starting anything. Throws one error that lists every problem. */
 export async function defineAll(config: unknown, env: Environment): Promise<Definitions> {
   const reading = new Reading(env);
   const given = new Entry(config, reading);

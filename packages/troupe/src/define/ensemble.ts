@@ -10,7 +10,7 @@ import { type NamedMember, readMembers } from "./members.ts";
 import { defaultStrategy, ensembleShape, noKeysSchema, strategies } from "./schemas.ts";
 import type { Scope } from "./scope.ts";
 
-/** If the reading has problems, the definition serves to find more of them, and must not be run. */
+/** An ensemble as read. If problems were reported, `definition` only serves to find more, and must not be run. */
 export interface ReadEnsemble {
   entry: Entry;
   definition: EnsembleDefinition;
@@ -44,7 +44,7 @@ export async function readEnsemble(entry: Entry, name: string, scope: Scope): Pr
   const members = namedMembers.flatMap(({ name, role, agent }) => (agent ? { name, role, ...agent } : []));
   const definition: EnsembleDefinition = { name, strategy, plan: undefined, members, ...settings };
 
-  // A custom plan may rely on its member keys, which a member with a problem lacks.
+  // A custom strategy's `plan` may rely on member keys, so it is skipped if a member's keys could not be read.
   const isPlannable = options && isWhole && (strategies.has(strategy.name) || namedMembers.every(({ keys }) => keys));
   if (isPlannable) definition.plan = plan(entry, definition, namedMembers, options);
   return { entry, definition, namedMembers };
@@ -89,7 +89,7 @@ function plan(
   }
 }
 
-/** With the strategy unknown, the members in the usual roles can still be checked. */
+/** Checks the members of an ensemble whose strategy is unknown, by the built-in strategy that its keys fit best. */
 async function checkWithoutStrategy(entry: Entry, name: string, scope: Scope): Promise<void> {
   await readSettings(entry);
   if (typeof entry.at("strategy").value !== "string") return;

@@ -5,8 +5,8 @@ import type { Scope } from "./scope.ts";
 import { applyTemplate } from "./templates.ts";
 
 /**
- * How the work is done carries over to a fallback; where it is sent, with which key and at what price never does.
- * Instructions and tools are not here, because they carry over at run time, as a behavior has left them.
+ * The options that a fallback inherits from its member. The URL, key and price are never inherited. Instructions and
+ * tools are passed on at run time instead, since a behavior may change them.
  */
 const inherited = [
   "allowTruncated",
@@ -24,7 +24,7 @@ const inherited = [
   "warnings",
 ];
 
-/** One fallback or a list of them, each a model or a mapping like a member. */
+/** Reads one fallback or a list of them. Each is a model name, or a mapping like a member's. */
 export async function readFallbacks(
   given: Entry,
   primary: Configured | undefined,
@@ -53,7 +53,7 @@ function hint(key: string): string | undefined {
 function inherit(fallback: Configured, own: Entry, primary: Configured): Configured {
   const { backend, options } = fallback;
   const passedOn = inherited.flatMap((key) => {
-    // The CLI backends have a second name for it.
+    // The CLI backends also accept `reasoningEffort` under the name `effort`.
     const isOwn = own.children.has(key) || (key === "reasoningEffort" && own.children.has("effort"));
     if (isOwn || primary.options[key] === undefined) return [];
     const checked = backend.options?.shape[key]?.safeParse(primary.options[key]);

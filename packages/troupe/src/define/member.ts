@@ -18,11 +18,11 @@ import { ensembleShape, memberShape, noKeysSchema, strategies } from "./schemas.
 import type { Scope } from "./scope.ts";
 import { applyTemplate } from "./templates.ts";
 
-/** A member before the ensemble has settled its name. Where it has a problem, parts are missing. */
+/** A member as declared, before the ensemble gives it its final name. Parts that had a problem are missing. */
 export interface DeclaredMember {
   entry: Entry;
   name?: string;
-  /** The name of its template or its nested ensemble. */
+  /** The name of the member's template or nested ensemble, which is its default name. */
   borrowedName?: string;
   /** The values of the strategy's `memberKeys`. */
   keys?: Record<string, unknown>;
@@ -78,7 +78,8 @@ async function readNested(member: Entry, { known }: OtherKeys): Promise<Configur
 
 async function readBehavior(entry: Entry): Promise<Behavior | undefined> {
   const checked = await readOptional(entry, behaviorSchema);
-  // An instance's callbacks need the instance as `this`. The schema can tell that they are functions, and no more.
+  // A class instance is used as given, since its callbacks need `this`. The schema cannot check their types, hence the
+  // cast.
   return (checked && !isPlainObject(entry.value) ? entry.value : checked) as Behavior | undefined;
 }
 

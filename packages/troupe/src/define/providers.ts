@@ -6,13 +6,13 @@ import { read, type UnsetSecrets } from "../reading/read.ts";
 
 export interface Providers {
   catalog: Catalog;
-  /** By provider. */
+  /** The unset secret variables, by provider name. */
   unsetSecrets: ReadonlyMap<string, UnsetSecrets>;
   /** The `baseUrl` that the config gives each provider. */
   providerUrls: ReadonlyMap<string, string | undefined>;
 }
 
-/** Keeps the name of a provider known where its settings are faulty or not needed. It is never called. */
+/** Replaces a provider's invalid or unneeded settings, so that its name is still known. The URL is never called. */
 export const placeholderProvider: ProviderConfig = { baseUrl: "http://provider.invalid" };
 
 export async function readProviders(section: Entry): Promise<Providers> {
@@ -30,7 +30,7 @@ export async function readProviders(section: Entry): Promise<Providers> {
   return { catalog: createCatalog({ providers: Object.fromEntries(providers), env }), unsetSecrets, providerUrls };
 }
 
-/** Only the catalog knows which names are presets, and so may leave settings out. */
+/** Checks a provider by building a catalog with it, since only the catalog knows which names are presets. */
 async function isComplete(entry: Entry, name: string, provider: ProviderConfig): Promise<boolean> {
   try {
     await createCatalog({ providers: { [name]: provider }, env: {} }).close();

@@ -3,7 +3,7 @@ import { quote } from "../problems.ts";
 import type { Entry } from "../reading/entry.ts";
 import type { ReadEnsemble } from "./ensemble.ts";
 
-/** Checks how a config's ensembles use each other. The engine does too, but knows nothing of lines. */
+/** Checks the references between ensembles. The engine checks them too, but cannot name the line in the config. */
 export async function checkReferences(ensembles: readonly ReadEnsemble[]): Promise<void> {
   const definitions = new Map(ensembles.map(({ definition }) => [definition.name, definition]));
   const entries = new Map(ensembles.map(({ definition, entry }) => [definition.name, entry]));

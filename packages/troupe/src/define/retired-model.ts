@@ -29,7 +29,7 @@ export function warnOfRetiredModel(
   if (!provider) return;
 
   const prefix = !hasBackend && model.startsWith(`${provider}:`) ? `${provider}:` : "";
-  // A preset keeps its dates when the config moves it. Any other server counts only if its host is a preset's.
+  // A preset's shutdown dates hold even if the config changes its URL. Other servers count only at a preset's host.
   const host =
     typeof baseUrl === "string" ? presetAt(baseUrl) : (presetAt(providerUrls.get(provider) ?? "") ?? provider);
   const retirement = host && retirementOf(model.slice(prefix.length), host);

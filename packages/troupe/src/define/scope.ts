@@ -1,7 +1,7 @@
 import type { Entry } from "../reading/entry.ts";
 import type { Providers } from "./providers.ts";
 
-/** What the ensembles of a config share with those that are started later. */
+/** The providers and templates of a config, which ensembles started later can use too. */
 export interface Scope extends Providers {
   /** The `agents` section, as it was given. */
   templates: ReadonlyMap<string, Entry>;

@@ -5,7 +5,7 @@ import { read } from "../reading/read.ts";
 import { memberShape } from "./schemas.ts";
 import type { Scope } from "./scope.ts";
 
-/** A member with the keys of the template that it uses, each of which still knows its own line. */
+/** Merges a template's keys into the member that uses it. Each key keeps its own line for error messages. */
 export async function applyTemplate(member: Entry, scope: Scope, trail: string[] = []): Promise<Entry | undefined> {
   const use = member.at("use");
   if (!use.isGiven) return member;

@@ -11,7 +11,7 @@ import { memberShape, plainOptionsSchema, strategies } from "./schemas.ts";
 import type { Scope } from "./scope.ts";
 import { applyTemplate } from "./templates.ts";
 
-/** A template is checked in the members that use it. Without one it may be incomplete, so only what it has is checked. */
+/** Checks a template that no member uses. Such a template may be incomplete, so only the keys that it has are checked. */
 export async function checkUnusedTemplate(given: Entry, scope: Scope): Promise<void> {
   const template = await applyTemplate(given, scope);
   if (!template) return;

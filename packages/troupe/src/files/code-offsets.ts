@@ -1,6 +1,6 @@
 import { createJiti } from "jiti";
 
-/** The little of Babel's syntax tree that is read here. */
+/** The fields of Babel's syntax nodes that this file reads. */
 interface Syntax {
   type: string;
   start: number;
@@ -22,8 +22,8 @@ interface Program {
 }
 
 /**
- * Where the keys of a file's default export are written, by their path as JSON. Keys that code computes are missing.
- * It compiles the file again, so it is for when there is a problem to report.
+ * Finds the offset of each key in a file's default export, by the key's path as JSON. Computed keys are missing. This
+ * compiles the file again, so call it only when there is a problem to report.
  */
 export function keyOffsets(source: string, filename: string): Map<string, number> {
   const offsets = new Map<string, number>();
@@ -45,7 +45,7 @@ export function keyOffsets(source: string, filename: string): Map<string, number
         if (!element || element.type === "SpreadElement") break;
         enter(index, element, element);
       }
-      // Through `defineConfig(…)`, `… satisfies Config` and constants.
+      // Follow `defineConfig(…)`, `… satisfies Config` and references to constants.
       const constant = node.type === "Identifier" ? scope.getBinding(node.name ?? "")?.path.node.init : undefined;
       visit(node.arguments?.[0] ?? node.expression ?? constant, path);
     };

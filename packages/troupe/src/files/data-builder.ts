@@ -11,7 +11,7 @@ export interface Field extends Item {
 
 export const maxDepth = 100;
 
-/** What the YAML and JSON parsers share: it makes plain data that remembers its lines, and collects their problems. */
+/** Builds plain data for the YAML and JSON parsers, records where each value was written, and collects problems. */
 export class DataBuilder {
   readonly #source: Source;
   readonly #problems: Problem[] = [];
@@ -29,7 +29,7 @@ export class DataBuilder {
     if (this.#problems.length > 0) throw configError(this.#problems);
   }
 
-  /** For a problem after which parsing cannot go on. */
+  /** The error for a problem after which parsing cannot go on. */
   refusal(offset: number, message: string): Error {
     return configError([{ source: this.#source, offset, message }]);
   }
@@ -44,7 +44,7 @@ export class DataBuilder {
     return list;
   }
 
-  /** Of the `inherited` fields, the first under each key counts, unless the mapping has that key itself. */
+  /** Builds a mapping. `inherited` fields come from YAML merge keys: an own key wins, and then the first inherited one. */
   mapping(own: Field[], path: KeyPath, inherited: Field[] = []): Record<string, unknown> {
     const fields = new Map<string, Field>();
     for (const field of own) {

@@ -1,12 +1,12 @@
 import { isUtf8 } from "node:buffer";
 import { encodingOf, faults, refusal } from "./decode-text.ts";
 
-/** A line without its ending. One that cannot be read has a `problem`, and those after it may still be good. */
+/** A line without its line break. An unreadable line has a `problem`, and later lines may still be good. */
 export type Line = { number: number } & ({ text: string; problem?: undefined } | { text?: undefined; problem: string });
 
 const maxLength = 32 * 1024 * 1024;
 
-/** `decodeText` for input of any size. It gives each line as soon as it is whole, so a pipe can wait for the answer. */
+/** Decodes input of any size like `decodeText`. Each line is yielded once complete, so a pipe can wait for its answer. */
 export async function* decodeLines(source: AsyncIterable<Buffer>, fileName: string): AsyncGenerator<Line> {
   let number = 0;
   let held = "";
@@ -19,7 +19,7 @@ export async function* decodeLines(source: AsyncIterable<Buffer>, fileName: stri
     number++;
     if (whole.length > maxLength) return { number, problem: "this line is over 32 MB, the limit for a prompt." };
     if (bytes && !isUtf8(bytes)) return { number, problem: refusal(faults.codePage).message };
-    // Files that were joined have a mark at each joint.
+    // Concatenated files have a byte-order mark at the start of each part.
     return { number, text: (bytes ? bytes.toString() : whole).replace(/^\uFEFF+/, "") };
   };
 
@@ -36,7 +36,7 @@ export async function* decodeLines(source: AsyncIterable<Buffer>, fileName: stri
   if (held !== "") yield finish("");
 }
 
-/** UTF-8 is left as bytes, one a character, so that a stray byte spoils only its own line. */
+/** Decodes UTF-16 chunks. UTF-8 stays as bytes, in a latin1 string, so that an invalid byte spoils only its own line. */
 async function* piecesOf(source: AsyncIterable<Buffer>, fileName: string) {
   let head = Buffer.alloc(0);
   let decoder: InstanceType<typeof TextDecoder> | "bytes" | undefined;

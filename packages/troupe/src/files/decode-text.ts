@@ -28,7 +28,7 @@ export function decodeText(bytes: Uint8Array, fileName: string): string {
     throw refusal(`${fileName}: ${faults.brokenUtf16}`);
   }
   if (text.includes("\0")) throw refusal(`${fileName}: ${faults.binary}`);
-  // A tool that adds a mark without looking leaves two.
+  // Some editors add a byte-order mark to a file that already has one.
   return text.replace(/^\uFEFF+/, "");
 }
 
@@ -37,7 +37,7 @@ export function encodingOf(bytes: Uint8Array): "utf-8" | "utf-16le" | "utf-16be"
   if (/^(fffe0000|0000feff|..000000|000000..)$/.test(head)) return "utf-32";
   if (head.startsWith("fffe")) return "utf-16le";
   if (head.startsWith("feff")) return "utf-16be";
-  // With no mark, UTF-16 shows in the zero half of its ASCII characters.
+  // Without a byte-order mark, UTF-16 is recognised by the zero byte in each ASCII character.
   const sample = bytes.subarray(0, 512);
   const zerosAt = (parity: number) => sample.filter((byte, index) => byte === 0 && index % 2 === parity).length;
   const [even, odd] = [zerosAt(0), zerosAt(1)];

@@ -5,7 +5,7 @@ import { keyOffsets } from "./code-offsets.ts";
 import { maxDepth } from "./data-builder.ts";
 import { originOf, type Source, setOrigin } from "./source.ts";
 
-/** The user's code gets this very copy of "troupe", whether or not one is installed beside it. */
+/** Makes the loader for users' code. Importing "troupe" there gives this running copy, even if none is installed. */
 async function loader(): Promise<Jiti> {
   const virtualModules = { troupe: await import("../index.ts") };
   return createJiti(import.meta.url, { virtualModules, interopDefault: false });
@@ -46,7 +46,7 @@ export async function evaluateConfig(source: Source, file: string): Promise<unkn
   return config;
 }
 
-/** What was thrown, without the trail of files that Node and the compiler append. */
+/** An error's message without the "Require stack" that Node and the compiler append. */
 export function failureOf(thrown: unknown): string {
   return messageOf(thrown)
     .replace(/\nRequire stack:.*/s, "")

@@ -34,13 +34,13 @@ export function environmentOf(config: Config): Environment {
   return environments.get(config) ?? process.env;
 }
 
-/** Why this config has only `echo`, if it stands in for one that `loadConfig` did not find. */
+/** Explains that no config file was found, if `config` is the default that `loadConfig` returns in that case. */
 export function whyDefaultConfig(config: Config): string | undefined {
   const folder = foldersSearched.get(config);
   return folder && `No config was found in ${folder}.`;
 }
 
-/** Reads one ensemble, written in YAML or JSON. `start` checks what it says. */
+/** Parses one ensemble's spec from YAML or JSON. `start` validates it later. */
 export async function parseSpec(text: string): Promise<EnsembleSpec> {
   const { parseYaml } = await import("./parse-yaml.ts");
   const source = { label: "spec", text: withPlainLineEnds(text) };
@@ -73,7 +73,7 @@ function mappingOf(value: unknown, source: Source, example: string): object {
 
 async function readText(file: string, label: string): Promise<string> {
   try {
-    // Bounded by reading, not by asking for the size, which a pipe does not have.
+    // The size is limited while reading, because a pipe has no size to ask for.
     const bytes = await buffer(createReadStream(file, { end: maxBytes }));
     if (bytes.length > maxBytes) throw new TroupeError("invalid_config", `${label}: a config may be 5 MB at most.`);
     return decodeText(bytes, label);

@@ -20,7 +20,7 @@ const explanations: Record<string, string> = {
   InvalidCharacter: "this text holds a tab or control character. Write a tab as \\t",
 };
 
-/** JSON, with comments and trailing commas. */
+/** Parses JSON, and allows comments and trailing commas. */
 export function parseJson(source: Source): unknown {
   const builder = new DataBuilder(source);
   const errors: ParseError[] = [];
@@ -30,7 +30,7 @@ export function parseJson(source: Source): unknown {
   } catch {
     throw builder.refusal(0, `values are nested more than ${maxDepth} deep`);
   }
-  // What follows the first syntax error is mostly its echo.
+  // Only the first syntax error is reported, since later errors mostly follow from it.
   const [first] = errors;
   if (first) throw builder.refusal(first.offset, explain(first, source.text));
 

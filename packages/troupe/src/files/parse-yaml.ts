@@ -16,7 +16,7 @@ import { originOf, type Source } from "./source.ts";
 
 const maxValues = 1_000_000;
 
-/** Text copied from a web page has these before or after its keys, and YAML takes them for letters. */
+/** Matches a special space beside a key, as in text copied from a web page. YAML would read it as part of the key. */
 const oddSpace =
   /^ *(?:- )?(?:[\u00A0\u2000-\u200B\u202F\u3000][^\S\n]*[\w-]+:|[\w-]+:[\u00A0\u2000-\u200B\u202F\u3000])/m;
 
@@ -30,7 +30,7 @@ const explanations: Partial<Record<ErrorCode, string>> = {
   RESOURCE_EXHAUSTION: `values are nested more than ${maxDepth} deep`,
 };
 
-// Inside `{ … }` YAML takes the braces of `${VAR}` for its own, so they pass the parser as noncharacters.
+// Inside `{ … }` YAML would parse the braces of `${VAR}`, so they are swapped for noncharacters during parsing.
 const hideBraces = (text: string) =>
   text.replace(variablePattern, (variable) => variable.replace("{", "\uFDD0").replace("}", "\uFDD1"));
 const restoreBraces = (text: string) => text.replaceAll("\uFDD0", "{").replaceAll("\uFDD1", "}");
@@ -40,7 +40,7 @@ export function parseYaml(source: Source): unknown {
   const options = { schema: "core", uniqueKeys: false, prettyErrors: false, resolveKnownTags: false };
   const { contents, errors, warnings } = parseDocument(hideBraces(source.text), options);
   const faults = [...errors, ...warnings.filter(({ code }) => code === "TAG_RESOLVE_FAILED")];
-  // What follows the first syntax error is mostly its echo, and a tab can be the cause of one above it.
+  // Only one syntax error is reported, as the rest mostly follow from it. A tab wins: it can cause an error above it.
   const first = faults.find(({ code }) => code === "TAB_AS_INDENT") ?? faults[0];
   const odd = oddSpace.exec(source.text);
   if (odd && !isInsideText(contents, odd.index + odd[0].length))
@@ -67,7 +67,7 @@ function explain({ code, message }: YAMLError): string {
 class YamlData {
   readonly #builder: DataBuilder;
   readonly #anchors = new Map<string, { item: Item; size: number }>();
-  /** An alias counts as all that it stands for, since a few lines of them can stand for billions. */
+  /** The number of values so far, with aliases expanded, since a few lines of aliases can expand to billions. */
   #size = 0;
 
   constructor(builder: DataBuilder) {

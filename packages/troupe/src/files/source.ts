@@ -1,17 +1,17 @@
 /** The text of a config, kept so that a problem found much later can still name its line. */
 export interface Source {
-  /** What messages call it. */
+  /** The source's name in error messages. */
   label: string;
   text: string;
-  /** What its relative paths start from. */
+  /** The folder against which relative paths in the config are resolved. */
   folder?: string;
-  /** Whether it is a program, whose values are not as they were written. */
+  /** Whether the config is TypeScript or JavaScript, whose values are computed and may differ from its text. */
   isCode?: boolean;
 }
 
 export interface Location {
   offset: number;
-  /** A number or boolean as it was written, for where text is wanted: `1.10` must not become `1.1`. */
+  /** A number or boolean as it was written, for options that want text: `1.10` must not become `1.1`. */
   written?: string;
 }
 
@@ -20,8 +20,8 @@ export interface Origin {
   locationOf(key: string | number): Location | undefined;
 }
 
-// Kept beside each mapping and list, not in it: a config stays plain data, and its parts
-// remember their file when code spreads them into another config.
+// The origin of each mapping and list. A WeakMap keeps the config plain data, and lets a part keep its origin when code
+// spreads it into another config.
 const origins = new WeakMap<object, Origin>();
 
 export function setOrigin(container: object, origin: Origin): void {

@@ -4,17 +4,17 @@ import type { Entry } from "./entry.ts";
 export type Schema = z.core.$ZodType;
 export type Form = z.core.$ZodTypes["_zod"]["def"];
 
-/** What a schema takes, with its wrappers and unions opened up. No forms means that nothing is known. */
+/** The kinds of value that a schema accepts, with wrappers and unions opened. Empty `forms` means unknown. */
 export interface Accepted {
   forms: Form[];
-  /** Whether its meta marks it as a path. */
+  /** Whether the schema's metadata marks the value as a file path. */
   isPath: boolean;
 }
 
 export function acceptedBy(schema: Schema | undefined): Accepted {
   const accepted: Accepted = { forms: [], isPath: false };
   const open = (layer: Schema): void => {
-    // zod's own way to switch on the kind of a schema.
+    // The cast is zod's documented way to switch on the kind of a schema.
     const form = (layer as z.core.$ZodTypes)._zod.def;
     accepted.isPath ||= Boolean(z.globalRegistry.get(layer)?.path);
     if (form.type === "nullable") accepted.forms.push({ type: "null" });
@@ -38,12 +38,12 @@ export function choicesIn(forms: Form[]): unknown[] {
   );
 }
 
-/** The schema of the keys beyond an object's shape, if it takes any. A schema that would strip them does not. */
+/** The schema for keys outside an object's shape. `undefined` if the object rejects or strips such keys. */
 export function otherKeysOf({ catchall }: z.core.$ZodObjectDef): Schema | undefined {
   return catchall?._zod.def.type === "never" ? undefined : catchall;
 }
 
-/** Of the mappings that a schema takes, the one that this entry is meant to be. */
+/** Picks, from the object schemas among `forms`, the one that fits the entry's keys best. */
 export function likeliestObject(entry: Entry, forms: Form[]): z.core.$ZodObjectDef | undefined {
   const objects = forms.filter((form) => form.type === "object");
   if (objects.length === 1 && !takes(forms, "record", "custom", "any", "unknown")) return objects[0];

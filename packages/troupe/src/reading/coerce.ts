@@ -5,7 +5,7 @@ const truthWords = new Map([
   ...["false", "no", "off", "0"].map((word) => [word, false] as const),
 ]);
 
-/** A scalar as the type that is wanted, where there is one way to read it so. Otherwise it stays, and is refused later. */
+/** Converts a scalar to the type that the schema wants, if that is unambiguous. Otherwise validation rejects it later. */
 export function coerced(value: string | number | boolean, written: () => string, forms: Form[]): unknown {
   const choices = choicesIn(forms);
   if (choices.includes(value) || takes(forms, "any", "unknown") || forms.some(({ type }) => type === typeof value))

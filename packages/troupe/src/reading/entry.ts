@@ -1,17 +1,15 @@
-import { isPlainObject } from "@troupe/core";
+import { isPlainObject, isSecretKey, Redactor } from "@troupe/core";
 import { type Location, originOf, type Source } from "../files/source.ts";
 import { configError, type KeyPath, maxProblems, type Problem } from "../problems.ts";
 import type { Environment } from "./variables.ts";
 
 type Key = string | number;
 
-const secretKey = /^(headers|env)$|(api.?key|token|secret|password)$/i;
-
-/** One pass over a config or a spec. It goes on past a problem, so that all are reported at once. */
+/** The state of one pass over a config or a spec. The pass goes on after a problem, so all are reported at once. */
 export class Reading {
   readonly env: Environment;
   readonly problems: Problem[] = [];
-  /** What is valid but should be changed. */
+  /** Settings that are valid but should be changed. */
   readonly warnings: Problem[] = [];
   /** The variables that were expanded, by name. */
   readonly expanded = new Map<string, string>();
@@ -22,15 +20,15 @@ export class Reading {
 
   throwIfAny(): void {
     if (this.problems.length === 0) return;
-    // Strategies and backends quote values in their messages, not knowing which came from the environment.
-    const secrets = [...this.expanded].filter(([, value]) => value.length >= 8);
-    const redacted = (message: string) =>
-      secrets.reduce((text, [name, value]) => text.split(value.trim() || value).join(`\${${name}}`), message);
-    throw configError(this.problems.map((problem) => ({ ...problem, message: redacted(problem.message) })));
+    // Strategies and backends quote values in their messages, so values from the environment are replaced by `${NAME}`.
+    const long = [...this.expanded].filter(([, value]) => value.length >= 8);
+    const names = new Map(long.reverse().map(([name, value]) => [value.trim() || value, name]));
+    const redactor = new Redactor([...names.keys()], 1, (value) => `\${${names.get(value)}}`);
+    throw configError(this.problems.map((problem) => ({ ...problem, message: redactor.text(problem.message) })));
   }
 }
 
-/** A value of the config that knows where it was written. The config itself is never changed. */
+/** A value in the config, with the place where it was written. The config itself is never changed. */
 export class Entry {
   readonly reading: Reading;
   readonly #parent: Entry | undefined;
@@ -38,7 +36,7 @@ export class Entry {
   #value: unknown;
   #children: Map<Key, Entry> | undefined;
   #imported = false;
-  /** Whether it has a problem already, which makes further complaints about it noise. */
+  /** Whether a problem was already reported for this entry, so that follow-on problems are left out. */
   faulty = false;
 
   constructor(value: unknown, reading: Reading, parent?: Entry, key?: Key) {
@@ -61,16 +59,16 @@ export class Entry {
     return this.#parent && this.#key !== undefined ? [...this.#parent.path, this.#key] : [];
   }
 
-  /** Whether it came from a `{module}`, or lies in something that did. */
+  /** Whether this value, or a value that contains it, was imported from a `{module}`. */
   get isImported(): boolean {
     return this.#imported || (this.#parent?.isImported ?? false);
   }
 
-  /** The first two keys are a section and a name, which may be anything. */
+  /** Whether a key on the path is named like a secret. Names that the user chose, as under `ensembles`, do not count. */
   get isSecret(): boolean {
     const { path } = this;
     const keys = ["ensembles", "agents", "providers"].includes(String(path[0])) ? path.slice(2) : path;
-    return keys.some((key) => secretKey.test(String(key)));
+    return keys.some((key) => isSecretKey(String(key)));
   }
 
   get source(): Source | undefined {
@@ -94,7 +92,7 @@ export class Entry {
     return [...this.children.keys()].map(String);
   }
 
-  /** A missing child is an entry too, so that its absence can be reported. */
+  /** The entry at a path below this one. A missing child gets an entry too, so that its absence can be reported. */
   at(...path: KeyPath): Entry {
     return path.reduce<Entry>(
       (entry, key) => entry.children.get(key) ?? new Entry(undefined, this.reading, entry, key),
@@ -102,7 +100,7 @@ export class Entry {
     );
   }
 
-  /** A mapping in the same place with other children, each of which keeps its own place. */
+  /** A copy of this mapping with other children. Each child keeps its own location. */
   with(children: Iterable<readonly [Key, Entry]>): Entry {
     const byKey = new Map(children);
     const value = Object.fromEntries([...byKey].map(([key, child]) => [key, child.value]));
@@ -111,7 +109,7 @@ export class Entry {
     return view;
   }
 
-  /** The same value in the same place, with nothing yet reported or mended. */
+  /** A fresh entry for the same value and location, without this entry's reported problems and corrected keys. */
   rereadIn(reading: Reading): Entry {
     return new Entry(this.#value, reading, this.#parent, this.#key);
   }
@@ -124,7 +122,7 @@ export class Entry {
     return this.with([...this.children].filter(([key]) => !keys.includes(String(key))));
   }
 
-  /** Puts what a `{module}` exports in its place. */
+  /** Replaces a `{module}` reference by the value that the module exports. */
   becomeImport(value: unknown): void {
     this.#value = value;
     this.#children = undefined;
@@ -145,7 +143,7 @@ export class Entry {
     return this.#key === undefined ? undefined : originOf(this.#parent?.value)?.locationOf(this.#key);
   }
 
-  /** Where it was written, or else the nearest thing around it that was. */
+  /** Where this value was written, or else where its nearest written ancestor was. */
   #place(): Pick<Problem, "source" | "offset"> {
     const location = this.#location();
     if (location) return { source: originOf(this.#parent?.value)?.source, offset: location.offset };

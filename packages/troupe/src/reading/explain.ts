@@ -66,7 +66,7 @@ export function reportIssues(root: Entry, issues: readonly Issue[]): void {
   }
 }
 
-/** Goes into the alternative that the value was meant to be, or lists them all if it is like none. */
+/** Reports the issues of the union branch that fits the value best, or lists all branches if none fits. */
 function reportUnion(entry: Entry, alternatives: Issue[][], ownMessage: string): void {
   const isOtherKind = ({ path, code }: Issue) =>
     path.length === 0 && ["invalid_type", "invalid_value", "custom", "invalid_union"].includes(code);
@@ -93,9 +93,9 @@ function explain(entry: Entry, message: string, issues: Issue[]): string {
   if (!isMismatch && !wantsCode) return message;
 
   const choices = issues.flatMap((issue) => (issue.code === "invalid_value" ? issue.values.map(String) : []));
-  // It was not the reference that failed, but what the variable holds.
+  // No spelling is suggested for a `${VAR}`, because the variable's value failed and not the text of the reference.
   const guess = typeof value === "string" && !value.includes("${") ? nearest(value, choices) : undefined;
-  // Text in place of a mapping or a list is as likely as not a key that was pasted at the wrong level.
+  // Text found in place of a mapping or a list is not quoted, since it may be an API key pasted at the wrong level.
   const wantsScalar = choices.length > 0 || /number|true or false/.test(message);
   const found = `${message}, got ${wantsScalar ? shown(entry) : kindOf(value)}`;
   if (guess) return `${found}. Did you mean "${guess}"?`;

@@ -14,7 +14,7 @@ export function expectMapping(entry: Entry, what: string): boolean {
   return false;
 }
 
-/** Reports and drops the keys that are not `known`. A misspelt one goes on under its right name, to be checked too. */
+/** Reports and drops the keys that are not `known`. A misspelt key's value is still checked, under the right name. */
 export function checkKeys(mapping: Entry, known: readonly string[], hint?: KeyHint): void {
   const { children } = mapping;
   for (const key of mapping.keys.filter((key) => !known.includes(key))) {
@@ -38,7 +38,7 @@ export function checkKeys(mapping: Entry, known: readonly string[], hint?: KeyHi
   }
 }
 
-/** Mends a key that decides which other keys there are, so that one slip is one problem. */
+/** Reports and corrects a misspelling of a key such as `backend`, on which other keys depend, to avoid follow-on errors. */
 export function mendKey(mapping: Entry, key: string, known: readonly string[] = []): void {
   if (mapping.children.has(key)) return;
   const slip = mapping.keys.find((given) => !known.includes(given) && nearest(given, [key]));
@@ -49,7 +49,7 @@ export function mendKey(mapping: Entry, key: string, known: readonly string[] = 
   mapping.children.set(key, entry);
 }
 
-/** A section whose keys are names, by their normalized form. */
+/** Reads a section whose keys are names, such as `ensembles`. Returns its entries by normalized name. */
 export function namedEntries(section: Entry): Map<string, Entry> {
   const named = new Map<string, Entry>();
   if (!section.isGiven || !expectMapping(section, "a mapping of names to their settings")) return named;

@@ -12,12 +12,12 @@ import { importReference, isReference, referenceSchema } from "./import-referenc
 import { checkKeys } from "./keys.ts";
 import { expandVariables } from "./variables.ts";
 
-/** Collects the variables that were to hold a secret and are not set. Without it, they are problems. */
+/** Collects unset variables that should hold a secret. Where no such set is passed, an unset variable is a problem. */
 export type UnsetSecrets = Set<string>;
 
 /**
- * An entry's value by its schema, or `undefined` once its problems are reported. On the way, variables are expanded,
- * modules imported, paths resolved and scalars coerced, all as the schema directs, so that custom schemas get the same.
+ * Reads an entry by its schema, or reports its problems and returns `undefined`. Variables are expanded, modules
+ * imported, paths resolved and scalars coerced as the schema directs, so custom schemas get the same treatment.
  */
 export async function read<Value>(
   entry: Entry,
@@ -65,7 +65,7 @@ async function prepare(entry: Entry, schema: Schema | undefined, unset?: UnsetSe
     ]);
   }
   if (Array.isArray(value)) return prepareList(entry, value, forms, unset);
-  // A tool or a schema is finished code, whose text is not ours to expand.
+  // A tool or a schema object is code, so variables in its strings are not expanded.
   if ((typeof value.run === "function" && "name" in value) || "~standard" in value) return value;
   return prepareMapping(entry, forms, unset);
 }
@@ -107,7 +107,7 @@ function expand(entry: Entry, text: string, unset?: UnsetSecrets): string {
     const value = Object.hasOwn(env, name) ? env[name] : undefined;
     if (value) expanded.set(name, value);
     if (value || fallback !== undefined) return value || fallback;
-    // An empty key is as good as none, but a child process may be meant to get an empty variable.
+    // An empty secret counts as unset, except under `env`, where a child process may be meant to get an empty variable.
     if (value === "" && (!entry.isSecret || entry.path.includes("env"))) return value;
     if (unset && entry.isSecret) unset.add(name);
     else

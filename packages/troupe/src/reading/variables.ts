@@ -5,7 +5,7 @@ export const variablePattern = /\$\{([A-Za-z_]\w*)(?::-([^}\n]{0,4096}))?\}/g;
 
 const escapeOrVariable = new RegExp(`\\$\\$\\{|${variablePattern.source}`, "g");
 
-/** One pass, so that a variable's value is never expanded. Where `lookUp` gives nothing, the reference stays. */
+/** Expands variables in one pass, so a value is never expanded again. A reference stays if `lookUp` gives nothing. */
 export function expandVariables(
   text: string,
   lookUp: (name: string, fallback: string | undefined) => string | undefined,

@@ -21,9 +21,9 @@ import { loadSqlite, readStoreSettings, type StoreSettings } from "./store-confi
 const pruneSchema = z.strictObject({
   /** Default: the config's `retentionDays`. */
   olderThanDays: z.number().min(0).optional(),
-  /** Also the results of tells that nobody has collected. */
+  /** Also deletes the results of tells that nobody has collected. */
   uncollected: z.boolean().optional(),
-  /** Also the conversations that have been idle that long, with what their agents remember. */
+  /** Also deletes the conversations that have been idle that long, with what their agents remember. */
   conversations: z.boolean().optional(),
 });
 

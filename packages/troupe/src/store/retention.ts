@@ -3,7 +3,7 @@ import type { SqliteStore } from "@troupe/sqlite";
 
 export const dayMs = 24 * 60 * 60_000;
 const hourMs = 60 * 60_000;
-/** Small, so that catching up on a large store never holds up requests for long. */
+/** Requests are pruned in small batches, so that catching up on a large store never blocks other work for long. */
 const batchSize = 1000;
 
 /** Prunes now and every hour. Returns the function that stops it. */

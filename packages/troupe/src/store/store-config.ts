@@ -3,7 +3,7 @@ import { z } from "zod";
 import type { Entry } from "../reading/entry.ts";
 import { read } from "../reading/read.ts";
 
-/** By now a relative path may have been resolved, which leaves `postgres://host` as `/folder/postgres:/host`. */
+/** Matches a URL or `:memory:`, also after path resolution has turned `postgres://host` into `/folder/postgres:/host`. */
 const notAFile = /(^|[\\/])(:memory:$|(file|sqlite):|[a-z][a-z\d+]+:\/)/;
 
 export const storePathSchema = z

@@ -29,7 +29,7 @@ export class AnthropicDecoder implements Decoder {
   /** The calls of the provider's tools that have not been reported, because their input may still be streaming. */
   readonly #unreported = new Set<Growing>();
   #text = "";
-  /** Neighbouring text blocks are one passage, split at its citations. Any other block between them is a break. */
+  /** A blank line owed before the next text. Adjacent text blocks get none: citations split one passage into several. */
   #gap = "";
   #usage: Wire | undefined;
   #stop: Wire = {};
@@ -123,7 +123,8 @@ export class AnthropicDecoder implements Decoder {
   }
 
   #update({ usage, container, stop_reason, stop_details }: Wire): void {
-    // Counts are running totals. An event that does not restate the input omits, nulls or zeroes what has not changed.
+    // Counts are running totals. An event without `input_tokens` may send an unchanged count as null or 0, so skip
+    // those.
     if (isWire(usage)) {
       const counted = Object.entries(usage).filter(([, value]) => (usage.input_tokens ? value !== null : value));
       this.#usage = { ...this.#usage, ...Object.fromEntries(counted) };
@@ -146,7 +147,7 @@ export class AnthropicDecoder implements Decoder {
     this.#byIndex.set(index, growing);
     if (block.type === "text") this.#write(growing, textIn(block.text));
     else this.#gap = this.#text && "\n\n";
-    // Anthropic can hand a response to another model after its start has named the first.
+    // A `fallback` block says that Anthropic moved the response to another model than `message_start` named.
     if (block.type === "fallback") this.#model = textIn(objectIn(block.to).model) || this.#model;
     else if (isThinkingPart(block)) this.#deltas.reasoning(thinkingIn(block));
     else if (isProviderCall(block)) this.#unreported.add(growing);

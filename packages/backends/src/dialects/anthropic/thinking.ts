@@ -4,7 +4,7 @@ import type { ModelRequest } from "../model-request.ts";
 
 /** Models up to 4.5 think within a budget of tokens. Later ones take an effort. */
 const budgeted = /claude-(3-|(sonnet|opus|haiku)-4([-.][0-5])?($|[-@]\d{8}|-[a-z]))/;
-/** These reject `disabled`. The least that they do is to write notes between tool calls. */
+/** These models reject `thinking: disabled`. Their lowest setting, `between_tools`, only thinks between tool calls. */
 const thinksBetweenTools = /claude-sonnet-5[-.]5\b/;
 const budgets = new Map(
   Object.entries({ minimal: 1024, low: 2048, medium: 8192, high: 16_384, xhigh: 24_576, max: 24_576 }),
@@ -38,12 +38,12 @@ export function thinkingSettings(request: ModelRequest): {
     const message = `${model} thinks with at least ${leastBudget} tokens. Raise maxOutputTokens, or drop reasoningEffort.`;
     throw new TroupeError("invalid_config", message);
   }
-  // Thinking counts against the limit, so a quarter of that is left for the answer.
+  // Thinking counts against `max_tokens`, so a quarter of that limit is kept for the answer.
   const fitted = Math.max(leastBudget, Math.min(budget, Math.floor(maxTokens * 0.75)));
   return { maxTokens, thinking: { type: "enabled", budget_tokens: fitted } };
 }
 
-/** The API requires a limit, and rejects one above the model's own. */
+/** The default for `max_tokens`. Anthropic requires the field, and rejects a value above the model's own limit. */
 function defaultMaxTokens({ model, reasoningEffort, quirks }: ModelRequest): number {
   if (/claude-3-(haiku|sonnet|opus)/.test(model)) return 4096;
   if (!model.includes("claude") || /claude-3[-.]5/.test(model)) return 8192;

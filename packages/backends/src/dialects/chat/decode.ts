@@ -24,7 +24,7 @@ export class ChatDecoder implements Decoder {
   #atStopSequence = false;
   #hasMedia = false;
   #thought = "";
-  /** Servers differ in where they put the model's thought, and each wants it back in the same place. */
+  /** The field in which the server sent its reasoning. The next request must return the reasoning in the same field. */
   #thoughtField: "reasoning_content" | "reasoning" | "content" | undefined;
   #extraContent: unknown;
   #usage: Wire | undefined;
@@ -95,12 +95,13 @@ export class ChatDecoder implements Decoder {
     if (isWire(delta)) this.#delta(delta);
     if (isWire(usage)) this.#usage = usage;
     if (error) this.#fail({ error });
-    // vLLM and SGLang give the stop sequence that matched. A number there is the id of an end-of-text token.
+    // vLLM and SGLang report the stop sequence that matched. They report an end-of-text token as a number, which is
+    // ignored.
     const matched = textIn(stop_reason ?? matched_stop);
     if (matched && !ordinaryEnd.test(matched)) this.#atStopSequence = true;
     const reason = textIn(finish_reason);
     if (!reason || reason === "null") return;
-    // A gateway's closing "stop" does not undo the reason that came before it.
+    // Some gateways send a last "stop" after the real finish reason, so "stop" never replaces an earlier reason.
     if (reason !== "stop") this.#finishReason = reason;
     if (policyStopIn({ code: reason }) === "safety")
       this.#fail({ code: reason, message: `the answer ended with ${reason}` });
@@ -157,7 +158,7 @@ export class ChatDecoder implements Decoder {
       case "content":
         return { content: [{ type: "thinking", thinking: [{ type: "text", text }] }] };
       case "reasoning":
-        // It matters only between tool calls, and `reasoning_details` says the same.
+        // Servers need `reasoning` back only between tool calls, and only if `reasoning_details` does not carry it.
         return this.#calls.length > 0 && this.#reasoningDetails.length === 0 ? { reasoning: text } : {};
       default:
         return {};
@@ -169,7 +170,7 @@ export class ChatDecoder implements Decoder {
     this.#deltas.text(text);
   }
 
-  /** A block of reasoning streams in pieces, and its signature holds only for the whole. */
+  /** Joins the streamed pieces of a reasoning block, because the block's signature is valid only for the whole text. */
   #addDetail(detail: Wire): void {
     const last = this.#reasoningDetails.at(-1);
     const field = detail.type === "reasoning.summary" ? "summary" : "text";

@@ -46,7 +46,7 @@ function historyOf(request: ModelRequest): Wire[] {
   const messages: Wire[] = [];
   const normalizeCalls = callNormalizer(request);
   let callIds: string[] = [];
-  // Many chat templates want roles to alternate, so what the user says in a row goes in one message.
+  // Consecutive user entries are joined into one message, because many chat templates require roles to alternate.
   let said: Part[] = [];
   const flush = () => {
     if (said.length === 0) return;
@@ -79,7 +79,7 @@ function historyOf(request: ModelRequest): Wire[] {
         tool_call_id: id,
         content: text || (images ? "See the images below." : "(empty)"),
       });
-      // A tool message holds text only.
+      // A tool message holds only text, so a tool's images go into the next user message.
       if (images) said.push({ type: "text", text: `Images returned by the tool call ${id}:` }, ...images);
     }
   }
@@ -99,7 +99,7 @@ function historyOf(request: ModelRequest): Wire[] {
 
 const placeholderSignature = { extra_content: { google: { thought_signature: "skip_thought_signature_validator" } } };
 
-/** The server's own fields of an assistant message, less those that it rejects, with placeholders for those that it requires. */
+/** An assistant message's provider-specific fields. Rejected fields are removed, and required ones get placeholders. */
 function opaqueFields(native: Wire | undefined, quirks: ModelRequest["quirks"]): Wire {
   const fields = { ...native };
   if (quirks.has("noReasoningContent")) fields.reasoning_content = undefined;
@@ -111,7 +111,7 @@ function opaqueFields(native: Wire | undefined, quirks: ModelRequest["quirks"]):
   return fields;
 }
 
-/** A plain string where that is enough, since some servers take nothing else. */
+/** Returns a plain string if all the parts are text, since some servers accept nothing else. */
 function contentOf(parts: Part[]): string | Wire[] {
   const content = parts.map((part): Wire => {
     if (part.type === "text") return { type: "text", text: part.text };

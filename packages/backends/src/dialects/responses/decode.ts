@@ -10,14 +10,14 @@ import { StreamedArguments } from "../streamed-arguments.ts";
 import { openaiUsage } from "../usage.ts";
 import { asksClient, ProviderTools } from "./provider-tools.ts";
 
-/** The finished items are the authority. Deltas stand in only for what a server never sends whole. */
+/** Decodes the Responses API. The answer comes from finished items, and from deltas only if a server sends no item. */
 export class ResponsesDecoder implements Decoder {
   state: Decoder["state"] = "open";
   failure: unknown;
   readonly #deltas: Deltas;
   readonly #providerTools: ProviderTools;
   #response: Wire = {};
-  /** By output index: some servers change an item's id with every event. */
+  /** The output items by their index. Ids are no use as keys: some servers change an item's id with every event. */
   readonly #items = new Map<unknown, Wire>();
   readonly #arguments = new Map<unknown, StreamedArguments>();
   #latest: unknown;
@@ -149,7 +149,7 @@ export class ResponsesDecoder implements Decoder {
     };
   }
 
-  /** Gives the call's pieces so far, joined. */
+  /** Adds a piece of a tool call's arguments, and returns all the pieces so far, joined. */
   #addArguments(index: unknown, piece: string): string {
     let streamed = this.#arguments.get(index);
     if (!streamed) {
@@ -161,7 +161,7 @@ export class ResponsesDecoder implements Decoder {
     return streamed.joined;
   }
 
-  /** A gateway may join cumulative deltas itself, so even a finished item can hold them joined. */
+  /** Corrects a finished call's arguments if a gateway built them by joining deltas that were cumulative. */
   #readArguments(text: string): string {
     return [...this.#arguments.values()].find(({ joined }) => joined === text)?.text ?? text;
   }
@@ -175,7 +175,7 @@ export class ResponsesDecoder implements Decoder {
     if (!delta) return;
     const text = this.#newMessage ? `\n\n${delta}` : delta;
     if (this.#newMessage && this.#afterAside && !this.#aside) {
-      // The gap after an aside belongs to the aside, so that the answer's deltas add up to the answer.
+      // The blank line after commentary is sent as commentary, so that the answer's deltas add up to the answer.
       this.#deltas.text("\n\n", true);
       this.#deltas.text(delta);
     } else this.#deltas.text(text, this.#aside);
@@ -212,7 +212,7 @@ export class ResponsesDecoder implements Decoder {
 const thinkingPartsOf = ({ type, content }: Wire): Wire[] =>
   type === "message" ? partsIn(content).filter(isThinkingPart) : [];
 
-/** Gives a message a list of parts as its content, without those that hold thinking. */
+/** Returns a message with its content as a list of parts, without the thinking parts. */
 function withAnswerParts(item: Wire): Wire {
   if (item.type !== "message") return item;
   return { ...item, content: partsIn(item.content).filter((part) => !isThinkingPart(part)) };

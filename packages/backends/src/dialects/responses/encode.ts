@@ -11,7 +11,7 @@ export function encodeResponses(request: ModelRequest): Wire {
   const items = withRolesInOrder(itemsOf(request), request, roleOf, fillerOf);
   const input = withHistoryMarked(items, cache, "input_text", inputField);
   const asMessage = instructionsMessage(request);
-  // A stored response already holds that message, but never the `instructions` field.
+  // A continued response already holds the instructions message, so only a request that starts afresh adds it.
   if (asMessage && !previous) input.unshift(asMessage);
   const functions = request.tools.map(({ schema, ...tool }) => ({ type: "function", ...tool, parameters: schema }));
   const tools = [...functions, ...request.hostedTools];
@@ -33,7 +33,7 @@ export function encodeResponses(request: ModelRequest): Wire {
   };
 }
 
-/** The instructions as a message: for a server without the `instructions` field, or because that field cannot be marked. */
+/** The instructions as a message, if the server has no `instructions` field or they need a cache mark. */
 function instructionsMessage({ instructions, cache, quirks }: ModelRequest): Wire | undefined {
   if (!instructions) return undefined;
   const role = quirks.has("noInstructions") ? "system" : "developer";
@@ -91,8 +91,8 @@ function itemsOf(request: ModelRequest): Wire[] {
 }
 
 /**
- * A reasoning item can be sent only with its content, and only before the item that followed it.
- * When one cannot, the ids that the server would pair with it must go too, and so must its hosted calls.
+ * Returns an entry's native items, ready to be sent back. The API accepts a reasoning item only with its content and
+ * before the item that followed it. If content is missing, the reasoning, item ids and hosted calls are all dropped.
  */
 function replayed({ native, calls = [] }: AssistantEntry, messageId: string): Wire[] | undefined {
   const all = native?.items ?? [];
@@ -110,7 +110,7 @@ function replayed({ native, calls = [] }: AssistantEntry, messageId: string): Wi
       return [{ ...item, id, call_id: call?.id, arguments: call?.arguments }];
     }
     if (!intact) return item.type === "compaction" ? [item] : [];
-    // The server rejects the `status` that it gave a reasoning item itself.
+    // The API sets `status` on a reasoning item but rejects that field as input.
     return [item.type === "reasoning" ? { summary: [], ...item, status: undefined } : item];
   });
 }

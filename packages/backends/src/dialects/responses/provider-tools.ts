@@ -3,10 +3,10 @@ import type { Deltas } from "../dialect.ts";
 import { binaryNote, readableOutput } from "../provider-tool-output.ts";
 
 const clientActions = /^(apply_patch_call|local_shell_call|computer_call|custom_tool_call|mcp_approval_request)$/;
-/** xAI runs these itself as parts of `x_search`, and reports them as custom tool calls. */
+/** xAI runs these searches itself as part of `x_search`, but reports them as custom tool calls. */
 const xSearches = /^x_(keyword_search|semantic_search|user_search|thread_fetch)$/;
 
-/** The calls whose result is an item of its own, by that item's type. Any other call holds its result. */
+/** Maps the type of a separate result item to the type of its call. Other calls hold their own result. */
 const callTypeOf = new Map<unknown, string>([
   ["shell_call_output", "shell_call"],
   ["tool_search_output", "tool_search_call"],
@@ -27,16 +27,15 @@ export function asksClient(item: Wire, output: Wire[]): boolean {
 /** Reports each tool call that the provider ran in one response, once, with its result. */
 export class ProviderTools {
   readonly #deltas: Deltas;
-  /** The items that have been read. */
   readonly #seen: Wire[] = [];
-  /** The calls that wait for an item with their result. */
+  /** Calls whose separate result item has not arrived yet. */
   readonly #waiting: { id: string; call: Wire }[] = [];
 
   constructor(deltas: Deltas) {
     this.#deltas = deltas;
   }
 
-  /** Reads a finished item. Before that, an item does not have its input yet. */
+  /** Reads an output item once it is finished. An unfinished item does not have its input yet. */
   add(item: Wire): void {
     if (!isProviderItem(item) || this.#hasSeen(item)) return;
     this.#seen.push(item);
@@ -44,7 +43,7 @@ export class ProviderTools {
     else this.#addCall(item);
   }
 
-  /** Reads the items of the whole output that the stream did not finish one by one. */
+  /** Reads the items in the final response for which the stream sent no `output_item.done`. */
   addRest(output: Wire[]): void {
     const items = output.filter(isProviderItem);
     // Some servers give an item another id in the whole output, so items are also counted by type.
@@ -63,7 +62,7 @@ export class ProviderTools {
   #addCall(call: Wire): void {
     const given = call.type === "program" ? call.call_id : call.id || call.call_id;
     const id = textIn(given) || `${call.type}_${this.#seen.length}`;
-    // Only its result tells that the provider ran a shell call, and did not leave it to the client.
+    // A shell call may be meant for the client, so it is reported only when a result shows that the provider ran it.
     if (call.type !== "shell_call") this.#reportCall(id, call);
     if (answeredApart.has(call.type)) this.#waiting.push({ id, call });
     else this.#reportResult(id, call);
@@ -74,7 +73,7 @@ export class ProviderTools {
     const at = this.#waiting.findIndex(({ call }) => call.type === type && call.call_id === result.call_id);
     const [waiting] = at < 0 ? [] : this.#waiting.splice(at, 1);
     if (waiting?.call.type === "shell_call") this.#reportCall(waiting.id, waiting.call);
-    // A program that calls the member's tools ends in a later response than it began in.
+    // A program that calls the member's tools ends in a later response, so its call is not in `#waiting`.
     const id = type === "program" ? textIn(result.call_id) : waiting?.id;
     if (id) this.#reportResult(id, result);
   }
@@ -91,7 +90,7 @@ export class ProviderTools {
   }
 }
 
-/** Providers add tools all the time, so any `…_call` that is not the client's counts as theirs. */
+/** Whether the provider ran the item. New tools appear often, so any `…_call` not meant for the client counts. */
 function isProviderItem(item: Wire): boolean {
   const type = textIn(item.type);
   if (type === "shell_call" || type === "program" || callTypeOf.has(type)) return true;
@@ -106,7 +105,7 @@ function inputOf({ arguments: given, input, action, queries, code, revised_promp
   return Object.fromEntries(fields.filter(([, value]) => value !== undefined && value !== null));
 }
 
-/** Most results are sent only when the request's `include` names them. The call's status then stands in. */
+/** A call's result, or else its status: most results are sent only if the request's `include` names them. */
 function outputOf({ type, error, output, outputs, results, result, tools, action, status }: Wire): unknown {
   if (error) return error;
   if (type === "image_generation_call" && result) return binaryNote;

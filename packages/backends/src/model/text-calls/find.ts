@@ -1,6 +1,6 @@
 import { createHash } from "node:crypto";
 import { parseJson } from "../../http/wire.ts";
-import type { Toolbox } from "../../tools/index.ts";
+import type { Toolbox } from "../../tools/toolbox.ts";
 import type { Call } from "../transcript.ts";
 import { marker, namedOpening } from "./formats.ts";
 import { parseCalls, type WrittenCall } from "./parse.ts";
@@ -10,7 +10,7 @@ export interface TextCalls {
   tool: string;
   /** Whether the calls stand in a model's own call syntax, and not as bare JSON. */
   isMarked: boolean;
-  /** Absent if there is any doubt about what the model meant. */
+  /** The calls to run. Absent if there is any doubt about what the model meant. */
   calls?: Call[];
 }
 
@@ -26,8 +26,8 @@ const presents = /\b(?:show|explain|illustrate|demonstrate|give you|JSON)\b/i;
 const announcesAction = /\b(?:let me|let's|I['’]ll|I will|I['’]m going to|I am going to|I need to)\b/i;
 
 /**
- * Finds calls of offered tools that a model wrote as text. Only a text that is nothing but such calls gives `calls`.
- * Their ids come from `seed`, so that a turn that is replayed makes the same ones.
+ * Finds calls of offered tools that a model wrote as text. `calls` is set only if the text holds nothing else. The
+ * calls' ids are derived from `seed`, so that a replayed turn gets the same ids.
  */
 export function findTextCalls(written: string, tools: Toolbox["specs"], seed: string): TextCalls | undefined {
   if (tools.length === 0) return undefined;
@@ -56,7 +56,7 @@ function announcedCallAt(text: string): number {
   return at > 0 && announcesAction.test(text.slice(0, at)) && !presents.test(text.slice(0, at)) ? at : 0;
 }
 
-/** Whether the prose around a call presents it to the reader. */
+/** Whether the prose around a call shows that the call is an example for the reader. */
 function isExample(before: string, after: string): boolean {
   const isFenced = (before.match(/^[ \t]*(?:```|~~~)/gm)?.length ?? 0) % 2 === 1;
   const isInSentence = /^[ \t]*[^\s{<]/.test(after);

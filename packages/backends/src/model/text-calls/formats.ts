@@ -1,4 +1,4 @@
-/** What models write around tool calls, and a server passes on as text when it has no parser for the model. */
+/** The markers that models write around tool calls. A server without a parser for the model passes them on as text. */
 const markers = [
   // Hermes, Qwen, GLM, Seed, MiniMax, Nemotron and others
   /<\/?(?:\w+:)?(?:tool_?calls?|TOOLCALL|function_calls?|tool_use|tools)>/,

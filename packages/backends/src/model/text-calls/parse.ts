@@ -1,11 +1,11 @@
 import { isWire, objectIn, parseJson, textIn } from "../../http/wire.ts";
 import { endOfValue } from "../../output/find-json.ts";
-import type { Toolbox } from "../../tools/index.ts";
+import type { Toolbox } from "../../tools/toolbox.ts";
 import { argumentKeys, argumentTags, marker, namedOpening } from "./formats.ts";
 
 export interface WrittenCall {
   name: string;
-  /** JSON text. Absent if the arguments cannot be read. */
+  /** The arguments as JSON text. Absent if they cannot be read. */
   arguments?: string;
 }
 
@@ -42,7 +42,7 @@ export function parseCalls(text: string, from: number, tools: Toolbox["specs"]):
   }
 }
 
-/** `{"name": …, "arguments": …}`, which may be inside `{"function": …}`. Any other key makes it ordinary data. */
+/** Reads `{"name": …, "arguments": …}`, also inside `{"function": …}`. An object with other keys is ordinary data. */
 function jsonCall(text: string, at: number, isMarked: boolean): Parsed | undefined {
   const end = endOfValue(text, at);
   const json = text.slice(at, end);
@@ -68,7 +68,7 @@ function jsonCall(text: string, at: number, isMarked: boolean): Parsed | undefin
   return { ...call, arguments: json.slice(start, endOfValue(json, start)) };
 }
 
-/** A tool's name in a tag or after a marker, then its arguments as a JSON object or as one tag each. */
+/** Reads a tool's name in a tag or after a marker, then its arguments as a JSON object or as one tag each. */
 function namedCall(text: string, at: number, isMarked: boolean, tools: Toolbox["specs"]): Parsed | undefined {
   const opening = matchAt(namedTag, text, at) ?? (isMarked ? matchAt(bareName, text, at) : null);
   const name = opening?.slice(1).find(Boolean);
@@ -87,7 +87,7 @@ function namedCall(text: string, at: number, isMarked: boolean, tools: Toolbox["
   return tool || opening[0].startsWith("<") ? { name, end: text.length } : undefined;
 }
 
-/** Tags carry no types, so a value is JSON if it reads as JSON and the tool's schema does not ask for a string. */
+/** Reads arguments given as tags. A value is taken as JSON if it parses and the tool's schema does not want a string. */
 function taggedArguments(text: string, from: number, schemas: Readonly<Record<string, unknown>>) {
   const fields: string[] = [];
   for (let end = from; ; ) {

@@ -14,12 +14,12 @@ export function withoutThinking(completion: Completion, answerAt: number, tags: 
     text: text.slice(answerAt),
     citations: citations.map((citation) => moved(citation, answerAt)),
     items,
-    // The server's copy still holds the thinking, so the next request sends this message instead of naming that copy.
+    // The stored response still holds the thinking, so the next request sends this message instead of continuing it.
     response: response && { ...response, stored: false },
   };
 }
 
-/** A citation of the thinking keeps its source, and has no place in the answer. */
+/** Shifts a citation's range back by `by`. A citation inside the thinking keeps its source and loses its range. */
 function moved(citation: Citation, by: number): Citation {
   const { start, end, ...source } = citation;
   if (by === 0 || start === undefined || end === undefined) return citation;
@@ -31,7 +31,7 @@ const partsOf = (item: Wire): Wire[] =>
   item.type === "text" ? [item] : item.type === "message" ? objectsIn(item.content) : [];
 
 function itemsWithoutThinking(items: Wire[], tags: readonly ThinkingTag[]): Wire[] {
-  // The parts of the answer make one text, and each commentary makes another.
+  // Thinking is looked for once in all the answer's parts joined, and once in each commentary message.
   const answer = items.filter(({ phase }) => phase !== "commentary").flatMap(partsOf);
   const commentaries = items.filter(({ phase }) => phase === "commentary").map(partsOf);
   const shortened = new Map<Wire, Wire>();

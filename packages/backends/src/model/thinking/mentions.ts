@@ -1,4 +1,4 @@
-/** Tells a thinking tag that an answer talks about from one that marks the model's thinking. */
+/** Words that follow a thinking tag when an answer talks about the tag instead of using it. */
 
 const nouns = "(?:xml |html )?(?:tag|block|token|element|marker|section|delimiter)s?";
 const verbs = "is|isn't|are|was|has|can|means|marks|opens|starts|begins|wraps|holds|contains|denotes|indicates|tells";

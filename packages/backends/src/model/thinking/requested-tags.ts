@@ -2,7 +2,7 @@ import type { Entry, Transcript } from "../transcript.ts";
 import { type ThinkingTag, thinkingTags } from "./tags.ts";
 
 const word = `(${thinkingTags.flatMap((tag) => tag.word ?? []).join("|")})\\b`;
-/** `<reasoning>`, "reasoning tags" or "a tag named reasoning". */
+/** Matches a mention of a tag, such as `<reasoning>`, "reasoning tags" or "a tag named reasoning". */
 const naming = new RegExp(
   `</?${word}|\\b${word}["'\`]? (?:xml )?(?:tag|block|element)|\\b(?:tag|element)s? (?:named |called )?["'\`]?${word}`,
   "gi",
@@ -22,7 +22,7 @@ export function tagsFor(instructions: string, transcript: Transcript, expectsPre
   const namings = texts.flatMap((text) => [...text.matchAll(naming)]);
   const named = new Set(namings.map((match) => match.slice(1).join("").toLowerCase()));
   const prompt = transcript.findLast(({ role }) => role === "user");
-  // The answer to a question about a closing tag is likely to quote it, and the text before the quotation must stay.
+  // If the prompt mentions a closing tag, the answer may quote it, so a lone closing tag does not end any thinking.
   const isTopic = ({ close }: ThinkingTag) => !!prompt && textsOf(prompt).some((text) => text.includes(close));
   return thinkingTags
     .filter((tag) => !tag.word || !named.has(tag.word))

@@ -17,7 +17,7 @@ interface Block {
   next: number;
 }
 
-/** Each check of a closing tag reads the text before it, so a limit keeps the work linear. */
+/** The most quoted closing tags to skip. Each check rereads the text before the tag, so the limit keeps work linear. */
 const mostMentions = 10;
 
 /** Finds the thinking that a model's whole text begins with. A tag later in the text belongs to the answer. */
@@ -39,7 +39,7 @@ export function gapLength(after: string): number {
   return gap !== after && lineAt > 0 && /^(?: {4}|\t)/.test(gap.slice(lineAt)) ? lineAt : gap.length;
 }
 
-/** Finds the tag that closes a block, and passes over one that the thinking quotes. -1 if there is none. */
+/** The index of the tag that closes a block, or -1. A closing tag that the thinking quotes is skipped. */
 export function indexOfClose(text: string, { close }: ThinkingTag, from: number): number {
   let at = text.indexOf(close, from);
   while (at >= 0 && followsOpeningQuote(text, at)) at = text.indexOf(close, at + 1);
@@ -50,7 +50,7 @@ export function indexOfClose(text: string, { close }: ThinkingTag, from: number)
 export const mayBeMention = (after: string, tag: ThinkingTag): boolean =>
   continuesSentence(after) || namesBothTags(after, tag);
 
-/** As in "<think>...</think> tags are…". */
+/** Whether the text names both tags in a sentence, as in "<think>...</think> tags are…". */
 function namesBothTags(after: string, { close }: ThinkingTag): boolean {
   const rest = after.replace(/^ ?(?:\.{3}|…)? ?/, "");
   return rest.startsWith(close) && continuesSentence(rest.slice(close.length));

@@ -9,22 +9,22 @@ export interface ThinkingSink {
   withdraw(): void;
 }
 
-/** Enough to see an ellipsis, a closing tag and the word after them. */
+/** How many characters after an opening tag decide if it is a mention: an ellipsis, a closing tag and a word. */
 const lookaheadFor = ({ close }: ThinkingTag) => close.length + sentenceLookahead + 5;
-/** More than the length of any closing tag that can stand alone. */
+/** How many characters are kept while a lone closing tag is awaited. No such tag is this long. */
 const heldTail = 40;
 
 /** The words with which reasoning models usually begin to think, and with which few answers begin. */
 const thoughtOpeners = ["okay,", "okay so", "alright,", "hmm", "嗯"];
 
 /**
- * Sorts the deltas of one text into reasoning and answer as they arrive. `splitThinking` has the last word:
- * when the text ends, whatever was sorted differently is withdrawn and sent again.
+ * Splits a text's deltas into reasoning and answer as they arrive. At the end `splitThinking` checks the whole text,
+ * and if it disagrees, everything is withdrawn and sent again.
  */
 export class ThinkingStream {
   /** Whether the text is likely to begin inside a block, and so is held back until a closing tag comes. */
   expectsPrefilled = false;
-  /** Whether to expect the same if the text opens as thinking usually does. For a model that has not answered yet. */
+  /** Whether to hold text back if it starts with one of `thoughtOpeners`. Set for a model that has not answered yet. */
   mayBePrefilled = false;
   readonly #sink: ThinkingSink;
   readonly #tags: readonly ThinkingTag[];
@@ -121,7 +121,7 @@ export class ThinkingStream {
   }
 
   #readHeld(): void {
-    // What follows a closing tag decides whether it is one, so the tag must not be the last thing written.
+    // Only the text after a closing tag shows whether the tag is merely quoted, so wait for one more character.
     const text = this.#pending.trimEnd();
     if (!this.#hasPrefilledClose(text.slice(0, -1))) {
       this.#pending = this.#pending.slice(-heldTail);
@@ -154,7 +154,7 @@ export class ThinkingStream {
   }
 }
 
-/** Where the text ends in what may be the beginning of `tag`. The length of the text if it does not. */
+/** The index from which the text's end could be the start of `tag`, or else the text's length. */
 function indexOfPartial(text: string, tag: string, from: number): number {
   let at = text.indexOf(tag.charAt(0), Math.max(from, text.length - tag.length + 1));
   while (at >= 0 && !tag.startsWith(text.slice(at))) at = text.indexOf(tag.charAt(0), at + 1);

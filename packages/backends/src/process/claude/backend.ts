@@ -11,12 +11,12 @@ const ownModels = /claude|^(opus|sonnet|haiku|fable|default|best)/;
 
 export function claudeBackend(parentEnv: Environment): Backend<ClaudeOptions, ClaudeSession | undefined> {
   const programFor = (options: ClaudeOptions): Program => {
-    // Left to itself, the CLI repeats a failed call for three minutes.
+    // By default the CLI retries a failed call for three minutes, so a limit is always set.
     const retries = options.maxRetries ?? options.env?.CLAUDE_CODE_MAX_RETRIES ?? parentEnv.CLAUDE_CODE_MAX_RETRIES;
     const env = {
-      // It would not exit while one runs, so a server that the model left running would hold up an answer for good.
+      // The CLI does not exit while a background task runs, so a server that the model started would block the turn.
       CLAUDE_CODE_DISABLE_BACKGROUND_TASKS: "1",
-      // Inherited, it would win over --effort.
+      // An inherited CLAUDE_CODE_EFFORT_LEVEL would override --effort, so it is removed.
       ...((options.reasoningEffort ?? options.effort) && { CLAUDE_CODE_EFFORT_LEVEL: null }),
       ...options.env,
       CLAUDE_CODE_MAX_RETRIES: String(retries ?? 2),

@@ -2,7 +2,7 @@ import type { ErrorCode } from "@troupe/core";
 import type { ApiFailure } from "../api-failure.ts";
 import type { ResultLine } from "./lines.ts";
 
-/** By a result's `subtype` or `stop_reason`. */
+/** Error codes by a result line's `subtype` or `stop_reason`. */
 const stops = new Map<string | undefined, ErrorCode>([
   ["error_max_turns", "max_steps"],
   ["error_max_budget_usd", "budget_exceeded"],
@@ -13,18 +13,18 @@ const stops = new Map<string | undefined, ErrorCode>([
   ["pause_turn", "truncated"],
 ]);
 
-/** Why a result is no answer, if it is none. `lastError` is what the CLI said before, for a result that says nothing. */
+/** The failure that a result line reports, if any. `lastError` supplies the message if the line has none. */
 export function failureIn(line: ResultLine, lastError: string): ApiFailure | undefined {
   const { subtype, stop_reason, terminal_reason = "", is_error, result } = line;
   if (terminal_reason.startsWith("aborted")) return { message: "something interrupted it" };
-  // A hook is the user's own rule, so no fallback may go round it. The CLI calls these a success.
+  // The CLI calls a stop by a hook a success. It counts as `refused`, so that no fallback bypasses the user's hook.
   if (line.prompt_ending?.kind.endsWith("_by_hook") || ["hook_stopped", "tool_deferred"].includes(terminal_reason)) {
-    // The result goes on to quote the prompt.
+    // Only the first paragraph is the reason. The rest of the result quotes the prompt.
     const reason = result?.split("\n\n", 1)[0] || terminal_reason;
     return { code: "refused", message: `a hook in its settings ended the turn: ${reason}` };
   }
   const code = stops.get(subtype) ?? stops.get(stop_reason);
-  // A failed API call has the subtype "success".
+  // `is_error` is checked too, because a failed API call has the subtype "success".
   if (!code && !is_error && !subtype?.startsWith("error")) return undefined;
   const said = line.errors?.join("; ") || (is_error && result) || lastError;
   return { message: said || `it stopped with ${stop_reason ?? subtype}`, status: line.api_error_status, code };

@@ -8,7 +8,7 @@ export const sessionSchema = z.object({
 
 export type ClaudeSession = z.infer<typeof sessionSchema>;
 
-// Each release adds to these lines, so a field that we cannot read counts as absent and never costs us its line.
+// CLI releases keep changing these lines, so an unreadable field counts as absent instead of failing its line.
 const maybe = <Schema extends z.ZodType>(schema: Schema) => schema.optional().catch(undefined);
 const text = maybe(z.string());
 const count = maybe(z.int().min(0));
@@ -114,7 +114,7 @@ export const lineSchema = z.discriminatedUnion("type", [
   }),
   z.object({ type: z.literal(["assistant", "user"]), message, parent_tool_use_id }),
   result,
-  // Older releases have these four at the top level.
+  // Older releases print these four types as lines of their own.
   blockDelta,
   toolUse,
   toolResult,

@@ -1,24 +1,23 @@
 import type { Report } from "../report.ts";
 
-/** Follows the CLI's model calls, so that each word is told once and under the right step. */
+/** Tracks the CLI's model calls, so that each piece of text is emitted once and in the right step. */
 export class Steps {
-  /** The text of this step. */
   text = "";
-  /** The start of it, from calls that were cut short. The CLI has the model go on, but reports only the rest. */
+  /** This step's text from calls that were cut short. The CLI continues the answer, but its result has only the rest. */
   carried = "";
   readonly #report: Pick<Report<unknown>, "emit" | "nextStep" | "checkBudget">;
   #state: "waiting" | "answering" | "cut" | "done" = "waiting";
   #streaming = false;
   #messageId: string | undefined;
   #streamed = { text: false, reasoning: false };
-  /** What has come whole of the current message. */
+  /** The complete blocks of the current message: their text, and whether a tool has run. */
   #whole = { text: "", toolRan: false };
 
   constructor(report: Pick<Report<unknown>, "emit" | "nextStep" | "checkBudget">) {
     this.#report = report;
   }
 
-  /** The CLI is about to call the model. */
+  /** Called when the CLI is about to call the model. */
   request(): void {
     if (this.#state === "done") {
       this.#report.nextStep();
@@ -31,15 +30,15 @@ export class Steps {
     this.#state = "waiting";
   }
 
-  /** A stream begins. One that breaks into another is a second try at the same step. */
+  /** Called when a message starts to stream. If another message was still streaming, this is a retry of that step. */
   start(id: string | undefined): void {
     this.#begin(id);
     this.#streaming = true;
   }
 
-  /** A block of a message has come whole. */
+  /** Called when a complete block of the message with this id arrives. */
   message(id: string | undefined): void {
-    // Older releases name no message while it streams.
+    // Older releases send no message id while streaming, so a missing id means the current message.
     if (this.#state === "answering" && (id === undefined || this.#messageId === undefined)) this.#messageId = id;
     else if (id === undefined || id !== this.#messageId) this.#begin(id);
   }
@@ -54,7 +53,7 @@ export class Steps {
     this.#tell("text", this.carried);
   }
 
-  /** The stream broke. The CLI may keep the blocks that were whole, and have the model go on from them. */
+  /** Called when the stream breaks. With `keepsBlocks`, the CLI keeps the complete blocks and continues from them. */
   abandon(keepsBlocks: boolean): void {
     if (!this.#streaming) return;
     if (keepsBlocks) this.carried += this.#whole.text;
@@ -67,7 +66,7 @@ export class Steps {
     this.#state = reason === "max_tokens" || reason === "model_context_window_exceeded" ? "cut" : "done";
   }
 
-  /** Ends a call that has no stream to end it. A tool may also finish while its call still streams. */
+  /** Called when a tool finishes. This ends the step, unless the model call is still streaming. */
   toolFinished(): void {
     this.#whole.toolRan = true;
     if (!this.#streaming) this.#state = "done";
@@ -79,7 +78,7 @@ export class Steps {
     this.#tell(type, text);
   }
 
-  /** A whole block repeats its deltas, unless the call was not streamed. */
+  /** Emits a complete block, unless its text was already emitted as deltas. */
   block(type: "text" | "reasoning", text: string): void {
     if (type === "text") this.#whole.text += text;
     if (!this.#streamed[type]) this.#tell(type, text);

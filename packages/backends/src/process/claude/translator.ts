@@ -1,11 +1,11 @@
 import { listNames, TroupeError } from "@troupe/core";
 import type { Pricing } from "../../price.ts";
+import { addSpending, nothingSpent } from "../../spending.ts";
 import { type ApiFailure, apiFailure } from "../api-failure.ts";
 import { lostConversation } from "../converse.ts";
 import { JsonLines } from "../json-lines.ts";
 import type { Report } from "../report.ts";
 import type { Ending, Translator } from "../run-program.ts";
-import { addSpending, nothingSpent } from "../spending.ts";
 import { failureIn } from "./failure.ts";
 import {
   type ApiMessage,
@@ -23,7 +23,7 @@ import { spendingOfCall, spendingOfResult } from "./usage.ts";
 
 const signIn = "Run `claude auth login`, or set ANTHROPIC_API_KEY in the member's env: it is not inherited.";
 
-/** The tool through which the model gives structured output. It is the answer, and no tool call to us. */
+/** The CLI's tool for structured output. Its input is the answer, so it is not reported as a tool call. */
 const outputTool = "StructuredOutput";
 
 export class ClaudeTranslator implements Translator {
@@ -31,7 +31,10 @@ export class ClaudeTranslator implements Translator {
   readonly #options: ClaudeOptions;
   readonly #steps: Steps;
   readonly #pricing: Pricing;
-  readonly #lines = new JsonLines({ json: (value) => this.#line(value), stray: (line) => this.#stray(line) });
+  readonly #lines = new JsonLines(
+    (value) => this.#line(value),
+    (line) => this.#options.verbose && this.#warn(`claude printed: ${line}`),
+  );
   readonly #calls = new Map<string, { name: string; input?: unknown }>();
   readonly #messagesToUser: string[] = [];
   #session: ClaudeSession | undefined;
@@ -40,7 +43,6 @@ export class ClaudeTranslator implements Translator {
   #accounted = nothingSpent;
   #result: ResultLine | undefined;
   #error: string | undefined;
-  #lastStray = "";
 
   constructor(report: Report<ClaudeSession | undefined>, options: ClaudeOptions, session: ClaudeSession | undefined) {
     this.#report = report;
@@ -60,8 +62,8 @@ export class ClaudeTranslator implements Translator {
     if (this.#session && /No conversation found/.test(result?.errors?.join() ?? (result ? "" : stderr))) {
       return lostConversation("claude", this.#session.sessionId);
     }
-    // The exit code says little: an interrupt exits with 0.
-    if (!result) return this.#error ? this.#failure({ message: this.#error }) : crash(this.#lastStray);
+    // The result line decides the outcome, not the exit code: an interrupted CLI exits with 0.
+    if (!result) return this.#error ? this.#failure({ message: this.#error }) : crash(this.#lines.lastStray);
 
     const failure = failureIn(result, this.#error || stderr);
     if (failure) return this.#failure(failure);
@@ -71,7 +73,7 @@ export class ClaudeTranslator implements Translator {
   }
 
   #failure(failure: ApiFailure): TroupeError {
-    return apiFailure("claude", signIn, { ...failure, message: this.#report.secrets.hide(failure.message) });
+    return apiFailure("claude", signIn, { ...failure, message: this.#report.redactor.text(failure.message) });
   }
 
   #line(value: unknown): void | Promise<void> {
@@ -101,15 +103,10 @@ export class ClaudeTranslator implements Translator {
     }
   }
 
-  #stray(line: string): void {
-    this.#lastStray = line;
-    if (this.#options.verbose) this.#warn(`claude printed: ${line}`);
-  }
-
   #system({ subtype, session_id, agents, status, error, error_status, tool_name, content }: SystemLine): void {
     const { claudeAgent, verbose } = this.#options;
     if (subtype === "init") {
-      // The CLI would go on without that agent's prompt and limits, and say nothing.
+      // The CLI silently ignores an unknown agent, and would run without that agent's prompt and limits.
       if (claudeAgent && agents && !agents.some((name) => name === claudeAgent || name.endsWith(`:${claudeAgent}`))) {
         throw new TroupeError("invalid_config", `claude has no agent "${claudeAgent}". It has: ${listNames(agents)}.`);
       }
@@ -149,7 +146,7 @@ export class ClaudeTranslator implements Translator {
   }
 
   #assistant({ id, model, content }: ApiMessage, isMain: boolean): void {
-    // The CLI's own words about a failure, which the result repeats.
+    // A synthetic message is the CLI's own text about a failure. The result line repeats it.
     if (model === "<synthetic>") return;
     if (isMain) this.#steps.message(id);
     if (isMain && (model || id)) this.#report.answeredBy({ model, responseId: id });
@@ -175,13 +172,13 @@ export class ClaudeTranslator implements Translator {
     }
   }
 
-  /** A subagent that finishes late makes for a further result. The last is the answer, and all of them count. */
+  /** Handles a result line. A late subagent adds another: the last line is the answer, and the usage of all is summed. */
   async #account(result: ResultLine): Promise<void> {
     this.#result = { ...result, structured_output: result.structured_output ?? this.#result?.structured_output };
     const spent = await spendingOfResult(result, this.#pricing, this.#session?.totalCostUsd ?? 0);
     this.#accounted = addSpending(this.#accounted, spent);
     this.#report.total = this.#accounted;
-    // A run that failed to start reports an id and a total that belong to no conversation.
+    // A run that failed to start reports a session id and a cost that belong to no conversation, so they are not saved.
     if (this.#report.saved || !result.is_error) this.#save(result.session_id, result.total_cost_usd);
     const denied = new Set(result.permission_denials?.map(({ tool_name }) => tool_name));
     if (denied.size > 0)

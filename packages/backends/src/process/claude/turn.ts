@@ -31,9 +31,9 @@ function argumentsFor(options: ClaudeOptions, { session, schema }: Exchange<Clau
     "input-format": "stream-json",
     verbose: true,
     "include-partial-messages": true,
-    // Otherwise a resumed conversation keeps the system prompt that it began with.
+    // With snapshots on, a resumed conversation would keep the system prompt that it began with.
     "system-prompt-snapshot": "off",
-    // Always given, so that a wider default in the user's interactive settings does not apply unattended.
+    // The mode is always set, so that a more permissive default in the user's settings does not apply unattended.
     "permission-mode": options.permissionMode ?? (options.dangerouslySkipPermissions ? undefined : "dontAsk"),
     "dangerously-skip-permissions": options.dangerouslySkipPermissions,
     allowedTools: options.allowedTools?.join(",") || undefined,
@@ -53,7 +53,7 @@ function argumentsFor(options: ClaudeOptions, { session, schema }: Exchange<Clau
   const given = Object.entries(flags).flatMap(([name, value]) => {
     if (value === undefined || value === false) return [];
     if (value === true) return [`--${name}`];
-    // Joined to its flag, a value cannot be taken for another.
+    // `--flag=value` keeps a value that starts with a dash, or the optional value of --debug, from being misread.
     return String(value).startsWith("-") || name === "debug" ? [`--${name}=${value}`] : [`--${name}`, String(value)];
   });
   return ["-p", ...given, ...(options.args ?? [])];

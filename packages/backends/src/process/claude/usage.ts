@@ -1,5 +1,5 @@
 import { costOf, type Pricing } from "../../price.ts";
-import { addSpending, nothingSpent, type Spending } from "../spending.ts";
+import { addSpending, nothingSpent, type Spending } from "../../spending.ts";
 import type { ApiUsage, ModelUsage, ResultLine } from "./lines.ts";
 
 export function spendingOfCall(usage: ApiUsage, pricing: Pricing, costUsd?: number): Promise<Spending> {
@@ -15,14 +15,14 @@ export function spendingOfCall(usage: ApiUsage, pricing: Pricing, costUsd?: numb
   return priced(used, pricing);
 }
 
-/** What a result line says was spent since the one before it, at which the conversation had cost `costBefore`. */
+/** What was spent since the previous result line. `costBefore` is the conversation's total cost at that line. */
 export async function spendingOfResult(line: ResultLine, pricing: Pricing, costBefore: number): Promise<Spending> {
   const { model_usage_since_last_result: models, usage = {}, total_cost_usd: total } = line;
   if (!models) {
-    // A total that fell has been counted from zero again.
+    // If the total is lower than before, the CLI restarted its count, and the whole total is new.
     return spendingOfCall(usage, pricing, total !== undefined && total >= costBefore ? total - costBefore : total);
   }
-  // Unlike `usage`, this covers subagents, and survives a stop by maxBudgetUsd.
+  // The per-model counts are preferred to `usage`: they cover subagents, and survive a stop by maxBudgetUsd.
   const parts = Object.entries(models).map(([model, used]) => priced(used, { ...pricing, model }));
   return (await Promise.all(parts)).reduce(addSpending, nothingSpent);
 }
@@ -42,7 +42,7 @@ async function priced(used: ModelUsage, pricing: Pricing): Promise<Spending> {
     cacheWriteTokens: cacheCreationInputTokens,
     hourCacheWriteTokens: used.cacheCreationEphemeral1hInputTokens,
     webSearches: used.webSearchRequests,
-    // Its figure is a float, and the digits past these are rounding error.
+    // The CLI's cost is a float, so digits after the tenth are rounding error.
     reportedUsd: trustsCli ? used.costUSD?.toFixed(10) : undefined,
   };
   return { usage, cost: await costOf(billable, { ...pricing, provider: "anthropic" }) };

@@ -12,9 +12,9 @@ const countedSchema = z.object({
 
 export const sessionSchema = z.object({
   threadId: z.string(),
-  /** A digest of the instructions that the thread last heard. */
+  /** A hash of the instructions that the thread was last given. */
   instructions: z.string(),
-  /** The CLI's count so far, which covers the whole thread. */
+  /** The CLI's token counts so far, which cover the whole thread. */
   counted: countedSchema,
 });
 
@@ -39,7 +39,7 @@ const usage = z
     cacheWriteTokens: counts.cache_write_input_tokens,
   }));
 
-/** Its other fields are kept, because one of them may hold the code of a policy stop. */
+/** An error. Unknown fields are kept, because one of them may hold the code of a policy stop. */
 const problem = z.looseObject({ message: z.string() });
 
 export const lineSchema = z.discriminatedUnion("type", [

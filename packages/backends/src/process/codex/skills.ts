@@ -1,14 +1,14 @@
 import { isAbsolute } from "node:path";
 import { toml } from "./toml.ts";
 
-/** `$name`, or `[$name](path)`. The path is only looked ahead to, since it may itself hold a mention. */
+/** Matches `$name` or `[$name](path)`. The path is in a lookahead, since it may itself hold a mention. */
 const mention = /\$([\w:-]+)(?=\]\s*\(([^)]{1,1024})\)|)/g;
-/** Linux takes 128 KB in one argument, and Windows 32 KB in all. */
+/** The limit for the flag's value: Linux allows 128 KB in one argument, and Windows 32 KB in all arguments. */
 const maxBytes = process.platform === "win32" ? 16_000 : 120_000;
 
 /**
- * Codex attaches each skill that a prompt mentions, and has no switch for that. But it passes over a skill that is
- * turned off, so these flags turn off, for one run, whatever the prompt could be taken to mention.
+ * Flags that disable, for one run, every skill that the prompt seems to mention. Codex attaches each mentioned skill
+ * unless the skill is disabled, and has no general switch for this.
  */
 export function flagsAgainstSkills(prompt: string, warn: (message: string) => void): string[] {
   const rules = new Set<string>();

@@ -7,7 +7,7 @@ export interface ToolCall {
   isError: boolean;
 }
 
-/** The item as a tool call, unless it is something else. */
+/** Reads an item as a tool call. Returns `undefined` for other kinds of item. */
 export function toolCallOf({ id: _, type, status, ...item }: Item): ToolCall | undefined {
   const isError = status === "failed" || status === "declined";
   switch (type) {

@@ -1,12 +1,12 @@
 import { noUsage, type TroupeError } from "@troupe/core";
 import { policyStopIn } from "../../http/policy-stop.ts";
 import { costOf } from "../../price.ts";
+import { usageSince } from "../../spending.ts";
 import { apiFailure } from "../api-failure.ts";
 import { lostConversation } from "../converse.ts";
 import { JsonLines } from "../json-lines.ts";
 import type { Report } from "../report.ts";
 import type { Ending, Translator } from "../run-program.ts";
-import { usageSince } from "../spending.ts";
 import { type CodexSession, type Counted, type Item, lineSchema, type Problem } from "./lines.ts";
 import type { CodexOptions } from "./options.ts";
 import { toolCallOf } from "./tool-items.ts";
@@ -14,32 +14,26 @@ import { toolCallOf } from "./tool-items.ts";
 const signIn = "Run `codex login`, or set its key (CODEX_API_KEY, or its provider's env_key) in the member's env.";
 
 export interface CodexRun {
-  /** Unique, where item ids start again in each process. */
+  /** A prefix that makes tool call ids unique, since codex numbers its items from zero in each process. */
   id: string;
   options: CodexOptions;
   session: CodexSession | undefined;
-  /** A digest of those that this run gives. */
+  /** A hash of the instructions for this run. */
   instructions: string;
 }
 
 export class CodexTranslator implements Translator {
   readonly #report: Report<CodexSession | undefined>;
   readonly #run: CodexRun;
-  readonly #lines = new JsonLines({
-    json: (value) => this.#line(value),
-    stray: (line) => {
-      this.#lastStray = line;
-    },
-  });
+  readonly #lines = new JsonLines((value) => this.#line(value));
   readonly #openCalls = new Set<string>();
   #session: CodexSession | undefined;
   #phase: "starting" | "working" | "completed" = "starting";
   #answer = "";
   #stepHasText = false;
   #failure: Problem | undefined;
-  /** An error line may be a mere notice, or the failure itself. Only what follows it tells. */
+  /** The latest error line. It becomes a warning if the run goes on, and part of the error if the run ends there. */
   #notice: string | undefined;
-  #lastStray = "";
 
   constructor(report: Report<CodexSession | undefined>, run: CodexRun) {
     this.#report = report;
@@ -60,20 +54,20 @@ export class CodexTranslator implements Translator {
     if (this.#phase === "starting") {
       if (session && /no rollout found|thread not found/i.test(stderr))
         return lostConversation("codex", session.threadId);
-      // It keeps no thread whose first turn never began, so that id would fail every later turn.
+      // Codex does not keep a thread whose first turn never began, so the saved id would fail every later turn.
       if (!session && this.#report.saved) this.#report.checkpoint(undefined);
       if (/input_too_large/.test(stderr)) return this.#failed({ message: stderr });
     }
-    const error = crash(this.#lastStray);
+    const error = crash(this.#lines.lastStray);
     return this.#notice ? error.with({ message: `${error.message}\nIts last error: ${this.#notice}` }) : error;
   }
 
   #failed(problem: Problem): TroupeError {
     const { message } = problem;
     const status = /\bstatus:? (\d{3})\b/.exec(message)?.[1];
-    const failure = { message: this.#report.secrets.hide(message), status: status ? Number(status) : undefined };
+    const failure = { message: this.#report.redactor.text(message), status: status ? Number(status) : undefined };
     const error = apiFailure("codex", signIn, { ...failure, policyStop: policyStopIn(problem) });
-    // When the context window overflows, its count starts again.
+    // Codex restarts its token counts after a context overflow.
     if (error.code === "context_overflow" && this.#phase === "working") this.#save({ counted: noUsage });
     return error;
   }
@@ -93,7 +87,7 @@ export class CodexTranslator implements Translator {
       case "item.completed":
         return this.#item(line.item, line.type === "item.completed");
       case "error":
-        // Throwing ends the program, which might otherwise try the stopped call again.
+        // Throwing ends codex, which might otherwise retry a call that the provider stopped for safety.
         if (policyStopIn(line) === "safety") throw this.#failed(line);
         this.#notice = line.message;
         return this.#report.checkBudget();
@@ -108,7 +102,7 @@ export class CodexTranslator implements Translator {
 
   #threadStarted(threadId: string): void {
     const { session, instructions } = this.#run;
-    // Asked for an id that is no UUID, it starts a new thread without a word.
+    // Codex silently starts a new thread if the id to resume is not a UUID.
     if (session && session.threadId !== threadId) throw lostConversation("codex", session.threadId);
     this.#session = session ?? { threadId, instructions, counted: noUsage };
     if (!session) this.#report.checkpoint(this.#session);
@@ -133,7 +127,7 @@ export class CodexTranslator implements Translator {
     } else if (item.type === "reasoning" && typeof item.text === "string") {
       this.#report.emit({ type: "reasoning", text: item.text });
     } else if (item.type === "agent_message" && typeof item.text === "string") {
-      // Only the last message is the answer, so each has a step to itself.
+      // Each message gets its own step, because only the last message is the answer.
       if (this.#stepHasText) this.#nextStep();
       this.#stepHasText = true;
       this.#answer = item.text;
@@ -148,7 +142,7 @@ export class CodexTranslator implements Translator {
 
   async #account(counted: Counted): Promise<void> {
     const last = this.#session?.counted;
-    // Every turn has input, so a count that has not grown has started again.
+    // Every turn uses input tokens, so if that count has not grown, codex has restarted its counts.
     const before: Counted = last && counted.inputTokens > last.inputTokens ? last : noUsage;
     const usage = usageSince(before, counted);
     const cacheWriteTokens = Math.max(0, (counted.cacheWriteTokens ?? 0) - (before.cacheWriteTokens ?? 0));

@@ -13,7 +13,7 @@ import { flagsAgainstSkills } from "./skills.ts";
 import { toml } from "./toml.ts";
 import { CodexTranslator } from "./translator.ts";
 
-/** Something that codex takes only as a file. */
+/** An image or a schema, which codex accepts only as the path of a file. */
 interface FileArgument {
   flag: string;
   name: string;
@@ -33,9 +33,9 @@ export function codexTurn(turn: Turn<CodexOptions, CodexSession | undefined>, pr
     ask(exchange) {
       const { key, session, content, output } = exchange;
       const preface = session && session.instructions !== instructions ? newInstructions(options.instructions) : "";
-      // It refuses an empty prompt, even with an image.
+      // Codex refuses an empty prompt, even with an image.
       const stdin = preface + (/\S/.test(content.text) ? content.text : "(See the attachment.)");
-      // Ahead of the user's args, in which a skills.config of their own then wins.
+      // These flags go before the user's args, so that a `skills.config` in those args wins.
       const noSkills = flagsAgainstSkills(stdin, (message) => turn.emit({ type: "warning", message }));
       const resume = session ? ["resume", session.threadId] : [];
       return withFiles(filesFor(exchange), program, (files) =>
@@ -66,19 +66,19 @@ function flagsFor(options: CodexOptions): string[] {
     developer_instructions: options.instructions,
     model_reasoning_effort: options.reasoningEffort ?? options.effort,
     model_provider: modelProvider,
-    // A fallback has the maxRetries of its member, and may have no provider to set them on.
+    // Codex sets retries per provider. A fallback can inherit `maxRetries` without having a `modelProvider`.
     ...(modelProvider !== undefined &&
       maxRetries !== undefined && {
-        // Each try at a stream would otherwise make several tries at its request.
+        // Request retries are off, or each stream retry would make several requests.
         [`model_providers.${modelProvider}.request_max_retries`]: 0,
         [`model_providers.${modelProvider}.stream_max_retries`]: maxRetries,
       }),
   };
   return [
-    // First, so that a flag of the user's that takes a list cannot swallow `resume`.
+    // The user's args go first, so that a flag of theirs that takes a list cannot swallow `resume`.
     ...args,
     ...["--json", "--skip-git-repo-check", "--sandbox", sandbox],
-    // Without this, it waits for a server that refuses connections for as long as it is left to.
+    // By default codex retries for ever when the server refuses connections.
     ...["--disable", "unbounded_connection_retries"],
     ...(model ? [`--model=${model}`] : []),
     ...Object.entries(settings).flatMap(([key, value]) => (value === undefined ? [] : ["-c", `${key}=${toml(value)}`])),

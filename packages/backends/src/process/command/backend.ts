@@ -4,7 +4,7 @@ import { abortGraceMs, type Program, whyNotRunnable } from "../program.ts";
 import { type CommandOptions, commandOptions } from "./options.ts";
 import type { CommandSession } from "./session.ts";
 
-/** It leaves structured output to `withOutput`, which asks for it in the prompt. */
+/** The backend that runs any program. `withOutput` adds structured output, by asking for it in the prompt. */
 export function commandBackend(parentEnv: Environment): Backend<CommandOptions, CommandSession | undefined> {
   const programFor = (options: CommandOptions): Program => ({
     name: `The command "${options.command}"`,

@@ -5,7 +5,7 @@ const count = z.int().min(0).default(0);
 const usd = z.string().refine(isUsd, "expected a decimal string");
 
 const providerExecuted = z.boolean().optional();
-/** A value of another type counts as absent, so that it does not cost the program its result. */
+/** An optional string. A value of another type counts as absent, so that the result event is still accepted. */
 const label = z.string().optional().catch(undefined);
 
 const error = z.object({

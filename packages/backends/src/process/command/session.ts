@@ -1,8 +1,8 @@
 import type { Message } from "@troupe/core";
 
-/** A program remembers nothing, so its turns are kept for it. */
+/** The earlier turns of a command, which Troupe keeps because the program itself remembers nothing. */
 export interface CommandSession {
-  /** The request of the last of them. */
+  /** The token of the request that the latest turn belongs to. */
   token: string;
   messages: Message[];
 }

@@ -32,7 +32,7 @@ export class CommandTranslator implements Translator {
     const isFirst = this.#undecided === "";
     this.#undecided += text;
     if (!isFirst && !text.includes("\n")) return;
-    // Only a line that opens like an event has to be waited for.
+    // Decide now, unless the output so far is blank or an unfinished line that starts like a JSON event.
     if (!/^\s*(\{[^\n]*)?$/.test(this.#undecided)) await this.#decide();
   }
 
@@ -42,7 +42,7 @@ export class CommandTranslator implements Translator {
 
   async #decide(): Promise<Translator> {
     const [firstLine = ""] = this.#undecided.trimStart().split("\n", 1);
-    // A prompt is only ever text, also when it looks like an event and `cat` repeats it.
+    // A line that is part of stdin is never an event, so a prompt that `cat` echoes cannot pose as one.
     const isEvent = eventSchema.safeParse(objectIn(firstLine)).success && !this.#stdin.includes(firstLine.trim());
     this.#chosen = this.#translators[isEvent ? "events" : "text"];
     await this.#chosen.read(this.#undecided);
@@ -53,7 +53,7 @@ export class CommandTranslator implements Translator {
 class TextTranslator implements Translator {
   readonly #report: Reporter;
   #answer = "";
-  /** The line break that ends the output is no part of the answer, so each waits for what follows it. */
+  /** A trailing line break, held back until more text follows, because the output's last one is not part of the answer. */
   #held = "";
 
   constructor(report: Reporter) {
@@ -76,15 +76,9 @@ class TextTranslator implements Translator {
 class EventTranslator implements Translator {
   readonly #report: Reporter;
   readonly #options: CommandOptions;
-  readonly #lines = new JsonLines({
-    json: (value) => this.#event(value),
-    stray: (line) => {
-      this.#lastStray = line;
-    },
-  });
+  readonly #lines = new JsonLines((value) => this.#event(value));
   #outcome: string | TroupeError | undefined;
   #toolsRan = false;
-  #lastStray = "";
 
   constructor(report: Reporter, options: CommandOptions) {
     this.#report = report;
@@ -98,7 +92,7 @@ class EventTranslator implements Translator {
   async end({ code, crash }: Ending): Promise<string | TroupeError> {
     await this.#lines.end();
     if (this.#outcome instanceof TroupeError) return this.#outcome;
-    return code === 0 && this.#outcome !== undefined ? this.#outcome : crash(this.#lastStray);
+    return code === 0 && this.#outcome !== undefined ? this.#outcome : crash(this.#lines.lastStray);
   }
 
   async #event(value: unknown): Promise<void> {

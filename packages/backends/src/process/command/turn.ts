@@ -11,8 +11,8 @@ type CommandTurn = Turn<CommandOptions, CommandSession | undefined>;
 
 export async function commandTurn(turn: CommandTurn, program: Program): Promise<void> {
   const { options, prompt, session, token } = turn;
-  // A filter such as `tr` must get each request alone, but a strategy that comes back to a member does not say
-  // everything again. So by default a command remembers for one request.
+  // By default a command is sent its earlier turns of the same request only. A filter such as `tr` must see each
+  // request alone, but a strategy that returns to a member does not repeat what it said before.
   const { args = [], maxHistoryTurns = 100, price, stdin: form = "request" } = options;
   const remembers = session && form !== "prompt" && (form !== "request" || session.token === token);
   const earlier = [...(remembers ? session.messages : []), ...turn.messages];
@@ -24,7 +24,7 @@ export async function commandTurn(turn: CommandTurn, program: Program): Promise<
     args,
     stdin,
     translator(report) {
-      // Without a usage event the cost is unknown, unless no number of tokens would cost anything.
+      // The cost is unknown without a usage event, unless every rate in the price is zero.
       if (price && Object.values(price).every((rate) => !Number(rate))) report.total = { usage: noUsage, cost: free };
       return new CommandTranslator(report, options, stdin);
     },

@@ -20,7 +20,7 @@ import type { McpServer } from "./server.ts";
 import { StdioTransport } from "./stdio-transport.ts";
 import { ToolList } from "./tool-list.ts";
 
-/** The server has forgotten us, as after a restart, and turned the request away unread. */
+/** The server no longer knows our session, as after its restart, and rejected the request without running it. */
 export class SessionLost extends Error {
   readonly error: TroupeError;
 
@@ -30,15 +30,15 @@ export class SessionLost extends Error {
   }
 }
 
-/** The tool's own timeout applies, through its signal. */
+/** Turns off the SDK's timeout. The tool's own timeout applies through the call's signal. */
 const noTimeout = 2 ** 31 - 1;
 const terminateTimeoutMs = 1000;
 const refusalsMs = 5000;
 const statelessRevision = "2026-07-28";
-/** How much longer than its refusal of `initialize` a server of unknown revision may take to answer `server/discover`. */
+/** A server of unknown revision gets this much longer for `server/discover` than it took to refuse `initialize`. */
 const discoveryMarginMs = 5000;
 
-/** The server answered, but with nothing that we can use, such as a request for a person's input. */
+/** SDK errors for an answer that Troupe cannot use, such as a request for user input. The connection is still good. */
 const unusableAnswers = [
   SdkErrorCode.CapabilityNotSupported,
   SdkErrorCode.InputRequiredRoundsExceeded,
@@ -51,7 +51,7 @@ interface Listeners {
   onClosed(): void;
 }
 
-/** One connection to a server, in whichever revision it speaks. Once it has failed it is not used again. */
+/** One connection to an MCP server, in the protocol revision that the server speaks. A failed one is never reused. */
 export class McpConnection {
   usable = true;
   readonly #server: McpServer;
@@ -99,7 +99,7 @@ export class McpConnection {
     try {
       const params = { name, arguments: isPlainObject(input) ? input : {} };
       const outcome = outcomeOfResult(await this.#client.callTool(params, { signal, timeout: noTimeout }));
-      return { ...outcome, output: this.#server.secrets.hideIn(outcome.output) };
+      return { ...outcome, output: this.#server.redactor.json(outcome.output) };
     } catch (thrown) {
       signal.throwIfAborted();
       const answered =
@@ -157,15 +157,15 @@ export class McpConnection {
   async #shutDown(): Promise<void> {
     const transport = this.#transport;
     if (transport instanceof StreamableHTTPClientTransport) {
-      // A courtesy, which a dead server cannot return.
+      // Ending the session is optional and a dead server cannot answer, so failure is ignored.
       await abortable(transport.terminateSession(), AbortSignal.timeout(terminateTimeoutMs)).catch(() => {});
     }
     await transport.close();
   }
 
   /**
-   * Over HTTP, an older server's death shows only as a broken stream, which the SDK keeps trying to resume.
-   * The newer revision has no `ping` and needs none, because there a broken stream fails its request at once.
+   * Pings an HTTP server after a stream error. An older server's death shows only as a broken stream, which the SDK
+   * keeps trying to resume. The newer revision needs no ping, because a broken stream fails its request at once.
    */
   async #checkAlive(): Promise<void> {
     if (!this.#server.options.url || this.#checking || !this.usable) return;
@@ -177,19 +177,19 @@ export class McpConnection {
       const alive = thrown instanceof ProtocolError || (thrown instanceof SdkHttpError && thrown.status === 429);
       if (alive) return;
       this.usable = false;
-      // A server that answers at all is about to refuse the calls on their way to it, and those can be sent again.
+      // If the server answered with an error, wait for it to refuse the calls in flight, which can then be resent.
       setTimeout(() => this.close(), thrown instanceof SdkHttpError ? refusalsMs : 0).unref();
     } finally {
       this.#checking = false;
     }
   }
 
-  /** Other conversations' calls may still be well, so the connection closes after the last of them. */
+  /** Marks the connection as failed. It closes after its last call, since other calls in flight may still succeed. */
   #failed(thrown: unknown): Error {
     this.usable = false;
     if (this.#calls === 0) void this.close();
     const error = this.#explain(thrown);
-    // The protocol says 404, and many servers say 400.
+    // A lost session is a 404 in the protocol, but many servers answer 400.
     return error.status === 404 || error.status === 400 || refusesRevision(thrown) ? new SessionLost(error) : error;
   }
 
@@ -213,7 +213,7 @@ export class McpConnection {
   }
 
   #clean(text: string): string {
-    return this.#server.secrets.hide(text);
+    return this.#server.redactor.text(text);
   }
 }
 
@@ -225,7 +225,7 @@ function refusesRevision(thrown: unknown): boolean {
   return objectIn(objectIn(parseJson(textIn(thrown.data.text))).error).code === code;
 }
 
-/** Not every newer server uses the code for an unsupported revision: some say that they do not know the method. */
+/** Whether the error may mean that the server needs the newer revision. Some only say that `initialize` is unknown. */
 function mayRefuseInitialize(thrown: unknown): boolean {
   if (thrown instanceof ProtocolError) return true;
   return thrown instanceof SdkHttpError && thrown.status >= 400 && ![401, 403, 429].includes(thrown.status);

@@ -10,7 +10,7 @@ export function outcomeOfResult({ content, isError = false }: CallToolResult): T
   return isError ? { ...outcome, isError } : outcome;
 }
 
-/** What a model cannot take is named, so that it knows that something was there. */
+/** Converts an MCP content block. Content that a model cannot take becomes a note, so the model knows it was there. */
 function partOf(block: ContentBlock): PromptPart {
   switch (block.type) {
     case "text":

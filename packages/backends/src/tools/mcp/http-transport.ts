@@ -2,7 +2,7 @@ import { type FetchLike, StreamableHTTPClientTransport } from "@modelcontextprot
 import { bunFetch, runsOnBun } from "../../http/bun-fetch.ts";
 import type { McpServer } from "./server.ts";
 
-/** A redirect carries the headers, keys included, so it may not leave the origin. Many servers move /mcp to /mcp/. */
+/** Redirects are followed within the origin only, since they carry the keys. Many servers redirect /mcp to /mcp/. */
 export function httpTransport(url: string, { options, host }: McpServer): StreamableHTTPClientTransport {
   const send: FetchLike = async (target, init) =>
     runsOnBun

@@ -1,11 +1,11 @@
 import { isPlainObject } from "@troupe/core";
 import { z } from "zod";
 import { parseJson } from "../../http/wire.ts";
+import { typeName } from "../../output/json-schema.ts";
 import { maxDepth } from "../../output/schema.ts";
 
 type Keywords = Record<string, unknown>;
 
-const typeName = z.enum(["string", "number", "integer", "boolean", "null", "object", "array"]);
 const schemaLists = ["anyOf", "oneOf", "allOf", "prefixItems"];
 const schemaMaps = ["properties", "patternProperties", "$defs", "definitions"];
 const singleSchemas = ["additionalProperties", "not", "if", "then", "else", "contains", "propertyNames"];
@@ -13,7 +13,7 @@ const bounds = ["minimum", "maximum", "multipleOf", "minLength", "maxLength", "m
 
 const each = (keywords: string[], value: z.ZodType) => keywords.map((keyword) => [keyword, value] as const);
 
-/** What each keyword must hold. Any other may hold anything but `null`. */
+/** The valid values of each keyword. A keyword that is not listed may hold anything but `null`. */
 const keywordValues = new Map<string, z.ZodType>([
   ["type", z.union([typeName, z.array(typeName).min(1)])],
   ["required", z.array(z.string())],
@@ -25,8 +25,8 @@ const keywordValues = new Map<string, z.ZodType>([
 ]);
 
 /**
- * A listed tool's `inputSchema` as a valid schema of an object, because a provider rejects the whole request over one
- * that is not. Invalid parts are left out, which only loosens the schema: the server still checks the arguments.
+ * Makes a tool's `inputSchema` a valid object schema, because one invalid schema makes a provider reject the whole
+ * request. Invalid parts are left out, which only loosens the schema: the server still checks the arguments.
  */
 export function mendInputSchema(listed: unknown): Keywords {
   const given = typeof listed === "string" ? parseJson(listed) : listed;

@@ -2,8 +2,8 @@ import type { JSONRPCMessage, RequestId, Transport, TransportSendOptions } from 
 import { type ListingFault, mendResult } from "./mend-result.ts";
 
 /**
- * Sits between the SDK's client and a transport. It mends each result before the client validates it, and it fails a
- * request whose HTTP stream ends with no answer, which the client would wait for until its timeout.
+ * Wraps a transport for the SDK's client. It repairs each result before the client validates it, and fails a request
+ * whose HTTP stream ends without an answer, for which the client would wait until its timeout.
  */
 export class LenientTransport implements Transport {
   onclose?: () => void;
@@ -35,7 +35,7 @@ export class LenientTransport implements Transport {
     this.#inner.setProtocolVersion?.(version);
   }
 
-  /** For a request, this settles with its answer, because a rejection is how the client hears that none will come. */
+  /** For a request, the promise stays pending until the answer, so that a rejection can still fail the request. */
   send(message: JSONRPCMessage, options?: TransportSendOptions): Promise<void> {
     if (!("method" in message)) return this.#inner.send(message, options);
     if (!("id" in message)) {

@@ -9,7 +9,7 @@ import { Agent } from "undici";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { calling, troupeWithTools } from "../../../test/calling-model.ts";
 import { tcpProxy } from "../../../test/ports.ts";
-import { ToolHub } from "../index.ts";
+import { ToolHub } from "../hub.ts";
 
 const everything = createRequire(import.meta.url).resolve("@modelcontextprotocol/server-everything/dist/index.js");
 const fixture = (name) => fileURLToPath(new URL(`../../../test/${name}`, import.meta.url));

@@ -9,7 +9,7 @@ export interface ListingFault {
   problem: string;
 }
 
-/** Restates a server's result so that the SDK accepts it. The SDK would reject all of it over one malformed part. */
+/** Repairs a server's result, because the SDK rejects a whole result if one part is malformed. */
 export function mendResult(method: string, result: Wire, report: (fault: ListingFault) => void): Wire {
   const { resultType = "complete", ...fields } = withoutNulls(result);
   if (resultType !== "complete") return result;
@@ -20,7 +20,7 @@ export function mendResult(method: string, result: Wire, report: (fault: Listing
   return { resultType, ttlMs: 0, cacheScope: "private", ...fields, tools: mended };
 }
 
-/** Keeps only the fields that we use. Without `outputSchema`, the SDK does not fail a call whose tool has already run. */
+/** Keeps the fields that Troupe uses. With `outputSchema`, the SDK could fail a call after the tool has run. */
 function mendTool({ name, title, description, inputSchema: listed }: Wire, report: (fault: ListingFault) => void) {
   if (typeof name !== "string" || name === "") {
     report({ problem: "lists a tool with no name, which is left out." });
@@ -33,7 +33,7 @@ function mendTool({ name, title, description, inputSchema: listed }: Wire, repor
   return [{ name, description: textIn(description) || textIn(title), inputSchema }];
 }
 
-/** Structured content is shown only in place of text, because a server should send the same data as both. */
+/** Repairs a call's result. `structuredContent` is used only if there is no text, which should hold the same data. */
 function mendCallResult({ content = [], structuredContent, isError }: Wire): Wire {
   const blocks = [content].flat().flatMap(mendBlock);
   if (structuredContent !== undefined && !blocks.some(({ type }) => type === "text")) {
@@ -53,7 +53,7 @@ function mendBlock(given: unknown): Wire[] {
   return [{ type: "text", text: mayBeBinary ? `[malformed ${textIn(type)} content]` : JSON.stringify(given) }];
 }
 
-/** Many serializers write an absent field as `null`, which the protocol does not allow. Data keeps its nulls. */
+/** Drops `null` fields, which many servers write but the protocol forbids. `structuredContent` keeps its nulls. */
 function withoutNulls(object: Wire): Wire {
   const present = Object.entries(object).filter(([, value]) => value !== null);
   return Object.fromEntries(

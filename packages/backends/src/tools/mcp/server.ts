@@ -1,27 +1,26 @@
-import type { TroupeError } from "@troupe/core";
+import { Redactor, secretsInVariables, type TroupeError } from "@troupe/core";
 import type { Dispatcher } from "undici";
 import { locate } from "../../process/program.ts";
-import { Secrets } from "../../process/secrets.ts";
 import type { Environment } from "../../providers/schema.ts";
 import type { McpServerOptions } from "../entries.ts";
 
-/** What a troupe lends to its MCP connections. */
+/** The environment and the HTTP connection pool that a troupe's MCP connections use. */
 export interface McpHost {
   env: Environment;
   dispatcher?(): Promise<Dispatcher>;
 }
 
-/** What a program needs to find its way around, on Unix and on Windows. A server gets nothing else unasked. */
+/** The only variables that an MCP server inherits: the basics that a program needs on Unix and Windows. */
 const inherited =
   /^(PATH|HOME|USER|LOGNAME|SHELL|TERM|LANG|TZ|TMPDIR|TEMP|PATHEXT|SYSTEMROOT|USERPROFILE|(LOCAL)?APPDATA)$/i;
 
-/** One configured server: how to reach it, and how to speak of it without giving away a key. */
+/** One configured MCP server: its program and environment, its name in messages, and the redactor for its keys. */
 export class McpServer {
   readonly options: McpServerOptions;
   readonly host: McpHost;
-  /** Arguments and a URL's path or query may hold a key, so they are left out. */
+  /** The server's name in messages. Arguments and a URL's path and query are left out, since they may hold a key. */
   readonly label: string;
-  readonly secrets: Secrets;
+  readonly redactor: Redactor;
 
   constructor(options: McpServerOptions, host: McpHost) {
     const { command, url, env = {}, headers = {} } = options;
@@ -29,7 +28,7 @@ export class McpServer {
     this.host = host;
     this.label = url ? `The MCP server at ${new URL(url).origin}` : `The MCP server "${command}"`;
     const sent = { ...env, ...headers, ...Object.fromEntries(url ? new URL(url).searchParams : []) };
-    this.secrets = new Secrets(sent, sent);
+    this.redactor = new Redactor(secretsInVariables(sent, sent));
   }
 
   environment(): Environment {
@@ -37,7 +36,7 @@ export class McpServer {
     return { ...Object.fromEntries(basics), ...this.options.env };
   }
 
-  /** The file to run, or why there is none. Nothing, for a server on HTTP. */
+  /** The server's program file, or the error if it is missing. `undefined` for a server on HTTP. */
   program(): string | TroupeError | undefined {
     const { command, cwd } = this.options;
     if (command === undefined) return undefined;

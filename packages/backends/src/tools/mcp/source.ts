@@ -12,11 +12,11 @@ import { type McpHost, McpServer } from "./server.ts";
 const maxInstructionsLength = 20_000;
 const maxWarnings = 100;
 
-/** One entry's server as a source of tools. It connects on first use, and again whenever the connection has died. */
+/** Offers one MCP server's tools. It connects on first use, and again whenever the connection has died. */
 export class McpSource {
   readonly #entry: McpEntry;
   readonly #server: McpServer;
-  /** The live one, and those that are still shutting down. */
+  /** The current connection, and earlier connections that are still shutting down. */
   readonly #connections = new Set<McpConnection>();
   readonly #offers = new WeakMap<ListedTool[], Offer>();
   /** Each warning is given once, however often the tools are listed. */
@@ -67,7 +67,7 @@ export class McpSource {
     return { callables, instructions: wanted ? this.#passageOf(instructions, callables) : undefined };
   }
 
-  /** The heading tells the model whose text this is, and what the server's tools are called here. */
+  /** The server's instructions, under a heading that tells the model which of its tools they are about. */
   #passageOf(instructions: string, callables: Callable[]): string {
     if (instructions.length > maxInstructionsLength) {
       this.#warn({ problem: `has very long instructions, which are cut to ${maxInstructionsLength} characters.` });
@@ -78,13 +78,13 @@ export class McpSource {
 
   #warn({ tool, problem }: ListingFault): void {
     if (tool !== undefined && this.#entry.allow?.includes(tool) === false) return;
-    const message = `${this.#server.label} ${this.#server.secrets.hide(problem).slice(0, 500)}`;
+    const message = `${this.#server.label} ${this.#server.redactor.text(problem).slice(0, 500)}`;
     if (this.#warned.has(message) || this.#warned.size >= maxWarnings) return;
     this.#warned.add(message);
     this.#newWarnings.push(message);
   }
 
-  /** A misspelt name must not pass: under `needsApproval`, it would let the real tool run unasked. */
+  /** Applies `allow`. An unknown name throws, since a misspelling in `needsApproval` would let a tool run unapproved. */
   #allowed(listed: ListedTool[]): ListedTool[] {
     const { allow, needsApproval } = this.#entry;
     const names = listed.map(({ name }) => name);
@@ -128,7 +128,7 @@ export class McpSource {
       try {
         return await use(this.#current);
       } catch (thrown) {
-        // Only here is it certain that the server did nothing, so that a tool cannot run twice.
+        // Only a lost session is retried: the server is then known to have done nothing, so no tool runs twice.
         if (!(thrown instanceof SessionLost)) throw thrown;
         if (retried) throw thrown.error;
       }
@@ -136,7 +136,7 @@ export class McpSource {
   }
 }
 
-/** The server validates too, so a schema that we cannot follow leaves the checking to it. */
+/** Reads a tool's input schema. If Troupe cannot read it, any arguments pass, and the server validates them. */
 function describedByServer(inputSchema: ListedTool["inputSchema"]): Described {
   try {
     return readSpec(inputSchema, "input");

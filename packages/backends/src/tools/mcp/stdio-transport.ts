@@ -9,12 +9,12 @@ import type { McpServer } from "./server.ts";
 
 const maxMessageBytes = 32 * 1024 * 1024;
 
-/** The SDK's own transport ends only its direct child, which leaves the real server behind a launcher such as npx. */
+/** Replaces the SDK's stdio transport, which ends only its direct child and so leaves a server run by npx alive. */
 export class StdioTransport implements Transport {
   onclose?: () => void;
   onerror?: (error: Error) => void;
   onmessage?: (message: JSONRPCMessage) => void;
-  /** The end of its stderr, and how it ended. */
+  /** The end of the server's stderr, followed by its exit code or signal. */
   stderrTail = "";
   readonly #server: McpServer;
   readonly #buffer = new ReadBuffer({ maxBufferSize: maxMessageBytes });
@@ -58,7 +58,7 @@ export class StdioTransport implements Transport {
 
   async #shutDown(): Promise<void> {
     const drained = () => Promise.race([this.#ended, delay(drainMs, undefined, { ref: false })]);
-    // The end of its input is the protocol's way to ask it to leave.
+    // Closing stdin is the protocol's way to ask a server to exit.
     this.#child?.stdin?.end();
     await drained();
     if (this.#child?.pid) await endProcessTree(this.#child.pid);

@@ -17,7 +17,7 @@ export class ToolList {
     client.setNotificationHandler("notifications/tools/list_changed", () => this.#invalidate());
   }
 
-  /** Gives the same array for as long as the tools are the same. */
+  /** Returns the tools. The array keeps its identity until the tools change, so callers can cache by it. */
   current(): Promise<ListedTool[]> {
     this.#listing ??= this.#load();
     return this.#listing;
@@ -35,7 +35,7 @@ export class ToolList {
     return this.#latest;
   }
 
-  /** No turn waits for this. A change may be missed before the subscription opens and after it ends. */
+  /** Subscribes to changes in the background. Changes can be missed before and after, so the list is reloaded at both. */
   async #subscribe(): Promise<void> {
     if (this.#subscribed || !this.#client.getServerCapabilities()?.tools?.listChanged) return;
     this.#subscribed = true;

@@ -21,7 +21,7 @@ export function usageSince(before: Usage, now: Usage): Usage {
   };
 }
 
-/** What must still be reported for the sum to be `total`, if anything. */
+/** The part of `total` that has not been reported yet, if any. */
 export function remainder(reported: Spending, total: Spending): Spending | undefined {
   if (reported === nothingSpent) return total;
   const usage = usageSince(reported.usage, total.usage);

@@ -1,3 +1,0 @@
-export { delegatesOf, toolsSchema } from "./entries.ts";
-export { ToolHub } from "./hub.ts";
-export type { Toolbox, ToolResult } from "./toolbox.ts";
