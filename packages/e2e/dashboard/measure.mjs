@@ -36,8 +36,8 @@ async function show([fragment, selector]) {
 }
 
 try {
-  await Promise.all(Array.from({ length: 10_000 }, (_, index) => troupe.tell("dots", `Job ${index + 1}`)));
-  const [{ token }] = await troupe.drain("dots");
+  await Promise.all(Array.from({ length: 10_000 }, (_, index) => troupe.tell("crowd", `Job ${index + 1}`)));
+  const [{ token }] = await troupe.drain("crowd");
   const html = await (await fetch(server.url, { headers: { accept: "text/html" } })).text();
   report("page, gzipped", `${(gzipSync(html).length / 1000).toFixed(1)} KB`);
 
@@ -57,7 +57,7 @@ try {
   // 400 callers keep all the workers busy and as many requests queued, until the troupe closes.
   let settled = 0;
   const keepAsking = async () => {
-    for (let round = 0; round < 300; round++, settled++) await troupe.ask("dots", "More.");
+    for (let round = 0; round < 300; round++, settled++) await troupe.ask("crowd", "More.");
   };
   Promise.allSettled(Array.from({ length: 400 }, keepAsking));
   for (const [label, view] of Object.entries(views)) report(`busy: open ${label}`, await timeTo(page, ...view));

@@ -156,8 +156,8 @@ test("10,000 stored requests and a pool of 200 cost a page of rows and a few cal
     store: scratchStore(),
     ensembles: { crowd: { strategy: "pool", size: 200, agent: { backend } } },
   });
-  await Promise.all(Array.from({ length: 10_000 }, (_, index) => troupe.tell("dots", `Job ${index + 1}`)));
-  await troupe.drain("dots");
+  await Promise.all(Array.from({ length: 10_000 }, (_, index) => troupe.tell("crowd", `Job ${index + 1}`)));
+  await troupe.drain("crowd");
 
   const { page, link, calls } = await visit(`${url}/#/requests/crowd`);
   await link("Job 10000").waitFor();
@@ -170,7 +170,7 @@ test("10,000 stored requests and a pool of 200 cost a page of rows and a few cal
   await link("Ensembles").click();
   await page.getByText("0 of 200 busy").waitFor();
   const callsBefore = calls.length;
-  await Promise.all(Array.from({ length: 300 }, () => troupe.tell("dots", "Hold.")));
+  await Promise.all(Array.from({ length: 300 }, () => troupe.tell("crowd", "Hold.")));
   await page.getByText("200 of 200 busy").waitFor();
   await eventually(() => page.locator(".metrics").innerText()).toMatch(/Running\s200\sQueued\s100/);
   expect(await page.locator(".dot.processing").count()).toBe(200);
