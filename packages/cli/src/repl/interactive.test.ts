@@ -45,7 +45,7 @@ describe.skipIf(!hasTerminal)("the REPL at a terminal", () => {
     );
   });
 
-  test("gives the floor to others when a member falls silent", async () => {
+  test("shows the others when the streaming member falls silent", async () => {
     const repl = await openRepl();
     repl.type("ask uneven go\r");
     await repl.sees(/● slow\nwaiting\n\n● quick\nVERDICT: yes/);
