@@ -1,4 +1,4 @@
-// What another engine needs of this one. None of it is public.
+// The parts of core that the Restate package builds on. None of them is public.
 
 export { decisionSchema } from "./contracts/approval.ts";
 export type { Peers } from "./contracts/behavior.ts";

@@ -2,7 +2,7 @@ import { pathToFileURL } from "node:url";
 import Database from "libsql";
 import { z } from "zod";
 
-/** No booleans: libsql aborts the process on one. */
+/** A value to bind. Booleans are excluded, because libsql aborts the process when it is given one. */
 export type Value = string | number | null;
 
 const uriOf = (path: string, mode: "ro" | "rw") => `${pathToFileURL(path)}?mode=${mode}`;
@@ -64,7 +64,7 @@ export class Connection {
       this.exec("COMMIT");
       return result;
     } catch (error) {
-      // A full disk has rolled it back already, and a second rollback would hide that cause.
+      // On a full disk SQLite has already rolled back, and a second rollback would throw and hide the real error.
       if (this.#database.inTransaction) this.exec("ROLLBACK");
       throw error;
     }

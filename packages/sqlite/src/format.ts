@@ -51,7 +51,7 @@ export function assertSound(connection: Connection, path: string): void {
   if (verdict !== "ok") throw damaged(path, verdict.slice(verdict.lastIndexOf("\n") + 1));
 }
 
-/** All of it or none, so that a crash in the middle leaves the old version whole. */
+/** Runs the pending migrations in one transaction, so that a crash in the middle leaves the old version whole. */
 export function migrate(path: string, from: number, steps: readonly string[]): void {
   if (from === steps.length) return;
   const database = openForScripts(path);

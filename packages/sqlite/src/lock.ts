@@ -3,13 +3,13 @@ import { openForScripts } from "./connection.ts";
 import { createPrivately } from "./private-file.ts";
 
 /**
- * Takes the right to write a store, and gives the function that lets go of it; nothing if another has it.
- * It is an open transaction on an empty database beside the store, so the system frees it when its process dies.
+ * Locks a store for writing, and returns the function that unlocks it. Returns nothing if another process has the lock.
+ * The lock is an open transaction on an empty database beside the store, so the system frees it when its process dies.
  */
 export function tryLock(storePath: string): (() => void) | undefined {
   const path = `${storePath}-lock`;
   createPrivately(path);
-  // A short wait, for a holder that has been killed and is not quite gone.
+  // Wait briefly, in case the lock's holder has been killed and has not exited yet.
   const connection = openForScripts(path, 250);
   try {
     connection.exec("PRAGMA journal_mode = OFF; BEGIN IMMEDIATE");
@@ -21,7 +21,7 @@ export function tryLock(storePath: string): (() => void) | undefined {
   return () => connection.close();
 }
 
-/** No arguments, which may hold a prompt or a key. */
+/** Names this process for the "in use" error. Its arguments are left out, because they may hold a prompt or a key. */
 export function describeThisProcess(): string {
   return `process ${process.pid} on ${hostname()}, since ${new Date().toISOString()}`;
 }

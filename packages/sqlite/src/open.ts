@@ -9,15 +9,15 @@ import { createPrivately, makePrivate } from "./private-file.ts";
 import { SqliteReader } from "./reader.ts";
 import { SqliteStore } from "./store.ts";
 
-/** Opens a store, or creates it, for this process alone. A file that is refused has only been read. */
+/** Opens a store, or creates it, for this process alone. A file that is refused is left unchanged. */
 export function openStore(given: string, steps = migrations): SqliteStore {
   return explained(given, () => {
     mkdirSync(dirname(given), { recursive: true, mode: 0o700 });
     createPrivately(given);
-    // Two paths to one file must meet at one lock.
+    // Links are resolved, so that two paths to one file use the same lock.
     const path = realpathSync(given);
     const version = () => inspecting(path, (connection) => versionOf(connection, given, steps.length));
-    // Before the lock, so that no file is put beside one that is not ours.
+    // The version is checked before locking, so that no lock file is created beside another program's database.
     version();
     const unlock = tryLock(path);
     if (!unlock) throw inUse(path, given);
@@ -31,7 +31,7 @@ export function openStore(given: string, steps = migrations): SqliteStore {
   });
 }
 
-/** For looking, while another process may be running on it. Nothing if there is no store there yet. */
+/** Opens a store read-only, without its lock, so another process may be using it. Nothing if there is no store yet. */
 export function readStore(path: string): SqliteReader | undefined {
   if (!existsSync(path)) return undefined;
   return explained(path, () => {
@@ -47,7 +47,7 @@ function prepare(path: string, version: number, steps: readonly string[]): Conne
   for (const suffix of ["", "-wal", "-shm"]) makePrivate(path + suffix);
   const connection = new Connection(path, "rw");
   try {
-    // A kill during the switch must leave no rollback journal, which the read-only look of the next start could not undo.
+    // Switch to WAL without a rollback journal: after a kill, the next start's read-only check could not apply one.
     if (connection.pragma(z.string(), "journal_mode") !== "wal") connection.exec("PRAGMA store.journal_mode = OFF");
     for (const setting of ["journal_mode = WAL", "synchronous = FULL", "journal_size_limit = 16777216"])
       connection.exec(`PRAGMA store.${setting}`);

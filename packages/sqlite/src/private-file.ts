@@ -1,6 +1,6 @@
 import { chmodSync, closeSync, openSync, statSync } from "node:fs";
 
-/** Creates the file for its owner alone. One that exists is not opened: closing it would drop this process's locks on it. */
+/** Creates a file that only its owner can read. An existing file is not opened, since closing it would drop our locks on it. */
 export function createPrivately(path: string): void {
   try {
     closeSync(openSync(path, "wx", 0o600));
@@ -9,7 +9,7 @@ export function createPrivately(path: string): void {
   }
 }
 
-/** For a store that was copied or restored with wider permissions. */
+/** Limits a file to its owner, since a store that was copied or restored may have wider permissions. */
 export function makePrivate(path: string): void {
   const stats = statSync(path, { throwIfNoEntry: false });
   if (stats && stats.mode & 0o077 && stats.uid === process.getuid?.()) chmodSync(path, 0o600);

@@ -35,7 +35,7 @@ export const selectConversations = "SELECT ensemble, id, key, used_at AS usedAt,
 
 const selectHistory = "SELECT cursor, history.conversation, token, entry, outcome FROM";
 
-/** Takes a range's two ends. Any blob sorts after all text, which makes it the end of a range that has none. */
+/** A condition that binds a range's two ends. A missing upper end becomes a blob, which SQLite sorts after all text. */
 const within = (column: string) => `${column} >= ? AND ${column} < coalesce(?, x'00')`;
 
 /** The queries on a store's file. They take no lock, so they also work beside a running process. */

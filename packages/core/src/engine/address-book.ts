@@ -3,7 +3,7 @@ import { type AddressRange, everyAddress, isIn, partsOf, rangeOf } from "../valu
 /** Values by address, which can be counted and paged without going through them all. */
 export class AddressBook<Value> {
   readonly #values = new Map<string, Value>();
-  /** By where a tenant's range begins. */
+  /** The number of values of each tenant, keyed by the first address of the tenant's range. */
   readonly #counts = new Map<string, number>();
   #sorted: string[] | undefined;
 
@@ -28,7 +28,7 @@ export class AddressBook<Value> {
     if (this.#values.delete(address)) this.#changed(address, -1);
   }
 
-  /** `range` is everything, or one tenant's. */
+  /** `range` must be every address, or all the addresses of one tenant. */
   count(range: AddressRange): number {
     return range === everyAddress ? this.size : (this.#counts.get(range.from) ?? 0);
   }

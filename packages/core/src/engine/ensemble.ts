@@ -32,7 +32,7 @@ import type { Results } from "./results.ts";
 import type { EngineServices } from "./services.ts";
 import { StoredResults } from "./stored-results.ts";
 
-/** A running ensemble: it lets requests in, under its limits, and keeps what its conversations share. */
+/** A running ensemble. It accepts requests within its limits, and holds what its conversations share. */
 export class Ensemble implements PersistedEnsemble {
   readonly name: string;
   readonly definition: EnsembleDefinition;
@@ -46,9 +46,9 @@ export class Ensemble implements PersistedEnsemble {
   readonly tokens = new Tokens();
   readonly conversations = new Conversations(this);
   readonly requests = new Map<string, Request>();
-  /** By the requests that have settled. */
+  /** The usage and cost of the requests that have settled. */
   readonly spent = new Tally();
-  /** These three exist only with a store. */
+  /** `persister`, `loader` and `stored` exist only with a store. */
   readonly persister: EnsemblePersister | undefined;
   readonly loader: Loader | undefined;
   readonly stored: StoredResults | undefined;
@@ -104,7 +104,7 @@ export class Ensemble implements PersistedEnsemble {
     });
   }
 
-  /** `attach` sees the request before any of its work begins. */
+  /** Accepts a caller's request. `attach` is called before any work begins, so that a stream misses no event. */
   accept(kind: "ask" | "tell", prompt: Prompt, options: CheckedOptions, attach?: (request: Request) => void): Request {
     this.#assertAccepting(options);
     const token = this.tokens.next();
@@ -181,7 +181,7 @@ export class Ensemble implements PersistedEnsemble {
     return [...new Map(all.map((outage) => [`${outage.provider} ${outage.since}`, outage])).values()];
   }
 
-  /** The agents are those of one conversation; the counts and the spending, with `isOfAll`, those of all. */
+  /** Lists the agents of the conversation at `address`. With `isOfAll`, the counts and spending cover the whole ensemble. */
   status(address: string, isOfAll: boolean, visible: AddressRange): Status {
     const { name, description, strategy, plan } = this.definition;
     const { singleTurn, layout } = strategy;
@@ -219,7 +219,7 @@ export class Ensemble implements PersistedEnsemble {
     };
   }
 
-  /** Fails their open requests at once, and resolves when their agents, nested ones too, have stopped. */
+  /** Fails the conversations' open requests at once, and resolves when their agents, nested ones too, have stopped. */
   async stopConversations(conversations: Conversation[], reason: TroupeError): Promise<void> {
     const stopped = this.services.shutdowns.begunBy(() => {
       for (const conversation of conversations) conversation.stop(reason);
@@ -277,7 +277,7 @@ export class Ensemble implements PersistedEnsemble {
   }
 }
 
-/** Nothing for a turn that an agent of a nested or ephemeral conversation gave itself: no later process could find that agent. */
+/** A turn that an agent of a nested or ephemeral conversation gave itself is not saved: no later process could find that agent. */
 function persisterFor(request: Request, document: Document | undefined): RequestPersister | undefined {
   const { kind, conversation, token, parent } = request;
   const persister = ConversationPersister.of(conversation);

@@ -27,7 +27,7 @@ export interface LifecycleOptions<Spec> {
 
 /** Starts and stops an engine's ensembles. */
 export class Lifecycle<Spec> {
-  /** While it is `closing`, open requests have their grace. */
+  /** During `closing`, new calls are refused while open requests get `graceMs` to finish. */
   phase: "open" | "closing" | "closed" = "open";
   readonly #options: LifecycleOptions<Spec>;
   readonly #services: EngineServices;
@@ -67,7 +67,7 @@ export class Lifecycle<Spec> {
     const definition = await this.#options.define(spec);
     await this.#durability?.catchUp(definition.name);
     const provenance = this.#durability?.provenanceOf(spec, definition.name) ?? { origin: "start", spec: null };
-    // A program that starts an ensemble each time it runs finds it already back from the store. That is no clash.
+    // A program that calls `start` on every run finds its ensemble already restored from the store, which is not an error.
     const restored = this.#durability?.claimRestored(definition.name);
     if (restored?.persister?.provenance.spec === provenance.spec) return;
     if (restored) await this.#suspend([restored], `"${definition.name}" was started anew.`);
@@ -94,7 +94,7 @@ export class Lifecycle<Spec> {
     const earlierCalls = services.registry.all().flatMap(({ loader }) => loader?.calls.idle ?? []);
     if (earlierCalls.length > 0) await Promise.all(earlierCalls);
     const open = services.registry.all().flatMap(({ requests }) => [...requests.values()]);
-    // Running out of grace is no failure: what is still open is stopped next.
+    // A timeout here is not an error: the requests that are still open are stopped next.
     if (graceMs > 0) await allSettled(services.clock, open, { timeoutMs: graceMs }, "The grace").catch(() => {});
     this.phase = "closed";
     await this.#suspend(services.registry.all(), "The troupe was closed.");
@@ -130,7 +130,7 @@ export class Lifecycle<Spec> {
       if (due) this.#durability?.resume(due);
       if (!this.#options.lazy) await Promise.all(ensembles.map((ensemble) => ensemble.initialize()));
     } catch (error) {
-      // It must not come back by itself, but what it had open waits for a start that works.
+      // Forget the spec, so that a restart does not repeat the failure. Open requests stay stored for a start that works.
       for (const { persister } of ensembles) {
         if (persister) persister.provenance = { ...persister.provenance, spec: null };
         persister?.markDirty();
@@ -155,7 +155,7 @@ export class Lifecycle<Spec> {
     }
   }
 
-  /** Stops them in this process. With a store, what they can go on with stays open there. */
+  /** Stops the ensembles in this process. With a store, the requests that can be resumed stay open there. */
   async #suspend(ensembles: Ensemble[], why: string): Promise<void> {
     const reason = new TroupeError("stopped", why);
     this.#durability?.suspend(ensembles, reason);

@@ -9,7 +9,7 @@ import { type Idempotency, idempotencyOf, type Result as KeptResult, type Result
 
 interface Result extends KeptResult {
   readonly number: number;
-  /** Whether someone has had the outcome, so that dropping it loses nothing. */
+  /** Whether a caller has been given the outcome. Such results are the first to be dropped. */
   seen: boolean;
   expired: boolean;
 }
@@ -23,7 +23,7 @@ export class MemoryResults implements Results {
   readonly #byKey = new Map<string, Result>();
   /** Tells by conversation, in the order told. */
   readonly #uncollected = new Map<string, Set<Result>>();
-  /** Those of them that are finished, so that an inbox need not go through a long queue. */
+  /** The uncollected tells that have finished, kept apart so that `inbox` need not go through a long queue. */
   readonly #collectable = new Set<Result>();
   readonly #finishedSeen = new Fifo<Result>();
   readonly #finishedUnseen = new Fifo<Result>();
@@ -98,7 +98,7 @@ export class MemoryResults implements Results {
     return inOrderTold([...fewer].filter(({ outcome, conversation }) => outcome && isIn(range, conversation)));
   }
 
-  /** A drain that held one still gets it, expired or not. */
+  /** A drain gets each result that it was waiting for, even one that has expired since. */
   collect(results: Result[]): Finished[] {
     return results.flatMap((result) => {
       if (!result.outcome || result.collected) return [];
@@ -134,7 +134,7 @@ export class MemoryResults implements Results {
 
   #countMissed({ conversation }: Result, change: 1 | -1): void {
     this.expired += change;
-    // Past the limit they share one count, which no conversation is named by, so that this map is bounded too.
+    // Past the limit, further conversations share the key " ", which is no conversation's name. That bounds this map too.
     const key = this.#missed.has(conversation) || this.#missed.size < this.#limit ? conversation : " ";
     this.#missed.set(key, (this.#missed.get(key) ?? 0) + change);
   }

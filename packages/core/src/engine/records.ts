@@ -46,7 +46,7 @@ export async function recordsPage(
   return found.length > limit ? { items, next: String(found[limit - 1]?.[0]) } : { items };
 }
 
-/** Without a store, this gives all that are remembered, whatever `before` and `limit` say. */
+/** Without a store, `before` and `limit` are ignored, and all the recent requests in `range` are returned. */
 async function settledBefore(
   ensemble: Ensemble,
   range: AddressRange,
@@ -58,7 +58,7 @@ async function settledBefore(
   return ensemble.stored.settled(range, before, limit);
 }
 
-/** The open requests are kept in the order of their acceptance. */
+/** This needs no sorting, because `ensemble.requests` is in the order of acceptance. */
 function newestOpen(ensemble: Ensemble, range: AddressRange, count: number, before: number): Request[] {
   const found: Request[] = [];
   for (const request of [...ensemble.requests.values()].reverse()) {
@@ -67,7 +67,7 @@ function newestOpen(ensemble: Ensemble, range: AddressRange, count: number, befo
   return found;
 }
 
-/** Nested work shows in the turns of the request that it is part of. */
+/** A nested request is not listed, because its turns show in the record of its parent. */
 const isListed = ({ kind, conversation }: Request, range: AddressRange) =>
   kind !== "nested" && isIn(range, conversation.address);
 

@@ -47,7 +47,7 @@ export class Registry {
     throw new TroupeError("already_exists", `"${name}" is already running. Stop it first, or pick another name.`);
   }
 
-  /** Adds all of them or none. */
+  /** Adds all the ensembles, or none if a name is taken or their nesting is wrong. */
   add(ensembles: readonly Ensemble[]): void {
     const definitions = new Map(this.all().map(({ name, definition }) => [name, definition]));
     for (const { name, definition } of ensembles) {
@@ -68,7 +68,7 @@ export class Registry {
     this.#unavailable.clear();
   }
 
-  /** The members of an ensemble and of all below it. `starting` are about to be added. */
+  /** The members of an ensemble and of all that it nests. `starting` are ensembles that are not in the registry yet. */
   membersUnder(definition: EnsembleDefinition, starting: readonly Ensemble[] = []): AgentDefinition[] {
     const find = (name: string) =>
       (starting.find((other) => other.name === name) ?? this.#byName.get(name))?.definition;
@@ -79,7 +79,7 @@ export class Registry {
     return verdictsOf(definition, (name) => this.#byName.get(name)?.definition);
   }
 
-  /** An ensemble is only as available as those that it nests. */
+  /** Why the ensemble, or any that it nests, cannot run here. The answer is cached until the registry changes. */
   whyUnavailable(ensemble: Ensemble): TroupeError | undefined {
     if (!this.#unavailable.has(ensemble)) {
       const below = reachOf(ensemble.definition, (name) => this.#byName.get(name)?.definition).slice(1);

@@ -9,7 +9,7 @@ import type { Outcome } from "../values/reply.ts";
 
 export interface Idempotency {
   key: string;
-  /** Of the prompt. */
+  /** A hash of the prompt, to detect a key that is reused with another prompt. */
   digest: string;
 }
 
@@ -29,21 +29,21 @@ type Eventually<Value> = Value | Promise<Value>;
 
 /** The outcomes that callers may come back for. */
 export interface Results {
-  /** How many were dropped before anyone had seen them. */
+  /** How many results were dropped before any caller had seen them. */
   readonly expired: number;
   get(token: string): Eventually<Result | undefined>;
-  /** Looks in memory only. */
+  /** The result of an earlier request with this idempotency key. Only memory is searched. */
   withKey(idempotency: Idempotency): Result | undefined;
   track(request: Request, isRecovered: boolean): void;
   finish(token: string, outcome: Outcome): void;
   markSeen(result: Result): void;
-  /** Tells, open or finished, in the order told. */
+  /** The tells, open or finished, that no `inbox` or `drain` has returned, in the order told. */
   uncollected(range: AddressRange): Eventually<{ token: string }[]>;
-  /** Like `uncollected`, but it may leave out those that are open. */
+  /** Like `uncollected`, but open tells may be left out, which can be faster. */
   collectable(range: AddressRange): Eventually<{ token: string }[]>;
-  /** Of what those two gave, those that are finished and that nobody else has collected. */
+  /** Marks as collected, and returns, those of `told` that have finished and that no other caller has collected. */
   collect(told: { token: string }[]): Eventually<Finished[]>;
-  /** How many have expired since a drain last asked. */
+  /** How many results have expired unseen since a drain last asked. */
   takeMissed(range: AddressRange): number;
 }
 

@@ -21,10 +21,10 @@ export interface EngineOptions<Spec> extends LifecycleOptions<Spec> {
   clock?: Clock;
   /** The JSON Schema of a request's `output`. It throws if that is no schema. */
   describeOutput(output: OutputSpec): Record<string, unknown>;
-  /** Said after the name of an ensemble that there is not. */
+  /** Advice to add to the error for an unknown ensemble. */
   notFoundHint?: string;
   durable?: DurableOptions<Spec>;
-  /** Whom behaviors reach by `ask`, `tell` and `notify`. Default: this engine. */
+  /** Where behaviors' calls of `ask`, `tell` and `notify` go. Default: this engine. */
   peersFor?(tenant: string | undefined): Peers;
 }
 
@@ -33,7 +33,7 @@ export interface Engine<Spec> {
   hosting: Hosting;
   /** Starts a config's ensembles, which may refer to each other: all of them, or none. */
   load(definitions: readonly EnsembleDefinition[]): Promise<void>;
-  /** Reports, as telemetry, trouble in something that runs beside the engine. */
+  /** Emits a `warning` for something that runs beside the engine, such as pruning. */
   warn(message: string): void;
 }
 

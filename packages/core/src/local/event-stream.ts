@@ -7,24 +7,24 @@ import type { Outcome } from "../values/reply.ts";
 export interface StreamSink {
   push(event: MemberEvent): void;
   end(outcome: Outcome): void;
-  /** Says how to call off the request when the reader leaves or falls too far behind. */
+  /** Registers the function that cancels the request when the reader leaves or falls too far behind. */
   onLeave(leave: (reason: TroupeError) => void): void;
 }
 
 type Read = IteratorResult<StreamEvent, undefined>;
 
-/** A reader this far behind gets deltas merged. One that keeps up gets them as they came. */
+/** Once this many events are unread, further deltas are merged into earlier ones, to bound memory. */
 const mergeFrom = 1000;
 const finished: Read = { done: true, value: undefined };
 
-/** A request's events for one reader. By hand, because a generator cannot be left while it waits for an event. */
+/** A request's events for one reader. This is no generator, because a generator cannot be ended while it awaits an event. */
 export class EventStream implements AsyncIterableIterator<StreamEvent>, StreamSink {
   #submit: ((sink: StreamSink) => Promise<void>) | undefined;
   #leave: ((reason: TroupeError) => void) | undefined;
   #leftFor: TroupeError | undefined;
   #unread: StreamEvent[] = [];
   #readCount = 0;
-  /** For each turn, where its latest unread deltas of each type are. */
+  /** For each turn and type of delta, the latest unread event, into which further deltas are merged. */
   #mergeable: Map<number, Map<string, number>> | undefined;
   readonly #readers: { resolve(read: Read): void; reject(error: unknown): void }[] = [];
   #ended = false;
@@ -148,5 +148,5 @@ export class EventStream implements AsyncIterableIterator<StreamEvent>, StreamSi
   }
 }
 
-/** The engine keeps nothing of these, so they need no copy. Snapshots are meant to share their finished parts. */
+/** These events reach the reader uncopied: the engine keeps no part of them, and `partial` values share parts on purpose. */
 const isPreview = ({ type }: MemberEvent) => type === "text" || type === "reasoning" || type === "partial";

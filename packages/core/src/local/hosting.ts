@@ -10,7 +10,7 @@ import type { TroupeError } from "../values/error.ts";
 import type { Prompt } from "../values/prompt.ts";
 import { submit } from "./submit.ts";
 
-/** For another system that runs the engine for a while at a time, and has callers of its own to answer. */
+/** What a host such as a Restate worker needs: it runs an engine only while there is work, and answers callers itself. */
 export class Hosting {
   readonly #services: EngineServices;
   readonly #lifecycle: Lifecycle<never>;
@@ -20,7 +20,7 @@ export class Hosting {
     this.#lifecycle = lifecycle;
   }
 
-  /** Gives the token of an ask too, whose outcome is then read from the store. */
+  /** Accepts a request and returns its token, also for an ask. The host reads the outcome from the committed writes. */
   async accept(
     tenant: string | undefined,
     kind: "ask" | "tell",
@@ -42,7 +42,7 @@ export class Hosting {
     return this.#services.approvals.list(undefined);
   }
 
-  /** Agents that are stopping, if there are any. */
+  /** Resolves when the agents that are stopping have stopped. Nothing if there are none. */
   shutdowns(): Promise<unknown> | undefined {
     const { shutdowns } = this.#services;
     return shutdowns.isEmpty ? undefined : shutdowns.allEnded();
@@ -61,7 +61,7 @@ export class Hosting {
     return first === Infinity ? undefined : first;
   }
 
-  /** Whether all that is open waits for someone outside, so that the engine can be dropped and later recovered at no cost. */
+  /** Whether every open request is waiting for someone outside, so that dropping the engine would interrupt no work. */
   isIdle(): boolean {
     const { registry, shutdowns } = this.#services;
     const conversations = registry.all().flatMap((ensemble) => ensemble.conversations.all());

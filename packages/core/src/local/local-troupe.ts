@@ -59,7 +59,7 @@ export class LocalTroupe<Spec> implements HostedTroupe<Spec> {
   readonly #services: EngineServices;
   readonly #lifecycle: Lifecycle<Spec>;
   readonly #tenant: string | undefined;
-  /** Whose tokens it may look at: the owner, anyone's. */
+  /** The conversations whose requests this caller may see: a tenant's own, or all for the owner. */
   readonly #visible: AddressRange;
 
   constructor(parts: Parts<Spec>, tenant: string | undefined) {

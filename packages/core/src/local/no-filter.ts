@@ -1,7 +1,7 @@
-// The browser client has this too, so it imports nothing heavy.
+// This file is bundled into the browser client, so it must import nothing heavy.
 import { TroupeError } from "../values/error.ts";
 
-/** To ignore a filter would show a user everybody's approvals. */
+/** `approvals` takes no filter. One that is given is refused, since ignoring it would show a user everybody's approvals. */
 export function assertNoFilter(filter: unknown): void {
   if (filter === undefined) return;
   throw new TroupeError(

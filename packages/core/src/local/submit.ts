@@ -12,7 +12,7 @@ import type { Prompt } from "../values/prompt.ts";
 import { onceStored, wait } from "./collecting.ts";
 import type { StreamSink } from "./event-stream.ts";
 
-/** Who is waiting for a request: a stream's reader, or an `ask`, which is one that takes no events. */
+/** The caller who is waiting for a request. A stream takes its events too, and an `ask` only its end. */
 export type Listener = Pick<StreamSink, "end"> & Partial<StreamSink>;
 
 /**
@@ -30,7 +30,7 @@ export async function submit(
   const budgetsCost = options.budget?.maxCostUsd ?? (options.overrides && definition.budget?.maxCostUsd);
   const unpriced = budgetsCost && (await whyUnpriced(services.registry.membersUnder(definition), options.overrides));
   if (unpriced) throw new TroupeError("invalid_input", unpriced);
-  // While open requests have their grace, their agents may still ask each other.
+  // During the grace period of `close`, only agents may send requests, since their open work may depend on that.
   if (lifecycle.phase === "closing" && !Activity.current()) lifecycle.assertOpen();
   const ensemble = lifecycle.running(name);
   checkConversation(ensemble, options);
@@ -100,7 +100,7 @@ function listen(request: Request, listener: Listener): void {
   listener.onLeave?.((reason) => request.cancel(reason));
 }
 
-/** A repeat only waits: giving up on it must not cancel work that the first caller still wants. */
+/** Makes a repeated call wait for the first call's request. Giving up cancels nothing, since the first caller may still wait. */
 function join(ensemble: Ensemble, token: string, options: CheckedOptions, listener: Listener): void {
   const request = ensemble.requests.get(token);
   if (request && listener.push) request.readers = [...(request.readers ?? []), (event) => listener.push?.(event)];

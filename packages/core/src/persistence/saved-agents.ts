@@ -29,7 +29,7 @@ export function saveAgents(roster: Roster | undefined, closing: boolean): SavedA
   });
 }
 
-/** Returns the seats that the config no longer has. They are kept as they are, in case it has them again. */
+/** Returns the saved agents that the config no longer has. The caller keeps them, in case a later config has them again. */
 export function restoreAgents(
   roster: Roster,
   members: ReadonlyMap<string, AgentDefinition>,

@@ -37,7 +37,7 @@ export function saveProgress(request: Request, shape: Shape, isClosing: boolean)
         steps: [...(steps ?? [])].map(([key, result]) => ({ key, result })),
       }),
     ),
-    // An unfinished turn only holds its place: it runs again, and its recorded steps bring back what it had spent.
+    // An unfinished turn is saved empty, to keep its position. When it is replayed, its recorded steps restore its usage.
     turns: ledger.entries.map(({ agent, record, unfinished }) => ({
       ...saveTurn(record, view.prompt),
       agent,
@@ -64,7 +64,7 @@ export function saveProgress(request: Request, shape: Shape, isClosing: boolean)
   };
 }
 
-/** What it had spent, which a request reports even if it cannot go on. */
+/** Restores the request's finished turns and their cost, which it reports even if it cannot go on. */
 export function restoreLedger({ ledger, view }: Request, { turns, citations }: SavedProgress): void {
   for (const { id, ...turn } of turns) {
     ledger.entries.push({ agent: turn.agent, record: restoreTurn(turn, view.prompt), unfinished: id });
@@ -102,7 +102,7 @@ export function whyUnfit(request: Request, saved: SavedProgress, shape: Shape): 
   );
 }
 
-/** A request that a smaller pool has no worker for, and that has nothing to lose, simply begins again. */
+/** Whether the request can start over: its agent is gone, as in a pool that has shrunk, and it has recorded no work. */
 export function canBeginAgain({ kind, conversation }: Request, saved: SavedProgress, shape: Shape): boolean {
   const hasNothing =
     saved.state === undefined &&
@@ -112,7 +112,7 @@ export function canBeginAgain({ kind, conversation }: Request, saved: SavedProgr
   return kind !== "own" && hasNothing && lostItsAgent && saved.strategy === shape.strategy;
 }
 
-/** Returns its dispatches, which the caller posts once all requests are back, in the order of their `sequence`. */
+/** Returns the request's dispatches. The caller posts them in `sequence` order, once every request has been restored. */
 export function restoreProgress(request: Request, saved: SavedProgress): Dispatch[] {
   const { conversation, view } = request;
   const { ensemble } = conversation;

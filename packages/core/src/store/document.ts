@@ -8,7 +8,7 @@ const smallestWorthCompacting = 16 * 1024;
 /** A JSON value kept as a log of edits, so that saving it costs what has changed and not what it holds. */
 export class Document {
   readonly key: string;
-  /** What the store has. A private copy: users' code may change its own values in place. */
+  /** The value as the store has it. This is a private copy, because users' code may change its own values in place. */
   #stored: Json = {};
   #logSize = 0;
   #compactAt = smallestWorthCompacting;
@@ -33,7 +33,7 @@ export class Document {
     return this.#logSize === 0;
   }
 
-  /** Throws if the log is damaged, or holds something else. */
+  /** Throws if the log is damaged, or its value does not fit `schema`. */
   read<Value>(schema: z.ZodType<Value>): Value {
     if (this.#fault) throw this.#fault;
     return schema.parse(snapshot(this.#stored));
@@ -57,11 +57,11 @@ export class Document {
     } else {
       writes.push({ call: "appendEdits", args: [this.key, text] });
     }
-    // Looking only when the log has doubled keeps the cost of looking in proportion.
+    // Serializing the whole value is costly, so compaction is next considered when the log has doubled.
     if (whole) this.#compactAt = Math.max(this.#logSize * 2, smallestWorthCompacting);
   }
 
-  /** The last save did not reach the store, so edits on top of it would not fit. */
+  /** Makes the next save rewrite the whole document, because edits would build on a save that never reached the store. */
   saveFailed(): void {
     this.#mustRewrite = true;
   }

@@ -12,7 +12,7 @@ export const editsSchema = z.array(
     /** An array keeps the items `from` to `to`, and gains `add`. */
     z.object({ at, from: z.number(), to: z.number(), add: z.array(json) }),
     z.object({ at, remove: z.literal(true) }),
-    /** An object's keys take this order, which a prompt made from it would show. */
+    /** Reorders an object's keys. The order is kept because a prompt that is made from the object shows it. */
     z.object({ at, order: z.array(z.string()) }),
   ]),
 );
@@ -23,7 +23,7 @@ const isRecord = (value: unknown): value is Record<string, unknown> =>
   typeof value === "object" && value !== null && !Array.isArray(value);
 const isSkipped = (value: unknown) => value === undefined || typeof value === "function" || typeof value === "symbol";
 
-/** A deep copy as JSON would have it, which shares its strings. It never throws: one odd value must not stop a whole commit. */
+/** Copies a value as a JSON round trip would, but shares its strings. Never throws, so one odd value cannot stop a commit. */
 export function snapshot(value: unknown, ancestors: unknown[] = []): Json {
   if (typeof value === "string" || typeof value === "boolean") return value;
   if (typeof value === "number") return Number.isFinite(value) ? value : null;
@@ -47,7 +47,7 @@ export function snapshot(value: unknown, ancestors: unknown[] = []): Json {
   return copy;
 }
 
-/** What turns `before` into `after`. A history that has grown at its end, or been trimmed at its start, costs only the change. */
+/** The edits that turn `before` into `after`. Appending to an array, or trimming its start, costs only what has changed. */
 export function editsBetween(before: Json | undefined, after: unknown, path: Path = [], edits: Edit[] = []): Edit[] {
   if (before === after) return edits;
   const descend = (key: string | number, from: Json | undefined, to: unknown) => {

@@ -5,7 +5,9 @@ import { errorCodes } from "../values/error.ts";
 import { messageSchema, type Prompt, promptSchema } from "../values/prompt.ts";
 import { costSchema, usageSchema } from "../values/reply.ts";
 
-// The stored format. What a release has written, every later one must read: add optional fields, or migrate.
+// The stored format. Every release must read what earlier ones wrote, so add optional fields or migrate, and rename no key.
+// Four keys differ from the code's words: `seats` are agents, `memories` are sessions, `strikes` are crash counts, and
+// `place` is a dispatch's sequence number.
 
 const anything = z.unknown().optional();
 const record = z.record(z.string(), z.unknown());
@@ -18,7 +20,7 @@ const sessionSchema = z.object({ session: anything, format: z.string().optional(
 
 const agentSchema = sessionSchema.extend({
   name: z.string(),
-  /** The declared member, for an agent that the strategy started. */
+  /** For an agent that the strategy started: the declared member that it is a copy of. */
   from: z.string().optional(),
   /** A declared agent that the strategy stopped. */
   removed: z.literal(true).optional(),
@@ -39,11 +41,11 @@ export const conversationSchema = z.object({
   halted: z.string().optional(),
   spent: spendingSchema.optional(),
   seats: z.array(agentSchema).default([]),
-  /** Starts that found events waiting, since the last time that there were none. */
+  /** How many loads in a row have found events waiting. A high count means that an event crashes the process. */
   eventStrikes: z.number().default(0),
 });
 
-/** Wherever a prompt is left out, it is the request's own. */
+/** A turn or a dispatch without a `prompt` has the request's prompt, which saves storing it twice. */
 const turnSchema = spendingSchema.extend({
   agent: z.string(),
   prompt: promptSchema.optional(),
@@ -87,13 +89,13 @@ const dispatchSchema = z.object({
   answer: z.boolean(),
   retries: z.number(),
   followUps: z.number(),
-  /** Its place among all that were waiting in a mailbox; 0 if it was ahead of them. */
+  /** The dispatch's position among those in mailboxes, or 0 if it was running or was to run next. */
   place: z.number(),
   format: z.string(),
   steps: z.array(z.object({ key: z.string(), result: anything })),
 });
 
-/** How far a request has come. It is there once the strategy has been given it. */
+/** How far a request has come. It is absent until the strategy has been given the request. */
 const progressSchema = z.object({
   strategy: z.string(),
   members: z.array(z.string()),

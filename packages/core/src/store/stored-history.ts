@@ -40,7 +40,7 @@ export function outcomeIn(token: string, outcome: string): Outcome {
   }
 }
 
-/** It reads as a failure, so that the rest of an inbox or a page can still be had. */
+/** A damaged record reads as a failed request, so that the rest of an inbox or a page can still be read. */
 function damaged(what: string, cause: unknown): Outcome {
   return { status: "failed", error: unreadable(what, cause, "Look for it in a backup.") };
 }

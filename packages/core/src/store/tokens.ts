@@ -1,12 +1,12 @@
 import { randomBytes } from "node:crypto";
 
-/** A random prefix and a counter: short enough to type, and an old token is recognized without being remembered. */
+/** A token is a random prefix and a counter. That is short enough to type, and lets an old token be recognized unstored. */
 export class Tokens {
   prefix = `${randomBytes(5).toString("hex")}-`;
   count = 0;
   #branch = "";
 
-  /** Sets the tokens from here on apart from any that were counted on from the same point, as after a backup was made. */
+  /** Adds a random part to all further tokens, so that a store restored from a backup never repeats a lost token. */
   branchOff(): void {
     this.#branch = `${randomBytes(3).toString("hex")}-`;
   }
@@ -21,5 +21,5 @@ export class Tokens {
   }
 }
 
-/** Its place in its ensemble's order of acceptance. */
+/** The position of a token's request in its ensemble's order of acceptance. */
 export const numberOf = (token: string): number => Number(token.slice(token.lastIndexOf("-") + 1)) || 0;
