@@ -1,4 +1,4 @@
-import { type Backend, type BackendEvent, runBackend, TroupeError, type Turn } from "@troupe/core";
+import { type Backend, type BackendEvent, delegationKeys, runBackend, TroupeError, type Turn } from "@troupe/core";
 
 export type Ending = Extract<BackendEvent, { type: "result" | "error" }>;
 
@@ -15,7 +15,7 @@ export function runAttempt<Options, Session>(
   const failure = (thrown: unknown) => TroupeError.from(thrown, "provider_error", `The ${backend.name} backend failed`);
   return new Promise((resolve) => {
     let ended = false;
-    let delegations = 0;
+    const keyFor = delegationKeys(own(""));
     const emit = (event: BackendEvent) => {
       if (ended) return;
       // A malformed event is passed on, so that the engine reports it.
@@ -32,8 +32,7 @@ export function runAttempt<Options, Session>(
         if (!ended) turn.checkpoint(session);
       },
       record: (key, work) => turn.record(own(key), work),
-      delegate: (ensemble, prompt, { key = `#${++delegations}` } = {}) =>
-        turn.delegate(ensemble, prompt, { key: own(key) }),
+      delegate: (ensemble, prompt, given) => turn.delegate(ensemble, prompt, keyFor(ensemble, prompt, given)),
     };
     const drive = async () => {
       await runBackend(backend, attempt);

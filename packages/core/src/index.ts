@@ -20,6 +20,7 @@ export {
   type TurnOutcome,
 } from "./contracts/behavior.ts";
 export type { AgentDefinition, EnsembleDefinition, RestartPolicy } from "./contracts/definition.ts";
+export { delegationKeys } from "./contracts/delegation-key.ts";
 export type { BackendEvent, MemberEvent, ProgressEvent, ResultEvent, StreamEvent } from "./contracts/events.ts";
 export { type Limits, limitsSchema } from "./contracts/limits.ts";
 export { nestedBackend } from "./contracts/nested.ts";

@@ -11,6 +11,7 @@ export const pool = defineStrategy({
   options: z.object({ size: z.int().min(1).max(10_000).default(4).describe("How many workers share the requests.") }),
   singleTurn: true,
   memberName: () => "worker",
+  independentCalls: true,
   plan: ({ members, options }) => copiesOf(members.agent, options.size),
   roster: (workers) => workers,
   capacity: (workers, { named }) => (named ? 1 : workers.length),

@@ -1,6 +1,7 @@
 import { AsyncLocalStorage } from "node:async_hooks";
 import { z } from "zod";
 import type { Behavior, CallbackName, NextMove, Peers, SetUp } from "../contracts/behavior.ts";
+import type { AsyncContext } from "../platform/async-context.ts";
 import { abortable, type Clock, durationSchema } from "../platform/clock.ts";
 import { messageOf, TroupeError } from "../values/error.ts";
 import { cloneJson, isPlainObject } from "../values/json.ts";
@@ -52,13 +53,16 @@ const running = new AsyncLocalStorage<Activity | undefined>();
 
 /** One stretch of an agent's work (a turn, an event, its set-up), on a draft of its state. */
 export class Activity {
+  /** The context of the call that this work is for. Users' code runs in it. */
+  readonly context: AsyncContext;
   ended = false;
   #draft: unknown;
   #abandon: AbortController | undefined;
   readonly #agent: ActivityOwner;
 
-  constructor(agent: ActivityOwner, state: unknown) {
+  constructor(agent: ActivityOwner, state: unknown, context: AsyncContext) {
     this.#agent = agent;
+    this.context = context;
     this.#draft = state === undefined ? undefined : structuredClone(state);
   }
 
@@ -86,13 +90,13 @@ export class Activity {
 
   /** Runs users' code, so that `current` finds this activity from inside it. */
   enter<Result>(code: () => Result): Result {
-    return running.run(this, code);
+    return this.context.runInAsyncScope(() => running.run(this, code));
   }
 
   /** Gives up on the callback that is running, and on any that would follow. */
   abandon(reason: TroupeError): void {
     this.#abandon ??= new AbortController();
-    this.#abandon.abort(reason);
+    this.context.runInAsyncScope(() => this.#abandon?.abort(reason));
   }
 
   /** Throws `agent_crashed` if the callback throws, hangs or returns nonsense. */

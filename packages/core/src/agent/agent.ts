@@ -3,6 +3,7 @@ import type { BackendOptions } from "../contracts/backend.ts";
 import type { Behavior } from "../contracts/behavior.ts";
 import type { AgentDefinition, RestartPolicy } from "../contracts/definition.ts";
 import type { AgentPhase } from "../contracts/status.ts";
+import { type AsyncContext, currentContext, noContext } from "../platform/async-context.ts";
 import { atMost } from "../platform/clock.ts";
 import { Fifo } from "../platform/fifo.ts";
 import { TroupeError } from "../values/error.ts";
@@ -32,12 +33,13 @@ export class Agent implements AgentWork, TurnTaker {
 
   readonly #actor: Actor<typeof agentMachine>;
   readonly #mailbox = new Fifo<Job>();
-  readonly #events = new Fifo<WaitingEvent>();
+  readonly #events = new Fifo<WaitingEvent & { context?: AsyncContext }>();
   #handling: WaitingEvent | undefined;
   #working: Promise<void> | undefined;
   #shutdown: Promise<void> | undefined;
   #lastCrash: TroupeError | undefined;
   #stopReason: TroupeError | undefined;
+  #stopContext: AsyncContext | undefined;
   #onInit: ((crash?: TroupeError) => void) | undefined;
   #stopListeners: Set<() => void> | undefined;
 
@@ -83,7 +85,8 @@ export class Agent implements AgentWork, TurnTaker {
 
   /** Those whose effect is not committed yet. */
   waitingEvents(): WaitingEvent[] {
-    return this.#handling ? [this.#handling, ...this.#events.toArray()] : this.#events.toArray();
+    const events = this.#handling ? [this.#handling, ...this.#events.toArray()] : this.#events.toArray();
+    return events.map(({ event }) => ({ event }));
   }
 
   /** Settles with `init`. Only for an agent that was just made. */
@@ -114,7 +117,7 @@ export class Agent implements AgentWork, TurnTaker {
 
   notify(event: unknown): void {
     if (this.phase === "stopped") return;
-    this.#events.push({ event });
+    this.#events.push({ event, context: currentContext() });
     this.#wake();
   }
 
@@ -130,6 +133,7 @@ export class Agent implements AgentWork, TurnTaker {
   /** Resolves once `onStop` has run. */
   async stop(reason: TroupeError): Promise<void> {
     this.#stopReason ??= reason;
+    this.#stopContext ??= currentContext();
     const jobs = this.turn ? [this.turn.job, ...this.emptyMailbox()] : this.emptyMailbox();
     this.turn?.abort(reason);
     this.#send({ type: "stop" });
@@ -164,6 +168,8 @@ export class Agent implements AgentWork, TurnTaker {
 
   setUp(): void {
     this.#work(
+      // A new agent has no work queued yet, and is created in the context of the call that needs it.
+      (this.#mailbox.first ?? this.#events.first ?? { context: currentContext() }).context,
       async (activity) => {
         const setUp = () => this.#initAndPreRun(activity);
         // The job that this agent was made for has yet to reach its mailbox.
@@ -189,6 +195,7 @@ export class Agent implements AgentWork, TurnTaker {
     const job = this.#mailbox.shift();
     let turn: TurnRun | undefined;
     this.#work(
+      job?.context,
       async (activity) => {
         if (!job) return;
         turn = new TurnRun(this, activity, job);
@@ -209,16 +216,18 @@ export class Agent implements AgentWork, TurnTaker {
   }
 
   takeEvent(): void {
-    this.#work((activity) => this.#handleEvent(activity));
+    this.#work(this.#events.first?.context, (activity) => this.#handleEvent(activity));
   }
 
   windDown(): void {
-    this.#work(async () => {
+    // The current context is that of the turn or event that asked to halt.
+    this.#work(currentContext(), async ({ context }) => {
       // Only those that are here now: a steady flow of events must not put off `postRun` for ever.
       for (let left = this.#events.size; left > 0 && !this.#stopReason; left--) {
-        await this.#handleEvent(this.#begin()).catch((crash) => this.host.agentCrashed(this, crash));
+        const activity = this.#begin(this.#events.first?.context);
+        await this.#handleEvent(activity).catch((crash) => this.host.agentCrashed(this, crash));
       }
-      if (!this.#stopReason) await this.#begin().call("postRun");
+      if (!this.#stopReason) await this.#begin(context).call("postRun");
     });
   }
 
@@ -243,41 +252,47 @@ export class Agent implements AgentWork, TurnTaker {
       this.activity?.abandon(reason);
     }
     if (!this.behavior.onStop || this.host.isAbandoned) return;
-    const activity = this.#begin();
+    const activity = this.#begin(this.#stopContext);
     const onStop = activity.call("onStop", { cause: reason.code === "agent_crashed" ? "down" : "stopped" });
     await onStop.catch((crash) => this.host.agentCrashed(this, crash));
     activity.ended = true;
   }
 
   /** Runs one piece of work, and tells the machine how it went. */
-  #work(work: (activity: Activity) => Promise<void>, onCrash?: (crash: TroupeError) => Promise<void> | void): void {
-    const activity = this.#begin();
+  #work(
+    context: AsyncContext | undefined,
+    work: (activity: Activity) => Promise<void>,
+    onCrash?: (crash: TroupeError) => Promise<void> | void,
+  ): void {
+    const activity = this.#begin(context);
     const end = () => {
       if (this.activity) this.activity.ended = true;
       this.activity = undefined;
       this.#working = undefined;
       this.host.agentProgressed();
     };
-    this.#working = work(activity).then(
-      () => {
-        end();
-        this.#send({ type: "done" });
-      },
-      async (thrown) => {
-        const crash = thrown instanceof TroupeError ? thrown : activity.crash("unexpectedly", thrown);
-        this.#lastCrash = crash;
-        this.host.agentCrashed(this, crash);
-        const lingering = onCrash?.(crash);
-        if (lingering) await lingering;
-        end();
-        this.#send({ type: "crashed", at: this.host.clock.now() });
-      },
-    );
+    const run = () =>
+      work(activity).then(
+        () => {
+          end();
+          this.#send({ type: "done" });
+        },
+        async (thrown) => {
+          const crash = thrown instanceof TroupeError ? thrown : activity.crash("unexpectedly", thrown);
+          this.#lastCrash = crash;
+          this.host.agentCrashed(this, crash);
+          const lingering = onCrash?.(crash);
+          if (lingering) await lingering;
+          end();
+          this.#send({ type: "crashed", at: this.host.clock.now() });
+        },
+      );
+    this.#working = activity.context.runInAsyncScope(run);
   }
 
-  #begin(): Activity {
+  #begin(context = noContext): Activity {
     if (this.activity) this.activity.ended = true;
-    this.activity = new Activity(this, this.record.state);
+    this.activity = new Activity(this, this.record.state, context);
     return this.activity;
   }
 
@@ -306,7 +321,8 @@ export class Agent implements AgentWork, TurnTaker {
       this.#handling = undefined;
     });
     this.#commit(activity, halt ? { halted: true } : undefined);
-    if (prompt !== undefined && !this.#stopReason) this.#mailbox.push(this.host.ownJob(this, prompt));
+    if (prompt === undefined || this.#stopReason) return;
+    this.#mailbox.push(activity.context.runInAsyncScope(() => this.host.ownJob(this, prompt)));
   }
 
   #conclude({ job, scope }: TurnRun, { outcome, session, next }: TurnResult): void {

@@ -1,5 +1,6 @@
 import type { Backend, BackendOptions, Turn } from "../contracts/backend.ts";
 import type { TurnOutcome } from "../contracts/behavior.ts";
+import { delegationKeys } from "../contracts/delegation-key.ts";
 import type { BackendEvent, ResultEvent } from "../contracts/events.ts";
 import { atMost, type Clock } from "../platform/clock.ts";
 import { TroupeError } from "../values/error.ts";
@@ -36,7 +37,7 @@ export class BackendCall {
   readonly #watchdog: Watchdog;
   #settle: ((outcome: TurnOutcome) => void) | undefined;
   #step = 1;
-  #delegations = 0;
+  #keyFor: ReturnType<typeof delegationKeys> | undefined;
   #running: Promise<void> | undefined;
   #controller: AbortController | undefined;
   #abortReason: TroupeError | undefined;
@@ -128,8 +129,11 @@ export class BackendCall {
       },
       record: (key, work) => scope.record(key, work),
       approve: (call) => this.#watchdog.pause(() => scope.approve(call, this.#step, signal())),
-      delegate: (ensemble, task, { key = `#${++this.#delegations}` } = {}) =>
-        this.#watchdog.pause(() => scope.delegate(ensemble, task, key, signal())),
+      delegate: (ensemble, task, given) =>
+        this.#watchdog.pause(() => {
+          this.#keyFor ??= delegationKeys();
+          return scope.delegate(ensemble, task, this.#keyFor(ensemble, task, given), signal());
+        }),
     });
   }
 

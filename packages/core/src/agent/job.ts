@@ -1,7 +1,9 @@
 import type { BackendOptions, Turn } from "../contracts/backend.ts";
 import type { Behavior, TurnOutcome } from "../contracts/behavior.ts";
+import type { DelegationKey } from "../contracts/delegation-key.ts";
 import type { BackendEvent } from "../contracts/events.ts";
 import type { Overrides } from "../contracts/request-options.ts";
+import type { AsyncContext } from "../platform/async-context.ts";
 import type { TroupeError } from "../values/error.ts";
 import type { OutputSpec } from "../values/output.ts";
 import type { Message, Prompt } from "../values/prompt.ts";
@@ -9,6 +11,7 @@ import type { Message, Prompt } from "../values/prompt.ts";
 /** A prompt in an agent's mailbox. It takes one turn, or several if `onError` retries it. */
 export interface Job {
   readonly token: string;
+  readonly context: AsyncContext;
   prompt: Prompt;
   retries: number;
   /** How many follow-ups in a row led to it. */
@@ -46,7 +49,7 @@ export interface TurnScope extends Pick<Turn, "record"> {
   checkSession(session: unknown): void;
   report(event: BackendEvent, step: number): void;
   approve(call: Parameters<Turn["approve"]>[0], step: number, signal: AbortSignal): ReturnType<Turn["approve"]>;
-  delegate(ensemble: string, prompt: Prompt, key: string, signal: AbortSignal): ReturnType<Turn["delegate"]>;
+  delegate(ensemble: string, prompt: Prompt, key: DelegationKey, signal: AbortSignal): ReturnType<Turn["delegate"]>;
   /** Gives up the running slot for the delay before a retry. */
   standBy(delay: Promise<void>): Promise<void>;
   /** Gives up the running slot during `wait`, and fails the callers who would hang behind this turn with `error`. */

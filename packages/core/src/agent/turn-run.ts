@@ -46,7 +46,8 @@ export class TurnRun {
   abort(reason: TroupeError): void {
     this.#abortReason ??= reason;
     this.#stopWaiting?.();
-    this.#call?.abort(reason);
+    // The backend's abort listeners belong to this turn's caller, whoever aborts the turn.
+    this.job.context.runInAsyncScope(() => this.#call?.abort(reason));
   }
 
   lingering(): Promise<void> | undefined {

@@ -11,7 +11,8 @@ export const nestedBackend = defineBackend({
   knowsPrice: () => true,
   delegatesTo: ({ ensemble }) => [ensemble],
   async run({ delegate, emit, options, prompt }) {
-    const { text, parsed, stopReason, details } = await delegate(options.ensemble, prompt);
+    // The turn has only this delegation, so a fixed key finds it on replay even if `preTurn` words the prompt anew.
+    const { text, parsed, stopReason, details } = await delegate(options.ensemble, prompt, { key: "#1" });
     emit({ type: "result", text, parsed, stopReason, details });
   },
 });

@@ -95,6 +95,11 @@ export interface Strategy<
   readonly layout?: Layout;
   /** The name of an unnamed member in a `one` or `optional` role. Default: the role. */
   memberName?(ensemble: string): string;
+  /**
+   * Whether calls of the ensemble as a tool, or by `turn.delegate`, are independent: they count as requests outside a named
+   * conversation, with `fresh` history, unless the ensemble says `history: keep`. By default they continue one conversation.
+   */
+  readonly independentCalls?: boolean;
 
   /**
    * Checks the config once, and turns it into what the handlers need. The default plan is the declaration.

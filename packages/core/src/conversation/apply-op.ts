@@ -1,5 +1,6 @@
 import { nestedEnsembleOf } from "../contracts/nested.ts";
 import type { Op } from "../contracts/ops.ts";
+import { currentContext } from "../platform/async-context.ts";
 import { copyOf } from "../values/copy.ts";
 import { errorCodes, messageOf, TroupeError } from "../values/error.ts";
 import { assertJson } from "../values/json.ts";
@@ -136,7 +137,7 @@ function forward(conversation: Conversation, request: Request | undefined, { eve
 
   for (const ref of listeners) {
     const nested = nestedEnsembleOf(ref.definition);
-    if (ref.definition.behavior?.onEvent) ref.activate(conversation).notify(copyOf(event));
+    if (ref.definition.behavior?.onEvent) ref.activate(conversation, currentContext()).notify(copyOf(event));
     else if (nested !== undefined) void forwardToNested(conversation, ref, nested, event);
   }
 }

@@ -58,7 +58,7 @@ export class Approvals {
     if (earlier && callOf(earlier.approval) === callOf(asked)) return { ...earlier, isNew: false };
     if (earlier) this.withdraw(request, earlier.approval.id);
     const approval = withOwnId(asked);
-    this.#telemetry.emit("approval.requested", approval);
+    this.#telemetry.emit("approval.requested", approval, request.context);
     return { ...this.restore(request, approval, this.#clock.now() + timeoutMs, undefined), isNew: true };
   }
 
@@ -73,7 +73,7 @@ export class Approvals {
         close();
         record.decision = made;
         request.persister?.markDirty();
-        this.#telemetry.emit("approval.decided", { ...approval, decision: made });
+        this.#telemetry.emit("approval.decided", { ...approval, decision: made }, request.context);
         resolve(made);
       };
       const withdraw = () => {

@@ -5,6 +5,7 @@ import type { Job } from "../agent/job.ts";
 import type { Peers } from "../contracts/behavior.ts";
 import type { ConversationInfo } from "../contracts/strategy.ts";
 import type { Place } from "../contracts/telemetry.ts";
+import { currentContext } from "../platform/async-context.ts";
 import type { Clock } from "../platform/clock.ts";
 import { Fifo } from "../platform/fifo.ts";
 import { partsOf } from "../values/address.ts";
@@ -52,9 +53,10 @@ export class Conversation implements AgentHost, ConversationWork {
   /** Those of the requests that have agents of their own. */
   #withRosters: Set<Request> | undefined;
 
-  constructor(ensemble: ConversationHost, address: string, kind: ConversationKind) {
+  constructor(ensemble: ConversationHost, address: string, kind: ConversationKind, isDelegated = false) {
     const { strategy, history } = ensemble.definition;
-    const named = kind === "named" || kind === "nested";
+    const runsCallsApart = isDelegated && strategy.independentCalls === true && history !== "keep";
+    const named = kind === "named" || (kind === "nested" && !runsCallsApart);
     this.ensemble = ensemble;
     const { tenant, conversation: id } = partsOf(address);
     this.address = address;
@@ -62,7 +64,8 @@ export class Conversation implements AgentHost, ConversationWork {
     this.tenant = tenant;
     this.place = { ensemble: ensemble.name, conversation: id, ...(tenant !== undefined && { tenant }) };
     this.kind = kind;
-    this.info = { named, history: history ?? (named ? "keep" : (strategy.history ?? "fresh")) };
+    const byDefault = runsCallsApart ? "fresh" : named ? "keep" : (strategy.history ?? "fresh");
+    this.info = { named, history: history ?? byDefault };
     this.roster = new Roster(ensemble.roster);
     this.#capacity = capacityOf(this);
     this.actor = createActor(conversationMachine, { input: this }).start();
@@ -181,8 +184,9 @@ export class Conversation implements AgentHost, ConversationWork {
   }
 
   notify(event: unknown): Promise<void> {
+    const context = currentContext();
     return new Promise((resolve, reject) =>
-      this.send({ type: "notify", event, done: (error) => (error ? reject(error) : resolve()) }),
+      this.send({ type: "notify", event, context, done: (error) => (error ? reject(error) : resolve()) }),
     );
   }
 

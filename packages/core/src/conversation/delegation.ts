@@ -1,3 +1,4 @@
+import type { DelegationKey } from "../contracts/delegation-key.ts";
 import { nestedBackend } from "../contracts/nested.ts";
 import { TroupeError } from "../values/error.ts";
 import type { Prompt } from "../values/prompt.ts";
@@ -17,7 +18,8 @@ export function childOf(parent: Conversation, ref: AgentRef, name: string, dispa
   const lastsWithParent = session === ref.session && parent.roster.changes.get(ref.name) === ref;
   const request = lastsWithParent ? undefined : dispatch?.request;
   const { conversations } = parent.ensemble.services.registry.get(name);
-  const child = conversations.openNested({ conversation: parent, agent: ref.name, request });
+  const isDelegated = ref.definition.backend !== nestedBackend;
+  const child = conversations.openNested({ conversation: parent, agent: ref.name, request, isDelegated });
   session.children ??= new Map();
   session.children.set(name, child);
   return child;
@@ -28,7 +30,7 @@ export async function delegate(
   turn: ConversationTurnScope,
   name: string,
   prompt: Prompt,
-  key: string,
+  keys: DelegationKey,
   signal: AbortSignal,
 ): Promise<Reply> {
   const { ref, steps, request, session } = turn.dispatch;
@@ -37,7 +39,10 @@ export async function delegate(
     throw new TroupeError("invalid_config", `A backend that delegates to "${name}" must list it in delegatesTo.`);
   }
   const prefix = backend === nestedBackend ? `${ref.name}/` : `${ref.name}/${name}/`;
-  const stepKey = `delegate:${key}`;
+  const isStored = (key: string) =>
+    steps?.has(stepKeyOf(key)) || request.persister?.hasNested(name, tokenOf(turn, key));
+  const key = keys.legacyKey && !isStored(keys.key) && isStored(keys.legacyKey) ? keys.legacyKey : keys.key;
+  const stepKey = stepKeyOf(key);
   const outcome = steps?.has(stepKey)
     ? parseOutcome(JSON.parse(JSON.stringify(steps.get(stepKey))))
     : await outcomeOf(submitNested(turn, name, prompt, key, prefix), turn, stepKey, signal);
@@ -46,6 +51,11 @@ export async function delegate(
   if (backend === nestedBackend) request.markSeeded(session);
   return outcome.reply;
 }
+
+const stepKeyOf = (key: string) => `delegate:${key}`;
+
+/** The key may hold a provider's id for a tool call, which could be any text, so control characters are replaced. */
+const tokenOf = (turn: ConversationTurnScope, key: string) => `${turn.id}.${key.replace(/[\p{Cc}\p{Cs}]/gu, "_")}`;
 
 function submitNested(turn: ConversationTurnScope, name: string, prompt: Prompt, key: string, prefix: string): Request {
   const { request, ref, answer } = turn.dispatch;
@@ -57,8 +67,7 @@ function submitNested(turn: ConversationTurnScope, name: string, prompt: Prompt,
     messages: turn.messages.length > 0 ? turn.messages : undefined,
   };
   const plan = {
-    // The key may hold a provider's id for a tool call, which could be any text.
-    token: `${turn.id}.${key.replace(/[\p{Cc}\p{Cs}]/gu, "_")}`,
+    token: tokenOf(turn, key),
     kind: "nested" as const,
     prompt,
     options: { overrides: turn.overrides, ...(isMember && ofMember) },

@@ -1,5 +1,6 @@
 import type { Job } from "../agent/job.ts";
 import type { TurnOutcome } from "../contracts/behavior.ts";
+import type { AsyncContext } from "../platform/async-context.ts";
 import type { TroupeError } from "../values/error.ts";
 import type { Prompt } from "../values/prompt.ts";
 import { AgentSession } from "./agent-session.ts";
@@ -40,6 +41,10 @@ export class Dispatch implements Job {
     return this.request.token;
   }
 
+  get context(): AsyncContext {
+    return this.request.context;
+  }
+
   get patient(): boolean {
     const { kind, conversation } = this.request;
     // Nobody can name a throwaway conversation to resume it.
@@ -67,7 +72,7 @@ export class Dispatch implements Job {
     const { conversation, persister } = this.request;
     this.sequence = ++conversation.ensemble.services.dispatchesPosted;
     persister?.markDirty();
-    this.ref.activate(conversation).enqueue(this);
+    this.ref.activate(conversation, this.context).enqueue(this);
   }
 
   /** Hands it to the agent that replaced its own. */

@@ -37,6 +37,8 @@ export interface NestedOwner {
   agent: string;
   /** Set if the nested conversation ends with this request, and not with `conversation`. */
   request: Request | undefined;
+  /** Whether the agent calls the ensemble as a tool or with `turn.delegate`. Otherwise the ensemble is the member itself. */
+  isDelegated: boolean;
 }
 
 /** What a conversation needs of its ensemble. `engine/ensemble.ts` implements it. */

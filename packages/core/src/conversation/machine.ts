@@ -1,6 +1,7 @@
 import { assign, setup } from "xstate";
 import type { Agent } from "../agent/agent.ts";
 import type { TurnOutcome } from "../contracts/behavior.ts";
+import type { AsyncContext } from "../platform/async-context.ts";
 import type { TroupeError } from "../values/error.ts";
 import type { Dispatch } from "./dispatch.ts";
 import type { Request } from "./request.ts";
@@ -10,7 +11,7 @@ type StrategyMessage =
   | { type: "finished"; dispatch: Dispatch; outcome: TurnOutcome }
   | { type: "cancelled"; request: Request }
   | { type: "down"; agent: Agent; error: TroupeError }
-  | { type: "notify"; event: unknown; done(error?: TroupeError): void };
+  | { type: "notify"; event: unknown; context: AsyncContext; done(error?: TroupeError): void };
 
 export type ConversationMessage = StrategyMessage | { type: "halt" | "stop"; reason: TroupeError } | { type: "resume" };
 

@@ -33,5 +33,7 @@ export interface RequestPersistence {
   endAttempt(work: object): void;
   /** Runs an agent's `init` and `preRun`, so that a crash in them is counted against this request. */
   answerFor(setUp: () => Promise<void>): Promise<void>;
+  /** Whether an earlier process left this nested request open, and no turn has resumed it yet. */
+  hasNested(ensemble: string, token: string): boolean;
   settled(): void;
 }

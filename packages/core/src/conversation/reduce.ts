@@ -2,6 +2,7 @@ import type { Agent } from "../agent/agent.ts";
 import type { TurnOutcome } from "../contracts/behavior.ts";
 import { ops } from "../contracts/ops.ts";
 import type { ConversationScope, Reduction, RequestScope } from "../contracts/strategy.ts";
+import { noContext } from "../platform/async-context.ts";
 import { messageOf, TroupeError } from "../values/error.ts";
 import { assertJson } from "../values/json.ts";
 import { applyOp } from "./apply-op.ts";
@@ -23,16 +24,13 @@ export function reduce(conversation: Conversation, message: ConversationMessage)
       takeOutcome(message.dispatch, message.outcome);
       return;
     case "cancelled":
-      warnOf(
-        conversation,
-        step(conversation, message.request, () => strategy.onCancel?.(requestScope(message.request)) ?? {}),
-      );
+      takeCancel(message.request);
       return;
     case "down":
-      takeDeath(conversation, message.agent, message.error);
+      noContext.runInAsyncScope(() => takeDeath(conversation, message.agent, message.error));
       return;
     case "notify":
-      message.done(takeEvent(conversation, message.event));
+      message.done(message.context.runInAsyncScope(() => takeEvent(conversation, message.event)));
       return;
   }
 }
@@ -64,6 +62,12 @@ function takeOutcome(dispatch: Dispatch, { response, error }: TurnOutcome): void
       strategy.onError ? strategy.onError({ agent, error, ...scope }) : { ops: [ops.replyError(error)] },
     );
   }
+}
+
+function takeCancel(request: Request): void {
+  const { conversation, context } = request;
+  const onCancel = () => conversation.ensemble.definition.strategy.onCancel?.(requestScope(request)) ?? {};
+  warnOf(conversation, context.runInAsyncScope(step, undefined, conversation, request, onCancel));
 }
 
 function takeEvent(conversation: Conversation, event: unknown): TroupeError | undefined {
@@ -105,7 +109,7 @@ function stepRequest(
 ): void {
   const { conversation } = request;
   let result: Reduction<unknown, unknown> | undefined;
-  const failure = step(conversation, request, () => {
+  const failure = request.context.runInAsyncScope(step, undefined, conversation, request, () => {
     result = handle(requestScope(request));
     if (conversation.persister) assertJson(result?.state, "state");
     if (result?.state !== undefined) request.state = result.state;

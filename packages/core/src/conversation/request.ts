@@ -2,6 +2,7 @@ import type { MemberEvent } from "../contracts/events.ts";
 import type { CheckedOptions } from "../contracts/request-options.ts";
 import type { StrategyRequest } from "../contracts/strategy.ts";
 import type { RequestKind } from "../contracts/telemetry.ts";
+import { currentContext } from "../platform/async-context.ts";
 import { type Budget, tighterBudget, whySpent } from "../values/budget.ts";
 import { TroupeError } from "../values/error.ts";
 import { type Prompt, textOf } from "../values/prompt.ts";
@@ -40,6 +41,8 @@ export class Request {
   readonly conversation: Conversation;
   readonly view: StrategyRequest;
   readonly budget: Budget | undefined;
+  /** The context of the call that made the request. The request's turns, strategy steps and listeners run in it. */
+  readonly context = currentContext();
   readonly ledger = new Ledger();
   readonly inFlight = new Set<Dispatch>();
   acceptedAt: number;
@@ -166,7 +169,7 @@ export class Request {
     this.outcome = outcome;
     if (this.approvals) this.conversation.ensemble.services.approvals.withdrawAll(this);
     this.persister?.settled();
-    this.conversation.settled(this, outcome);
+    this.context.runInAsyncScope(() => this.conversation.settled(this, outcome));
     for (const waiter of this.#waiters ?? []) waiter(outcome);
     this.#waiters = undefined;
     this.readers = undefined;

@@ -4,6 +4,7 @@ import type { AgentRecord, WaitingEvent } from "../agent/record.ts";
 import type { AgentDefinition } from "../contracts/definition.ts";
 import { nestedEnsembleOf } from "../contracts/nested.ts";
 import type { AgentStatus } from "../contracts/status.ts";
+import { noContext } from "../platform/async-context.ts";
 import type { TroupeError } from "../values/error.ts";
 import { AgentSession } from "./agent-session.ts";
 
@@ -25,8 +26,11 @@ export class AgentRef {
     this.definition = definition;
   }
 
-  activate(host: AgentHost): Agent {
-    this.agent ??= new Agent(this.name, this.definition, host, this.inherited, this.inheritedEvents);
+  /** Returns the agent. If it has to be created, its `init` and `preRun` run in `context`. */
+  activate(host: AgentHost, context = noContext): Agent {
+    this.agent ??= context.runInAsyncScope(
+      () => new Agent(this.name, this.definition, host, this.inherited, this.inheritedEvents),
+    );
     this.inheritedEvents = undefined;
     return this.agent;
   }

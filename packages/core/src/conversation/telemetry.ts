@@ -1,6 +1,7 @@
 import { EventEmitter } from "eventemitter3";
 import { Activity } from "../agent/activity.ts";
 import { type TelemetryEvents, telemetryNames } from "../contracts/telemetry.ts";
+import { noContext } from "../platform/async-context.ts";
 import { copyOf } from "../values/copy.ts";
 import { messageOf, TroupeError } from "../values/error.ts";
 
@@ -48,8 +49,10 @@ export class Telemetry {
     return this.#emitter.listenerCount(name) > 0;
   }
 
-  emit<Event extends Name>(name: Event, event: TelemetryEvents[Event]): void {
+  /** The listeners run in `context`, which is that of the request that the event is about, if there is one. */
+  emit<Event extends Name>(name: Event, event: TelemetryEvents[Event], context = noContext): void {
     // A microtask later, so that a listener that calls back in never finds the engine in mid-step.
-    if (this.hears(name)) queueMicrotask(() => Activity.outside(() => this.#emitter.emit(name, event)));
+    if (this.hears(name))
+      queueMicrotask(() => context.runInAsyncScope(Activity.outside, undefined, () => this.#emitter.emit(name, event)));
   }
 }

@@ -72,14 +72,14 @@ export class TurnLog {
     };
     this.#record = record;
     for (const share of this.#shares) share.entry = share.request.ledger.enter(id, share.agent, record);
-    if (telemetry.hears("turn.started"))
-      telemetry.emit("turn.started", {
-        ...this.place,
-        turn: this.#number,
-        prompt,
-        backend,
-        ...(typeof model === "string" && { model }),
-      });
+    if (telemetry.hears("turn.started")) {
+      const started = { ...this.place, turn: this.#number, prompt, backend };
+      telemetry.emit(
+        "turn.started",
+        typeof model === "string" ? { ...started, model } : started,
+        this.outermost.context,
+      );
+    }
   }
 
   add(event: BackendEvent, step: number): void {
@@ -93,7 +93,7 @@ export class TurnLog {
     const heard = telemetry.hears("turn.event");
     if (!heard && !request.readers) return;
     const sourced = this.#sourced(event, step);
-    if (heard) telemetry.emit("turn.event", { event: sourced, ...request.conversation.place });
+    if (heard) telemetry.emit("turn.event", { event: sourced, ...request.conversation.place }, request.context);
     for (const read of request.readers ?? []) read(sourced);
   }
 
@@ -110,7 +110,8 @@ export class TurnLog {
       request.persister?.markDirty();
     }
     if (telemetry.hears("turn.finished")) {
-      telemetry.emit("turn.finished", { ...this.place, turn: this.#number, ...summaryOf(record, this.#top.agent) });
+      const finished = { ...this.place, turn: this.#number, ...summaryOf(record, this.#top.agent) };
+      telemetry.emit("turn.finished", finished, this.outermost.context);
     }
   }
 
@@ -154,7 +155,11 @@ export class TurnLog {
         });
         break;
       case "warning":
-        this.#services.telemetry.emit("warning", { message: event.message, ensemble: this.place.ensemble });
+        this.#services.telemetry.emit(
+          "warning",
+          { message: event.message, ensemble: this.place.ensemble },
+          this.outermost.context,
+        );
         break;
       case "result":
         record.text = event.text;

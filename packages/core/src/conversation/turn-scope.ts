@@ -3,6 +3,7 @@ import type { TurnScope } from "../agent/job.ts";
 import type { Decision, PendingCall } from "../contracts/approval.ts";
 import { type BackendOptions, sessionFormatOf } from "../contracts/backend.ts";
 import type { TurnOutcome } from "../contracts/behavior.ts";
+import type { DelegationKey } from "../contracts/delegation-key.ts";
 import type { BackendEvent } from "../contracts/events.ts";
 import { nestedBackend } from "../contracts/nested.ts";
 import type { Overrides } from "../contracts/request-options.ts";
@@ -156,7 +157,7 @@ export class ConversationTurnScope implements TurnScope {
     return made;
   }
 
-  async delegate(ensemble: string, prompt: Prompt, key: string, signal: AbortSignal): Promise<Reply> {
+  async delegate(ensemble: string, prompt: Prompt, key: DelegationKey, signal: AbortSignal): Promise<Reply> {
     this.#assertLive(signal);
     try {
       return await delegate(this, ensemble, prompt, key, signal);

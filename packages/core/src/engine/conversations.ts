@@ -3,6 +3,7 @@ import type { Page } from "../contracts/status.ts";
 import { Conversation, type ConversationKind } from "../conversation/conversation.ts";
 import type { NestedOwner } from "../conversation/host.ts";
 import { ConversationPersister } from "../persistence/conversation-persister.ts";
+import { noContext } from "../platform/async-context.ts";
 import { Fifo } from "../platform/fifo.ts";
 import { type AddressRange, addressOf, partsOf, rangeOf } from "../values/address.ts";
 import { TroupeError } from "../values/error.ts";
@@ -57,7 +58,7 @@ export class Conversations {
 
   openNested(owner: NestedOwner): Conversation {
     const { persister } = this.#ensemble;
-    const conversation = new Conversation(this.#ensemble, owner.conversation.address, "nested");
+    const conversation = new Conversation(this.#ensemble, owner.conversation.address, "nested", owner.isDelegated);
     restore(conversation, persister && ConversationPersister.forNested(conversation, owner, persister));
     this.#nested.add(conversation);
     return conversation;
@@ -91,7 +92,7 @@ export class Conversations {
     const leftMs = Math.max(conversationTtlMs - idleForMs, 1);
     this.#expiries.set(conversation, {
       at: clock.now() + leftMs,
-      cancel: clock.after(leftMs, expire, { keepAlive: false }),
+      cancel: clock.after(leftMs, () => noContext.runInAsyncScope(expire), { keepAlive: false }),
     });
   }
 

@@ -12,6 +12,7 @@ import { Slots } from "../conversation/slots.ts";
 import { ConversationPersister } from "../persistence/conversation-persister.ts";
 import { EnsemblePersister, type PersistedEnsemble, type Storage } from "../persistence/ensemble-persister.ts";
 import { RequestPersister } from "../persistence/request-persister.ts";
+import { currentContext } from "../platform/async-context.ts";
 import { Fifo } from "../platform/fifo.ts";
 import { Document } from "../store/document.ts";
 import { requestDocumentKey } from "../store/keys.ts";
@@ -100,7 +101,7 @@ export class Ensemble implements PersistedEnsemble {
     await this.withConversation(defaultConversation, () => {
       const conversation = this.conversations.open(defaultConversation);
       const refs = eager.flatMap(([name]) => conversation.roster.get(name) ?? []).filter((ref) => !ref.agent);
-      return Promise.all(refs.map((ref) => ref.activate(conversation).initialized()));
+      return Promise.all(refs.map((ref) => ref.activate(conversation, currentContext()).initialized()));
     });
   }
 
@@ -143,7 +144,7 @@ export class Ensemble implements PersistedEnsemble {
     this.results.track(request, document !== undefined);
     const { telemetry } = this.services;
     if (telemetry.hears("request.accepted"))
-      telemetry.emit("request.accepted", { ...about(request), prompt: plan.prompt });
+      telemetry.emit("request.accepted", { ...about(request), prompt: plan.prompt }, request.context);
     return request;
   }
 
@@ -166,7 +167,8 @@ export class Ensemble implements PersistedEnsemble {
     this.results.finish(request.token, outcome);
     this.conversations.touch(request.conversation);
     const { telemetry } = this.services;
-    if (telemetry.hears("request.settled")) telemetry.emit("request.settled", { ...about(request), ...outcome });
+    if (telemetry.hears("request.settled"))
+      telemetry.emit("request.settled", { ...about(request), ...outcome }, request.context);
   }
 
   overridable(): string[] {

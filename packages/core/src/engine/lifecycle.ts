@@ -3,6 +3,7 @@ import type { EnsembleDefinition } from "../contracts/definition.ts";
 import type { Limits } from "../contracts/limits.ts";
 import { nestedBackend } from "../contracts/nested.ts";
 import type { Provenance } from "../persistence/ensemble-persister.ts";
+import { noContext } from "../platform/async-context.ts";
 import { messageOf, TroupeError } from "../values/error.ts";
 import { normalizeName } from "../values/name.ts";
 import type { Durability } from "./durability.ts";
@@ -147,7 +148,8 @@ export class Lifecycle<Spec> {
     const durability = this.#durability;
     for (let next = durability?.nextToStart(); durability && next; next = durability.nextToStart()) {
       const { name } = next.definition;
-      await this.#launch([next.definition], next.provenance).then(
+      const launch = this.#launch.bind(this, [next.definition], next.provenance);
+      await noContext.runInAsyncScope(launch).then(
         (started) => durability.noteRestored(started),
         (error) =>
           this.#services.telemetry.warn(name, `"${name}" did not come back from the store: ${messageOf(error)}`),

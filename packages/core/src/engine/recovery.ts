@@ -4,6 +4,7 @@ import type { Request, RequestPlan } from "../conversation/request.ts";
 import { ConversationPersister } from "../persistence/conversation-persister.ts";
 import type { ConversationTree } from "../persistence/conversation-tree.ts";
 import { RequestPersister } from "../persistence/request-persister.ts";
+import { noContext } from "../platform/async-context.ts";
 import type { Document } from "../store/document.ts";
 import { conversationDocumentKey, requestDocumentKey } from "../store/keys.ts";
 import type { ConversationRow, RequestRow } from "../store/rows.ts";
@@ -25,7 +26,8 @@ export function recover(ensemble: Ensemble, snapshots: Snapshot[], failure?: Tro
     open.map((row) => ({ tree, row, document: tree.open(requestDocumentKey(row.ensemble, row.token)) })),
   );
   requests.sort((a, b) => a.row.number - b.row.number);
-  resumeRequests(ensemble, requests, failure);
+  // The callers of these requests are gone, and the call that set off the recovery may be another user's.
+  noContext.runInAsyncScope(() => resumeRequests(ensemble, requests, failure));
   for (const { tree, row, open } of loaded) {
     if (row && !tree.conversation && !failure) openUnlessExpired(ensemble, tree, row, open.length > 0);
   }

@@ -32,6 +32,7 @@ import type { Ensemble } from "../engine/ensemble.ts";
 import type { Lifecycle } from "../engine/lifecycle.ts";
 import { findRecord, recordsPage } from "../engine/records.ts";
 import type { EngineServices } from "../engine/services.ts";
+import { currentContext } from "../platform/async-context.ts";
 import { type AddressRange, addressOf, everyAddress, isIn, rangeOf } from "../values/address.ts";
 import { copyOf } from "../values/copy.ts";
 import { TroupeError } from "../values/error.ts";
@@ -119,8 +120,10 @@ export class LocalTroupe<Spec> implements HostedTroupe<Spec> {
     prompt: PromptInput,
     options?: RequestOptions<Output>,
   ): StreamFor<Output> {
+    // The request is made at the first read, which a web framework may do outside the caller's context.
+    const context = currentContext();
     const stream: StreamFor<never> = new EventStream(
-      async (sink) => void (await this.#submit(name, prompt, options, sink)),
+      async (sink) => void (await context.runInAsyncScope(() => this.#submit(name, prompt, options, sink))),
     );
     return stream as StreamFor<Output>;
   }

@@ -31,6 +31,10 @@ export class ConversationTree extends ChangeSet {
     return this.lease.key;
   }
 
+  has(key: string): boolean {
+    return this.#documents.has(key);
+  }
+
   open(key: string, { keep = false } = {}): Document {
     const found = this.#documents.get(key);
     const document = found instanceof Document ? found : new Document(key, found);

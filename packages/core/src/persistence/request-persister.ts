@@ -3,6 +3,7 @@ import type { RequestPersistence } from "../conversation/persistence.ts";
 import type { Request } from "../conversation/request.ts";
 import type { Document } from "../store/document.ts";
 import { snapshot } from "../store/json-edits.ts";
+import { requestDocumentKey } from "../store/keys.ts";
 import type { Write } from "../store/rows.ts";
 import type { SavedRequest } from "../store/saved.ts";
 import { TroupeError } from "../values/error.ts";
@@ -87,6 +88,10 @@ export class RequestPersister implements RequestPersistence, Persistable {
   async answerFor(setUp: () => Promise<void>): Promise<void> {
     if (this.isRecovered) await this.#beginAttempt(setUp);
     await setUp().finally(() => this.endAttempt(setUp));
+  }
+
+  hasNested(ensemble: string, token: string): boolean {
+    return this.#conversation.tree.has(requestDocumentKey(ensemble, token, this.key));
   }
 
   settled(): void {
