@@ -1,6 +1,6 @@
+import { thinkingTags } from "@troupe/backends/thinking";
 import { scriptedBackend } from "troupe/testing";
 import { describe, expect, test } from "vitest";
-import { thinkingTags } from "../../backends/src/model/thinking/tags.ts";
 import { failure, stage } from "../../core/test/stage.ts";
 
 const says = (name, ...replies) => ({ name, backend: scriptedBackend(replies) });

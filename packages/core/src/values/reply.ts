@@ -73,7 +73,7 @@ export const costSchema = z.object({ input: usd, output: usd, cachedDiscount: us
 
 const spending = { text: z.string(), usage: usageSchema, cost: costSchema, durationMs: z.number() };
 
-export const replySchema: z.ZodType<Reply> = z.looseObject({
+const replySchema: z.ZodType<Reply> = z.looseObject({
   ...spending,
   token: z.string(),
   stopReason: z.enum(["end", "max_tokens"]),

@@ -1,3 +1,3 @@
 export { splitThinking } from "./split.ts";
 export { ThinkingStream } from "./stream.ts";
-export { controlTags } from "./tags.ts";
+export { controlTags, thinkingTags } from "./tags.ts";
