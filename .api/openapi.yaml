@@ -1126,6 +1126,8 @@ components:
             status:
               type: string
               const: pending
+            progress:
+              description: What the strategy reports so far, such as votes.
           required:
             - prompt
             - acceptedAt
@@ -1302,6 +1304,50 @@ components:
                 type: string
             - type: string
               const: any
+        accepts:
+          description: Whether a request may give output, and the names that it may give as agent.
+          type: object
+          properties:
+            output:
+              type: boolean
+            agentNames:
+              type: array
+              items:
+                type: string
+          required:
+            - output
+        maxRunning:
+          description: How many requests run at once, if that is limited.
+          type: integer
+          minimum: -9007199254740991
+          maximum: 9007199254740991
+        singleTurn:
+          description: Whether every request is one turn of one member.
+          type: boolean
+        layout:
+          description: How the dashboard draws the ensemble.
+          type: object
+          properties:
+            view:
+              type: string
+              enum:
+                - stages
+                - dialogue
+                - subtasks
+                - votes
+            columns:
+              type: array
+              items:
+                type: object
+                properties:
+                  roles:
+                    type: array
+                    items:
+                      type: string
+                  steps:
+                    type: array
+                    items:
+                      type: string
         usage:
           $ref: "#/components/schemas/Usage"
         cost:

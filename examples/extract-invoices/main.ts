@@ -43,12 +43,12 @@ async function extract(file: string) {
   const key = createHash("sha256").update(task).update(data).digest("hex");
   const type = /\.(txt|pdf)$/i.test(file) ? "file" : "image";
   // A failure is stored under its key too, so the next run needs another.
-  const attempt = Number((await troupe.shelf.get(key)) ?? 0);
+  const attempt = Number((await troupe.kv.get(key)) ?? 0);
   try {
     const options = { output: invoice, idempotencyKey: `${key}-${attempt}` };
     return (await troupe.ask("extract", [{ type, data, filename: file }], options)).parsed;
   } catch (error) {
-    await troupe.shelf.set(key, attempt + 1);
+    await troupe.kv.set(key, attempt + 1);
     throw error;
   }
 }
