@@ -98,8 +98,7 @@ async function textCallsIn(
 ): Promise<TextCalls | undefined> {
   const found = ending === "end" && !entry.calls ? findTextCalls(entry.text, toolbox.specs, seed) : undefined;
   if (!found || !(await output?.parse(entry.text, formatted ? "wire" : "written"))?.ok) return found;
-  // Bare JSON that fits the output schema is the answer. Inside call syntax it is ambiguous, so the model is asked
-  // again.
+  // Bare JSON that fits the output schema is the answer. Inside call syntax it is ambiguous, and is asked for again.
   return found.isMarked ? { ...found, calls: undefined } : undefined;
 }
 

@@ -38,10 +38,7 @@ export class JsonTokenizer {
     return at + 1;
   }
 
-  /**
-   * Reports the unfinished string at the end of a delta. An unfinished number is not reported: 12 is no preview of
-   * 1200.
-   */
+  /** Reports the unfinished string at a delta's end. Unfinished numbers wait, since 12 is no preview of 1200. */
   pause(): void {
     if (this.#string !== undefined) this.#sink.openString(this.#string);
   }

@@ -67,7 +67,7 @@ export function callableOfDelegation(entry: DelegationEntry): Callable {
     needsApproval,
     schema: new Schema(readSpec(taskSpec, "input")),
     async perform(invocation) {
-      // Outside the record, whose work would count as running while the nested request waits for a person.
+      // The delegation runs outside `record`, whose work counts as running even while a nested request awaits approval.
       const outcome = await delegated(ensemble, invocation);
       return invocation.turn.record(runKey(invocation.key), async () => outcome);
     },
@@ -80,7 +80,7 @@ async function delegated(ensemble: string, { turn, key, input }: Invocation): Pr
   try {
     return outcomeOf((await turn.delegate(ensemble, prompt, { key })).text);
   } catch (thrown) {
-    // A request that is over its budget aborts its turns. The delegate's own budget is one more way to fail.
+    // If this request is over budget, its turn is aborted. If only the delegate is, the model gets a failed result.
     turn.signal.throwIfAborted();
     if (!(thrown instanceof TroupeError) || thrown.code === "store_error") throw thrown;
     return failure(`"${ensemble}" failed (${thrown.code}): ${thrown.message}`);

@@ -78,8 +78,7 @@ async function readNested(member: Entry, { known }: OtherKeys): Promise<Configur
 
 async function readBehavior(entry: Entry): Promise<Behavior | undefined> {
   const checked = await readOptional(entry, behaviorSchema);
-  // A class instance is used as given, since its callbacks need `this`. The schema cannot check their types, hence the
-  // cast.
+  // A class instance is used as given, since its callbacks need `this`. The cast is there as zod cannot type them.
   return (checked && !isPlainObject(entry.value) ? entry.value : checked) as Behavior | undefined;
 }
 

@@ -123,8 +123,7 @@ export class AnthropicDecoder implements Decoder {
   }
 
   #update({ usage, container, stop_reason, stop_details }: Wire): void {
-    // Counts are running totals. An event without `input_tokens` may send an unchanged count as null or 0, so skip
-    // those.
+    // Counts are running totals. An event without `input_tokens` may send unchanged counts as null or 0.
     if (isWire(usage)) {
       const counted = Object.entries(usage).filter(([, value]) => (usage.input_tokens ? value !== null : value));
       this.#usage = { ...this.#usage, ...Object.fromEntries(counted) };

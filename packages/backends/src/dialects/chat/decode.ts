@@ -95,8 +95,7 @@ export class ChatDecoder implements Decoder {
     if (isWire(delta)) this.#delta(delta);
     if (isWire(usage)) this.#usage = usage;
     if (error) this.#fail({ error });
-    // vLLM and SGLang report the stop sequence that matched. They report an end-of-text token as a number, which is
-    // ignored.
+    // vLLM and SGLang report the stop sequence that matched, or a number for an end-of-text token.
     const matched = textIn(stop_reason ?? matched_stop);
     if (matched && !ordinaryEnd.test(matched)) this.#atStopSequence = true;
     const reason = textIn(finish_reason);
