@@ -23,7 +23,7 @@ export interface ActivityOwner {
   readonly behavior: Behavior;
   readonly turnTimeoutMs: number;
   readonly host: AgentEnvironment;
-  /** Calls back when the agent is stopped, which may be at once. Returns the function that stops listening. */
+  /** Calls `listener` when the agent stops, or at once if it already has. Returns the function that unsubscribes. */
   onStopping(listener: () => void): () => void;
 }
 
@@ -46,12 +46,12 @@ const resultSchemas: Partial<Record<CallbackName, z.ZodType<CallbackResult>>> = 
   postTurn: update,
 };
 
-/** A short turn timeout must not cut these off: they are where slow work belongs. */
+/** These callbacks get at least the default timeout even if `turnTimeoutMs` is short, because slow work belongs in them. */
 const lifeCycleCallbacks: ReadonlySet<CallbackName> = new Set(["init", "preRun", "postRun", "onStop"]);
 
 const running = new AsyncLocalStorage<Activity | undefined>();
 
-/** One stretch of an agent's work (a turn, an event, its set-up), on a draft of its state. */
+/** One piece of an agent's work: a turn, an event or its set-up. Its callbacks change a copy of the agent's state. */
 export class Activity {
   /** The context of the call that this work is for. Users' code runs in it. */
   readonly context: AsyncContext;
@@ -66,13 +66,16 @@ export class Activity {
     this.#draft = state === undefined ? undefined : structuredClone(state);
   }
 
-  /** The activity whose code is running now: it is who would wait for an `ask` made from here. */
+  /** The activity whose code is running now, if any. Deadlock detection uses it to learn which agent is making an `ask`. */
   static current(): Activity | undefined {
     const activity = running.getStore();
     return activity?.ended ? undefined : activity;
   }
 
-  /** A shutdown waits for its agents' callbacks, so an agent that is stopping cannot wait for one in turn. */
+  /**
+   * Waits for `shutdown`. If an agent's own code is calling, the wait ends as soon as that agent is told to stop: the
+   * shutdown waits for the agent's code, so the two would deadlock.
+   */
   static awaitShutdown(shutdown: Promise<void>): Promise<void> {
     const activity = Activity.current();
     if (!activity) return shutdown;
@@ -82,24 +85,24 @@ export class Activity {
     });
   }
 
-  /** Runs code that no agent waits for, though one may have set it off. */
+  /** Runs `code` with no current activity. For code, such as a listener, that an agent triggers but does not wait for. */
   static outside(code: () => void): void {
     if (running.getStore()) running.run(undefined, code);
     else code();
   }
 
-  /** Runs users' code, so that `current` finds this activity from inside it. */
+  /** Runs users' code in its caller's async context, with this activity as the `current` one. */
   enter<Result>(code: () => Result): Result {
     return this.context.runInAsyncScope(() => running.run(this, code));
   }
 
-  /** Gives up on the callback that is running, and on any that would follow. */
+  /** Stops waiting for the running callback, and makes this activity's later callbacks fail with `reason`. */
   abandon(reason: TroupeError): void {
     this.#abandon ??= new AbortController();
     this.context.runInAsyncScope(() => this.#abandon?.abort(reason));
   }
 
-  /** Throws `agent_crashed` if the callback throws, hangs or returns nonsense. */
+  /** Calls one of the behavior's callbacks. Throws `agent_crashed` if it throws, times out or returns an invalid value. */
   async call(name: CallbackName, details?: object): Promise<CallbackResult> {
     const { behavior, host, turnTimeoutMs } = this.#agent;
     const callback = behavior[name];
@@ -107,7 +110,7 @@ export class Activity {
     this.#abandon ??= new AbortController();
     const { signal } = this.#abandon;
     const limitMs = lifeCycleCallbacks.has(name) ? Math.max(turnTimeoutMs, defaultTurnTimeoutMs) : turnTimeoutMs;
-    const callOff = host.clock.after(limitMs, () =>
+    const cancelTimer = host.clock.after(limitMs, () =>
       this.abandon(new TroupeError("timeout", `it did not return within ${limitMs} ms`)),
     );
     try {
@@ -132,11 +135,11 @@ export class Activity {
     } catch (thrown) {
       throw this.crash(`in ${name}`, thrown);
     } finally {
-      callOff();
+      cancelTimer();
     }
   }
 
-  /** The state to keep. Throws `agent_crashed` if it is not JSON. */
+  /** Returns the agent's state as the callbacks left it. Throws `agent_crashed` if that state is not JSON. */
   commit(): unknown {
     if (this.#draft === undefined) return undefined;
     try {

@@ -15,13 +15,13 @@ import type { Job } from "./job.ts";
 import { type AgentSignal, type AgentWork, agentMachine, phaseOf } from "./machine.ts";
 import type { AgentRecord, SetUpCallback, WaitingEvent } from "./record.ts";
 import { runSetUp } from "./set-up.ts";
-import { type TurnResult, TurnRun, type TurnTaker } from "./turn-run.ts";
+import { type TurnOwner, type TurnResult, TurnRun } from "./turn-run.ts";
 
 const noBehavior: Behavior = {};
 const stopGraceMs = 5000;
 
-/** A mailbox and the work that the agent machine orders on it. */
-export class Agent implements AgentWork, TurnTaker {
+/** One running agent: its mailbox, its waiting events and its state. `agentMachine` decides which work it does next. */
+export class Agent implements AgentWork, TurnOwner {
   readonly name: string;
   readonly definition: AgentDefinition;
   readonly host: AgentHost;
@@ -56,7 +56,7 @@ export class Agent implements AgentWork, TurnTaker {
     this.record = record;
     this.options = record.options ? { ...definition.options, ...record.options } : definition.options;
     for (const event of events) this.#events.push(event);
-    // The id goes into the type of its last event, and xstate caches every type for good.
+    // All agents share one id: xstate puts the id into the type of an actor's final event, and caches each type forever.
     this.#actor = createActor(agentMachine, { id: "agent", parent: host.actor });
     this.#actor.subscribe((snapshot) => this.#follow(snapshot));
     this.#actor.start().send({ type: "start", work: this });
@@ -83,13 +83,13 @@ export class Agent implements AgentWork, TurnTaker {
     return this.#mailbox.size + this.#events.size;
   }
 
-  /** Those whose effect is not committed yet. */
+  /** The events that a store has to keep: the queued ones, and the one being handled, whose effect is not committed yet. */
   waitingEvents(): WaitingEvent[] {
     const events = this.#handling ? [this.#handling, ...this.#events.toArray()] : this.#events.toArray();
     return events.map(({ event }) => ({ event }));
   }
 
-  /** Settles with `init`. Only for an agent that was just made. */
+  /** Resolves when `init` has run, or rejects with its crash. Call it only right after creating the agent. */
   initialized(): Promise<void> {
     if (this.phase !== "starting" || this.record.setUp) return Promise.resolve();
     return new Promise((resolve, reject) => {
@@ -99,7 +99,7 @@ export class Agent implements AgentWork, TurnTaker {
 
   enqueue(job: Job): void {
     if (this.phase === "stopped") job.finish({ error: this.#stopReason ?? downError(this.name, this.#lastCrash) });
-    else if (this.phase === "halted" && !job.patient) job.finish({ error: haltedError(this.name) });
+    else if (this.phase === "halted" && !job.waitsWhileHalted) job.finish({ error: haltedError(this.name) });
     else {
       this.#mailbox.push(job);
       this.#wake();
@@ -138,7 +138,7 @@ export class Agent implements AgentWork, TurnTaker {
     this.turn?.abort(reason);
     this.#send({ type: "stop" });
     for (const job of jobs) job.finish({ error: reason });
-    // If the machine was in mid-step, it has the signal only now.
+    // If the machine was in the middle of a step, it handles `stop` after that step. Only then is `#shutdown` set.
     await undefined;
     await this.#shutdown;
   }
@@ -172,13 +172,14 @@ export class Agent implements AgentWork, TurnTaker {
       (this.#mailbox.first ?? this.#events.first ?? { context: currentContext() }).context,
       async (activity) => {
         const setUp = () => this.#initAndPreRun(activity);
-        // The job that this agent was made for has yet to reach its mailbox.
+        // This `await` also lets the job that the agent was created for reach the mailbox, so that the next line finds
+        // it.
         if (this.host.isStored) await this.host.beforeCallbacks;
-        await (this.#mailbox.first?.answerFor(setUp) ?? setUp());
+        await (this.#mailbox.first?.countCrashesIn(setUp) ?? setUp());
       },
       (crash) => {
         this.#onInit?.(crash);
-        // What was waiting bears the crash, so that each new attempt has less left to wait for it.
+        // The crash fails the first waiting job, or drops the first event, so that set-up is not retried forever.
         const job = this.#mailbox.shift();
         if (job) job.finish({ error: crash });
         else this.#events.shift();
@@ -203,14 +204,14 @@ export class Agent implements AgentWork, TurnTaker {
         const result = await turn.run();
         this.#commit(activity, result.halt ? { halted: true } : undefined);
         this.#conclude(turn, result);
-        const lingering = turn.lingering();
-        if (lingering) await lingering;
+        const abortGrace = turn.abortGrace();
+        if (abortGrace) await abortGrace;
       },
       (error) => {
         this.turn = undefined;
         turn?.scope.end({ error });
         job?.finish({ error });
-        return turn?.lingering();
+        return turn?.abortGrace();
       },
     );
   }
@@ -222,7 +223,7 @@ export class Agent implements AgentWork, TurnTaker {
   windDown(): void {
     // The current context is that of the turn or event that asked to halt.
     this.#work(currentContext(), async ({ context }) => {
-      // Only those that are here now: a steady flow of events must not put off `postRun` for ever.
+      // Handles only the events that are already queued, so that a steady flow of events cannot delay `postRun` forever.
       for (let left = this.#events.size; left > 0 && !this.#stopReason; left--) {
         const activity = this.#begin(this.#events.first?.context);
         await this.#handleEvent(activity).catch((crash) => this.host.agentCrashed(this, crash));
@@ -240,7 +241,7 @@ export class Agent implements AgentWork, TurnTaker {
     if (this.phase !== "stopped") this.#actor.send(signal);
   }
 
-  /** Work that is under way looks for more when it ends. */
+  /** Tells the machine that there is new work. A busy agent needs no signal: it checks its queues when its work ends. */
   #wake(): void {
     if (!this.#working) this.#send({ type: "wake" });
   }
@@ -258,7 +259,7 @@ export class Agent implements AgentWork, TurnTaker {
     activity.ended = true;
   }
 
-  /** Runs one piece of work, and tells the machine how it went. */
+  /** Runs one piece of work in its caller's `context`, and then sends the machine `done` or `crashed`. */
   #work(
     context: AsyncContext | undefined,
     work: (activity: Activity) => Promise<void>,
@@ -281,8 +282,8 @@ export class Agent implements AgentWork, TurnTaker {
           const crash = thrown instanceof TroupeError ? thrown : activity.crash("unexpectedly", thrown);
           this.#lastCrash = crash;
           this.host.agentCrashed(this, crash);
-          const lingering = onCrash?.(crash);
-          if (lingering) await lingering;
+          const abortGrace = onCrash?.(crash);
+          if (abortGrace) await abortGrace;
           end();
           this.#send({ type: "crashed", at: this.host.clock.now() });
         },
@@ -338,8 +339,8 @@ export class Agent implements AgentWork, TurnTaker {
     if (phase === this.phase) return;
     this.phase = phase;
     if (phase === "halted") {
-      const impatient = this.#mailbox.toArray().filter((job) => !job.patient && this.#mailbox.delete(job));
-      for (const job of impatient) job.finish({ error: haltedError(this.name) });
+      const awaited = this.#mailbox.toArray().filter((job) => !job.waitsWhileHalted && this.#mailbox.delete(job));
+      for (const job of awaited) job.finish({ error: haltedError(this.name) });
     }
     this.host.agentChanged(this);
     if (phase === "stopped" && !this.#stopReason) this.host.agentDown(this, downError(this.name, this.#lastCrash));

@@ -24,12 +24,12 @@ export interface CallPlan {
   timeoutMs: number;
   clock: Clock;
   scope: TurnScope;
-  /** Whether a delta that the backend calls final can still be withdrawn, as by a retry. */
+  /** Whether text that the backend marks `final` may still be replaced, as it is when `onError` retries the turn. */
   provisional: boolean;
   onEvent: ((event: BackendEvent) => void) | undefined;
 }
 
-/** Runs a backend for one turn, and holds it to the contract: exactly one ending, whatever it does. */
+/** Runs a backend for one turn, and ensures that the turn ends with exactly one result or error, whatever the backend does. */
 export class BackendCall {
   session: unknown;
   readonly outcome: Promise<TurnOutcome>;
@@ -66,13 +66,13 @@ export class BackendCall {
   abort(reason: TroupeError): void {
     if (!this.#settle || this.#abortReason) return;
     this.#abortReason = reason;
-    // Before the turn ends, so that the backend's listeners can still report what it has used.
+    // The signal aborts before the turn ends, so that the backend's abort listeners can still report usage.
     this.#controller?.abort(reason);
     this.#fail(reason);
   }
 
-  /** After an abort, the time that the backend gets to close its socket or end its process. */
-  lingering(): Promise<void> | undefined {
+  /** After an abort, waits up to `abortGraceMs` for the backend to close its socket or end its process. */
+  abortGrace(): Promise<void> | undefined {
     if (!this.#abortReason || !this.#running) return undefined;
     return atMost(this.#plan.clock, this.#plan.backend.abortGraceMs ?? 1000, this.#running);
   }
@@ -87,7 +87,7 @@ export class BackendCall {
           if (!this.#settle) break;
         }
       }
-      if (this.#settle) this.abort(this.#broke("ended its turn without a result or an error"));
+      if (this.#settle) this.abort(this.#contractError("ended its turn without a result or an error"));
     } catch (thrown) {
       this.abort(TroupeError.from(thrown, "provider_error", `The ${backend.name} backend failed`));
     }
@@ -98,7 +98,7 @@ export class BackendCall {
     const signal = this.#signal;
     const checkBudget = () => {
       if (this.#abortReason) throw this.#abortReason;
-      if (!this.#settle) throw this.#broke("went on after its turn had ended");
+      if (!this.#settle) throw this.#contractError("went on after its turn had ended");
       scope.checkBudget();
     };
     return withLazySignal(signal, {
@@ -147,7 +147,7 @@ export class BackendCall {
     if (!this.#settle) return;
     const fault = whyMalformed(event);
     if (this.#abortReason && (fault || event.type !== "usage")) return;
-    if (fault) this.abort(this.#broke(`sent ${fault}`));
+    if (fault) this.abort(this.#contractError(`sent ${fault}`));
     else if (event.type === "result") this.#succeed(event);
     else if (event.type === "error") this.#fail(event.error);
     else if (event.type === "text" && event.final && this.#plan.provisional)
@@ -191,7 +191,7 @@ export class BackendCall {
     this.#plan.onEvent?.(event);
   }
 
-  #broke(how: string): TroupeError {
+  #contractError(how: string): TroupeError {
     return new TroupeError("provider_error", `The ${this.#plan.backend.name} backend ${how}.`);
   }
 }

@@ -4,7 +4,7 @@ import { TroupeError } from "../values/error.ts";
 import { listNames } from "../values/name.ts";
 import { parseInput } from "../values/parse-input.ts";
 
-/** `options` with `changes` on top, each checked by the backend's own schema. */
+/** Returns `options` with `changes` applied. Each change is validated by the backend's own schema. */
 export function withOptions(backend: Backend, options: BackendOptions, changes: BackendOptions): BackendOptions {
   const shape = backend.options?.shape;
   const given = Object.entries(changes).filter(([, value]) => value !== undefined);

@@ -4,7 +4,7 @@ import { noUsage } from "../values/usage.ts";
 
 const givenUsageSchema = usageSchema.partial();
 
-/** Anyone may write a backend, so its events are checked. By hand, because this runs for every delta. */
+/** Says what is wrong with a backend's event, if anything. This runs for every delta, so text is checked without zod. */
 export function whyMalformed(event: BackendEvent): string | undefined {
   switch (event?.type) {
     case "text":

@@ -5,7 +5,7 @@ import type { Agent } from "./agent.ts";
 import { tooManyFollowUps } from "./errors.ts";
 import { type Job, mayRetry } from "./job.ts";
 
-/** Puts the turn that a callback asked for ahead of the mailbox: a follow-up after a response, a retry after an error. */
+/** Queues the turn that a callback asked for at the front of the mailbox: a follow-up to a response, or a retry. */
 export function addFurtherTurn(agent: Agent, mailbox: Fifo<Job>, job: Job, outcome: TurnOutcome, prompt: Prompt): void {
   const { maxFollowUps = 100 } = agent.behavior;
   if (outcome.response) {

@@ -8,18 +8,18 @@ import type { Job } from "./job.ts";
 /** What an agent needs of the conversation that it is in. */
 export interface AgentHost extends AgentEnvironment {
   readonly isStored: boolean;
-  /** Whether the conversation goes on in another process. Its agents here then stop without their `onStop`. */
+  /** Whether another process has taken over the conversation. The agents in this process then stop without `onStop`. */
   readonly isAbandoned: boolean;
   /** A commit to wait for before any callback runs, so that a crash in the callback is already counted. */
   readonly beforeCallbacks: Promise<void> | undefined;
-  /** Its agents are children of this actor: a system of their own would cost each 2 KB. */
+  /** The parent actor of the conversation's agents. A separate xstate system would cost each agent 2 KB. */
   readonly actor: AnyActorRef;
-  /** A job, with a token of its own, for a turn that no caller asked for. */
+  /** Creates a job, with its own request and token, for a turn that the agent gave itself. A follow-up passes `after`. */
   ownJob(agent: Agent, prompt: Prompt, after?: Job): Job;
   agentChanged(agent: Agent): void;
-  /** Its record, its session or its events have changed. */
+  /** Reports that an agent's record, session or waiting events have changed, so that they get saved. */
   agentProgressed(): void;
   agentCrashed(agent: Agent, error: TroupeError): void;
-  /** The agent has crashed too often. Its mailbox is the host's to move or fail. */
+  /** Reports that the agent has crashed too often. The host must move or fail the jobs in the agent's mailbox. */
   agentDown(agent: Agent, error: TroupeError): void;
 }

@@ -14,24 +14,24 @@ export interface Job {
   readonly context: AsyncContext;
   prompt: Prompt;
   retries: number;
-  /** How many follow-ups in a row led to it. */
+  /** The number of consecutive follow-ups that led to this job, which `maxFollowUps` limits. */
   readonly followUps: number;
-  /** Where its backend session lives: with the conversation, or with the request if history is `fresh`. */
+  /** Holds the backend's session. It belongs to the conversation, or to the request if history is `fresh`. */
   readonly session: { data: unknown };
-  /** Whether it waits in a halted agent's mailbox. A caller who is blocked on it would hang, so theirs fails. */
-  readonly patient: boolean;
+  /** Whether the job stays in a halted agent's mailbox. False if a caller is blocked on the job, and would hang. */
+  readonly waitsWhileHalted: boolean;
   readonly open: boolean;
 
-  /** Runs the set-up that it waits for, so that a death of the process in there counts against it. */
-  answerFor(setUp: () => Promise<void>): Promise<void>;
+  /** Runs the agent's set-up for this job, so that a crash of the process during set-up is counted against the job. */
+  countCrashesIn(setUp: () => Promise<void>): Promise<void>;
   beginTurn(): TurnScope;
-  /** Only the first call counts. */
+  /** Ends the job with its outcome. Later calls do nothing. */
   finish(outcome: TurnOutcome): void;
 }
 
 export const mayRetry = (job: Job, { maxRetries = 5 }: Behavior): boolean => job.open && job.retries < maxRetries;
 
-/** What an engine does for one turn. */
+/** What one turn needs from its conversation. `conversation/turn-scope.ts` implements it. */
 export interface TurnScope extends Pick<Turn, "record"> {
   readonly id: string;
   readonly messages: readonly Message[];
@@ -40,20 +40,20 @@ export interface TurnScope extends Pick<Turn, "record"> {
   readonly expectsAnotherTurn: boolean;
   readonly waitsForProvider: boolean;
 
-  /** Something to wait for before the turn may run, such as a running slot. */
+  /** What the turn has to wait for before it runs, such as a `maxRunning` slot or a commit. Nothing if it can run now. */
   ready(): Promise<void> | undefined;
-  /** Enters the turn in the request's accounts. Throws if the budget is spent. */
+  /** Adds the turn to its request's ledger. Throws if the request's budget is spent. */
   start(prompt: Prompt, options: BackendOptions): void;
   checkBudget(): void;
-  /** Throws if the engine could not keep this session. */
+  /** Throws if there is a store and the session is not JSON. */
   checkSession(session: unknown): void;
   report(event: BackendEvent, step: number): void;
   approve(call: Parameters<Turn["approve"]>[0], step: number, signal: AbortSignal): ReturnType<Turn["approve"]>;
   delegate(ensemble: string, prompt: Prompt, key: DelegationKey, signal: AbortSignal): ReturnType<Turn["delegate"]>;
-  /** Gives up the running slot for the delay before a retry. */
-  standBy(delay: Promise<void>): Promise<void>;
-  /** Gives up the running slot during `wait`, and fails the callers who would hang behind this turn with `error`. */
+  /** Waits for the delay before a retry, and frees the request's `maxRunning` slot meanwhile. */
+  waitForRetry(delay: Promise<void>): Promise<void>;
+  /** Frees the request's slot during `wait`. Requests with a blocked caller that queue behind this turn fail with `error`. */
   waitForProvider(error: TroupeError, wait: () => Promise<void>, signal: AbortSignal): Promise<void>;
-  /** Only the first call counts. */
+  /** Ends the turn with its outcome. Later calls do nothing. */
   end(outcome: TurnOutcome): void;
 }

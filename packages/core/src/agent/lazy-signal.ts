@@ -2,7 +2,7 @@ import type { Turn } from "../contracts/backend.ts";
 
 const source = Symbol("signal");
 
-/** An own property, so that a backend which wraps another can spread the turn. */
+/** `signal` is an own, enumerable property, so that a backend that wraps another can copy it with `{ ...turn }`. */
 const signalProperty = {
   enumerable: true,
   configurable: true,
@@ -12,11 +12,12 @@ const signalProperty = {
 };
 
 /**
- * Gives a turn a signal that is made on first use, since many turns need none and it is slow to make. All turns share the
- * getter: V8 puts each new one in the old heap, from where it keeps its whole request alive until a full collection.
+ * Gives a turn a `signal` that is created on first use, since an `AbortSignal` is slow to create and many turns need
+ * none. All turns share one getter: V8 allocates each new getter in the old heap, where it would keep its whole request
+ * alive until a full garbage collection.
  */
 export function withLazySignal(signal: () => AbortSignal, turn: Omit<Turn, "signal">): Turn {
   Reflect.set(turn, source, signal);
-  // The types cannot see a property that is defined.
+  // The cast is needed because TypeScript does not track what `defineProperty` adds.
   return Object.defineProperty(turn, "signal", signalProperty) as Turn;
 }

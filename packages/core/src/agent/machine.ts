@@ -2,7 +2,7 @@ import { assign, not, type SnapshotFrom, setup } from "xstate";
 import type { RestartPolicy } from "../contracts/definition.ts";
 import type { AgentPhase } from "../contracts/status.ts";
 
-/** The work that the machine orders. Each piece answers with one `done` or `crashed`, so no two overlap. */
+/** The work that the machine starts. Each piece ends by sending `done` or `crashed`, so no two pieces overlap. */
 export interface AgentWork {
   readonly restartPolicy: Required<RestartPolicy>;
   wantsHalt(): boolean;
@@ -11,14 +11,17 @@ export interface AgentWork {
   hasWork(): boolean;
   setUp(): void;
   takeEvent(): void;
-  /** An event, if one waits, and otherwise a turn. */
+  /** Handles an event if one is waiting, and otherwise takes a turn. */
   takeWork(): void;
   windDown(): void;
   shutDown(): void;
 }
 
 export type AgentSignal =
-  /** Brings the work. Input would do, but xstate warns when an actor with input is made inside another's action. */
+  /**
+   * Hands the machine its `AgentWork`. Actor input is not used: xstate warns if an actor with input is created in an
+   * action.
+   */
   | { type: "start"; work: AgentWork }
   | { type: "wake" }
   | { type: "done" }
@@ -44,15 +47,15 @@ const restartAt = (target: string) =>
 
 const takeWork = { guard: "hasWork", target: "#agent.processing", reenter: true } as const;
 
-/** Straight to the next piece of work: a state that is only passed through costs as much as any other. */
+/** The transitions after a piece of work. They skip `idle` if more work waits, because entering any state costs time. */
 const afterWork = {
   done: [{ guard: "wantsHalt", target: "halted" }, takeWork, { target: "idle" }],
   crashed: restartAt("idle"),
 } as const;
 
 /**
- * One machine serves all agents, and work runs in plain actions: a machine for each agent would
- * triple its memory, and `invoke` would quadruple the cost of a turn.
+ * The life cycle of an agent. All agents share this definition, and work runs in plain actions: a machine for each agent
+ * would triple an agent's memory, and `invoke` would quadruple the cost of a turn.
  */
 export const agentMachine = setup({
   types: {} as { context: Context; events: AgentSignal },
@@ -86,27 +89,27 @@ export const agentMachine = setup({
         checking: {
           always: [
             { guard: not("isSetUp"), target: "settingUp" },
-            { guard: "wantsHalt", target: "#agent.halted.resting" },
+            { guard: "wantsHalt", target: "#agent.halted.waiting" },
             { target: "#agent.idle" },
           ],
         },
         settingUp: { entry: "setUp", on: { done: "checking", crashed: restartAt("failed") } },
-        // Tries again only when there is work, so that a broken set-up cannot spin.
+        // A failed set-up is retried only while work is waiting, so that it cannot loop forever.
         failed: { always: { guard: "hasWork", target: "settingUp" } },
       },
     },
     idle: { always: takeWork, on: { wake: takeWork } },
     processing: { entry: "takeWork", on: afterWork },
-    // Resumed while a callback of the halt was still running.
+    // The agent was resumed while `postRun` or `onEvent` was running in `halted`. This state waits for that callback.
     resuming: { on: afterWork },
     halted: {
       initial: "windingDown",
       states: {
         windingDown: { entry: "windDown" },
-        resting: { always: { guard: "hasEvent", target: "event" }, on: { resume: "#agent.idle" } },
+        waiting: { always: { guard: "hasEvent", target: "event" }, on: { resume: "#agent.idle" } },
         event: { entry: "takeEvent" },
       },
-      on: { done: ".resting", crashed: restartAt(".resting"), resume: "resuming" },
+      on: { done: ".waiting", crashed: restartAt(".waiting"), resume: "resuming" },
     },
     stopped: { type: "final", entry: "shutDown" },
   },

@@ -2,9 +2,9 @@ import type { BackendOptions } from "../contracts/backend.ts";
 
 export type SetUpCallback = "init" | "preRun";
 
-/** What an agent has committed, as JSON. Another agent can carry on from it. */
+/** An agent's committed state, as JSON. A new `Agent` continues from it after a load or a `resume`. */
 export interface AgentRecord {
-  /** The last part of its set-up that is done. */
+  /** The last set-up callback that has completed. */
   setUp?: SetUpCallback;
   state?: unknown;
   halted?: boolean;

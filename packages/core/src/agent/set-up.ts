@@ -6,7 +6,7 @@ import type { Agent } from "./agent.ts";
 import { withOptions } from "./backend-options.ts";
 import type { AgentRecord, SetUpCallback } from "./record.ts";
 
-/** Runs one callback of the set-up. Gives what the agent is to commit, and the backend's options from then on. */
+/** Runs `init` or `preRun`. Returns the changes to the agent's record, and the backend's options from then on. */
 export async function runSetUp(
   agent: Agent,
   activity: Activity,
@@ -16,7 +16,7 @@ export async function runSetUp(
   const { definition, host, record, options } = agent;
   if (!given) return { changes: { setUp: name }, options };
   try {
-    // A store keeps no secret, and `init` never runs a second time to give it again.
+    // Secrets are never stored and `init` runs only once, so a secret from `init` would be lost at a restart.
     if (name === "init" && host.isStored && holdsSecret(given))
       throw new TypeError("its options hold a secret, which the store would lose. Return that from preRun");
     return {

@@ -10,7 +10,7 @@ import { BackendCall } from "./backend-call.ts";
 import { withOverrides } from "./backend-options.ts";
 import { type Job, mayRetry, type TurnScope } from "./job.ts";
 
-export interface TurnTaker extends ActivityOwner {
+export interface TurnOwner extends ActivityOwner {
   readonly definition: AgentDefinition;
   readonly options: BackendOptions;
 }
@@ -18,16 +18,16 @@ export interface TurnTaker extends ActivityOwner {
 export interface TurnResult {
   outcome: TurnOutcome;
   session: unknown;
-  /** A follow-up after a response, a retry after an error. */
+  /** The prompt of the further turn that a callback asked for: a follow-up to a response, or a retry after an error. */
   next?: Prompt;
   halt?: boolean;
 }
 
-/** One turn: the backend's work with the behavior's callbacks around it. It changes nothing; the agent commits its result. */
+/** Runs one turn: the backend call and the behavior's callbacks around it. `Agent` then commits the result. */
 export class TurnRun {
   readonly job: Job;
   readonly scope: TurnScope;
-  readonly #agent: TurnTaker;
+  readonly #agent: TurnOwner;
   readonly #activity: Activity;
   #prompt: Prompt;
   #call: BackendCall | undefined;
@@ -35,7 +35,7 @@ export class TurnRun {
   #stopWaiting: (() => void) | undefined;
   #streamCallbacks: Promise<unknown> | undefined;
 
-  constructor(agent: TurnTaker, activity: Activity, job: Job) {
+  constructor(agent: TurnOwner, activity: Activity, job: Job) {
     this.#agent = agent;
     this.#activity = activity;
     this.job = job;
@@ -50,15 +50,15 @@ export class TurnRun {
     this.job.context.runInAsyncScope(() => this.#call?.abort(reason));
   }
 
-  lingering(): Promise<void> | undefined {
-    return this.#call?.lingering();
+  abortGrace(): Promise<void> | undefined {
+    return this.#call?.abortGrace();
   }
 
-  /** Throws only `agent_crashed`. */
+  /** A backend's failure is returned as the outcome. Only a callback's crash is thrown, as `agent_crashed`. */
   async run(): Promise<TurnResult> {
     const { name, behavior } = this.#agent;
     const session = this.job.session.data;
-    // Always awaited, so that no backend or callback runs in the middle of the step that dispatched to it.
+    // This is awaited even when the turn is ready, so that no backend or callback runs inside the strategy's step.
     await this.#ready();
     if (this.#abortReason) return { outcome: { error: this.#abortReason }, session };
 
@@ -82,7 +82,8 @@ export class TurnRun {
 
     const context = { ...this.#context(), ...outcome };
     const { retries } = this.job;
-    // The behavior hears of an interrupt so far, and may retry in spite of it, but not of one from here on.
+    // An earlier interrupt reaches `onError` as the turn's error, and may be retried. An interrupt from here on prevents
+    // the retry.
     this.#abortReason = undefined;
     const {
       prompt: next,
@@ -92,17 +93,18 @@ export class TurnRun {
       ? this.#activity.call("onError", { retries, ...context })
       : this.#activity.call("onResponse", context));
     await this.#activity.call("postTurn", context);
-    if (delayMs && !this.#abortReason && mayRetry(this.job, behavior)) await this.scope.standBy(this.#delay(delayMs));
+    if (delayMs && !this.#abortReason && mayRetry(this.job, behavior))
+      await this.scope.waitForRetry(this.#delay(delayMs));
     const error = outcome.error && next !== undefined ? this.#abortReason : undefined;
     return error ? { ...result, outcome: { error }, halt } : { ...result, next, halt };
   }
 
-  /** An abort cuts it short. */
+  /** Resolves after `ms`, or earlier if the turn is aborted. */
   #delay(ms: number): Promise<void> {
     return new Promise((resolve) => {
-      const callOff = this.#agent.host.clock.after(ms, resolve);
+      const cancelTimer = this.#agent.host.clock.after(ms, resolve);
       this.#stopWaiting = () => {
-        callOff();
+        cancelTimer();
         resolve();
       };
     });
@@ -145,7 +147,7 @@ export class TurnRun {
         onEvent: behavior.onStreamEvent && ((event) => this.#queueStreamCallback(event)),
       });
       this.#call = call;
-      // Before Node 24, the first `enter` slows every promise in the process for good.
+      // Skips `enter` if no user code can run: before Node 24, using an `AsyncLocalStorage` slows every later promise.
       if (definition.selfContained && !output) call.start();
       else this.#activity.enter(() => call.start());
       return call.outcome;

@@ -9,7 +9,7 @@ interface WatchedTurn {
   scope: TurnScope;
 }
 
-/** Counts down a turn's time limit. The countdown stands still while the turn waits for someone else. */
+/** Counts down a turn's time limit. The countdown pauses while the turn waits for a decision, a delegation or a provider. */
 export class Watchdog implements TurnTimer {
   readonly #turn: WatchedTurn;
   readonly #onTimeout: () => void;
@@ -18,7 +18,7 @@ export class Watchdog implements TurnTimer {
   #leftMs: number;
   #runningSince = 0;
   #pauses = 0;
-  #callOff: (() => void) | undefined;
+  #cancelTimer: (() => void) | undefined;
   #stopped = false;
 
   constructor(turn: WatchedTurn, signal: () => AbortSignal, onTimeout: () => void) {
@@ -38,7 +38,7 @@ export class Watchdog implements TurnTimer {
   }
 
   async pause<Result>(wait: () => Promise<Result>): Promise<Result> {
-    this.#callOff?.();
+    this.#cancelTimer?.();
     this.#leftMs = this.leftMs();
     this.#pauses++;
     try {
@@ -54,19 +54,19 @@ export class Watchdog implements TurnTimer {
   }
 
   restart(): void {
-    this.#callOff?.();
+    this.#cancelTimer?.();
     this.#leftMs = this.#turn.timeoutMs;
     this.#run();
   }
 
   stop(): void {
     this.#stopped = true;
-    this.#callOff?.();
+    this.#cancelTimer?.();
   }
 
   #run(): void {
     if (this.#pauses > 0 || this.#stopped) return;
     this.#runningSince = this.#turn.clock.now();
-    this.#callOff = this.#turn.clock.after(this.#leftMs, this.#onTimeout);
+    this.#cancelTimer = this.#turn.clock.after(this.#leftMs, this.#onTimeout);
   }
 }

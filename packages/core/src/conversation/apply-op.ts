@@ -13,7 +13,7 @@ import type { AgentRef, Roster } from "./roster.ts";
 
 type OpOf<Name extends Op["op"]> = Extract<Op, { op: Name }>;
 
-/** Carries out one op. `current` is the request of the message being handled. Throws if the op makes no sense. */
+/** Applies one op of a strategy. `current` is the request that the strategy is handling. Throws if the op is invalid. */
 export function applyOp(conversation: Conversation, current: Request | undefined, op: Op): void {
   switch (op.op) {
     case "start":
@@ -48,7 +48,7 @@ export function applyOp(conversation: Conversation, current: Request | undefined
   }
 }
 
-/** Nothing if the request has settled: what comes too late for it is dropped. */
+/** Finds the request that an op is for. Returns nothing if that request has settled, so that a late op is dropped. */
 function targetOf(
   conversation: Conversation,
   current: Request | undefined,
@@ -151,7 +151,7 @@ function listens(roster: Roster, name: string): boolean {
 }
 
 async function forwardToNested(conversation: Conversation, ref: AgentRef, name: string, event: unknown): Promise<void> {
-  // After this step: the child may have to be made, and xstate objects to that inside another actor's action.
+  // Waits until the step is over: the nested conversation may have to be created, and xstate warns of that in an action.
   await undefined;
   if (ref.closed) return;
   try {

@@ -7,7 +7,7 @@ import { noSuchApproval } from "./refusals.ts";
 import type { Request } from "./request.ts";
 import type { Telemetry } from "./telemetry.ts";
 
-/** An approval and what has come of it. The outermost request holds it until the turn that asked has ended. */
+/** An approval and its decision, if any. The top-level request keeps the record until the turn that asked has ended. */
 export interface ApprovalRecord {
   readonly approval: Approval;
   readonly expiresAt: number;
@@ -40,7 +40,7 @@ export class Approvals {
       .filter((approval) => isVisible(approval, tenant));
   }
 
-  /** A request that has timed out may have been waiting for a decision, its own or one ahead of it, that nobody knew of. */
+  /** Adds a hint to a timeout if an approval is pending in the request's conversation, which the caller may not know of. */
   explain(error: TroupeError, { conversation: { address, ensembleName } }: Request): TroupeError {
     if (error.code !== "timeout") return error;
     for (const { approval } of this.#pending.values()) {
@@ -51,7 +51,7 @@ export class Approvals {
     return error;
   }
 
-  /** A turn that runs again after a crash finds its approval, and any decision on it, as it left them. */
+  /** Requests an approval. A turn that is replayed after a crash gets its earlier approval back, with any decision on it. */
   ask(request: Request, asked: Approval, timeoutMs: number): ApprovalRecord & { isNew: boolean } {
     const records = [...(request.approvals?.values() ?? [])];
     const earlier = records.find(({ approval: { id } }) => id === asked.id || id.replace(ownIdEnding, "") === asked.id);
@@ -66,7 +66,7 @@ export class Approvals {
     const decided = new Promise<Decision>((resolve, reject) => {
       if (decision) return resolve(decision);
       const close = () => {
-        callOff();
+        cancelTimer();
         this.#pending.delete(approval.id);
       };
       const decide = (made: Decision) => {
@@ -81,10 +81,12 @@ export class Approvals {
         reject(new TroupeError("cancelled", "The turn ended before the decision."));
       };
       const leftMs = Math.max(expiresAt - this.#clock.now(), 0);
-      const callOff = this.#clock.after(leftMs, () => decide({ approve: false, reason: "Nobody decided in time." }));
+      const cancelTimer = this.#clock.after(leftMs, () =>
+        decide({ approve: false, reason: "Nobody decided in time." }),
+      );
       this.#pending.set(approval.id, { approval, request, expiresAt, decide, withdraw });
     });
-    // No turn may be waiting for a restored one yet.
+    // A restored approval may have no turn awaiting it yet, so withdrawing it must not cause an unhandled rejection.
     decided.catch(() => {});
     const record: ApprovalRecord = { approval, expiresAt, decided, decision };
     request.approvals ??= new Map();
@@ -97,7 +99,7 @@ export class Approvals {
     if (request.approvals?.delete(id)) this.#pending.get(id)?.withdraw();
   }
 
-  /** Those of one turn, or with no `turnId`, all of the request's. */
+  /** Withdraws the approvals of one turn or, without `turnId`, all approvals of the request. */
   withdrawAll(request: Request, turnId?: string): void {
     for (const id of request.approvals?.keys() ?? [])
       if (turnId === undefined || id.startsWith(`${turnId}.`)) this.withdraw(request, id);
@@ -107,7 +109,7 @@ export class Approvals {
     return [...this.#pending.values()].map(({ expiresAt }) => expiresAt);
   }
 
-  /** Returns the request that was waiting. */
+  /** Decides a pending approval, and returns the request that was waiting for it. */
   decide(tenant: string | undefined, id: string, decision: Decision): Request {
     const pending = this.#pending.get(id);
     if (!pending || !isVisible(pending.approval, tenant)) throw noSuchApproval(id);
@@ -129,7 +131,10 @@ const callOf = ({ tool, input = null }: Approval) => JSON.stringify([tool, input
 
 const ownIdEnding = /~[0-9a-f]{16}$/;
 
-/** A turn that runs again may ask about another call. A decision on the first, even one still on its way, must not fit it. */
+/**
+ * Appends a digest of the tool and its input to the id. A replayed turn may make a different call under the same id, and
+ * a decision about the first call must not approve the second.
+ */
 function withOwnId(approval: Approval): Approval {
   const digest = createHash("sha256").update(callOf(approval)).digest("hex").slice(0, 16);
   return { ...approval, id: `${approval.id}~${digest}` };

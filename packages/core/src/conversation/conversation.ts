@@ -17,14 +17,14 @@ import { childOf } from "./delegation.ts";
 import { Dispatch } from "./dispatch.ts";
 import { History } from "./history.ts";
 import type { ConversationHost } from "./host.ts";
-import { Tally } from "./ledger.ts";
+import { Spending } from "./ledger.ts";
 import { type ConversationMessage, type ConversationWork, conversationMachine } from "./machine.ts";
 import type { ConversationPersistence } from "./persistence.ts";
 import { capacityOf, reduce } from "./reduce.ts";
 import type { Request } from "./request.ts";
 import { type AgentRef, Roster } from "./roster.ts";
 
-/** `nested` belongs to a member of another ensemble; `ephemeral` ends with its one request. */
+/** A `nested` conversation belongs to an agent of another ensemble. An `ephemeral` one ends with its only request. */
 export type ConversationKind = "default" | "named" | "ephemeral" | "nested";
 
 /** One isolated instance of an ensemble: its backlog, its strategy's state and its agents. */
@@ -33,15 +33,15 @@ export class Conversation implements AgentHost, ConversationWork {
   readonly address: string;
   readonly id: string;
   readonly tenant: string | undefined;
-  /** As telemetry gives it. */
+  /** The ensemble, conversation and tenant, as the fields of a telemetry event. */
   readonly place: Place;
   readonly kind: ConversationKind;
   readonly info: ConversationInfo;
   readonly actor: Actor<typeof conversationMachine>;
   readonly roster: Roster;
   readonly history = new History();
-  /** By the requests that have settled. */
-  readonly spent = new Tally();
+  /** The usage and cost of the requests that have settled. */
+  readonly spent = new Spending();
   readonly requests = new Set<Request>();
   shared: unknown;
   running = 0;
@@ -50,7 +50,7 @@ export class Conversation implements AgentHost, ConversationWork {
   readonly #capacity: number;
   readonly #backlog = new Fifo<Request>();
   readonly #admitted = new Set<Request>();
-  /** Those of the requests that have agents of their own. */
+  /** The open requests for which the strategy has started agents with `forRequest`. */
   #withRosters: Set<Request> | undefined;
 
   constructor(ensemble: ConversationHost, address: string, kind: ConversationKind, isDelegated = false) {
@@ -87,7 +87,7 @@ export class Conversation implements AgentHost, ConversationWork {
     return this.actor.getSnapshot().value;
   }
 
-  /** Why it is halted or stopped. */
+  /** Why the conversation is halted or stopped. Nothing while it is active. */
   get reason(): TroupeError | undefined {
     return this.actor.getSnapshot().context.reason;
   }
@@ -117,7 +117,7 @@ export class Conversation implements AgentHost, ConversationWork {
     return this.isIdle && this.persister?.isSaved === true && this.#children().every((child) => child.canUnload);
   }
 
-  /** Leaves memory for the store. Nothing ends, so no callback runs. */
+  /** Removes the conversation from memory. It lives on in the store, so no `onStop` or other callback runs. */
   unload(): void {
     for (const child of this.#children()) child.unload();
     this.persister?.unload();
@@ -136,13 +136,13 @@ export class Conversation implements AgentHost, ConversationWork {
     if (!request.waitsForProvider) this.#queuesChanged();
   }
 
-  /** Takes back a request that its strategy had begun in an earlier process. */
+  /** Admits a recovered request without calling `onRequest`, which already ran in an earlier process. */
   readmit(request: Request): void {
     request.begun = true;
     this.#admitted.add(request);
   }
 
-  /** The requests of which one must make room before `request` can run. */
+  /** The requests that keep `request` waiting, in the backlog or for a slot. Any one of them would make room by ending. */
   ahead(request: Request): Request[] {
     const admitted = this.aheadInBacklog(request);
     return admitted.length > 0 ? admitted : (this.ensemble.slots?.blocking(request) ?? []);
@@ -159,7 +159,10 @@ export class Conversation implements AgentHost, ConversationWork {
     this.ensemble.running += change;
   }
 
-  /** Frees the room of a request that cannot use it. Otherwise an ask behind it would hang where it should fail as `halted`. */
+  /**
+   * Lets a stalled request give up its slot and, if it waits only for halted agents, its share of the strategy's
+   * capacity. An `ask` behind it would otherwise hang instead of failing as `halted`.
+   */
   setAsideIfStalled(request: Request): void {
     if (!request.isStalled()) return;
     this.ensemble.services.registry.releaseStalledSlots();
@@ -245,7 +248,7 @@ export class Conversation implements AgentHost, ConversationWork {
   }
 
   failOpenRequests(reason: TroupeError): void {
-    // The backlog first, so that failing one request does not admit the next.
+    // The backlog is failed first, so that failing a running request does not admit a waiting one.
     for (const request of [...this.#backlog.toArray(), ...this.requests]) {
       this.#backlog.delete(request);
       request.cancel(reason);
@@ -264,7 +267,7 @@ export class Conversation implements AgentHost, ConversationWork {
     const ref = before?.ref ?? this.refOf(agent);
     if (!ref) throw new TroupeError("stopped", `Agent "${agent.name}" has been stopped.`);
     const request = this.ensemble.acceptOwn(this, prompt);
-    // A follow-up goes on from the turn before it, even where other requests start afresh.
+    // A follow-up continues the session of the turn before it, even if history is `fresh`.
     if (before) request.sessions = this.info.history === "fresh" ? new Map([[ref.name, before.session]]) : undefined;
     const dispatch = new Dispatch(request, ref, prompt, true);
     dispatch.followUps = before ? before.followUps + 1 : 0;

@@ -2,7 +2,7 @@ import type { Activity } from "../agent/activity.ts";
 import { TroupeError } from "../values/error.ts";
 import type { Request } from "./request.ts";
 
-/** Knows which agents are waiting for which requests, and fails a request that could only wait for itself. */
+/** Tracks which agents are waiting for which requests, and fails a request whose wait leads back to itself. */
 export class Deadlocks {
   readonly #awaited = new WeakMap<Activity, Set<Request>>();
   #watched = 0;
@@ -26,13 +26,13 @@ export class Deadlocks {
     request.cancel(new TroupeError("invalid_input", message));
   }
 
-  /** A request that is met again while it is being examined has closed a cycle, so it counts as stuck. */
+  /** A depth-first search. A request that is reached again while it is being examined is on a cycle, and so is stuck. */
   #isStuck(request: Request, verdicts: Map<Request, boolean>): boolean {
     const known = verdicts.get(request);
     if (known !== undefined) return known;
     verdicts.set(request, true);
     const isStuck = (other: Request) => this.#isStuck(other, verdicts);
-    // Any one of those ahead of it would make room, but it needs every one of its turns.
+    // The request is stuck if all the requests ahead of it are, or if any request that one of its agents awaits is.
     const ahead = request.conversation.ahead(request);
     const stuck = (ahead.length > 0 && ahead.every(isStuck)) || this.#awaitedByItsAgents(request).some(isStuck);
     verdicts.set(request, stuck);

@@ -9,7 +9,7 @@ import type { Request } from "./request.ts";
 import type { AgentRef } from "./roster.ts";
 import type { ConversationTurnScope } from "./turn-scope.ts";
 
-/** The instance of an ensemble that belongs to one agent's memory, and is forgotten with it. */
+/** Finds or opens an agent's nested conversation with the ensemble `name`. It ends with the agent's session. */
 export function childOf(parent: Conversation, ref: AgentRef, name: string, dispatch?: Dispatch): Conversation {
   const session = dispatch?.session ?? ref.session;
   const known = session.children?.get(name);
@@ -96,7 +96,7 @@ function outcomeOf(
     child.onSettled((outcome) => {
       signal.removeEventListener("abort", cancel);
       turn.children?.delete(child);
-      // In the same step as the child's own record is erased, so that every commit has one of the two.
+      // The outcome is recorded in the step that erases the child's document, so that every commit has one or the other.
       turn.keepStep(stepKey, outcome);
       resolve(outcome);
     });

@@ -8,9 +8,13 @@ import type { Request } from "./request.ts";
 import type { AgentRef } from "./roster.ts";
 import { ConversationTurnScope } from "./turn-scope.ts";
 
-/** A prompt that one request has sent to one agent, until its outcome is back. */
+/**
+ * A prompt that a request has sent to one agent. It is the job in that agent's mailbox, and is open until it has an
+ * outcome.
+ */
 export class Dispatch implements Job {
   readonly request: Request;
+  /** Whether the agent's response will be the request's reply. */
   readonly answer: boolean;
   id: number;
   ref: AgentRef;
@@ -19,9 +23,9 @@ export class Dispatch implements Job {
   retries = 0;
   followUps = 0;
   open = true;
-  /** Its place in the order of all dispatches, by which mailboxes are put back after a restart. */
+  /** The position among all dispatches, by which mailboxes get their order back after a restart. */
   sequence: number;
-  /** With a store: what the running turn has recorded. */
+  /** With a store: the results of the steps that the running turn has recorded, by key. */
   steps: Map<string, unknown> | undefined;
   turn: ConversationTurnScope | undefined;
 
@@ -45,9 +49,9 @@ export class Dispatch implements Job {
     return this.request.context;
   }
 
-  get patient(): boolean {
+  get waitsWhileHalted(): boolean {
     const { kind, conversation } = this.request;
-    // Nobody can name a throwaway conversation to resume it.
+    // A `tell` in an ephemeral conversation does not wait, because nobody can name that conversation to resume it.
     return kind === "own" || (kind === "tell" && conversation.kind !== "ephemeral");
   }
 
@@ -55,7 +59,7 @@ export class Dispatch implements Job {
     return this.open && this.ref.agent?.phase === "halted";
   }
 
-  /** The turn that its agent is taking now, which may belong to another dispatch. */
+  /** The turn that the agent is taking now, which may belong to another dispatch. */
   get agentTurn(): ConversationTurnScope | undefined {
     const turn = this.ref.agent?.turn?.scope;
     return turn instanceof ConversationTurnScope ? turn : undefined;
@@ -64,7 +68,7 @@ export class Dispatch implements Job {
   isStalled(orForSlot: boolean): boolean {
     const turn = this.agentTurn;
     if (!this.open || !turn) return this.waitsForResume;
-    // The turn ahead of it may be waiting for the very slot that this request holds.
+    // Another request's turn that waits for a slot counts as stalled, since it may need the slot that this request holds.
     return turn.isStalled(orForSlot || turn.dispatch.request !== this.request);
   }
 
@@ -75,7 +79,7 @@ export class Dispatch implements Job {
     this.ref.activate(conversation, this.context).enqueue(this);
   }
 
-  /** Hands it to the agent that replaced its own. */
+  /** Moves the dispatch to the agent that has replaced the one it was sent to. */
   moveTo(ref: AgentRef): void {
     this.ref.load--;
     this.ref = ref;
@@ -84,8 +88,8 @@ export class Dispatch implements Job {
     this.post();
   }
 
-  answerFor(setUp: () => Promise<void>): Promise<void> {
-    return this.request.persister?.answerFor(setUp) ?? setUp();
+  countCrashesIn(setUp: () => Promise<void>): Promise<void> {
+    return this.request.persister?.countCrashesIn(setUp) ?? setUp();
   }
 
   beginTurn(): ConversationTurnScope {
@@ -99,7 +103,7 @@ export class Dispatch implements Job {
     this.request.conversation.send({ type: "finished", dispatch: this, outcome });
   }
 
-  /** Its request has settled, so nothing that comes of it now is passed on. */
+  /** Aborts or unqueues the dispatch because its request has settled. The strategy gets no outcome for it. */
   withdraw(reason: TroupeError): void {
     if (!this.#close()) return;
     this.ref.agent?.withdraw(this, reason);

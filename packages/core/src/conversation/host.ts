@@ -25,7 +25,7 @@ export interface Services {
   readonly shutdowns: Shutdowns;
   /** The ensembles that a behavior reaches with `ask`, `tell` and `notify`. */
   peersFor(tenant: string | undefined): Peers;
-  /** The JSON Schema of a request's `output`. Throws if that is no schema. */
+  /** Returns the JSON Schema of a request's `output`. Throws if `output` is not a schema. */
   describeOutput(output: OutputSpec): Record<string, unknown>;
   turnsTaken: number;
   dispatchesPosted: number;
@@ -35,7 +35,7 @@ export interface Services {
 export interface NestedOwner {
   conversation: Conversation;
   agent: string;
-  /** Set if the nested conversation ends with this request, and not with `conversation`. */
+  /** The request that the nested conversation ends with. Without one, it ends with `conversation`. */
   request: Request | undefined;
   /** Whether the agent calls the ensemble as a tool or with `turn.delegate`. Otherwise the ensemble is the member itself. */
   isDelegated: boolean;
@@ -55,17 +55,17 @@ export interface ConversationHost {
   readonly slots: Slots | undefined;
   /** The ensemble's agents that are stopping, including those whose request or conversation has just ended. */
   readonly shutdowns: Shutdowns;
-  /** The open requests of all its conversations, by token. */
+  /** The open requests of all the ensemble's conversations, by token. */
   readonly requests: ReadonlyMap<string, Request>;
   readonly conversations: { openNested(owner: NestedOwner): Conversation; forget(conversation: Conversation): void };
-  /** How many of the requests have a turn under way. */
+  /** How many of the open requests have a turn running. */
   running: number;
-  /** How many turns, nested ones too, are waiting for a provider. They count towards `maxQueued`. */
+  /** How many turns, including nested ones, are waiting for a provider. They count towards `maxQueued`. */
   waitingTurns: number;
 
-  /** Accepts work that a turn hands down. If the turn is being replayed after a crash, the stored request is resumed. */
+  /** Accepts a request that a turn delegates. If the turn is being replayed after a crash, the stored request is resumed. */
   acceptNested(conversation: Conversation, plan: RequestPlan): { request: Request; isRecovered: boolean };
-  /** Accepts a turn that an agent gave itself. It skips the strategy, because the agent has put it in its own mailbox. */
+  /** Accepts a turn that an agent gave itself. The strategy is skipped, because the agent queues the job itself. */
   acceptOwn(conversation: Conversation, prompt: Prompt): Request;
   settled(request: Request, outcome: Outcome): void;
 }

@@ -3,7 +3,7 @@ import { addCost, type Cost, free } from "../values/cost.ts";
 import type { Citation, PartialWork, TurnSummary } from "../values/reply.ts";
 import { addUsage, noUsage, type Usage } from "../values/usage.ts";
 
-export class Tally {
+export class Spending {
   usage: Usage = noUsage;
   cost: Cost | null = free;
 
@@ -13,18 +13,18 @@ export class Tally {
   }
 }
 
-/** A nested turn is one record, under a longer name in each request above it. */
+/** One turn in a request's ledger. The ledgers above a nested turn share its `record`, each with a longer `agent` path. */
 export interface LedgerEntry {
   agent: string;
   record: TurnRecord;
-  /** The turn's id, until it ends. */
+  /** The turn's id while the turn is unfinished. */
   unfinished: string | undefined;
 }
 
-/** The turns of one request, nested ones included, and what they used. */
-export class Ledger extends Tally {
+/** The turns of one request, including nested ones, and their total usage and cost. */
+export class Ledger extends Spending {
   readonly entries: LedgerEntry[] = [];
-  /** Whether it was restored from a store, and so may hold the places of turns that will run again. */
+  /** Whether the ledger was restored from a store, and so may have entries for unfinished turns that will run again. */
   hasInterruptedTurns = false;
   readonly citations: Citation[] = [];
 

@@ -16,9 +16,9 @@ type StrategyMessage =
 export type ConversationMessage = StrategyMessage | { type: "halt" | "stop"; reason: TroupeError } | { type: "resume" };
 
 export interface ConversationWork {
-  /** Gives the message to the strategy, and carries out its ops. */
+  /** Gives the message to the strategy, and applies the ops that the strategy returns. */
   reduce(message: ConversationMessage): void;
-  /** Deals with a message that a halted or stopped conversation cannot take. */
+  /** Fails the request or the call behind a message that arrives while the conversation is halted or stopped. */
   refuse(message: ConversationMessage, reason: TroupeError): void;
   failOpenRequests(reason: TroupeError): void;
   shutDown(reason: TroupeError): void;
@@ -30,9 +30,9 @@ interface Context {
 }
 
 /**
- * The life cycle of one instance of an ensemble. The actor's mailbox also keeps the reducer from being
- * re-entered: a message that an op gives rise to waits until the rest of that step's ops are done.
- * xstate also tells it of each agent that stops, which `reduce` and `refuse` pass over.
+ * The life cycle of a conversation. The actor's mailbox also keeps the strategy from being re-entered: a message that an
+ * op causes waits until the rest of that step's ops are applied. xstate also sends this actor an event whenever one of
+ * its agents stops, which `reduce` and `refuse` ignore.
  */
 export const conversationMachine = setup({
   types: {} as { context: Context; input: ConversationWork; events: ConversationMessage },

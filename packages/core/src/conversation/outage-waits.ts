@@ -9,7 +9,7 @@ import type { ConversationTurnScope } from "./turn-scope.ts";
  * fails the requests that are queued behind it and have a caller waiting.
  */
 export class OutageWaits {
-  /** A turn is listed under its own conversation and under each that it is nested in, since it occupies agents there too. */
+  /** A turn is listed under its own conversation and every conversation above it, since it occupies an agent in each. */
   readonly #byConversation = new Map<Conversation, Set<ConversationTurnScope>>();
   readonly #toReview = new Set<Conversation>();
 
@@ -55,7 +55,7 @@ function failBlockedCallers(conversation: Conversation): void {
     if (request.waitsForProvider) continue;
     const outage = request.begun ? undefined : outageBlocking(request);
     if (outage) request.cancel(outage);
-    // Only the dispatch fails, because its strategy may be able to do without that member.
+    // Only the dispatch fails, and not the request, because the strategy may be able to do without that member.
     for (const dispatch of [...request.inFlight]) {
       const error = dispatch.agentTurn?.dispatch === dispatch ? undefined : outageAhead(dispatch);
       if (!error) continue;

@@ -5,7 +5,7 @@ import type { Request } from "./request.ts";
 export interface ConversationPersistence {
   /** Whether the store has every change to the top-level conversation that this one is part of. */
   readonly isSaved: boolean;
-  /** Whether the conversation's lease was lost, so that it goes on elsewhere and is not really ending. */
+  /** Whether the conversation's lease was lost. The conversation then stops in this process only, and goes on elsewhere. */
   readonly isAbandoned: boolean;
   /** A commit that the conversation's agents have to wait for before they run any callback. */
   readonly beforeCallbacks: Promise<void> | undefined;
@@ -17,22 +17,25 @@ export interface ConversationPersistence {
   runStep(request: Request, step: () => void): void;
   /** Deletes an agent's nested conversations, so that the agent that replaces it does not inherit them. */
   eraseChildrenOf(agent: string): void;
-  /** The conversation has ended for good. */
+  /** Deletes the conversation from the store, because it has ended for good. */
   erase(): void;
-  /** The conversation leaves memory, and stays in the store. */
+  /** Stops saving the conversation, which leaves memory and stays in the store. */
   unload(): void;
 }
 
 export interface RequestPersistence {
   markDirty(): void;
-  /** The request has recorded a step or ended a turn. Resolves like `committed`. */
+  /** Reports that the request has recorded a step or ended a turn, which resets its crash count. Resolves like `committed`. */
   progressed(): Promise<void> | undefined;
   /** The commit that `turn` has to wait for before it starts. After a crash, this begins a recovery attempt. */
   beforeTurn(turn: object): Promise<void> | undefined;
-  /** Ends the recovery attempt of work that ran without a crash but stored nothing, so that the next process would repeat it. */
+  /**
+   * Ends the recovery attempt of `work` that got through without a crash but stored nothing. A later crash is then not
+   * counted against the request.
+   */
   endAttempt(work: object): void;
   /** Runs an agent's `init` and `preRun`, so that a crash in them is counted against this request. */
-  answerFor(setUp: () => Promise<void>): Promise<void>;
+  countCrashesIn(setUp: () => Promise<void>): Promise<void>;
   /** Whether an earlier process left this nested request open, and no turn has resumed it yet. */
   hasNested(ensemble: string, token: string): boolean;
   settled(): void;

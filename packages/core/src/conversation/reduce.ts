@@ -11,7 +11,7 @@ import { Dispatch } from "./dispatch.ts";
 import type { ConversationMessage } from "./machine.ts";
 import type { Request } from "./request.ts";
 
-/** Gives one message to a conversation's strategy, and carries out what it answers. */
+/** Gives one message to a conversation's strategy, and applies the ops that the strategy returns. */
 export function reduce(conversation: Conversation, message: ConversationMessage): void {
   const { strategy } = conversation.ensemble.definition;
   switch (message.type) {
@@ -21,21 +21,21 @@ export function reduce(conversation: Conversation, message: ConversationMessage)
       stepRequest(message.request, (scope) => strategy.onRequest(scope));
       return;
     case "finished":
-      takeOutcome(message.dispatch, message.outcome);
+      handleOutcome(message.dispatch, message.outcome);
       return;
     case "cancelled":
-      takeCancel(message.request);
+      handleCancel(message.request);
       return;
     case "down":
-      noContext.runInAsyncScope(() => takeDeath(conversation, message.agent, message.error));
+      noContext.runInAsyncScope(() => handleDown(conversation, message.agent, message.error));
       return;
     case "notify":
-      message.done(message.context.runInAsyncScope(() => takeEvent(conversation, message.event)));
+      message.done(message.context.runInAsyncScope(() => handleNotify(conversation, message.event)));
       return;
   }
 }
 
-/** How many requests the strategy takes at a time. With none, every request would wait for ever. */
+/** How many requests the strategy takes at a time. Throws if that is below 1, since every request would wait forever. */
 export function capacityOf(conversation: Conversation): number {
   const { strategy, plan } = conversation.ensemble.definition;
   try {
@@ -47,7 +47,7 @@ export function capacityOf(conversation: Conversation): number {
   }
 }
 
-function takeOutcome(dispatch: Dispatch, { response, error }: TurnOutcome): void {
+function handleOutcome(dispatch: Dispatch, { response, error }: TurnOutcome): void {
   const { request } = dispatch;
   if (!request.inFlight.delete(dispatch)) return;
   const { strategy } = request.conversation.ensemble.definition;
@@ -64,13 +64,13 @@ function takeOutcome(dispatch: Dispatch, { response, error }: TurnOutcome): void
   }
 }
 
-function takeCancel(request: Request): void {
+function handleCancel(request: Request): void {
   const { conversation, context } = request;
   const onCancel = () => conversation.ensemble.definition.strategy.onCancel?.(requestScope(request)) ?? {};
   warnOf(conversation, context.runInAsyncScope(step, undefined, conversation, request, onCancel));
 }
 
-function takeEvent(conversation: Conversation, event: unknown): TroupeError | undefined {
+function handleNotify(conversation: Conversation, event: unknown): TroupeError | undefined {
   const { strategy } = conversation.ensemble.definition;
   return step(conversation, undefined, () => {
     if (!strategy.onNotify) return { ops: [ops.forward(event)] };
@@ -81,11 +81,11 @@ function takeEvent(conversation: Conversation, event: unknown): TroupeError | un
   });
 }
 
-function takeDeath(conversation: Conversation, agent: Agent, error: TroupeError): void {
+function handleDown(conversation: Conversation, agent: Agent, error: TroupeError): void {
   const { strategy } = conversation.ensemble.definition;
   const ref = conversation.roster.changes.get(agent.name);
   const waiting = agent.emptyMailbox();
-  // An agent of one request's own is that request's concern alone, which hears of it through its turns.
+  // `onDown` is not called for an agent started with `forRequest`. Its request learns of the crash when its turns fail.
   const isShared = ref?.agent === agent;
   if (isShared) {
     const scope = { ...conversationScope(conversation), agent: agent.name, error };
@@ -118,7 +118,7 @@ function stepRequest(
     return result;
   });
   if (failure) request.cancel(failure);
-  // A halt takes effect after this step, and fails the request then.
+  // A `halt` op takes effect after this step and fails the request then, so the check below does not apply.
   if (!request.open || result?.ops?.some(({ op }) => op === "halt")) return;
   if (request.inFlight.size === 0 && !request.held) {
     request.cancel(
@@ -130,7 +130,7 @@ function stepRequest(
   }
 }
 
-/** Returns what went wrong instead of throwing it: a strategy's fault must never reach the actor. */
+/** Runs one handler of the strategy and applies its ops. A failure is returned, because throwing would stop the actor. */
 function step(
   conversation: Conversation,
   request: Request | undefined,

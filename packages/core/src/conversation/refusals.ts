@@ -1,7 +1,7 @@
 import { TroupeError } from "../values/error.ts";
 import { describeValue } from "../values/parse-input.ts";
 
-// What every engine says in the same words.
+// The errors that the in-process engine and the cluster's client share, so that both use the same words.
 
 export function assertOwner(tenant: string | undefined, what: string): void {
   if (tenant !== undefined) throw new TroupeError("auth", `A tenant cannot ${what}.`);

@@ -15,12 +15,12 @@ import { Ledger } from "./ledger.ts";
 import type { RequestPersistence } from "./persistence.ts";
 import type { Roster } from "./roster.ts";
 
-/** How a nested request hangs from the one that it is part of. */
+/** Links a nested request to the request that it is part of. */
 export interface Parent {
   request: Request;
-  /** Put before the names of its members: `review/`. */
+  /** The prefix of the nested members' names in the parent's events and turns, such as `review/`. */
   prefix: string;
-  /** Whether its answer will be the parent's. */
+  /** Whether the nested request's answer will be the parent's answer. */
   answers: boolean;
 }
 
@@ -32,7 +32,7 @@ export interface RequestPlan {
   parent?: Parent;
 }
 
-/** An accepted request. `#settle` is the only way out, and it lets one outcome through. */
+/** An accepted request. Every way of ending it goes through `#settle`, which keeps only the first outcome. */
 export class Request {
   readonly token: string;
   readonly kind: RequestKind;
@@ -48,22 +48,23 @@ export class Request {
   acceptedAt: number;
   outcome: Outcome | undefined;
 
-  /** Whether the strategy has been given it. */
+  /** Whether the strategy's `onRequest` has been called for this request. */
   begun = false;
   state: unknown;
+  /** Whether the strategy returned `hold`, which keeps the request open with nothing in flight until a `notify`. */
   held = false;
   dispatchCount = 0;
   turnCount = 0;
   activeTurns = 0;
-  /** The agents and the `fresh` sessions that end with it. */
+  /** The agents, and the sessions under `fresh` history, that exist only for this request. */
   roster: Roster | undefined;
   sessions: Map<string, AgentSession> | undefined;
-  /** The sessions that have taken in its `messages`. */
+  /** The sessions that already contain the caller's `messages`, and so must not be given them again. */
   seeded: Set<AgentSession> | undefined;
   readers: ((event: MemberEvent) => void)[] | undefined;
   approvals: Map<string, ApprovalRecord> | undefined;
   persister: RequestPersistence | undefined;
-  /** Why the store did not take it, so that it was never accepted after all. */
+  /** Set if the request's first commit failed. The caller then gets this error, and the request counts as never accepted. */
   refusal: TroupeError | undefined;
   #waiters: Set<(outcome: Outcome) => void> | undefined;
 
@@ -83,19 +84,22 @@ export class Request {
     return this.outcome === undefined;
   }
 
-  /** Whether it waits for a provider that is down. By default it does unless a caller is blocked on it. */
+  /** Whether the request waits for a provider that is down. By default only an `ask` does not, as its caller is blocked. */
   get waitsForProvider(): boolean {
     return this.parent?.request.waitsForProvider ?? this.options.waitForProvider ?? this.kind !== "ask";
   }
 
-  /** Whether nothing of it can run until someone outside acts: a decision, a resume, a notify. */
+  /**
+   * Whether all of the request's work is waiting for a decision, a `resume`, a `notify`, a retry or a provider. With
+   * `orForSlot`, waiting for a `maxRunning` slot counts too.
+   */
   isStalled(orForSlot = false): boolean {
     if (!this.begun || !this.open) return false;
     for (const dispatch of this.inFlight) if (!dispatch.isStalled(orForSlot)) return false;
     return this.held || this.inFlight.size > 0;
   }
 
-  /** Returns the function that stops listening. */
+  /** Calls `waiter` with the outcome, at once if there already is one. Returns the function that unsubscribes. */
   onSettled(waiter: (outcome: Outcome) => void): () => void {
     if (this.outcome) waiter(this.outcome);
     else {
@@ -111,7 +115,7 @@ export class Request {
     this.seeded.add(session);
   }
 
-  /** Fails the request whose budget is spent, which may be one further up, and throws its error. */
+  /** If the budget of this request or of a parent is spent, fails the request that has that budget, and throws. */
   checkBudget(newTurns: 0 | 1): void {
     this.parent?.request.checkBudget(newTurns);
     if (!this.budget) return;
@@ -141,12 +145,12 @@ export class Request {
   fail(error: TroupeError): void {
     this.#settle(() => {
       const partial = this.ledger.entries.length > 0 ? this.ledger.work() : undefined;
-      // The error may come from another request, whose work must not pass for this one's.
+      // The error may come from another request, so its `partial` is replaced with this request's own work.
       return { status: "failed", error: partial || error.partial ? error.with({ partial }) : error };
     }, error);
   }
 
-  /** Fails it from outside, and lets its strategy know. */
+  /** Fails the request for a reason that is not the strategy's, and calls the strategy's `onCancel`. */
   cancel(error: TroupeError): void {
     if (!this.open) return;
     this.fail(error);
@@ -155,7 +159,7 @@ export class Request {
 
   #settle(conclude: () => Outcome, error?: TroupeError): void {
     if (!this.open) return;
-    // Closed first: withdrawing its turns runs abort listeners, which may try to settle it again.
+    // The request is marked closed first: withdrawing its turns runs abort listeners, which may try to settle it again.
     this.outcome = closing;
     if (this.inFlight.size > 0) {
       const reason =

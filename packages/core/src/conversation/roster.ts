@@ -8,16 +8,16 @@ import { noContext } from "../platform/async-context.ts";
 import type { TroupeError } from "../values/error.ts";
 import { AgentSession } from "./agent-session.ts";
 
-/** A member's place. Its agent is made on first use, so that a conversation with a pool of 200 costs one. */
+/** A named handle to one agent. The agent is created on first use, so that a pool's idle workers cost almost nothing. */
 export class AgentRef {
   readonly name: string;
   readonly definition: AgentDefinition;
   readonly session = new AgentSession();
   agent: Agent | undefined;
-  /** Dispatches to it that have not come back. */
+  /** The number of open dispatches to this agent. */
   load = 0;
   closed = false;
-  /** What the next agent carries on from. */
+  /** The record and the waiting events that the agent starts from when it is created, after a load or a `resume`. */
   inherited: AgentRecord | undefined;
   inheritedEvents: WaitingEvent[] | undefined;
 
@@ -35,7 +35,7 @@ export class AgentRef {
     return this.agent;
   }
 
-  /** Replaces an agent that is down. `onStop` has undone its `preRun`, so that runs again. */
+  /** Discards an agent that is down, so that its next use creates a new one. `preRun` runs again, since `onStop` has run. */
   revive(): void {
     if (this.agent?.phase !== "stopped") return;
     const { record } = this.agent;
@@ -51,10 +51,10 @@ export class AgentRef {
   }
 }
 
-/** The agents of a conversation or of one request: those that were declared, with the strategy's changes on top. */
+/** The agents of a conversation or of one request: the declared ones, and what the strategy has started and stopped. */
 export class Roster {
   readonly #declared: ReadonlyMap<string, AgentDefinition>;
-  /** `null` is a declared agent that the strategy has stopped. */
+  /** The agents that have been used or started, by name. `null` marks a declared agent that the strategy has stopped. */
   readonly changes = new Map<string, AgentRef | null>();
 
   constructor(declared: ReadonlyMap<string, AgentDefinition> = new Map()) {
@@ -76,7 +76,7 @@ export class Roster {
     return ref === undefined ? this.#declared.get(name) : ref?.definition;
   }
 
-  /** The seats that have been used. */
+  /** The agents that have been used or started. A declared agent that was never used has no `AgentRef` yet. */
   agentRefs(): AgentRef[] {
     return [...this.changes.values()].filter((ref) => ref !== null);
   }

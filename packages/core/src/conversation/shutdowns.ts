@@ -4,7 +4,7 @@ export class Shutdowns {
   readonly #underWay = new Set<Promise<unknown>>();
   #justBegun: Promise<unknown>[] | undefined;
 
-  /** What is tracked here is tracked by `outer` too. */
+  /** Every shutdown that is tracked here is also tracked by `outer`. */
   constructor(outer?: Shutdowns) {
     this.#outer = outer;
   }
@@ -20,7 +20,7 @@ export class Shutdowns {
     return tracked;
   }
 
-  /** Runs `stop`, and waits for the shutdowns that it begins and for no others. */
+  /** Runs `stop`, and waits only for the shutdowns that begin during that call. */
   begunBy(stop: () => void): Promise<unknown> {
     const begun = this.#justBegun ?? [];
     const before = this.#justBegun;

@@ -1,17 +1,17 @@
 import PQueue from "p-queue";
 import type { Request } from "./request.ts";
 
-/** A place in line. A cancel empties it and leaves it there, because p-queue takes linear time to remove one. */
-interface Ticket {
+/** A request's entry in the queue. Cancelling empties the entry and leaves it queued: p-queue's removal takes linear time. */
+interface QueueEntry {
   request?: Request;
   callbacks: (() => void)[];
 }
 
-/** An ensemble's `maxRunning`, shared by its conversations in order of arrival. */
+/** Enforces an ensemble's `maxRunning`. Requests from all of its conversations get slots in order of arrival. */
 export class Slots {
   readonly #queue: PQueue;
   readonly #holders = new Map<Request, () => void>();
-  readonly #waiting = new Map<Request, Ticket>();
+  readonly #waiting = new Map<Request, QueueEntry>();
 
   constructor(count: number) {
     this.#queue = new PQueue({ concurrency: count });
@@ -27,21 +27,21 @@ export class Slots {
   }
 
   acquire(request: Request, onGranted: () => void): void {
-    const inLine = this.#waiting.get(request);
-    if (inLine) {
-      inLine.callbacks.push(onGranted);
+    const queued = this.#waiting.get(request);
+    if (queued) {
+      queued.callbacks.push(onGranted);
       return;
     }
-    const ticket = { request, callbacks: [onGranted] };
-    this.#waiting.set(request, ticket);
-    void this.#queue.add(() => this.#grant(ticket));
+    const entry = { request, callbacks: [onGranted] };
+    this.#waiting.set(request, entry);
+    void this.#queue.add(() => this.#grant(entry));
   }
 
   release(request: Request): void {
     this.#holders.get(request)?.();
     this.#holders.delete(request);
-    const ticket = this.#waiting.get(request);
-    if (ticket) Object.assign(ticket, { request: undefined, callbacks: [] });
+    const entry = this.#waiting.get(request);
+    if (entry) Object.assign(entry, { request: undefined, callbacks: [] });
     this.#waiting.delete(request);
   }
 
@@ -49,7 +49,7 @@ export class Slots {
     for (const request of this.#holders.keys()) if (request.isStalled()) this.release(request);
   }
 
-  #grant({ request, callbacks }: Ticket): Promise<void> {
+  #grant({ request, callbacks }: QueueEntry): Promise<void> {
     if (!request) return Promise.resolve();
     this.#waiting.delete(request);
     const held = new Promise<void>((release) => this.#holders.set(request, release));
@@ -59,8 +59,8 @@ export class Slots {
 }
 
 /**
- * A stalled request gave up its slot, and so may those that it is nested in. Takes back the ones that are free, and
- * returns the wait for the first that is not. Outermost first, and holding no inner one, so that no two wait for each other.
+ * Takes back the slots that a stalled request and its parents gave up. Returns a promise if a slot has to be waited for.
+ * Slots are taken outermost first, and no inner slot is held during a wait, so that two requests cannot deadlock.
  */
 export function regainSlots(request: Request): Promise<void> | undefined {
   const { slots } = request.conversation.ensemble;

@@ -9,9 +9,12 @@ type Name = keyof TelemetryEvents;
 
 export class Telemetry {
   readonly #emitter = new EventEmitter();
-  readonly #unheard: TelemetryEvents["warning"][] = [];
+  readonly #undelivered: TelemetryEvents["warning"][] = [];
 
-  /** A tenant hears what happens in its own conversations, and which ensembles start and stop. */
+  /**
+   * Adds a listener. A tenant's listener gets only the events of that tenant's conversations, and ensembles' starts and
+   * stops.
+   */
   on<Event extends Name>(
     name: Event,
     listener: (event: TelemetryEvents[Event]) => unknown,
@@ -34,24 +37,24 @@ export class Telemetry {
     };
     this.#emitter.on(name, guarded);
     if (name === "warning" && tenant === undefined)
-      for (const warning of this.#unheard.splice(0)) this.emit("warning", warning);
+      for (const warning of this.#undelivered.splice(0)) this.emit("warning", warning);
     return () => void this.#emitter.off(name, guarded);
   }
 
-  /** For what is found at the start, before anyone could listen: it waits for the first listener. */
+  /** Emits a warning, or keeps it for the first listener, since warnings at start-up come before anyone can listen. */
   warn(ensemble: string | undefined, message: string): void {
     if (this.hears("warning")) this.emit("warning", { ensemble, message });
-    else if (this.#unheard.length < 100) this.#unheard.push({ ensemble, message });
+    else if (this.#undelivered.length < 100) this.#undelivered.push({ ensemble, message });
   }
 
-  /** Lets a hot path skip building an event that nobody would hear. */
+  /** Whether the event has a listener. A hot path checks this to avoid building an event that nobody receives. */
   hears(name: Name): boolean {
     return this.#emitter.listenerCount(name) > 0;
   }
 
   /** The listeners run in `context`, which is that of the request that the event is about, if there is one. */
   emit<Event extends Name>(name: Event, event: TelemetryEvents[Event], context = noContext): void {
-    // A microtask later, so that a listener that calls back in never finds the engine in mid-step.
+    // Deferred by a microtask, so that a listener that calls the troupe never finds the engine in the middle of a step.
     if (this.hears(name))
       queueMicrotask(() => context.runInAsyncScope(Activity.outside, undefined, () => this.#emitter.emit(name, event)));
   }

@@ -11,8 +11,8 @@ import type { Services } from "./host.ts";
 import { type LedgerEntry, summaryOf } from "./ledger.ts";
 import type { Request } from "./request.ts";
 
-/** The turn as one request sees it: its own, or one that it is nested in. */
-interface Share {
+/** The turn as one request sees it: either the turn's own request, or a request that the turn is nested in. */
+interface TurnView {
   request: Request;
   agent: string;
   /** Whether the turn's text will be that request's reply. */
@@ -20,10 +20,10 @@ interface Share {
   entry?: LedgerEntry;
 }
 
-/** Enters one turn's events and spending in its request and in every request above that, and tells whoever listens. */
+/** Records one turn's events and usage in its request and in every parent request, and passes them to streams and telemetry. */
 export class TurnLog {
-  readonly #shares: Share[];
-  readonly #top: Share;
+  readonly #views: TurnView[];
+  readonly #top: TurnView;
   readonly #services: Services;
   #record: TurnRecord | undefined;
   #citations: Citation[] | undefined;
@@ -32,17 +32,17 @@ export class TurnLog {
   #reportedUsage = false;
 
   constructor({ request, ref, answer }: Dispatch) {
-    let share: Share = { request, agent: ref.name, answers: answer };
-    this.#shares = [share];
+    let view: TurnView = { request, agent: ref.name, answers: answer };
+    this.#views = [view];
     for (let up = request.parent; up; up = up.request.parent) {
-      share = { request: up.request, agent: up.prefix + share.agent, answers: share.answers && up.answers };
-      this.#shares.push(share);
+      view = { request: up.request, agent: up.prefix + view.agent, answers: view.answers && up.answers };
+      this.#views.push(view);
     }
-    this.#top = share;
+    this.#top = view;
     this.#services = request.conversation.ensemble.services;
   }
 
-  /** The request that the caller made. */
+  /** The top-level request, which the caller made. */
   get outermost(): Request {
     return this.#top.request;
   }
@@ -52,7 +52,10 @@ export class TurnLog {
     return { token: request.token, agent, ...request.conversation.place };
   }
 
-  /** For a nested member, whose events are passed on but whose members' turns are the ones that count. */
+  /**
+   * Numbers the turn without adding it to a ledger. For a member that is an ensemble, whose inner turns are counted
+   * instead.
+   */
   openUncounted(): void {
     this.#number = ++this.#top.request.turnCount;
   }
@@ -71,7 +74,7 @@ export class TurnLog {
       toolCalls: [],
     };
     this.#record = record;
-    for (const share of this.#shares) share.entry = share.request.ledger.enter(id, share.agent, record);
+    for (const view of this.#views) view.entry = view.request.ledger.enter(id, view.agent, record);
     if (telemetry.hears("turn.started")) {
       const started = { ...this.place, turn: this.#number, prompt, backend };
       telemetry.emit(
@@ -90,10 +93,10 @@ export class TurnLog {
   publish(event: TurnEvent, step: number): void {
     const { request } = this.#top;
     const { telemetry } = this.#services;
-    const heard = telemetry.hears("turn.event");
-    if (!heard && !request.readers) return;
+    const isObserved = telemetry.hears("turn.event");
+    if (!isObserved && !request.readers) return;
     const sourced = this.#sourced(event, step);
-    if (heard) telemetry.emit("turn.event", { event: sourced, ...request.conversation.place }, request.context);
+    if (isObserved) telemetry.emit("turn.event", { event: sourced, ...request.conversation.place }, request.context);
     for (const read of request.readers ?? []) read(sourced);
   }
 
@@ -104,7 +107,7 @@ export class TurnLog {
     record.durationMs = clock.now() - record.startedAt;
     if (error) record.error = error.code;
     else if (!this.#reportedUsage) this.#spend(record, noUsage, null);
-    for (const { request, entry } of this.#shares) {
+    for (const { request, entry } of this.#views) {
       if (entry) entry.unfinished = undefined;
       if (this.#citations) request.ledger.citations.push(...this.#citations);
       request.persister?.markDirty();
@@ -115,7 +118,7 @@ export class TurnLog {
     }
   }
 
-  /** Deltas are most events by far, and writing one out is faster than a spread. */
+  /** Adds the token, agent, turn and step to an event. Text deltas, by far the most common, avoid the slower spread. */
   #sourced(event: TurnEvent, step: number): MemberEvent {
     const { request, agent, answers } = this.#top;
     const { token } = request;
@@ -164,7 +167,7 @@ export class TurnLog {
       case "result":
         record.text = event.text;
         this.#citations = event.citations;
-        // A backend in JavaScript may send any value, and the store reads back only strings.
+        // An untyped backend may send any value here, and a stored record is readable only if these are strings.
         if (typeof event.model === "string") record.model = event.model;
         if (typeof event.responseId === "string") record.responseId = event.responseId;
         break;
@@ -174,6 +177,6 @@ export class TurnLog {
   #spend(record: TurnRecord, usage: Usage, cost: Cost | null): void {
     record.usage = addUsage(record.usage, usage);
     record.cost = addCost(record.cost, cost);
-    for (const { request } of this.#shares) request.ledger.add(usage, cost);
+    for (const { request } of this.#views) request.ledger.add(usage, cost);
   }
 }

@@ -21,15 +21,15 @@ import type { Request } from "./request.ts";
 import { regainSlots } from "./slots.ts";
 import { TurnLog } from "./turn-log.ts";
 
-/** Instant turns chain through microtasks, which would keep timers and sockets waiting for as long as there is work. */
-const turnsBetweenBreaths = 256;
+/** Every 256th turn yields to the event loop. Instant turns chain through microtasks, and would starve timers and sockets. */
+const turnsBetweenYields = 256;
 const noMessages: readonly Message[] = [];
 
-/** What the in-process engine does for one turn: its slot, its budget, its approvals and its recorded steps. */
+/** Connects one turn to its request: the `maxRunning` slot, the budget, approvals, delegations and recorded steps. */
 export class ConversationTurnScope implements TurnScope {
   readonly dispatch: Dispatch;
   readonly id: string;
-  /** The nested requests that it is waiting for. */
+  /** The nested requests that this turn is waiting for. */
   children: Set<Request> | undefined;
   ended = false;
   /** Set while the turn waits for a provider that is down. */
@@ -75,14 +75,17 @@ export class ConversationTurnScope implements TurnScope {
     return this.#request.waitsForProvider;
   }
 
-  /** Whether it waits for someone outside or for its retry, or, with `orForSlot`, for a running slot. */
+  /** Whether the turn waits for a decision, a retry, a provider or only stalled children. With `orForSlot`, or for a slot. */
   isStalled(orForSlot: boolean): boolean {
     if (this.#waits.decision + this.#waits.retry > 0 || (orForSlot && this.#waits.slot > 0)) return true;
     return !!this.children?.size && [...this.children].every((child) => child.isStalled(orForSlot));
   }
 
-  /** Stalled, with no tool still running beside the call that waits. A retry's delay is not stored, so it is no rest. */
-  get isResting(): boolean {
+  /**
+   * Whether the turn could be dropped and replayed later: it is stalled, and no other tool of it is still running. A turn
+   * that waits to retry must stay loaded, because its delay is not saved.
+   */
+  get canSuspend(): boolean {
     return this.isStalled(true) && this.#waits.retry === 0 && this.#stepsRunning <= this.#waits.decision;
   }
 
@@ -93,7 +96,7 @@ export class ConversationTurnScope implements TurnScope {
       persister &&
       (slots ? slots.then(() => (this.ended ? undefined : persister.beforeTurn(this))) : persister.beforeTurn(this));
     return (
-      stored ?? slots ?? (++this.#services.turnsTaken % turnsBetweenBreaths === 0 ? nextEventLoopTurn() : undefined)
+      stored ?? slots ?? (++this.#services.turnsTaken % turnsBetweenYields === 0 ? nextEventLoopTurn() : undefined)
     );
   }
 
@@ -124,12 +127,12 @@ export class ConversationTurnScope implements TurnScope {
 
   record<Result>(key: string, work: () => Promise<Result>): Promise<Result> {
     if (!this.#request.persister) return work();
-    // It is what `work` returned in an earlier process, which the types cannot see.
+    // The cast is safe because the stored value is what `work` returned in an earlier process.
     if (this.dispatch.steps?.has(key)) return Promise.resolve(structuredClone(this.dispatch.steps.get(key)) as Result);
     return this.#runStep(key, work);
   }
 
-  /** Resolves once the step is on disk, so that what follows it never runs ahead of the record. */
+  /** Records a step's result. Resolves once the result is committed, so that the turn never runs ahead of the store. */
   keepStep(key: string, result: unknown): Promise<void> | undefined {
     const { persister } = this.#request;
     if (!persister || this.ended) return undefined;
@@ -166,7 +169,7 @@ export class ConversationTurnScope implements TurnScope {
     }
   }
 
-  standBy(delay: Promise<void>): Promise<void> {
+  waitForRetry(delay: Promise<void>): Promise<void> {
     return this.#stalledFor("retry", delay);
   }
 
@@ -189,7 +192,7 @@ export class ConversationTurnScope implements TurnScope {
     this.ended = true;
     const request = this.#request;
     const { session, ref } = this.dispatch;
-    // A backend may end its turn and leave these behind.
+    // A backend may end its turn while approvals or delegations are still pending, so those are cancelled here.
     this.#services.approvals.withdrawAll(this.#log.outermost, this.id);
     for (const child of this.children ?? [])
       child.cancel(new TroupeError("cancelled", "The turn that asked has ended."));
@@ -217,7 +220,7 @@ export class ConversationTurnScope implements TurnScope {
     if (this.ended) throw new TroupeError("cancelled", "The turn has already ended.");
   }
 
-  /** After a wait: what ended it is on disk, and the request has a running slot again. */
+  /** Call after a wait. Resolves when the decision or result that ended it is committed, and the request has a slot again. */
   async #resumeWork(signal: AbortSignal): Promise<void> {
     await this.#request.conversation.persister?.committed();
     const slots = signal.aborted || this.ended ? undefined : this.#regainSlots();
@@ -231,7 +234,7 @@ export class ConversationTurnScope implements TurnScope {
 
   async #stalledFor<Result>(what: "decision" | "retry" | "slot", wait: Promise<Result>): Promise<Result> {
     this.#waits[what]++;
-    // A microtask later, when the agent shows this turn as its own.
+    // Deferred by a microtask, because `Agent.turn` may not point to this turn yet, and the check for a stall reads it.
     queueMicrotask(() => this.#services.registry.releaseStalledSlots());
     try {
       return await wait;

@@ -4,7 +4,7 @@ import type { Outage } from "../contracts/outage.ts";
 import { type CheckedOptions, defaultConversation } from "../contracts/request-options.ts";
 import type { Status } from "../contracts/status.ts";
 import type { Conversation } from "../conversation/conversation.ts";
-import { Tally } from "../conversation/ledger.ts";
+import { Spending } from "../conversation/ledger.ts";
 import { Request, type RequestPlan } from "../conversation/request.ts";
 import { Roster } from "../conversation/roster.ts";
 import { Shutdowns } from "../conversation/shutdowns.ts";
@@ -48,7 +48,7 @@ export class Ensemble implements PersistedEnsemble {
   readonly conversations = new Conversations(this);
   readonly requests = new Map<string, Request>();
   /** The usage and cost of the requests that have settled. */
-  readonly spent = new Tally();
+  readonly spent = new Spending();
   /** `persister`, `loader` and `stored` exist only with a store. */
   readonly persister: EnsemblePersister | undefined;
   readonly loader: Loader | undefined;
@@ -192,7 +192,7 @@ export class Ensemble implements PersistedEnsemble {
     const scope = isOfAll ? this : conversation;
     const open = scope?.requests.size ?? 0;
     const running = scope?.running ?? 0;
-    const total = new Tally();
+    const total = new Spending();
     if (scope) total.add(scope.spent.usage, scope.spent.cost);
     for (const { ledger } of scope?.requests.values() ?? []) total.add(ledger.usage, ledger.cost);
     const { usage, cost } = total;

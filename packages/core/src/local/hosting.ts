@@ -74,5 +74,5 @@ export class Hosting {
 
 function isResting({ agent, inheritedEvents }: AgentRef): boolean {
   const turn = agent?.turn?.scope;
-  return !inheritedEvents && (!agent?.activity || (turn instanceof ConversationTurnScope && turn.isResting));
+  return !inheritedEvents && (!agent?.activity || (turn instanceof ConversationTurnScope && turn.canSuspend));
 }

@@ -145,7 +145,7 @@ export class ConversationPersister implements ConversationPersistence, Persistab
     if (!persister || (!persister.isRecovered && !before)) return void step();
     // A new request waits too, or it would overtake the recovered ones.
     const running = persister
-      .answerFor(() => Promise.resolve(before).then(step))
+      .countCrashesIn(() => Promise.resolve(before).then(step))
       .finally(() => {
         if (this.pendingStep === running) this.pendingStep = undefined;
       });

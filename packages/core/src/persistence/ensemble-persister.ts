@@ -1,7 +1,7 @@
 import { createHash } from "node:crypto";
 import type { Conversation } from "../conversation/conversation.ts";
 import type { ConversationHost } from "../conversation/host.ts";
-import type { Tally } from "../conversation/ledger.ts";
+import type { Spending } from "../conversation/ledger.ts";
 import type { EnsembleRow, Write } from "../store/rows.ts";
 import { totalsSchema } from "../store/saved.ts";
 import type { ConversationKey, Snapshot } from "../store/store.ts";
@@ -26,7 +26,7 @@ export interface Storage {
 /** What the persister reads of its ensemble, and tells it. */
 export interface PersistedEnsemble extends ConversationHost {
   readonly tokens: Tokens;
-  readonly spent: Tally;
+  readonly spent: Spending;
   conversationSaved(conversation: Conversation): void;
   leaseLost(key: ConversationKey): void;
 }

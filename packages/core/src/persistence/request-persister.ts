@@ -85,7 +85,7 @@ export class RequestPersister implements RequestPersistence, Persistable {
     this.#attempts?.delete(work);
   }
 
-  async answerFor(setUp: () => Promise<void>): Promise<void> {
+  async countCrashesIn(setUp: () => Promise<void>): Promise<void> {
     if (this.isRecovered) await this.#beginAttempt(setUp);
     await setUp().finally(() => this.endAttempt(setUp));
   }
