@@ -1,40 +1,40 @@
 import { createHash } from "node:crypto";
 import { z } from "zod";
 
-/** One conversation, which is one virtual object. */
-export interface Place {
+/** Identifies one conversation. Each conversation is a virtual object in Restate, whose key `keyOf` gives. */
+export interface ConversationRef {
   ensemble: string;
   tenant?: string;
   conversation: string;
   ephemeral?: boolean;
 }
 
-const placeSchema = z.tuple([z.string(), z.string().nullable(), z.string(), z.literal(1).optional()]);
+const refSchema = z.tuple([z.string(), z.string().nullable(), z.string(), z.literal(1).optional()]);
 const encode = (value: unknown) => Buffer.from(JSON.stringify(value)).toString("base64url");
 
-export const keyOf = ({ ensemble, tenant, conversation, ephemeral }: Place): string =>
+export const keyOf = ({ ensemble, tenant, conversation, ephemeral }: ConversationRef): string =>
   encode([ensemble, tenant ?? null, conversation, ...(ephemeral ? [1] : [])]);
 
-export function placeOf(key: string): Place | undefined {
+export function refOf(key: string): ConversationRef | undefined {
   try {
-    const [ensemble, tenant, conversation, ephemeral] = placeSchema.parse(
+    const [ensemble, tenant, conversation, ephemeral] = refSchema.parse(
       JSON.parse(Buffer.from(key, "base64url").toString()),
     );
-    const place = { ensemble, tenant: tenant ?? undefined, conversation, ephemeral: ephemeral === 1 };
-    // Decoding passes over stray characters, and a key goes into a URL's path.
-    return keyOf(place) === key ? place : undefined;
+    const ref = { ensemble, tenant: tenant ?? undefined, conversation, ephemeral: ephemeral === 1 };
+    // Base64 decoding ignores stray characters. A key goes into a URL's path, so only the exact encoding is accepted.
+    return keyOf(ref) === key ? ref : undefined;
   } catch {
     return undefined;
   }
 }
 
-/** Tokens, and so approvals' ids, begin with their conversation's key: finding a request takes no lookup. */
+/** Tokens and approval ids begin with their conversation's key, so finding a request needs no lookup. */
 export const keyIn = (token: string): string => String(token).split(".", 1)[0] ?? "";
 export const tokenPrefixFor = (key: string, random: string): string => `${key}.${random.slice(0, 8)}-`;
 
 export const digestOf = (text: string): string => createHash("sha256").update(text).digest("base64url");
 
-/** What is listed for a whole ensemble is spread over this many objects, since each takes one write at a time. Changing it would hide what is there. */
+/** An object takes one write at a time, so each listing is split into shards. Another count would lose stored entries. */
 const shardCount = 8;
 
 type Listed = "activity" | "conversations";
@@ -48,5 +48,5 @@ export function shardFor(listed: Listed, ensemble: string, key: string): string 
 
 export const approvalsListing = "approvals";
 export const specsListing = "specs";
-export const shelfListing = (tenant: string | undefined, key: string): string =>
+export const kvListing = (tenant: string | undefined, key: string): string =>
   `shelf-${digestOf(JSON.stringify([tenant ?? null, key]))}`;

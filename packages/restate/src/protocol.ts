@@ -1,14 +1,14 @@
 import type { Cost, Decision, ErrorJson, HistoryRow, MemberEvent, Prompt, RequestRow, Usage } from "@troupe/core";
 
-// What crosses between client, Restate and workers. It is journaled and kept there, so later releases must read it.
+// The messages between the client, Restate and the workers. Restate stores them, so later releases must read them.
 
 /**
- * The version of all that: the shapes here and in `worker/messages.ts`, the keys of objects and of their state, and the
- * order of each handler's calls on its context, which a later release replays. Raise it for what an older one would misread.
+ * The version of the messages here and in `worker/messages.ts`, of object and state keys, and of the order of each
+ * handler's context calls, which later releases replay. Raise it for a change that an older release would misread.
  */
 export const format = 1;
 
-/** How long Restate knows a call that has finished, and so a repeat of it. */
+/** How long Restate remembers a finished call's idempotency key, and so recognises a retry of that call. */
 export const repeatsKnownMs = 10 * 60_000;
 
 export const serviceNames = {
@@ -20,10 +20,12 @@ export const serviceNames = {
 
 export interface Directory {
   format: number;
-  /** The ensembles of the workers' config, and those started at run time. */
+  /** `declared` names the ensembles in the workers' config, and `started` the ensembles started at run time. */
   declared: string[];
   started: string[];
 }
+
+export type ConversationSpelling = "named" | "undefined";
 
 /** A call on one conversation. */
 export type Command =
@@ -31,22 +33,22 @@ export type Command =
       type: "ask" | "stream" | "tell";
       prompt: Prompt;
       options: { idempotencyKey?: string; [option: string]: unknown };
-      /** How the caller wrote `conversation`, if at all. The object's key is `default` whether or not it was named. */
-      conversationOption?: "named" | "undefined";
+      /** How the caller gave the `conversation` option. The object's key does not show whether `default` was named. */
+      conversationOption?: ConversationSpelling;
     }
   | { type: "cancel" | "request"; token: string }
   | { type: "notify"; event: unknown }
   | { type: "decide"; id: string; decision: Decision }
   | { type: "interrupt" | "resume" | "reset" | "status" | "stop" };
 
-/** Failures travel as values, since Restate would keep nothing of one but its message. */
+/** The result of a command. An error is sent as a value, because Restate keeps only the message of a thrown error. */
 export type Answer<Value = unknown> = { value?: Value; error?: undefined } | { error: ErrorJson };
 
 export interface Accepted {
   token: string;
-  /** If it has settled already, which saves the caller a call. */
+  /** Set if the request has already settled, which saves the caller a second call. */
   outcome?: string;
-  /** Whether its idempotency key has led to an earlier request. */
+  /** Whether the idempotency key matched an earlier request, whose token this is. */
   isRepeat?: boolean;
 }
 
@@ -56,7 +58,7 @@ export type WireEvent =
 
 export interface Watch {
   token: string;
-  /** For a stream: how many chunks of events it has had. */
+  /** Set for a stream: how many chunks of events the reader has already received. */
   chunksRead?: number;
 }
 
@@ -74,7 +76,7 @@ export interface Lookup {
 export interface Found {
   row?: RequestRow;
   history?: Pick<HistoryRow, "cursor" | "entry">;
-  /** Tells a token that has expired from one that never was. */
+  /** Whether the conversation ever issued the token. This tells an expired token from an unknown one. */
   issued: boolean;
 }
 
@@ -88,7 +90,7 @@ export interface Spending {
   cost: Cost | null;
 }
 
-/** When a request was accepted, by which those of different conversations are put in order. */
+/** When a request was accepted. Requests of different conversations are sorted by this time. */
 export interface Stamp {
   token: string;
   at: number;
@@ -107,9 +109,9 @@ export interface ListingUpdate {
 
 export interface ListingPage<Entry = unknown> {
   entries: Entry[];
-  /** The key that the next page follows, if there is one. */
+  /** The last key of this page, from which the next page continues. Absent on the last page. */
   next?: string;
 }
 
-/** The kinds of entry in an ensemble's `activity` listing. */
+/** Key prefixes in an ensemble's `activity` listing: uncollected tells, each conversation's load, and the totals. */
 export const entryKeys = { told: "told ", load: "load ", summary: "summary" } as const;

@@ -2,13 +2,13 @@ import { setImmediate as nextEventLoopTurn } from "node:timers/promises";
 import type { Clock } from "@troupe/core";
 
 export interface ManualClock extends Clock {
-  /** Moves time on, firing timers in order and letting what each one starts run before the next. */
+  /** Advances the time and fires due timers in order. The work that each timer starts runs before the next timer fires. */
   advance(ms: number): Promise<void>;
-  /** Timers that have neither fired nor been called off. */
+  /** The number of timers that have neither fired nor been cancelled. */
   readonly pending: number;
 }
 
-/** Lets the engine finish whatever needs no time to pass. It may give way to the event loop in the middle of that. */
+/** Lets the engine finish the work that needs no timer. Waits three event loop turns, since that work may yield. */
 export async function flush(): Promise<void> {
   for (let round = 0; round < 3; round++) await nextEventLoopTurn();
 }

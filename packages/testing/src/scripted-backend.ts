@@ -26,19 +26,19 @@ export interface ScriptedCall {
   readonly text: string;
   /** What the agent remembered: earlier prompts and answers, in order. */
   readonly history: readonly string[];
-  /** All the rest: the prompt's parts, the options, the signal, `emit`. */
+  /** The whole turn, with the prompt's parts, the options, the signal and `emit`. */
   readonly turn: ScriptedTurn;
   /** Ends a turn that the script left open. */
   respond(reply: ScriptedReply): void;
 }
 
-/** Replies in order, over all the members that use the backend; or a function, which may return nothing to leave a turn open. */
+/** A list of replies, shared in order by all members on the backend, or a function. Returning nothing leaves a turn open. */
 export type Script =
   readonly ScriptedReply[] | ((call: ScriptedCall) => ScriptedReply | undefined | Promise<ScriptedReply | undefined>);
 
 export interface ScriptedBackend extends Backend<z.infer<typeof scriptedOptionsSchema>, string[]> {
   readonly calls: readonly ScriptedCall[];
-  /** The first call that `next` has not given yet, as soon as it is made. */
+  /** Returns the backend's calls one at a time, in order. Waits if the next call has not been made yet. */
   next(): Promise<ScriptedCall>;
 }
 

@@ -1,14 +1,14 @@
 import { z } from "zod";
 
-/** A tool call that cannot go on without the caller. */
+/** A tool call that waits for the caller to approve it, or to supply its output. */
 export interface PendingCall {
-  /** Unique in its turn. For a tool, the `callId` of its context. */
+  /** Identifies the call within its turn. A tool gets the same value as `callId` in its context. */
   callId: string;
-  /** The `id` of its `tool_use` event. */
+  /** The `id` of the call's `tool_use` event. */
   toolUseId?: string;
   tool: string;
   input: unknown;
-  /** `output` is for a tool with no `run`: the decision carries its result. */
+  /** `output` means that the tool has no `run` function, so the decision must supply the tool's result. */
   needs: "approval" | "output";
 }
 

@@ -10,7 +10,7 @@ import type { Outage } from "./outage.ts";
 
 export type BackendOptions = Readonly<Record<string, unknown>>;
 
-/** A turn's time limit, `turnTimeoutMs`, for a backend that has to wait for its provider. */
+/** Controls a turn's time limit, `turnTimeoutMs`, for a backend that has to wait for its provider. */
 export interface TurnTimer {
   /** Whether the request should wait for a provider that is down, as a `tell` does, and not fail. */
   readonly waitsForProvider: boolean;
@@ -26,9 +26,9 @@ export interface TurnTimer {
   pauseForOutage(error: TroupeError, wait: () => Promise<void>): Promise<void>;
 }
 
-/** One prompt to one agent, as its backend sees it. Its functions may be destructured. */
+/** One prompt to one agent, as the agent's backend sees it. The methods may be destructured. */
 export interface Turn<Options = BackendOptions, Session = unknown> {
-  /** Unique, and the same when a turn runs again after a crash. */
+  /** The turn's unique id. It stays the same when the turn runs again after a crash. */
   readonly id: string;
   readonly token: string;
   readonly agent: string;
@@ -37,58 +37,58 @@ export interface Turn<Options = BackendOptions, Session = unknown> {
   readonly prompt: Prompt;
   /** The text of the prompt, without attachments. */
   readonly text: string;
-  /** Earlier turns that the caller supplied. They belong between the session and the prompt. */
+  /** Earlier messages that the caller supplied. Send them to the model after the session and before the prompt. */
   readonly messages: readonly Message[];
-  /** The member's options, with those of its behavior and the request's overrides on top. */
+  /** The member's options, overridden by its behavior's options and then by the request's `overrides`. */
   readonly options: Options;
   readonly output: OutputSpec | undefined;
-  /** What the last `checkpoint` saved; `undefined` at first. Never change it in place. */
+  /** The session that the last `checkpoint` saved, or `undefined` before the first. Never change it in place. */
   readonly session: Session | undefined;
   /** Aborts, with a `TroupeError` as its reason, on cancel, interrupt, timeout and stop. */
   readonly signal: AbortSignal;
   readonly clock: Clock;
   /** Whether a later turn is likely to continue this session, so that caching the prompt is worth its price. */
   readonly expectsAnotherTurn?: boolean;
-  /** The engine always gives one. A turn that a test has put together may have none. */
+  /** Controls the turn's time limit. The engine always sets it, but a turn that a test builds by hand may lack it. */
   readonly timer?: TurnTimer;
 
-  /** Reports an event. Whatever follows the first `result` or `error` is dropped. An abort listener may still report `usage`. */
+  /** Reports an event. Events after the first `result` or `error` are dropped. An abort listener may still report `usage`. */
   emit(event: BackendEvent): void;
-  /** Saves the session, as plain JSON. It holds even if the turn fails later, so save only what the next turn can use. */
+  /** Saves the session as plain JSON. It is kept even if the turn fails later, so save only what the next turn can use. */
   checkpoint(session: Session): void;
-  /** Call before each model call after the first. Throws if the budget is spent. */
+  /** Call before every model call except the turn's first. Throws if the budget is spent. */
   nextStep(): void;
   /** Call before trying a step again. Throws if the budget is spent. */
   checkBudget(): void;
   /**
-   * Runs paid or effectful work whose result is plain JSON. A durable engine keeps that result under `key`
-   * and hands it back, without running `work`, when the turn runs again after a crash.
+   * Runs work that costs money or has side effects, and whose result is plain JSON. With a store, the result is saved
+   * under `key`. If the turn runs again after a crash, the saved result is returned and `work` does not run.
    */
   record<Result>(key: string, work: () => Promise<Result>): Promise<Result>;
-  /** Waits for `decide`, with the watchdog paused. */
+  /** Waits until someone calls `troupe.decide` for this tool call. The turn's time limit is paused meanwhile. */
   approve(call: PendingCall): Promise<Decision>;
-  /** Asks another ensemble as part of this turn: under its budget, its cancellation and its stream. */
+  /** Asks another ensemble. The nested request shares this turn's budget, cancellation and event stream. */
   delegate(ensemble: string, prompt: Prompt, options?: { key?: string }): Promise<Reply>;
 }
 
 export interface Backend<Options = BackendOptions, Session = unknown> {
   readonly name: string;
-  /** The keys that a member may set for this backend. */
+  /** The schema of the options that a member may set for this backend. */
   readonly options?: z.ZodObject & z.ZodType<Options>;
   /** The options that a request's `overrides` may replace. */
   readonly overridable?: readonly string[];
   /** Whether `run` honours `turn.output` itself, and gives `parsed` in its result. */
   readonly handlesOutput?: boolean;
-  /** Backends with the same format can read each other's stored sessions. Default: its name. */
+  /** Backends with the same format can read each other's stored sessions. Default: the backend's name. */
   readonly sessionFormat?: string;
   /** How long the agent waits for an aborted `run` to end before it takes its next turn. Default 1,000. */
   readonly abortGraceMs?: number;
 
-  /** Yields the turn's events, or passes them to `turn.emit`, which costs less. Throwing is an `error` event. */
+  /** Runs a turn. Yield the events, or pass them to `turn.emit`, which is faster. A throw becomes an `error` event. */
   run(turn: Turn<Options, Session>): AsyncIterable<BackendEvent> | Promise<void> | void;
-  /** Why a member cannot work on this machine (a missing key or program), or nothing if it can. */
+  /** Returns an error if a member cannot work on this machine, for example because a key or a program is missing. */
   unavailable?(options: Options): TroupeError | undefined | Promise<TroupeError | undefined>;
-  /** Whether its usage comes with a cost. A cost budget needs that; without this function the answer is no. */
+  /** Whether the backend's `usage` events include a cost, which `maxCostUsd` needs. Default: false. */
   knowsPrice?(options: Options): boolean | Promise<boolean>;
   /** The ensembles that a member may `delegate` to, so that cycles are refused at start. */
   delegatesTo?(options: Options): readonly string[];
@@ -112,7 +112,7 @@ export function isBackend(value: unknown): value is Backend {
   return typeof name === "string" && typeof run === "function";
 }
 
-/** Runs a backend of either style with all of its events going to `turn.emit`. For a backend that wraps another. */
+/** Runs a backend, and sends its events to `turn.emit` whether it yields or emits them. Use it to wrap a backend. */
 export async function runBackend<Options, Session>(
   backend: Backend<Options, Session>,
   turn: Turn<Options, Session>,

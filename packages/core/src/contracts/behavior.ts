@@ -10,14 +10,14 @@ import type { Troupe } from "./troupe.ts";
 
 export type Peers = Pick<Troupe, "ask" | "tell" | "notify">;
 
-/** What every callback is given. */
+/** The context that every callback of a behavior receives. */
 export interface AgentContext<State> extends Peers {
-  /** Plain JSON. Changes count only if the turn ends without a callback throwing. */
+  /** The agent's state, as plain JSON. Changes are kept only if the turn ends without a callback throwing. */
   state: State;
   agent: string;
   ensemble: string;
   conversation: string;
-  /** `ask`, `tell` and `notify` act for the same one. */
+  /** The conversation's tenant. The context's `ask`, `tell` and `notify` act for this tenant too. */
   tenant: string | undefined;
   /** Aborts when the agent stops or the callback runs out of time. */
   signal: AbortSignal;
@@ -39,7 +39,7 @@ interface Update<State> {
 }
 
 export interface SetUp<State> extends Update<State> {
-  /** Backend options for every later turn: a `cwd`, say. */
+  /** Backend options for every later turn, such as a `cwd`. */
   options?: BackendOptions;
 }
 
@@ -51,7 +51,7 @@ export interface NextMove<State> extends Update<State> {
 // biome-ignore lint/suspicious/noConfusingVoidType: a callback with no return statement has to fit
 type Returns<Value> = Value | void | Promise<Value | void>;
 
-/** An agent's callbacks. All are optional, may be async, and never overlap. */
+/** An agent's callbacks. Each is optional and may be async. An agent runs only one callback at a time. */
 export interface Behavior<State = unknown> {
   /** How many turns in a row `onResponse` may add. Default 100. */
   maxFollowUps?: number;
@@ -59,22 +59,22 @@ export interface Behavior<State = unknown> {
   maxRetries?: number;
 
   init?(context: Omit<AgentContext<unknown>, "state">): Returns<SetUp<State>>;
-  /** Slow set-up: runs once before the first turn, and does not delay `start`. */
+  /** For slow set-up. Runs once before the first turn, and does not delay `start`. */
   preRun?(context: AgentContext<State>): Returns<SetUp<NoInfer<State>>>;
   preTurn?(context: TurnContext<State>): Returns<NextMove<NoInfer<State>> & { skip?: boolean }>;
   onStreamEvent?(context: TurnContext<State> & { event: BackendEvent }): Returns<Update<NoInfer<State>>>;
-  /** A `prompt` runs a further turn ahead of the mailbox, under a token of its own. */
+  /** Runs after a successful turn. Return a `prompt` to run another turn, with its own token, before any queued turn. */
   onResponse?(context: TurnContext<State> & { response: Answer }): Returns<NextMove<NoInfer<State>>>;
-  /** A `prompt` retries under the caller's token, after `delayMs`. `retries` counts those that have been made. */
+  /** Return a `prompt` to retry a failed turn under the same token, after `delayMs`. `retries` counts the retries so far. */
   onError?(
     context: TurnContext<State> & { error: TroupeError; retries: number },
   ): Returns<NextMove<NoInfer<State>> & { delayMs?: number }>;
-  /** A `prompt` joins the mailbox, under a token of its own. */
+  /** Handles an event from `notify`. Return a `prompt` to queue a turn, which gets its own token. */
   onEvent?(context: AgentContext<State> & { event: unknown }): Returns<NextMove<NoInfer<State>>>;
   postTurn?(context: TurnContext<State> & TurnOutcome): Returns<Update<NoInfer<State>>>;
-  /** Runs once for each clean halt. */
+  /** Runs once each time that a callback halts the agent by returning `halt`. */
   postRun?(context: AgentContext<State>): unknown;
-  /** Runs at the end, whatever the reason. */
+  /** Runs when the agent ends, whether it was stopped or went down after crashes. */
   onStop?(context: AgentContext<State> & { cause: StopCause }): unknown;
 }
 

@@ -6,25 +6,25 @@ import type { Limits } from "./limits.ts";
 import type { AnyStrategy, HistoryMode } from "./strategy.ts";
 
 export interface RestartPolicy {
-  /** Restarts allowed within the window, after which the agent is down. Default 3. */
+  /** How many restarts are allowed within `windowMs`. After one more crash the agent stays down. Default 3. */
   max?: number;
-  /** Default 60,000. */
+  /** The period in which restarts are counted. Default 60,000. */
   windowMs?: number;
 }
 
-/** A member whose config has been checked and whose names have become objects. */
+/** A member whose config has been validated, with its backend and behavior resolved to objects. */
 export interface AgentDefinition {
   name: string;
-  /** The config key that declared it. */
+  /** The config key under which the member was declared, such as `agent` or `stages`. */
   role: string;
   backend: Backend;
   options: BackendOptions;
   output?: OutputSpec;
   behavior?: Behavior;
-  /** Default 10 minutes. */
+  /** The time limit of one turn. Default 10 minutes. */
   turnTimeoutMs?: number;
   restart?: RestartPolicy;
-  /** Its backend is built in and is given no function, so nothing that it runs can call the troupe. */
+  /** Set if the backend is built in and its options hold no function, so that the member cannot call the troupe. */
   selfContained?: boolean;
 }
 

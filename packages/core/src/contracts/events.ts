@@ -9,9 +9,9 @@ export type ProgressEvent =
   /** A preview of the answer. `final` marks text that is already known to be part of the reply. */
   | { type: "text"; text: string; final?: boolean }
   | { type: "reasoning"; text: string }
-  /** Structured output as far as it has been written. `value` is not copied, so it must not change afterwards. */
+  /** The structured output so far. `value` is not copied, so the backend must not change it afterwards. */
   | { type: "partial"; value: unknown }
-  /** Withdraws the text and reasoning of this step, which is being tried again. */
+  /** Withdraws the text and reasoning of the current step, because the step is being retried. */
   | { type: "discard" }
   /**
    * `providerExecuted` marks a tool that the provider runs within a model call, such as a web search. The step goes on
@@ -19,13 +19,13 @@ export type ProgressEvent =
    */
   | { type: "tool_use"; id: string; name: string; input: unknown; providerExecuted?: boolean }
   | { type: "tool_result"; id: string; output: unknown; isError: boolean; providerExecuted?: boolean }
-  /** What one model call used. These add up; without `cost`, the price is unknown. */
+  /** The usage of one model call. A turn's `usage` events are summed. Without `cost`, the price is unknown. */
   | { type: "usage"; usage: Usage; cost?: Cost | null }
   | { type: "warning"; message: string };
 
 export interface ResultEvent {
   type: "result";
-  /** The authority: deltas are only a preview of it. */
+  /** The complete answer. It takes precedence over the `text` events, which are only a preview. */
   text: string;
   parsed?: unknown;
   stopReason?: StopReason;
@@ -49,7 +49,7 @@ export type TurnEvent = BackendEvent | { type: "approval"; approval: Approval };
 
 interface EventSource {
   token: string;
-  /** A nested member has a path: `review/a`. */
+  /** The member's name. A member of a nested ensemble has a path, such as `review/a`. */
   agent: string;
   /** Counts the turns of the request, from 1. */
   turn: number;

@@ -1,9 +1,9 @@
-// The browser client has this too, so it imports nothing heavy.
+// The browser client uses this file too, so it must not import large modules.
 import type { Clock } from "../platform/clock.ts";
 import { TroupeError } from "../values/error.ts";
 import type { WaitOptions } from "./request-options.ts";
 
-/** One listener for each signal, however many requests share it: adding thousands to one signal takes quadratic time. */
+/** Requests that share a signal share one listener, because adding thousands of listeners takes quadratic time. */
 const watchers = new WeakMap<AbortSignal, { callbacks: Set<() => void>; listener(): void }>();
 
 export function onAbort(signal: AbortSignal, callback: () => void): () => void {

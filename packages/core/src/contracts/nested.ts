@@ -3,7 +3,7 @@ import { nameSchema } from "../values/name.ts";
 import { defineBackend } from "./backend.ts";
 import type { AgentDefinition } from "./definition.ts";
 
-/** A member that is an ensemble is an ordinary agent, with a mailbox and one turn at a time, on this backend. */
+/** The backend of a member that is itself an ensemble. Such a member is an ordinary agent that delegates each prompt. */
 export const nestedBackend = defineBackend({
   name: "ensemble",
   options: z.strictObject({ ensemble: nameSchema }),

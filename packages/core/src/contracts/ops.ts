@@ -2,20 +2,20 @@ import type { ErrorCode, ErrorDetails, ErrorJson } from "../values/error.ts";
 import type { Prompt } from "../values/prompt.ts";
 import type { Answer } from "../values/reply.ts";
 
-/** An op acts on the request of the message being handled, unless it names another. */
+/** An op applies to the request that the strategy is handling, unless `token` names another request. */
 interface OnRequest {
   token?: string;
 }
 
 interface StartOptions {
-  /** The declared member to copy. Defaults to the one that the agent was made from before. */
+  /** The declared member to copy. Default: the member that an earlier agent of this name was made from. */
   from?: string;
-  /** Makes the agent the request's own: it is invisible to other requests, and stops when this one settles. */
+  /** Makes the agent private to the request: other requests cannot see it, and it stops when the request settles. */
   forRequest?: boolean;
 }
 
 interface DispatchOptions extends OnRequest {
-  /** This turn's text will be the reply: it gets the request's `output`, and its deltas may be `final`. */
+  /** Marks the turn whose text will be the reply. The turn gets the request's `output`, and its deltas may be `final`. */
   answer?: boolean;
 }
 
@@ -28,11 +28,11 @@ export type Op =
   | { op: "forward"; event: unknown; agent?: string }
   | { op: "halt"; reason: string };
 
-/** The seven things that a strategy can ask of the engine. */
+/** Builds the operations that a strategy returns for the engine to carry out. */
 export const ops = {
-  /** Adds an agent, or replaces one that is down. */
+  /** Adds an agent, or replaces an agent that is down. */
   start: (agent: string, options?: StartOptions): Op => ({ op: "start", agent, ...options }),
-  /** Removes an agent. Its turns come back as `stopped` errors. */
+  /** Removes an agent. The strategy gets a `stopped` error for each of the agent's unfinished turns. */
   stop: (agent: string): Op => ({ op: "stop", agent }),
   dispatch: (agent: string, prompt: Prompt, options?: DispatchOptions): Op => ({
     op: "dispatch",
@@ -48,7 +48,7 @@ export const ops = {
     error,
     ...options,
   }),
-  /** Passes an event to one member's `onEvent`, or to all. */
+  /** Passes an event to the `onEvent` callback of `agent` or, without `agent`, of every member. */
   forward: (event: unknown, agent?: string): Op => ({ op: "forward", event, agent }),
   /** Fails the open requests, and refuses new ones until `resume`. */
   halt: (reason: string): Op => ({ op: "halt", reason }),

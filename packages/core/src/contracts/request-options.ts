@@ -20,7 +20,7 @@ import {
 export const defaultConversation = "default";
 
 export interface ConversationOption {
-  /** Each has its own memory. Requests that name none share the one called `default`. */
+  /** The conversation's id. Each conversation has its own memory. Requests without an id share the one called `default`. */
   conversation?: string;
 }
 
@@ -30,13 +30,13 @@ export interface WaitOptions {
 }
 
 export interface PageOptions {
-  /** Default 100. */
+  /** The most items in one page. Default 100. */
   limit?: number | undefined;
-  /** The `next` of the page before. */
+  /** The `next` value of the previous page. */
   after?: string | undefined;
 }
 
-/** Backend options to replace for one request, on every member whose backend has them. */
+/** Backend options to replace for one request. Each applies to every member whose backend lets it be overridden. */
 export interface Overrides {
   model?: string | undefined;
   instructions?: string | undefined;
@@ -47,9 +47,9 @@ export interface Overrides {
   [option: string]: unknown;
 }
 
-/** Here `signal` and `timeoutMs` cancel the work. */
+/** The options of `ask`, `stream` and `tell`. Here `signal` and `timeoutMs` cancel the request, not just the wait. */
 export interface RequestOptions<Output = OutputSpec, Content = PromptInput> extends ConversationOption, WaitOptions {
-  /** Runs in a throwaway conversation, gone when the request settles. */
+  /** Runs the request in a new conversation, which is deleted when the request settles. */
   ephemeral?: boolean | undefined;
   /** Earlier turns, which each member sees before its first prompt. */
   messages?: readonly Message<Content>[] | undefined;
@@ -58,7 +58,7 @@ export interface RequestOptions<Output = OutputSpec, Content = PromptInput> exte
   output?: Output;
   overrides?: Overrides | undefined;
   budget?: Budget | undefined;
-  /** The same key gives the same token, for as long as the result is kept. */
+  /** A repeat with the same key gets the first request's token and result, for as long as that result is kept. */
   idempotencyKey?: string | undefined;
   /** Whether to wait for a provider that is down, and not fail. Default: true for `tell`, false for `ask` and `stream`. */
   waitForProvider?: boolean | undefined;

@@ -11,13 +11,13 @@ export interface Place {
   tenant?: string;
 }
 
-/** `own` is a turn that an agent gave itself; `nested` is work that another request handed down. */
+/** `own` is a turn that an agent's behavior started. `nested` is a request that another request delegated. */
 export type RequestKind = "ask" | "tell" | "own" | "nested";
 
 interface AboutRequest extends Place {
   token: string;
   kind: RequestKind;
-  /** The token of the request that a nested one is part of. */
+  /** For a nested request, the token of the request that delegated it. */
   parent?: string;
 }
 
@@ -41,15 +41,15 @@ export interface TelemetryEvents {
   "agent.crashed": Place & { agent: string; error: TroupeError };
   "approval.requested": Approval;
   "approval.decided": Approval & { decision: Decision };
-  /** Something went wrong that belongs to no request, or an option had to be rewritten. */
+  /** Reports a problem that belongs to no request, or an option that had to be changed. */
   warning: { message: string; ensemble?: string };
 }
 
-// It imports no code, so that a browser's client can use it without the engine.
+// This file imports only types, so that the browser client can use it without loading the engine.
 
 type Name = keyof TelemetryEvents;
 
-/** Keys of a record, so that the compiler knows when one is missing. */
+/** A record and not an array, so that the compiler reports a missing event name. */
 const names: Record<Name, true> = {
   "ensemble.started": true,
   "ensemble.stopped": true,

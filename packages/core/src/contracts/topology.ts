@@ -7,12 +7,12 @@ export interface TopologyProblem {
   message: string;
 }
 
-/** The ensembles that it nests or delegates to. */
+/** The names of the ensembles that an ensemble nests or delegates to directly. */
 export function dependenciesOf({ members }: EnsembleDefinition): string[] {
   return [...new Set(members.flatMap(({ backend, options }) => backend.delegatesTo?.(options) ?? []))];
 }
 
-/** An ensemble, and then all that are below it. */
+/** Returns `root`, followed by every ensemble that it nests or delegates to, at any depth. */
 export function reachOf(
   root: EnsembleDefinition,
   find: (name: string) => EnsembleDefinition | undefined,
@@ -23,7 +23,7 @@ export function reachOf(
   return [...reach];
 }
 
-/** Unknown names, cycles and nesting that is too deep, at or below `roots`. */
+/** Finds unknown ensemble names, cycles and too deep nesting, in `roots` and in the ensembles that they use. */
 export function topologyProblems(
   all: ReadonlyMap<string, EnsembleDefinition>,
   roots: Iterable<string> = all.keys(),
@@ -37,20 +37,16 @@ export function topologyProblems(
     const definition = all.get(name);
     const parent = path.at(-1) ?? name;
     if (!definition) {
-      problems.push({
-        ensemble: parent,
-        message: `"${parent}" uses "${name}", which is no ensemble. There are: ${listNames(all.keys())}.`,
-      });
+      const message = `"${parent}" uses "${name}", which is no ensemble. There are: ${listNames(all.keys())}.`;
+      problems.push({ ensemble: parent, message });
       return 0;
     }
     if (path.includes(name)) {
-      problems.push({
-        ensemble: parent,
-        message: `An ensemble cannot contain itself: ${[...path.slice(path.indexOf(name)), name].join(" → ")}.`,
-      });
+      const cycle = [...path.slice(path.indexOf(name)), name].join(" → ");
+      problems.push({ ensemble: parent, message: `An ensemble cannot contain itself: ${cycle}.` });
       return 0;
     }
-    // Too deep already, so there is no need to follow a chain of any length down the stack.
+    // The chain is already too deep. Following it further could overflow the stack.
     if (path.length > maxNesting) return 1;
     const below = dependenciesOf(definition).map((child) => depthOf(child, [...path, name]));
     const depth = 1 + Math.max(0, ...below);

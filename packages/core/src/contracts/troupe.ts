@@ -17,18 +17,18 @@ export type DrainedTell =
 /** `missed` counts the tells whose results expired before they were collected. It is not enumerable. */
 export type Drained = DrainedTell[] & { readonly missed: number };
 
-/** With an `output` schema, `parsed` is there and has its type. */
+/** The type of a reply. If the request has an `output` schema, `parsed` is present and has the schema's type. */
 export type ReplyFor<Output> = [Output] extends [never] ? Reply : Reply & { parsed: ParsedBy<Output> };
 
 export type StreamFor<Output> = AsyncIterableIterator<
   MemberEvent | { type: "reply"; token: string; reply: ReplyFor<Output> }
 >;
 
-/** Ensembles, addressed by name. Failures are `TroupeError`s. */
+/** Runs ensembles, which you address by name. Every method fails with a `TroupeError`. */
 export interface Troupe<Spec = { name: string }> extends AsyncDisposable {
-  /** Starts an ensemble: an entry of a config, plus its `name`. */
+  /** Starts an ensemble. `spec` is an entry of a config's `ensembles`, plus a `name`. */
   start(spec: Spec): Promise<void>;
-  /** Fails the ensemble's open requests as `stopped`, and forgets it. */
+  /** Stops and removes an ensemble. Its open requests fail as `stopped`. */
   stop(name: string): Promise<void>;
   /** The ensembles' names, sorted. */
   list(): Promise<string[]>;
@@ -44,62 +44,62 @@ export interface Troupe<Spec = { name: string }> extends AsyncDisposable {
     prompt: PromptInput,
     options?: RequestOptions<Output>,
   ): Promise<ReplyFor<Output>>;
-  /** Submits on the first read, and ends with the reply. Leaving the loop cancels the request. */
+  /** Yields a request's events, then its reply. The first read sends the prompt. Leaving the loop cancels the request. */
   stream<Output extends OutputSpec = never>(
     name: string,
     prompt: PromptInput,
     options?: RequestOptions<Output>,
   ): StreamFor<Output>;
-  /** Gives the token once the request is accepted. */
+  /** Sends a prompt without waiting for the reply. Returns the request's token once the request is accepted. */
   tell(name: string, prompt: PromptInput, options?: RequestOptions): Promise<string>;
 
-  /** Looks at a request, and consumes nothing. */
+  /** Returns a request's outcome, or `pending`, without waiting. The result stays available to `inbox` and `drain`. */
   poll(name: string, token: string): Promise<Polled>;
-  /** Giving up stops the waiting, not the work. */
+  /** Waits for a request's reply. A timeout or an abort ends only the wait, and the request keeps running. */
   wait(name: string, token: string, options?: WaitOptions): Promise<Reply>;
-  /** Collects the finished tells, each once, without waiting. */
+  /** Returns the finished tells that have not been collected yet, and marks them as collected. Does not wait. */
   inbox(name: string, options?: ConversationOption): Promise<Finished[]>;
-  /** Waits for the tells accepted so far and collects them in the order told; at the timeout, those finished. */
+  /** Waits for the tells accepted so far, and collects them in order. On a timeout, collects only the finished tells. */
   drain(name: string, options?: ConversationOption & WaitOptions): Promise<Drained>;
-  /** Whether the request was still open. */
+  /** Cancels a request. Returns whether the request was still open. */
   cancel(name: string, token: string): Promise<boolean>;
 
   /** Sends a JSON event to the strategy, which by default passes it to its members' behaviors. */
   notify(name: string, event: unknown, options?: ConversationOption): Promise<void>;
-  /** Ends the running turns as `cancelled`. Waiting ones go on. */
+  /** Ends the running turns as `cancelled`. Queued turns then run as usual. */
   interrupt(name: string, options?: ConversationOption): Promise<void>;
-  /** Lifts a halt, and brings back agents that are down. */
+  /** Resumes a halted conversation or agent, and restarts agents that are down. */
   resume(name: string, options?: ConversationOption): Promise<void>;
   /** Forgets the conversation. Its open requests fail as `cancelled`. */
   reset(name: string, options?: ConversationOption): Promise<void>;
 
-  /** Its phase, queue, agents and spending; with `conversation`, those of that one alone. */
+  /** Returns the ensemble's phase, queue, agents and spending. With `conversation`, covers only that conversation. */
   status(name: string, options?: ConversationOption): Promise<Status>;
   /** The conversation's settled requests, oldest first. */
   history(name: string, options?: ConversationOption & PageOptions): Promise<Page<HistoryEntry>>;
-  /** The ids of its conversations. */
+  /** The ids of the ensemble's conversations. */
   conversations(name: string, options?: PageOptions): Promise<Page<string>>;
 
-  /** One request, in whatever conversation, for as long as it is on record. */
+  /** Returns the record of an open or settled request in any conversation, for as long as that record is kept. */
   request(name: string, token: string): Promise<RequestRecord>;
   /** The ensemble's requests, open and settled, newest first. */
   requests(name: string, options?: PageOptions): Promise<Page<RequestRecord>>;
 
   /** The tool calls that wait for `decide`, in all ensembles and conversations. */
   approvals(): Promise<Approval[]>;
-  /** Answers the approval with this `id`. One that no longer waits is `not_found`. */
+  /** Approves or denies the tool call with this approval `id`. Fails as `not_found` if the call is no longer waiting. */
   decide(id: string, decision: Decision): Promise<void>;
 
-  /** Returns the function that unsubscribes. */
+  /** Subscribes to a telemetry event. Returns a function that unsubscribes. */
   on<Name extends keyof TelemetryEvents>(event: Name, listener: (event: TelemetryEvents[Name]) => unknown): () => void;
   /** Gives open requests `graceMs` to finish, then fails them as `stopped`. */
   close(options?: { graceMs?: number }): Promise<void>;
 }
 
-/** Small JSON values by key, for a service built on a troupe. They are kept in its store, and pruned like results. */
+/** A key-value store of small JSON values, for a service built on a troupe. Entries are stored and pruned like results. */
 export interface Shelf {
   get(key: string): Promise<unknown>;
-  /** `undefined` deletes. */
+  /** Stores a value. `undefined` deletes the entry. */
   set(key: string, value: unknown): Promise<void>;
 }
 
@@ -108,7 +108,7 @@ export type KeyValueStore = Shelf;
 
 /** A troupe that a server can be built on. */
 export interface HostedTroupe<Spec = { name: string }> extends Troupe<Spec> {
-  /** The same ensembles, with conversations, tokens, approvals, telemetry and key-value entries that no other tenant can see. */
+  /** Returns a view for one tenant. No other tenant sees its conversations, tokens, approvals, telemetry or `kv` entries. */
   forTenant(tenant: string): HostedTroupe<Spec>;
   readonly kv: KeyValueStore;
   /** The earlier name of `kv`. */

@@ -1,7 +1,7 @@
 import type { EnsembleDefinition } from "./definition.ts";
 import { nestedEnsembleOf } from "./nested.ts";
 
-/** What `details.verdict` can be in an ensemble's replies. A reply that is passed on from a nested ensemble has that ensemble's. */
+/** The possible values of `details.verdict` in an ensemble's replies, also if a nested ensemble gives the reply. */
 export function verdictsOf(
   { strategy, plan, members }: EnsembleDefinition,
   find: (name: string) => EnsembleDefinition | undefined,

@@ -1,13 +1,13 @@
 import { z } from "zod";
 
-/** All of Troupe's time comes from here, so that tests can move it by hand. */
+/** The source of time and timers for the engine. Tests replace it with a clock that they advance by hand. */
 export interface Clock {
   now(): number;
-  /** Calls back once after `ms`, and returns the function that calls it off. */
+  /** Calls `callback` once after `ms`, and returns a function that cancels the timer. */
   after(ms: number, callback: () => void, options?: { keepAlive?: boolean }): () => void;
 }
 
-/** Node fires a longer timer at once, so longer times are refused. */
+/** A duration in milliseconds. The maximum is Node's limit for timers: a longer timer would fire at once. */
 export const durationSchema = z
   .number()
   .min(0)
@@ -24,14 +24,14 @@ export const systemClock: Clock = {
 
 /** Resolves after `ms`, or rejects with the signal's reason. */
 export async function sleep(clock: Clock, ms: number, signal: AbortSignal): Promise<void> {
-  let callOff = () => {};
+  let cancelTimer = () => {};
   const elapsed = new Promise<void>((resolve) => {
-    callOff = clock.after(ms, resolve);
+    cancelTimer = clock.after(ms, resolve);
   });
-  await abortable(elapsed, signal).finally(callOff);
+  await abortable(elapsed, signal).finally(cancelTimer);
 }
 
-/** Stops waiting, with the signal's reason, for work that may ignore the signal. */
+/** Settles like `work`, but rejects with the signal's reason as soon as it aborts, even if `work` ignores the signal. */
 export function abortable<Value>(work: PromiseLike<Value>, signal: AbortSignal): Promise<Value> {
   return new Promise((resolve, reject) => {
     const giveUp = () => reject(signal.reason);
@@ -43,12 +43,12 @@ export function abortable<Value>(work: PromiseLike<Value>, signal: AbortSignal):
   });
 }
 
-/** Waits for `work` to end either way, but no longer than `ms`. */
+/** Waits until `work` resolves or rejects, but no longer than `ms`. Never rejects. */
 export function atMost(clock: Clock, ms: number, work: Promise<unknown>): Promise<void> {
   return new Promise((resolve) => {
-    const callOff = clock.after(ms, resolve);
+    const cancelTimer = clock.after(ms, resolve);
     const end = () => {
-      callOff();
+      cancelTimer();
       resolve();
     };
     work.then(end, end);

@@ -5,14 +5,14 @@ interface Link<Item> {
 }
 
 /**
- * A queue of distinct items that can also drop any one of them in constant time. A `Set` will not do:
- * finding its first item takes time in proportion to those deleted before it.
+ * A queue of distinct items, any of which can be deleted in constant time. A `Set` is too slow for this, because
+ * finding its first item takes time in proportion to the number of items deleted before.
  */
 export class Fifo<Item> {
   #size = 0;
   #first: Link<Item> | undefined;
   #last: Link<Item> | undefined;
-  /** Most queues only ever lose their first item, so this is made when one is looked for further in. */
+  /** Finds an item's link. Built on the first deletion from the middle, since most queues only remove their first item. */
   #index: Map<Item, Link<Item>> | undefined;
 
   get size(): number {
@@ -72,7 +72,7 @@ export class Fifo<Item> {
     else this.#first = link.after;
     if (link.after) link.after.before = link.before;
     else this.#last = link.before;
-    // A dead link that has reached the old heap would otherwise keep all later ones alive until a full collection.
+    // A removed link in V8's old generation would otherwise keep all later links alive until a full garbage collection.
     link.after = undefined;
   }
 }

@@ -28,7 +28,7 @@ function lesser<Amount extends number | string>(a: Amount | undefined, b: Amount
   return a === undefined || (b !== undefined && Number(b) < Number(a)) ? b : a;
 }
 
-/** Why the budget allows no further model call, if it does not. `turns` includes the one that would make the call. */
+/** Returns the reason if the budget allows no further model call. `turns` includes the turn that would make the call. */
 export function whySpent(
   { maxCostUsd, maxTokens, maxTurns }: Budget,
   usage: Usage,

@@ -4,11 +4,11 @@ import { isPlainObject } from "./json.ts";
 const maxDepth = 64;
 
 /**
- * A value for users' code to do with as it likes, without changing what the engine keeps. Unlike `structuredClone`
- * it never throws: what a schema or a tool may have put there (a class's instance, a cycle) is shared, not copied.
+ * A deep copy to give to users' code, so that the code cannot change the engine's data. Unlike `structuredClone`, this
+ * never throws: class instances and cycles, which a schema or a tool may have produced, are shared and not copied.
  */
 export function copyOf<Value>(value: Value): Value {
-  // It has the same shape, which the types cannot see.
+  // The copy has the same shape as the value, which TypeScript cannot infer.
   return copy(value, []) as Value;
 }
 

@@ -15,7 +15,7 @@ const decimalNumber = /^(-?)(\d+)(?:\.(\d+))?(?:e([+-]?\d{1,3}))?$/i;
 
 export const isUsd = (amount: string | number): boolean => decimalNumber.test(String(amount));
 
-/** An amount in units of 10⁻¹⁸ dollars, in which sums are exact. */
+/** Converts dollars to a whole number of 10⁻¹⁸ dollars, so that sums are exact. */
 export function parseUsd(amount: string | number): bigint {
   const match = decimalNumber.exec(String(amount));
   if (!match) throw new RangeError(`"${amount}" is not an amount of dollars`);
@@ -32,7 +32,7 @@ export function formatUsd(units: bigint): string {
   return digits.slice(0, -decimals) + (fraction && `.${fraction}`);
 }
 
-/** `null` is an unknown price, and one unknown part makes the sum unknown. */
+/** Adds two costs. `null` means an unknown price, and makes the sum unknown too. */
 export function addCost(a: Cost | null, b: Cost | null): Cost | null {
   if (a === null || b === null) return null;
   if (a === free) return b;

@@ -31,9 +31,9 @@ export const errorCodes = [
 export type ErrorCode = (typeof errorCodes)[number];
 
 export interface ErrorDetails {
-  /** Whether the same request may succeed later. Defaults by code. */
+  /** Whether the same request may succeed later. The default depends on the error's code. */
   retryable?: boolean;
-  /** How long the provider asked to be left alone, counted from the failure. */
+  /** How long the provider asked callers to wait before retrying, counted from the failure. */
   retryAfterMs?: number;
   agent?: string;
   /** The provider's HTTP status. */
@@ -49,24 +49,24 @@ export interface ErrorJson extends Omit<ErrorDetails, "cause"> {
   message: string;
 }
 
-const passingFaults: ReadonlySet<ErrorCode> = new Set(["overloaded", "timeout", "rate_limited", "connection"]);
+const retryableCodes: ReadonlySet<ErrorCode> = new Set(["overloaded", "timeout", "rate_limited", "connection"]);
 const brand = Symbol.for("troupe.error");
 
 export class TroupeError extends Error {
   readonly code: ErrorCode;
   readonly retryable: boolean;
-  /** How long the provider asked to be left alone, counted from the failure. */
+  /** How long the provider asked callers to wait before retrying, counted from the failure. */
   declare readonly retryAfterMs?: number;
   declare readonly agent?: string;
   declare readonly status?: number;
   declare readonly requestId?: string;
-  /** What had been done and spent when the request failed. */
+  /** The text, turns and spending of the request up to its failure. */
   declare readonly partial?: PartialWork;
 
   constructor(code: ErrorCode, message: string, { cause, retryable, ...known }: ErrorDetails = {}) {
     super(message, cause === undefined ? undefined : { cause });
     this.code = code;
-    this.retryable = retryable ?? passingFaults.has(code);
+    this.retryable = retryable ?? retryableCodes.has(code);
     Object.assign(this, Object.fromEntries(Object.entries(known).filter(([, value]) => value !== undefined)));
   }
 
@@ -77,12 +77,12 @@ export class TroupeError extends Error {
     });
   }
 
-  /** By brand, so that `instanceof` holds when two copies of the package are installed. */
+  /** Tests for a shared symbol, so that `instanceof` also works when two copies of the package are installed. */
   static override [Symbol.hasInstance](value: unknown): value is TroupeError {
     return typeof value === "object" && value !== null && brand in value;
   }
 
-  /** Passes a `TroupeError` through, and wraps anything else under `code`. */
+  /** Returns a `TroupeError` unchanged. Wraps anything else in an error with `code`, whose message starts with `context`. */
   static from(thrown: unknown, code: ErrorCode, context: string): TroupeError {
     if (thrown instanceof TroupeError) return thrown;
     return new TroupeError(code, `${context}: ${messageOf(thrown)}`, { cause: thrown });
@@ -92,7 +92,7 @@ export class TroupeError extends Error {
     return new TroupeError(json.code, json.message, keptDetails(json));
   }
 
-  /** A copy with more details. One error can fail many requests, so it is never changed in place. */
+  /** Returns a copy with more details. Errors are never changed in place, because many requests can share one error. */
   with({ message = this.message, ...details }: ErrorDetails & { message?: string }): TroupeError {
     return new TroupeError(this.code, message, { ...keptDetails(this), cause: this.cause, ...details });
   }

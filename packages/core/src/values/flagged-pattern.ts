@@ -1,12 +1,12 @@
-// Imports nothing, so that the browser's client can use it.
+// This file imports nothing, so that the browser client can use it.
 
-/** As zod's converter gives it to an `override`. */
+/** The argument that zod's `toJSONSchema` passes to its `override` callback. */
 interface Converted {
   zodSchema: { _zod: { def: { checks?: { _zod: { def: object } }[] } } };
   jsonSchema: { pattern?: string; description?: string };
 }
 
-/** JSON Schema has no flags, and without its `i` a pattern would refuse valid answers. So it is only described. */
+/** Moves a regex with flags into the description. JSON Schema has no flags, and without them valid answers would fail. */
 export function describeFlaggedPattern({ zodSchema, jsonSchema }: Converted): void {
   const flagged = (zodSchema._zod.def.checks ?? [])
     .flatMap(({ _zod: { def } }) => ("pattern" in def && def.pattern instanceof RegExp ? def.pattern : []))

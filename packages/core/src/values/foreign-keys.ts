@@ -1,4 +1,4 @@
-/** What other libraries call a thing, in lower case and without `_`, and the key that holds it here. */
+/** Option names of other libraries (in lower case, without `_`), each with the key that Troupe uses for it. */
 const foreignKeys: [names: RegExp, key: string, within?: string][] = [
   [/^(parameters|(input|args)?schema|args)$/, "input"],
   [/^(execute|func|fn|handler|invoke)$/, "run"],
@@ -15,7 +15,7 @@ const foreignKeys: [names: RegExp, key: string, within?: string][] = [
   [/^temperature$/, "overrides", "temperature"],
 ];
 
-/** The way out for a key that is a habit from elsewhere, if its counterpart is among the `known` ones. */
+/** Suggests Troupe's key for an option name of another library, if that key is among the `known` keys. */
 export function counterpartOf(given: string, known: readonly string[]): string | undefined {
   const name = given.toLowerCase().replaceAll("_", "");
   const [, key, within] = foreignKeys.find(([names, key]) => known.includes(key) && names.test(name)) ?? [];

@@ -21,7 +21,7 @@ export function assertJson(value: unknown, name: string): void {
   if (fault) throw new TypeError(`${name}${fault}`);
 }
 
-/** The path is put together only on the way back from a fault, since most values have none. */
+/** Describes the first part of a value that is not JSON. The path is built only after a fault, to keep valid values cheap. */
 function faultIn(value: unknown, ancestors: unknown[]): string | undefined {
   if (value == null || typeof value === "string" || typeof value === "boolean" || Number.isFinite(value))
     return undefined;
@@ -39,7 +39,7 @@ function faultIn(value: unknown, ancestors: unknown[]): string | undefined {
   return undefined;
 }
 
-/** A copy of a caller's value, which has to be JSON. */
+/** Copies a caller's value, and throws `invalid_input` if the value is not plain JSON. */
 export function parseJsonInput<Value>(value: Value, name: string): Value {
   try {
     return cloneJson(value, name);

@@ -1,6 +1,6 @@
 import { z } from "zod";
 
-/** Names compare in this form, so that `é` is one name however a keyboard or file system spells it. */
+/** Names are compared in Unicode form NFC, so that `é` matches however a keyboard or file system encodes it. */
 export const normalizeName = (name: string): string => name.normalize("NFC");
 
 export const nameSchema = z
@@ -11,14 +11,14 @@ export const nameSchema = z
   .overwrite(normalizeName);
 
 export const compareNames: (a: string, b: string) => number = (a, b) => {
-  // Built on first use: a collator takes milliseconds to load.
+  // The collator is created on first use, because loading it takes milliseconds.
   collator ??= new Intl.Collator("en", { numeric: true });
   return collator.compare(a, b) || (a < b ? -1 : Number(a > b));
 };
 
 let collator: Intl.Collator | undefined;
 
-/** Choices for an error message, cut short where there are many. */
+/** Lists names for an error message: sorted, and at most 30. */
 export function listNames(names: Iterable<string>): string {
   const sorted = [...names].sort(compareNames);
   const shown = sorted.slice(0, 30).join(", ") || "none";

@@ -5,7 +5,7 @@ import { isPlainObject } from "./json.ts";
 import { listNames } from "./name.ts";
 import { nearest } from "./spelling.ts";
 
-/** Checks a value that comes from outside, and reports everything that is wrong with it at once. */
+/** Validates a value from outside, and throws one error that lists all of its problems. */
 export function parseInput<Value>(
   schema: z.ZodType<Value>,
   value: unknown,
@@ -14,7 +14,7 @@ export function parseInput<Value>(
 ): Value {
   const result = schema.safeParse(value);
   if (result.success) return result.data;
-  // Only a value that has failed pays for the wording.
+  // Custom messages slow parsing down, so they are applied in a second pass, and only to an invalid value.
   const { issues } = schema.safeParse(value, { error: wording }).error ?? result.error;
   const problems = issues.map(({ path, message }) =>
     path.length === 0 ? message : `${path.map(String).join(".")}: ${message}`,
@@ -22,7 +22,7 @@ export function parseInput<Value>(
   throw new TroupeError(code, `Invalid ${name}: ${problems.join("; ")}`);
 }
 
-/** What a value is, without showing it. */
+/** Names a value's type for an error message, without revealing its content. */
 export function describeValue(value: unknown): string {
   if (value === undefined || value === null) return String(value);
   if (value instanceof Promise) return "a promise. Await it first";
@@ -33,7 +33,7 @@ export function describeValue(value: unknown): string {
 
 const withArticle = (noun: string) => `${/^[aeiou]/i.test(noun) ? "an" : "a"} ${noun}`;
 
-/** A schema's own message wins over these. */
+/** Clearer messages for unknown keys and wrong types. A message that the schema sets itself takes precedence. */
 const wording: z.core.$ZodErrorMap = (issue) => {
   const known = issue.inst instanceof z.ZodObject ? Object.keys(issue.inst.shape) : [];
   if (issue.code === "unrecognized_keys") {
@@ -41,7 +41,7 @@ const wording: z.core.$ZodErrorMap = (issue) => {
     const problems = shown.map(({ key, guess }) => `unknown key "${key}"${guess ? `. ${guess}` : ""}`).join("; ");
     return shown.every(({ guess }) => guess) ? problems : `${problems} (the keys are: ${listNames(known)})`;
   }
-  // Where the kinds agree, as with NaN or a fraction, zod's own words say more.
+  // For a number that is invalid, such as NaN or a fraction, zod's own message is more precise.
   if (issue.code !== "invalid_type" || (typeof issue.input === "number" && /^(number|int)$/.test(issue.expected)))
     return undefined;
   const keys = known.length > 0 ? ` { ${known.join(", ")} }` : "";

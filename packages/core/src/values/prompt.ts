@@ -2,15 +2,15 @@ import { z } from "zod";
 
 type TextPart = { type: "text"; text: string };
 
-/** Has either `data` (base64 or a data URL) or `url`. */
+/** An image or a file in a prompt. It has either `data` (base64 or a data URL) or `url`. */
 export type Attachment = { type: "image" | "file"; data?: string; url?: string; mediaType?: string; filename?: string };
 
 export type PromptPart = TextPart | Attachment;
 
-/** A prompt as it is kept and passed on: plain JSON. */
+/** A prompt as Troupe stores it and passes it to backends. It is plain JSON. */
 export type Prompt = string | PromptPart[];
 
-/** A prompt as callers give it: attachments may also be bytes. */
+/** A prompt as callers give it. Unlike in `Prompt`, an attachment's `data` may also be bytes. */
 export type PromptInput = string | readonly (TextPart | (Omit<Attachment, "data"> & { data?: string | Uint8Array }))[];
 
 export type Message<Content = Prompt> = { role: "system" | "user" | "assistant"; content: Content };
@@ -46,7 +46,7 @@ export function attachmentsOf(prompt: Prompt): Attachment[] {
   return typeof prompt === "string" ? [] : prompt.filter((part) => part.type !== "text");
 }
 
-/** `text` with the attachments of `source`: for a prompt that restates the caller's question. */
+/** Builds a prompt from `text` and the attachments of `source`. Use it when you reword the caller's prompt. */
 export function withAttachments(text: string, source: Prompt): Prompt {
   const attachments = attachmentsOf(source);
   return attachments.length === 0 ? text : [{ type: "text", text }, ...attachments];

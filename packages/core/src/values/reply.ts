@@ -12,7 +12,7 @@ export type Citation = {
   /** The passage that is cited. */
   text?: string;
   fileId?: string;
-  /** Where in the member's text the citation applies. */
+  /** `start` and `end` give the range of the member's text that the citation supports. */
   start?: number;
   end?: number;
 };
@@ -31,7 +31,7 @@ export interface TurnSummary {
   usage: Usage;
   cost: Cost | null;
   durationMs: number;
-  /** Set if the turn failed or was cut short; `text` is then what it had written. */
+  /** Set if the turn failed or was aborted. `text` is then what the member had written so far. */
   error?: ErrorCode;
   /** The model that answered, as the provider names it. Absent if the backend cannot tell. */
   model?: string;
@@ -54,7 +54,7 @@ export interface Reply<Parsed = unknown> extends PartialWork {
   stopReason: StopReason;
   citations: Citation[];
   durationMs: number;
-  /** The strategy's own account: votes, a transcript, subtasks. */
+  /** Data that depends on the strategy, such as votes, a transcript or subtasks. */
   details?: unknown;
 }
 
@@ -89,7 +89,7 @@ const replySchema: z.ZodType<Reply> = z.looseObject({
   ),
 });
 
-/** Reads a reply back from its JSON text, or checks one that is already parsed. */
+/** Parses a reply from its JSON text, or validates a reply that is already an object. */
 export function parseReply(json: unknown): Reply {
   try {
     const value = typeof json === "string" ? JSON.parse(json) : json;

@@ -6,7 +6,10 @@ export function isStandardSchema(value: unknown): value is StandardSchemaV1 {
   return typeof Object(value)["~standard"]?.validate === "function";
 }
 
-/** For a reply from another process, which knew only the JSON Schema. Refinements, defaults and transforms apply here. */
+/**
+ * Validates a remote reply with the caller's schema. The sender had only its JSON Schema, which lacks refinements,
+ * defaults and transforms.
+ */
 export async function revalidated(reply: Reply, output: unknown): Promise<Reply> {
   if (!isStandardSchema(output) || reply.stopReason !== "end") return reply;
   const result = await output["~standard"].validate(reply.parsed);

@@ -15,7 +15,7 @@ export function nearest(word: string, choices: Iterable<string>): string | undef
   for (const choice of choices) {
     const wanted = simplified(choice);
     const plain = distance(given, wanted);
-    // Two swapped letters are one slip of the hand, though they are two edits.
+    // Two swapped letters count as one typing mistake, although their edit distance is 2.
     const edits = plain === 2 && sortedLetters(given) === sortedLetters(wanted) ? 1 : plain;
     const isClose = edits <= Math.min(3, Math.floor(Math.max(given.length, wanted.length) / 3));
     if (isClose && (!best || edits < best.edits)) best = { choice, edits };
@@ -23,7 +23,7 @@ export function nearest(word: string, choices: Iterable<string>): string | undef
   return best?.choice;
 }
 
-/** The way out of an unknown name: its nearest spelling, and what there is. */
+/** The advice in an error about an unknown name: the closest spelling, if any, and the valid names. */
 export function advice(word: string, choices: readonly string[]): string {
   const guess = nearest(word, choices);
   return `${guess === undefined ? "" : `Did you mean "${guess}"? `}There are: ${listNames(choices)}`;

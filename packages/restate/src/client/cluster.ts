@@ -41,7 +41,7 @@ import {
 } from "@troupe/core/engine-parts";
 import type { HostedTroupe, NamedEnsembleSpec } from "@troupe/troupe";
 import { saveSpec } from "@troupe/troupe/engine-parts";
-import { keyIn, placeOf, shelfListing } from "../keys.ts";
+import { keyIn, kvListing, refOf } from "../keys.ts";
 import { type Answer, type Command, entryKeys, serviceNames } from "../protocol.ts";
 import { drain, inbox, outcomeOf, poll, untilGivenUp } from "./collecting.ts";
 import { type Ingress, unwrap } from "./ingress.ts";
@@ -72,7 +72,7 @@ export class Cluster implements HostedTroupe {
   }
 
   get kv(): KeyValueStore {
-    const pathOf = (key: string) => `${serviceNames.listing}/${shelfListing(this.#tenant, key)}`;
+    const pathOf = (key: string) => `${serviceNames.listing}/${kvListing(this.#tenant, key)}`;
     return {
       get: async (key) =>
         (await this.#ingress.read<{ value?: unknown }>(`${pathOf(key)}/entries`, "")).value ?? undefined,
@@ -103,7 +103,7 @@ export class Cluster implements HostedTroupe {
       const busy = (await scope.activity(entryKeys.load)).map(([entry]) => entry.slice(entryKeys.load.length));
       await Promise.allSettled(busy.map((key) => this.#ingress.command(key, { type: "stop" })));
     };
-    // First while a sleeping conversation can still load its spec, and again for what has come in meanwhile.
+    // Stop busy conversations while they can still load the spec. The second pass stops requests that came in between.
     if (!this.#names.isDeclared(scope.ensemble)) await stopBusy();
     unwrap(await this.#ingress.write<Answer>(`${serviceNames.directory}/stop`, scope.ensemble));
     await stopBusy();
@@ -127,12 +127,10 @@ export class Cluster implements HostedTroupe {
     prompt: PromptInput,
     options?: RequestOptions<Output>,
   ): StreamFor<Output> {
-    const stream: StreamFor<never> = new EventStream(async (sink) =>
-      sink.end({
-        status: "completed",
-        reply: await this.#submit(name, prompt, options, (submission) => follow(submission, sink)),
-      }),
-    );
+    const stream: StreamFor<never> = new EventStream(async (sink) => {
+      const reply = await this.#submit(name, prompt, options, (submission) => follow(submission, sink));
+      sink.end({ status: "completed", reply });
+    });
     return stream as StreamFor<Output>;
   }
 
@@ -146,11 +144,8 @@ export class Cluster implements HostedTroupe {
 
   async wait(name: string, token: string, options?: WaitOptions): Promise<Reply> {
     const scope = await this.#scope(name);
-    return replyOf(
-      await untilGivenUp(parseWaitOptions(options), `The wait for ${token}`, (signal) =>
-        outcomeOf(scope, token, signal),
-      ),
-    );
+    const wait = (signal: AbortSignal) => outcomeOf(scope, token, signal);
+    return replyOf(await untilGivenUp(parseWaitOptions(options), `The wait for ${token}`, wait));
   }
 
   async inbox(name: string, options?: ConversationOption): Promise<Finished[]> {
@@ -163,10 +158,8 @@ export class Cluster implements HostedTroupe {
   }
 
   async cancel(name: string, token: string): Promise<boolean> {
-    return (
-      (await this.#scope(name)).visible(token) !== undefined &&
-      this.#ingress.command<boolean>(keyIn(token), { type: "cancel", token })
-    );
+    if (!(await this.#scope(name)).visible(token)) return false;
+    return this.#ingress.command<boolean>(keyIn(token), { type: "cancel", token });
   }
 
   async notify(name: string, event: unknown, options?: ConversationOption): Promise<void> {
@@ -217,15 +210,15 @@ export class Cluster implements HostedTroupe {
 
   async decide(id: string, decision: Decision): Promise<void> {
     const command = { type: "decide" as const, id, decision: parseInput(decisionSchema, decision, "decision") };
-    const place = placeOf(keyIn(id));
-    if (!place || (this.#tenant !== undefined && place.tenant !== this.#tenant)) throw noSuchApproval(id);
+    const ref = refOf(keyIn(id));
+    if (!ref || (this.#tenant !== undefined && ref.tenant !== this.#tenant)) throw noSuchApproval(id);
     await this.#ingress.command(keyIn(id), command);
   }
 
-  /** Things happen on the workers, and are heard there. This only checks the name, so that a server can be built on a cluster. */
+  /** Telemetry is emitted on the workers, so no listener here is ever called. Only the event's name is checked. */
   readonly on: HostedTroupe["on"] = (event, listener) => new Telemetry().on(event, listener);
 
-  /** Ends this connection. What the cluster has accepted goes on. */
+  /** Closes this connection. Requests that the cluster has accepted keep running. */
   async close(options?: { graceMs?: number }): Promise<void> {
     assertOwner(this.#tenant, "close the troupe");
     await this.#ingress.close(parseCloseOptions(options).graceMs);
@@ -239,7 +232,7 @@ export class Cluster implements HostedTroupe {
     return new Scope(this.#ingress, await this.#names.find(this.#ingress, name), this.#tenant);
   }
 
-  /** Like `#command`, it sends the moment that it has its scope, so that calls keep their order. */
+  /** Like `#command`, this method sends as soon as the name is resolved, so that calls keep their order. */
   async #submit<Result>(
     name: string,
     prompt: PromptInput,
@@ -250,9 +243,7 @@ export class Cluster implements HostedTroupe {
   }
 
   async #command(name: string, options: ConversationOption | undefined, command: Command): Promise<void> {
-    await this.#ingress.command(
-      (await this.#scope(name)).keyFor(parseConversationOption(options).conversation),
-      command,
-    );
+    const scope = await this.#scope(name);
+    await this.#ingress.command(scope.keyFor(parseConversationOption(options).conversation), command);
   }
 }

@@ -14,7 +14,7 @@ import { keyIn, shardFor } from "../keys.ts";
 import { entryKeys, type Found, type Progress, serviceNames, type Told } from "../protocol.ts";
 import { oldestFirst, type Scope } from "./scope.ts";
 
-/** A drain of thousands must not open a socket for each. */
+/** Limits the concurrent waits, so that draining thousands of tells does not open a socket for each. */
 const waitsAtOnce = 32;
 
 /** Runs `work` with a signal that aborts, with a `TroupeError`, when the caller gives up. */
@@ -42,13 +42,8 @@ export async function outcomeOf(scope: Scope, token: string, signal?: AbortSigna
 
 export async function inbox(scope: Scope, conversation: string | undefined, among?: Set<string>): Promise<Finished[]> {
   const told = await uncollected(scope, conversation);
-  return claim(
-    scope,
-    await outcomesOf(
-      scope,
-      told.filter(({ settled, token }) => settled && (among?.has(token) ?? true)),
-    ),
-  );
+  const finished = told.filter(({ settled, token }) => settled && (among?.has(token) ?? true));
+  return claim(scope, await outcomesOf(scope, finished));
 }
 
 export async function drain(scope: Scope, conversation: string | undefined, options: WaitOptions): Promise<Drained> {
@@ -58,10 +53,8 @@ export async function drain(scope: Scope, conversation: string | undefined, opti
       if (!(error instanceof TroupeError) || error.code !== "timeout") throw error;
     },
   );
-  return drainedFrom(
-    finished ? await claim(scope, finished) : await inbox(scope, conversation, new Set(told.map(({ token }) => token))),
-    0,
-  );
+  if (finished) return drainedFrom(await claim(scope, finished), 0);
+  return drainedFrom(await inbox(scope, conversation, new Set(told.map(({ token }) => token))), 0);
 }
 
 async function uncollected(scope: Scope, conversation: string | undefined): Promise<Told[]> {
@@ -77,7 +70,7 @@ async function outcomesOf(scope: Scope, told: Told[], signal?: AbortSignal): Pro
   return new PQueue({ concurrency: waitsAtOnce }).addAll(waits);
 }
 
-/** Only once the results are in hand, so that a caller who fails before this has lost none. */
+/** Marks tells as collected. Call this after fetching their results, so that a failure before then loses none. */
 async function claim(scope: Scope, finished: Finished[]): Promise<Finished[]> {
   const shardOf = (token: string) => shardFor("activity", scope.ensemble, keyIn(token));
   const claims = [...new Set(finished.map(({ token }) => shardOf(token)))].map((shard) => {
@@ -86,7 +79,7 @@ async function claim(scope: Scope, finished: Finished[]): Promise<Finished[]> {
   });
   const outcomes = await Promise.allSettled(claims);
   const claimed = new Set(outcomes.flatMap((outcome) => (outcome.status === "fulfilled" ? outcome.value : [])));
-  // What was claimed has to be handed over, even if another shard failed. The rest waits for the next call.
+  // Claimed results must be returned even if another shard failed. That shard's results wait for the next call.
   const failure = outcomes.find((outcome) => outcome.status === "rejected");
   if (failure && claimed.size === 0) throw failure.reason;
   return finished.filter(({ token }) => claimed.has(entryKeys.told + token));

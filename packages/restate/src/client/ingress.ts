@@ -11,7 +11,7 @@ import { postUntilAnswered } from "./post.ts";
 export interface RestateOptions {
   /** Sent with every call, such as `authorization`. */
   headers?: Record<string, string>;
-  /** How long a call goes on trying while Restate cannot take it. Default 30,000, and at most 300,000. */
+  /** How long a call is retried while Restate is unreachable or busy. Default 30,000, and at most 300,000. */
   reconnectMs?: number;
 }
 
@@ -30,11 +30,11 @@ export const restateOptionsSchema = z.strictObject({
 export const defaultReconnectMs = 30_000;
 const lastWritesMs = 2000;
 
-/** Calls the workers' handlers through Restate. A call that changes something has a key, so repeating it is safe. */
+/** Calls the workers' handlers through Restate. Every write has an idempotency key, so retrying it is safe. */
 export class Ingress {
   readonly #url: string;
   readonly #options: RestateOptions;
-  // A wait may last for hours.
+  // The timeouts are off, because waiting for a request can take hours.
   readonly #agent = new Agent({ headersTimeout: 0, bodyTimeout: 0 });
   readonly #calls = new Set<AbortController>();
   readonly #reads = new Set<Promise<unknown>>();
@@ -51,7 +51,7 @@ export class Ingress {
 
   async command<Value>(key: string, command: Command): Promise<Value> {
     const body = bodyOf(command);
-    // A copy, since the caller may change its own while this waits.
+    // The outbox gets a copy, because the caller may change the command's objects while the command is queued.
     const answer = await this.#outbox.send(key, JSON.parse(body), Buffer.byteLength(body));
     return unwrap(answer as Answer<Value>);
   }
@@ -66,7 +66,7 @@ export class Ingress {
 
   async close(graceMs = 0): Promise<void> {
     if (graceMs > 0) await atMost(systemClock, graceMs, allDone(this.#reads, this.#writes));
-    // A cancel that is on its way, as after Ctrl-C, must get there.
+    // Writes in flight get a moment to arrive, so that a cancel sent on Ctrl-C is not lost.
     if (!this.#closed) await atMost(systemClock, lastWritesMs, allDone(this.#writes));
     this.#closed ??= new TroupeError(
       "stopped",
@@ -117,11 +117,11 @@ function bodyOf(input: unknown): string {
 
 export function unwrap<Value>(answer: Answer<Value>): Value {
   if (answer.error) throw TroupeError.fromJSON(answer.error);
-  // A call that gives nothing has no `value` on the wire.
+  // `value` is optional only because a command that returns nothing has none in its JSON.
   return answer.value as Value;
 }
 
-/** One call may lead to the next, so it looks again until there is none. */
+/** Waits until no call is in flight. A finished call may start another, so the sets are checked again. */
 async function allDone(...groups: Set<Promise<unknown>>[]): Promise<void> {
   do {
     await Promise.allSettled(groups.flatMap((calls) => [...calls]));

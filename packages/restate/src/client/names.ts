@@ -2,9 +2,9 @@ import { compareNames, listNames, normalizeName, TroupeError } from "@troupe/cor
 import { type Directory, format, serviceNames } from "../protocol.ts";
 import type { Ingress } from "./ingress.ts";
 
-/** Which ensembles a cluster has. */
+/** Looks up the names of a cluster's ensembles. */
 export class Names {
-  /** Those in the workers' config, as last seen. Any other is asked about each time, since it can be stopped. */
+  /** A cache of the names in the workers' config. Other names are looked up each time, since they can be stopped. */
   readonly #declared = new Set<string>();
   #latest: Promise<unknown> | undefined;
 
@@ -21,7 +21,7 @@ export class Names {
     return this.#declared.has(name);
   }
 
-  /** Resolves in the order of the calls, so that no request overtakes one that had to ask. */
+  /** Checks a name. Calls resolve in order, so a request with a cached name cannot overtake one that needs a lookup. */
   async find(ingress: Ingress, given: string): Promise<string> {
     const name = normalizeName(String(given));
     const asked = this.isDeclared(name) ? [name] : this.list(ingress);

@@ -1,6 +1,6 @@
 import type { Answer, Command } from "../protocol.ts";
 
-/** Restate's messages hold 32 MiB, and a prompt is in several at once. */
+/** A Restate message holds at most 32 MiB, and one message can contain several copies of a prompt. */
 export const maxBodyBytes = 8 * 1024 * 1024;
 const maxCommandsInCall = 100;
 
@@ -13,7 +13,7 @@ interface Waiting {
 
 type Deliver = (key: string, commands: Command[]) => Promise<Answer[]>;
 
-/** Keeps each conversation's commands in the order of the calls: those that come while one is on its way follow it together. */
+/** Sends each conversation's commands in order. Commands that arrive during a call are sent together in the next. */
 export class Outbox {
   readonly #deliver: Deliver;
   readonly #byKey = new Map<string, Waiting[]>();
@@ -39,7 +39,7 @@ export class Outbox {
         const answers = await this.#deliver(key, commands);
         for (const [index, { resolve }] of sent.entries()) resolve(answers[index] ?? {});
       } catch (error) {
-        // Those behind would overtake what has failed.
+        // The queued commands fail too. Otherwise they would run without the earlier commands that failed.
         for (const { reject } of [...sent, ...waiting.splice(0)]) reject(error);
       }
     }
@@ -49,9 +49,9 @@ export class Outbox {
 
 function howManyFit(waiting: Waiting[]): number {
   let total = 0;
-  const firstOver = waiting.slice(0, maxCommandsInCall).findIndex(({ bytes }) => {
+  for (const [index, { bytes }] of waiting.entries()) {
     total += bytes;
-    return total > maxBodyBytes;
-  });
-  return firstOver === -1 ? maxCommandsInCall : Math.max(firstOver, 1);
+    if (index === maxCommandsInCall || total > maxBodyBytes) return Math.max(index, 1);
+  }
+  return waiting.length;
 }

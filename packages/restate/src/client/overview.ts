@@ -68,10 +68,8 @@ export async function history(
   limit: number,
   after: number,
 ): Promise<Page<HistoryEntry>> {
-  const { rows, hasMore } = await scope.ingress.read<HistoryPage>(
-    `${serviceNames.conversation}/${scope.keyFor(conversation)}/history`,
-    { after, limit },
-  );
+  const path = `${serviceNames.conversation}/${scope.keyFor(conversation)}/history`;
+  const { rows, hasMore } = await scope.ingress.read<HistoryPage>(path, { after, limit });
   const items = rows.map(entryIn);
   return hasMore ? { items, next: String(rows.at(-1)?.cursor ?? after) } : { items };
 }
@@ -88,7 +86,7 @@ export async function request(scope: Scope, token: string): Promise<RequestRecor
   const find = () => scope.at<Found>(token, "find", { token, withHistory: true });
   let found = await find();
   if (found.row?.outcome === null) {
-    // Only its run knows an open request's turns. If it has settled meanwhile, it is on record by the time that fails.
+    // Only the run knows an open request's turns. If the request has just settled, this fails and `find` has the record.
     const open = await scope.ingress
       .command<RequestRecord>(keyIn(token), { type: "request", token })
       .catch(() => undefined);
@@ -118,7 +116,6 @@ export async function requests(scope: Scope, limit: number, after: string | unde
     page.map((stamp) => request(scope, stamp.token).catch((error) => (isGone(error) ? [] : Promise.reject(error)))),
   );
   const last = page.at(-1);
-  return stamps.length > limit && last
-    ? { items: records.flat(), next: `${last.at} ${last.token}` }
-    : { items: records.flat() };
+  const items = records.flat();
+  return stamps.length > limit && last ? { items, next: `${last.at} ${last.token}` } : { items };
 }

@@ -1,10 +1,10 @@
 import type { TroupeError } from "@troupe/core";
 import { expiredRequest, noSuchRequest, numberOf } from "@troupe/core/engine-parts";
-import { keyIn, keyOf, type Place, placeOf, shardsOf } from "../keys.ts";
+import { type ConversationRef, keyIn, keyOf, refOf, shardsOf } from "../keys.ts";
 import { type Lookup, type Stamp, serviceNames, type Watch } from "../protocol.ts";
 import type { Ingress } from "./ingress.ts";
 
-/** One ensemble, as one caller may see it. */
+/** Access to one ensemble for one caller: a tenant, or the troupe's owner if `tenant` is undefined. */
 export class Scope {
   readonly ingress: Ingress;
   readonly ensemble: string;
@@ -20,18 +20,17 @@ export class Scope {
     return keyOf({ ensemble: this.ensemble, tenant: this.tenant, conversation, ephemeral });
   }
 
-  /** Where a token or a key belongs, if this caller may look there. The owner may look anywhere. */
-  visible(token: string): Place | undefined {
-    const place = placeOf(keyIn(token));
-    return place?.ensemble === this.ensemble && (this.tenant === undefined || place.tenant === this.tenant)
-      ? place
-      : undefined;
+  /** The conversation of a token or key, if this caller may see it. The owner may see every tenant's conversations. */
+  visible(token: string): ConversationRef | undefined {
+    const ref = refOf(keyIn(token));
+    if (ref?.ensemble !== this.ensemble) return undefined;
+    return this.tenant === undefined || ref.tenant === this.tenant ? ref : undefined;
   }
 
-  /** The same for what is the caller's own, which for the owner leaves tenants out. */
-  own(token: string): Place | undefined {
-    const place = this.visible(token);
-    return place?.tenant === this.tenant ? place : undefined;
+  /** Like `visible`, but only for the caller's own conversations: the owner does not get those of tenants. */
+  own(token: string): ConversationRef | undefined {
+    const ref = this.visible(token);
+    return ref?.tenant === this.tenant ? ref : undefined;
   }
 
   /** Calls a handler of the conversation that a token belongs to. */

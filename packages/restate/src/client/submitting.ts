@@ -12,12 +12,12 @@ import { revalidated } from "@troupe/core/revalidate";
 import { hasUnsetConversation } from "@troupe/core/unset-conversation";
 import { describeOutput } from "@troupe/troupe/engine-parts";
 import { digestOf, keyIn } from "../keys.ts";
-import type { Accepted, Progress } from "../protocol.ts";
+import type { Accepted, ConversationSpelling, Progress } from "../protocol.ts";
 import { outcomeOf } from "./collecting.ts";
 import type { Ingress } from "./ingress.ts";
 import type { Scope } from "./scope.ts";
 
-/** A timeout is the cluster's to keep, since it must hold when the caller has gone. The caller steps in this much later. */
+/** Workers enforce `timeoutMs`, so that it holds after the caller has gone. The client gives up this much later. */
 const timeoutSlackMs = 5000;
 
 export interface Submission {
@@ -28,10 +28,10 @@ export interface Submission {
 
 function accept({ scope, prompt, options }: Submission, type: "ask" | "stream" | "tell"): Promise<Accepted> {
   const { conversation, ephemeral, signal: _, output, ...rest } = options;
-  // A repeat has to find the throwaway conversation of the first.
-  const throwaway = () =>
+  // The conversation's id is derived from the idempotency key, so that a retry reaches the same ephemeral conversation.
+  const ephemeralId = () =>
     rest.idempotencyKey === undefined ? randomUUID().slice(-12) : digestOf(rest.idempotencyKey).slice(0, 22);
-  const key = ephemeral ? scope.keyFor(throwaway(), true) : scope.keyFor(conversation);
+  const key = ephemeral ? scope.keyFor(ephemeralId(), true) : scope.keyFor(conversation);
   return scope.ingress.command(key, {
     type,
     prompt,
@@ -44,18 +44,18 @@ function accept({ scope, prompt, options }: Submission, type: "ask" | "stream" |
 const reported = new WeakMap<Ingress, Set<string>>();
 
 /** A worker makes a new engine for each run, and would warn each time, so `undefined` is reported only once. */
-function conversationOptionOf(
-  { ingress, ensemble }: Scope,
-  options: CheckedOptions,
-): "named" | "undefined" | undefined {
+function conversationOptionOf({ ingress, ensemble }: Scope, options: CheckedOptions): ConversationSpelling | undefined {
   if (options.conversation !== undefined) return "named";
   if (!hasUnsetConversation(options) || reported.get(ingress)?.has(ensemble)) return undefined;
   reported.set(ingress, new Set(reported.get(ingress)).add(ensemble));
   return "undefined";
 }
 
-/** The caller has already been told. If the cancel is lost too, the work runs to its end. A repeat only stops waiting. */
-function cancelQuietly({ scope }: Submission, accepted: Promise<Accepted>): void {
+/**
+ * Cancels the request, unless an earlier call with the same key created it. The caller already has its error, so a
+ * failure here is ignored, and the request then runs to its end.
+ */
+function cancelInBackground({ scope }: Submission, accepted: Promise<Accepted>): void {
   accepted
     .then(({ token, isRepeat }) => isRepeat || scope.ingress.command(keyIn(token), { type: "cancel", token }))
     .catch(() => {});
@@ -63,7 +63,7 @@ function cancelQuietly({ scope }: Submission, accepted: Promise<Accepted>): void
 
 const subjectOf = ({ ensemble }: Scope) => `The request to "${ensemble}"`;
 
-/** Aborts when the caller's signal does, or when the cluster has not kept the timeout. */
+/** Returns a controller that aborts when the caller's signal does, or when no worker has enforced the timeout. */
 function watchCaller({ scope, options }: Submission): { caller: AbortController; stopWatching(): void } {
   const { signal, timeoutMs } = options;
   const caller = new AbortController();
@@ -74,10 +74,10 @@ function watchCaller({ scope, options }: Submission): { caller: AbortController;
     caller.abort(
       new TroupeError("timeout", `${subject} had no answer within its timeoutMs of ${timeoutMs}. Is a worker running?`),
     );
-  const callOff = timeoutMs === undefined ? undefined : systemClock.after(timeoutMs + timeoutSlackMs, overdue);
+  const cancelTimer = timeoutMs === undefined ? undefined : systemClock.after(timeoutMs + timeoutSlackMs, overdue);
   const stopWatching = () => {
     stopListening();
-    callOff?.();
+    cancelTimer?.();
   };
   return { caller, stopWatching };
 }
@@ -85,8 +85,8 @@ function watchCaller({ scope, options }: Submission): { caller: AbortController;
 export async function tell(submission: Submission): Promise<string> {
   const { caller, stopWatching } = watchCaller(submission);
   const accepted = accept(submission, "tell");
-  caller.signal.addEventListener("abort", () => cancelQuietly(submission, accepted));
-  // The signal of a tell can cancel it for as long as it is open.
+  caller.signal.addEventListener("abort", () => cancelInBackground(submission, accepted));
+  // A tell's signal can cancel the request until it settles, so the signal is watched until then.
   const watched = submission.options.signal
     ? accepted.then(({ token }) => outcomeOf(submission.scope, token, caller.signal))
     : accepted;
@@ -94,7 +94,7 @@ export async function tell(submission: Submission): Promise<string> {
   return (await abortable(accepted, caller.signal)).token;
 }
 
-/** An ask, or with a sink, a stream. */
+/** Submits an ask and waits for the reply. With a `sink`, the request's events are streamed to the sink. */
 export async function follow(submission: Submission, sink?: StreamSink): Promise<Reply> {
   return revalidated(replyOf(await outcomeFor(submission, sink)), submission.options.output);
 }
@@ -106,11 +106,11 @@ async function outcomeFor(submission: Submission, sink: StreamSink | undefined):
   let stopTimer = () => {};
   try {
     const accepted = accept(submission, sink ? "stream" : "ask");
-    signal.addEventListener("abort", () => cancelQuietly(submission, accepted));
+    signal.addEventListener("abort", () => cancelInBackground(submission, accepted));
     sink?.onLeave((reason) => caller.abort(reason));
     const { token, outcome, isRepeat } = await abortable(accepted, signal);
     if (outcome) return outcomeIn(token, outcome);
-    // The cluster keeps only the first caller's timeout.
+    // Workers enforce only the first caller's timeout, so a caller that repeats the key needs its own timer.
     const { timeoutMs } = submission.options;
     if (isRepeat) stopTimer = whenGivenUp(systemClock, { timeoutMs }, subjectOf(scope), (error) => caller.abort(error));
     if (!sink) return await outcomeOf(scope, token, signal);

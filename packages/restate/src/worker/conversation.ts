@@ -9,22 +9,19 @@ import {
 } from "@restatedev/restate-sdk";
 import type { Status } from "@troupe/core";
 import { numberOf } from "@troupe/core/engine-parts";
-import { placeOf, shardFor } from "../keys.ts";
+import { refOf, shardFor } from "../keys.ts";
 import {
   type Answer,
   type Command,
   entryKeys,
-  type Found,
   type HistoryPage,
-  type Lookup,
   type Progress,
   serviceNames,
   type Watch,
 } from "../protocol.ts";
 import { endRun, listening, pass, type Run, savedPart, startRun } from "./current-run.ts";
-import { internal, readOnly } from "./handler-options.ts";
-import { numbersAfter } from "./history.ts";
-import { inputs } from "./inputs.ts";
+import { inputs, internal, readOnly } from "./handler-options.ts";
+import { numbersAfter, type PageRange } from "./history.ts";
 import { listingName } from "./listing.ts";
 import type { Posted, Report } from "./messages.ts";
 import { assembledIn, type Part } from "./parts.ts";
@@ -32,15 +29,13 @@ import * as records from "./records.ts";
 import { maxBytes, shortened, sizeOf } from "./sizes.ts";
 import { addWatcher, tellWatchers, type Watcher } from "./watchers.ts";
 
-type PageRange = { after: number; limit: number };
-
-/** Time enough for a stream's reader to catch up. */
+/** How long a settled request's events are kept, so that a slow reader of its stream can catch up. */
 const eventsKeptMs = 10 * 60_000;
 const { exclusive, shared } = handlers.object;
 const self = (ctx: ObjectSharedContext) => ctx.objectSendClient(conversationName, ctx.key);
 const after = <Input>(delay: number) => rpc.sendOpts<Input>({ delay });
 
-/** The handlers that workers call on a conversation's object. Written out, because they call each other. */
+/** The handlers that only workers call. They call each other, so TypeScript cannot infer this type. */
 interface InternalHandlers {
   post(ctx: ObjectContext, posted: Posted): Promise<void>;
   report(ctx: ObjectContext, report: Report | Part): Promise<boolean>;
@@ -57,9 +52,9 @@ export const conversationName: VirtualObjectDefinition<typeof serviceNames.conve
 };
 
 /**
- * A conversation's state. Its exclusive handlers are all short, so that a cancel never queues behind a turn:
- * the work is done by a run, of which this object sees to it that there is at most one.
- * A report changes both the listings and the records. Every read begins under the lock, so that none gets in between.
+ * The virtual object that holds a conversation's state. Turns run in a separate invocation, the run, and this object
+ * starts at most one at a time. Its exclusive handlers are therefore short, and a cancel never queues behind a turn.
+ * Every read begins under the object's lock, so no read sees a report applied to the listings but not to the records.
  */
 export const conversation = object({
   name: serviceNames.conversation,
@@ -89,12 +84,9 @@ export const conversation = object({
       },
     ),
 
-    find: exclusive(
-      { ...readOnly, input: inputs.lookup },
-      (ctx: ObjectContext, lookup: Lookup): Promise<Found> => records.find(ctx, lookup),
-    ),
+    find: exclusive({ ...readOnly, input: inputs.lookup }, records.find),
 
-    /** Its entries never change, and are too many to read under the lock. */
+    /** Only the index is read under the lock. The entries never change, and reading them all would hold the lock too long. */
     history: shared(
       { ...readOnly, input: inputs.page },
       async (ctx: ObjectSharedContext, { after, limit }: PageRange): Promise<HistoryPage> => {
@@ -103,14 +95,11 @@ export const conversation = object({
       },
     ),
 
-    historyIndex: exclusive(
-      internal,
-      (ctx: ObjectContext, { after, limit }: PageRange): Promise<number[]> => numbersAfter(ctx, after, limit),
-    ),
+    historyIndex: exclusive(internal, numbersAfter),
 
     post: exclusive(internal, async (ctx: ObjectContext, { command, answerTo }: Posted): Promise<void> => {
       const run = await ctx.get<Run>("run");
-      // Looking at a conversation that waits does not wake it.
+      // A conversation that only waits has a saved status, so `status` is answered without starting a run.
       const status = !run && answerTo && command.type === "status" ? await ctx.get<Status>("status") : null;
       if (status && answerTo) return ctx.resolveAwakeable<Answer>(answerTo, { value: status });
 
@@ -121,7 +110,7 @@ export const conversation = object({
       else await startRun(ctx, posted);
     }),
 
-    /** Says whether the run may end. */
+    /** Applies a run's report, and returns whether the run may end. */
     report: exclusive(internal, async (ctx: ObjectContext, message: Report | Part): Promise<boolean> => {
       const report = await assembledIn(ctx, message);
       return report !== undefined && takeReport(ctx, report);
@@ -137,19 +126,16 @@ export const conversation = object({
       self(ctx).post({ command: { type: "status" } });
     }),
 
-    dropEvents: exclusive(
-      internal,
-      (ctx: ObjectContext, number: number): Promise<void> => records.dropEvents(ctx, number),
-    ),
+    dropEvents: exclusive(internal, records.dropEvents),
 
     expire: exclusive(
       internal,
       async (ctx: ObjectContext, expiry: { token: string; retentionMs: number }): Promise<void> => {
-        const place = placeOf(ctx.key);
-        const shard = shardFor("activity", place?.ensemble ?? "", ctx.key);
+        const ref = refOf(ctx.key);
+        const shard = shardFor("activity", ref?.ensemble ?? "", ctx.key);
         const isUncollected = await ctx.objectClient(listingName, shard).has(entryKeys.told + expiry.token);
         if (isUncollected) self(ctx).expire(expiry, after(expiry.retentionMs));
-        else if (place?.ephemeral && !(await ctx.get("run"))) ctx.clearAll();
+        else if (ref?.ephemeral && !(await ctx.get("run"))) ctx.clearAll();
         else await records.drop(ctx, numberOf(expiry.token));
       },
     ),
@@ -167,19 +153,19 @@ async function takeReport(ctx: ObjectContext, report: Report): Promise<boolean> 
     if (wasStreamed) self(ctx).dropEvents(row.number, after(eventsKeptMs));
     if (retentionMs) self(ctx).expire({ token: row.token, retentionMs }, after(retentionMs));
   }
-  // Whoever is answered must find the listings up to date.
+  // The listings are updated before anyone is answered, so that a caller's next read sees its own change.
   if (updates.length > 0) await RestatePromise.all(updates);
   for (const number of new Set([...events.map(([number]) => number), ...settled.map(({ row }) => row.number)]))
     await tellWatchers(ctx, number);
   for (const [awakeable, answer] of answers) ctx.resolveAwakeable(awakeable, answer);
   if (!end || end.handled !== run?.posted) return false;
   await endRun(ctx, run, end);
-  await setAlarm(ctx, end.wake);
+  await scheduleWake(ctx, end.wake);
   return true;
 }
 
-/** Only one counts at a time, or each run would add to them. After one that is early, its run sets the next. */
-async function setAlarm(ctx: ObjectContext, wake: NonNullable<Report["end"]>["wake"]): Promise<void> {
+/** Keeps only the earliest wake-up timer. If it fires before the current deadline, the run it starts sets another. */
+async function scheduleWake(ctx: ObjectContext, wake: NonNullable<Report["end"]>["wake"]): Promise<void> {
   if (!wake) return ctx.clear("wakeAt");
   if (((await ctx.get<number>("wakeAt")) ?? Infinity) <= wake.at) return;
   ctx.set("wakeAt", wake.at);

@@ -4,15 +4,15 @@ import { commandSignal, type Posted, type Report, type Saved, type SavedInParts 
 import { inParts, isPart } from "./parts.ts";
 import type { RunHandlers } from "./run.ts";
 
-// A conversation's object starts its one run, passes it commands, and keeps what it leaves for the next.
+// How a conversation's object starts a run, passes commands to it, and stores its final state for the next run.
 
 export interface Run {
   id: string;
-  /** How many commands it has been sent. */
+  /** How many commands the run has been sent. */
   posted: number;
-  /** Restate can drop a signal to an invocation that has not begun, so commands are held until its first report. */
+  /** Set by the run's first report. Commands are held until then, since Restate can drop signals sent before a run begins. */
   isListening: boolean;
-  /** How many parts it began from, which are cleared when it ends. */
+  /** The number of parts in the saved state that the run started from. They are cleared when the run ends. */
   savedParts: number;
 }
 
@@ -58,11 +58,11 @@ export async function endRun(
 ): Promise<void> {
   ctx.clear("run");
   for (let index = 0; index < run.savedParts; index++) ctx.clear(savedPartKey(index));
-  // A conversation that was only looked at leaves nothing behind.
+  // Nothing is stored for a conversation that has only been read, such as by `status`.
   const isUsed = saved.snapshot.conversation !== undefined || (await ctx.get("latest")) !== null;
   if (isUsed) save(ctx, saved);
   else ctx.clear("saved");
-  // Any other status is a worker's to give, whose config and keys may have changed.
+  // The status is cached only while requests wait. Otherwise a worker computes it, as its config or keys may have changed.
   if (saved.snapshot.open.length > 0 && status && status.phase !== "unavailable") ctx.set("status", status);
   else ctx.clear("status");
 }

@@ -4,14 +4,13 @@ import { saveSpec } from "@troupe/troupe/engine-parts";
 import { z } from "zod";
 import { specsListing } from "../keys.ts";
 import { type Answer, type Directory, format, serviceNames } from "../protocol.ts";
-import { type Company, specKey } from "./company.ts";
-import { readOnly } from "./handler-options.ts";
-import { inputs } from "./inputs.ts";
+import { inputs, readOnly } from "./handler-options.ts";
 import { listingName } from "./listing.ts";
+import { specKey, type WorkerRuntime } from "./runtime.ts";
 
 const specsSchema = z.record(z.string(), z.string());
 
-export async function startedSpecs(ctx: Context, { allowsStart }: Company): Promise<Record<string, string>> {
+export async function startedSpecs(ctx: Context, { allowsStart }: WorkerRuntime): Promise<Record<string, string>> {
   // Journaled, because the worker that replays this may have other options.
   if (!(await ctx.run("allows start", () => allowsStart))) return {};
   return specsSchema.parse(await ctx.objectClient(listingName, specsListing).entries(specKey("")));
@@ -21,19 +20,19 @@ const refusal = (...error: ConstructorParameters<typeof TroupeError>): Answer<ne
   error: new TroupeError(...error).toJSON(),
 });
 
-/** Which ensembles there are: those of the workers' config, and those started at run time. */
-export const directoryOf = (company: Company) =>
+/** The service that lists, starts and stops ensembles. Ensembles in the workers' config can only be listed. */
+export const directoryOf = (runtime: WorkerRuntime) =>
   service({
     name: serviceNames.directory,
     handlers: {
       list: handlers.handler(readOnly, async (ctx: Context): Promise<Directory> => {
-        const started = Object.keys(await startedSpecs(ctx, company)).map((key) => key.slice(specKey("").length));
-        return { format, declared: company.declaredNames, started };
+        const started = Object.keys(await startedSpecs(ctx, runtime)).map((key) => key.slice(specKey("").length));
+        return { format, declared: runtime.declaredNames, started };
       }),
 
       async start(ctx: Context, spec: unknown): Promise<Answer<never>> {
-        const specs = await startedSpecs(ctx, company);
-        const checked = await ctx.run("check", () => check(company, spec, specs));
+        const specs = await startedSpecs(ctx, runtime);
+        const checked = await ctx.run("check", () => check(runtime, spec, specs));
         if (checked.error || !checked.value)
           return { error: checked.error ?? new TroupeError("invalid_config", "The spec is empty.").toJSON() };
         const isNew = await ctx
@@ -44,12 +43,9 @@ export const directoryOf = (company: Company) =>
 
       stop: handlers.handler({ input: inputs.text }, async (ctx: Context, name: string): Promise<Answer<never>> => {
         const [stopped] = await ctx.objectClient(listingName, specsListing).claim([specKey(name)]);
-        return stopped
-          ? {}
-          : refusal(
-              "invalid_input",
-              `"${name}" is in the workers' config. Take it out of that, and deploy them again.`,
-            );
+        if (stopped) return {};
+        const message = `"${name}" is in the workers' config. Take it out of that, and deploy them again.`;
+        return refusal("invalid_input", message);
       }),
     },
   });
@@ -57,18 +53,18 @@ export const directoryOf = (company: Company) =>
 const alreadyExists = (name: string) =>
   refusal("already_exists", `"${name}" is already running. Stop it first, or pick another name.`);
 
-/** Gives the spec's name. */
-async function check(company: Company, spec: unknown, specs: Record<string, string>): Promise<Answer<string>> {
-  if (!company.allowsStart)
+/** Checks that a spec can be started, and returns the ensemble's name. */
+async function check(runtime: WorkerRuntime, spec: unknown, specs: Record<string, string>): Promise<Answer<string>> {
+  if (!runtime.allowsStart)
     return refusal(
       "auth",
       "These workers run only their config. To start ensembles at run time, pass them --allow-start.",
     );
   try {
     const text = saveSpec(spec);
-    const { name, budget } = await company.durableOptions.defineSaved(text);
-    if (company.declares(name)) return alreadyExists(name);
-    const all = await company.definitionsFor(name, { ...specs, [specKey(name)]: text });
+    const { name, budget } = await runtime.durableOptions.defineSaved(text);
+    if (runtime.declares(name)) return alreadyExists(name);
+    const all = await runtime.definitionsFor(name, { ...specs, [specKey(name)]: text });
     const [problem] = topologyProblems(new Map(all.map((definition) => [definition.name, definition])));
     const why =
       problem?.message ?? (budget?.maxCostUsd ? await whyUnpriced(all.flatMap(({ members }) => members)) : undefined);

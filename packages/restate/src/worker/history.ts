@@ -1,12 +1,13 @@
 import type { ObjectContext, ObjectSharedContext } from "@restatedev/restate-sdk";
 
-// The order of a conversation's history, in pages, so that one more request costs the same however many came before.
+// A conversation's history. Its index is stored in pages, so that adding a request costs the same at any length.
 
 interface Extent {
   firstPage: number;
   lastCursor: number;
 }
 
+export type PageRange = { after: number; limit: number };
 type Page = [cursor: number, number: number][];
 
 interface Entry {
@@ -25,8 +26,8 @@ const read = async (ctx: ObjectSharedContext, page: number) => (await ctx.get<Pa
 
 export const entryOf = (ctx: ObjectSharedContext, number: number): Promise<Entry | null> => ctx.get(entryKey(number));
 
-/** The numbers of the requests that follow a cursor. */
-export async function numbersAfter(ctx: ObjectSharedContext, after: number, limit: number): Promise<number[]> {
+/** The numbers of the requests that come after the cursor `after`, oldest first. */
+export async function numbersAfter(ctx: ObjectSharedContext, { after, limit }: PageRange): Promise<number[]> {
   const { firstPage, lastCursor } = await extentOf(ctx);
   const numbers: number[] = [];
   for (let page = Math.max(firstPage, pageOf(after)); page <= pageOf(lastCursor) && numbers.length < limit; page++)

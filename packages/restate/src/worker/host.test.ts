@@ -1,19 +1,19 @@
 import { expect, onTestFinished, test } from "vitest";
-import { Company } from "./company.ts";
 import { Host } from "./host.ts";
+import { WorkerRuntime } from "./runtime.ts";
 import { Tables } from "./tables.ts";
 
 /** What a worker answers to one tell at a conversation's object, and what it warns of. */
 async function told(ensemble, conversation, conversationOption) {
   const agent = { backend: "echo" };
-  const company = await Company.create(
+  const runtime = await WorkerRuntime.create(
     { ensembles: { open: { agent }, strict: { agent, requireConversation: true } } },
     { env: {} },
   );
   const warnings = [];
-  company.telemetry.on("warning", ({ message }) => warnings.push(message));
+  runtime.telemetry.on("warning", ({ message }) => warnings.push(message));
   const tables = new Tables({ ensembles: [], open: [], documents: [] });
-  const host = new Host({ company, place: { ensemble, conversation }, specs: {}, tables, streamed: [] });
+  const host = new Host({ runtime, ref: { ensemble, conversation }, specs: {}, tables, streamed: [] });
   onTestFinished(() => host.abandon());
   host.feed({ command: { type: "tell", prompt: "hi", options: {}, conversationOption } });
   const { answers } = await host.nextBatch();

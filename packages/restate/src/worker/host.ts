@@ -8,50 +8,49 @@ import {
   systemClock,
   TroupeError,
 } from "@troupe/core";
-import type { Engine } from "@troupe/core/engine-parts";
-import type { Place } from "../keys.ts";
-import type { Accepted, Answer } from "../protocol.ts";
-import type { Company } from "./company.ts";
+import { atMost, type Engine } from "@troupe/core/engine-parts";
+import type { ConversationRef } from "../keys.ts";
+import type { Accepted, Answer, ConversationSpelling } from "../protocol.ts";
 import { mergeDeltas } from "./merge-deltas.ts";
 import { type Batch, ownKey, type Posted } from "./messages.ts";
-import { keepingOwnAsks } from "./own-asks.ts";
-import { assertRoom } from "./room.ts";
+import { peersOf } from "./peers.ts";
 import { RunStore } from "./run-store.ts";
+import type { WorkerRuntime } from "./runtime.ts";
 import type { Tables } from "./tables.ts";
 
-/** A batch is cut at least this often, so that Restate does not take a long turn for a stalled one. */
+/** A batch is sent at least this often, so that Restate does not mistake a long turn for a stalled invocation. */
 export const heartbeatMs = 20_000;
-/** Deltas alone are journaled no more often than this. */
+/** Stream events wait this long for a batch, so that many deltas share one journal entry. */
 const streamEveryMs = 250;
-/** How soon open work that this worker cannot take up is offered to the workers again. */
-const offerAgainMs = 5000;
+/** If this worker cannot resume the open requests, another run tries after this delay, perhaps on another worker. */
+const retryResumeMs = 5000;
 
-export interface HostPlan {
-  company: Company;
-  place: Place;
+export interface HostOptions {
+  runtime: WorkerRuntime;
+  ref: ConversationRef;
   /** The specs of ensembles that were started at run time. */
   specs: Record<string, string>;
-  /** Its own copy: it runs ahead of the journal. */
+  /** The host's own copy of the tables. Writes are applied to it before Restate has journaled them. */
   tables: Tables;
   streamed: string[];
 }
 
 /**
- * The in-process engine, running one conversation for one attempt of one invocation. Its commits become batches for
- * Restate's journal. After a crash a new host starts from the journaled ones, as a new process does from SQLite.
+ * Runs one conversation in an in-process engine, for one attempt of a run. The engine's commits become batches in
+ * Restate's journal. After a crash a new host starts from the journaled batches, as a new process does from SQLite.
  */
 export class Host {
-  readonly #plan: HostPlan;
+  readonly #options: HostOptions;
   readonly #engine: Engine<never>;
   readonly #troupe: HostedTroupe<never>;
   readonly #streamed: Set<string>;
   readonly #store: RunStore;
-  /** Loading, and then each command in turn. */
+  /** The end of a promise chain that first loads the engine and then performs the commands, one at a time. */
   #work: Promise<unknown>;
   #unfinished = 0;
   #failure: TroupeError | undefined;
-  /** Why what is open must wait for another worker, such as a missing key. */
-  #stranded: TroupeError | undefined;
+  /** Why this worker cannot resume the open requests, such as a missing API key. They wait for another worker. */
+  #cannotResume: TroupeError | undefined;
   #answers: Answer[] = [];
   #events: MemberEvent[] = [];
   #changed = true;
@@ -60,22 +59,21 @@ export class Host {
   #wasIdle = false;
   #abandoned = false;
 
-  constructor(plan: HostPlan) {
-    const { company, place, tables, streamed } = plan;
-    this.#plan = plan;
+  constructor(options: HostOptions) {
+    const { runtime, ref, tables, streamed } = options;
+    this.#options = options;
     this.#streamed = new Set(streamed);
-    const store = new RunStore(tables, place.ephemeral === true, () => this.#noteChange());
-    this.#store = store;
+    this.#store = new RunStore(tables, ref.ephemeral === true, () => this.#noteChange());
     this.#engine = createEngine<never>({
-      ...company.engineOptions,
+      ...runtime.engineOptions,
       lazy: true,
-      peersFor: (tenant) => keepingOwnAsks(company.peersFor(tenant), this.#troupe, place),
-      durable: { ...company.durableOptions, store },
+      peersFor: (tenant) => peersOf(runtime.clusterFor(tenant), this.#troupe, ref),
+      durable: { ...runtime.durableOptions, store: this.#store },
     });
     const { troupe } = this.#engine;
-    this.#troupe = place.tenant === undefined ? troupe : troupe.forTenant(place.tenant);
-    company.relayTelemetry(troupe, () => !this.#abandoned);
-    troupe.on("turn.event", ({ event }) => this.#heard(event));
+    this.#troupe = ref.tenant === undefined ? troupe : troupe.forTenant(ref.tenant);
+    runtime.relayTelemetry(troupe, () => !this.#abandoned);
+    troupe.on("turn.event", ({ event }) => this.#onTurnEvent(event));
     this.#work = this.#track(() => this.#load());
   }
 
@@ -83,38 +81,41 @@ export class Host {
     const before = this.#work;
     this.#work = this.#track(async () => {
       await before;
-      const failed = (thrown: unknown) => ({
-        error: TroupeError.from(thrown, "store_error", "The worker failed").toJSON(),
-      });
-      const answer = await this.#perform(posted).then((value) => ({ value }), failed);
-      this.#answers.push(answer);
+      try {
+        this.#answers.push({ value: await this.#perform(posted) });
+      } catch (thrown) {
+        this.#answers.push({ error: TroupeError.from(thrown, "store_error", "The worker failed").toJSON() });
+      }
     });
   }
 
-  /** Never cuts through a command: one that is not answered in a batch has left no trace in it, and can be fed again. */
+  /** Waits for the next batch. A batch has both a command's writes and its answer, or neither, so a replay is safe. */
   async nextBatch(): Promise<Batch> {
-    if (!this.#changed) await this.#change();
-    // Instant turns finish meanwhile, and share the batch with their acceptance.
+    const nextChange = new Promise<void>((wake) => {
+      this.#wake = wake;
+    });
+    if (!this.#changed) await atMost(systemClock, heartbeatMs, nextChange);
+    // This short wait lets an instant turn finish, so that a request's acceptance and result share one batch.
     for (let turns = 0; turns < 3; turns++) await nextEventLoopTurn();
     for (;;) {
       while (this.#unfinished > 0) await this.#work;
-      const { ensemble, conversation, ephemeral } = this.#plan.place;
+      const { ensemble, conversation, ephemeral } = this.#options.ref;
       const status = await (ephemeral
         ? this.#engine.troupe.status(ensemble)
         : this.#troupe.status(ensemble, { conversation })
       ).catch(() => undefined);
-      if (this.#unfinished === 0) return this.#cut(status);
+      if (this.#unfinished === 0) return this.#takeBatch(status);
     }
   }
 
-  /** The last batch is in Restate's journal, so the turns that were waiting for that go on. */
+  /** Call when the last batch is in Restate's journal. The turns that waited for that batch then continue. */
   journaled(): void {
     this.#store.journaled();
-    // A turn that goes on only to wait for a person commits nothing, and yet the run can end.
+    // A turn may continue only to wait for an approval. That commits nothing, but the run needs a last batch to end.
     if (!this.#wasIdle) setImmediate(() => this.#engine.hosting.isIdle() && this.#noteChange());
   }
 
-  /** Aborts what is running, and keeps none of it. The conversation is not ending, so its behaviors are not told. */
+  /** Aborts the running turns and saves nothing. `onStop` is not called, since another attempt continues the conversation. */
   abandon(): Promise<void> {
     this.#abandoned = true;
     this.#store.loseLease();
@@ -123,43 +124,38 @@ export class Host {
   }
 
   async #load(): Promise<void> {
-    const { company, place, specs, tables } = this.#plan;
+    const { runtime, ref, specs, tables } = this.#options;
     let definitions: EnsembleDefinition[] = [];
     try {
-      definitions = await company.definitionsFor(place.ensemble, specs);
+      definitions = await runtime.definitionsFor(ref.ensemble, specs);
     } catch (thrown) {
-      this.#failure = TroupeError.from(thrown, "invalid_config", `"${place.ensemble}" cannot start`);
+      this.#failure = TroupeError.from(thrown, "invalid_config", `"${ref.ensemble}" cannot start`);
     }
     await this.#engine.load(definitions).catch((thrown) => {
-      this.#failure = TroupeError.from(thrown, "store_error", `"${place.ensemble}" cannot start`);
+      this.#failure = TroupeError.from(thrown, "store_error", `"${ref.ensemble}" cannot start`);
       if (!this.#abandoned) this.#engine.warn(messageOf(thrown));
     });
     if (this.#abandoned) return;
     if (tables.open.length > 0 || tables.conversation?.busy)
-      this.#stranded = this.#failure ?? this.#engine.hosting.whyUnavailable(place.ensemble);
+      this.#cannotResume = this.#failure ?? this.#engine.hosting.whyUnavailable(ref.ensemble);
   }
 
   async #perform({ command, earlier }: Posted): Promise<unknown> {
     if (this.#failure) throw this.#failure;
-    // The engine would say that there is no such request.
-    if (this.#stranded && (command.type === "cancel" || command.type === "decide")) throw this.#stranded;
-    const { place, tables } = this.#plan;
-    const { ensemble, conversation, tenant } = place;
+    // The open requests were not loaded, so the engine would wrongly answer that there is no such request.
+    if (this.#cannotResume && (command.type === "cancel" || command.type === "decide")) throw this.#cannotResume;
+    const { ref, tables } = this.#options;
+    const { ensemble, conversation, tenant } = ref;
     switch (command.type) {
       case "ask":
       case "stream":
       case "tell": {
         if (earlier) tables.requests.set(earlier.number, earlier);
-        else assertRoom(tables, command);
+        else tables.assertRoomFor(command);
         const { idempotencyKey = command.type === "tell" ? undefined : ownKey(), ...rest } = command.options;
-        const options = { ...rest, idempotencyKey, ...placeAsWritten(place, command.conversationOption) };
-        const accepted: Accepted = await this.#engine.hosting.accept(
-          tenant,
-          command.type === "tell" ? "tell" : "ask",
-          ensemble,
-          command.prompt,
-          options,
-        );
+        const options = { ...rest, idempotencyKey, ...conversationOptions(ref, command.conversationOption) };
+        const kind = command.type === "tell" ? "tell" : "ask";
+        const accepted: Accepted = await this.#engine.hosting.accept(tenant, kind, ensemble, command.prompt, options);
         if (command.type === "stream") this.#streamed.add(accepted.token);
         return accepted;
       }
@@ -182,14 +178,13 @@ export class Host {
     }
   }
 
-  #cut(status: Batch["status"]): Batch {
+  #takeBatch(status: Batch["status"]): Batch {
     const [writes, answers] = [this.#store.takeWrites(), this.#answers];
     const events = mergeDeltas(this.#events.filter(({ token }) => this.#streamed.has(token)));
-    const open = new Set(this.#plan.tables.open.map(({ token }) => token));
+    const open = new Set(this.#options.tables.open.map(({ token }) => token));
     for (const token of this.#streamed) if (!open.has(token)) this.#streamed.delete(token);
     [this.#answers, this.#events, this.#changed] = [[], [], false];
     this.#wasIdle = this.#engine.hosting.isIdle();
-    const quiet = this.#wasIdle ? { wakeAt: this.#wakeAt() } : undefined;
     this.#engine.hosting.shutdowns()?.then(() => this.#noteChange());
     return {
       at: Date.now(),
@@ -199,12 +194,12 @@ export class Host {
       events,
       approvals: this.#engine.hosting.approvals(),
       status,
-      quiet,
+      quiet: this.#wasIdle ? { wakeAt: this.#wakeAt() } : undefined,
     };
   }
 
   #wakeAt(): number | undefined {
-    return this.#stranded ? Date.now() + offerAgainMs : this.#engine.hosting.nextDeadline();
+    return this.#cannotResume ? Date.now() + retryResumeMs : this.#engine.hosting.nextDeadline();
   }
 
   #track(work: () => Promise<void>): Promise<void> {
@@ -215,8 +210,8 @@ export class Host {
     });
   }
 
-  #heard(event: MemberEvent): void {
-    // A command that is under way may turn out to be this request's stream.
+  #onTurnEvent(event: MemberEvent): void {
+    // Events are also kept while a command is in progress, because that command may be this request's `stream`.
     if (!this.#streamed.has(event.token) && this.#unfinished === 0) return;
     if (this.#events.push(event) === 1)
       setTimeout(() => this.#events.length > 0 && this.#noteChange(), streamEveryMs).unref();
@@ -226,19 +221,10 @@ export class Host {
     this.#changed = true;
     this.#wake?.();
   }
-
-  async #change(): Promise<void> {
-    let callOff = () => {};
-    await new Promise<void>((wake) => {
-      this.#wake = wake;
-      callOff = systemClock.after(heartbeatMs, wake);
-    });
-    callOff();
-  }
 }
 
 /** The options that name a conversation, as the caller wrote them, so that the engine can tell a request that named none. */
-function placeAsWritten({ conversation, ephemeral }: Place, written: "named" | "undefined" | undefined) {
+function conversationOptions({ conversation, ephemeral }: ConversationRef, written: ConversationSpelling | undefined) {
   if (ephemeral) return { ephemeral };
   if (written === "named" || conversation !== "default") return { ephemeral, conversation };
   return written === "undefined" ? { ephemeral, conversation: undefined } : { ephemeral };

@@ -1,14 +1,13 @@
 import { handlers, type ObjectContext, type ObjectSharedContext, object } from "@restatedev/restate-sdk";
 import { addCost, addUsage, free, noUsage } from "@troupe/core";
 import { entryKeys, type ListingPage, type ListingUpdate, type Summary, serviceNames } from "../protocol.ts";
-import { internal, readOnly } from "./handler-options.ts";
-import { inputs } from "./inputs.ts";
+import { inputs, internal, readOnly } from "./handler-options.ts";
 import { maxBytes, sizeOf } from "./sizes.ts";
 
 const recentKept = 100;
 const { exclusive, shared } = handlers.object;
 
-/** A set of entries that spans conversations: an ensemble's uncollected tells, the waiting approvals, and so on. */
+/** A virtual object for entries that span conversations, such as an ensemble's uncollected tells or the approvals. */
 export const listing = object({
   name: serviceNames.listing,
   options: { enableLazyState: true },
@@ -26,13 +25,13 @@ export const listing = object({
       });
     }),
 
-    /** A shelf's entry is a listing of its own. */
-    shelve: exclusive({ input: inputs.shelved }, async (ctx: ObjectContext, { value }): Promise<void> => {
+    /** Sets an entry of the key-value store, where each key is a listing of its own. Deployed clients call it by this name. */
+    shelve: exclusive({ input: inputs.kvEntry }, async (ctx: ObjectContext, { value }): Promise<void> => {
       if (value === undefined) ctx.clear("value");
       else ctx.set("value", value);
     }),
 
-    /** Removes entries, and gives those that were there: of two callers, one gets each. */
+    /** Removes entries, and returns the keys that were present. If two callers claim a key, only one of them gets it. */
     claim: exclusive({ input: inputs.texts }, async (ctx: ObjectContext, keys: string[]): Promise<string[]> => {
       const present = new Set(await ctx.stateKeys());
       const claimed = keys.filter((key) => present.has(key));
@@ -65,7 +64,7 @@ export const listing = object({
       },
     ),
 
-    /** For entries of any size. Restate stalls `entries`, which is sent the whole state, once that outgrows a message. */
+    /** Reads large listings in pages. `entries` is sent the whole state at once, and stalls if that outgrows a message. */
     page: shared(
       { ...readOnly, input: inputs.text },
       async (ctx: ObjectSharedContext, after: string): Promise<ListingPage> => {

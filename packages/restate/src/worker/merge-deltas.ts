@@ -1,7 +1,7 @@
 import type { MemberEvent } from "@troupe/core";
 import type { WireEvent } from "../protocol.ts";
 
-/** Each turn's run of deltas as one event. */
+/** Merges each turn's consecutive text or reasoning deltas into one event, to keep the journal small. */
 export function mergeDeltas(events: MemberEvent[]): WireEvent[] {
   const result: WireEvent[] = [];
   const latest = new Map<string, WireEvent>();

@@ -3,28 +3,28 @@ import type { Approval, RequestRow, Status, Write } from "@troupe/core";
 import type { Answer, Command, ListingUpdate, WireEvent } from "../protocol.ts";
 import type { SavedTables } from "./tables.ts";
 
-// What the workers' handlers pass each other. Like the protocol, it is journaled.
+// The messages between the workers' handlers. Restate journals them, so later releases must read them.
 
 export interface Posted {
   command: Command;
-  /** The awakeable that waits for the answer. A timer has none. */
+  /** The id of the Restate awakeable that waits for the answer. Absent if a wake-up timer sent the command. */
   answerTo?: string;
-  /** A settled request with the command's idempotency key. A large outcome is left empty. */
+  /** The settled request that has the command's idempotency key, if any. A large outcome is replaced by "". */
   earlier?: RequestRow;
 }
 
-/** A conversation between two runs. */
+/** The state of a conversation between two runs. */
 export interface Saved {
-  /** That of the worker which wrote it. */
+  /** The `format` of the worker that wrote this state. */
   format: number;
   snapshot: SavedTables;
-  /** By token, for those that are open. */
+  /** When each open request was accepted, by token. */
   acceptedAt: Record<string, number>;
   streamed: string[];
   approvalIds: string[];
 }
 
-/** Stands for one that is too large for a message. Its run fetches the parts. */
+/** Replaces a `Saved` that is too large for one message. The run fetches the parts one by one. */
 export interface SavedInParts {
   format: number;
   parts: number;
@@ -33,21 +33,21 @@ export interface SavedInParts {
 export interface RunInput {
   key: string;
   saved?: Saved | SavedInParts;
-  /** The rest come as signals. */
+  /** The command that started the run. Later commands arrive as signals. */
   first: Posted;
 }
 
-/** What the hosted engine has done since the batch before. Journaling it is what makes that durable. */
+/** What the engine has done since the previous batch. The changes are durable once Restate has journaled the batch. */
 export interface Batch {
   at: number;
   writes: Write[];
-  /** For the commands that these writes are the effect of, in order. */
+  /** The answers to the commands that caused these writes, in the order of the commands. */
   answers: Answer[];
   streamed: string[];
   events: WireEvent[];
   approvals: Approval[];
   status?: Status;
-  /** Set when nothing will happen until the next command, or `wakeAt`. */
+  /** Set when the conversation is idle: nothing will happen until the next command, or until `wakeAt`. */
   quiet?: { wakeAt?: number };
 }
 
@@ -56,20 +56,20 @@ export type RecordChange =
   | { number: number; entry: string }
   | { forget: true };
 
-/** What a batch means for the conversation's object. */
+/** The changes that a run asks the conversation's object to make after a batch. */
 export interface Report {
   listings: [listing: string, update: ListingUpdate][];
   changes: RecordChange[];
   events: [number: number, events: WireEvent[]][];
   answers: [awakeable: string, answer: Answer][];
-  /** How long what has settled is kept. */
+  /** How long settled requests are kept. Absent if they are kept for ever. */
   retentionMs?: number;
-  /** An offer to end the run, which is declined if a command is on its way to it. */
+  /** An offer to end the run. The object declines if it has sent more commands than the run has `handled`. */
   end?: { handled: number; saved: Saved; status?: Status; wake?: { at: number; inMs: number } };
 }
 
 export const commandSignal = (index: number): string => `command-${index}`;
 
-/** The engine resumes only those asks that have a key, and here every caller outlives the worker. So each gets one, which is not kept. */
+/** The engine resumes only asks that have an idempotency key, so other asks get an internal key with this prefix. */
 export const ownKeyPrefix = "\u0000";
 export const ownKey = (): string => ownKeyPrefix + randomUUID();

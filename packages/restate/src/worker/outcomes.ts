@@ -10,8 +10,8 @@ export function spentBy(token: string, saved: string): Spending {
   return { usage, cost };
 }
 
-/** A reply that was cut must not pass as a success, so one that is too large becomes a failure. */
-export function keepable(token: string, saved: string): string {
+/** Fits an outcome into the size limit. An oversized reply becomes a failure, so that no cut text passes as a success. */
+export function storableOutcome(token: string, saved: string): string {
   if (sizeOf(saved) <= maxBytes.outcome) return saved;
   if (outcomeIn(token, saved).status === "failed") return shortenedJson(saved, maxBytes.outcome);
   const error = new TroupeError(

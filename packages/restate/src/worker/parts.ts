@@ -1,6 +1,6 @@
 import type { ObjectContext } from "@restatedev/restate-sdk";
 
-// A batch, a report or a saved conversation has no bound, so a large one travels as several messages.
+// Batches, reports and saved conversations have no size limit, so a large one is split into several messages.
 
 export interface Part {
   index: number;
@@ -9,10 +9,10 @@ export interface Part {
   text: string;
 }
 
-/** A character takes at most three bytes in a message. */
+/** In characters. Each takes at most three bytes in a message, so a part stays far below Restate's limit. */
 const partLength = 2 * 1024 * 1024;
 
-/** A value that is small stays as it is. */
+/** Splits a value's JSON into parts. A value that fits into one part is returned unchanged. */
 export function inParts<Whole extends object>(whole: Whole): [Whole] | [Part, ...Part[]] {
   const json = JSON.stringify(whole);
   const count = Math.ceil(json.length / partLength);
@@ -26,11 +26,11 @@ export function inParts<Whole extends object>(whole: Whole): [Whole] | [Part, ..
 
 export const isPart = (message: object): message is Part => "isLast" in message;
 
-/** Puts parts together. A first one starts anew, since a worker may have died among those before. */
+/** Joins parts. A part with index 0 discards earlier parts, which a worker that died may have left incomplete. */
 export class Assembly<Whole extends object> {
   readonly #texts: string[] = [];
 
-  /** Gives the whole, once it is all there. */
+  /** Returns the whole value once its last part has arrived. */
   add(message: Whole | Part): Whole | undefined {
     this.#texts.length = isPart(message) ? message.index : 0;
     if (!isPart(message)) return message;
@@ -39,7 +39,7 @@ export class Assembly<Whole extends object> {
   }
 }
 
-/** The same in an object, whose handler gets one part at a time. */
+/** Like `Assembly`, for a virtual object. Each part arrives in a separate call, so the parts wait in the object's state. */
 export async function assembledIn<Whole extends object>(
   ctx: ObjectContext,
   message: Whole | Part,

@@ -6,9 +6,9 @@ import * as history from "./history.ts";
 import type { RecordChange } from "./messages.ts";
 import { maxBytes, sizeOf } from "./sizes.ts";
 
-// A conversation's results, history and streamed events, each under a key of its own so that only what is asked for is read.
+// A conversation's results, history and stream events. Each has its own state key, so a handler reads only what it needs.
 
-interface Kept {
+interface StoredRequest {
   row: RequestRow;
   idempotencyKey?: string;
 }
@@ -18,7 +18,7 @@ const chunkKey = (number: number, index: number | "count") => `events ${number} 
 const idempotencyKeyOf = (key: string) => `key ${JSON.stringify(key)}`;
 
 async function rowOf(ctx: ObjectSharedContext, token: string): Promise<RequestRow | undefined> {
-  const row = (await ctx.get<Kept>(requestKey(numberOf(token))))?.row;
+  const row = (await ctx.get<StoredRequest>(requestKey(numberOf(token))))?.row;
   return row?.token === token ? row : undefined;
 }
 
@@ -38,7 +38,7 @@ export async function find(ctx: ObjectSharedContext, { token, withHistory }: Loo
   return { issued: latest !== null && prefixOf(latest) === prefixOf(token) && numberOf(token) <= numberOf(latest) };
 }
 
-/** A number past the limit says that there are more. */
+/** Reads a page of history. The caller passes one number more than `limit` if there are further entries. */
 export async function historyPage(ctx: ObjectSharedContext, numbers: number[], limit: number): Promise<HistoryPage> {
   const rows: HistoryRow[] = [];
   let bytes = 0;
@@ -54,16 +54,10 @@ export async function historyPage(ctx: ObjectSharedContext, numbers: number[], l
 
 async function historyRowOf(ctx: ObjectSharedContext, number: number): Promise<HistoryRow | undefined> {
   const entry = await history.entryOf(ctx, number);
-  const row = entry && (await ctx.get<Kept>(requestKey(number)))?.row;
-  return entry && row?.outcome
-    ? {
-        cursor: entry.cursor,
-        conversation: row.conversation,
-        token: row.token,
-        entry: entry.text,
-        outcome: row.outcome,
-      }
-    : undefined;
+  const row = entry && (await ctx.get<StoredRequest>(requestKey(number)))?.row;
+  if (!entry || !row?.outcome) return undefined;
+  const { conversation, token, outcome } = row;
+  return { cursor: entry.cursor, conversation, token, entry: entry.text, outcome };
 }
 
 export async function progressOf(ctx: ObjectSharedContext, { token, chunksRead }: Watch): Promise<Progress> {
@@ -75,7 +69,7 @@ export async function progressOf(ctx: ObjectSharedContext, { token, chunksRead }
   for (let index = chunksRead; index < count; index++) {
     const chunk = (await ctx.get<WireEvent[]>(chunkKey(row.number, index))) ?? [];
     bytes += sizeOf(chunk);
-    // The outcome would end the stream, so it waits for the last page.
+    // The outcome ends the reader's stream, so it is held back until the last page of events.
     if (bytes > maxBytes.page && chunks.length > 0) return { row: { ...row, outcome: null }, chunks };
     chunks.push(chunk);
   }
@@ -86,7 +80,7 @@ export async function change(ctx: ObjectContext, changes: RecordChange[]): Promi
   let entries: { number: number; entry: string }[] = [];
   for (const one of changes) {
     if ("row" in one) {
-      ctx.set<Kept>(requestKey(one.row.number), { row: one.row, idempotencyKey: one.idempotencyKey });
+      ctx.set<StoredRequest>(requestKey(one.row.number), { row: one.row, idempotencyKey: one.idempotencyKey });
       if (one.idempotencyKey !== undefined) ctx.set(idempotencyKeyOf(one.idempotencyKey), one.row.token);
       if (one.isNew) ctx.set("latest", one.row.token);
     } else if ("entry" in one) entries.push(one);
@@ -111,7 +105,7 @@ export async function dropEvents(ctx: ObjectContext, number: number): Promise<vo
 }
 
 export async function drop(ctx: ObjectContext, number: number): Promise<void> {
-  const idempotencyKey = (await ctx.get<Kept>(requestKey(number)))?.idempotencyKey;
+  const idempotencyKey = (await ctx.get<StoredRequest>(requestKey(number)))?.idempotencyKey;
   if (idempotencyKey !== undefined) ctx.clear(idempotencyKeyOf(idempotencyKey));
   ctx.clear(requestKey(number));
   await history.remove(ctx, number);

@@ -2,9 +2,9 @@ import { parseInput, TroupeError } from "@troupe/core";
 import { z } from "zod";
 
 export interface RegisterOptions {
-  /** Where Restate finds the deployment: behind a balancer, the balancer. Default: the worker's own URL. */
+  /** The URL at which Restate reaches the workers, such as a load balancer's. Default: this worker's own URL. */
   advertise?: string;
-  /** Sent to the admin API. */
+  /** Headers to send to Restate's admin API. */
   headers?: Record<string, string>;
 }
 
@@ -20,7 +20,7 @@ export async function register(workerUrl: string, adminUrl: string, options: Reg
   const response = await fetch(`${adminUrl.replace(/\/$/, "")}/deployments`, {
     method: "POST",
     headers: { ...headers, "content-type": "application/json" },
-    // Handlers are the same for every config, so a deployment at this address may be replaced.
+    // Every config has the same handlers, so it is safe to replace a deployment that is registered at this URL.
     body: JSON.stringify({ uri, force: true }),
     redirect: "error",
   }).catch((cause) => {

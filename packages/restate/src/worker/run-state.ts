@@ -1,6 +1,6 @@
 import { type Approval, free, noUsage, type RequestRow } from "@troupe/core";
 import { numberOf } from "@troupe/core/engine-parts";
-import { approvalsListing, type Place, shardFor, tokenPrefixFor } from "../keys.ts";
+import { approvalsListing, type ConversationRef, shardFor, tokenPrefixFor } from "../keys.ts";
 import {
   type Accepted,
   type Answer,
@@ -12,11 +12,11 @@ import {
   type WireEvent,
 } from "../protocol.ts";
 import { type Batch, ownKeyPrefix, type Posted, type RecordChange, type Report, type Saved } from "./messages.ts";
-import { keepable, spentBy } from "./outcomes.ts";
+import { spentBy, storableOutcome } from "./outcomes.ts";
 import { maxBytes, shortened, shortenedJson, sizeOf } from "./sizes.ts";
 import { Tables } from "./tables.ts";
 
-export function firstSaved(key: string, { ensemble }: Place, random: string): Saved {
+export function firstSaved(key: string, { ensemble }: ConversationRef, random: string): Saved {
   const totals = JSON.stringify({
     tokenPrefix: tokenPrefixFor(key, random),
     tokenCount: 0,
@@ -32,23 +32,23 @@ export function firstSaved(key: string, { ensemble }: Place, random: string): Sa
   };
 }
 
-/** A run as its journal tells it. Only commands and batches change it, so a replay arrives at the same. */
+/** The state of a run. Only journaled commands and batches change it, so a replay rebuilds the same state. */
 export class RunState {
   readonly tables: Tables;
-  /** Those that have come, and that no batch has answered. */
+  /** The commands that have arrived and that no batch has answered yet. */
   readonly pending: Posted[] = [];
   streamed: string[];
   received = 0;
   readonly #key: string;
-  readonly #place: Place;
+  readonly #ref: ConversationRef;
   readonly #acceptedAt: Map<string, number>;
   #approvalIds: string[];
-  /** As it was last listed. Unknown at first, unless nothing was open. */
+  /** The load that was last written to the listing. Unknown at the start of a run that has open requests. */
   #load: Load | undefined;
 
-  constructor(key: string, place: Place, { snapshot, acceptedAt, streamed, approvalIds }: Saved) {
+  constructor(key: string, ref: ConversationRef, { snapshot, acceptedAt, streamed, approvalIds }: Saved) {
     this.#key = key;
-    this.#place = place;
+    this.#ref = ref;
     this.tables = new Tables(snapshot);
     this.#acceptedAt = new Map(Object.entries(acceptedAt));
     this.streamed = streamed;
@@ -61,9 +61,9 @@ export class RunState {
     this.received++;
   }
 
-  /** Takes a batch in, and says what the conversation's object and the listings have to be told. */
+  /** Applies a batch, and returns the report for the conversation's object and the listings. */
   take(batch: Batch): Report {
-    const { ensemble } = this.#place;
+    const { ensemble } = this.#ref;
     const wasListed = this.tables.conversation !== undefined;
     const activity: Required<ListingUpdate> = { set: {}, clear: [], spent: [], recent: [] };
     const changes = batch.writes.flatMap((write): RecordChange | [] => {
@@ -102,7 +102,7 @@ export class RunState {
     const [, key]: (string | undefined)[] = JSON.parse(row.idempotencyKey ?? "[]");
     const wasStreamed = this.streamed.includes(token) || events.some((event) => event.token === token);
     const idempotencyKey = key?.startsWith(ownKeyPrefix) ? undefined : key;
-    return { row: { ...row, outcome: outcome && keepable(token, outcome) }, isNew, wasStreamed, idempotencyKey };
+    return { row: { ...row, outcome: outcome && storableOutcome(token, outcome) }, isNew, wasStreamed, idempotencyKey };
   }
 
   #takeLoad({ status }: Batch, activity: Required<ListingUpdate>): void {
@@ -114,7 +114,7 @@ export class RunState {
     else activity.clear.push(entryKeys.load + this.#key);
   }
 
-  /** One update for each, since together they have no bound. */
+  /** Each new approval gets its own update, because all of them together might not fit into one message. */
   #takeApprovals({ approvals }: Batch): ListingUpdate[] {
     const before = this.#approvalIds;
     this.#approvalIds = approvals.map(({ id }) => id);
@@ -139,8 +139,8 @@ export class RunState {
       });
   }
 
-  #offerToEnd({ quiet, status, at }: Batch): Report["end"] {
-    if (!quiet || this.pending.length > 0) return undefined;
+  #offerToEnd({ quiet: idle, status, at }: Batch): Report["end"] {
+    if (!idle || this.pending.length > 0) return undefined;
     const saved = {
       format,
       snapshot: this.tables.snapshot(),
@@ -152,16 +152,16 @@ export class RunState {
       handled: this.received,
       saved,
       status,
-      wake: quiet.wakeAt === undefined ? undefined : { at: quiet.wakeAt, inMs: Math.max(quiet.wakeAt - at, 0) + 1 },
+      wake: idle.wakeAt === undefined ? undefined : { at: idle.wakeAt, inMs: Math.max(idle.wakeAt - at, 0) + 1 },
     };
   }
 }
 
-/** A part of an input could pass for all of it with whoever decides. */
+/** An oversized input is left out and not shortened, so that nobody approves a call after seeing only part of it. */
 const listable = (approval: Approval): Approval =>
   sizeOf(approval) <= maxBytes.view ? approval : { ...approval, input: "[An input of over 15 MB is left out]" };
 
-/** One chunk for a request's events, or, where that would be too large, one for each event. */
+/** Groups each request's events into one chunk. If that chunk would be too large, each event becomes its own chunk. */
 function chunksOf(events: WireEvent[]): Report["events"] {
   const tokens = new Set(events.map(({ token }) => token));
   return [...tokens].flatMap((token): Report["events"] => {

@@ -12,8 +12,9 @@ import {
 import type { Tables } from "./tables.ts";
 
 /**
- * The store of the engine that runs one conversation on Restate. Restate has chosen this worker as the owner and handed it
- * the conversation, so acquiring needs no call. A commit becomes part of a batch, and is durable once that is journaled.
+ * The store for an engine that runs one conversation on Restate. Restate has already given this worker the
+ * conversation, so `acquire` makes no call. A commit becomes part of a batch, and is durable once Restate has journaled
+ * the batch.
  */
 export class RunStore implements ConversationStore {
   readonly replaysCalls = true;

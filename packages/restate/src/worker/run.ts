@@ -1,8 +1,7 @@
 import { once } from "node:events";
 import { type Context, RestatePromise, type ServiceDefinition, service } from "@restatedev/restate-sdk";
-import { placeOf } from "../keys.ts";
+import { refOf } from "../keys.ts";
 import { format, serviceNames } from "../protocol.ts";
-import type { Company } from "./company.ts";
 import { conversationName } from "./conversation.ts";
 import { startedSpecs } from "./directory.ts";
 import { Host, heartbeatMs } from "./host.ts";
@@ -17,44 +16,42 @@ import {
 } from "./messages.ts";
 import { Assembly, inParts, type Part } from "./parts.ts";
 import { firstSaved, RunState } from "./run-state.ts";
+import type { WorkerRuntime } from "./runtime.ts";
 
 export interface RunHandlers {
   run(ctx: Context, input: RunInput): Promise<void>;
 }
 
-/** Works on one conversation until it is quiet. What it journals are its commands and the engine's commits. */
-export const runServiceOf = (company: Company): ServiceDefinition<string, RunHandlers> =>
+/** The service that runs one conversation until it is idle. Its journal holds the commands and the engine's commits. */
+export const runServiceOf = (runtime: WorkerRuntime): ServiceDefinition<string, RunHandlers> =>
   service({
     name: serviceNames.run,
     options: {
       ingressPrivate: true,
-      // Cancelling a run would strand every request in it; `cancel` is for one of them.
+      // Cancelling a run in Restate would leave all its requests unfinished. Troupe's `cancel` ends a single request.
       explicitCancellation: true,
-      // The server's own may be shorter than a heartbeat, and a slow model call would then be cut and repeated for good.
+      // The server's default may be shorter than a heartbeat. A slow model call would then be aborted and retried for ever.
       inactivityTimeout: 3 * heartbeatMs,
     },
-    handlers: { run: (ctx: Context, input: RunInput) => run(ctx, company, input) },
+    handlers: { run: (ctx: Context, input: RunInput) => run(ctx, runtime, input) },
   });
 
-async function run(ctx: Context, company: Company, { key, saved, first }: RunInput): Promise<void> {
+async function run(ctx: Context, runtime: WorkerRuntime, { key, saved, first }: RunInput): Promise<void> {
   if (saved) assertReadable(saved);
-  const place = placeOf(key) ?? { ensemble: "", conversation: "" };
-  const state = new RunState(
-    key,
-    place,
-    saved ? await whole(ctx, key, saved) : firstSaved(key, place, ctx.rand.uuidv4()),
-  );
+  const ref = refOf(key) ?? { ensemble: "", conversation: "" };
+  const initial = saved ? await whole(ctx, key, saved) : firstSaved(key, ref, ctx.rand.uuidv4());
+  const state = new RunState(key, ref, initial);
   // Journaled, because the worker that replays this may have another config.
   const config = await ctx.run("config", () => ({
     format,
-    isDeclared: company.declares(place.ensemble),
-    retentionMs: company.retentionMs,
+    isDeclared: runtime.declares(ref.ensemble),
+    retentionMs: runtime.retentionMs,
   }));
   assertReadable(config);
   const { isDeclared, retentionMs } = config;
-  const specs = isDeclared ? {} : await startedSpecs(ctx, company);
+  const specs = isDeclared ? {} : await startedSpecs(ctx, runtime);
 
-  // Made only when the journal has run out, so that a replay runs no engine.
+  // The host is created by the first commit that is not in the journal, so a replay never runs the engine.
   let host: Host | undefined;
   const { attemptCompletedSignal } = ctx.request();
   let unsent: Part[] = [];
@@ -63,13 +60,13 @@ async function run(ctx: Context, company: Company, { key, saved, first }: RunInp
       attemptCompletedSignal.throwIfAborted();
       if (!host) {
         host = new Host({
-          company,
-          place,
+          runtime,
+          ref,
           specs,
           tables: state.tables.copy(),
           streamed: state.streamed,
         });
-        abandonWith(attemptCompletedSignal, host, company);
+        abandonWith(attemptCompletedSignal, host, runtime);
         for (const posted of state.pending) host.feed(posted);
       }
       const left = unsent.shift();
@@ -112,7 +109,7 @@ async function whole(ctx: Context, key: string, saved: Saved | SavedInParts): Pr
   return JSON.parse(json);
 }
 
-/** Says whether the run may end. */
+/** Sends a report to the conversation's object, and returns whether the run may end. */
 async function send(ctx: Context, key: string, report: Report): Promise<boolean> {
   for (const message of inParts(report)) if (await ctx.objectClient(conversationName, key).report(message)) return true;
   return false;
@@ -121,16 +118,16 @@ async function send(ctx: Context, key: string, report: Report): Promise<boolean>
 const hasNews = ({ listings, changes, events, answers, end }: Report): boolean =>
   end !== undefined || [listings, changes, events, answers].some((list) => list.length > 0);
 
-/** Restate tries again, and so finds a newer worker if there is one. */
+/** Throws for state in a newer format. Restate then retries, and may reach a newer worker. */
 function assertReadable(written: { format: number }): void {
   if (written.format <= format) return;
   throw new Error(`A newer Troupe wrote this conversation, in format ${written.format}. Upgrade this worker.`);
 }
 
-/** Without this, a turn would run on beside its own repeat when Restate has given this attempt up. */
-function abandonWith(attemptCompleted: AbortSignal, host: Host, { hosted }: Company): void {
+/** Stops the host when Restate ends this attempt. Otherwise a turn would keep running beside its own retry. */
+function abandonWith(attemptCompleted: AbortSignal, host: Host, { liveHosts }: WorkerRuntime): void {
   const gone = once(attemptCompleted, "abort")
     .then(() => host.abandon())
-    .finally(() => hosted.delete(gone));
-  hosted.add(gone);
+    .finally(() => liveHosts.delete(gone));
+  liveHosts.add(gone);
 }

@@ -1,22 +1,24 @@
-// Restate retries an invocation for good if a message is over 32 MiB, and can stall one that is sent two which add up to that.
+// Restate retries an invocation for ever if a message is over 32 MiB, and can stall if two messages together exceed that.
 
 const MB = 1024 * 1024;
 
 export const maxBytes = {
   message: 30 * MB,
+  /** A conversation's state is limited, because every run receives the whole state and sends it back. */
+  conversation: 20 * MB,
   outcome: 12 * MB,
-  /** A history entry, a chunk of events or an answer, each of which can travel beside an outcome. */
+  /** A history entry, a chunk of events or an answer. Each of these can share a message with an outcome. */
   view: 15 * MB,
-  /** Where a page of history, events or a listing ends. Quoting can double it. */
+  /** A page of history, events or listing entries. JSON escaping can double its size. */
   page: 8 * MB,
-  /** Up to a hundred share a message. A larger outcome is left for its caller to fetch. */
+  /** An outcome inside an answer, of which 100 can share a message. The caller fetches a larger outcome separately. */
   outcomeInAnswer: 64 * 1024,
 };
 
-/** In a message. */
+/** The bytes that a value takes in a message. */
 export const sizeOf = (value: unknown): number => Buffer.byteLength(JSON.stringify(value));
 
-/** For what only shows the work, and is no result: its longest texts, lists and objects are cut until it fits. */
+/** Cuts a value's longest strings, arrays and objects until it fits. Only for display data, never for a reply. */
 export function shortened<Value>(value: Value, bytes: number): Value {
   let fitting = value;
   for (let length = MB; length >= 256 && sizeOf(fitting) > bytes; length /= 4)
@@ -24,7 +26,7 @@ export function shortened<Value>(value: Value, bytes: number): Value {
   return fitting;
 }
 
-/** The same for JSON text, which being quoted can double. */
+/** Like `shortened`, for JSON text. The target is halved, because escaping the text in a message can double it. */
 export const shortenedJson = (json: string, bytes: number): string =>
   sizeOf(json) <= bytes ? json : JSON.stringify(shortened(JSON.parse(json), bytes / 2));
 

@@ -1,6 +1,8 @@
-import type { ConversationRow, EnsembleRow, RequestRow, Write } from "@troupe/core";
+import { type ConversationRow, type EnsembleRow, type RequestRow, TroupeError, type Write } from "@troupe/core";
+import type { Command } from "../protocol.ts";
+import { maxBytes, sizeOf } from "./sizes.ts";
 
-/** All that one conversation needs to go on. Its results and history are kept apart, and not loaded. */
+/** What a conversation needs in order to continue. Its results and history are stored separately, and are not loaded. */
 export interface SavedTables {
   ensembles: EnsembleRow[];
   conversation?: ConversationRow;
@@ -14,15 +16,15 @@ export class Tables {
   readonly requests: Map<number, RequestRow>;
   readonly documents: Map<string, string[]>;
   conversation: ConversationRow | undefined;
-  /** Of all its documents. */
-  bytes = 0;
+  /** The total size of the documents. */
+  #bytes = 0;
 
   constructor({ ensembles, conversation, open, documents }: SavedTables) {
     this.ensembles = new Map(ensembles.map((row) => [row.name, row]));
     this.requests = new Map(open.map((row) => [row.number, row]));
     this.documents = new Map(documents.map(([key, edits]) => [key, [...edits]]));
     this.conversation = conversation;
-    for (const [, edits] of documents) this.bytes += bytesOf(edits);
+    for (const [, edits] of documents) this.#bytes += bytesOf(edits);
   }
 
   get open(): RequestRow[] {
@@ -38,11 +40,20 @@ export class Tables {
     };
   }
 
-  /** With the requests that have settled, since a repeat of one may have been posted before its result was on record. */
+  /** The copy includes settled requests, because a retry may have been posted before the object stored their results. */
   copy(): Tables {
     const copy = new Tables(this.snapshot());
     for (const [number, row] of this.requests) copy.requests.set(number, row);
     return copy;
+  }
+
+  /** Refuses a request that would pass the limit. A prompt counts twice: it is stored in the request and in the session. */
+  assertRoomFor(command: Command): void {
+    if (this.#bytes + 2 * sizeOf(command) <= maxBytes.conversation) return;
+    throw new TroupeError(
+      "overloaded",
+      "On a cluster, a conversation's memory and open requests may take 20 MB. Let some finish, attach by URL, or reset it.",
+    );
   }
 
   apply({ call, args }: Write): void {
@@ -61,7 +72,7 @@ export class Tables {
         break;
       case "appendEdits":
         this.documents.set(args[0], [...(this.documents.get(args[0]) ?? []), args[1]]);
-        this.bytes += bytesOf([args[1]]);
+        this.#bytes += bytesOf([args[1]]);
         break;
       case "deleteDocument":
         this.#delete(args[0]);
@@ -73,7 +84,7 @@ export class Tables {
   }
 
   #delete(key: string): void {
-    this.bytes -= bytesOf(this.documents.get(key) ?? []);
+    this.#bytes -= bytesOf(this.documents.get(key) ?? []);
     this.documents.delete(key);
   }
 }

@@ -3,7 +3,7 @@ import { numberOf } from "@troupe/core/engine-parts";
 import type { Watch } from "../protocol.ts";
 import * as records from "./records.ts";
 
-// The callers who wait for a request to settle, or for more of its events.
+// Watchers are the callers that wait for a request to settle, or for more of its events.
 
 export type Watcher = Watch & { awakeable: string };
 

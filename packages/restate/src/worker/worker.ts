@@ -7,25 +7,25 @@ import type { Config } from "@troupe/troupe";
 import { z } from "zod";
 import { ingressUrlSchema, restateOptionsSchema } from "../client/ingress.ts";
 import { serviceNames } from "../protocol.ts";
-import { Company, type CompanyOptions } from "./company.ts";
 import { type RegisterOptions, register } from "./register.ts";
+import { type CompanyOptions, WorkerRuntime } from "./runtime.ts";
 
 export interface WorkerOptions extends CompanyOptions {
-  /** Default 9080; 0 picks one. */
+  /** The port to listen on. Default 9080; 0 picks a free port. */
   port?: number;
-  /** Default 127.0.0.1. Any other needs `identityKeys`. */
+  /** The address to listen on. Default 127.0.0.1. An address other than loopback needs `identityKeys`. */
   host?: string;
-  /** Restate's public request-identity keys (`publickeyv1_…`). A request that none of them has signed is refused. */
+  /** Restate's public request-identity keys (`publickeyv1_…`). Requests not signed with one of these keys are refused. */
   identityKeys?: string[];
 }
 
 export interface Worker {
   readonly url: string;
-  /** Tells Restate's admin API of this deployment. */
+  /** Registers this worker as a deployment with Restate's admin API. */
   register(adminUrl: string, options?: RegisterOptions): Promise<void>;
-  /** The telemetry of what runs on this worker. */
+  /** Subscribes to the telemetry of the conversations that run on this worker. */
   on: Troupe["on"];
-  /** Takes no new work, and gives what is running `graceMs` to finish. The rest goes on at another worker. */
+  /** Refuses new work, and gives running work `graceMs` to finish. Unfinished work continues on another worker. */
   close(options?: { graceMs?: number }): Promise<void>;
 }
 
@@ -43,12 +43,12 @@ const optionsSchema = z
     "whoever reaches a worker can run its agents, so a host other than loopback needs identityKeys",
   );
 
-/** Serves a config's ensembles to Restate. It keeps nothing, so any number may run, and any may die. */
+/** Serves a config's ensembles to Restate. A worker stores nothing, so you can run several and lose any of them. */
 export async function startWorker(config: Config, options: WorkerOptions = {}): Promise<Worker> {
   const { port, host, identityKeys, ...shared } = parseInput(optionsSchema, options, "worker options");
   const { endpointOf } = await loadEndpoint();
-  const company = await Company.create(config, shared);
-  // At Node's own 10 MB, one large message would have every new invocation on its connection refused.
+  const runtime = await WorkerRuntime.create(config, shared);
+  // With Node's default of 10 MB, one large message would make its connection refuse every new invocation.
   const server = createServer({ maxSessionMemory: 1024 });
   let closed: Promise<void> | undefined;
   const sessions = new Set<ServerHttp2Session>();
@@ -56,31 +56,31 @@ export async function startWorker(config: Config, options: WorkerOptions = {}): 
   server.on("session", (session) => sessions.add(session.once("close", () => sessions.delete(session))));
   server.on("connection", (socket: Socket) => sockets.add(socket.once("close", () => sockets.delete(socket))));
   try {
-    const endpoint = endpointOf(company, identityKeys);
+    const endpoint = endpointOf(runtime, identityKeys);
     server.on("request", (request, response) => {
-      // While it stops, it still serves the short handlers, which its own runs need. Restate takes a new run elsewhere.
+      // A closing worker refuses new runs, which Restate retries elsewhere. Its current runs still need the other handlers.
       if (closed && request.url.includes(`/${serviceNames.run}/`)) response.writeHead(503).end();
       else endpoint(request, response);
     });
     await once(server.listen(port, host), "listening");
   } catch (thrown) {
-    await company.close();
+    await runtime.close();
     throw TroupeError.from(thrown, "invalid_config", `The worker cannot start on ${host}, port ${port}`);
   }
 
   const url = `http://${isIPv6(host) ? `[${host}]` : host}:${Object(server.address()).port}`;
   async function close(graceMs: number): Promise<void> {
-    await atMost(systemClock, graceMs, Promise.allSettled(company.hosted));
+    await atMost(systemClock, graceMs, Promise.allSettled(runtime.liveHosts));
     const ended = new Promise((resolve) => server.close(resolve));
     for (const connection of [...sessions, ...sockets]) connection.destroy();
     await ended;
-    await company.close();
+    await runtime.close();
   }
 
   return {
     url,
     register: (adminUrl, given) => register(url, adminUrl, given),
-    on: (event, listener) => company.telemetry.on(event, listener),
+    on: (event, listener) => runtime.telemetry.on(event, listener),
     async close(given) {
       closed ??= close(parseCloseOptions(given).graceMs);
       await closed;
@@ -89,7 +89,7 @@ export async function startWorker(config: Config, options: WorkerOptions = {}): 
 }
 
 async function loadEndpoint(): Promise<typeof import("./endpoint.ts")> {
-  // The SDK needs it, and Node 20 lacks it.
+  // Restate's SDK needs `Promise.withResolvers`, which Node 20 lacks.
   Object(Promise).withResolvers ??= () => {
     const settlers = {};
     const promise = new Promise((resolve, reject) => Object.assign(settlers, { resolve, reject }));

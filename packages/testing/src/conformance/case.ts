@@ -18,10 +18,11 @@ export async function failsAs(code: ErrorCode, work: Promise<unknown>): Promise<
   return error;
 }
 
-/** For what another process may take a moment to show. */
-export async function eventually(what: string, holds: () => boolean | Promise<boolean>): Promise<void> {
+/** Polls until `read` returns a truthy value, and returns that value. Another process may need time to show a change. */
+export async function eventually<Value>(what: string, read: () => Value | Promise<Value>): Promise<NonNullable<Value>> {
   for (let tries = 0; tries < 2000; tries++) {
-    if (await holds()) return;
+    const value = await read();
+    if (value) return value;
     await pause(10);
   }
   assert.fail(`gave up waiting until ${what}`);

@@ -6,18 +6,18 @@ import { type ScriptedBackend, type ScriptedCall, type ScriptedReply, scriptedBa
 import { type ConformanceCase, casesOf, eventually } from "./case.ts";
 
 export interface StrategyUnderTest {
-  /** An ensemble of the strategy, with `member` for each of its members. */
+  /** Returns an ensemble that uses the strategy, with `member` as each of its members. */
   ensemble(member: MemberSpec): EnsembleSpec;
-  /** What a member says, for a strategy that needs answers of some form. Default: its prompt. */
+  /** A member's answer, for a strategy that needs answers in a certain form. Default: the member's prompt. */
   answer?(prompt: string, agent: string): string;
 }
 
 interface Subject {
   troupe: Troupe;
   backend: ScriptedBackend;
-  /** Replaces how members answer; `undefined` leaves a turn open. */
-  misbehave(conduct: ((call: ScriptedCall) => ScriptedReply | undefined) | undefined): void;
-  /** What the reducer did wrong. */
+  /** When set, replaces how members answer. Returning `undefined` leaves a turn open. */
+  script?: (call: ScriptedCall) => ScriptedReply | undefined;
+  /** The purity violations that `watchPurity` has found in the strategy's handlers. */
   faults: string[];
 }
 
@@ -49,22 +49,22 @@ const checks: Record<string, (subject: Subject) => Promise<void>> = {
   },
 
   async "settles a request whose members fail, and goes on"(subject) {
-    subject.misbehave(() => new TroupeError("quota", "No credit."));
+    subject.script = () => new TroupeError("quota", "No credit.");
     const settlement = await settlementOf(subject, "fail");
     assert.ok(
       typeof settlement === "string" || settlement.code === "quota",
       `a member's failure must keep its code: ${settlement}`,
     );
-    subject.misbehave(undefined);
+    subject.script = undefined;
     assert.equal(typeof (await settlementOf(subject, "work")), "string");
   },
 
   async "goes on after a cancel"(subject) {
-    subject.misbehave(() => undefined);
+    subject.script = () => undefined;
     const token = await subject.troupe.tell(name, "hang", { conversation: "one" });
     await flush();
     await subject.troupe.cancel(name, token);
-    subject.misbehave(undefined);
+    subject.script = undefined;
     assert.equal(typeof (await settlementOf(subject, "work")), "string");
   },
 
@@ -78,23 +78,20 @@ const checks: Record<string, (subject: Subject) => Promise<void>> = {
   },
 };
 
-/** What every strategy must do. It is for strategies that settle a request without a `notify`. */
+/** Returns the tests that every strategy must pass. The strategy must settle requests without needing a `notify`. */
 export function strategyConformance({ ensemble, answer = (prompt) => prompt }: StrategyUnderTest): ConformanceCase[] {
   return casesOf(checks, async (check) => {
     const faults: string[] = [];
-    let conduct: Parameters<Subject["misbehave"]>[0];
-    const backend = scriptedBackend((call) => (conduct ? conduct(call) : answer(call.text, call.agent)));
+    const backend = scriptedBackend((call) => (subject.script ? subject.script(call) : answer(call.text, call.agent)));
     const spec = ensemble({ backend });
     const watched = isStrategy(spec.strategy) ? { ...spec, strategy: watchPurity(spec.strategy, faults) } : spec;
     const troupe = await createTroupe({ ensembles: { [name]: watched } });
-    const misbehave: Subject["misbehave"] = (given) => {
-      conduct = given;
-    };
-    await check({ troupe, backend, faults, misbehave }).finally(() => troupe.close());
+    const subject: Subject = { troupe, backend, faults };
+    await check(subject).finally(() => troupe.close());
   });
 }
 
-/** Runs each handler twice on the same input: a durable engine may, and needs the same answer. */
+/** Runs each handler twice on the same input and compares the results, since a handler may run again after a crash. */
 function watchPurity(strategy: AnyStrategy, faults: string[]): AnyStrategy {
   function watched<Scope extends { state?: unknown; shared: unknown }, Result extends object>(
     handle: (scope: Scope) => Result,

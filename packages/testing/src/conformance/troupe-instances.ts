@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { eventually, failsAs } from "./case.ts";
-import type { Checks } from "./troupe-cast.ts";
+import type { Checks } from "./troupe-fixture.ts";
 
 export const instanceChecks: Checks = {
   async "ensembles start, list in order and stop"({ troupe }) {

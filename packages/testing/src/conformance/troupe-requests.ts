@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { parseReply } from "@troupe/core";
 import { eventsOf, eventually, failsAs } from "./case.ts";
-import type { Checks } from "./troupe-cast.ts";
+import type { Checks } from "./troupe-fixture.ts";
 
 export const requestChecks: Checks = {
   async "ask gives a reply of plain JSON whose usage and cost are those of its turns"({ troupe }) {
@@ -149,11 +149,10 @@ export const requestChecks: Checks = {
 
   async "a tool call waits for its decision"({ troupe }) {
     const token = await troupe.tell("solo", "pay");
-    await eventually("an approval waits", async () => (await troupe.approvals()).length > 0);
-    const [approval] = await troupe.approvals();
-    assert.deepEqual([approval?.token, approval?.tool, approval?.input], [token, "pay", { usd: 5 }]);
-    await troupe.decide(approval?.id ?? "", { approve: false, reason: "no" });
+    const approval = await eventually("an approval waits", async () => (await troupe.approvals())[0]);
+    assert.deepEqual([approval.token, approval.tool, approval.input], [token, "pay", { usd: 5 }]);
+    await troupe.decide(approval.id, { approve: false, reason: "no" });
     assert.deepEqual(JSON.parse((await troupe.wait("solo", token)).text), { approve: false, reason: "no" });
-    await failsAs("not_found", troupe.decide(approval?.id ?? "", { approve: true }));
+    await failsAs("not_found", troupe.decide(approval.id, { approve: true }));
   },
 };

@@ -1,14 +1,14 @@
 import type { Config, Troupe } from "@troupe/troupe";
 import { type ConformanceCase, casesOf } from "./case.ts";
-import { castForChecks } from "./troupe-cast.ts";
+import { createFixture } from "./troupe-fixture.ts";
 import { instanceChecks } from "./troupe-instances.ts";
 import { requestChecks } from "./troupe-requests.ts";
 
-/** What every implementation of the `Troupe` interface must do. `create` gives a new, empty one that runs `config`. */
+/** Returns the tests that every `Troupe` must pass. `create` must return a new, empty troupe that runs `config`. */
 export function troupeConformance(create: (config: Config) => Promise<Troupe>): ConformanceCase[] {
   return casesOf({ ...requestChecks, ...instanceChecks }, async (check) => {
-    const { config, ...cast } = castForChecks();
+    const { config, ...fixture } = createFixture();
     const troupe = await create(config);
-    await check({ troupe, ...cast }).finally(() => troupe.close());
+    await check({ troupe, ...fixture }).finally(() => troupe.close());
   });
 }

@@ -1,10 +1,12 @@
 import { type BackendEvent, runBackend, TroupeError, type Turn, type WrapBackend } from "@troupe/core";
-import { type Act, askedIn, type RecordedTurn, type Recording } from "./recording.ts";
+import { type Action, askedIn, type RecordedTurn, type Recording } from "./recording.ts";
+
+type Unordered<Each> = Each extends unknown ? Omit<Each, "order"> : never;
 
 export interface Recorder {
-  /** For `createTroupe`. */
+  /** Pass this as the `wrapBackend` option of `createTroupe`. */
   wrapBackend: WrapBackend;
-  /** Everything so far, as plain JSON. */
+  /** Returns the turns recorded so far, as plain JSON. */
   recording(): Recording;
 }
 
@@ -13,19 +15,17 @@ export function createRecorder(): Recorder {
   const turns: RecordedTurn[] = [];
   let order = 0;
 
-  function tapped(turn: Turn, acts: Act[]): Turn {
+  function tapped(turn: Turn, acts: Action[]): Turn {
     let ended = false;
-    const note = (event: BackendEvent) => {
-      if (ended) return;
-      ended = event.type === "result" || event.type === "error";
-      if (event.type !== "error") acts.push({ order: order++, event: { ...event } });
-      else
-        acts.push({
-          order: order++,
-          error: { ...TroupeError.from(event.error, "provider_error", "The backend failed").toJSON() },
-        });
+    const add = (action: Unordered<Action>) => {
+      if (!ended) acts.push({ order: order++, ...action });
     };
-    // After the backend's own listeners, which may still report usage.
+    const note = (event: BackendEvent) => {
+      if (event.type !== "error") add({ event: { ...event } });
+      else add({ error: { ...TroupeError.from(event.error, "provider_error", "The backend failed").toJSON() } });
+      ended ||= event.type === "result" || event.type === "error";
+    };
+    // The abort is recorded a microtask later, because the backend's own abort listeners may still report usage.
     const noteAbort = () => queueMicrotask(() => note({ type: "error", error: turn.signal.reason }));
     turn.signal.addEventListener("abort", noteAbort, { once: true });
     return {
@@ -35,11 +35,11 @@ export function createRecorder(): Recorder {
         turn.emit(event);
       },
       nextStep() {
-        if (!ended) acts.push({ order: order++, nextStep: true });
+        add({ nextStep: true });
         turn.nextStep();
       },
       delegate(ensemble, prompt, options) {
-        if (!ended) acts.push({ order: order++, delegate: { ensemble, prompt, key: options?.key } });
+        add({ delegate: { ensemble, prompt, key: options?.key } });
         return turn.delegate(ensemble, prompt, options);
       },
     };
@@ -49,9 +49,9 @@ export function createRecorder(): Recorder {
     wrapBackend: (backend, place) => ({
       ...backend,
       run(turn) {
-        const acts: Act[] = [];
+        const acts: Action[] = [];
         turns.push({ ...place, asked: askedIn(turn), acts });
-        // A throw needs no note of its own: the engine aborts the turn with it.
+        // A thrown error is recorded by the abort listener, because the engine aborts the turn with that error.
         return runBackend(backend, tapped(turn, acts));
       },
     }),

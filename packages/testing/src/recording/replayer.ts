@@ -1,12 +1,12 @@
 import { abortable, type BackendEvent, parseInput, TroupeError, type Turn, type WrapBackend } from "@troupe/core";
 import { createTwoFilesPatch, OMIT_HEADERS } from "diff";
 import { flush } from "../manual-clock.ts";
-import { type Act, askedIn, type RecordedTurn, recordingSchema } from "./recording.ts";
+import { type Action, askedIn, type RecordedTurn, recordingSchema } from "./recording.ts";
 
 export interface Replayer {
-  /** For `createTroupe`. No real backend runs, so no key, program or network is needed. */
+  /** Pass this as the `wrapBackend` option of `createTroupe`. No real backend runs, so no key or network is needed. */
   wrapBackend: WrapBackend;
-  /** Throws if a prompt has drifted or a recorded turn was not taken. A strategy may have shrugged that off, as a consensus does. */
+  /** Throws if a prompt has changed or a recorded turn was not taken. A strategy such as consensus can hide those failures. */
   verify(): void;
 }
 
@@ -25,27 +25,29 @@ export function createReplayer(recording: unknown): Replayer {
     throw drift;
   }
 
-  async function perform(turn: Turn, acts: Act[]): Promise<void> {
+  async function perform(turn: Turn, acts: Action[]): Promise<void> {
     const delegations: Promise<unknown>[] = [];
     let done = 0;
-    // A turn that was cut short may have reported its usage only then.
-    const wasCutShort = acts.some((act) => "error" in act);
+    // An aborted turn may have reported its usage during the abort, so the remaining usage events are emitted now.
+    const wasCutShort = acts.some((action) => "error" in action);
     turn.signal.addEventListener("abort", () => {
-      for (const act of wasCutShort ? acts.slice(done) : [])
-        if ("event" in act && act.event.type === "usage") turn.emit(act.event as BackendEvent);
+      for (const action of wasCutShort ? acts.slice(done) : [])
+        if ("event" in action && action.event.type === "usage") turn.emit(action.event as BackendEvent);
     });
-    for (const act of acts) {
-      await abortable(sequencer.turnOf(act), turn.signal);
+    for (const action of acts) {
+      await abortable(sequencer.turnOf(action), turn.signal);
       done++;
-      if ("nextStep" in act) turn.nextStep();
-      // How a delegation ended is in the recorded tool result. It runs so that its members' turns are checked and counted.
-      else if ("delegate" in act)
-        delegations.push(turn.delegate(act.delegate.ensemble, act.delegate.prompt, act.delegate).catch(() => {}));
-      else if ("error" in act) turn.emit({ type: "error", error: TroupeError.fromJSON(act.error) });
+      if ("nextStep" in action) turn.nextStep();
+      // The recorded tool result already has the outcome. The delegation runs so that its turns are checked and counted.
+      else if ("delegate" in action)
+        delegations.push(
+          turn.delegate(action.delegate.ensemble, action.delegate.prompt, action.delegate).catch(() => {}),
+        );
+      else if ("error" in action) turn.emit({ type: "error", error: TroupeError.fromJSON(action.error) });
       else {
-        if (act.event.type === "result") await Promise.all(delegations);
-        // The engine checks every event that it is given.
-        turn.emit(act.event as BackendEvent);
+        if (action.event.type === "result") await Promise.all(delegations);
+        // The cast is safe, because the engine validates every event.
+        turn.emit(action.event as BackendEvent);
       }
     }
   }
@@ -65,12 +67,9 @@ export function createReplayer(recording: unknown): Replayer {
 }
 
 function driftError(who: string, recorded: string | undefined, asked: string | undefined): TroupeError {
-  const what =
-    recorded === undefined
-      ? "takes a turn that was not recorded"
-      : asked === undefined
-        ? "no longer takes a recorded turn"
-        : "is asked something else";
+  let what = "is asked something else";
+  if (recorded === undefined) what = "takes a turn that was not recorded";
+  else if (asked === undefined) what = "no longer takes a recorded turn";
   const lines = (text: string | undefined) => (text === undefined ? "" : `${text}\n`);
   const diff = createTwoFilesPatch("", "", lines(recorded), lines(asked), "", "", {
     context: 2,
@@ -82,21 +81,24 @@ function driftError(who: string, recorded: string | undefined, asked: string | u
   );
 }
 
-/** Lets the waiting acts go in recorded order. It never waits for one that is not there, so a run that has drifted cannot hang. */
+/** Releases waiting actions in recorded order. It never waits for a missing action, so a changed run cannot hang. */
 class Sequencer {
-  readonly #waiting = new Map<Act, () => void>();
-  #last: Act | undefined;
+  readonly #waiting = new Map<Action, () => void>();
+  #last: Action | undefined;
   #running = false;
 
-  turnOf(act: Act): Promise<void> {
+  turnOf(action: Action): Promise<void> {
     const followsOn =
-      this.#last && "event" in this.#last && this.#last.event.type !== "result" && act.order === this.#last.order + 1;
+      this.#last &&
+      "event" in this.#last &&
+      this.#last.event.type !== "result" &&
+      action.order === this.#last.order + 1;
     if (followsOn) {
-      this.#last = act;
+      this.#last = action;
       return Promise.resolve();
     }
     return new Promise((go) => {
-      this.#waiting.set(act, go);
+      this.#waiting.set(action, go);
       if (!this.#running) void this.#run();
     });
   }
@@ -105,9 +107,11 @@ class Sequencer {
     this.#running = true;
     while (this.#waiting.size > 0) {
       await flush();
-      const [act, go] = [...this.#waiting].reduce((first, other) => (other[0].order < first[0].order ? other : first));
-      this.#waiting.delete(act);
-      this.#last = act;
+      const [action, go] = [...this.#waiting].reduce((first, other) =>
+        other[0].order < first[0].order ? other : first,
+      );
+      this.#waiting.delete(action);
+      this.#last = action;
       go();
     }
     this.#running = false;

@@ -19,32 +19,33 @@ import {
 import { Cluster } from "../client/cluster.ts";
 import { Ingress, type RestateOptions } from "../client/ingress.ts";
 
+/** The options of a `WorkerRuntime`. The name is part of the published type declarations. */
 export interface CompanyOptions {
-  /** For `${VAR}` and providers' keys. Default `process.env`. */
+  /** The environment variables for `${VAR}` in the config and for providers' keys. Default `process.env`. */
   env?: Record<string, string | undefined>;
   /** Restate's ingress, through which behaviors `ask`, `tell` and `notify` other names. */
   ingress?: { url: string } & RestateOptions;
-  /** Lets callers `start` ensembles. A spec can run commands, so whoever reaches the ingress then has the workers. */
+  /** Lets callers `start` ensembles. A spec can run commands, so anyone who reaches the ingress then controls the workers. */
   allowStart?: boolean;
 }
 
 /** What one worker's conversations share: the checked config, its connections, and its telemetry. */
-export class Company {
+export class WorkerRuntime {
   readonly telemetry = new Telemetry();
   readonly allowsStart: boolean;
   readonly retentionMs: number | undefined;
-  /** One for each host, which resolves when it has let go of its turns. */
-  readonly hosted = new Set<Promise<unknown>>();
+  /** One promise for each live `Host`. It resolves when the attempt has ended and the host's turns have stopped. */
+  readonly liveHosts = new Set<Promise<unknown>>();
   readonly engineOptions: Omit<EngineOptions<never>, "durable">;
   readonly durableOptions = { saveSpec, defineSaved: (spec: string) => this.#define(spec) };
   readonly #definitions: Definitions;
   readonly #declared: Map<string, EnsembleDefinition>;
-  /** By spec. Their backends hold connections, so each is made once. */
+  /** The ensembles started at run time, by spec. Each is defined only once, because its backends hold connections. */
   readonly #started = new Map<string, EnsembleDefinition>();
   readonly #cluster: Cluster | undefined;
 
-  static async create(config: Config, options: CompanyOptions): Promise<Company> {
-    return new Company(await defineAll(config, options.env ?? environmentOf(config)), options);
+  static async create(config: Config, options: CompanyOptions): Promise<WorkerRuntime> {
+    return new WorkerRuntime(await defineAll(config, options.env ?? environmentOf(config)), options);
   }
 
   private constructor(definitions: Definitions, { ingress, allowStart = false }: CompanyOptions) {
@@ -58,7 +59,7 @@ export class Company {
       define: definitions.define,
       limits,
       describeOutput,
-      // An engine lasts for one run, and the next one wants the same connections.
+      // Each run closes its engine. Backends are not released then, so that the next run can reuse their connections.
       wrapBackend: (backend) => ({ ...backend, release: undefined }),
     };
   }
@@ -71,7 +72,7 @@ export class Company {
     return this.#declared.has(name);
   }
 
-  /** An ensemble and all that are below it. */
+  /** The definitions of an ensemble and of every ensemble that it nests or delegates to, at any depth. */
   async definitionsFor(name: string, specs: Record<string, string>): Promise<EnsembleDefinition[]> {
     const names = new Set([name]);
     const found: EnsembleDefinition[] = [];
@@ -91,14 +92,14 @@ export class Company {
   }
 
   relayTelemetry(troupe: HostedTroupe<never>, isLive: () => boolean): void {
-    // Each run starts and stops an engine, which is no news.
+    // Every run starts and stops an engine, so these two events would say nothing about the ensemble.
     for (const name of telemetryNames.filter((name) => name !== "ensemble.started" && name !== "ensemble.stopped")) {
       if (this.telemetry.hears(name)) troupe.on(name, (event) => isLive() && this.telemetry.emit(name, event));
     }
   }
 
   async close(): Promise<void> {
-    await Promise.allSettled(this.hosted);
+    await Promise.allSettled(this.liveHosts);
     const members = [...this.#declared.values(), ...this.#started.values()].flatMap(({ members }) => members);
     await Promise.allSettled(members.map(async ({ backend, options }) => backend.release?.(options)));
     await Promise.all([this.#definitions.close(), this.#cluster?.close()]);
@@ -110,20 +111,14 @@ export class Company {
     return definition;
   }
 
-  peersFor(tenant: string | undefined): Peers {
-    const cluster = tenant === undefined ? this.#cluster : this.#cluster?.forTenant(tenant);
-    if (cluster)
-      return { ask: cluster.ask.bind(cluster), tell: cluster.tell.bind(cluster), notify: cluster.notify.bind(cluster) };
-    const refuse = () =>
-      Promise.reject(
-        new TroupeError(
-          "invalid_config",
-          "A behavior can reach other names only if the worker knows Restate's ingress. Pass --restate URL, or ingress to startWorker.",
-        ),
-      );
+  clusterFor(tenant: string | undefined): Peers {
+    if (this.#cluster) return tenant === undefined ? this.#cluster : this.#cluster.forTenant(tenant);
+    const message =
+      "A behavior can reach other names only if the worker knows Restate's ingress. Pass --restate URL, or ingress to startWorker.";
+    const refuse = () => Promise.reject(new TroupeError("invalid_config", message));
     return { ask: refuse, tell: refuse, notify: refuse };
   }
 }
 
-/** Prefixed, so that a name such as `__proto__` is a key like any other. */
+/** A spec's key in the listing of specs. The prefix makes a name such as `__proto__` safe as an object key. */
 export const specKey = (name: string): string => `spec ${name}`;

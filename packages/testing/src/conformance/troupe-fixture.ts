@@ -7,7 +7,7 @@ export interface Subject {
   troupe: Troupe;
   /** Every turn that a member has been given. */
   calls: readonly ScriptedCall[];
-  /** The turn with this prompt, once it has started. One that begins with "hang" waits for `respond`. */
+  /** Waits for the turn with this prompt to start. A turn whose prompt begins with "hang" stays open until `respond`. */
   started(text: string): Promise<ScriptedCall>;
 }
 
@@ -16,7 +16,7 @@ export type Checks = Record<string, (subject: Subject) => Promise<void>>;
 const price = { input: "0.1", output: "0", cachedDiscount: "0", total: "0.1" };
 
 /** The ensembles that the checks use. A prompt's first word says what a member does with it. */
-export function castForChecks(): Omit<Subject, "troupe"> & { config: Config } {
+export function createFixture(): Omit<Subject, "troupe"> & { config: Config } {
   const backend = scriptedBackend(async ({ text, history, turn }) => {
     if (text.startsWith("hang")) return undefined;
     if (text.startsWith("fail")) return new TroupeError("quota", "No credit.", { status: 429 });
@@ -65,11 +65,7 @@ export function castForChecks(): Omit<Subject, "troupe"> & { config: Config } {
     },
   };
 
-  async function started(text: string): Promise<ScriptedCall> {
-    const find = () => backend.calls.find((call) => call.text === text);
-    await eventually(`"${text}" has started`, () => find() !== undefined);
-    return find() ?? started(text);
-  }
-
+  const started = (text: string) =>
+    eventually(`"${text}" has started`, () => backend.calls.find((call) => call.text === text));
   return { config, calls: backend.calls, started };
 }

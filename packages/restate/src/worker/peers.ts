@@ -1,19 +1,20 @@
 import { normalizeName } from "@troupe/core";
 import type { Peers } from "@troupe/core/engine-parts";
-import type { Place } from "../keys.ts";
+import type { ConversationRef } from "../keys.ts";
 import { ownKey } from "./messages.ts";
 
-/** A behavior's ask of its own conversation stays in its engine, which can tell if that would wait for itself. */
-export function keepingOwnAsks(cluster: Peers, engine: Peers, { ensemble, conversation, ephemeral }: Place): Peers {
+/** Sends a behavior's ask of its own conversation to the local engine, which can detect that the ask would deadlock. */
+export function peersOf(cluster: Peers, engine: Peers, { ensemble, conversation, ephemeral }: ConversationRef): Peers {
   return {
-    ...cluster,
+    tell: cluster.tell.bind(cluster),
+    notify: cluster.notify.bind(cluster),
     ask(name, prompt, options) {
       const isOwn =
         !ephemeral &&
         !options?.ephemeral &&
         normalizeName(String(name)) === ensemble &&
         normalizeName(String(options?.conversation ?? "default")) === conversation;
-      // Only the cluster knows the keys of earlier runs.
+      // An ask with an idempotency key goes through the cluster, because only the cluster knows the keys of earlier runs.
       return isOwn && options?.idempotencyKey === undefined
         ? engine.ask(name, prompt, { ...options, idempotencyKey: ownKey() })
         : cluster.ask(name, prompt, options);
