@@ -80,6 +80,8 @@ export interface Found {
   issued: boolean;
 }
 
+export type PageRange = { after: number; limit: number };
+
 export interface HistoryPage {
   rows: HistoryRow[];
   hasMore: boolean;

@@ -6,10 +6,7 @@ export function isStandardSchema(value: unknown): value is StandardSchemaV1 {
   return typeof Object(value)["~standard"]?.validate === "function";
 }
 
-/**
- * Validates a remote reply with the caller's schema. The sender had only its JSON Schema, which lacks refinements,
- * defaults and transforms.
- */
+/** Applies the caller's refinements, defaults and transforms to a reply from a process that had only the JSON Schema. */
 export async function revalidated(reply: Reply, output: unknown): Promise<Reply> {
   if (!isStandardSchema(output) || reply.stopReason !== "end") return reply;
   const result = await output["~standard"].validate(reply.parsed);

@@ -184,7 +184,7 @@ export class Cluster implements HostedTroupe {
 
   async history(name: string, options?: ConversationOption & PageOptions): Promise<Page<HistoryEntry>> {
     const { conversation, limit, after } = parseHistoryOptions(options);
-    return overview.history(await this.#scope(name), conversation, limit, after);
+    return overview.history(await this.#scope(name), conversation, { limit, after });
   }
 
   async conversations(name: string, options?: PageOptions): Promise<Page<string>> {

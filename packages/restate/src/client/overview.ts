@@ -18,6 +18,7 @@ import {
   type HistoryPage,
   type ListingPage,
   type Load,
+  type PageRange,
   type Stamp,
   type Summary,
   serviceNames,
@@ -62,16 +63,11 @@ export async function approvals(ingress: Ingress): Promise<Approval[]> {
   return all;
 }
 
-export async function history(
-  scope: Scope,
-  conversation: string,
-  limit: number,
-  after: number,
-): Promise<Page<HistoryEntry>> {
+export async function history(scope: Scope, conversation: string, range: PageRange): Promise<Page<HistoryEntry>> {
   const path = `${serviceNames.conversation}/${scope.keyFor(conversation)}/history`;
-  const { rows, hasMore } = await scope.ingress.read<HistoryPage>(path, { after, limit });
+  const { rows, hasMore } = await scope.ingress.read<HistoryPage>(path, range);
   const items = rows.map(entryIn);
-  return hasMore ? { items, next: String(rows.at(-1)?.cursor ?? after) } : { items };
+  return hasMore ? { items, next: String(rows.at(-1)?.cursor ?? range.after) } : { items };
 }
 
 export async function conversations(scope: Scope, limit: number, after = ""): Promise<Page<string>> {

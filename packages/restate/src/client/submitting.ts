@@ -51,10 +51,7 @@ function conversationOptionOf({ ingress, ensemble }: Scope, options: CheckedOpti
   return "undefined";
 }
 
-/**
- * Cancels the request, unless an earlier call with the same key created it. The caller already has its error, so a
- * failure here is ignored, and the request then runs to its end.
- */
+/** Cancels the request, unless this call only repeated its key. If the cancel is lost, the request runs to its end. */
 function cancelInBackground({ scope }: Submission, accepted: Promise<Accepted>): void {
   accepted
     .then(({ token, isRepeat }) => isRepeat || scope.ingress.command(keyIn(token), { type: "cancel", token }))

@@ -15,19 +15,22 @@ import {
   type Command,
   entryKeys,
   type HistoryPage,
+  type PageRange,
   type Progress,
   serviceNames,
   type Watch,
 } from "../protocol.ts";
 import { endRun, listening, pass, type Run, savedPart, startRun } from "./current-run.ts";
 import { inputs, internal, readOnly } from "./handler-options.ts";
-import { numbersAfter, type PageRange } from "./history.ts";
+import { numbersAfter } from "./history.ts";
 import { listingName } from "./listing.ts";
 import type { Posted, Report } from "./messages.ts";
 import { assembledIn, type Part } from "./parts.ts";
 import * as records from "./records.ts";
 import { maxBytes, shortened, sizeOf } from "./sizes.ts";
 import { addWatcher, tellWatchers, type Watcher } from "./watchers.ts";
+
+type Expiry = { token: string; retentionMs: number };
 
 /** How long a settled request's events are kept, so that a slow reader of its stream can catch up. */
 const eventsKeptMs = 10 * 60_000;
@@ -44,7 +47,7 @@ interface InternalHandlers {
   historyIndex(ctx: ObjectContext, page: PageRange): Promise<number[]>;
   wake(ctx: ObjectContext, at: number): Promise<void>;
   dropEvents(ctx: ObjectContext, number: number): Promise<void>;
-  expire(ctx: ObjectContext, expiry: { token: string; retentionMs: number }): Promise<void>;
+  expire(ctx: ObjectContext, expiry: Expiry): Promise<void>;
 }
 
 export const conversationName: VirtualObjectDefinition<typeof serviceNames.conversation, InternalHandlers> = {
@@ -128,17 +131,14 @@ export const conversation = object({
 
     dropEvents: exclusive(internal, records.dropEvents),
 
-    expire: exclusive(
-      internal,
-      async (ctx: ObjectContext, expiry: { token: string; retentionMs: number }): Promise<void> => {
-        const ref = refOf(ctx.key);
-        const shard = shardFor("activity", ref?.ensemble ?? "", ctx.key);
-        const isUncollected = await ctx.objectClient(listingName, shard).has(entryKeys.told + expiry.token);
-        if (isUncollected) self(ctx).expire(expiry, after(expiry.retentionMs));
-        else if (ref?.ephemeral && !(await ctx.get("run"))) ctx.clearAll();
-        else await records.drop(ctx, numberOf(expiry.token));
-      },
-    ),
+    expire: exclusive(internal, async (ctx: ObjectContext, expiry: Expiry): Promise<void> => {
+      const ref = refOf(ctx.key);
+      const shard = shardFor("activity", ref?.ensemble ?? "", ctx.key);
+      const isUncollected = await ctx.objectClient(listingName, shard).has(entryKeys.told + expiry.token);
+      if (isUncollected) self(ctx).expire(expiry, after(expiry.retentionMs));
+      else if (ref?.ephemeral && !(await ctx.get("run"))) ctx.clearAll();
+      else await records.drop(ctx, numberOf(expiry.token));
+    }),
   },
 });
 

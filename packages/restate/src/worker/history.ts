@@ -1,4 +1,5 @@
 import type { ObjectContext, ObjectSharedContext } from "@restatedev/restate-sdk";
+import type { PageRange } from "../protocol.ts";
 
 // A conversation's history. Its index is stored in pages, so that adding a request costs the same at any length.
 
@@ -7,7 +8,6 @@ interface Extent {
   lastCursor: number;
 }
 
-export type PageRange = { after: number; limit: number };
 type Page = [cursor: number, number: number][];
 
 interface Entry {

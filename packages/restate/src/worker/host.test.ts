@@ -33,3 +33,35 @@ test.each([
     expect(await told(ensemble, conversation, option)).toEqual([[answer], warnings]);
   },
 );
+
+/** A host whose agent has taken one turn, and the causes with which its `onStop` is called. */
+async function hostAfterTurn(limits = {}) {
+  const stops = [];
+  const agent = { backend: "echo", behavior: { onStop: ({ cause }) => stops.push(cause) } };
+  const runtime = await WorkerRuntime.create({ ensembles: { s: { agent, limits } } }, { env: {} });
+  const tables = new Tables({ ensembles: [], open: [], documents: [] });
+  const host = new Host({ runtime, ref: { ensemble: "s", conversation: "ann" }, specs: {}, tables, streamed: [] });
+  onTestFinished(() => host.abandon());
+  host.feed({ command: { type: "tell", prompt: "hi", options: {} } });
+  const batches = [];
+  while (!batches.at(-1)?.quiet) {
+    batches.push(await host.nextBatch());
+    host.journaled();
+  }
+  return { host, stops, batches };
+}
+
+test("a command's answer is in the same batch as its writes", async () => {
+  const { batches } = await hostAfterTurn();
+  const { answers, writes } = batches.find(({ answers }) => answers.length > 0);
+  expect(writes.find(({ call }) => call === "putRequest").args[0].token).toBe(answers[0].value.token);
+});
+
+test("a reset calls onStop before its batch, and an abandoned attempt never calls it", async () => {
+  const [reset, abandoned] = [await hostAfterTurn(), await hostAfterTurn()];
+  reset.host.feed({ command: { type: "reset" } });
+  const { writes } = await reset.host.nextBatch();
+  await abandoned.host.abandon();
+  expect(writes.map(({ call }) => call)).toContain("deleteConversation");
+  expect([reset.stops, abandoned.stops]).toEqual([["stopped"], []]);
+});

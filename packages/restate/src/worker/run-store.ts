@@ -39,12 +39,8 @@ export class RunStore implements ConversationStore {
 
   async due(ensemble: string): Promise<ConversationKey[]> {
     const { open, conversation: row } = this.#tables;
-    const [key] = open[0]
-      ? [conversationKeyOf(open[0])]
-      : row?.busy
-        ? [{ ensemble: row.ensemble, address: row.id, ephemeral: false }]
-        : [];
-    return key?.ensemble === ensemble ? [key] : [];
+    if (open[0]?.ensemble === ensemble) return [conversationKeyOf(open[0])];
+    return row?.busy && row.ensemble === ensemble ? [{ ensemble, address: row.id, ephemeral: false }] : [];
   }
 
   async requestByKey(_ensemble: string, key: string): Promise<RequestRow | undefined> {

@@ -58,11 +58,8 @@ const checks: Record<string, (subject: Subject) => Promise<void>> = {
   },
 
   async "keeps its session as JSON, and never changes it in place"(subject) {
-    for (const { turn, sessions, sessionAtStart } of [
-      await runTurn(subject),
-      await runTurn(subject),
-      await runTurn(subject),
-    ]) {
+    const turns = [await runTurn(subject), await runTurn(subject), await runTurn(subject)];
+    for (const { turn, sessions, sessionAtStart } of turns) {
       for (const session of sessions) cloneJson(session, "the session");
       assert.equal(JSON.stringify(turn.session), sessionAtStart, "the session that it was given has changed");
     }

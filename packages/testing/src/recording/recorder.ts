@@ -17,8 +17,8 @@ export function createRecorder(): Recorder {
 
   function tapped(turn: Turn, acts: Action[]): Turn {
     let ended = false;
-    const add = (action: Unordered<Action>) => {
-      if (!ended) acts.push({ order: order++, ...action });
+    const add = (act: Unordered<Action>) => {
+      if (!ended) acts.push({ order: order++, ...act });
     };
     const note = (event: BackendEvent) => {
       if (event.type !== "error") add({ event: { ...event } });

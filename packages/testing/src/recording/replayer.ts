@@ -29,25 +29,23 @@ export function createReplayer(recording: unknown): Replayer {
     const delegations: Promise<unknown>[] = [];
     let done = 0;
     // An aborted turn may have reported its usage during the abort, so the remaining usage events are emitted now.
-    const wasCutShort = acts.some((action) => "error" in action);
+    const wasCutShort = acts.some((act) => "error" in act);
     turn.signal.addEventListener("abort", () => {
-      for (const action of wasCutShort ? acts.slice(done) : [])
-        if ("event" in action && action.event.type === "usage") turn.emit(action.event as BackendEvent);
+      for (const act of wasCutShort ? acts.slice(done) : [])
+        if ("event" in act && act.event.type === "usage") turn.emit(act.event as BackendEvent);
     });
-    for (const action of acts) {
-      await abortable(sequencer.turnOf(action), turn.signal);
+    for (const act of acts) {
+      await abortable(sequencer.turnOf(act), turn.signal);
       done++;
-      if ("nextStep" in action) turn.nextStep();
+      if ("nextStep" in act) turn.nextStep();
       // The recorded tool result already has the outcome. The delegation runs so that its turns are checked and counted.
-      else if ("delegate" in action)
-        delegations.push(
-          turn.delegate(action.delegate.ensemble, action.delegate.prompt, action.delegate).catch(() => {}),
-        );
-      else if ("error" in action) turn.emit({ type: "error", error: TroupeError.fromJSON(action.error) });
+      else if ("delegate" in act)
+        delegations.push(turn.delegate(act.delegate.ensemble, act.delegate.prompt, act.delegate).catch(() => {}));
+      else if ("error" in act) turn.emit({ type: "error", error: TroupeError.fromJSON(act.error) });
       else {
-        if (action.event.type === "result") await Promise.all(delegations);
+        if (act.event.type === "result") await Promise.all(delegations);
         // The cast is safe, because the engine validates every event.
-        turn.emit(action.event as BackendEvent);
+        turn.emit(act.event as BackendEvent);
       }
     }
   }
@@ -87,18 +85,15 @@ class Sequencer {
   #last: Action | undefined;
   #running = false;
 
-  turnOf(action: Action): Promise<void> {
+  turnOf(act: Action): Promise<void> {
     const followsOn =
-      this.#last &&
-      "event" in this.#last &&
-      this.#last.event.type !== "result" &&
-      action.order === this.#last.order + 1;
+      this.#last && "event" in this.#last && this.#last.event.type !== "result" && act.order === this.#last.order + 1;
     if (followsOn) {
-      this.#last = action;
+      this.#last = act;
       return Promise.resolve();
     }
     return new Promise((go) => {
-      this.#waiting.set(action, go);
+      this.#waiting.set(act, go);
       if (!this.#running) void this.#run();
     });
   }
@@ -107,11 +102,9 @@ class Sequencer {
     this.#running = true;
     while (this.#waiting.size > 0) {
       await flush();
-      const [action, go] = [...this.#waiting].reduce((first, other) =>
-        other[0].order < first[0].order ? other : first,
-      );
-      this.#waiting.delete(action);
-      this.#last = action;
+      const [act, go] = [...this.#waiting].reduce((first, other) => (other[0].order < first[0].order ? other : first));
+      this.#waiting.delete(act);
+      this.#last = act;
       go();
     }
     this.#running = false;
