@@ -135,6 +135,8 @@ export class CallStream implements Deltas {
   }
 
   #withdraw(): void {
+    // A client that cannot take text back keeps what it was sent, so the text must be whole.
+    this.#flush();
     this.#emit({ type: "discard" });
     this.hasStreamed = false;
     this.#readPartial = this.#output?.partials(this.#emit);
