@@ -97,7 +97,7 @@ export class Parts {
     const config = `
 defaults
   mode http
-  timeout connect 2s
+  timeout connect 10s
   timeout check 10s
   timeout client 1h
   timeout server 1h
@@ -110,7 +110,7 @@ backend workers
   balance roundrobin
   option httpchk
   http-check send meth GET uri /health hdr host workers
-  default-server proto h2 check check-proto h2 inter 2s on-marked-down shutdown-sessions
+  default-server proto h2 check check-proto h2 inter 10s fastinter 1s downinter 1s on-marked-down shutdown-sessions
 ${workerPorts.map((workerPort, index) => `  server w${index} 127.0.0.1:${workerPort}`).join("\n")}
 `;
     writeFileSync(join(this.folder, "haproxy.cfg"), config);
