@@ -1,21 +1,21 @@
 import { expect, test } from "vitest";
-import { systemClock } from "../platform/clock.ts";
-import { Shelves } from "./key-value-store.ts";
+import { memoryEntries } from "./key-value-store.ts";
 
-// Below `troupe.shelf`, which would spend seconds on copying this much JSON.
+// This goes below `troupe.kv`, which would spend seconds on copying this much JSON.
 test("without a store, the oldest entries go once they add up to 128 MB", async () => {
-  const shelves = new Shelves(undefined, systemClock);
+  const entries = memoryEntries();
   const image = "x".repeat(45 * 1024 * 1024);
-  const kept = () => ["oldest", "a", "small", "b", "c"].filter((key) => shelves.get(key) !== undefined);
-  await shelves.set("oldest", "1");
+  const keys = ["oldest", "a", "small", "b", "c"];
+  const kept = async () => (await Promise.all(keys.map(async (key) => ((await entries.get(key)) ? key : [])))).flat();
+  await entries.set("oldest", "1");
   // What is replaced or deleted no longer counts.
-  for (const value of [image, image, undefined, image]) await shelves.set("a", value);
-  await shelves.set("small", "2");
-  await shelves.set("b", image);
-  expect(kept()).toEqual(["oldest", "a", "small", "b"]);
+  for (const value of [image, image, undefined, image]) await entries.set("a", value);
+  await entries.set("small", "2");
+  await entries.set("b", image);
+  expect(await kept()).toEqual(["oldest", "a", "small", "b"]);
 
-  await shelves.set("c", image);
-  expect(kept()).toEqual(["small", "b", "c"]);
-  await shelves.set("a", image.repeat(3));
-  expect(kept()).toEqual(["a"]);
+  await entries.set("c", image);
+  expect(await kept()).toEqual(["small", "b", "c"]);
+  await entries.set("a", image.repeat(3));
+  expect(await kept()).toEqual(["a"]);
 });
