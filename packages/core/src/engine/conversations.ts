@@ -51,8 +51,6 @@ export class Conversations {
 
   openEphemeral(address: string): Conversation {
     this.#assertRoom();
-    const { persister, name } = this.#ensemble;
-    persister?.adopt({ lease: persister.unitOfWork.store.create({ ensemble: name, address, ephemeral: true }) });
     return this.create(address, true);
   }
 
@@ -67,7 +65,8 @@ export class Conversations {
   /** Creates a top-level conversation, from its stored state if there is any. No limit applies. */
   create(address: string, ephemeral: boolean): Conversation {
     const conversation = new Conversation(this.#ensemble, address, ephemeral ? "ephemeral" : kindOf(address));
-    const tree = this.#ensemble.persister?.treeAt(address, ephemeral);
+    // The constructor throws if the strategy does, so a new lease is taken only after it.
+    const tree = this.#ensemble.persister?.treeFor(address, ephemeral);
     restore(conversation, tree && ConversationPersister.forTopLevel(conversation, tree));
     if (ephemeral) this.#ephemeral.add(conversation);
     else {

@@ -108,8 +108,8 @@ export class Ensemble implements PersistedEnsemble {
   /** Accepts a caller's request. `attach` is called before any work begins, so that a stream misses no event. */
   accept(kind: "ask" | "tell", prompt: Prompt, options: CheckedOptions, attach?: (request: Request) => void): Request {
     this.#assertAccepting(options);
-    const token = this.tokens.next();
     const { ephemeral, tenant, conversation: id = defaultConversation } = options;
+    const token = this.tokens.next(id);
     const conversation = ephemeral
       ? this.conversations.openEphemeral(addressOf(tenant, token))
       : this.conversations.open(addressOf(tenant, id));
@@ -131,7 +131,7 @@ export class Ensemble implements PersistedEnsemble {
   acceptOwn(conversation: Conversation, prompt: Prompt): Request {
     // The token counter is saved even if this request is not. Restate would otherwise reuse the token after a restart.
     this.persister?.markDirty();
-    return this.register(conversation, { token: this.tokens.next(), kind: "own", prompt, options: {} });
+    return this.register(conversation, { token: this.tokens.next(conversation.id), kind: "own", prompt, options: {} });
   }
 
   /** Makes an open request known. `document` is what an earlier process had saved of it. */

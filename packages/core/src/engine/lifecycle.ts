@@ -66,6 +66,8 @@ export class Lifecycle<Spec> {
   async start(spec: Spec): Promise<void> {
     this.assertOpen();
     const definition = await this.#options.define(spec);
+    // An earlier `stop` of this name may still be waiting behind these calls.
+    await this.#earlierCalls(definition.name);
     await this.#durability?.catchUp(definition.name);
     const provenance = this.#durability?.provenanceOf(spec, definition.name) ?? { origin: "start", spec: null };
     // A program that calls `start` on every run finds its ensemble already restored from the store, which is not an error.
@@ -76,17 +78,24 @@ export class Lifecycle<Spec> {
     await this.#startStored();
   }
 
-  async stop(ensemble: Ensemble): Promise<void> {
-    const reason = new TroupeError("stopped", `"${ensemble.name}" was stopped.`);
-    const earlierCalls = ensemble.loader?.calls.idle;
+  async stop(name: string): Promise<void> {
+    const earlierCalls = this.#earlierCalls(name);
     if (earlierCalls) await earlierCalls;
+    const ensemble = this.running(name);
+    const reason = new TroupeError("stopped", `"${ensemble.name}" was stopped.`);
     this.#durability?.stopped(ensemble, reason);
-    await this.#remove(ensemble, reason);
+    await Promise.all([this.#services.unitOfWork?.beforeAnswering(), this.#remove(ensemble, reason)]);
   }
 
   close(graceMs: number): Promise<void> {
     this.#closed ??= this.#close(graceMs);
     return this.#closed;
+  }
+
+  /** Resolves when the calls to this ensemble that wait for the store have taken their step. Nothing if there are none. */
+  #earlierCalls(name: string): Promise<void> | undefined {
+    const { registry } = this.#services;
+    return registry.has(name) ? registry.get(name).loader?.calls.idle : undefined;
   }
 
   async #close(graceMs: number): Promise<void> {

@@ -13,12 +13,13 @@ const sweepSize = 1000;
 
 /** Loads an ensemble's conversations from its store, before the steps that need them. */
 export class Loader {
-  readonly calls = new CallQueue();
+  readonly calls: CallQueue;
   readonly #ensemble: Ensemble;
   readonly #persister: EnsemblePersister;
   #nextSweepAt = 0;
 
   constructor(ensemble: Ensemble, persister: EnsemblePersister) {
+    this.calls = new CallQueue(ensemble.limits.maxQueued);
     this.#ensemble = ensemble;
     this.#persister = persister;
   }

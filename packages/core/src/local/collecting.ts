@@ -24,15 +24,15 @@ export async function poll(ensemble: Ensemble, token: string): Promise<Polled> {
 export async function wait(ensemble: Ensemble, token: string, options: WaitOptions): Promise<Outcome> {
   const { results, requests, services } = ensemble;
   const request = requests.get(token);
-  // Looked up before the wait, because a result in memory may expire as soon as it has finished.
-  const finding = request ? results.get(token) : resultOf(ensemble, token);
+  // Looked up before the wait, because a result in memory may expire as soon as it has finished. A stored one never does.
+  const tracked = request && !ensemble.stored ? results.get(token) : undefined;
   try {
     if (request) await allSettled(services.clock, [request], options, `The wait for ${token}`);
   } catch (error) {
     throw request && error instanceof TroupeError ? services.approvals.explain(error, request) : error;
   }
   if (request) await onceStored(request.conversation);
-  const result = await finding;
+  const result = await (request ? tracked : resultOf(ensemble, token));
   const outcome = request?.outcome ?? result?.outcome;
   // The request was recovered during the read.
   if (!outcome && requests.has(token)) return wait(ensemble, token, options);

@@ -96,7 +96,7 @@ export class LocalTroupe<Spec> implements HostedTroupe<Spec> {
 
   async stop(name: string): Promise<void> {
     assertOwner(this.#tenant, "stop an ensemble");
-    await Activity.awaitShutdown(this.#lifecycle.stop(this.#lifecycle.running(name)));
+    await Activity.awaitShutdown(this.#lifecycle.stop(name));
   }
 
   async list(): Promise<string[]> {
@@ -272,8 +272,9 @@ export class LocalTroupe<Spec> implements HostedTroupe<Spec> {
   /** Reads from an ensemble, which need not be running if it has a store, after the calls that were made before. */
   async #read<Value>(name: string, reading: (ensemble: Ensemble) => Promise<Value>): Promise<Value> {
     const found = this.#lifecycle.readable(name);
-    const ensemble = found instanceof Promise ? await found : found;
-    return ensemble.withConversation(undefined, () => reading(ensemble));
+    const inOrder = async (ensemble: Ensemble) => ensemble.withConversation(undefined, () => reading(ensemble));
+    const call = found instanceof Promise ? found.then(inOrder) : inOrder(found);
+    return this.#services.unitOfWork?.keepOpenFor(call) ?? call;
   }
 
   /** Like `#read`, for one request. To a tenant, another tenant's token is as unknown as one that was never given. */

@@ -79,6 +79,13 @@ export class EnsemblePersister implements Persistable {
     return this.#trees.get(idOf({ address, ephemeral }));
   }
 
+  /** The tree for a conversation that is being created. Only a new ephemeral conversation has not been acquired before. */
+  treeFor(address: string, ephemeral: boolean): ConversationTree | undefined {
+    const tree = this.treeAt(address, ephemeral);
+    if (tree || !ephemeral) return tree;
+    return this.adopt({ lease: this.unitOfWork.store.create({ ensemble: this.host.name, address, ephemeral }) });
+  }
+
   adopt({ lease, documents }: Pick<Snapshot, "lease"> & Partial<Snapshot>): ConversationTree {
     const tree = new ConversationTree(this, lease, documents);
     this.#trees.set(idOf(lease.key), tree);

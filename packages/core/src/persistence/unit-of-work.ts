@@ -18,6 +18,7 @@ export class UnitOfWork {
   readonly store: ConversationStore;
   readonly #telemetry: Telemetry;
   readonly #changed = new Set<ChangeSet>();
+  readonly #calls = new Set<Promise<unknown>>();
   #next: { done: Promise<void>; resolve(): void } | undefined;
   #inFlight: { done: Promise<void>; sets: ChangeSet[] } | undefined;
   #retry: NodeJS.Timeout | undefined;
@@ -54,6 +55,12 @@ export class UnitOfWork {
     });
   }
 
+  /** Makes `close` wait for a call that has begun, so that its later reads succeed and what it collects is committed. */
+  keepOpenFor<Value>(call: Promise<Value>): Promise<Value> {
+    this.#calls.add(call);
+    return call.finally(() => this.#calls.delete(call));
+  }
+
   /** Resolves when the changes so far are durable, or their commit has failed. Nothing if there are none. */
   committed(): Promise<void> | undefined {
     return (this.#next ?? this.#inFlight)?.done;
@@ -85,6 +92,7 @@ export class UnitOfWork {
   }
 
   async close(): Promise<void> {
+    await Promise.allSettled(this.#calls);
     try {
       await this.catchUp("The troupe is closed, and its next start goes on from the last commit, as after a crash.");
     } finally {

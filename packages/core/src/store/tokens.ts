@@ -11,8 +11,10 @@ export class Tokens {
     this.#branch = `${randomBytes(3).toString("hex")}-`;
   }
 
-  next(): string {
-    return this.prefix + this.#branch + ++this.count;
+  /** Skips a token that equals the id of the request's conversation, because that marks a stored conversation as ephemeral. */
+  next(conversation: string): string {
+    const token = this.prefix + this.#branch + ++this.count;
+    return token === conversation ? this.next(conversation) : token;
   }
 
   wasIssued(token: string): boolean {

@@ -1,0 +1,72 @@
+import { expect, test } from "vitest";
+import { failure } from "../../core/test/stage.ts";
+import { lives, rowsOf } from "../test/lives.ts";
+import { solo, stuckAt } from "../test/members.ts";
+
+const echoing = { s: { agent: { backend: "echo" } } };
+const spec = (name) => ({ name, agent: { backend: "echo" } });
+const tellMany = (troupe, name) =>
+  Promise.all(Array.from({ length: 50 }, (_, n) => troupe.tell(name, "hi", { conversation: `c${n}` })));
+
+test("reads that were called before close are answered, and what they collected stays collected", async () => {
+  const life = lives();
+  const troupe = await life.start(echoing);
+  const tokens = await tellMany(troupe, "s");
+  await Promise.all(tokens.map((token) => troupe.wait("s", token)));
+  const inboxes = tokens.map((_, n) => troupe.inbox("s", { conversation: `c${n}` }));
+  const [collected, status] = await Promise.all([Promise.all(inboxes), troupe.status("s"), troupe.close()]);
+  expect([collected.flat().map(({ token }) => token), status.conversations]).toEqual([tokens, 50]);
+  expect(await (await life.start(echoing)).inbox("s")).toEqual([]);
+});
+
+test("a drain that close cuts short returns what had finished, once", async () => {
+  const life = lives();
+  const troupe = await life.start(solo(stuckAt("stuck")));
+  const done = await troupe.tell("s", "done");
+  await troupe.wait("s", done);
+  const stuck = await troupe.tell("s", "stuck");
+  const [drained] = await Promise.all([troupe.drain("s"), troupe.close()]);
+  const later = await (await life.start(echoing)).drain("s");
+  expect([drained, later].map((results) => results.map(({ token }) => token))).toEqual([[done], [stuck]]);
+});
+
+test("ensembles that are stopped at once are all stored as stopped when the calls return", async () => {
+  const life = lives();
+  const troupe = await life.start({});
+  for (const name of ["a", "b"]) await troupe.start(spec(name));
+  await Promise.all([troupe.stop("a"), troupe.stop("b")]);
+  expect(rowsOf(life.path, "SELECT origin FROM ensembles")).toEqual([["stopped"], ["stopped"]]);
+});
+
+test("stop and start keep their order behind calls that wait for the store", async () => {
+  const troupe = await lives().start({});
+  await troupe.start(spec("a"));
+  const [tokens, , again] = await Promise.all([
+    tellMany(troupe, "a"),
+    troupe.stop("a"),
+    failure(troupe.stop("a")),
+    troupe.start(spec("a")),
+  ]);
+  expect([again.code, await troupe.list()]).toEqual(["not_found", ["a"]]);
+  expect((await troupe.inbox("a")).map(({ token }) => token)).toEqual(tokens);
+});
+
+test("a raised maxQueued also admits that many calls while a conversation is being loaded", async () => {
+  const troupe = await lives().start({ s: { ...echoing.s, limits: { maxQueued: 200_000 } } });
+  const told = troupe.tell("s", "hi");
+  const cancelled = await Promise.all(Array.from({ length: 100_001 }, () => troupe.cancel("s", "none")));
+  expect([cancelled.includes(true), (await troupe.wait("s", await told)).text]).toEqual([false, "echo: hi"]);
+}, 60_000);
+
+test("a conversation that is named like the next token is not taken for an ephemeral one after a crash", async () => {
+  const life = lives();
+  const before = await life.start(solo(stuckAt("stuck")));
+  const conversation = (await before.tell("s", "first")).replace(/1$/, "2");
+  const token = await before.tell("s", "stuck", { conversation });
+  await life.crash();
+  const backend = stuckAt("nowhere");
+  const after = await life.start(solo(backend));
+  await after.wait("s", token);
+  await after.ask("s", "next", { conversation });
+  expect(backend.calls.at(-1).history[0]).toBe("stuck");
+});
