@@ -1,5 +1,7 @@
+import { defineStrategy } from "troupe";
 import { expect, test } from "vitest";
 import { failure } from "../../core/test/stage.ts";
+import { troupeOnUnreliableStore } from "../test/crashes/unreliable-store.ts";
 import { lives, rowsOf } from "../test/lives.ts";
 import { solo, stuckAt } from "../test/members.ts";
 
@@ -69,4 +71,24 @@ test("a conversation that is named like the next token is not taken for an ephem
   await after.wait("s", token);
   await after.ask("s", "next", { conversation });
   expect(backend.calls.at(-1).history[0]).toBe("stuck");
+});
+
+test("a result is collected once, although its ensemble stops between two calls of inbox", async () => {
+  const troupe = await lives().start({});
+  await troupe.start(spec("a"));
+  const token = await troupe.tell("a", "hi");
+  await troupe.wait("a", token);
+  const [first, , second] = await Promise.all([troupe.inbox("a"), troupe.stop("a"), troupe.inbox("a")]);
+  expect([...first, ...second].map((finished) => finished.token)).toEqual([token]);
+});
+
+test("an ephemeral conversation that cannot be created leaves no lease behind", async () => {
+  const none = () => ({});
+  const roles = { agent: "one" };
+  const strategy = defineStrategy({ name: "full", roles, capacity: () => 0, onRequest: none, onResponse: none });
+  const config = { store: lives().path, ensembles: { s: { ...echoing.s, strategy } } };
+  const { troupe, store } = await troupeOnUnreliableStore(config, {}, [0], (holds) => expect(holds).toBe(true));
+  const { code } = await failure(troupe.ask("s", "hi", { ephemeral: true }));
+  expect([code, store.held.size]).toEqual(["strategy_failed", 0]);
+  await troupe.close();
 });

@@ -137,6 +137,8 @@ export class Durability<Spec> {
   /** A stand-in through which to read the results and history of an ensemble that is not running. */
   async absent(name: string): Promise<Ensemble | undefined> {
     if (this.#absent.has(name)) return this.#absent.get(name);
+    // An `inbox` from before the ensemble stopped may still be collecting, and the stand-in would return its results again.
+    await this.#unitOfWork.callsEnded(name);
     await this.#unitOfWork.commitNow();
     const row = (await this.#rows()).get(name);
     const standIn = row && (await this.#standIn(row));

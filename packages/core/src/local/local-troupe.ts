@@ -272,9 +272,14 @@ export class LocalTroupe<Spec> implements HostedTroupe<Spec> {
   /** Reads from an ensemble, which need not be running if it has a store, after the calls that were made before. */
   async #read<Value>(name: string, reading: (ensemble: Ensemble) => Promise<Value>): Promise<Value> {
     const found = this.#lifecycle.readable(name);
-    const inOrder = async (ensemble: Ensemble) => ensemble.withConversation(undefined, () => reading(ensemble));
-    const call = found instanceof Promise ? found.then(inOrder) : inOrder(found);
-    return this.#services.unitOfWork?.keepOpenFor(call) ?? call;
+    const { unitOfWork } = this.#services;
+    const inOrder = (ensemble: Ensemble) => {
+      const call = Promise.resolve(ensemble.withConversation(undefined, () => reading(ensemble)));
+      return unitOfWork?.keepOpenFor(call, ensemble.name) ?? call;
+    };
+    if (!(found instanceof Promise)) return inOrder(found);
+    const call = found.then(inOrder);
+    return unitOfWork?.keepOpenFor(call) ?? call;
   }
 
   /** Like `#read`, for one request. To a tenant, another tenant's token is as unknown as one that was never given. */

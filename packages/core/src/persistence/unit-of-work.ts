@@ -18,7 +18,8 @@ export class UnitOfWork {
   readonly store: ConversationStore;
   readonly #telemetry: Telemetry;
   readonly #changed = new Set<ChangeSet>();
-  readonly #calls = new Set<Promise<unknown>>();
+  /** The callers' reads that are under way, by the name of their ensemble. */
+  readonly #calls = new Map<string | undefined, Set<Promise<unknown>>>();
   #next: { done: Promise<void>; resolve(): void } | undefined;
   #inFlight: { done: Promise<void>; sets: ChangeSet[] } | undefined;
   #retry: NodeJS.Timeout | undefined;
@@ -56,9 +57,14 @@ export class UnitOfWork {
   }
 
   /** Makes `close` wait for a call that has begun, so that its later reads succeed and what it collects is committed. */
-  keepOpenFor<Value>(call: Promise<Value>): Promise<Value> {
-    this.#calls.add(call);
-    return call.finally(() => this.#calls.delete(call));
+  keepOpenFor<Value>(call: Promise<Value>, ensemble?: string): Promise<Value> {
+    const calls = this.#calls.get(ensemble) ?? new Set();
+    this.#calls.set(ensemble, calls.add(call));
+    return call.finally(() => calls.delete(call) && calls.size === 0 && this.#calls.delete(ensemble));
+  }
+
+  callsEnded(ensemble: string | undefined): Promise<unknown> {
+    return Promise.allSettled(this.#calls.get(ensemble) ?? []);
   }
 
   /** Resolves when the changes so far are durable, or their commit has failed. Nothing if there are none. */
@@ -92,7 +98,7 @@ export class UnitOfWork {
   }
 
   async close(): Promise<void> {
-    await Promise.allSettled(this.#calls);
+    await Promise.all([...this.#calls.keys()].map((ensemble) => this.callsEnded(ensemble)));
     try {
       await this.catchUp("The troupe is closed, and its next start goes on from the last commit, as after a crash.");
     } finally {
