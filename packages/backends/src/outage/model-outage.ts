@@ -37,7 +37,7 @@ export interface AffectedProvider {
 
 /** One model's part of a provider's outage, from its first failed call until it answers again. */
 export class ModelOutage {
-  /** Whether calls that have not failed themselves are held back too. */
+  /** Whether the circuit breaker is open. If so, the outage also holds back turns that have not failed yet. */
   isOpen = false;
   /** Whether the outage is more than a hiccup, so that callers should not queue behind the turns that wait for it. */
   isLasting = false;

@@ -12,7 +12,7 @@ export class RecoveryWait {
   readonly #turn: Turn;
   /** The outages that have stopped this turn. */
   readonly #outages = new Set<ModelOutage>();
-  /** By target: the outage of this turn's latest failure, and how often the turn has failed though others succeeded. */
+  /** For each model at an endpoint: the outage in which this turn last failed, and the count from `countOwnFailures`. */
   readonly #suspicions = new Map<string, { outage: ModelOutage; count: number }>();
   #maxWaitMs: number | undefined;
   #deadline: number | undefined;

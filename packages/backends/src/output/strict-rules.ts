@@ -4,7 +4,7 @@ import type { JsonSchema, JsonType } from "./json-schema.ts";
 export interface StrictRules {
   keywords: readonly string[];
   formats: readonly string[];
-  /** The highest `minItems`. */
+  /** The largest value of a schema's `minItems` that the provider's strict mode accepts. */
   minItems: number;
   recursion: boolean;
   max: { depth: number; properties: number; choices: number; unions: number };

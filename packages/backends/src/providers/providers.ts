@@ -3,7 +3,7 @@ import { createLimiter, type Limiter } from "./limiter.ts";
 import { makerOf, type Preset, presets } from "./presets.ts";
 import type { ProviderConfig, ProviderSettings } from "./schema.ts";
 
-/** A preset with the user's config and the environment on top, or a provider of the user's own. */
+/** A provider's settings. The config wins over environment variables, which win over the preset. A user's own has only its config. */
 export interface Provider extends ProviderConfig {
   name: string;
   backend: "openai" | "anthropic";

@@ -18,7 +18,7 @@ export const rowSchema = z.looseObject({
     .optional(),
   cost: money.nullish(),
   stopReason: z.string().optional(),
-  /** How many times the line has been asked. 0 for a line that could not be parsed. */
+  /** The number of the line's latest attempt, counted across runs, or 0 if it could not be parsed. Part of its idempotency key. */
   attempt: z.int().min(0),
   key: z.string(),
 });

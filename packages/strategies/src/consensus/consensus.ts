@@ -83,7 +83,7 @@ export const consensus = defineStrategy({
   },
   roster: ({ panel }) => panel,
   verdicts: ({ verdicts }) => verdicts ?? "any",
-  // Members that keep history take one request at a time, so that two votes never mix in their history.
+  // When members keep history, requests run one at a time, or the rounds of two would interleave in that history.
   capacity: ({ panel }, { history }) => (history === "keep" ? 1 : panel.length),
   layout: { view: "votes", columns: [{ roles: ["agents", "agent"] }, { steps: ["vote"] }] },
 
