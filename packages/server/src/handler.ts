@@ -9,7 +9,7 @@ import { OpenCalls } from "./http/open-calls.ts";
 import { checkSource, preflight } from "./http/origin.ts";
 import { createRouter, type Destination } from "./http/router.ts";
 import { type NodeListener, nodeListener } from "./node.ts";
-import { Observer } from "./observe/observer.ts";
+import { createObserver } from "./observe/observer.ts";
 import { type HandlerOptions, handlerOptionsSchema } from "./options.ts";
 import { protocolsWith } from "./protocols.ts";
 
@@ -36,11 +36,9 @@ export const parseCloseOptions = (given: CloseOptions = {}) => parseInput(closeS
 export function createHandler(troupe: HostedTroupe, options: HandlerOptions = {}): Handler {
   const settings = parseInput(handlerOptionsSchema, options, "server options", "invalid_config");
   const calls = new OpenCalls(settings.maxOpenCalls);
-  const observer = new Observer(troupe, settings.log);
-  const route = createRouter(
-    protocolsWith(() => observer.metrics.print(calls.size)),
-    settings.basePath,
-  );
+  const observer = createObserver(troupe, settings.log);
+  const protocols = protocolsWith(() => observer.metrics.print(calls.size));
+  const route = createRouter(protocols, settings.basePath);
 
   async function answer(call: Call, { protocol, dispatch }: Destination): Promise<Response> {
     const { request, incoming } = call;

@@ -23,6 +23,11 @@ const origin = z
   )
   .transform((text) => new URL(text).origin);
 
+const hostName = z
+  .string()
+  .regex(/^(\*|(\*\.)?[\w.-]+)$/, "expected a host name, without scheme or port")
+  .toLowerCase();
+
 function isDecodable(path: string): boolean {
   try {
     decodeURI(path);
@@ -65,15 +70,7 @@ export const handlerOptionsSchema = policySchema.extend({
     .optional(),
   authorize: functionOption<Authorize>().optional(),
   /** Host names to accept besides localhost and IP addresses: `api.example`, `*.example` or `*`. */
-  allowedHosts: z
-    .array(
-      z
-        .string()
-        .regex(/^(\*|(\*\.)?[\w.-]+)$/, "expected a host name, without scheme or port")
-        .toLowerCase(),
-    )
-    .readonly()
-    .default([]),
+  allowedHosts: z.array(hostName).readonly().default([]),
   /** Other origins whose web pages may call the server. */
   allowedOrigins: z.array(origin).readonly().default([]),
   maxBodyBytes: atLeastOne.default(32 * megabyte),

@@ -44,11 +44,10 @@ export interface ScriptedBackend extends Backend<z.infer<typeof scriptedOptionsS
 
 /** A backend for tests that records what it is asked. With no script, every turn waits for `respond`. */
 export function scriptedBackend(script: Script = () => undefined): ScriptedBackend {
-  if (typeof script !== "function" && !Array.isArray(script))
-    throw new TroupeError(
-      "invalid_config",
-      `A script is an array of replies or a function, but this is ${describeValue(script)}.`,
-    );
+  if (typeof script !== "function" && !Array.isArray(script)) {
+    const message = `A script is an array of replies or a function, but this is ${describeValue(script)}.`;
+    throw new TroupeError("invalid_config", message);
+  }
   const calls: ScriptedCall[] = [];
   const waiting = new Map<number, (call: ScriptedCall) => void>();
   let given = 0;
@@ -71,11 +70,10 @@ export function scriptedBackend(script: Script = () => undefined): ScriptedBacke
     });
     const reply = await abortable(responded, turn.signal);
     if (reply instanceof Error) throw reply;
-    if (Object(reply).tool)
-      throw new TroupeError(
-        "invalid_config",
-        'scriptedBackend calls no tools. Use { backend: "script", tools, replies }, which does.',
-      );
+    if (Object(reply).tool) {
+      const message = 'scriptedBackend calls no tools. Use { backend: "script", tools, replies }, which does.';
+      throw new TroupeError("invalid_config", message);
+    }
     const { text, usage = noUsage, cost = free } = typeof reply === "string" ? { text: reply } : reply;
     turn.emit({ type: "text", text, final: true });
     turn.emit({ type: "usage", usage: addUsage(noUsage, usage), cost });

@@ -87,11 +87,8 @@ export class Cluster implements HostedTroupe {
     try {
       saveSpec(spec);
     } catch (thrown) {
-      throw TroupeError.from(
-        thrown,
-        "invalid_config",
-        "On a cluster, code and keys belong in the workers' config, and this spec cannot be sent",
-      );
+      const context = "On a cluster, code and keys belong in the workers' config, and this spec cannot be sent";
+      throw TroupeError.from(thrown, "invalid_config", context);
     }
     unwrap(await this.#ingress.write<Answer>(`${serviceNames.directory}/start`, spec));
   }

@@ -68,10 +68,8 @@ export class Ingress {
     if (graceMs > 0) await atMost(systemClock, graceMs, allDone(this.#reads, this.#writes));
     // Writes in flight get a moment to arrive, so that a cancel sent on Ctrl-C is not lost.
     if (!this.#closed) await atMost(systemClock, lastWritesMs, allDone(this.#writes));
-    this.#closed ??= new TroupeError(
-      "stopped",
-      "The connection has been closed. What was accepted goes on in the cluster.",
-    );
+    const message = "The connection has been closed. What was accepted goes on in the cluster.";
+    this.#closed ??= new TroupeError("stopped", message);
     for (const call of this.#calls) call.abort(this.#closed);
     await this.#agent.destroy();
   }

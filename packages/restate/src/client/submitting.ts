@@ -67,10 +67,8 @@ function watchCaller({ scope, options }: Submission): { caller: AbortController;
   const subject = subjectOf(scope);
   if (signal?.aborted) throw abortError(signal, subject);
   const stopListening = whenGivenUp(systemClock, { signal }, subject, (error) => caller.abort(error));
-  const overdue = () =>
-    caller.abort(
-      new TroupeError("timeout", `${subject} had no answer within its timeoutMs of ${timeoutMs}. Is a worker running?`),
-    );
+  const message = `${subject} had no answer within its timeoutMs of ${timeoutMs}. Is a worker running?`;
+  const overdue = () => caller.abort(new TroupeError("timeout", message));
   const cancelTimer = timeoutMs === undefined ? undefined : systemClock.after(timeoutMs + timeoutSlackMs, overdue);
   const stopWatching = () => {
     stopListening();

@@ -24,7 +24,7 @@ import { endRun, listening, pass, type Run, savedPart, startRun } from "./curren
 import { inputs, internal, readOnly } from "./handler-options.ts";
 import { numbersAfter } from "./history.ts";
 import { listingName } from "./listing.ts";
-import type { Posted, Report } from "./messages.ts";
+import type { EndOffer, Posted, Report } from "./messages.ts";
 import { assembledIn, type Part } from "./parts.ts";
 import * as records from "./records.ts";
 import { maxBytes, shortened, sizeOf } from "./sizes.ts";
@@ -165,7 +165,7 @@ async function takeReport(ctx: ObjectContext, report: Report): Promise<boolean> 
 }
 
 /** Keeps only the earliest wake-up timer. If it fires before the current deadline, the run it starts sets another. */
-async function scheduleWake(ctx: ObjectContext, wake: NonNullable<Report["end"]>["wake"]): Promise<void> {
+async function scheduleWake(ctx: ObjectContext, wake: EndOffer["wake"]): Promise<void> {
   if (!wake) return ctx.clear("wakeAt");
   if (((await ctx.get<number>("wakeAt")) ?? Infinity) <= wake.at) return;
   ctx.set("wakeAt", wake.at);

@@ -1,6 +1,6 @@
 import { InvocationIdParser, type ObjectContext, type ObjectSharedContext } from "@restatedev/restate-sdk";
 import { serviceNames } from "../protocol.ts";
-import { commandSignal, type Posted, type Report, type Saved, type SavedInParts } from "./messages.ts";
+import { commandSignal, type EndOffer, type Posted, type Saved, type SavedInParts } from "./messages.ts";
 import { inParts, isPart } from "./parts.ts";
 import type { RunHandlers } from "./run.ts";
 
@@ -51,11 +51,7 @@ export async function listening(ctx: ObjectContext): Promise<Run | null> {
   return run;
 }
 
-export async function endRun(
-  ctx: ObjectContext,
-  run: Run,
-  { saved, status }: NonNullable<Report["end"]>,
-): Promise<void> {
+export async function endRun(ctx: ObjectContext, run: Run, { saved, status }: EndOffer): Promise<void> {
   ctx.clear("run");
   for (let index = 0; index < run.savedParts; index++) ctx.clear(savedPartKey(index));
   // Nothing is stored for a conversation that has only been read, such as by `status`.

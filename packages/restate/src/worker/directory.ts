@@ -55,11 +55,10 @@ const alreadyExists = (name: string) =>
 
 /** Checks that a spec can be started, and returns the ensemble's name. */
 async function check(runtime: WorkerRuntime, spec: unknown, specs: Record<string, string>): Promise<Answer<string>> {
-  if (!runtime.allowsStart)
-    return refusal(
-      "auth",
-      "These workers run only their config. To start ensembles at run time, pass them --allow-start.",
-    );
+  if (!runtime.allowsStart) {
+    const message = "These workers run only their config. To start ensembles at run time, pass them --allow-start.";
+    return refusal("auth", message);
+  }
   try {
     const text = saveSpec(spec);
     const { name, budget } = await runtime.durableOptions.defineSaved(text);

@@ -65,8 +65,10 @@ export interface Report {
   /** How long settled requests are kept. Absent if they are kept for ever. */
   retentionMs?: number;
   /** An offer to end the run. The object declines if it has sent more commands than the run has `handled`. */
-  end?: { handled: number; saved: Saved; status?: Status; wake?: { at: number; inMs: number } };
+  end?: EndOffer;
 }
+
+export type EndOffer = { handled: number; saved: Saved; status?: Status; wake?: { at: number; inMs: number } };
 
 export const commandSignal = (index: number): string => `command-${index}`;
 

@@ -14,10 +14,8 @@ export function spentBy(token: string, saved: string): Spending {
 export function storableOutcome(token: string, saved: string): string {
   if (sizeOf(saved) <= maxBytes.outcome) return saved;
   if (outcomeIn(token, saved).status === "failed") return shortenedJson(saved, maxBytes.outcome);
-  const error = new TroupeError(
-    "store_error",
-    "A cluster keeps at most 12 MB of a reply, with the text of all its turns. Ask for less in one request.",
-    { partial: { text: "", turns: [], ...spentBy(token, saved) } },
-  );
-  return JSON.stringify({ status: "failed", error });
+  const message =
+    "A cluster keeps at most 12 MB of a reply, with the text of all its turns. Ask for less in one request.";
+  const partial = { text: "", turns: [], ...spentBy(token, saved) };
+  return JSON.stringify({ status: "failed", error: new TroupeError("store_error", message, { partial }) });
 }

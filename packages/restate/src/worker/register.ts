@@ -24,15 +24,11 @@ export async function register(workerUrl: string, adminUrl: string, options: Reg
     body: JSON.stringify({ uri, force: true }),
     redirect: "error",
   }).catch((cause) => {
-    throw new TroupeError("connection", `Restate's admin API at ${where} cannot be reached. Is the server running?`, {
-      cause,
-    });
+    const message = `Restate's admin API at ${where} cannot be reached. Is the server running?`;
+    throw new TroupeError("connection", message, { cause });
   });
   const body = await response.text();
   if (response.ok) return;
-  throw new TroupeError(
-    "invalid_config",
-    `${where} did not register ${uri} (${response.status}): ${body.slice(0, 500)}`,
-    { status: response.status },
-  );
+  const message = `${where} did not register ${uri} (${response.status}): ${body.slice(0, 500)}`;
+  throw new TroupeError("invalid_config", message, { status: response.status });
 }

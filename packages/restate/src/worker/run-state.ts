@@ -17,12 +17,8 @@ import { maxBytes, shortened, shortenedJson, sizeOf } from "./sizes.ts";
 import { Tables } from "./tables.ts";
 
 export function firstSaved(key: string, { ensemble }: ConversationRef, random: string): Saved {
-  const totals = JSON.stringify({
-    tokenPrefix: tokenPrefixFor(key, random),
-    tokenCount: 0,
-    usage: noUsage,
-    cost: free,
-  });
+  const tokenPrefix = tokenPrefixFor(key, random);
+  const totals = JSON.stringify({ tokenPrefix, tokenCount: 0, usage: noUsage, cost: free });
   return {
     format,
     snapshot: { ensembles: [{ name: ensemble, origin: "config", spec: null, totals }], open: [], documents: [] },
@@ -77,12 +73,10 @@ export class RunState {
     this.streamed = batch.streamed;
 
     const isListed = this.tables.conversation !== undefined;
+    const listingChange = isListed ? { set: { [this.#key]: true } } : { clear: [this.#key] };
     const updates: Report["listings"] = [
       [shardFor("activity", ensemble, this.#key), activity],
-      [
-        shardFor("conversations", ensemble, this.#key),
-        isListed === wasListed ? {} : isListed ? { set: { [this.#key]: true } } : { clear: [this.#key] },
-      ],
+      [shardFor("conversations", ensemble, this.#key), isListed === wasListed ? {} : listingChange],
       ...this.#takeApprovals(batch).map((update): [string, ListingUpdate] => [approvalsListing, update]),
     ];
     const answers = this.#takeAnswers(batch);
@@ -148,12 +142,8 @@ export class RunState {
       streamed: this.streamed,
       approvalIds: this.#approvalIds,
     };
-    return {
-      handled: this.received,
-      saved,
-      status,
-      wake: idle.wakeAt === undefined ? undefined : { at: idle.wakeAt, inMs: Math.max(idle.wakeAt - at, 0) + 1 },
-    };
+    const wake = idle.wakeAt === undefined ? undefined : { at: idle.wakeAt, inMs: Math.max(idle.wakeAt - at, 0) + 1 };
+    return { handled: this.received, saved, status, wake };
   }
 }
 

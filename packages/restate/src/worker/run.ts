@@ -59,13 +59,7 @@ async function run(ctx: Context, runtime: WorkerRuntime, { key, saved, first }: 
     ctx.run("commit", async () => {
       attemptCompletedSignal.throwIfAborted();
       if (!host) {
-        host = new Host({
-          runtime,
-          ref,
-          specs,
-          tables: state.tables.copy(),
-          streamed: state.streamed,
-        });
+        host = new Host({ runtime, ref, specs, tables: state.tables.copy(), streamed: state.streamed });
         abandonWith(attemptCompletedSignal, host, runtime);
         for (const posted of state.pending) host.feed(posted);
       }

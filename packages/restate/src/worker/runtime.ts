@@ -80,11 +80,10 @@ export class WorkerRuntime {
       const spec = Object.hasOwn(specs, specKey(next)) ? specs[specKey(next)] : undefined;
       const definition =
         this.#declared.get(next) ?? (spec !== undefined && this.allowsStart ? await this.#define(spec) : undefined);
-      if (!definition)
-        throw new TroupeError(
-          "not_found",
-          `There is no ensemble "${next}". There are: ${listNames(this.declaredNames)}.`,
-        );
+      if (!definition) {
+        const message = `There is no ensemble "${next}". There are: ${listNames(this.declaredNames)}.`;
+        throw new TroupeError("not_found", message);
+      }
       found.push(definition);
       for (const child of dependenciesOf(definition)) names.add(child);
     }

@@ -50,10 +50,8 @@ export class Tables {
   /** Refuses a request that would pass the limit. A prompt counts twice: it is stored in the request and in the session. */
   assertRoomFor(command: Command): void {
     if (this.#bytes + 2 * sizeOf(command) <= maxBytes.conversation) return;
-    throw new TroupeError(
-      "overloaded",
-      "On a cluster, a conversation's memory and open requests may take 20 MB. Let some finish, attach by URL, or reset it.",
-    );
+    const limit = "On a cluster, a conversation's memory and open requests may take 20 MB.";
+    throw new TroupeError("overloaded", `${limit} Let some finish, attach by URL, or reset it.`);
   }
 
   apply({ call, args }: Write): void {

@@ -99,8 +99,7 @@ async function loadEndpoint(): Promise<typeof import("./endpoint.ts")> {
     return await import("./endpoint.ts");
   } catch (cause) {
     if (Object(cause).code !== "ERR_MODULE_NOT_FOUND") throw cause;
-    throw new TroupeError("invalid_config", "A worker needs Restate's SDK. Run: npm install @restatedev/restate-sdk", {
-      cause,
-    });
+    const message = "A worker needs Restate's SDK. Run: npm install @restatedev/restate-sdk";
+    throw new TroupeError("invalid_config", message, { cause });
   }
 }

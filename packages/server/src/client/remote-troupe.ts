@@ -45,10 +45,7 @@ function about(name: string, below: string, query: object = {}): Pick<Exchange, 
   return { path: `/v1/ensembles/${segment(name)}${below}`, query };
 }
 
-const get = (name: string, below: string, query?: object): Exchange => ({
-  method: "GET",
-  ...about(name, below, query),
-});
+const get = (name: string, below: string, query = {}): Exchange => ({ method: "GET", ...about(name, below, query) });
 const post = (name: string, below: string, body = {}): Exchange => ({ method: "POST", ...about(name, below), body });
 
 export class RemoteTroupe implements Troupe {

@@ -38,10 +38,8 @@ export class Subscriptions {
 
   add<Name extends EventName>(name: Name, listener: (event: TelemetryEvents[Name]) => unknown): () => void {
     if (!telemetryNames.includes(name) || typeof listener !== "function") {
-      throw new TroupeError(
-        "invalid_input",
-        `on() takes a function and one of these events: ${telemetryNames.join(", ")}.`,
-      );
+      const message = `on() takes a function and one of these events: ${telemetryNames.join(", ")}.`;
+      throw new TroupeError("invalid_input", message);
     }
     const subscription: Subscription = { name, listener };
     this.#subscriptions.add(subscription);

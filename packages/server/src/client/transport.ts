@@ -138,10 +138,8 @@ export class Transport {
     const message = `${this.#base} answered ${status}, and not as a Troupe server does. Check the address and its path.`;
     const retryable = status === 429 || status >= 500;
     const seconds = Number(/^\d{1,9}$/.exec(response.headers.get("retry-after") ?? ""));
-    return new TroupeError(code, message, {
-      retryable,
-      retryAfterMs: retryable && seconds ? seconds * 1000 : undefined,
-    });
+    const retryAfterMs = retryable && seconds ? seconds * 1000 : undefined;
+    return new TroupeError(code, message, { retryable, retryAfterMs });
   }
 }
 

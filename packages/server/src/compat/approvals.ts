@@ -38,7 +38,6 @@ export async function* limitApprovalWait(
 function undecided(approval: Approval, waitMs: number): Failure {
   const outcome = `Nobody decided within ${waitMs / 1000} s, so the tool did not run and the request was cancelled.`;
   const advice = "Decide while the call waits, in the dashboard or with decide. A tell waits longer.";
-  return refusal(422, "cancelled", `${describeApproval(approval)} ${outcome} ${advice}`, {
-    reason: "approval_required",
-  });
+  const message = `${describeApproval(approval)} ${outcome} ${advice}`;
+  return refusal(422, "cancelled", message, { reason: "approval_required" });
 }

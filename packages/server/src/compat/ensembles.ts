@@ -16,12 +16,9 @@ export function tagged(name: string, all: readonly string[]): string {
 
 /** Leaves out an ensemble that stops while the list is being made. */
 export async function statusOfAll(troupe: Troupe<never>): Promise<Status[]> {
-  const statuses = await Promise.all(
-    (await troupe.list()).map((name) =>
-      troupe.status(name).catch((error) => (error?.code === "not_found" ? [] : Promise.reject(error))),
-    ),
-  );
-  return statuses.flat();
+  const statusOf = (name: string) =>
+    troupe.status(name).catch((error) => (error?.code === "not_found" ? [] : Promise.reject(error)));
+  return (await Promise.all((await troupe.list()).map(statusOf))).flat();
 }
 
 export function describeEnsemble({ name, description, strategy }: Status): string {

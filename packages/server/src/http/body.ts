@@ -3,12 +3,10 @@ import { type Failure, refusal } from "../failure.ts";
 /** The deepest nesting allowed in a body. Deeper JSON could overflow the stack in recursive validation. */
 const maxDepth = 128;
 
-export const tooLarge = (limit: number): Failure =>
-  refusal(
-    413,
-    "invalid_input",
-    `The body is larger than ${limit} bytes. Send less, or raise the server's maxBodyBytes (--max-body).`,
-  );
+export function tooLarge(limit: number): Failure {
+  const advice = "Send less, or raise the server's maxBodyBytes (--max-body).";
+  return refusal(413, "invalid_input", `The body is larger than ${limit} bytes. ${advice}`);
+}
 
 /** Reads a JSON body; an empty body is `{}`. Content-Type is ignored, because `curl -d` sends the wrong type. */
 export async function readJson(request: Request, limit: number): Promise<unknown> {

@@ -11,11 +11,8 @@ export function checkSource(request: Request, { allowedHosts, allowedOrigins }: 
   const host = (headers.get("host") ?? new URL(request.url).host).toLowerCase();
   if (!isAllowedHost(host, allowedHosts)) {
     const named = JSON.stringify(host.slice(0, 100));
-    throw refusal(
-      403,
-      "auth",
-      `This server does not answer to the host ${named}. Add it to allowedHosts (--allow-host).`,
-    );
+    const message = `This server does not answer to the host ${named}. Add it to allowedHosts (--allow-host).`;
+    throw refusal(403, "auth", message);
   }
   const origin = headers.get("origin");
   if (origin !== null && allowedOrigins.includes(origin)) {
@@ -27,11 +24,9 @@ export function checkSource(request: Request, { allowedHosts, allowedOrigins }: 
     };
   }
   if (origin === null ? isForeignEmbed(headers) : !isOwnOrigin(origin, host)) {
-    throw refusal(
-      403,
-      "auth",
-      "A web page from another origin may not call this server. Add it to allowedOrigins (--allow-origin).",
-    );
+    const message =
+      "A web page from another origin may not call this server. Add it to allowedOrigins (--allow-origin).";
+    throw refusal(403, "auth", message);
   }
   return {};
 }
@@ -57,12 +52,10 @@ function isForeignEmbed(headers: Headers): boolean {
 }
 
 export function preflight(request: Request): Response {
-  return new Response(null, {
-    status: 204,
-    headers: {
-      "access-control-allow-methods": "GET, POST, DELETE",
-      "access-control-allow-headers": request.headers.get("access-control-request-headers") ?? "",
-      "access-control-max-age": "600",
-    },
-  });
+  const headers = {
+    "access-control-allow-methods": "GET, POST, DELETE",
+    "access-control-allow-headers": request.headers.get("access-control-request-headers") ?? "",
+    "access-control-max-age": "600",
+  };
+  return new Response(null, { status: 204, headers });
 }

@@ -34,12 +34,8 @@ export class McpOverHttp {
       keepAliveMs: 0,
     });
     call.onEnd(() => void handler.close());
-    const request = new Request(call.request.url, {
-      method: "POST",
-      headers: call.request.headers,
-      signal: withdrawn.signal,
-    });
-    const response = await handler.fetch(request, { parsedBody: body });
+    const init = { method: "POST", headers: call.request.headers, signal: withdrawn.signal };
+    const response = await handler.fetch(new Request(call.request.url, init), { parsedBody: body });
 
     const headers = Object.fromEntries(response.headers);
     if (response.ok && isInitializeRequest(body)) headers[sessionHeader] = randomUUID();

@@ -10,12 +10,7 @@ export function mcp(): Protocol {
     loaded ??= import("./http.ts").then(({ McpOverHttp }) => new McpOverHttp());
     return (await loaded).answer(env.call);
   });
-  return {
-    name: "mcp",
-    paths: ["/mcp"],
-    routes,
-    errorBody,
-  };
+  return { name: "mcp", paths: ["/mcp"], routes, errorBody };
 }
 
 const rpcCodes = { parseError: -32700, invalidRequest: -32600, internalError: -32603 };

@@ -19,19 +19,15 @@ const instructions =
 
 /** Creates the MCP server. Uses the SDK's low-level API, because the tools change as ensembles start and stop. */
 export function mcpServer(troupe: Troupe<never>, { approvalWaitMs, keepAliveMs, signal, fail }: Serving): Server {
-  const server = new Server(
-    { name: "troupe", version: manifest.version },
-    { capabilities: { tools: {} }, instructions },
-  );
+  const identity = { name: "troupe", version: manifest.version };
+  const server = new Server(identity, { capabilities: { tools: {} }, instructions });
   server.setRequestHandler("tools/list", async () => ({ tools: await listTools(troupe) }));
   server.setRequestHandler("tools/call", async ({ params }, { mcpReq }) => {
     const run = await findTool(troupe, params.name);
     if (!run) {
       const names = listNames((await listTools(troupe)).map(({ name }) => name));
-      throw new ProtocolError(
-        ProtocolErrorCode.InvalidParams,
-        `There is no tool "${params.name}". There are: ${names}.`,
-      );
+      const message = `There is no tool "${params.name}". There are: ${names}.`;
+      throw new ProtocolError(ProtocolErrorCode.InvalidParams, message);
     }
     const progress = new Progress(mcpReq, keepAliveMs);
     try {

@@ -118,10 +118,8 @@ function answered({ token, text, parsed, stopReason, usage, cost }: Reply): Call
 
 async function tell(input: unknown, { troupe }: ToolContext): Promise<CallToolResult> {
   const { ensemble, prompt, conversation, agent } = read(tellInput, input);
-  return structured({
-    ensemble,
-    token: await troupe.tell(ensemble, prompt, { ...conversationOptions(conversation), agent }),
-  });
+  const token = await troupe.tell(ensemble, prompt, { ...conversationOptions(conversation), agent });
+  return structured({ ensemble, token });
 }
 
 async function poll(input: unknown, { troupe, signal }: ToolContext): Promise<CallToolResult> {

@@ -24,9 +24,8 @@ export function describeApi(operations: Record<string, Operation>): object {
   };
 
   const paths: Record<string, Record<string, object>> = {};
-  for (const [operationId, { method, path, summary, input, output, status = 200, pace }] of Object.entries(
-    operations,
-  )) {
+  for (const [operationId, operation] of Object.entries(operations)) {
+    const { method, path, summary, input, output, status = 200, pace } = operation;
     const id = capitalized(operationId);
     const success = output
       ? { [status]: successOf(idOf(output, `${id}Result`), pace) }
@@ -65,12 +64,8 @@ function successOf(id: string, pace: Operation["pace"]): object {
 }
 
 function pathParameters(path: string): object[] {
-  return [...path.matchAll(/:(\w+)/g)].map(([, name]) => ({
-    name,
-    in: "path",
-    required: true,
-    schema: { type: "string" },
-  }));
+  const names = [...path.matchAll(/:(\w+)/g)].map(([, name]) => name);
+  return names.map((name) => ({ name, in: "path", required: true, schema: { type: "string" } }));
 }
 
 function queryParameters(input: z.ZodType): object[] {

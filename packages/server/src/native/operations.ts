@@ -14,6 +14,7 @@ const ensemble = "/v1/ensembles/:name";
 const request = `${ensemble}/requests/:token`;
 
 const instance = z.strictObject({ conversation: shapes.conversation });
+const notification = instance.extend({ event: z.unknown().optional() });
 const paging = z.strictObject({ limit: z.coerce.number().optional(), after: z.string().optional() });
 const waiting = z.strictObject({ timeoutMs: z.number().optional().describe("Stops the waiting, not the work.") });
 
@@ -22,6 +23,23 @@ const collection = instance.extend({
   receipt: receipt.optional().describe("A name of the caller's choosing for this collection."),
   lost: z.array(receipt).max(100).optional().describe("Collections whose answer never came. Theirs are given again."),
 });
+
+const decision = z.strictObject({
+  approve: z.boolean(),
+  reason: z.string().optional(),
+  output: z.unknown().optional(),
+});
+const eventNames = z.strictObject({
+  names: z
+    .string()
+    .default(telemetryNames.join())
+    .describe("Separated by commas.")
+    .transform((names) => [...new Set(names.split(","))])
+    .pipe(z.array(z.enum(telemetryNames))),
+});
+
+const get = (path: string, summary: string) => ({ method: "GET", path, summary }) as const;
+const post = (path: string, summary: string) => ({ method: "POST", path, summary }) as const;
 
 /** Maps `auth` to 403. In `start` and `stop` that code means that the caller is forbidden, not a provider's key. */
 function asForbidden(thrown: unknown): never {
@@ -37,7 +55,7 @@ const control = (action: "interrupt" | "resume" | "reset", summary: string) =>
 /** A route that lists part of an ensemble's records, one page at a time. */
 const listing = (what: "conversations" | "requests", summary: string, item: z.ZodType) =>
   operation(
-    { method: "GET", path: `${ensemble}/${what}`, summary, input: paging, output: shapes.pageOf(item) },
+    { ...get(`${ensemble}/${what}`, summary), input: paging, output: shapes.pageOf(item) },
     ({ troupe }, { name }, input) => troupe[what](name, input),
   );
 
@@ -49,13 +67,11 @@ const submitting = (verb: "ask" | "stream" | "tell", summary: string) =>
 export function nativeOperations(redelivery: Redelivery): Record<string, Operation> {
   return {
     list: operation(
-      { method: "GET", path: "/v1/ensembles", summary: "The ensembles' names", output: shapes.listOf(z.string()) },
+      { ...get("/v1/ensembles", "The ensembles' names"), output: shapes.listOf(z.string()) },
       async ({ troupe }) => ({ items: await troupe.list() }),
     ),
     start: {
-      method: "POST",
-      path: "/v1/ensembles",
-      summary: "Start an ensemble, if the server allows it",
+      ...post("/v1/ensembles", "Start an ensemble, if the server allows it"),
       input: remoteSpecSchema,
       // The spec is not validated here. `enforcePolicy` does that, after checking that the caller may start ensembles.
       run: async (call) => call.troupe.start(await call.body(z.custom<NamedEnsembleSpec>())).catch(asForbidden),
@@ -65,7 +81,7 @@ export function nativeOperations(redelivery: Redelivery): Record<string, Operati
       ({ troupe }, { name }) => troupe.stop(name).catch(asForbidden),
     ),
     status: operation(
-      { method: "GET", path: ensemble, summary: "Agents, queue and spending", input: instance, output: shapes.status },
+      { ...get(ensemble, "Agents, queue and spending"), input: instance, output: shapes.status },
       ({ troupe }, { name }, input) => troupe.status(name, input),
     ),
 
@@ -95,44 +111,24 @@ export function nativeOperations(redelivery: Redelivery): Record<string, Operati
     ),
 
     poll: operation(
-      { method: "GET", path: `${request}/result`, summary: "A request's outcome so far", output: shapes.polled },
+      { ...get(`${request}/result`, "A request's outcome so far"), output: shapes.polled },
       ({ troupe }, { name, token }) => troupe.poll(name, token),
     ),
     wait: operation(
-      {
-        method: "POST",
-        path: `${request}/wait`,
-        summary: "Wait for a request's reply",
-        input: waiting,
-        output: shapes.reply,
-        pace: "slow",
-      },
+      { ...post(`${request}/wait`, "Wait for a request's reply"), input: waiting, output: shapes.reply, pace: "slow" },
       ({ troupe, signal }, { name, token }, input) => troupe.wait(name, token, { ...input, signal }),
     ),
     cancel: operation(
-      {
-        method: "POST",
-        path: `${request}/cancel`,
-        summary: "Cancel a request",
-        output: z.object({ cancelled: z.boolean().describe("Whether it was still open.") }),
-      },
+      { ...post(`${request}/cancel`, "Cancel a request"), output: shapes.cancelled },
       async ({ troupe }, { name, token }) => ({ cancelled: await troupe.cancel(name, token) }),
     ),
     inbox: operation(
-      {
-        method: "POST",
-        path: `${ensemble}/inbox`,
-        summary: "Collect the finished tells",
-        input: collection,
-        output: shapes.listOf(shapes.finished),
-      },
+      { ...post(`${ensemble}/inbox`, "Collect the finished tells"), input: collection, output: shapes.inbox },
       (call, { name }, input) => redelivery.inbox(call, name, input),
     ),
     drain: operation(
       {
-        method: "POST",
-        path: `${ensemble}/drain`,
-        summary: "Wait for the tells accepted so far, and collect them",
+        ...post(`${ensemble}/drain`, "Wait for the tells accepted so far, and collect them"),
         input: collection.extend(waiting.shape),
         output: shapes.listOf(shapes.drained).extend({ missed: z.int().describe("Results that had expired.") }),
         pace: "slow",
@@ -141,12 +137,7 @@ export function nativeOperations(redelivery: Redelivery): Record<string, Operati
     ),
 
     notify: operation(
-      {
-        method: "POST",
-        path: `${ensemble}/notify`,
-        summary: "Send an event to the strategy",
-        input: instance.extend({ event: z.unknown().optional() }),
-      },
+      { ...post(`${ensemble}/notify`, "Send an event to the strategy"), input: notification },
       ({ troupe }, { name }, { event, ...input }) => troupe.notify(name, event, input),
     ),
     interrupt: control("interrupt", "End a conversation's running turns"),
@@ -155,9 +146,7 @@ export function nativeOperations(redelivery: Redelivery): Record<string, Operati
 
     history: operation(
       {
-        method: "GET",
-        path: `${ensemble}/history`,
-        summary: "A conversation's settled requests, oldest first",
+        ...get(`${ensemble}/history`, "A conversation's settled requests, oldest first"),
         input: paging.extend(instance.shape),
         output: shapes.pageOf(shapes.historyEntry),
       },
@@ -166,41 +155,22 @@ export function nativeOperations(redelivery: Redelivery): Record<string, Operati
     conversations: listing("conversations", "The conversations' ids", z.string()),
     requests: listing("requests", "Open and settled requests, newest first", shapes.record),
     request: operation(
-      { method: "GET", path: request, summary: "One request, with its turns", output: shapes.record },
+      { ...get(request, "One request, with its turns"), output: shapes.record },
       ({ troupe }, { name, token }) => troupe.request(name, token),
     ),
 
     approvals: operation(
-      {
-        method: "GET",
-        path: "/v1/approvals",
-        summary: "Tool calls that wait for a person",
-        output: shapes.listOf(shapes.approval),
-      },
+      { ...get("/v1/approvals", "Tool calls that wait for a person"), output: shapes.listOf(shapes.approval) },
       async ({ troupe }) => ({ items: await troupe.approvals() }),
     ),
     decide: operation(
-      {
-        method: "POST",
-        path: "/v1/approvals/:id",
-        summary: "Approve or deny a tool call",
-        input: z.strictObject({ approve: z.boolean(), reason: z.string().optional(), output: z.unknown().optional() }),
-      },
-      ({ troupe }, { id }, decision) => troupe.decide(id, decision),
+      { ...post("/v1/approvals/:id", "Approve or deny a tool call"), input: decision },
+      ({ troupe }, { id }, input) => troupe.decide(id, input),
     ),
     on: operation(
       {
-        method: "GET",
-        path: "/v1/events",
-        summary: "Live telemetry, each event under its name",
-        input: z.strictObject({
-          names: z
-            .string()
-            .default(telemetryNames.join())
-            .describe("Separated by commas.")
-            .transform((names) => [...new Set(names.split(","))])
-            .pipe(z.array(z.enum(telemetryNames))),
-        }),
+        ...get("/v1/events", "Live telemetry, each event under its name"),
+        input: eventNames,
         output: z.record(z.string(), z.unknown()),
         pace: "events",
       },

@@ -125,7 +125,7 @@ const progress = z.unknown().optional().describe("What the strategy reports so f
 const completed = { token, status: z.literal("completed"), reply };
 const failed = { token, status: z.literal("failed"), error };
 
-export const finished = name("Finished", z.union([z.object(completed), z.object(failed)]));
+const finished = name("Finished", z.union([z.object(completed), z.object(failed)]));
 export const polled = name("Polled", z.union([z.object(pending), finished]));
 export const drained = name("Drained", z.union([z.object({ token, text: z.string() }), z.object({ token, error })]));
 
@@ -245,6 +245,9 @@ export const streamEvent = name(
 );
 
 export const listOf = (item: z.ZodType) => z.object({ items: z.array(item) });
+
+export const inbox = listOf(finished);
+export const cancelled = z.object({ cancelled: z.boolean().describe("Whether it was still open.") });
 
 export const pageOf = (item: z.ZodType) =>
   listOf(item).extend({ next: text.describe("Present if there is more: pass it as after.") });

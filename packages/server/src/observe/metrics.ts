@@ -1,27 +1,21 @@
 import type { Troupe } from "@troupe/troupe";
-import { Counter, Durations, gauge, type Labels } from "./instruments.ts";
+import { counter, gauge, histogram, type Labels } from "./instruments.ts";
 import type { FinishedCall } from "./log.ts";
 
 /** Caps the values of the `ensemble` label, the only label for which callers can create new values. */
 const maxEnsembleLabels = 200;
 
 export class Metrics {
-  readonly #calls = new Counter("troupe_http_requests_total", "HTTP requests that have ended.");
-  readonly #callTimes = new Durations(
-    "troupe_http_request_duration_seconds",
-    "From arrival to the end of the response.",
-  );
-  readonly #requests = new Counter(
-    "troupe_requests_total",
-    "Settled requests, by outcome: completed or an error code.",
-  );
-  readonly #requestTimes = new Durations("troupe_request_duration_seconds", "From acceptance to the reply.");
-  readonly #turns = new Counter("troupe_turns_total", "Finished turns, by outcome.");
-  readonly #tokens = new Counter("troupe_tokens_total", "Tokens, by type: input or output.");
+  readonly #calls = counter("troupe_http_requests_total", "HTTP requests that have ended.");
+  readonly #callTimes = histogram("troupe_http_request_duration_seconds", "From arrival to the end of the response.");
+  readonly #requests = counter("troupe_requests_total", "Settled requests, by outcome: completed or an error code.");
+  readonly #requestTimes = histogram("troupe_request_duration_seconds", "From acceptance to the reply.");
+  readonly #turns = counter("troupe_turns_total", "Finished turns, by outcome.");
+  readonly #tokens = counter("troupe_tokens_total", "Tokens, by type: input or output.");
   // These two are subsets of `#tokens`. As further `type` labels, they would be counted twice in its sum.
-  readonly #cached = new Counter("troupe_cached_input_tokens_total", "The input tokens that came from a cache.");
-  readonly #reasoning = new Counter("troupe_reasoning_tokens_total", "The output tokens that were reasoning.");
-  readonly #cost = new Counter("troupe_cost_usd_total", "Spending on turns whose price is known.");
+  readonly #cached = counter("troupe_cached_input_tokens_total", "The input tokens that came from a cache.");
+  readonly #reasoning = counter("troupe_reasoning_tokens_total", "The output tokens that were reasoning.");
+  readonly #cost = counter("troupe_cost_usd_total", "Spending on turns whose price is known.");
   readonly #labelled = new Set<string>();
   readonly #troupe: Troupe;
 

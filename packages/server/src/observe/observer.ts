@@ -5,34 +5,26 @@ import { type Log, logCall, logTroupe } from "./log.ts";
 import { Metrics } from "./metrics.ts";
 import { hasGlobalTracer, traceTroupe, underCallersTrace } from "./tracing.ts";
 
-/** Owns a handler's metrics, logging and tracing. */
-export class Observer {
-  readonly metrics: Metrics;
-  readonly #troupe: Troupe;
-  readonly #log: Log | undefined;
-  readonly #unsubscribes: (() => void)[] = [];
-  #stopTracing: (() => void) | undefined;
-
-  constructor(troupe: Troupe, log: Log | undefined) {
-    const on: Troupe["on"] = (event, listener) => {
-      const unsubscribe = troupe.on(event, listener);
-      this.#unsubscribes.push(unsubscribe);
-      return unsubscribe;
-    };
-    this.metrics = new Metrics(troupe, on);
-    this.#troupe = troupe;
-    this.#log = log;
-    if (log) logTroupe(log, on);
-  }
+/** Sets up a handler's metrics, logging and tracing. */
+export function createObserver(troupe: Troupe, log: Log | undefined) {
+  const unsubscribes: (() => void)[] = [];
+  const on: Troupe["on"] = (event, listener) => {
+    const unsubscribe = troupe.on(event, listener);
+    unsubscribes.push(unsubscribe);
+    return unsubscribe;
+  };
+  const metrics = new Metrics(troupe, on);
+  if (log) logTroupe(log, on);
+  let stopTracing: (() => void) | undefined;
 
   /** Runs `work` in the caller's trace. Tracing starts lazily, as an OpenTelemetry SDK can be registered any time. */
-  traced<Result>(request: Request, work: () => Result): Result {
+  function traced<Result>(request: Request, work: () => Result): Result {
     if (!hasGlobalTracer()) return work();
-    this.#stopTracing ??= traceTroupe(this.#troupe);
+    stopTracing ??= traceTroupe(troupe);
     return underCallersTrace(request, work);
   }
 
-  ended(call: Call, { protocol, route }: Destination, status: number): void {
+  function ended(call: Call, { protocol, route }: Destination, status: number): void {
     const finished = {
       protocol: protocol?.name ?? "none",
       method: route === undefined ? "other" : call.request.method,
@@ -40,14 +32,16 @@ export class Observer {
       status,
       durationMs: performance.now() - call.arrivedAt,
     };
-    this.metrics.count(finished);
+    metrics.count(finished);
     // Successful health checks and metric scrapes are not logged, because they would flood the log.
     const isRoutine = status === 200 && (route === "/healthz" || route === "/metrics");
-    if (this.#log && !isRoutine) logCall(this.#log, call, finished);
+    if (log && !isRoutine) logCall(log, call, finished);
   }
 
-  close(): void {
-    for (const unsubscribe of this.#unsubscribes) unsubscribe();
-    this.#stopTracing?.();
+  function close(): void {
+    for (const unsubscribe of unsubscribes) unsubscribe();
+    stopTracing?.();
   }
+
+  return { metrics, traced, ended, close };
 }

@@ -21,11 +21,8 @@ export async function chatCompletion(call: Call): Promise<Response> {
   const heading = { id: newId("chatcmpl").replace("_", "-"), created: secondsNow(), model: request.model };
   const pending = await ask(call, questionOf(request, await ensembleNamed(call.troupe, request.model)));
   if (!request.stream) return Response.json(completionOf(heading, await pending.whole()), { headers: pending.headers });
-  return call.stream(chunksOf(heading, pending, request.stream_options?.include_usage ?? false), {
-    ...sse,
-    headers: pending.headers,
-    onError: (failure) => sseEvent(errorBody(failure)),
-  });
+  const chunks = chunksOf(heading, pending, request.stream_options?.include_usage ?? false);
+  return call.stream(chunks, { ...sse, headers: pending.headers, onError: (failure) => sseEvent(errorBody(failure)) });
 }
 
 function completionOf(heading: Heading, answer: Answer) {

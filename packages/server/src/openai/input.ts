@@ -4,7 +4,7 @@ import { cannotHonour, listOr } from "../compat/read-request.ts";
 import { refusal } from "../failure.ts";
 import { admitAttachments } from "../policy/attachments.ts";
 import { noFileId } from "./fields.ts";
-import { type Content, type Item, newId, outputText, partOf } from "./items.ts";
+import { type Content, type Item, newId, outputText, partOf, roleSchema } from "./items.ts";
 import { findOutput } from "./stored-response.ts";
 
 const contentSchema = z
@@ -36,19 +36,14 @@ const contentSchema = z
 const contentsSchema = listOr(contentSchema, (text) => ({ type: "input_text", text }));
 const isText = (content: Content) => "text" in content;
 
+const messageSchema = z
+  .object({ type: z.literal("message"), role: roleSchema, content: contentsSchema })
+  .refine(({ role, content }) => role === "user" || content.every(isText), "only a user message can have attachments");
+
 const typedItemSchema = z.discriminatedUnion(
   "type",
   [
-    z
-      .object({
-        type: z.literal("message"),
-        role: z.enum(["system", "developer", "user", "assistant"]),
-        content: contentsSchema,
-      })
-      .refine(
-        ({ role, content }) => role === "user" || content.every(isText),
-        "only a user message can have attachments",
-      ),
+    messageSchema,
     z.object({ type: z.literal("function_call"), call_id: z.string(), name: z.string(), arguments: z.string() }),
     z.object({
       type: z.literal("function_call_output"),

@@ -32,12 +32,13 @@ const contentSchema = z.discriminatedUnion("type", [
   }),
 ]);
 
+export const roleSchema = z.enum(["system", "developer", "user", "assistant"]);
 const common = { id: z.string(), status: z.enum(["completed", "incomplete"]) };
 
 export const messageItemSchema = z.object({
   ...common,
   type: z.literal("message"),
-  role: z.enum(["system", "developer", "user", "assistant"]),
+  role: roleSchema,
   content: z.array(contentSchema),
 });
 

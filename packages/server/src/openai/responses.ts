@@ -13,7 +13,7 @@ import { admitItems } from "./input.ts";
 import { type Item, itemsOfCalls, messageOf } from "./items.ts";
 import type { ConversationLocks } from "./locks.ts";
 import { listingOf, pageOf } from "./paging.ts";
-import { ResponseEvents } from "./response-events.ts";
+import { responseEvents } from "./response-events.ts";
 import { begunResponse, failedResponse, finishedResponse } from "./response-object.ts";
 import { responseSchema, tuningOf } from "./response-request.ts";
 import type { StoredConversation } from "./stored-conversation.ts";
@@ -89,7 +89,7 @@ async function respond(call: Call, locks: ConversationLocks): Promise<Response> 
 
   if (!request.stream) return Response.json(await finish(await pending.whole()), { headers: pending.headers });
 
-  const events = new ResponseEvents(begun);
+  const events = responseEvents(begun);
   async function* chunks() {
     try {
       yield* events.of(pending, finish);
@@ -99,7 +99,7 @@ async function respond(call: Call, locks: ConversationLocks): Promise<Response> 
       throw thrown;
     }
   }
-  return call.stream(chunks(), { ...sse, headers: pending.headers, onError: (failure) => events.failure(failure) });
+  return call.stream(chunks(), { ...sse, headers: pending.headers, onError: events.failure });
 }
 
 const digestOf = (text: string) => createHash("sha256").update(text).digest("base64");

@@ -13,26 +13,19 @@ import { admitAttachments } from "./attachments.ts";
 import { admitOutput } from "./output.ts";
 import { admitSpec } from "./spec.ts";
 
-interface Admitted {
-  prompt: PromptInput;
-  options: RequestOptions;
-}
-
 /** Checks a remote request's overrides, output schema and attachments against the policy. May fetch attachments. */
 export async function admit(
   prompt: PromptInput,
   options: RequestOptions | undefined = {},
   policy: Policy,
   signal: AbortSignal | undefined,
-): Promise<Admitted> {
+): Promise<{ prompt: PromptInput; options: RequestOptions }> {
   const disallowed = Object.entries(options.overrides ?? {}).find(
     ([key, value]) => value !== undefined && !policy.allowedOverrides.includes(key),
   );
   if (disallowed) {
-    throw new TroupeError(
-      "invalid_input",
-      `A remote caller may not override "${disallowed[0]}". The server's allowedOverrides (--allow-override) has: ${listNames(policy.allowedOverrides)}.`,
-    );
+    const allowed = `The server's allowedOverrides (--allow-override) has: ${listNames(policy.allowedOverrides)}.`;
+    throw new TroupeError("invalid_input", `A remote caller may not override "${disallowed[0]}". ${allowed}`);
   }
   // Check only plain objects. A Standard Schema is code, so it cannot have come from a remote caller.
   const output = !policy.trustSchemas && isPlainObject(options.output) ? admitOutput(options.output) : options.output;

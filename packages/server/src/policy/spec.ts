@@ -99,8 +99,5 @@ export function admitSpec(spec: NamedEnsembleSpec, { trustSchemas }: Policy): Na
   return Object.assign({}, spec, data);
 }
 
-const disallowed = (why: string) =>
-  new TroupeError(
-    "invalid_config",
-    `Invalid spec: ${why}. What a remote caller may not do belongs in the server's config.`,
-  );
+const advice = "What a remote caller may not do belongs in the server's config.";
+const disallowed = (why: string) => new TroupeError("invalid_config", `Invalid spec: ${why}. ${advice}`);

@@ -66,14 +66,10 @@ export const instanceChecks: Checks = {
   async "inbox and drain keep to one conversation if it is given"({ troupe }) {
     await troupe.tell("solo", "a", { conversation: "ann" });
     await troupe.wait("solo", await troupe.tell("solo", "b", { conversation: "bob" }));
-    assert.deepEqual(
-      (await troupe.drain("solo", { conversation: "ann" })).map(({ text }) => text),
-      ["A"],
-    );
-    assert.deepEqual(
-      [(await troupe.inbox("solo", { conversation: "ann" })).length, (await troupe.inbox("solo")).length],
-      [0, 1],
-    );
+    const drained = (await troupe.drain("solo", { conversation: "ann" })).map(({ text }) => text);
+    assert.deepEqual(drained, ["A"]);
+    const left = [(await troupe.inbox("solo", { conversation: "ann" })).length, (await troupe.inbox("solo")).length];
+    assert.deepEqual(left, [0, 1]);
   },
 
   async "history and conversations come in pages"({ troupe }) {
@@ -81,22 +77,18 @@ export const instanceChecks: Checks = {
     await failsAs("quota", troupe.ask("solo", "fail"));
     const first = await troupe.history("solo", { limit: 2 });
     const second = await troupe.history("solo", { limit: 2, after: first.next });
-    assert.deepEqual(
-      [...first.items, ...second.items].map(({ prompt, status }) => [prompt, status]),
-      [
-        ["one", "completed"],
-        ["two", "completed"],
-        ["fail", "failed"],
-      ],
-    );
+    const entries = [...first.items, ...second.items].map(({ prompt, status }) => [prompt, status]);
+    assert.deepEqual(entries, [
+      ["one", "completed"],
+      ["two", "completed"],
+      ["fail", "failed"],
+    ]);
     assert.equal(second.next, undefined);
 
     for (const conversation of ["b", "a"]) await troupe.ask("solo", "hi", { conversation });
     const page = await troupe.conversations("solo", { limit: 2 });
-    assert.deepEqual(
-      [page.items, (await troupe.conversations("solo", { after: page.next })).items],
-      [["a", "b"], ["default"]],
-    );
+    const rest = await troupe.conversations("solo", { after: page.next });
+    assert.deepEqual([page.items, rest.items], [["a", "b"], ["default"]]);
   },
 
   async "requests are on record, open or settled, newest first, until their conversation is reset"({
@@ -112,10 +104,8 @@ export const instanceChecks: Checks = {
     assert.equal((await troupe.request("pipeline", open)).status, "pending");
     const first = await troupe.requests("pipeline", { limit: 2 });
     const second = await troupe.requests("pipeline", { after: first.next });
-    assert.deepEqual(
-      [first, second].map(({ items }) => items.map(({ prompt }) => prompt)),
-      [["hang", "mine"], ["gone"]],
-    );
+    const prompts = [first, second].map(({ items }) => items.map(({ prompt }) => prompt));
+    assert.deepEqual(prompts, [["hang", "mine"], ["gone"]]);
     await troupe.reset("pipeline", { conversation: "ann" });
     await failsAs("expired", troupe.request("pipeline", first.items[1]?.token ?? ""));
     await failsAs("not_found", troupe.request("pipeline", "no-such-1"));
@@ -136,10 +126,8 @@ export const instanceChecks: Checks = {
     await troupe.tell("solo", "next");
     await started("hang");
     await troupe.interrupt("solo");
-    assert.deepEqual(
-      (await troupe.drain("solo")).map(({ text, error }) => text ?? error.code),
-      ["cancelled", "NEXT"],
-    );
+    const outcomes = (await troupe.drain("solo")).map(({ text, error }) => text ?? error.code);
+    assert.deepEqual(outcomes, ["cancelled", "NEXT"]);
   },
 
   async "notify reaches a behavior"({ troupe, started }) {

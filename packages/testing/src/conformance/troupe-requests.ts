@@ -7,20 +7,16 @@ export const requestChecks: Checks = {
   async "ask gives a reply of plain JSON whose usage and cost are those of its turns"({ troupe }) {
     const reply = await troupe.ask("pipeline", "hi");
     assert.equal(reply.text, "HI AGAIN");
-    assert.deepEqual(
-      reply.turns.map(({ agent }) => agent),
-      ["a", "b/solo"],
-    );
+    const agents = reply.turns.map(({ agent }) => agent);
+    assert.deepEqual(agents, ["a", "b/solo"]);
     assert.deepEqual([reply.usage.inputTokens, reply.cost?.total, reply.stopReason], [20, "0.2", "end"]);
     assert.deepEqual(parseReply(JSON.stringify(reply)), reply);
   },
 
   async "every strategy answers"({ troupe }) {
     const textFrom = async (name: string, agent?: string) => (await troupe.ask(name, "hi", { agent })).text;
-    assert.deepEqual(
-      [await textFrom("solo"), await textFrom("pool"), await textFrom("supervisor")],
-      ["HI", "HI", "X\n\nY"],
-    );
+    const texts = [await textFrom("solo"), await textFrom("pool"), await textFrom("supervisor")];
+    assert.deepEqual(texts, ["HI", "HI", "X\n\nY"]);
     assert.deepEqual([await textFrom("switchboard"), await textFrom("switchboard", "b")], ["from a", "from b"]);
     assert.equal(await textFrom("debate"), "pro: Tabs.\n\ncon: Tabs. AGREED");
     assert.match(await textFrom("consensus"), /^CONSENSUS: yes \(2 of 3, round 1\)/);
@@ -104,10 +100,8 @@ export const requestChecks: Checks = {
   async "at its timeout drain gives what is finished, and keeps the rest"({ troupe, started }) {
     await troupe.tell("pool", "hang");
     await troupe.wait("pool", await troupe.tell("pool", "quick"));
-    assert.deepEqual(
-      (await troupe.drain("pool", { timeoutMs: 10 })).map(({ text }) => text),
-      ["QUICK"],
-    );
+    const finished = (await troupe.drain("pool", { timeoutMs: 10 })).map(({ text }) => text);
+    assert.deepEqual(finished, ["QUICK"]);
     (await started("hang")).respond("slow");
     const rest = await troupe.drain("pool");
     assert.deepEqual([rest.map(({ text }) => text), rest.missed], [["slow"], 0]);
@@ -123,10 +117,8 @@ export const requestChecks: Checks = {
     await failsAs("cancelled", troupe.wait("solo", queued));
     await eventually("the turn is aborted", () => turn.signal.aborted);
     await troupe.ask("solo", "next");
-    assert.deepEqual(
-      calls.map(({ text }) => text),
-      ["hang", "next"],
-    );
+    const prompts = calls.map(({ text }) => text);
+    assert.deepEqual(prompts, ["hang", "next"]);
   },
 
   async "an idempotency key gives the same token, within its conversation and for the same prompt"({ troupe, calls }) {
@@ -140,10 +132,8 @@ export const requestChecks: Checks = {
   },
 
   async "a spent budget fails with the work so far"({ troupe }) {
-    const { partial } = await failsAs(
-      "budget_exceeded",
-      troupe.ask("pipeline", "hi", { budget: { maxCostUsd: "0.1" } }),
-    );
+    const budget = { maxCostUsd: "0.1" };
+    const { partial } = await failsAs("budget_exceeded", troupe.ask("pipeline", "hi", { budget }));
     assert.deepEqual([partial?.text, partial?.cost?.total], ["HI", "0.1"]);
   },
 

@@ -26,9 +26,8 @@ export function askedIn({ options: { model, instructions }, messages, prompt }: 
   const settings = Object.entries({ model, instructions }).flatMap(([key, value]) =>
     typeof value === "string" ? `[${key}] ${value}` : [],
   );
-  return [...settings, ...messages.map(({ role, content }) => `[${role}] ${render(content)}`), render(prompt)].join(
-    "\n",
-  );
+  const history = messages.map(({ role, content }) => `[${role}] ${render(content)}`);
+  return [...settings, ...history, render(prompt)].join("\n");
 }
 
 function render(prompt: Prompt): string {
