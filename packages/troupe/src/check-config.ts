@@ -29,22 +29,20 @@ export async function checkConfig(config: Config, { env, onWarning }: CheckOptio
     for (const message of warnings) onWarning?.(message);
     const byName = new Map(ensembles.map((definition) => [definition.name, definition]));
     const reasons = new Map(await Promise.all(ensembles.map(async (one) => [one, await whyUnavailable(one)] as const)));
-    return ensembles
-      .toSorted((a, b) => compareNames(a.name, b.name))
-      .map((definition) => {
-        const { name, strategy, plan, description } = definition;
-        const maxRunning = definition.limits?.maxRunning ?? limits?.maxRunning ?? strategy.maxRunning?.(plan);
-        const reason = reachOf(definition, (below) => byName.get(below))
-          .map((below) => reasons.get(below))
-          .find(Boolean);
-        return {
-          name,
-          strategy: strategy.name,
-          ...(description !== undefined && { description }),
-          ...(maxRunning !== undefined && { maxRunning }),
-          ...(reason && { unavailable: reason.message }),
-        };
-      });
+    const sorted = ensembles.toSorted((a, b) => compareNames(a.name, b.name));
+    return sorted.map((definition) => {
+      const { name, strategy, plan, description } = definition;
+      const maxRunning = definition.limits?.maxRunning ?? limits?.maxRunning ?? strategy.maxRunning?.(plan);
+      const reached = reachOf(definition, (below) => byName.get(below));
+      const reason = reached.map((below) => reasons.get(below)).find(Boolean);
+      return {
+        name,
+        strategy: strategy.name,
+        ...(description !== undefined && { description }),
+        ...(maxRunning !== undefined && { maxRunning }),
+        ...(reason && { unavailable: reason.message }),
+      };
+    });
   } finally {
     await close();
   }

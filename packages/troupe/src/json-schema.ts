@@ -136,12 +136,9 @@ function asWritten(node: unknown, home: string): unknown {
   const { code, path, description, ...rest } = node;
   const convert = ([key, value]: [string, unknown]) => {
     if (key === "$ref") return [key, String(value).replace("#", `#/definitions/${home}`)];
-    if (key === "properties")
-      return [
-        key,
-        Object.fromEntries(Object.entries(Object(value)).map(([name, child]) => [name, asWritten(child, home)])),
-      ];
-    return [key, key === "default" ? value : asWritten(value, home)];
+    if (key !== "properties") return [key, key === "default" ? value : asWritten(value, home)];
+    const fields = Object.entries(Object(value)).map(([name, child]) => [name, asWritten(child, home)]);
+    return [key, Object.fromEntries(fields)];
   };
   const schema = Object.fromEntries(Object.entries(rest).map(convert));
   if (schema.maximum === Number.MAX_SAFE_INTEGER) delete schema.maximum;

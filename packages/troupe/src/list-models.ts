@@ -1,6 +1,6 @@
 import { describeModels as describeModelsOf, type ListedModel, providerSchema } from "@troupe/backends";
 import type { TroupeOptions } from "./create-troupe.ts";
-import { placeholderProvider } from "./define/providers.ts";
+import { placeholderProvider } from "./define/scope.ts";
 import { Entry, Reading } from "./reading/entry.ts";
 import { read } from "./reading/read.ts";
 import type { Config } from "./spec.ts";
@@ -27,10 +27,7 @@ export async function describeModels(
   // Only the requested provider is read, so the other providers' variables need not be set.
   const settings = entry.isGiven ? await read(entry, providerSchema) : undefined;
   reading.throwIfAny();
-  if (settings) return describeModelsOf(provider, match, { providers: { [provider]: settings }, env });
   const others = Object.keys(providers ?? {}).filter((name) => name !== provider);
-  return describeModelsOf(provider, match, {
-    providers: Object.fromEntries(others.map((name) => [name, placeholderProvider])),
-    env,
-  });
+  const configs = settings ? [[provider, settings]] : others.map((name) => [name, placeholderProvider]);
+  return describeModelsOf(provider, match, { providers: Object.fromEntries(configs), env });
 }

@@ -98,9 +98,8 @@ function describe(spec: StandardSchemaV1): JsonSchema | undefined {
   try {
     if (spec instanceof z.core.$ZodType) return describeZod(spec);
     if (!canDescribeItself(spec)) return undefined;
-    return {
-      ...spec["~standard"].jsonSchema.input({ target, ...(isArkType(spec) && { libraryOptions: arkTypeOptions }) }),
-    };
+    const options = isArkType(spec) ? { target, libraryOptions: arkTypeOptions } : { target };
+    return { ...spec["~standard"].jsonSchema.input(options) };
   } catch (thrown) {
     const advice = "Use JSON's own types (a date is a string), or pair it with one by withJsonSchema";
     throw new TypeError(`it has no JSON Schema (${messageOf(thrown)}). ${advice}`);

@@ -102,6 +102,6 @@ function describeIssues(issues: readonly StandardSchemaV1.Issue[]): string {
     const keys = Array.from(path, (segment) => String(typeof segment === "object" ? segment.key : segment));
     return (keys.length === 0 ? message : `${keys.join(".")}: ${message}`).slice(0, 500);
   });
-  const more = issues.length - lines.length;
-  return [...lines, ...(more > 0 ? [`and ${more} more`] : [])].join("; ");
+  if (issues.length > maxIssuesShown) lines.push(`and ${issues.length - maxIssuesShown} more`);
+  return lines.join("; ");
 }

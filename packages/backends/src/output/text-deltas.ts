@@ -16,7 +16,8 @@ export function textDeltas(
   stream: AsyncIterable<StreamEvent>,
   { onDiscard, agent }: TextDeltaOptions = {},
 ): AsyncIterableIterator<string> {
-  const drafts = new Drafts();
+  /** What each running turn has written in its latest step, by turn. */
+  const drafts = new Map<number, Draft>();
   let shown = "";
   let shownFrom: Draft | undefined;
   let finalTurn: number | undefined;
@@ -63,7 +64,7 @@ export function textDeltas(
     if (agent !== undefined && event.agent !== agent) return;
     if (agent !== undefined && event.type === "result") membersText = event.text;
     if (!onDiscard) return yield* showIfFinal(event);
-    const draft = drafts.leadingAfter(event);
+    const draft = updateDrafts(drafts, event);
     if (!draft) return;
     if (draft !== shownFrom) yield* show(draft.text);
     else if (event.type === "text" && event.turn === draft.turn) yield* append(event.text);
@@ -77,18 +78,13 @@ interface Draft {
   text: string;
 }
 
-/** What each running turn has written in its latest step. */
-class Drafts {
-  readonly #byTurn = new Map<number, Draft>();
-
-  /** Returns the draft to show: that of the running turn that wrote first, so that members' texts never interleave. */
-  leadingAfter(event: MemberEvent): Draft | undefined {
-    const { turn, step } = event;
-    const draft = this.#byTurn.get(turn);
-    if (event.type === "result" || event.type === "error") this.#byTurn.delete(turn);
-    else if (event.type === "discard" && draft) this.#byTurn.set(turn, { turn, step, text: "" });
-    else if (event.type === "text" && draft?.step === step) draft.text += event.text;
-    else if (event.type === "text") this.#byTurn.set(turn, { turn, step, text: event.text });
-    return this.#byTurn.values().next().value;
-  }
+/** Returns the draft to show: that of the running turn that wrote first, so that members' texts never interleave. */
+function updateDrafts(drafts: Map<number, Draft>, event: MemberEvent): Draft | undefined {
+  const { turn, step } = event;
+  const draft = drafts.get(turn);
+  if (event.type === "result" || event.type === "error") drafts.delete(turn);
+  else if (event.type === "discard" && draft) drafts.set(turn, { turn, step, text: "" });
+  else if (event.type === "text" && draft?.step === step) draft.text += event.text;
+  else if (event.type === "text") drafts.set(turn, { turn, step, text: event.text });
+  return drafts.values().next().value;
 }

@@ -141,9 +141,8 @@ function* descend(
     if (!part) continue;
     const place = key === undefined ? path : [...path, key];
     if (!(part instanceof z.core.$ZodType)) {
-      throw new TypeError(
-        `${place.join(".") || "a part"} is no zod schema. Write one, as in z.string() or z.object({ … })`,
-      );
+      const subject = place.join(".") || "a part";
+      throw new TypeError(`${subject} is no zod schema. Write one, as in z.string() or z.object({ … })`);
     }
     yield* descend(part, parts, place, seen);
   }

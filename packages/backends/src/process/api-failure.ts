@@ -1,16 +1,14 @@
 import { type ErrorCode, TroupeError } from "@troupe/core";
 import { type PolicyStop, policyAdvice, policyStopIn } from "../http/policy-stop.ts";
 
+const saysTooLong = /(prompt|input) is too long|context window|context.length|input_too_large|request too large \(/i;
+const saysQuotaSpent =
+  /credit balance|out of credits|quota|(?<!not your )usage limit|hit your .*(limit|cap)|upgrade to plus|(?<!\/)billing/i;
+
 /** Recognises API errors by their text, because the CLIs reword them and often leave out the status. */
 const wordings: readonly (readonly [ErrorCode, RegExp])[] = [
-  [
-    "context_overflow",
-    /(prompt|input) is too long|context window|context.length|input_too_large|request too large \(/i,
-  ],
-  [
-    "quota",
-    /credit balance|out of credits|quota|(?<!not your )usage limit|hit your .*(limit|cap)|upgrade to plus|(?<!\/)billing/i,
-  ],
+  ["context_overflow", saysTooLong],
+  ["quota", saysQuotaSpent],
   ["auth", /not logged in|\/login|sign in again|failed to authenticate|api key|missing environment variable/i],
   ["rate_limited", /rate.?limit|limiting requests/i],
   ["truncated", /output token maximum|max_output_tokens/i],
@@ -58,7 +56,6 @@ export function apiFailure(cli: string, signIn: string, failure: ApiFailure): Tr
 }
 
 function isPassing(message: string, status = 0): boolean {
-  return (
-    status >= 500 || passingStatuses.includes(status) || /high (demand|load)|overloaded|at capacity/i.test(message)
-  );
+  const saysBusy = /high (demand|load)|overloaded|at capacity/i.test(message);
+  return status >= 500 || passingStatuses.includes(status) || saysBusy;
 }

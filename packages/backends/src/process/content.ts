@@ -26,8 +26,6 @@ export function contentOf(earlier: readonly Message[], prompt: Prompt): Content 
 export function cannotTake(backend: string, attachment: NormalAttachment, takes: string): TroupeError {
   const { type, filename, mediaType } = attachment;
   const what = `${type}${filename ? ` "${filename}"` : ""} (${"url" in attachment ? "a URL" : mediaType})`;
-  return new TroupeError(
-    "invalid_input",
-    `The ${backend} backend cannot take the attached ${what}. It takes ${takes}.`,
-  );
+  const message = `The ${backend} backend cannot take the attached ${what}. It takes ${takes}.`;
+  return new TroupeError("invalid_input", message);
 }

@@ -39,13 +39,8 @@ export async function converse<Session>(turn: Turn<unknown, Session | undefined>
   if (output && !schema) content = { ...content, text: `${content.text}\n\n${output.instructions}` };
 
   for (;;) {
-    const { text, saved, response } = await cli.ask({
-      key: `run${repairs.count + 1}`,
-      content,
-      session,
-      output,
-      schema,
-    });
+    const key = `run${repairs.count + 1}`;
+    const { text, saved, response } = await cli.ask({ key, content, session, output, schema });
     // The answer is always checked here: codex validates nothing, and claude may succeed without the structured output.
     const answer = await repairs.check(text, schema ? "wire" : "written");
     if (typeof answer !== "string") return turn.emit({ type: "result", ...answer, ...response });

@@ -1,19 +1,18 @@
 import { TroupeError } from "@troupe/core";
+import type { Ending, Translator } from "./run-program.ts";
 
 export const maxOutputLength = 32 * 1024 * 1024;
 
-/** Reads JSON lines. It splits on LF only: readline also splits on CR and on U+2028, which JSON strings may hold. */
-export class JsonLines {
+/** Translates JSON lines. It splits on LF only: readline also splits on CR and on U+2028, which JSON strings may hold. */
+export abstract class JsonLinesTranslator implements Translator {
   /** The latest line that was not JSON, such as a banner, a log line or a line that was cut short. */
-  lastStray = "";
-  readonly #onJson: (value: unknown) => void | Promise<void>;
-  readonly #onStray: ((line: string) => void) | undefined;
+  protected lastStray = "";
   #unfinished = "";
 
-  constructor(onJson: (value: unknown) => void | Promise<void>, onStray?: (line: string) => void) {
-    this.#onJson = onJson;
-    this.#onStray = onStray;
-  }
+  protected abstract onJson(value: unknown): void | Promise<void>;
+  protected onStray?(line: string): void;
+  /** The answer or the error, once every line has been read. */
+  protected abstract outcome(ending: Ending): string | TroupeError;
 
   async read(text: string): Promise<void> {
     const lines = text.split("\n");
@@ -25,17 +24,18 @@ export class JsonLines {
     for (const line of lines) await this.#take(line);
   }
 
-  /** Reads the last line, which needs no line feed. */
-  async end(): Promise<void> {
+  async end(ending: Ending): Promise<string | TroupeError> {
+    // The last line needs no line feed.
     await this.#take(this.#unfinished);
+    return this.outcome(ending);
   }
 
   #take(line: string): void | Promise<void> {
     const value = objectIn(line);
-    if (value !== undefined) return this.#onJson(value);
+    if (value !== undefined) return this.onJson(value);
     if (!/\S/.test(line)) return;
     this.lastStray = line;
-    this.#onStray?.(line);
+    this.onStray?.(line);
   }
 }
 

@@ -2,7 +2,6 @@ import { accessSync, constants, statSync } from "node:fs";
 import { delimiter, resolve } from "node:path";
 import { TroupeError } from "@troupe/core";
 import type { Environment } from "../providers/schema.ts";
-
 import type { ProgramOptions } from "./options.ts";
 import { killAfterMs } from "./process-tree.ts";
 import { drainMs } from "./spawn.ts";
@@ -21,10 +20,10 @@ export interface Program {
   options: ProgramOptions;
   parentEnv: Environment;
   /** The variables that the program does not inherit. */
-  withheld: readonly string[];
+  withheld?: readonly string[];
 }
 
-export function environmentOf({ parentEnv, options, withheld }: Program): Record<string, string> {
+export function environmentOf({ parentEnv, options, withheld = [] }: Program): Record<string, string> {
   const { env, inheritEnv = true } = options;
   const inherited = inheritEnv ? Object.entries(parentEnv).filter(([name]) => !withheld.includes(name)) : [];
   const merged = Object.entries({ ...Object.fromEntries(inherited), ...env });

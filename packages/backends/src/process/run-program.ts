@@ -143,19 +143,10 @@ function crash(name: string, { code, signal, stderr }: Omit<Ending, "crash">, la
 function failedStart({ name, remedy }: Program, thrown: unknown, redactor: Redactor): TroupeError {
   if (thrown instanceof TroupeError) return thrown;
   const failed = `${name} could not be started (${redactor.text(messageOf(thrown))}).`;
-  switch (Object(thrown).code) {
-    case "ENOENT":
-      return new TroupeError(
-        "invalid_config",
-        `${failed} It, or the interpreter in its #! line, is missing. ${remedy}`,
-      );
-    case "E2BIG":
-      return new TroupeError("invalid_config", `${failed} Its instructions, output schema, args or env are too long.`);
-    case "EAGAIN":
-    case "EMFILE":
-    case "ENOMEM":
-      return new TroupeError("overloaded", `${failed} The machine is at a limit: run fewer members at once.`);
-    default:
-      return new TroupeError("provider_error", failed);
-  }
+  const { code } = Object(thrown);
+  const invalid = (advice: string) => new TroupeError("invalid_config", `${failed} ${advice}`);
+  if (code === "ENOENT") return invalid(`It, or the interpreter in its #! line, is missing. ${remedy}`);
+  if (code === "E2BIG") return invalid("Its instructions, output schema, args or env are too long.");
+  if (!["EAGAIN", "EMFILE", "ENOMEM"].includes(code)) return new TroupeError("provider_error", failed);
+  return new TroupeError("overloaded", `${failed} The machine is at a limit: run fewer members at once.`);
 }

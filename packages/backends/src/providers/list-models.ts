@@ -54,10 +54,8 @@ export async function describeModels(
   }
   const wanted = (id: string) =>
     match instanceof RegExp ? id.search(match) >= 0 : id.toLowerCase().includes(match?.toLowerCase() ?? "");
-  return [...shutdownDates.keys()]
-    .filter(wanted)
-    .sort()
-    .map((id) => ({ id, shutdownDate: shutdownDates.get(id) }));
+  const ids = [...shutdownDates.keys()].filter(wanted).sort();
+  return ids.map((id) => ({ id, shutdownDate: shutdownDates.get(id) }));
 }
 
 async function pageAt(url: URL, endpoint: Endpoint, client: HttpClient, signal: AbortSignal): Promise<Wire> {

@@ -13,69 +13,45 @@ export interface Preset {
   models?: RegExp;
 }
 
+/** `backend` is "openai" unless a row says otherwise. */
+const rows: Record<string, Omit<Preset, "backend"> & { backend?: "anthropic" }> = {
+  openai: {
+    baseUrl: "https://api.openai.com/v1",
+    baseUrlVariable: "OPENAI_BASE_URL",
+    keyVariables: ["OPENAI_API_KEY"],
+    pricedAs: "openai",
+    models: /^(gpt-|o[134])/,
+  },
+  anthropic: {
+    backend: "anthropic",
+    baseUrl: "https://api.anthropic.com",
+    baseUrlVariable: "ANTHROPIC_BASE_URL",
+    keyVariables: ["ANTHROPIC_API_KEY"],
+    pricedAs: "anthropic",
+    models: /^claude-/,
+  },
+  xai: {
+    baseUrl: "https://api.x.ai/v1",
+    keyVariables: ["XAI_API_KEY"],
+    responses: true,
+    pricedAs: "x-ai",
+    models: /^grok-/,
+  },
+  gemini: {
+    baseUrl: "https://generativelanguage.googleapis.com/v1beta/openai",
+    keyVariables: ["GEMINI_API_KEY", "GOOGLE_API_KEY"],
+    pricedAs: "google",
+    models: /^gemini-/,
+  },
+  openrouter: { baseUrl: "https://openrouter.ai/api/v1", keyVariables: ["OPENROUTER_API_KEY"], pricedAs: "openrouter" },
+  groq: { baseUrl: "https://api.groq.com/openai/v1", keyVariables: ["GROQ_API_KEY"], pricedAs: "groq" },
+  deepseek: { baseUrl: "https://api.deepseek.com/v1", keyVariables: ["DEEPSEEK_API_KEY"], pricedAs: "deepseek" },
+  mistral: { baseUrl: "https://api.mistral.ai/v1", keyVariables: ["MISTRAL_API_KEY"], pricedAs: "mistral" },
+  ollama: { baseUrl: "http://127.0.0.1:11434/v1", keyVariables: [] },
+};
+
 export const presets: ReadonlyMap<string, Preset> = new Map(
-  Object.entries<Preset>({
-    openai: {
-      backend: "openai",
-      baseUrl: "https://api.openai.com/v1",
-      baseUrlVariable: "OPENAI_BASE_URL",
-      keyVariables: ["OPENAI_API_KEY"],
-      pricedAs: "openai",
-      models: /^(gpt-|o[134])/,
-    },
-    anthropic: {
-      backend: "anthropic",
-      baseUrl: "https://api.anthropic.com",
-      baseUrlVariable: "ANTHROPIC_BASE_URL",
-      keyVariables: ["ANTHROPIC_API_KEY"],
-      pricedAs: "anthropic",
-      models: /^claude-/,
-    },
-    xai: {
-      backend: "openai",
-      baseUrl: "https://api.x.ai/v1",
-      keyVariables: ["XAI_API_KEY"],
-      responses: true,
-      pricedAs: "x-ai",
-      models: /^grok-/,
-    },
-    gemini: {
-      backend: "openai",
-      baseUrl: "https://generativelanguage.googleapis.com/v1beta/openai",
-      keyVariables: ["GEMINI_API_KEY", "GOOGLE_API_KEY"],
-      pricedAs: "google",
-      models: /^gemini-/,
-    },
-    openrouter: {
-      backend: "openai",
-      baseUrl: "https://openrouter.ai/api/v1",
-      keyVariables: ["OPENROUTER_API_KEY"],
-      pricedAs: "openrouter",
-    },
-    groq: {
-      backend: "openai",
-      baseUrl: "https://api.groq.com/openai/v1",
-      keyVariables: ["GROQ_API_KEY"],
-      pricedAs: "groq",
-    },
-    deepseek: {
-      backend: "openai",
-      baseUrl: "https://api.deepseek.com/v1",
-      keyVariables: ["DEEPSEEK_API_KEY"],
-      pricedAs: "deepseek",
-    },
-    mistral: {
-      backend: "openai",
-      baseUrl: "https://api.mistral.ai/v1",
-      keyVariables: ["MISTRAL_API_KEY"],
-      pricedAs: "mistral",
-    },
-    ollama: {
-      backend: "openai",
-      baseUrl: "http://127.0.0.1:11434/v1",
-      keyVariables: [],
-    },
-  }),
+  Object.entries(rows).map(([name, row]) => [name, { backend: "openai", ...row }]),
 );
 
 /** The name of the preset whose `models` pattern matches this model. */

@@ -34,6 +34,11 @@ const reasoningContent = /reasoning.?content/i;
 const callId =
   /(tool|call|use)s?[\W_]{0,3}(\d{1,4}\W{1,3})?id(entifier)?s?\b|\bid(entifier)?s? (of|for|in) .{0,20}(tool|call)/i;
 const completionLimit = /max.?completion.?tokens/i;
+const outOfRange =
+  /too (large|small|high|low)|at (most|least)|(less|greater) than|exceed|range|maximum|minimum|[<>]=? ?\d/i;
+const cannotTurnOff =
+  /\bnone\b|disabl|between_tools|turn(ed)? off|mandatory|always|only works in|unsupported.value|\blow\W.{0,30}high/i;
+const nullOrMissing = /\b(null|nil|none)\b|required|missing|expected\W+text/i;
 const thoughtSignature = /thought.?signature|signature.{0,30}thought/i;
 
 /** A message's content was a list of blocks or `null`, and the server reads only strings. */
@@ -42,6 +47,8 @@ export const contentMustBeString =
 
 /** The symptom of a server that says it does not support a field. */
 const rejects = (field: RegExp): Symptom => ({ says: [field, unsupported], unless: badSchema });
+/** The symptom of a rejection, with status 400, 422 or 500, that matches all of these patterns. */
+const failsWith = (...says: RegExp[]): Symptom => ({ says, statuses: or500 });
 
 /**
  * Every known quirk. When a rejection fits several rows they are tried from the top, and a row applies only if it
@@ -62,20 +69,15 @@ const rows = {
   },
   maxCompletionTokens: {
     means: "The output limit is sent as `max_completion_tokens`.",
-    symptoms: [rejects(/max_completion_tokens/), { says: [/use\W+max_completion_tokens/i], statuses: or500 }],
+    symptoms: [rejects(/max_completion_tokens/), failsWith(/use\W+max_completion_tokens/i)],
     known: { models: /^(gpt-[5-9]|o\d)/, atOpenAI: true },
     replaces: ["maxTokens"],
   },
   maxTokens: {
     means: "The server does not know `max_completion_tokens`, so the output limit is sent as `max_tokens`.",
     symptoms: [
-      {
-        says: [completionLimit],
-        unless:
-          /too (large|small|high|low)|at (most|least)|(less|greater) than|exceed|range|maximum|minimum|[<>]=? ?\d/i,
-        statuses: or500,
-      },
-      { says: [completionLimit, /\buse\W+max_tokens/i], statuses: or500 },
+      { says: [completionLimit], unless: outOfRange, statuses: or500 },
+      failsWith(completionLimit, /\buse\W+max_tokens/i),
     ],
     replaces: ["maxCompletionTokens"],
   },
@@ -109,15 +111,7 @@ const rows = {
   },
   alwaysThinks: {
     means: "The model cannot stop thinking, so `reasoningEffort: none` is sent as `low`.",
-    symptoms: [
-      {
-        says: [
-          /reasoning|thinking|effort/i,
-          /\bnone\b|disabl|between_tools|turn(ed)? off|mandatory|always|only works in|unsupported.value|\blow\W.{0,30}high/i,
-        ],
-        unless: reasoningContent,
-      },
-    ],
+    symptoms: [{ says: [/reasoning|thinking|effort/i, cannotTurnOff], unless: reasoningContent }],
     known: { models: /claude-(opus-5[-.]5(?!\d)|fable)|gpt-6\.[12]-sol|gpt-6(\.\d+)?-astra/ },
   },
   noReasoningEffort: {
@@ -143,19 +137,10 @@ const rows = {
   userFirst: {
     means: "The user has to speak first, so a history that opens with the assistant gets a user message before it.",
     symptoms: [
-      {
-        says: [/\b(first|initial|start|begin|open|lead|before|precede)(s|ing)?\b/i, /\b(user|human|assistant)\b/i],
-        statuses: or500,
-      },
-      {
-        says: [/(messages|input|index|position)\W{1,3}[01]\b/i, /\brole\b/i, /\b(user|assistant)\b/i],
-        statuses: or500,
-      },
-      {
-        says: [/after a user turn|expected.{0,30}\buser\b.{0,40}assistant|assistant.{0,30}after.{0,20}system/i],
-        statuses: or500,
-      },
-      { says: [mustAlternate], statuses: or500 },
+      failsWith(/\b(first|initial|start|begin|open|lead|before|precede)(s|ing)?\b/i, /\b(user|human|assistant)\b/i),
+      failsWith(/(messages|input|index|position)\W{1,3}[01]\b/i, /\brole\b/i, /\b(user|assistant)\b/i),
+      failsWith(/after a user turn|expected.{0,30}\buser\b.{0,40}assistant|assistant.{0,30}after.{0,20}system/i),
+      failsWith(mustAlternate),
     ],
   },
   noUserAfterTool: {
@@ -166,33 +151,30 @@ const rows = {
         unless: /tool_call|tool.calls? (id|message)|reasoning.?content/i,
         statuses: or500,
       },
-      { says: [/\buser\b.{0,60}\b(after|follow).{0,30}\b(tool|function)/i], statuses: or500 },
-      { says: [/tool result blocks cannot be provided in the same turn/i], statuses: or500 },
-      { says: [mustAlternate], statuses: or500 },
+      failsWith(/\buser\b.{0,60}\b(after|follow).{0,30}\b(tool|function)/i),
+      failsWith(/tool result blocks cannot be provided in the same turn/i),
+      failsWith(mustAlternate),
     ],
     known: { presets: ["mistral"] },
   },
   noAssistantAfterAssistant: {
     means: "Two assistant messages may not follow each other, so a user message goes between them.",
-    symptoms: [
-      { says: [mustAlternate], statuses: or500 },
-      { says: [/(consecutive|successive).{0,30}(assistant|messages)/i], statuses: or500 },
-    ],
+    symptoms: [failsWith(mustAlternate), failsWith(/(consecutive|successive).{0,30}(assistant|messages)/i)],
   },
   shortCallIds: {
     means: "Tool call ids are rewritten as nine letters and digits.",
-    symptoms: [{ says: [callId, /\b(9|nine)\b(?![\].]\W?(tool|content|id))/i], statuses: or500 }],
+    symptoms: [failsWith(callId, /\b(9|nine)\b(?![\].]\W?(tool|content|id))/i)],
     known: { presets: ["mistral"] },
   },
   portableCallIds: {
     means: "The server rejects tool call ids that it made itself, so they are rewritten like another server's.",
-    symptoms: [{ says: [callId, /too long|length|characters|pattern|invalid\b|duplicate|unique/i], statuses: or500 }],
+    symptoms: [failsWith(callId, /too long|length|characters|pattern|invalid\b|duplicate|unique/i)],
   },
   signedCalls: {
     means: "A tool call needs a thought signature, so a call that has none gets Gemini's placeholder.",
     symptoms: [
       { says: [thoughtSignature], unless: /corrupt|not valid|invalid thought/i, statuses: or500 },
-      { says: [thoughtSignature, required], statuses: or500 },
+      failsWith(thoughtSignature, required),
     ],
     known: { presets: ["gemini"] },
   },
@@ -200,7 +182,7 @@ const rows = {
     means: "`reasoning_content` is left out of assistant messages.",
     symptoms: [
       { says: [reasoningContent], unless: required, statuses: or500 },
-      { says: [reasoningContent, /(must|should) be (empty|omitted|absent)/i], statuses: or500 },
+      failsWith(reasoningContent, /(must|should) be (empty|omitted|absent)/i),
       rejects(reasoningContent),
     ],
     replaces: ["reasonedMessages", "nonEmptyReasoning"],
@@ -209,31 +191,27 @@ const rows = {
     means: "An assistant message needs `reasoning_content`, so a message that has none gets an empty one.",
     symptoms: [
       { says: [reasoningContent], unless: unsupported, statuses: or500 },
-      { says: [reasoningContent, /\bwithout\b|required|missing/i], statuses: or500 },
+      failsWith(reasoningContent, /\bwithout\b|required|missing/i),
     ],
     known: { presets: ["deepseek"] },
     replaces: ["noReasoningContent"],
   },
   nonEmptyReasoning: {
     means: "An empty `reasoning_content` counts as missing, so a space is sent.",
-    symptoms: [{ says: [reasoningContent, required], statuses: or500 }],
+    symptoms: [failsWith(reasoningContent, required)],
     replaces: ["noReasoningContent"],
   },
   noNullContent: {
     means: 'An assistant message that only calls tools has the content "" instead of `null`.',
     symptoms: [
-      { says: [contentMustBeString], statuses: or500 },
-      {
-        says: [/\bcontent\b/i, /\b(null|nil|none)\b|required|missing|expected\W+text/i],
-        unless: reasoningContent,
-        statuses: or500,
-      },
-      { says: [/NoneType/], statuses: or500 },
+      failsWith(contentMustBeString),
+      { says: [/\bcontent\b/i, nullOrMissing], unless: reasoningContent, statuses: or500 },
+      failsWith(/NoneType/),
     ],
   },
   noCacheKey: {
     means: "`prompt_cache_key` is left out.",
-    symptoms: [{ says: [/prompt_cache_key/], statuses: or500 }],
+    symptoms: [failsWith(/prompt_cache_key/)],
   },
   noLongCache: {
     means: "The long cache lifetime is not offered, so `promptCache: long` gets the default lifetime.",

@@ -38,11 +38,7 @@ export interface Offer {
 
 const defaultTimeoutMs = 300_000;
 const noArguments = { type: "object", properties: {} };
-const taskSpec = {
-  shape: {
-    prompt: { type: "string", description: "The task in full. Nothing else of this conversation is passed on." },
-  },
-};
+const taskPrompt = { type: "string", description: "The task in full. Nothing else of this conversation is passed on." };
 
 export function callableOfTool(tool: Tool): Callable {
   const { name, description = "", input = noArguments, run, needsApproval, timeoutMs } = tool;
@@ -65,7 +61,7 @@ export function callableOfDelegation(entry: DelegationEntry): Callable {
     name: delegationName(entry),
     description,
     needsApproval,
-    schema: new Schema(readSpec(taskSpec, "input")),
+    schema: new Schema(readSpec({ shape: { prompt: taskPrompt } }, "input")),
     async perform(invocation) {
       // The delegation runs outside `record`, whose work counts as running even while a nested request awaits approval.
       const outcome = await delegated(ensemble, invocation);
@@ -102,11 +98,8 @@ export function recorded(
       const { signal } = controller;
       const abort = () => controller.abort(turn.signal.reason);
       turn.signal.addEventListener("abort", abort);
-      const cancelTimer = turn.clock.after(limitMs, () => {
-        controller.abort(
-          new TroupeError("timeout", `It timed out after ${limitMs} ms, and may have done part of its work.`),
-        );
-      });
+      const timedOut = `It timed out after ${limitMs} ms, and may have done part of its work.`;
+      const cancelTimer = turn.clock.after(limitMs, () => controller.abort(new TroupeError("timeout", timedOut)));
       try {
         return await abortable(work(input, { ...context, signal }), signal);
       } catch (thrown) {

@@ -1,6 +1,5 @@
 import { messageOf, type PendingCall } from "@troupe/core";
-import type { Callable, Invocation, ToolTurn } from "./callable.ts";
-import { recall } from "./recall.ts";
+import { type Callable, type Invocation, runKey, type ToolTurn } from "./callable.ts";
 import { failure, outcomeOf, type ToolOutcome } from "./tool-output.ts";
 
 /** The decision on a call. If `outcome` is set, it is the call's result and the tool does not run. */
@@ -10,8 +9,9 @@ interface Decided {
 
 const decisionKey = (key: string) => `${key}.decision`;
 
-export const earlierDecision = (turn: ToolTurn, key: string): Promise<Decided | undefined> =>
-  recall(turn, decisionKey(key));
+/** The outcome that a call had before a crash, from its run or from the decision on it. */
+export const earlierOutcome = async (turn: ToolTurn, key: string): Promise<ToolOutcome | undefined> =>
+  (await recall<ToolOutcome>(turn, runKey(key))) ?? (await recall<Decided>(turn, decisionKey(key)))?.outcome;
 
 /** Decides whether a call may run. Once a person has been asked, only they decide, even if a restart changes the rule. */
 export async function decide(
@@ -35,4 +35,16 @@ export async function decide(
     if (!approve) return { outcome: failure(`The call was denied${reason ? `: ${reason}` : "."}`) };
     return output === undefined ? {} : { outcome: outcomeOf(output) };
   });
+}
+
+const nothing = Symbol("not recorded");
+
+/** Reads what the turn has recorded under a key. The work given to `record` rejects, so nothing new is recorded. */
+async function recall<Result>(turn: ToolTurn, key: string): Promise<Result | undefined> {
+  try {
+    return await turn.record<Result>(key, () => Promise.reject(nothing));
+  } catch (thrown) {
+    if (thrown === nothing) return undefined;
+    throw thrown;
+  }
 }

@@ -11,24 +11,17 @@ export interface ToolOutcome {
 /** About 50,000 tokens. One careless result must not fill the model's whole context. */
 const maxResultLength = 200_000;
 
-const partsSchema = z.array(
-  z.union([
-    z.object({ type: z.literal("text"), text: z.string() }),
-    z
-      .strictObject({
-        type: z.literal("image"),
-        data: z.union([
-          z.string(),
-          z.instanceof(Uint8Array).transform((bytes) => Buffer.from(bytes).toString("base64")),
-        ]),
-        url: z.string(),
-        mediaType: z.string(),
-        filename: z.string(),
-      })
-      .partial({ data: true, url: true, mediaType: true, filename: true })
-      .refine(({ data, url }) => (data === undefined) !== (url === undefined)),
-  ]),
-);
+const bytesAsBase64 = z.instanceof(Uint8Array).transform((bytes) => Buffer.from(bytes).toString("base64"));
+const imageSchema = z
+  .strictObject({
+    type: z.literal("image"),
+    data: z.union([z.string(), bytesAsBase64]).optional(),
+    url: z.string().optional(),
+    mediaType: z.string().optional(),
+    filename: z.string().optional(),
+  })
+  .refine(({ data, url }) => (data === undefined) !== (url === undefined));
+const partsSchema = z.array(z.union([z.object({ type: z.literal("text"), text: z.string() }), imageSchema]));
 
 export const failure = (message: string): ToolOutcome => ({ output: message, isError: true });
 
@@ -54,9 +47,8 @@ export function contentOf(output: unknown): { text: string; images: Attachment[]
 
 function partsOf(value: unknown): z.infer<typeof partsSchema> | undefined {
   const items = Array.isArray(value) ? value : [value];
-  return items.some((item) => isPlainObject(item) && item.type === "image")
-    ? partsSchema.safeParse(items).data
-    : undefined;
+  const hasImage = items.some((item) => isPlainObject(item) && item.type === "image");
+  return hasImage ? partsSchema.safeParse(items).data : undefined;
 }
 
 /** A `JSON.stringify` replacer for values that it would throw at, list byte by byte, or turn into `{}` or `null`. */

@@ -5,9 +5,8 @@ import type { Call } from "../model/transcript.ts";
 import type { JsonSchema } from "../output/json-schema.ts";
 import { readArguments } from "./arguments.ts";
 import { type Callable, runKey, type ToolTurn } from "./callable.ts";
-import { decide, earlierDecision } from "./decision.ts";
+import { decide, earlierOutcome } from "./decision.ts";
 import type { HostedTool } from "./entries.ts";
-import { recall } from "./recall.ts";
 import { contentOf, failure, type ToolOutcome } from "./tool-output.ts";
 
 export interface ToolSpec {
@@ -74,10 +73,8 @@ export class Toolbox {
     const running = calls.map(async (call, at) => {
       const { id, name } = call;
       const repeated = calls.findIndex((other) => other.id === id) < at;
-      const { output, isError } = await this.#settle(
-        repeated ? { ...call, id: `${id}.${at}` } : call,
-        `tool.${step}.${at}`,
-      );
+      const distinct = repeated ? { ...call, id: `${id}.${at}` } : call;
+      const { output, isError } = await this.#settle(distinct, `tool.${step}.${at}`);
       const result = { id, name, ...contentOf(output), isError };
       turn.emit({ type: "tool_result", id, output, isError });
       onResult?.(result);
@@ -89,7 +86,7 @@ export class Toolbox {
   async #settle(call: Call, key: string): Promise<ToolOutcome> {
     const turn = this.#turn;
     // A recorded outcome is reused even if the tools changed after a crash, since the model may already have seen it.
-    const told = (await recall<ToolOutcome>(turn, runKey(key))) ?? (await earlierDecision(turn, key))?.outcome;
+    const told = await earlierOutcome(turn, key);
     if (told) return told;
     const refuse = (why: string) => turn.record(runKey(key), async () => failure(why));
     const callable = this.#byName.get(call.name);
@@ -99,12 +96,8 @@ export class Toolbox {
 
     const { signal, token, conversation, tenant, agent } = turn;
     const callId = `${turn.id}.${key}`;
-    const invocation = {
-      turn,
-      key,
-      input: checked.value,
-      context: { signal, callId, token, conversation, tenant, agent },
-    };
+    const context = { signal, callId, token, conversation, tenant, agent };
+    const invocation = { turn, key, input: checked.value, context };
     const { perform, needsApproval } = callable;
     const needs = perform ? "approval" : "output";
     const pending: PendingCall = { callId, toolUseId: call.id, tool: call.name, input: checked.json, needs };

@@ -8,7 +8,7 @@ import { read, type UnsetSecrets } from "../reading/read.ts";
 import { readChoice } from "./choice.ts";
 import { warnOfRetiredModel } from "./retired-model.ts";
 import { plainOptionsSchema } from "./schemas.ts";
-import type { Scope } from "./scope.ts";
+import { knownProviderOf, type Scope } from "./scope.ts";
 
 export interface Configured extends Choice {
   selfContained: boolean;
@@ -59,15 +59,12 @@ export async function readBackend(member: Entry, others: OtherKeys, scope: Scope
 }
 
 /** Makes `providerOf`. With `followsModel`, the provider changes when an override or a behavior changes the model. */
-function providerFinder(home: string, followsModel: boolean, { catalog }: Scope): Configured["providerOf"] {
+function providerFinder(home: string, followsModel: boolean, scope: Scope): Configured["providerOf"] {
   return ({ baseUrl, model }) => {
     if (baseUrl !== undefined) return `${home} at ${baseUrl}`;
-    try {
-      return followsModel ? catalog.providerOf(String(model)) : home;
-    } catch {
-      // A name that no provider claims is a model of the member's own provider.
-      return home;
-    }
+    if (!followsModel) return home;
+    // A name that no provider claims is a model of the member's own provider.
+    return knownProviderOf(String(model), scope) ?? home;
   };
 }
 
@@ -82,21 +79,15 @@ async function chooseBackend(
   }
   if (!model.isGiven) {
     const backends = listNames(catalog.backends.keys());
-    member.report(
-      `a member needs a model such as ${defaultModel}, a backend (${backends}), a template to use, or an ensemble`,
-    );
-    return undefined;
+    const choices = `a model such as ${defaultModel}, a backend (${backends}), a template to use, or an ensemble`;
+    return member.report(`a member needs ${choices}`);
   }
   const name = await read(model, modelSchema);
   if (name === undefined) return undefined;
   try {
-    return {
-      backend: catalog.backendFor(name),
-      provider: catalog.providerOf(name),
-    };
+    return { backend: catalog.backendFor(name), provider: catalog.providerOf(name) };
   } catch (thrown) {
-    if (!model.faulty) model.report(messageOf(thrown));
-    return undefined;
+    return model.reportIfFirst(messageOf(thrown));
   }
 }
 
@@ -110,10 +101,8 @@ function whoHasOption(key: string, backend: Backend, { catalog }: Scope): string
 /** Replaces a backend whose secrets are not set by one that always fails, so only ensembles that use it are affected. */
 function lacking(variables: UnsetSecrets, backend: Backend): Backend {
   const [verb, pronoun] = variables.size === 1 ? ["is", "it"] : ["are", "them"];
-  const error = new TroupeError(
-    "auth",
-    `${listNames(variables)} ${verb} not set, or ${verb} empty. Set ${pronoun} in the environment.${envFileAdvice()}`,
-  );
+  const problem = `${listNames(variables)} ${verb} not set, or ${verb} empty.`;
+  const error = new TroupeError("auth", `${problem} Set ${pronoun} in the environment.${envFileAdvice()}`);
   return {
     name: backend.name,
     options: backend.options,

@@ -21,19 +21,16 @@ export async function readChoice<Choice>(
   if (isCustom(value)) {
     const faulty = ["options", "memberKeys"].find((key) => !isZodObjectOrAbsent(Object(value)[key]));
     if (faulty === undefined) return value;
-    entry.report(`its ${faulty} must be a z.object of zod 4. With zod 3.25 installed, import z from "zod/v4"`);
-    return undefined;
+    return entry.report(`its ${faulty} must be a z.object of zod 4. With zod 3.25 installed, import z from "zod/v4"`);
   }
   if (typeof value !== "string") {
     const maker = kind === "strategy" ? "defineStrategy" : "defineBackend";
     const expected = entry.isImported
       ? `an export made by ${maker}`
       : `one of ${listNames(builtIn.keys())}, or { module } or an object made by ${maker}`;
-    if (!entry.faulty) entry.report(`expected ${expected}, got ${kindOf(value)}`);
-    return undefined;
+    return entry.reportIfFirst(`expected ${expected}, got ${kindOf(value)}`);
   }
   const name = (await read(entry, textSchema)) ?? "";
   const choice = builtIn.get(name.toLowerCase());
-  if (!choice && !entry.faulty) entry.report(`unknown ${kind} ${quote(name)}. ${advice(name, [...builtIn.keys()])}`);
-  return choice;
+  return choice ?? entry.reportIfFirst(`unknown ${kind} ${quote(name)}. ${advice(name, [...builtIn.keys()])}`);
 }

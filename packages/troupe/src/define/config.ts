@@ -7,9 +7,8 @@ import { read, readOptional } from "../reading/read.ts";
 import type { Environment } from "../reading/variables.ts";
 import { readStoreSettings, type StoreSettings } from "../store/store-config.ts";
 import { type ReadEnsemble, readEnsemble } from "./ensemble.ts";
-import { readProviders } from "./providers.ts";
 import { checkReferences } from "./references.ts";
-import type { Scope } from "./scope.ts";
+import { readScope, type Scope } from "./scope.ts";
 import { checkUnusedTemplate } from "./unused-template.ts";
 
 /** A config that has been checked, with its names turned into objects. */
@@ -36,9 +35,8 @@ export async function defineAll(config: unknown, env: Environment): Promise<Defi
   const root = given.without(given.keys.filter((key) => key.startsWith("x-")));
   checkKeys(root, sections, (key) => whereElse(given.at(key)));
 
-  const providers = await readProviders(root.at("providers"));
-  const close = () => providers.catalog.close();
-  const scope: Scope = { ...providers, templates: namedEntries(root.at("agents")), usedTemplates: new Set() };
+  const scope = await readScope(root);
+  const close = () => scope.catalog.close();
   try {
     const limits = await readOptional(root.at("limits"), limitsSchema);
     const store = await readStoreSettings(root.at("store"));
@@ -77,8 +75,6 @@ async function checkTemplates(scope: Scope): Promise<void> {
 function whereElse({ value, source }: Entry): string | undefined {
   if (!isPlainObject(value)) return undefined;
   if (["strategy", "agent", "agents", "stages"].some((key) => key in value)) return "An ensemble goes under ensembles";
-  const isShared = "model" in value || "backend" in value;
-  return isShared && source
-    ? "A template goes under agents, and a key that only holds an anchor begins with x-"
-    : undefined;
+  if (!source || !("model" in value || "backend" in value)) return undefined;
+  return "A template goes under agents, and a key that only holds an anchor begins with x-";
 }

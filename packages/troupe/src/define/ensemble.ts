@@ -20,11 +20,8 @@ export interface ReadEnsemble {
 const commonKeys = ["strategy", ...Object.keys(ensembleShape)];
 
 export async function readEnsemble(entry: Entry, name: string, scope: Scope): Promise<ReadEnsemble> {
-  const unreadable = {
-    entry,
-    definition: { name, strategy: defaultStrategy, plan: undefined, members: [] },
-    namedMembers: [],
-  };
+  const placeholder = { name, strategy: defaultStrategy, plan: undefined, members: [] };
+  const unreadable = { entry, definition: placeholder, namedMembers: [] };
   if (!expectMapping(entry, `an ensemble, such as { agent: { model: ${defaultModel} } }`)) return unreadable;
   mendKey(entry, "strategy");
   const named = entry.at("strategy");
@@ -68,9 +65,8 @@ function plan(
   options: object,
 ): unknown {
   const byRole = Object.entries(strategy.roles).map(([role, kind]) => {
-    const members = namedMembers
-      .filter((member) => member.role === role)
-      .map(({ name, keys = {} }) => ({ name, keys }));
+    const inRole = namedMembers.filter((member) => member.role === role);
+    const members = inRole.map(({ name, keys = {} }) => ({ name, keys }));
     return [role, kind === "many" ? members : members[0]];
   });
   const declaration = { members: Object.fromEntries(byRole), options };
@@ -84,8 +80,7 @@ function plan(
     }
     return plan;
   } catch (thrown) {
-    entry.report(`the plan of ${strategy.name} threw: ${messageOf(thrown)}`);
-    return undefined;
+    return entry.report(`the plan of ${strategy.name} threw: ${messageOf(thrown)}`);
   }
 }
 
@@ -109,8 +104,7 @@ function whereElse(key: string, strategy: AnyStrategy, { catalog }: Scope): stri
   if (owners.length > 0)
     return `It goes with strategy ${listNames(owners)}, but this is ${strategy.name}, which has: ${listNames(keysOf(strategy))}`;
   if (key === "name") return "An ensemble's name is its key under ensembles";
-  const isMemberKey = ["backend", "use", "behavior", ...[...catalog.backends.values()].flatMap(optionKeysOf)].includes(
-    key,
-  );
-  return isMemberKey ? `It belongs to a member: put it under ${Object.keys(strategy.roles)[0]}` : undefined;
+  const memberKeys = ["backend", "use", "behavior", ...[...catalog.backends.values()].flatMap(optionKeysOf)];
+  if (!memberKeys.includes(key)) return undefined;
+  return `It belongs to a member: put it under ${Object.keys(strategy.roles)[0]}`;
 }

@@ -40,13 +40,11 @@ export async function readMember(given: Entry, strategy: AnyStrategy, scope: Sco
 
   const { memberKeys = noKeysSchema } = strategy;
   const strategyKeys = Object.keys(memberKeys.shape);
-  const others = {
-    known: [...settingKeys, "behavior", ...strategyKeys],
-    hint: (key: string) => whereElse(key, strategy),
-  };
-  if (!entry.at("backend").isGiven) mendKey(entry, "ensemble", others.known);
+  const known = [...settingKeys, "behavior", ...strategyKeys];
+  const others = { known, hint: (key: string) => whereElse(key, strategy) };
+  if (!entry.at("backend").isGiven) mendKey(entry, "ensemble", known);
   const isNested = entry.at("ensemble").isGiven;
-  const configured = isNested ? await readNested(entry, others) : await readAgent(entry, others, scope);
+  const configured = isNested ? await readNested(entry, known) : await readAgent(entry, others, scope);
   const { name, use, restart, ...settings } = (await read(entry.only(settingKeys), settingsSchema)) ?? {};
   const behavior = await readBehavior(entry.at("behavior"));
   return {
@@ -67,11 +65,10 @@ async function readAgent(member: Entry, { known, hint }: OtherKeys, scope: Scope
   return { ...withFallback(structured(primary), fallbacks.map(structured)), selfContained };
 }
 
-async function readNested(member: Entry, { known }: OtherKeys): Promise<Configured | undefined> {
-  const isAgentKey = (key: string) => ["backend", "model", "instructions", "tools", "fallback"].includes(key);
-  checkKeys(member, [...known, "ensemble"], (key) =>
-    isAgentKey(key) ? "A member that is an ensemble has none: set it on that ensemble's own members" : undefined,
-  );
+async function readNested(member: Entry, known: string[]): Promise<Configured | undefined> {
+  const agentKeys = ["backend", "model", "instructions", "tools", "fallback"];
+  const hint = "A member that is an ensemble has none: set it on that ensemble's own members";
+  checkKeys(member, [...known, "ensemble"], (key) => (agentKeys.includes(key) ? hint : undefined));
   const ensemble = await read(member.at("ensemble"), memberShape.name);
   return ensemble === undefined ? undefined : { backend: nestedBackend, options: { ensemble }, selfContained: true };
 }
@@ -83,9 +80,7 @@ async function readBehavior(entry: Entry): Promise<Behavior | undefined> {
 }
 
 function whereElse(key: string, strategy: AnyStrategy): string | undefined {
-  const owners = [...strategies.values()].filter(
-    ({ memberKeys }) => memberKeys && Object.hasOwn(memberKeys.shape, key),
-  );
+  const owners = [...strategies.values()].filter(({ memberKeys }) => Object.hasOwn(memberKeys?.shape ?? {}, key));
   if (owners.length > 0) {
     const wayOut = key === "prompt" ? ". A system prompt is instructions" : "";
     return `Only the members of a ${listNames(owners.map(({ name }) => name))} have it${wayOut}`;

@@ -11,19 +11,16 @@ export interface NamedMember extends DeclaredMember {
   name: string;
 }
 
-export interface EnsembleMembers {
-  members: NamedMember[];
-  /** Whether every role could be read, so that the strategy can be asked for its plan. */
-  isWhole: boolean;
-}
-
-/** The members in all of a strategy's roles, each under a name that is unique in the ensemble. */
+/**
+ * The members in all of a strategy's roles, each under a name that is unique in the ensemble. `isWhole` says whether
+ * every role could be read, so that the strategy can be asked for its plan.
+ */
 export async function readMembers(
   ensemble: Entry,
   ensembleName: string,
   strategy: AnyStrategy,
   scope: Scope,
-): Promise<EnsembleMembers> {
+): Promise<{ members: NamedMember[]; isWhole: boolean }> {
   const declared: (DeclaredMember & { role: string; wanted: string })[] = [];
   let isWhole = true;
   for (const [role, kind] of Object.entries(strategy.roles)) {
@@ -62,8 +59,6 @@ function entriesIn(role: Entry, kind: Role, strategy: AnyStrategy): Entry[] | un
   if (!role.isGiven && kind !== "one") return [];
   if (kind === "many" && Array.isArray(role.value)) return [...role.children.values()];
   if (kind !== "many" && role.isGiven) return [role];
-  if (role.faulty) return undefined;
-  if (kind === "many") role.report(`expected a list of members, got ${kindOf(role.value)}`);
-  else role.report(`missing: ${strategy.name} needs a member here, such as { model: ${defaultModel} }`);
-  return undefined;
+  if (kind === "many") return role.reportIfFirst(`expected a list of members, got ${kindOf(role.value)}`);
+  return role.reportIfFirst(`missing: ${strategy.name} needs a member here, such as { model: ${defaultModel} }`);
 }

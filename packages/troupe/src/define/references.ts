@@ -13,8 +13,7 @@ export async function checkReferences(ensembles: readonly ReadEnsemble[]): Promi
       const unknown = agent?.backend.delegatesTo?.(agent.options).filter((name) => !definitions.has(name)) ?? [];
       for (const name of unknown) {
         const mention = mentionOf(name, entry);
-        if (!mention.faulty)
-          mention.report(`there is no ensemble ${quote(name)}. ${advice(name, [...definitions.keys()])}`);
+        mention.reportIfFirst(`there is no ensemble ${quote(name)}. ${advice(name, [...definitions.keys()])}`);
         graph.set(name, { ...definition, name, members: [] });
       }
     }
@@ -22,9 +21,8 @@ export async function checkReferences(ensembles: readonly ReadEnsemble[]): Promi
   for (const { ensemble, message } of topologyProblems(graph)) entries.get(ensemble)?.report(message);
 
   for (const { definition, entry } of ensembles.filter(({ definition }) => definition.budget?.maxCostUsd)) {
-    const unpriced = await whyUnpriced(
-      reachOf(definition, (name) => definitions.get(name)).flatMap(({ members }) => members),
-    );
+    const reached = reachOf(definition, (name) => definitions.get(name));
+    const unpriced = await whyUnpriced(reached.flatMap(({ members }) => members));
     if (unpriced) entry.at("budget", "maxCostUsd").report(unpriced);
   }
 }

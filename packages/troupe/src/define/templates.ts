@@ -13,14 +13,11 @@ export async function applyTemplate(member: Entry, scope: Scope, trail: string[]
   if (name === undefined) return undefined;
   const template = scope.templates.get(name)?.rereadIn(member.reading);
   if (!template) {
-    if (!use.faulty)
-      use.report(`there is no template ${quote(name)} under agents. ${advice(name, [...scope.templates.keys()])}`);
-    return undefined;
+    const names = [...scope.templates.keys()];
+    return use.reportIfFirst(`there is no template ${quote(name)} under agents. ${advice(name, names)}`);
   }
-  if (trail.includes(name)) {
-    use.report(`a template cannot use itself: ${[...trail.slice(trail.indexOf(name)), name].join(" → ")}`);
-    return undefined;
-  }
+  if (trail.includes(name))
+    return use.report(`a template cannot use itself: ${[...trail.slice(trail.indexOf(name)), name].join(" → ")}`);
   scope.usedTemplates.add(name);
   const base = isPlainObject(template.value) ? await applyTemplate(template, scope, [...trail, name]) : undefined;
   return base && member.with([...base.without(["name"]).children, ...member.children]);

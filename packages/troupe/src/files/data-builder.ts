@@ -1,5 +1,5 @@
 import { configError, type KeyPath, maxProblems, type Problem } from "../problems.ts";
-import { type Location, positionIn, type Source, setOrigin } from "./source.ts";
+import { type Location, origins, positionIn, type Source } from "./source.ts";
 
 export interface Item extends Location {
   value: unknown;
@@ -40,7 +40,7 @@ export class DataBuilder {
 
   list(items: Item[]): unknown[] {
     const list = items.map(({ value }) => value);
-    setOrigin(list, { source: this.#source, locationOf: (index) => items[Number(index)] });
+    origins.set(list, { source: this.#source, locationOf: (index) => items[Number(index)] });
     return list;
   }
 
@@ -52,16 +52,14 @@ export class DataBuilder {
       if (!first) fields.set(field.key, field);
       else {
         const { line } = positionIn(this.#source.text, first.offset);
-        this.report(field.offset, `duplicate key: it is also on line ${line}. Remove or rename one`, [
-          ...path,
-          field.key,
-        ]);
+        const message = `duplicate key: it is also on line ${line}. Remove or rename one`;
+        this.report(field.offset, message, [...path, field.key]);
       }
     }
     for (const field of inherited) if (!fields.has(field.key)) fields.set(field.key, field);
     // Unlike assignment, fromEntries makes `__proto__` a key like any other.
     const mapping = Object.fromEntries([...fields].map(([key, { value }]) => [key, value]));
-    setOrigin(mapping, { source: this.#source, locationOf: (key) => fields.get(String(key)) });
+    origins.set(mapping, { source: this.#source, locationOf: (key) => fields.get(String(key)) });
     return mapping;
   }
 }

@@ -15,9 +15,8 @@ export function decodeText(bytes: Uint8Array, fileName: string): string {
   const encoding = encodingOf(bytes);
   if (encoding === "utf-32") throw refusal(`${fileName}: ${faults.utf32}`);
   if (encoding === "utf-8" && !isUtf8(bytes)) {
-    const lines = Buffer.from(bytes)
-      .toString("latin1")
-      .split(/\r\n?|\n/);
+    const undecoded = Buffer.from(bytes).toString("latin1");
+    const lines = undecoded.split(/\r\n?|\n/);
     const line = 1 + lines.findIndex((text) => !isUtf8(Buffer.from(text, "latin1")));
     throw refusal(`${fileName}:${line}: ${faults.codePage}`);
   }

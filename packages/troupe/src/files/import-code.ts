@@ -3,7 +3,7 @@ import { createJiti, type Jiti } from "jiti";
 import { configError, type KeyPath } from "../problems.ts";
 import { keyOffsets } from "./code-offsets.ts";
 import { maxDepth } from "./data-builder.ts";
-import { originOf, type Source, setOrigin } from "./source.ts";
+import { originOf, origins, type Source } from "./source.ts";
 
 /** Makes the loader for users' code. Importing "troupe" there gives this running copy, even if none is installed. */
 async function loader(): Promise<Jiti> {
@@ -39,7 +39,7 @@ export async function evaluateConfig(source: Source, file: string): Promise<unkn
       const offset = offsets.get(JSON.stringify([...path, String(key)]));
       return offset === undefined ? undefined : { offset };
     };
-    setOrigin(value, { source, locationOf });
+    origins.set(value, { source, locationOf });
     for (const [key, child] of Object.entries(value)) mark(child, [...path, key]);
   };
   mark(config, []);
@@ -48,9 +48,8 @@ export async function evaluateConfig(source: Source, file: string): Promise<unkn
 
 /** An error's message without the "Require stack" that Node and the compiler append. */
 export function failureOf(thrown: unknown): string {
-  return messageOf(thrown)
-    .replace(/\nRequire stack:.*/s, "")
-    .trim();
+  const [failure = ""] = messageOf(thrown).split("\nRequire stack:", 1);
+  return failure.trim();
 }
 
 function offsetOf(thrown: unknown, { text }: Source, file: string): number | undefined {

@@ -49,11 +49,8 @@ export async function parseSpec(text: string): Promise<EnsembleSpec> {
 
 async function readConfig(file: string, label: string): Promise<Config> {
   const source = { label, folder: dirname(file), text: withPlainLineEnds(await readText(file, label)) };
-  return mappingOf(
-    await parse(source, file),
-    source,
-    '{ "ensembles": { "echo": { "agent": { "backend": "echo" } } } }',
-  );
+  const example = '{ "ensembles": { "echo": { "agent": { "backend": "echo" } } } }';
+  return mappingOf(await parse(source, file), source, example);
 }
 
 async function parse(source: Source, file: string): Promise<unknown> {

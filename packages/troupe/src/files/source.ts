@@ -22,11 +22,7 @@ export interface Origin {
 
 // The origin of each mapping and list. A WeakMap keeps the config plain data, and lets a part keep its origin when code
 // spreads it into another config.
-const origins = new WeakMap<object, Origin>();
-
-export function setOrigin(container: object, origin: Origin): void {
-  origins.set(container, origin);
-}
+export const origins = new WeakMap<object, Origin>();
 
 export function originOf(value: unknown): Origin | undefined {
   return typeof value === "object" && value !== null ? origins.get(value) : undefined;

@@ -94,10 +94,9 @@ export class Entry {
 
   /** The entry at a path below this one. A missing child gets an entry too, so that its absence can be reported. */
   at(...path: KeyPath): Entry {
-    return path.reduce<Entry>(
-      (entry, key) => entry.children.get(key) ?? new Entry(undefined, this.reading, entry, key),
-      this,
-    );
+    let entry: Entry = this;
+    for (const key of path) entry = entry.children.get(key) ?? new Entry(undefined, this.reading, entry, key);
+    return entry;
   }
 
   /** A copy of this mapping with other children. Each child keeps its own location. */
@@ -129,10 +128,16 @@ export class Entry {
     this.#imported = true;
   }
 
-  report(message: string, path = this.path): void {
+  /** Records a problem. A reader gives `undefined` for a faulty entry, so it can return the result of this call. */
+  report(message: string, path = this.path): undefined {
     this.faulty = true;
     this.reading.problems.push({ message, path, ...this.#place() });
     if (this.reading.problems.length >= maxProblems) this.reading.throwIfAny();
+  }
+
+  /** Like `report`, but does nothing if the entry already has a problem, from which this one may only follow. */
+  reportIfFirst(message: string): undefined {
+    if (!this.faulty) this.report(message);
   }
 
   warn(message: string): void {

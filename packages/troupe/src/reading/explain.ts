@@ -54,7 +54,7 @@ function either(choices: string[]): string {
   return choices.length < 2 ? choices.join("") : `${choices.slice(0, -1).join(", ")} or ${choices.at(-1)}`;
 }
 
-export function reportIssues(root: Entry, issues: readonly Issue[]): void {
+export function reportIssues(root: Entry, issues: readonly Issue[]): undefined {
   for (const issue of issues) {
     const path = issue.path.map((key) => (typeof key === "symbol" ? String(key) : key));
     const entry = root.at(...path);
@@ -67,14 +67,11 @@ export function reportIssues(root: Entry, issues: readonly Issue[]): void {
 }
 
 /** Reports the issues of the union branch that fits the value best, or lists all branches if none fits. */
-function reportUnion(entry: Entry, alternatives: Issue[][], ownMessage: string): void {
+function reportUnion(entry: Entry, alternatives: Issue[][], ownMessage: string): undefined {
   const isOtherKind = ({ path, code }: Issue) =>
     path.length === 0 && ["invalid_type", "invalid_value", "custom", "invalid_union"].includes(code);
   const [meant] = alternatives.filter((issues) => !issues.some(isOtherKind)).sort((a, b) => a.length - b.length);
-  if (meant) {
-    reportIssues(entry, meant);
-    return;
-  }
+  if (meant) return reportIssues(entry, meant);
   const flatten = (issue: Issue): Issue[] =>
     issue.code === "invalid_union" ? issue.errors.flat().filter(isOtherKind).flatMap(flatten) : [issue];
   const issues = alternatives.flat().filter(isOtherKind).flatMap(flatten);

@@ -14,11 +14,8 @@ export const referenceSchema = z.strictObject({
 type ModuleReference = z.infer<typeof referenceSchema>;
 
 export function isReference({ value, isImported }: Entry): boolean {
-  if (!isPlainObject(value) || isImported) return false;
-  return (
-    typeof value.module === "string" &&
-    Object.values(value).every((child) => typeof child !== "object" || child === null)
-  );
+  if (!isPlainObject(value) || isImported || typeof value.module !== "string") return false;
+  return Object.values(value).every((child) => typeof child !== "object" || child === null);
 }
 
 /** Replaces a `{module, export}` with what it names, or reports why not. */
@@ -34,9 +31,8 @@ export async function importReference(entry: Entry, reference: ModuleReference):
   } catch (thrown) {
     const failure = failureOf(thrown);
     const isMissing = failure.startsWith(`Cannot find module '${module}'`);
-    entry
-      .at("module")
-      .report(isMissing ? `there is no ${quote(module)} in ${folder}` : `${quote(module)} failed to load: ${failure}`);
+    if (isMissing) entry.at("module").report(`there is no ${quote(module)} in ${folder}`);
+    else entry.at("module").report(`${quote(module)} failed to load: ${failure}`);
     entry.faulty = true;
     return;
   }

@@ -10,7 +10,7 @@ const commaAdvice = "Inside { }, text with a comma needs quotes";
 
 export function expectMapping(entry: Entry, what: string): boolean {
   if (isPlainObject(entry.value)) return true;
-  if (!entry.faulty) entry.report(`expected ${what}, got ${kindOf(entry.value)}`);
+  entry.reportIfFirst(`expected ${what}, got ${kindOf(entry.value)}`);
   return false;
 }
 

@@ -30,8 +30,7 @@ export async function read<Value>(
     if (error) reportIssues(entry, error.issues);
     return data;
   } catch (thrown) {
-    entry.report(`its schema threw: ${messageOf(thrown)}`);
-    return undefined;
+    return entry.report(`its schema threw: ${messageOf(thrown)}`);
   }
 }
 
@@ -60,9 +59,8 @@ async function prepare(entry: Entry, schema: Schema | undefined, unset?: UnsetSe
   }
   if (!Array.isArray(value) && !isPlainObject(value)) return value;
   if (entry.path.length > maxDepth) {
-    throw configError([
-      { path: entry.path.slice(0, 6), message: `it contains itself, or is nested more than ${maxDepth} deep` },
-    ]);
+    const message = `it contains itself, or is nested more than ${maxDepth} deep`;
+    throw configError([{ path: entry.path.slice(0, 6), message }]);
   }
   if (Array.isArray(value)) return prepareList(entry, value, forms, unset);
   // A tool or a schema object is code, so variables in its strings are not expanded.
@@ -109,12 +107,9 @@ function expand(entry: Entry, text: string, unset?: UnsetSecrets): string {
     if (value || fallback !== undefined) return value || fallback;
     // An empty secret counts as unset, except under `env`, where a child process may be meant to get an empty variable.
     if (value === "" && (!entry.isSecret || entry.path.includes("env"))) return value;
+    const advice = `Set it, give a default with \${${name}:-default}, or write $\${${name}} to keep the text`;
     if (unset && entry.isSecret) unset.add(name);
-    else
-      entry.report(
-        `${name} is not set. Set it, give a default with \${${name}:-default}, or write $\${${name}} to keep the text`,
-      );
-    return undefined;
+    else entry.report(`${name} is not set. ${advice}`);
   });
 }
 

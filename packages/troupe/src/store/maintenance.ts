@@ -84,8 +84,6 @@ async function storeOf(config: Config): Promise<StoreSettings> {
   const settings = await readStoreSettings(new Entry(config, reading).at("store"));
   reading.throwIfAny();
   if (settings) return settings;
-  throw new TroupeError(
-    "invalid_config",
-    "The config has no store, so nothing is kept. Add a line such as: store: .troupe/troupe.db",
-  );
+  const advice = "Add a line such as: store: .troupe/troupe.db";
+  throw new TroupeError("invalid_config", `The config has no store, so nothing is kept. ${advice}`);
 }

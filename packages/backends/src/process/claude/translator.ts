@@ -3,9 +3,9 @@ import type { Pricing } from "../../price.ts";
 import { addSpending, nothingSpent } from "../../spending.ts";
 import { type ApiFailure, apiFailure } from "../api-failure.ts";
 import { lostConversation } from "../converse.ts";
-import { JsonLines } from "../json-lines.ts";
+import { JsonLinesTranslator } from "../json-lines.ts";
 import type { Report } from "../report.ts";
-import type { Ending, Translator } from "../run-program.ts";
+import type { Ending } from "../run-program.ts";
 import { failureIn } from "./failure.ts";
 import {
   type ApiMessage,
@@ -26,15 +26,11 @@ const signIn = "Run `claude auth login`, or set ANTHROPIC_API_KEY in the member'
 /** The CLI's tool for structured output. Its input is the answer, so it is not reported as a tool call. */
 const outputTool = "StructuredOutput";
 
-export class ClaudeTranslator implements Translator {
+export class ClaudeTranslator extends JsonLinesTranslator {
   readonly #report: Report<ClaudeSession | undefined>;
   readonly #options: ClaudeOptions;
   readonly #steps: Steps;
   readonly #pricing: Pricing;
-  readonly #lines = new JsonLines(
-    (value) => this.#line(value),
-    (line) => this.#options.verbose && this.#warn(`claude printed: ${line}`),
-  );
   readonly #calls = new Map<string, { name: string; input?: unknown }>();
   readonly #messagesToUser: string[] = [];
   #session: ClaudeSession | undefined;
@@ -45,6 +41,7 @@ export class ClaudeTranslator implements Translator {
   #error: string | undefined;
 
   constructor(report: Report<ClaudeSession | undefined>, options: ClaudeOptions, session: ClaudeSession | undefined) {
+    super();
     this.#report = report;
     this.#options = options;
     this.#session = session;
@@ -52,18 +49,13 @@ export class ClaudeTranslator implements Translator {
     this.#pricing = { model: options.model, price: options.price };
   }
 
-  read(text: string): Promise<void> {
-    return this.#lines.read(text);
-  }
-
-  async end({ stderr, crash }: Ending): Promise<string | TroupeError> {
-    await this.#lines.end();
+  protected outcome({ stderr, crash }: Ending): string | TroupeError {
     const result = this.#result;
     if (this.#session && /No conversation found/.test(result?.errors?.join() ?? (result ? "" : stderr))) {
       return lostConversation("claude", this.#session.sessionId);
     }
     // The result line decides the outcome, not the exit code: an interrupted CLI exits with 0.
-    if (!result) return this.#error ? this.#failure({ message: this.#error }) : crash(this.#lines.lastStray);
+    if (!result) return this.#error ? this.#failure({ message: this.#error }) : crash(this.lastStray);
 
     const failure = failureIn(result, this.#error || stderr);
     if (failure) return this.#failure(failure);
@@ -76,7 +68,7 @@ export class ClaudeTranslator implements Translator {
     return apiFailure("claude", signIn, { ...failure, message: this.#report.redactor.text(failure.message) });
   }
 
-  #line(value: unknown): void | Promise<void> {
+  protected onJson(value: unknown): void | Promise<void> {
     const line = lineSchema.safeParse(value).data;
     switch (line?.type) {
       case "system":
@@ -101,6 +93,10 @@ export class ClaudeTranslator implements Translator {
       case "result":
         return this.#account(line);
     }
+  }
+
+  protected override onStray(line: string): void {
+    if (this.#options.verbose) this.#warn(`claude printed: ${line}`);
   }
 
   #system({ subtype, session_id, agents, status, error, error_status, tool_name, content }: SystemLine): void {

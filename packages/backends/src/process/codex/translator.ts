@@ -4,9 +4,9 @@ import { costOf } from "../../price.ts";
 import { usageSince } from "../../spending.ts";
 import { apiFailure } from "../api-failure.ts";
 import { lostConversation } from "../converse.ts";
-import { JsonLines } from "../json-lines.ts";
+import { JsonLinesTranslator } from "../json-lines.ts";
 import type { Report } from "../report.ts";
-import type { Ending, Translator } from "../run-program.ts";
+import type { Ending } from "../run-program.ts";
 import { type CodexSession, type Counted, type Item, lineSchema, type Problem } from "./lines.ts";
 import type { CodexOptions } from "./options.ts";
 import { toolCallOf } from "./tool-items.ts";
@@ -22,10 +22,9 @@ export interface CodexRun {
   instructions: string;
 }
 
-export class CodexTranslator implements Translator {
+export class CodexTranslator extends JsonLinesTranslator {
   readonly #report: Report<CodexSession | undefined>;
   readonly #run: CodexRun;
-  readonly #lines = new JsonLines((value) => this.#line(value));
   readonly #openCalls = new Set<string>();
   #session: CodexSession | undefined;
   #phase: "starting" | "working" | "completed" = "starting";
@@ -36,17 +35,13 @@ export class CodexTranslator implements Translator {
   #notice: string | undefined;
 
   constructor(report: Report<CodexSession | undefined>, run: CodexRun) {
+    super();
     this.#report = report;
     this.#run = run;
     this.#session = run.session;
   }
 
-  read(text: string): Promise<void> {
-    return this.#lines.read(text);
-  }
-
-  async end({ stderr, crash }: Ending): Promise<string | TroupeError> {
-    await this.#lines.end();
+  protected outcome({ stderr, crash }: Ending): string | TroupeError {
     if (this.#failure !== undefined) return this.#failed(this.#failure);
     if (this.#phase === "completed") return this.#answer;
 
@@ -58,7 +53,7 @@ export class CodexTranslator implements Translator {
       if (!session && this.#report.saved) this.#report.checkpoint(undefined);
       if (/input_too_large/.test(stderr)) return this.#failed({ message: stderr });
     }
-    const error = crash(this.#lines.lastStray);
+    const error = crash(this.lastStray);
     return this.#notice ? error.with({ message: `${error.message}\nIts last error: ${this.#notice}` }) : error;
   }
 
@@ -72,7 +67,7 @@ export class CodexTranslator implements Translator {
     return error;
   }
 
-  #line(value: unknown): void | Promise<void> {
+  protected onJson(value: unknown): void | Promise<void> {
     const line = lineSchema.safeParse(value).data;
     if (!line) return;
     if (this.#notice !== undefined && line.type !== "turn.failed") this.#warn(this.#notice);
@@ -148,10 +143,8 @@ export class CodexTranslator implements Translator {
     const cacheWriteTokens = Math.max(0, (counted.cacheWriteTokens ?? 0) - (before.cacheWriteTokens ?? 0));
     const { model, price } = this.#run.options;
     this.#save({ counted });
-    this.#report.total = {
-      usage,
-      cost: await costOf({ ...usage, cacheWriteTokens }, { model, price, provider: "openai" }),
-    };
+    const cost = await costOf({ ...usage, cacheWriteTokens }, { model, price, provider: "openai" });
+    this.#report.total = { usage, cost };
   }
 
   #save(changes: Partial<CodexSession>): void {

@@ -93,9 +93,8 @@ function filesFor({ content, schema }: Exchange<CodexSession>): FileArgument[] {
     const name = `image-${index + 1}.${attachment.mediaType.replace("image/", "")}`;
     return { flag: "--image", name, content: Buffer.from(attachment.data, "base64") };
   });
-  return schema
-    ? [...images, { flag: "--output-schema", name: "schema.json", content: JSON.stringify(schema) }]
-    : images;
+  if (!schema) return images;
+  return [...images, { flag: "--output-schema", name: "schema.json", content: JSON.stringify(schema) }];
 }
 
 async function withFiles<Result>(

@@ -2,7 +2,7 @@ import { type Backend, defineBackend } from "@troupe/core";
 import type { Environment } from "../../providers/schema.ts";
 import { abortGraceMs, type Program, whyNotRunnable } from "../program.ts";
 import { type CommandOptions, commandOptions } from "./options.ts";
-import type { CommandSession } from "./session.ts";
+import type { CommandSession } from "./turn.ts";
 
 /** The backend that runs any program. `withOutput` adds structured output, by asking for it in the prompt. */
 export function commandBackend(parentEnv: Environment): Backend<CommandOptions, CommandSession | undefined> {
@@ -14,7 +14,6 @@ export function commandBackend(parentEnv: Environment): Backend<CommandOptions, 
       : "Install it, or give its path as command.",
     options,
     parentEnv,
-    withheld: [],
   });
 
   return defineBackend<CommandOptions, CommandSession | undefined>({

@@ -8,11 +8,15 @@ const providerExecuted = z.boolean().optional();
 /** An optional string. A value of another type counts as absent, so that the result event is still accepted. */
 const label = z.string().optional().catch(undefined);
 
-const error = z.object({
+const errorFields = z.object({
   code: z.enum(errorCodes).catch("provider_error"),
   message: z.string(),
   retryable: z.boolean().optional(),
 });
+
+const error = z
+  .preprocess((given) => (typeof given === "string" ? { message: given } : given), errorFields)
+  .transform(({ code, message, retryable }) => new TroupeError(code, message, { retryable }));
 
 /** The events of any backend, as a program writes them. */
 export const eventSchema = z.discriminatedUnion("type", [
@@ -40,12 +44,7 @@ export const eventSchema = z.discriminatedUnion("type", [
     cost: z.object({ input: usd, output: usd, cachedDiscount: usd.default("0"), total: usd }).nullish(),
   }),
   z.object({ type: z.literal("result"), text: z.string(), model: label, responseId: label }),
-  z.object({
-    type: z.literal("error"),
-    error: z
-      .preprocess((given) => (typeof given === "string" ? { message: given } : given), error)
-      .transform(({ code, message, retryable }) => new TroupeError(code, message, { retryable })),
-  }),
+  z.object({ type: z.literal("error"), error }),
 ]);
 
 export const eventTypes: ReadonlySet<unknown> = new Set(eventSchema.options.map(({ shape }) => shape.type.value));

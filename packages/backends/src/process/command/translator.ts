@@ -1,6 +1,6 @@
 import { TroupeError } from "@troupe/core";
 import { costOf } from "../../price.ts";
-import { JsonLines, maxOutputLength, objectIn } from "../json-lines.ts";
+import { JsonLinesTranslator, maxOutputLength, objectIn } from "../json-lines.ts";
 import type { Report } from "../report.ts";
 import type { Ending, Translator } from "../run-program.ts";
 import { eventSchema, eventTypes } from "./events.ts";
@@ -18,7 +18,7 @@ export class CommandTranslator implements Translator {
 
   constructor(report: Reporter, options: CommandOptions, stdin: string) {
     const { stdout = "auto" } = options;
-    this.#translators = { text: new TextTranslator(report), events: new EventTranslator(report, options) };
+    this.#translators = { text: textTranslator(report), events: new EventTranslator(report, options) };
     this.#stdin = stdin;
     if (stdout !== "auto") this.#chosen = this.#translators[stdout];
   }
@@ -50,52 +50,40 @@ export class CommandTranslator implements Translator {
   }
 }
 
-class TextTranslator implements Translator {
-  readonly #report: Reporter;
-  #answer = "";
+function textTranslator(report: Reporter): Translator {
+  let answer = "";
   /** A trailing line break, held back until more text follows, because the output's last one is not part of the answer. */
-  #held = "";
-
-  constructor(report: Reporter) {
-    this.#report = report;
-  }
-
-  read(piece: string): void {
-    const pending = this.#held + piece;
-    this.#held = /\r?\n?$/.exec(pending.slice(-2))?.[0] ?? "";
-    const text = pending.slice(0, pending.length - this.#held.length);
-    this.#answer += text;
-    this.#report.emit({ type: "text", text, final: true });
-  }
-
-  async end({ code, crash }: Ending): Promise<string | TroupeError> {
-    return code === 0 ? this.#answer : crash(this.#answer);
-  }
+  let held = "";
+  return {
+    read(piece) {
+      const pending = held + piece;
+      held = /\r?\n?$/.exec(pending.slice(-2))?.[0] ?? "";
+      const text = pending.slice(0, pending.length - held.length);
+      answer += text;
+      report.emit({ type: "text", text, final: true });
+    },
+    end: async ({ code, crash }) => (code === 0 ? answer : crash(answer)),
+  };
 }
 
-class EventTranslator implements Translator {
+class EventTranslator extends JsonLinesTranslator {
   readonly #report: Reporter;
   readonly #options: CommandOptions;
-  readonly #lines = new JsonLines((value) => this.#event(value));
-  #outcome: string | TroupeError | undefined;
+  #firstOutcome: string | TroupeError | undefined;
   #toolsRan = false;
 
   constructor(report: Reporter, options: CommandOptions) {
+    super();
     this.#report = report;
     this.#options = options;
   }
 
-  read(text: string): Promise<void> {
-    return this.#lines.read(text);
+  protected outcome({ code, crash }: Ending): string | TroupeError {
+    if (this.#firstOutcome instanceof TroupeError) return this.#firstOutcome;
+    return code === 0 && this.#firstOutcome !== undefined ? this.#firstOutcome : crash(this.lastStray);
   }
 
-  async end({ code, crash }: Ending): Promise<string | TroupeError> {
-    await this.#lines.end();
-    if (this.#outcome instanceof TroupeError) return this.#outcome;
-    return code === 0 && this.#outcome !== undefined ? this.#outcome : crash(this.#lines.lastStray);
-  }
-
-  async #event(value: unknown): Promise<void> {
+  protected async onJson(value: unknown): Promise<void> {
     const { data: event, error } = eventSchema.safeParse(value);
     if (!event) {
       const { type } = Object(value);
@@ -106,10 +94,10 @@ class EventTranslator implements Translator {
       const { usage, cost } = event;
       this.#report.spend({ usage, cost: cost ?? (await costOf(usage, { price: this.#options.price })) });
     } else if (event.type === "result") {
-      if (this.#outcome === undefined) this.#report.answeredBy(event);
-      this.#outcome ??= event.text;
-    } else if (event.type === "error") this.#outcome ??= event.error;
-    else if (this.#outcome === undefined) {
+      if (this.#firstOutcome === undefined) this.#report.answeredBy(event);
+      this.#firstOutcome ??= event.text;
+    } else if (event.type === "error") this.#firstOutcome ??= event.error;
+    else if (this.#firstOutcome === undefined) {
       if (this.#toolsRan && (event.type === "text" || event.type === "reasoning")) {
         this.#toolsRan = false;
         this.#report.nextStep();

@@ -4,8 +4,14 @@ import { cannotTake, contentOf } from "../content.ts";
 import type { Program } from "../program.ts";
 import { runProgram } from "../run-program.ts";
 import type { CommandOptions } from "./options.ts";
-import type { CommandSession } from "./session.ts";
 import { CommandTranslator } from "./translator.ts";
+
+/** The earlier turns of a command, which Troupe keeps because the program itself remembers nothing. */
+export interface CommandSession {
+  /** The token of the request that the latest turn belongs to. */
+  token: string;
+  messages: Message[];
+}
 
 type CommandTurn = Turn<CommandOptions, CommandSession | undefined>;
 
@@ -32,9 +38,8 @@ export async function commandTurn(turn: CommandTurn, program: Program): Promise<
 
   if (form !== "prompt") {
     const history: Message[] = [...earlier, { role: "user", content: prompt }, { role: "assistant", content: text }];
-    const kept = history.filter(
-      ({ role }, index) => role === "system" || history.length - index <= 2 * maxHistoryTurns,
-    );
+    const firstKept = history.length - 2 * maxHistoryTurns;
+    const kept = history.filter(({ role }, index) => role === "system" || index >= firstKept);
     if (kept.length < history.length) {
       turn.emit({ type: "warning", message: `${program.name} forgets its oldest turn: maxHistoryTurns is reached.` });
     }

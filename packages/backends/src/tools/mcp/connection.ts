@@ -21,14 +21,7 @@ import { StdioTransport } from "./stdio-transport.ts";
 import { ToolList } from "./tool-list.ts";
 
 /** The server no longer knows our session, as after its restart, and rejected the request without running it. */
-export class SessionLost extends Error {
-  readonly error: TroupeError;
-
-  constructor(error: TroupeError) {
-    super(error.message);
-    this.error = error;
-  }
-}
+export class SessionLost extends Error {}
 
 /** Turns off the SDK's timeout. The tool's own timeout applies through the call's signal. */
 const noTimeout = 2 ** 31 - 1;
@@ -190,7 +183,8 @@ export class McpConnection {
     if (this.#calls === 0) void this.close();
     const error = this.#explain(thrown);
     // A lost session is a 404 in the protocol, but many servers answer 400.
-    return error.status === 404 || error.status === 400 || refusesRevision(thrown) ? new SessionLost(error) : error;
+    const isLost = error.status === 404 || error.status === 400 || refusesRevision(thrown);
+    return isLost ? new SessionLost(error.message, { cause: error }) : error;
   }
 
   #explain(thrown: unknown): TroupeError {
@@ -199,16 +193,14 @@ export class McpConnection {
     const { cause } = Object(thrown);
     const stderrTail = this.#transport instanceof StdioTransport ? this.#clean(this.#transport.stderrTail) : "";
     const reasons = [status && `HTTP ${status}`, messageOf(thrown), cause && messageOf(cause)].filter(Boolean);
-    const why = [this.#clean(reasons.join(": ")).slice(0, 500), stderrTail.trim().slice(-1000)]
-      .filter(Boolean)
-      .join(": ");
+    const parts = [this.#clean(reasons.join(": ")).slice(0, 500), stderrTail.trim().slice(-1000)];
+    const why = parts.filter(Boolean).join(": ");
     const failed = `${this.#server.label} failed: ${why.replace(/\.$/, "")}.`;
     if (status === 401 || status === 403) {
       return new TroupeError("auth", `${failed} Check the key in its headers.`, { status });
     }
-    const advice = this.#server.options.url
-      ? "Check its url, and that it is running."
-      : "Check its command, args and env.";
+    const { url } = this.#server.options;
+    const advice = url ? "Check its url, and that it is running." : "Check its command, args and env.";
     return new TroupeError("connection", `${failed} ${advice}`, { status });
   }
 

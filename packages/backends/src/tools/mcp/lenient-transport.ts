@@ -58,12 +58,9 @@ export class LenientTransport implements Transport {
   #received(message: JSONRPCMessage): JSONRPCMessage {
     if ("method" in message) return message;
     const method = this.#unanswered.get(message.id)?.method;
-    const mended =
-      method && "result" in message
-        ? { ...message, result: mendResult(method, message.result, this.#report) }
-        : message;
+    const result = method && "result" in message && mendResult(method, message.result, this.#report);
     this.#forget(message.id);
-    return mended;
+    return result ? { ...message, result } : message;
   }
 
   #forget(id: RequestId | undefined): void {

@@ -42,6 +42,6 @@ export class McpServer {
     if (command === undefined) return undefined;
     const remedy = "Install this MCP server, or give its path as command and its arguments as args.";
     const name = `the MCP server "${command}"`;
-    return locate({ name, command, remedy, options: { cwd }, parentEnv: this.environment(), withheld: [] });
+    return locate({ name, command, remedy, options: { cwd }, parentEnv: this.environment() });
   }
 }

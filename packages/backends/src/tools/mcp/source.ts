@@ -4,7 +4,6 @@ import { type Described, readSpec } from "../../output/read-spec.ts";
 import { Schema } from "../../output/schema.ts";
 import { type Callable, type Offer, recorded } from "../callable.ts";
 import { callableName, type McpEntry } from "../entries.ts";
-import type { ToolOutcome } from "../tool-output.ts";
 import type { McpConnection } from "./connection.ts";
 import type { ListingFault } from "./mend-result.ts";
 import { type McpHost, McpServer } from "./server.ts";
@@ -57,9 +56,8 @@ export class McpSource {
         if (byName.has(name)) this.#warn({ problem: `lists "${name}" more than once, so only the first is offered.` });
         else byName.set(name, this.#callableOf(tool));
       } catch (thrown) {
-        this.#warn({
-          problem: `lists "${name}" with a schema that cannot be read (${messageOf(thrown)}), so it is left out.`,
-        });
+        const problem = `lists "${name}" with a schema that cannot be read (${messageOf(thrown)}), so it is left out.`;
+        this.#warn({ problem });
       }
     }
     const callables = [...byName.values()];
@@ -99,8 +97,6 @@ export class McpSource {
 
   #callableOf({ name, description = "", inputSchema }: ListedTool): Callable {
     const { prefix = "", needsApproval: rule, timeoutMs } = this.#entry;
-    const call = (input: unknown, signal: AbortSignal): Promise<ToolOutcome> =>
-      this.#withConnection((connection) => connection.call(name, input, signal));
     return {
       name: callableName(prefix + name),
       description,
@@ -109,7 +105,7 @@ export class McpSource {
         typeof rule === "function"
           ? (input, context) => rule({ tool: name, input }, context)
           : rule === true || (Array.isArray(rule) && rule.includes(name)),
-      perform: recorded(timeoutMs, (input, { signal }) => call(input, signal)),
+      perform: recorded(timeoutMs, (input, { signal }) => this.#withConnection((mcp) => mcp.call(name, input, signal))),
     };
   }
 
@@ -130,7 +126,7 @@ export class McpSource {
       } catch (thrown) {
         // Only a lost session is retried: the server is then known to have done nothing, so no tool runs twice.
         if (!(thrown instanceof SessionLost)) throw thrown;
-        if (retried) throw thrown.error;
+        if (retried) throw thrown.cause;
       }
     }
   }
