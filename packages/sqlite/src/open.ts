@@ -77,11 +77,8 @@ function inUse(path: string, given: string): TroupeError {
   const [holder = "another process"] = inspecting(path, (connection) =>
     versionOf(connection, given, Infinity) > 0 ? connection.texts("SELECT description AS value FROM holder") : [],
   );
-  return new TroupeError(
-    "store_error",
-    `${given} is in use by ${holder}. Stop that one, or give this one another store.`,
-    { retryable: true },
-  );
+  const message = `${given} is in use by ${holder}. Stop that one, or give this one another store.`;
+  return new TroupeError("store_error", message, { retryable: true });
 }
 
 function explained<Result>(path: string, open: () => Result): Result {

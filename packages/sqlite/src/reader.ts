@@ -37,6 +37,7 @@ const selectHistory = "SELECT cursor, history.conversation, token, entry, outcom
 
 /** A condition that binds a range's two ends. A missing upper end becomes a blob, which SQLite sorts after all text. */
 const within = (column: string) => `${column} >= ? AND ${column} < coalesce(?, x'00')`;
+const endsOf = ({ from, to }: AddressRange) => [from, to ?? null];
 
 /** The queries on a store's file. They take no lock, so they also work beside a running process. */
 export class SqliteReader implements Catalog {
@@ -55,26 +56,20 @@ export class SqliteReader implements Catalog {
   }
 
   async lastToken(ensemble: string): Promise<string | undefined> {
-    return this.connection.texts(
-      "SELECT token AS value FROM requests WHERE ensemble = ? ORDER BY number DESC LIMIT 1",
-      ensemble,
-    )[0];
+    const sql = "SELECT token AS value FROM requests WHERE ensemble = ? ORDER BY number DESC LIMIT 1";
+    return this.connection.texts(sql, ensemble)[0];
   }
 
   async requestByKey(ensemble: string, key: string): Promise<RequestRow | undefined> {
-    return this.connection.one(
-      requestRow,
-      `${selectRequests} WHERE ensemble = ? AND idempotency_key = ?`,
-      ensemble,
-      key,
-    );
+    const sql = `${selectRequests} WHERE ensemble = ? AND idempotency_key = ?`;
+    return this.connection.one(requestRow, sql, ensemble, key);
   }
 
-  async uncollected(ensemble: string, { from, to }: AddressRange): Promise<Pick<RequestRow, "token" | "number">[]> {
+  async uncollected(ensemble: string, range: AddressRange): Promise<Pick<RequestRow, "token" | "number">[]> {
     const sql = `
       SELECT token, number FROM requests INDEXED BY requests_uncollected
       WHERE ensemble = ? AND collected = 0 AND ${within("conversation")} ORDER BY number`;
-    return this.connection.all(toldRow, sql, ensemble, from, to ?? null);
+    return this.connection.all(toldRow, sql, ensemble, ...endsOf(range));
   }
 
   async idleConversations(ensemble: string, usedBefore: number, limit: number): Promise<ConversationRow[]> {
@@ -84,37 +79,28 @@ export class SqliteReader implements Catalog {
     return this.connection.all(conversationRow, sql, ensemble, usedBefore, limit);
   }
 
-  async conversationIds(
-    ensemble: string,
-    { from, to }: AddressRange,
-    usedSince: number,
-    limit: number,
-  ): Promise<string[]> {
+  async conversationIds(ensemble: string, range: AddressRange, usedSince: number, limit: number): Promise<string[]> {
     const sql = `SELECT id AS value FROM conversations WHERE ensemble = ? AND ${within("id")} AND used_at >= ? ORDER BY id LIMIT ?`;
-    return this.connection.texts(sql, ensemble, from, to ?? null, usedSince, limit);
+    return this.connection.texts(sql, ensemble, ...endsOf(range), usedSince, limit);
   }
 
-  async countConversations(ensemble: string, { from, to }: AddressRange, usedSince: number): Promise<number> {
+  async countConversations(ensemble: string, range: AddressRange, usedSince: number): Promise<number> {
     const sql = `SELECT count(*) AS value FROM conversations WHERE ensemble = ? AND ${within("id")} AND used_at >= ?`;
-    return this.connection.number(sql, ensemble, from, to ?? null, usedSince);
+    return this.connection.number(sql, ensemble, ...endsOf(range), usedSince);
   }
 
-  async history(
-    ensemble: string,
-    conversation: string,
-    { after, limit }: { after: number; limit: number },
-  ): Promise<HistoryRow[]> {
+  async history(ensemble: string, conversation: string, after: number, limit: number): Promise<HistoryRow[]> {
     const sql = `
       ${selectHistory} history JOIN requests ON requests.id = request
       WHERE history.ensemble = ? AND history.conversation = ? AND cursor > ? ORDER BY cursor LIMIT ?`;
     return this.connection.all(historyRow, sql, ensemble, conversation, after, limit);
   }
 
-  async settled(ensemble: string, { from, to }: AddressRange, before: number, limit: number): Promise<HistoryRow[]> {
+  async settled(ensemble: string, range: AddressRange, before: number, limit: number): Promise<HistoryRow[]> {
     const sql = `
       ${selectHistory} requests CROSS JOIN history ON requests.id = request
       WHERE requests.ensemble = ? AND number < ? AND ${within("requests.conversation")} ORDER BY number DESC LIMIT ?`;
-    return this.connection.all(historyRow, sql, ensemble, before, from, to ?? null, limit);
+    return this.connection.all(historyRow, sql, ensemble, before, ...endsOf(range), limit);
   }
 
   async value(key: string): Promise<string | undefined> {

@@ -115,12 +115,8 @@ export class Activity {
     );
     try {
       signal.throwIfAborted();
-      const place = {
-        agent: this.#agent.name,
-        ensemble: host.ensembleName,
-        conversation: host.id,
-        tenant: host.tenant,
-      };
+      const { ensembleName: ensemble, id: conversation, tenant } = host;
+      const place = { agent: this.#agent.name, ensemble, conversation, tenant };
       const context = { ...host.peers, ...place, state: this.#draft, signal, ...details };
       const returned: unknown = await abortable(
         this.enter(async () => Reflect.apply(callback, behavior, [context])),

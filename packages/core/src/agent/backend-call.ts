@@ -6,6 +6,7 @@ import { atMost, type Clock } from "../platform/clock.ts";
 import { TroupeError } from "../values/error.ts";
 import type { OutputSpec } from "../values/output.ts";
 import { type Prompt, textOf } from "../values/prompt.ts";
+import type { Answer } from "../values/reply.ts";
 import { whyMalformed } from "./event-check.ts";
 import type { TurnScope } from "./job.ts";
 import { withLazySignal } from "./lazy-signal.ts";
@@ -50,12 +51,8 @@ export class BackendCall {
     });
     this.#watchdog = new Watchdog(plan, this.#signal, () => {
       const advice = "Raise its turnTimeoutMs if it needs longer.";
-      this.abort(
-        new TroupeError(
-          "timeout",
-          `Agent "${plan.agent}" did not finish its turn within ${plan.timeoutMs} ms. ${advice}`,
-        ),
-      );
+      const message = `Agent "${plan.agent}" did not finish its turn within ${plan.timeoutMs} ms. ${advice}`;
+      this.abort(new TroupeError("timeout", message));
     });
   }
 
@@ -157,20 +154,15 @@ export class BackendCall {
 
   #succeed(event: ResultEvent): void {
     const { text, parsed, details, stopReason = "end" } = event;
-    if (this.#plan.output && parsed === undefined && stopReason === "end") {
-      this.#fail(
-        new TroupeError("invalid_output", `The ${this.#plan.backend.name} backend gave no structured output.`),
-      );
+    const { output, backend } = this.#plan;
+    if (output && parsed === undefined && stopReason === "end") {
+      this.#fail(new TroupeError("invalid_output", `The ${backend.name} backend gave no structured output.`));
       return;
     }
-    this.#end(event, {
-      response: {
-        text,
-        stopReason,
-        ...(parsed !== undefined && { parsed }),
-        ...(details !== undefined && { details }),
-      },
-    });
+    const response: Answer = { text, stopReason };
+    if (parsed !== undefined) response.parsed = parsed;
+    if (details !== undefined) response.details = details;
+    this.#end(event, { response });
   }
 
   #fail(thrown: unknown): void {

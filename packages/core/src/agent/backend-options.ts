@@ -11,10 +11,8 @@ export function withOptions(backend: Backend, options: BackendOptions, changes: 
   const checked = given.map(([key, value]) => {
     if (!shape) return [key, value];
     if (Object.hasOwn(shape, key)) return [key, parseInput(shape[key], value, `option ${key}`)];
-    throw new TroupeError(
-      "invalid_input",
-      `The ${backend.name} backend has no option "${key}". It has: ${listNames(Object.keys(shape))}.`,
-    );
+    const message = `The ${backend.name} backend has no option "${key}". It has: ${listNames(Object.keys(shape))}.`;
+    throw new TroupeError("invalid_input", message);
   });
   return { ...options, ...Object.fromEntries(checked) };
 }

@@ -66,11 +66,8 @@ export class TurnRun {
       const { prompt, skip, halt } = await this.#activity.call("preTurn", this.#context());
       if (halt || skip) {
         const message = `Agent "${name}" ${halt ? "halted before this turn. Resume it, and ask again" : "skipped this turn"}.`;
-        return {
-          outcome: { error: new TroupeError(halt ? "halted" : "skipped", message, { agent: name }) },
-          session,
-          halt,
-        };
+        const error = new TroupeError(halt ? "halted" : "skipped", message, { agent: name });
+        return { outcome: { error }, session, halt };
       }
       this.#prompt = prompt ?? this.#prompt;
     }
@@ -85,18 +82,14 @@ export class TurnRun {
     // An earlier interrupt reaches `onError` as the turn's error, and may be retried. An interrupt from here on prevents
     // the retry.
     this.#abortReason = undefined;
-    const {
-      prompt: next,
-      halt,
-      delayMs,
-    } = await (outcome.error
+    const { prompt, halt, delayMs } = await (outcome.error
       ? this.#activity.call("onError", { retries, ...context })
       : this.#activity.call("onResponse", context));
     await this.#activity.call("postTurn", context);
     if (delayMs && !this.#abortReason && mayRetry(this.job, behavior))
       await this.scope.waitForRetry(this.#delay(delayMs));
-    const error = outcome.error && next !== undefined ? this.#abortReason : undefined;
-    return error ? { ...result, outcome: { error }, halt } : { ...result, next, halt };
+    const error = outcome.error && prompt !== undefined ? this.#abortReason : undefined;
+    return error ? { ...result, outcome: { error }, halt } : { ...result, next: prompt, halt };
   }
 
   /** Resolves after `ms`, or earlier if the turn is aborted. */

@@ -1,13 +1,8 @@
 import type { TurnTimer } from "../contracts/backend.ts";
-import type { Clock } from "../platform/clock.ts";
 import type { TroupeError } from "../values/error.ts";
-import type { TurnScope } from "./job.ts";
+import type { CallPlan } from "./backend-call.ts";
 
-interface WatchedTurn {
-  clock: Clock;
-  timeoutMs: number;
-  scope: TurnScope;
-}
+type WatchedTurn = Pick<CallPlan, "clock" | "timeoutMs" | "scope">;
 
 /** Counts down a turn's time limit. The countdown pauses while the turn waits for a decision, a delegation or a provider. */
 export class Watchdog implements TurnTimer {

@@ -101,10 +101,8 @@ export const behaviorSchema = z.strictObject({
 export function defineAgent<State = undefined>(behavior: Behavior<State>): Behavior<State> {
   const memberKey = ["model", "instructions", "tools"].find((key) => Object.hasOwn(Object(behavior), key));
   if (memberKey) {
-    throw new TroupeError(
-      "invalid_config",
-      `Invalid behavior: defineAgent takes callbacks, and "${memberKey}" is a key of the member: agent: { ${memberKey}, behavior: defineAgent({ … }) }`,
-    );
+    const message = `Invalid behavior: defineAgent takes callbacks, and "${memberKey}" is a key of the member: agent: { ${memberKey}, behavior: defineAgent({ … }) }`;
+    throw new TroupeError("invalid_config", message);
   }
   parseInput(behaviorSchema, behavior, "behavior", "invalid_config");
   return behavior;

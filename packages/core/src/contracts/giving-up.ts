@@ -21,11 +21,8 @@ export function onAbort(signal: AbortSignal, callback: () => void): () => void {
 
 export function abortError({ reason }: AbortSignal, subject: string): TroupeError {
   const timedOut = reason instanceof Error && reason.name === "TimeoutError";
-  return new TroupeError(
-    timedOut ? "timeout" : "cancelled",
-    `${subject} ${timedOut ? "timed out" : "was cancelled"} by its signal.`,
-    { cause: reason },
-  );
+  const message = `${subject} ${timedOut ? "timed out" : "was cancelled"} by its signal.`;
+  return new TroupeError(timedOut ? "timeout" : "cancelled", message, { cause: reason });
 }
 
 /** Calls `giveUp` when the signal aborts or the time is up. Returns the function that stops watching. */

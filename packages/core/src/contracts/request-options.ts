@@ -112,10 +112,8 @@ export function parseRequest(input: unknown, given: unknown): { prompt: Prompt; 
   const options: CheckedOptions = given === undefined ? {} : parseInput(requestOptionsSchema, given, "request options");
   const size = (options.messages ?? []).reduce((sum, { content }) => sum + byteSizeOf(content), byteSizeOf(prompt));
   if (size > maxPromptBytes) {
-    throw new TroupeError(
-      "invalid_input",
-      `The prompt has ${size} bytes, and the limit is 32 MB. Send less, or attach by URL.`,
-    );
+    const message = `The prompt has ${size} bytes, and the limit is 32 MB. Send less, or attach by URL.`;
+    throw new TroupeError("invalid_input", message);
   }
   return { prompt, options };
 }

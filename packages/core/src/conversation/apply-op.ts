@@ -49,11 +49,7 @@ export function applyOp(conversation: Conversation, current: Request | undefined
 }
 
 /** Finds the request that an op is for. Returns nothing if that request has settled, so that a late op is dropped. */
-function targetOf(
-  conversation: Conversation,
-  current: Request | undefined,
-  token: string | undefined,
-): Request | undefined {
+function targetOf(conversation: Conversation, current: Request | undefined, token?: string): Request | undefined {
   if (token === undefined && !current) throw new TypeError("an op from onNotify or onDown needs a token");
   const request = token === undefined ? current : conversation.ensemble.requests.get(token);
   return request?.open && request.begun && request.conversation === conversation ? request : undefined;
@@ -69,11 +65,8 @@ function refOf(conversation: Conversation, request: Request | undefined, agent: 
   throw new RangeError(`there is no agent "${agent}". There are: ${listNames(conversation.roster.names())}`);
 }
 
-function start(
-  conversation: Conversation,
-  request: Request | undefined,
-  { agent, from, forRequest }: OpOf<"start">,
-): void {
+function start(conversation: Conversation, request: Request | undefined, op: OpOf<"start">): void {
+  const { agent, from, forRequest } = op;
   if (forRequest && !request) throw new TypeError("forRequest needs a request, which onNotify and onDown have not");
   if (forRequest && !request?.open) return;
   const roster = forRequest && request ? conversation.rosterFor(request) : conversation.roster;
@@ -93,11 +86,8 @@ function stop(conversation: Conversation, request: Request | undefined, agent: s
   const roster = rosterWith(conversation, request, agent);
   const ref = roster.changes.get(agent);
   roster.remove(agent);
-  if (ref)
-    conversation.closeAgent(
-      ref,
-      new TroupeError("stopped", `Agent "${agent}" was stopped by its strategy.`, { agent }),
-    );
+  const message = `Agent "${agent}" was stopped by its strategy.`;
+  if (ref) conversation.closeAgent(ref, new TroupeError("stopped", message, { agent }));
 }
 
 function dispatch(request: Request | undefined, { agent, prompt, answer = false }: OpOf<"dispatch">): void {
@@ -107,12 +97,8 @@ function dispatch(request: Request | undefined, { agent, prompt, answer = false 
   const { conversation } = request;
   const { maxDispatches } = conversation.ensemble.limits;
   if (request.dispatchCount >= maxDispatches) {
-    request.cancel(
-      new TroupeError(
-        "max_steps",
-        `The request sent ${maxDispatches} prompts. Raise limits.maxDispatches if it needs more.`,
-      ),
-    );
+    const message = `The request sent ${maxDispatches} prompts. Raise limits.maxDispatches if it needs more.`;
+    request.cancel(new TroupeError("max_steps", message));
     return;
   }
   const ref = refOf(conversation, request, agent);
@@ -123,17 +109,12 @@ function dispatch(request: Request | undefined, { agent, prompt, answer = false 
 function forward(conversation: Conversation, request: Request | undefined, { event, agent }: OpOf<"forward">): void {
   const { maxQueued } = conversation.ensemble.limits;
   const listeners =
-    agent === undefined
-      ? conversation
-          .rosters()
-          .flatMap((roster) => roster.names().flatMap((name) => (listens(roster, name) && roster.get(name)) || []))
-      : [refOf(conversation, request, agent)];
+    agent === undefined ? conversation.rosters().flatMap(listenersIn) : [refOf(conversation, request, agent)];
   const full = listeners.find((ref) => (ref.agent?.backlog ?? 0) >= maxQueued);
-  if (full)
-    throw new TroupeError(
-      "overloaded",
-      `Agent "${full.name}" has ${maxQueued} events and prompts waiting. Try again later.`,
-    );
+  if (full) {
+    const message = `Agent "${full.name}" has ${maxQueued} events and prompts waiting. Try again later.`;
+    throw new TroupeError("overloaded", message);
+  }
 
   for (const ref of listeners) {
     const nested = nestedEnsembleOf(ref.definition);
@@ -142,12 +123,12 @@ function forward(conversation: Conversation, request: Request | undefined, { eve
   }
 }
 
-function listens(roster: Roster, name: string): boolean {
-  const definition = roster.definitionOf(name);
-  return (
-    definition !== undefined &&
-    (definition.behavior?.onEvent !== undefined || nestedEnsembleOf(definition) !== undefined)
-  );
+function listenersIn(roster: Roster): AgentRef[] {
+  return roster.names().flatMap((name) => {
+    const definition = roster.definitionOf(name);
+    const listens = definition && (definition.behavior?.onEvent || nestedEnsembleOf(definition) !== undefined);
+    return (listens && roster.get(name)) || [];
+  });
 }
 
 async function forwardToNested(conversation: Conversation, ref: AgentRef, name: string, event: unknown): Promise<void> {
@@ -167,9 +148,7 @@ async function forwardToNested(conversation: Conversation, ref: AgentRef, name: 
 
 function halt(conversation: Conversation, reason: string): void {
   const { ensembleName: ensemble, place } = conversation;
-  conversation.send({
-    type: "halt",
-    reason: new TroupeError("halted", `"${ensemble}" has halted until it is resumed: ${reason}`),
-  });
+  const error = new TroupeError("halted", `"${ensemble}" has halted until it is resumed: ${reason}`);
+  conversation.send({ type: "halt", reason: error });
   conversation.ensemble.services.telemetry.emit("ensemble.halted", { ...place, reason });
 }

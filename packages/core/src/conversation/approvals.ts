@@ -114,10 +114,8 @@ export class Approvals {
     const pending = this.#pending.get(id);
     if (!pending || !isVisible(pending.approval, tenant)) throw noSuchApproval(id);
     if (pending.approval.needs === "output" && decision.approve && decision.output === undefined) {
-      throw new TroupeError(
-        "invalid_input",
-        `The tool "${pending.approval.tool}" is answered by its caller: give its output with the decision.`,
-      );
+      const message = `The tool "${pending.approval.tool}" is answered by its caller: give its output with the decision.`;
+      throw new TroupeError("invalid_input", message);
     }
     pending.decide(decision);
     return pending.request;

@@ -12,7 +12,6 @@ import { partsOf } from "../values/address.ts";
 import { TroupeError } from "../values/error.ts";
 import type { Prompt } from "../values/prompt.ts";
 import type { Outcome } from "../values/reply.ts";
-import type { AgentSession } from "./agent-session.ts";
 import { childOf } from "./delegation.ts";
 import { Dispatch } from "./dispatch.ts";
 import { History } from "./history.ts";
@@ -105,12 +104,8 @@ export class Conversation implements AgentHost, ConversationWork {
   }
 
   get isIdle(): boolean {
-    return (
-      this.requests.size === 0 &&
-      this.roster
-        .agentRefs()
-        .every(({ agent, inheritedEvents }) => !agent?.activity && !agent?.backlog && !inheritedEvents)
-    );
+    const hasWork = ({ agent, inheritedEvents }: AgentRef) => agent?.activity || agent?.backlog || inheritedEvents;
+    return this.requests.size === 0 && !this.roster.agentRefs().some(hasWork);
   }
 
   get canUnload(): boolean {
@@ -127,13 +122,13 @@ export class Conversation implements AgentHost, ConversationWork {
   send(message: ConversationMessage): void {
     this.persister?.markDirty();
     this.actor.send(message);
-    this.#queuesChanged();
+    this.ensemble.services.outageWaits.changed(this);
   }
 
   enqueue(request: Request): void {
     this.#backlog.push(request);
     this.#admit();
-    if (!request.waitsForProvider) this.#queuesChanged();
+    if (!request.waitsForProvider) this.ensemble.services.outageWaits.changed(this);
   }
 
   /** Admits a recovered request without calling `onRequest`, which already ran in an earlier process. */
@@ -295,10 +290,6 @@ export class Conversation implements AgentHost, ConversationWork {
     this.send({ type: "down", agent, error });
   }
 
-  #queuesChanged(): void {
-    this.ensemble.services.outageWaits.changed(this);
-  }
-
   #admit(): void {
     while (this.#admitted.size < this.#capacity) {
       const request = this.#backlog.shift();
@@ -320,10 +311,9 @@ export class Conversation implements AgentHost, ConversationWork {
   }
 
   #children(): Conversation[] {
-    const perRequest = [...this.requests].flatMap((request): AgentSession[] => [...(request.sessions?.values() ?? [])]);
-    return [...this.agentRefs().map((ref) => ref.session), ...perRequest].flatMap((session) => [
-      ...(session.children?.values() ?? []),
-    ]);
+    const perRequest = [...this.requests].flatMap((request) => [...(request.sessions?.values() ?? [])]);
+    const sessions = [...this.agentRefs().map((ref) => ref.session), ...perRequest];
+    return sessions.flatMap((session) => [...(session.children?.values() ?? [])]);
   }
 }
 

@@ -45,7 +45,7 @@ export async function delegate(
   const stepKey = stepKeyOf(key);
   const outcome = steps?.has(stepKey)
     ? parseOutcome(JSON.parse(JSON.stringify(steps.get(stepKey))))
-    : await outcomeOf(submitNested(turn, name, prompt, key, prefix), turn, stepKey, signal);
+    : await waitFor(submitNested(turn, name, prompt, key, prefix), turn, stepKey, signal);
   if (outcome.status === "failed")
     throw outcome.error.with({ agent: outcome.error.agent && prefix + outcome.error.agent });
   if (backend === nestedBackend) request.markSeeded(session);
@@ -81,12 +81,7 @@ function submitNested(turn: ConversationTurnScope, name: string, prompt: Prompt,
   return child;
 }
 
-function outcomeOf(
-  child: Request,
-  turn: ConversationTurnScope,
-  stepKey: string,
-  signal: AbortSignal,
-): Promise<Outcome> {
+function waitFor(child: Request, turn: ConversationTurnScope, stepKey: string, signal: AbortSignal): Promise<Outcome> {
   turn.children ??= new Set();
   turn.children.add(child);
   child.conversation.ensemble.services.deadlocks.watch(turn.dispatch.ref.agent?.activity, child);

@@ -89,12 +89,8 @@ function handleDown(conversation: Conversation, agent: Agent, error: TroupeError
   const isShared = ref?.agent === agent;
   if (isShared) {
     const scope = { ...conversationScope(conversation), agent: agent.name, error };
-    warnOf(
-      conversation,
-      step(conversation, undefined, () =>
-        strategy.onDown ? strategy.onDown(scope) : { ops: [ops.halt(error.message)] },
-      ),
-    );
+    const onDown = () => (strategy.onDown ? strategy.onDown(scope) : { ops: [ops.halt(error.message)] });
+    warnOf(conversation, step(conversation, undefined, onDown));
   }
   const successor = isShared ? conversation.roster.changes.get(agent.name) : undefined;
   for (const job of waiting) {
@@ -121,9 +117,8 @@ function stepRequest(
   // A `halt` op takes effect after this step and fails the request then, so the check below does not apply.
   if (!request.open || result?.ops?.some(({ op }) => op === "halt")) return;
   if (request.inFlight.size === 0 && !request.held) {
-    request.cancel(
-      strategyFailed(conversation, "left the request with nothing in flight. It must dispatch, reply, or hold it"),
-    );
+    const fault = "left the request with nothing in flight. It must dispatch, reply, or hold it";
+    request.cancel(strategyFailed(conversation, fault));
   } else {
     conversation.setAsideIfStalled(request);
     conversation.ensemble.services.deadlocks.check(request);
@@ -147,9 +142,8 @@ function step(
     for (const op of result.ops ?? []) applyOp(conversation, request, op);
     return undefined;
   } catch (thrown) {
-    return thrown instanceof TroupeError
-      ? thrown
-      : strategyFailed(conversation, `failed: ${messageOf(thrown)}`, thrown);
+    if (thrown instanceof TroupeError) return thrown;
+    return strategyFailed(conversation, `failed: ${messageOf(thrown)}`, thrown);
   }
 }
 
@@ -168,11 +162,8 @@ function requestScope(request: Request): RequestScope<unknown, unknown, unknown>
 }
 
 function strategyFailed({ ensemble }: Conversation, what: string, cause?: unknown): TroupeError {
-  return new TroupeError(
-    "strategy_failed",
-    `The ${ensemble.definition.strategy.name} strategy of "${ensemble.name}" ${what}`,
-    { cause },
-  );
+  const message = `The ${ensemble.definition.strategy.name} strategy of "${ensemble.name}" ${what}`;
+  return new TroupeError("strategy_failed", message, { cause });
 }
 
 function warnOf({ ensemble }: Conversation, failure: TroupeError | undefined): void {

@@ -122,10 +122,8 @@ export class Request {
     const { usage, cost, entries } = this.ledger;
     const why = whySpent(this.budget, usage, cost, entries.length + newTurns);
     if (!why) return;
-    const error = new TroupeError(
-      "budget_exceeded",
-      `The request to "${this.conversation.ensembleName}" is over its budget: ${why}.`,
-    );
+    const message = `The request to "${this.conversation.ensembleName}" is over its budget: ${why}.`;
+    const error = new TroupeError("budget_exceeded", message);
     this.cancel(error);
     throw error;
   }

@@ -21,10 +21,8 @@ export class Telemetry {
     tenant?: string,
   ): () => void {
     if (!telemetryNames.includes(name) || typeof listener !== "function") {
-      throw new TroupeError(
-        "invalid_input",
-        `on() takes a function and one of these events: ${telemetryNames.join(", ")}.`,
-      );
+      const message = `on() takes a function and one of these events: ${telemetryNames.join(", ")}.`;
+      throw new TroupeError("invalid_input", message);
     }
     const isPublic = name === "ensemble.started" || name === "ensemble.stopped";
     const guarded = async (event: TelemetryEvents[Event]) => {

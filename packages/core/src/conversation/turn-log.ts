@@ -63,25 +63,14 @@ export class TurnLog {
   open(id: string, agent: string, prompt: Prompt, backend: string, model: unknown): void {
     const { clock, telemetry } = this.#services;
     this.openUncounted();
-    const record = {
-      agent,
-      prompt,
-      text: "",
-      usage: noUsage,
-      cost: free,
-      startedAt: clock.now(),
-      durationMs: 0,
-      toolCalls: [],
-    };
+    const startedAt = clock.now();
+    const record = { agent, prompt, text: "", usage: noUsage, cost: free, startedAt, durationMs: 0, toolCalls: [] };
     this.#record = record;
     for (const view of this.#views) view.entry = view.request.ledger.enter(id, view.agent, record);
     if (telemetry.hears("turn.started")) {
       const started = { ...this.place, turn: this.#number, prompt, backend };
-      telemetry.emit(
-        "turn.started",
-        typeof model === "string" ? { ...started, model } : started,
-        this.outermost.context,
-      );
+      const event = typeof model === "string" ? { ...started, model } : started;
+      telemetry.emit("turn.started", event, this.outermost.context);
     }
   }
 
@@ -143,27 +132,21 @@ export class TurnLog {
         this.#reportedUsage = true;
         this.#spend(record, event.usage, event.cost ?? null);
         break;
-      case "tool_use":
-        record.toolCalls.push({
-          id: event.id,
-          name: event.name,
-          input: event.input,
-          ...(event.providerExecuted && { providerExecuted: true }),
-        });
+      case "tool_use": {
+        const { id, name, input, providerExecuted } = event;
+        record.toolCalls.push({ id, name, input, ...(providerExecuted && { providerExecuted: true }) });
         break;
-      case "tool_result":
-        Object.assign(record.toolCalls.findLast(({ id }) => id === event.id) ?? {}, {
-          output: event.output,
-          isError: event.isError,
-        });
+      }
+      case "tool_result": {
+        const call = record.toolCalls.findLast(({ id }) => id === event.id);
+        if (call) Object.assign(call, { output: event.output, isError: event.isError });
         break;
-      case "warning":
-        this.#services.telemetry.emit(
-          "warning",
-          { message: event.message, ensemble: this.place.ensemble },
-          this.outermost.context,
-        );
+      }
+      case "warning": {
+        const warning = { message: event.message, ensemble: this.place.ensemble };
+        this.#services.telemetry.emit("warning", warning, this.outermost.context);
         break;
+      }
       case "result":
         record.text = event.text;
         this.#citations = event.citations;

@@ -16,7 +16,6 @@ import type { Reply } from "../values/reply.ts";
 import { delegate } from "./delegation.ts";
 import type { Dispatch } from "./dispatch.ts";
 import type { Services } from "./host.ts";
-import { expectsAnotherTurn } from "./next-turn.ts";
 import type { Request } from "./request.ts";
 import { regainSlots } from "./slots.ts";
 import { TurnLog } from "./turn-log.ts";
@@ -146,11 +145,8 @@ export class ConversationTurnScope implements TurnScope {
     const { approvals, clock } = this.#services;
     const id = `${this.id}.${step}.${call.toolUseId ?? call.callId}`;
     const asked = { ...call, ...this.#log.place, id, requestedAt: clock.now() };
-    const { approval, decided, decision, isNew } = approvals.ask(
-      this.#log.outermost,
-      asked,
-      this.#request.conversation.ensemble.limits.approvalTimeoutMs,
-    );
+    const { approvalTimeoutMs } = this.#request.conversation.ensemble.limits;
+    const { approval, decided, decision, isNew } = approvals.ask(this.#log.outermost, asked, approvalTimeoutMs);
     if (decision) return decision;
     this.#log.publish({ type: "approval", approval }, step);
     if (isNew) this.#request.persister?.progressed();
@@ -242,4 +238,16 @@ export class ConversationTurnScope implements TurnScope {
       this.#waits[what]--;
     }
   }
+}
+
+/**
+ * Guesses whether the session of `agent` will get another turn after this one: because its strategy says so, or because
+ * the caller named the conversation in order to come back to it. The default conversation often has a single request.
+ */
+function expectsAnotherTurn({ conversation, parent }: Request, agent: string): boolean {
+  const { strategy, plan } = conversation.ensemble.definition;
+  if (strategy.asksAgain?.(plan, agent)) return true;
+  if (conversation.info.history !== "keep") return false;
+  if (!parent) return conversation.kind === "named";
+  return expectsAnotherTurn(parent.request, parent.prefix.slice(0, parent.prefix.indexOf("/")));
 }

@@ -141,10 +141,8 @@ export class Conversations {
     const advice = persister
       ? "Try again when some have finished."
       : "Reset those that are finished, or set limits.conversationTtlMs.";
-    throw new TroupeError(
-      "overloaded",
-      `"${name}" has ${limit} conversations in memory, which is its limit. ${advice}`,
-    );
+    const message = `"${name}" has ${limit} conversations in memory, which is its limit. ${advice}`;
+    throw new TroupeError("overloaded", message);
   }
 }
 

@@ -50,10 +50,8 @@ export class Durability<Spec> {
     try {
       return { origin: "start", spec: this.#options.saveSpec(spec) };
     } catch (why) {
-      this.#services.telemetry.warn(
-        ensemble,
-        `"${ensemble}" will not come back by itself after a restart: ${messageOf(why)}. Start it again, and its requests go on.`,
-      );
+      const message = `"${ensemble}" will not come back by itself after a restart: ${messageOf(why)}. Start it again, and its requests go on.`;
+      this.#services.telemetry.warn(ensemble, message);
       return { origin: "start", spec: null };
     }
   }
@@ -178,11 +176,8 @@ export class Durability<Spec> {
   }
 
   #recover(ensemble: Ensemble, snapshots: Snapshot[], failure?: TroupeError): void {
-    recover(
-      ensemble,
-      snapshots.filter(({ lease }) => !lease.lost?.aborted),
-      failure,
-    );
+    const stillLeased = snapshots.filter(({ lease }) => !lease.lost?.aborted);
+    recover(ensemble, stillLeased, failure);
     for (const { lease } of snapshots) {
       if (lease.lost?.aborted) ensemble.leaseLost(lease.key);
       else ensemble.persister?.treeAt(lease.key.address, lease.key.ephemeral)?.releaseIfUnused();
@@ -197,11 +192,8 @@ export class Durability<Spec> {
     if (row.spec !== null || snapshots.some(({ open }) => open.length > 0)) {
       this.#services.telemetry.warn(row.name, `"${row.name}" ${why}`);
     }
-    this.#recover(
-      standIn,
-      snapshots,
-      new TroupeError("invalid_config", `The request cannot go on, because "${row.name}" ${why}`),
-    );
+    const failure = new TroupeError("invalid_config", `The request cannot go on, because "${row.name}" ${why}`);
+    this.#recover(standIn, snapshots, failure);
     for (const conversation of standIn.conversations.all()) conversation.unload();
     standIn.persister?.markDirty();
   }
@@ -211,10 +203,8 @@ export class Durability<Spec> {
     const strategy = { name: "absent", roles: {}, onRequest: () => ({}), onResponse: () => ({}) };
     const definition = { name, strategy, plan: undefined, members: [] };
     const standIn = new Ensemble(definition, undefined, this.#services, this.storageFor({ origin, spec }));
-    standIn.unavailable = new TroupeError(
-      "not_found",
-      `"${name}" is not running. Its open requests go on when it is started.`,
-    );
+    const message = `"${name}" is not running. Its open requests go on when it is started.`;
+    standIn.unavailable = new TroupeError("not_found", message);
     await standIn.persister?.restoreTotals(row);
     return standIn;
   }

@@ -257,10 +257,8 @@ export class Ensemble implements PersistedEnsemble {
     assertHonoured(this, options);
     const { maxQueued } = this.limits;
     if (this.requests.size - Math.max(this.running - this.waitingTurns, 0) >= maxQueued) {
-      throw new TroupeError(
-        "overloaded",
-        `"${this.name}" has ${maxQueued} requests waiting. Try again later, or raise limits.maxQueued.`,
-      );
+      const message = `"${this.name}" has ${maxQueued} requests waiting. Try again later, or raise limits.maxQueued.`;
+      throw new TroupeError("overloaded", message);
     }
   }
 
@@ -272,10 +270,8 @@ export class Ensemble implements PersistedEnsemble {
   #member(name: string): AgentDefinition {
     const member = this.members.get(name);
     if (member) return member;
-    throw new TroupeError(
-      "invalid_config",
-      `The roster of "${this.name}" names "${name}", which is none of its members.`,
-    );
+    const message = `The roster of "${this.name}" names "${name}", which is none of its members.`;
+    throw new TroupeError("invalid_config", message);
   }
 }
 

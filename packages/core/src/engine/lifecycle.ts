@@ -182,15 +182,11 @@ export class Lifecycle<Spec> {
   #wrapped(definition: EnsembleDefinition): EnsembleDefinition {
     const { wrapBackend } = this.#options;
     if (!wrapBackend) return definition;
-    const members = definition.members.map((member) =>
-      member.backend === nestedBackend
-        ? member
-        : {
-            ...member,
-            backend: wrapBackend(member.backend, { ensemble: definition.name, member: member.name }),
-            selfContained: false,
-          },
-    );
+    const members = definition.members.map((member) => {
+      if (member.backend === nestedBackend) return member;
+      const backend = wrapBackend(member.backend, { ensemble: definition.name, member: member.name });
+      return { ...member, backend, selfContained: false };
+    });
     return { ...definition, members };
   }
 }

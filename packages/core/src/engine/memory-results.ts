@@ -52,23 +52,15 @@ export class MemoryResults implements Results {
     return this.#byKey.get(key);
   }
 
-  track({ token, kind, view, options, conversation }: Request): void {
+  track({ token, kind, view, options, conversation: { address: conversation } }: Request): void {
     const idempotency = idempotencyOf(view.prompt, options);
     const isTell = kind === "tell";
     if (!isTell && !idempotency) return;
-    const result = {
-      token,
-      number: numberOf(token),
-      conversation: conversation.address,
-      idempotency,
-      seen: !isTell,
-      collected: !isTell,
-      expired: false,
-    };
+    const number = numberOf(token);
+    const result = { token, number, conversation, idempotency, seen: !isTell, collected: !isTell, expired: false };
     this.#byToken.set(token, result);
     if (idempotency) this.#byKey.set(idempotency.key, result);
-    if (isTell)
-      this.#uncollected.set(result.conversation, (this.#uncollected.get(result.conversation) ?? new Set()).add(result));
+    if (isTell) this.#uncollected.set(conversation, (this.#uncollected.get(conversation) ?? new Set()).add(result));
   }
 
   finish(token: string, outcome: Outcome): void {
@@ -87,9 +79,8 @@ export class MemoryResults implements Results {
   }
 
   uncollected(range: AddressRange): Result[] {
-    return inOrderTold(
-      keysIn(this.#uncollected, range).flatMap((address) => [...(this.#uncollected.get(address) ?? [])]),
-    );
+    const addresses = keysIn(this.#uncollected, range);
+    return inOrderTold(addresses.flatMap((address) => [...(this.#uncollected.get(address) ?? [])]));
   }
 
   collectable(range: AddressRange): Result[] {

@@ -13,10 +13,8 @@ export function checkConversation(ensemble: Ensemble, options: CheckedOptions): 
   if (options.conversation !== undefined || options.ephemeral) return;
   const { name, definition, services } = ensemble;
   if (definition.requireConversation) {
-    throw new TroupeError(
-      "invalid_input",
-      `"${name}" has requireConversation, and this request names no conversation. Give a conversation, or ephemeral: true.`,
-    );
+    const message = `"${name}" has requireConversation, and this request names no conversation. Give a conversation, or ephemeral: true.`;
+    throw new TroupeError("invalid_input", message);
   }
   if (!hasUnsetConversation(options) || warnedOfUnsetConversation.has(ensemble)) return;
   warnedOfUnsetConversation.add(ensemble);
@@ -32,19 +30,15 @@ export function assertHonoured(ensemble: Ensemble, { output, agent, overrides }:
   }
   if (output !== undefined) ensemble.services.describeOutput(output);
   if (agent !== undefined && !strategy.accepts?.(plan).agent) {
-    throw new TroupeError(
-      "invalid_input",
-      `"${name}" (${strategy.name}) picks its own members. The agent option is for a switchboard.`,
-    );
+    const message = `"${name}" (${strategy.name}) picks its own members. The agent option is for a switchboard.`;
+    throw new TroupeError("invalid_input", message);
   }
   if (!overrides) return;
   const known = ensemble.overridable();
   const unknown = Object.keys(overrides).find((key) => overrides[key] !== undefined && !known.includes(key));
   if (unknown !== undefined) {
-    throw new TroupeError(
-      "invalid_input",
-      `No member of "${name}" lets a request override "${unknown}". They allow: ${listNames(known)}.`,
-    );
+    const message = `No member of "${name}" lets a request override "${unknown}". They allow: ${listNames(known)}.`;
+    throw new TroupeError("invalid_input", message);
   }
   const members = ensemble.services.registry.membersUnder(ensemble.definition);
   for (const { backend, options } of members) withOverrides(backend, options, overrides);

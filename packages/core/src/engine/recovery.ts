@@ -76,9 +76,8 @@ function openUnlessExpired(ensemble: Ensemble, tree: ConversationTree, row: Conv
 export function recoverNested(ensemble: Ensemble, conversation: Conversation, plan: RequestPlan): Request | undefined {
   const parent = plan.parent && RequestPersister.of(plan.parent.request);
   if (!parent?.isRecovered) return undefined;
-  const document = ConversationPersister.of(conversation)?.tree.open(
-    requestDocumentKey(ensemble.name, plan.token, parent.key),
-  );
+  const key = requestDocumentKey(ensemble.name, plan.token, parent.key);
+  const document = ConversationPersister.of(conversation)?.tree.open(key);
   if (!document || document.isEmpty) return undefined;
   const saved = readRequest(document, plan.token);
   if (saved instanceof TroupeError) throw saved;
@@ -112,10 +111,8 @@ function post(dispatches: Dispatch[]): void {
 
 function whyAbandoned(ensemble: Ensemble, { kind, options }: Request): TroupeError | undefined {
   if (kind === "ask" && options.idempotencyKey === undefined) {
-    return new TroupeError(
-      "stopped",
-      "The process ended while its caller waited. An ask goes on only if it has an idempotencyKey.",
-    );
+    const message = "The process ended while its caller waited. An ask goes on only if it has an idempotencyKey.";
+    return new TroupeError("stopped", message);
   }
   try {
     assertHonoured(ensemble, options);
@@ -129,10 +126,8 @@ function whyAbandoned(ensemble: Ensemble, { kind, options }: Request): TroupeErr
 function resumeTimeout(request: Request): boolean {
   const { options, acceptedAt, conversation } = request;
   if (options.timeoutMs === undefined) return true;
-  const timeout = new TroupeError(
-    "timeout",
-    `The request to "${conversation.ensembleName}" did not finish within its timeoutMs of ${options.timeoutMs}.`,
-  );
+  const message = `The request to "${conversation.ensembleName}" did not finish within its timeoutMs of ${options.timeoutMs}.`;
+  const timeout = new TroupeError("timeout", message);
   const leftMs = acceptedAt + options.timeoutMs - conversation.clock.now();
   const cancel = () => request.cancel(timeout);
   if (leftMs > 0) request.onSettled(conversation.clock.after(leftMs, cancel));

@@ -36,10 +36,8 @@ export class Registry {
         : "There are: none. Declare one under the config's ensembles, or start one.";
     const isPromptOrToken = typeof name !== "string" || /\s|^[\da-f]{10}-\d+$/.test(name);
     const order = isPromptOrToken ? " The first argument is the ensemble's name." : "";
-    throw new TroupeError(
-      "not_found",
-      `There is no ensemble "${String(name)}". ${choices}${order}${this.#notFoundHint}`,
-    );
+    const message = `There is no ensemble "${String(name)}". ${choices}${order}${this.#notFoundHint}`;
+    throw new TroupeError("not_found", message);
   }
 
   assertFree(name: string): void {
@@ -54,10 +52,8 @@ export class Registry {
       this.assertFree(name);
       definitions.set(name, definition);
     }
-    const problems = topologyProblems(
-      definitions,
-      ensembles.map(({ name }) => name),
-    );
+    const added = ensembles.map(({ name }) => name);
+    const problems = topologyProblems(definitions, added);
     if (problems.length > 0) throw new TroupeError("invalid_config", problems.map(({ message }) => message).join("\n"));
     for (const ensemble of ensembles) this.#byName.set(ensemble.name, ensemble);
     this.#unavailable.clear();
@@ -83,10 +79,8 @@ export class Registry {
   whyUnavailable(ensemble: Ensemble): TroupeError | undefined {
     if (!this.#unavailable.has(ensemble)) {
       const below = reachOf(ensemble.definition, (name) => this.#byName.get(name)?.definition).slice(1);
-      this.#unavailable.set(
-        ensemble,
-        ensemble.unavailable ?? below.map(({ name }) => this.#byName.get(name)?.unavailable).find(Boolean),
-      );
+      const nested = below.map(({ name }) => this.#byName.get(name)?.unavailable).find(Boolean);
+      this.#unavailable.set(ensemble, ensemble.unavailable ?? nested);
     }
     return this.#unavailable.get(ensemble);
   }

@@ -204,20 +204,9 @@ export class StoredResults implements Results {
   }
 }
 
-function resultIn({
-  token,
-  conversation,
-  collected,
-  idempotencyKey: key,
-  promptDigest: digest,
-  outcome,
-}: RequestRow): Result {
+function resultIn(row: RequestRow): Result {
+  const { token, conversation, collected, idempotencyKey: key, promptDigest: digest } = row;
   const idempotency = key !== null && digest !== null ? { key, digest } : undefined;
-  return {
-    token,
-    conversation,
-    collected,
-    idempotency,
-    outcome: outcome === null ? undefined : outcomeIn(token, outcome),
-  };
+  const outcome = row.outcome === null ? undefined : outcomeIn(token, row.outcome);
+  return { token, conversation, collected, idempotency, outcome };
 }

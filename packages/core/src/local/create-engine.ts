@@ -38,13 +38,8 @@ export interface Engine<Spec> {
 }
 
 /** Puts the in-process engine together. To follow a request, start at `LocalTroupe`. */
-export function createEngine<Spec>({
-  clock = systemClock,
-  describeOutput,
-  durable,
-  notFoundHint,
-  ...options
-}: EngineOptions<Spec>): Engine<Spec> {
+export function createEngine<Spec>(options: EngineOptions<Spec>): Engine<Spec> {
+  const { clock = systemClock, describeOutput, durable, notFoundHint } = options;
   const telemetry = new Telemetry();
   const unitOfWork = durable && new UnitOfWork(durable.store, telemetry);
   const services: EngineServices = {
@@ -67,10 +62,8 @@ export function createEngine<Spec>({
   };
   const durability = durable && unitOfWork && new Durability(durable, services, unitOfWork);
   const lifecycle = new Lifecycle(options, services, durability);
-  const troupe: HostedTroupe<Spec> = new LocalTroupe(
-    { services, lifecycle, entries: unitOfWork ? storedEntries(unitOfWork, clock) : memoryEntries() },
-    undefined,
-  );
+  const entries = unitOfWork ? storedEntries(unitOfWork, clock) : memoryEntries();
+  const troupe: HostedTroupe<Spec> = new LocalTroupe({ services, lifecycle, entries }, undefined);
   return {
     troupe,
     hosting: new Hosting(services, lifecycle),

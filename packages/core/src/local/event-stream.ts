@@ -79,10 +79,8 @@ export class EventStream implements AsyncIterableIterator<StreamEvent>, StreamSi
     else if (this.#merge(event)) return;
     if (behind < maxUnreadEvents) this.#deliver(isPreview(event) ? event : copyOf(event));
     else {
-      const error = new TroupeError(
-        "overloaded",
-        `The stream has ${maxUnreadEvents} unread events. Read it faster, or use ask.`,
-      );
+      const message = `The stream has ${maxUnreadEvents} unread events. Read it faster, or use ask.`;
+      const error = new TroupeError("overloaded", message);
       this.#fail(error);
       this.#callOff(error);
     }

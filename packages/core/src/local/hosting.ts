@@ -51,13 +51,11 @@ export class Hosting {
   /** When the engine next has something to do by itself: an approval, a request or a conversation reaches its time limit. */
   nextDeadline(): number | undefined {
     const { approvals, registry } = this.#services;
-    const ofEnsembles = registry
-      .all()
-      .flatMap(({ requests, conversations }) => [
-        ...[...requests.values()].map(({ acceptedAt, options }) => acceptedAt + (options.timeoutMs ?? Infinity)),
-        ...conversations.expiryTimes(),
-      ]);
-    const first = [...approvals.expiryTimes(), ...ofEnsembles].reduce((a, b) => Math.min(a, b), Infinity);
+    const ensembles = registry.all();
+    const open = ensembles.flatMap(({ requests }) => [...requests.values()]);
+    const timeouts = open.map(({ acceptedAt, options }) => acceptedAt + (options.timeoutMs ?? Infinity));
+    const expiries = ensembles.flatMap(({ conversations }) => conversations.expiryTimes());
+    const first = [...approvals.expiryTimes(), ...timeouts, ...expiries].reduce((a, b) => Math.min(a, b), Infinity);
     return first === Infinity ? undefined : first;
   }
 

@@ -41,9 +41,8 @@ export async function submit(
     acceptOrJoin(ensemble, prompt, options, idempotency && (results.withKey(idempotency) ?? earlier), listener);
   if (!stored) return step();
 
-  const address = options.ephemeral
-    ? undefined
-    : addressOf(options.tenant, options.conversation ?? defaultConversation);
+  const { ephemeral, tenant, conversation = defaultConversation } = options;
+  const address = ephemeral ? undefined : addressOf(tenant, conversation);
   const findEarlier =
     idempotency &&
     (async () => {
@@ -65,10 +64,8 @@ function acceptOrJoin(
 
   if (repeat) {
     if (repeat.idempotency?.digest !== idempotencyOf(prompt, options)?.digest) {
-      throw new TroupeError(
-        "invalid_input",
-        `The idempotency key "${options.idempotencyKey}" was used with another prompt. Use a new key.`,
-      );
+      const message = `The idempotency key "${options.idempotencyKey}" was used with another prompt. Use a new key.`;
+      throw new TroupeError("invalid_input", message);
     }
     if (listener) join(ensemble, repeat.token, options, listener);
     return repeat;
@@ -76,9 +73,8 @@ function acceptOrJoin(
 
   const request = ensemble.accept(listener ? "ask" : "tell", prompt, options, (accepted) => {
     if (options.signal || options.timeoutMs !== undefined) {
-      accepted.onSettled(
-        whenGivenUp(clock, options, subject, (error) => accepted.cancel(approvals.explain(error, accepted))),
-      );
+      const giveUp = (error: TroupeError) => accepted.cancel(approvals.explain(error, accepted));
+      accepted.onSettled(whenGivenUp(clock, options, subject, giveUp));
     }
     if (listener) listen(accepted, listener);
   });
@@ -90,12 +86,9 @@ function listen(request: Request, listener: Listener): void {
   if (listener.push) request.readers = [(event) => listener.push?.(event)];
   request.onSettled((outcome) => {
     const stored = onceStored(request.conversation);
-    if (!stored) listener.end(outcome);
-    else
-      stored.then(
-        () => listener.end(outcome),
-        (error) => listener.end({ status: "failed", error }),
-      );
+    const end = () => listener.end(outcome);
+    if (stored) stored.then(end, (error) => listener.end({ status: "failed", error }));
+    else end();
   });
   listener.onLeave?.((reason) => request.cancel(reason));
 }

@@ -112,10 +112,8 @@ export class ConversationPersister implements ConversationPersistence, Persistab
     if (withEvents && this.#eventCrashes > maxCrashes) {
       withEvents.events?.shift();
       this.#eventCrashes = 1;
-      services.telemetry.warn(
-        name,
-        `An event for "${withEvents.name}" was dropped: the process died each time that it was handled.`,
-      );
+      const message = `An event for "${withEvents.name}" was dropped: the process died each time that it was handled.`;
+      services.telemetry.warn(name, message);
     }
     this.#absentAgents = restoreAgents(conversation.roster, members, saved.seats);
     if (saved.halted !== undefined)
@@ -169,10 +167,8 @@ export class ConversationPersister implements ConversationPersistence, Persistab
       this.#activateAgentsToStop();
       // The one request of an ephemeral conversation stays in the history.
       this.isForgotten = isListed(kind);
-      this.tree.erase(
-        this.key,
-        this.isForgotten ? { call: "deleteConversation", args: [ensembleName, address] } : undefined,
-      );
+      const deletion: Write = { call: "deleteConversation", args: [ensembleName, address] };
+      this.tree.erase(this.key, this.isForgotten ? deletion : undefined);
     }
     this.unload();
   }

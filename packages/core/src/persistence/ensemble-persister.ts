@@ -50,10 +50,8 @@ export class EnsemblePersister implements Persistable {
     this.unitOfWork = unitOfWork;
     this.quarantine = quarantine;
     this.provenance = provenance;
-    const roster = createHash("sha256")
-      .update([...host.roster.keys()].join("\n"))
-      .digest("base64")
-      .slice(0, 12);
+    const names = [...host.roster.keys()].join("\n");
+    const roster = createHash("sha256").update(names).digest("base64").slice(0, 12);
     this.shape = { strategy: host.definition.strategy.name, members: [...host.members.keys()], roster };
   }
 
@@ -113,13 +111,9 @@ export class EnsemblePersister implements Persistable {
   }
 
   #totals(): string {
-    const { tokens, spent } = this.host;
-    return JSON.stringify({
-      tokenPrefix: tokens.prefix,
-      tokenCount: tokens.count,
-      usage: spent.usage,
-      cost: spent.cost,
-    });
+    const { prefix, count } = this.host.tokens;
+    const { usage, cost } = this.host.spent;
+    return JSON.stringify({ tokenPrefix: prefix, tokenCount: count, usage, cost });
   }
 }
 

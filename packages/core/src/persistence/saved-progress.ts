@@ -1,4 +1,5 @@
 import { sessionFormatOf } from "../contracts/backend.ts";
+import type { TurnRecord } from "../contracts/status.ts";
 import { AgentSession } from "../conversation/agent-session.ts";
 import { Dispatch } from "../conversation/dispatch.ts";
 import type { Request } from "../conversation/request.ts";
@@ -11,13 +12,14 @@ import { restoreAgents, saveAgents } from "./saved-agents.ts";
 /** The parts of a config that a request relies on once it has begun. */
 export type Shape = Pick<SavedProgress, "strategy" | "members" | "roster">;
 
+const emptyTurn: Partial<TurnRecord> = { text: "", usage: noUsage, cost: free, toolCalls: [], error: "stopped" };
+
 export function saveProgress(request: Request, shape: Shape, isClosing: boolean): SavedProgress {
   const { state, held, dispatchCount, turnCount, ledger, view, conversation } = request;
   const sessions = [...(request.sessions ?? [])];
-  const remembered = [
-    ...sessions,
-    ...conversation.roster.agentRefs().map(({ name, session }) => [name, session] as const),
-  ];
+  const shared = conversation.roster.agentRefs().map(({ name, session }) => [name, session] as const);
+  const remembered = [...sessions, ...shared];
+  const approvals = [...(request.approvals?.values() ?? [])];
   return {
     ...shape,
     state,
@@ -41,14 +43,7 @@ export function saveProgress(request: Request, shape: Shape, isClosing: boolean)
     turns: ledger.entries.map(({ agent, record, unfinished }) => ({
       ...saveTurn(record, view.prompt),
       agent,
-      ...(unfinished !== undefined && {
-        id: unfinished,
-        text: "",
-        usage: noUsage,
-        cost: free,
-        toolCalls: [],
-        error: "stopped",
-      }),
+      ...(unfinished !== undefined && { id: unfinished, ...emptyTurn }),
     })),
     citations: ledger.citations,
     seats: saveAgents(request.roster, isClosing),
@@ -56,11 +51,7 @@ export function saveProgress(request: Request, shape: Shape, isClosing: boolean)
       session === undefined ? [] : { agent, session, format },
     ),
     seeded: request.seeded ? remembered.flatMap(([agent, session]) => (request.seeded?.has(session) ? agent : [])) : [],
-    approvals: [...(request.approvals?.values() ?? [])].map(({ approval, expiresAt, decision }) => ({
-      approval,
-      expiresAt,
-      decision,
-    })),
+    approvals: approvals.map(({ approval, expiresAt, decision }) => ({ approval, expiresAt, decision })),
   };
 }
 
@@ -96,10 +87,8 @@ export function whyUnfit(request: Request, saved: SavedProgress, shape: Shape): 
     ...saved.dispatches.map(whyNot),
   ].find(Boolean);
   if (!why) return undefined;
-  return new TroupeError(
-    "invalid_config",
-    `The request cannot go on, because "${ensemble.name}" has changed since it began: ${why}. Send it again.`,
-  );
+  const message = `The request cannot go on, because "${ensemble.name}" has changed since it began: ${why}. Send it again.`;
+  return new TroupeError("invalid_config", message);
 }
 
 /** Whether the request can start over: its agent is gone, as in a pool that has shrunk, and it has recorded no work. */
@@ -118,12 +107,9 @@ export function restoreProgress(request: Request, saved: SavedProgress): Dispatc
   const { ensemble } = conversation;
   if (saved.seats.length > 0) restoreAgents(conversation.rosterFor(request), ensemble.members, saved.seats);
   const refOf = (agent: string) => request.roster?.get(agent) ?? conversation.roster.get(agent);
-  request.sessions = new Map(
-    saved.memories.map(({ agent, session: data, format }) => [
-      agent,
-      Object.assign(new AgentSession(), { data, format }),
-    ]),
-  );
+  request.sessions = new Map();
+  for (const { agent, session: data, format } of saved.memories)
+    request.sessions.set(agent, Object.assign(new AgentSession(), { data, format }));
   request.seeded = new Set(
     saved.seeded.flatMap((agent) => request.sessions?.get(agent) ?? refOf(agent)?.session ?? []),
   );
@@ -135,21 +121,12 @@ export function restoreProgress(request: Request, saved: SavedProgress): Dispatc
       const ref = refOf(agent);
       if (!ref) return [];
       const recorded = new Map(steps.map(({ key, result }) => [key, result]));
-      return Object.assign(new Dispatch(request, ref, prompt, answer), {
-        id,
-        retries,
-        followUps,
-        sequence: place,
-        steps: recorded,
-      });
+      const dispatch = new Dispatch(request, ref, prompt, answer);
+      return Object.assign(dispatch, { id, retries, followUps, sequence: place, steps: recorded });
     },
   );
-  Object.assign(request, {
-    state: saved.state,
-    held: saved.held,
-    dispatchCount: saved.dispatchCount,
-    turnCount: saved.turnCount,
-  });
+  const { state, held, dispatchCount, turnCount } = saved;
+  Object.assign(request, { state, held, dispatchCount, turnCount });
   if (request.kind !== "own") conversation.readmit(request);
   return dispatches;
 }

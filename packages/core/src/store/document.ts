@@ -46,10 +46,8 @@ export class Document {
     const text = JSON.stringify(this.isEmpty ? [{ at: [], set: this.#stored }] : edits);
     this.#logSize += text.length;
 
-    const whole =
-      this.#mustRewrite || this.#logSize > this.#compactAt
-        ? JSON.stringify([{ at: [], set: this.#stored }])
-        : undefined;
+    const mayRewrite = this.#mustRewrite || this.#logSize > this.#compactAt;
+    const whole = mayRewrite ? JSON.stringify([{ at: [], set: this.#stored }]) : undefined;
     if (whole && (this.#mustRewrite || whole.length * 2 < this.#logSize)) {
       writes.push({ call: "deleteDocument", args: [this.key] }, { call: "appendEdits", args: [this.key, whole] });
       this.#logSize = whole.length;

@@ -57,10 +57,8 @@ export function editsBetween(before: Json | undefined, after: unknown, path: Pat
   };
 
   if (Array.isArray(before) && Array.isArray(after)) {
-    const from = Math.max(
-      before.findIndex((item) => isSame(item, after[0])),
-      0,
-    );
+    const firstKept = before.findIndex((item) => isSame(item, after[0]));
+    const from = Math.max(firstKept, 0);
     const kept = Math.min(before.length - from, after.length);
     if (kept !== before.length || kept !== after.length) {
       edits.push({ at: [...path], from, to: from + kept, add: after.slice(kept).map((item) => snapshot(item)) });

@@ -82,6 +82,8 @@ const approvalSchema = z.object({
   requestedAt: z.number(),
 });
 
+const decisionSchema = z.object({ approve: z.boolean(), reason: z.string().optional(), output: anything });
+
 const dispatchSchema = z.object({
   id: z.number(),
   agent: z.string(),
@@ -112,11 +114,7 @@ const progressSchema = z.object({
   memories: z.array(sessionSchema.extend({ agent: z.string() })),
   seeded: z.array(z.string()),
   approvals: z.array(
-    z.object({
-      approval: approvalSchema,
-      expiresAt: z.number(),
-      decision: z.object({ approve: z.boolean(), reason: z.string().optional(), output: anything }).optional(),
-    }),
+    z.object({ approval: approvalSchema, expiresAt: z.number(), decision: decisionSchema.optional() }),
   ),
 });
 

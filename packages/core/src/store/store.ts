@@ -71,7 +71,7 @@ export interface Catalog {
   countConversations(ensemble: string, range: AddressRange, usedSince: number): Promise<number>;
   /** The conversations that have no open request and no waiting event. */
   idleConversations(ensemble: string, usedBefore: number, limit: number): Promise<ConversationRow[]>;
-  history(ensemble: string, conversation: string, range: { after: number; limit: number }): Promise<HistoryRow[]>;
+  history(ensemble: string, conversation: string, after: number, limit: number): Promise<HistoryRow[]>;
   /** The settled requests of all conversations in `range`, newest first, from below the number `before`. */
   settled(ensemble: string, range: AddressRange, before: number, limit: number): Promise<HistoryRow[]>;
   /** An entry of the key-value store. */

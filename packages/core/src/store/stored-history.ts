@@ -12,7 +12,7 @@ export async function historyPage(
   limit: number,
   after: number,
 ): Promise<Page<HistoryEntry>> {
-  const rows = await catalog.history(ensemble, conversation, { after, limit: limit + 1 });
+  const rows = await catalog.history(ensemble, conversation, after, limit + 1);
   const items = rows.slice(0, limit).map(entryIn);
   return rows.length > limit ? { items, next: String(rows[limit - 1]?.cursor) } : { items };
 }
@@ -20,13 +20,8 @@ export async function historyPage(
 export function entryIn({ token, entry, outcome }: HistoryRow): HistoryEntry {
   try {
     const { prompt, acceptedAt, turns } = historyEntrySchema.parse(JSON.parse(entry));
-    return {
-      token,
-      prompt,
-      acceptedAt,
-      turns: turns.map((turn) => restoreTurn(turn, prompt)),
-      ...outcomeIn(token, outcome),
-    };
+    const restored = turns.map((turn) => restoreTurn(turn, prompt));
+    return { token, prompt, acceptedAt, turns: restored, ...outcomeIn(token, outcome) };
   } catch (cause) {
     return { token, prompt: "", acceptedAt: 0, turns: [], ...damaged(`The history of ${token}`, cause) };
   }
