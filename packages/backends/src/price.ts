@@ -125,12 +125,8 @@ async function loadTable({ price, defaultPrice, model, provider }: Pricing): Pro
   if (model && provider && !price && !defaultPrice) await loadPriceTable();
 }
 
-function ratesOf(
-  pricing: Pricing,
-  now: number,
-  call: { model?: string; serviceTier?: string } = {},
-): Rates | undefined {
-  const price = configuredPrice(pricing, call.model);
+function ratesOf(pricing: Pricing, now: number, call?: Billable & { model?: string }): Rates | undefined {
+  const price = configuredPrice(pricing, call?.model);
   if (price) {
     return {
       input_mtok: price.input,
@@ -142,7 +138,7 @@ function ratesOf(
     };
   }
   const { model, provider } = pricing;
-  return model && provider ? listedRates(call.model ?? model, provider, now, call.serviceTier) : undefined;
+  return model && provider ? listedRates(call?.model ?? model, provider, now, call?.serviceTier) : undefined;
 }
 
 /** The price that the config gives for `billed`, which is the requested model, its snapshot or another model. */

@@ -1,15 +1,6 @@
-import {
-  type Backend,
-  defineBackend,
-  durationSchema,
-  errorCodes,
-  free,
-  noUsage,
-  sleep,
-  TroupeError,
-  type Turn,
-} from "@troupe/core";
+import { type Backend, defineBackend, durationSchema, errorCodes, sleep, TroupeError, type Turn } from "@troupe/core";
 import { z } from "zod";
+import { nothingSpent } from "./spending.ts";
 import { delegatesOf, toolsSchema } from "./tools/entries.ts";
 import type { ToolHub } from "./tools/hub.ts";
 
@@ -95,6 +86,6 @@ async function answer(turn: Turn<Options, number>, reply: Ending): Promise<void>
   }
   if (typeof reply !== "string")
     throw new TroupeError(reply.error, reply.message ?? `The script fails here with ${reply.error}.`);
-  turn.emit({ type: "usage", usage: noUsage, cost: free });
+  turn.emit({ type: "usage", ...nothingSpent });
   turn.emit({ type: "result", text: reply });
 }

@@ -1,7 +1,7 @@
 import { createHash } from "node:crypto";
 import { isWire, parseJson, type Wire } from "../http/wire.ts";
 import type { AssistantEntry, Call } from "../model/transcript.ts";
-import type { ModelRequest } from "./model-request.ts";
+import type { ModelRequest } from "./dialect.ts";
 
 /**
  * Makes the function that rewrites a transcript's tool calls so that any provider accepts them. Providers have their

@@ -1,6 +1,6 @@
 import { randomBytes } from "node:crypto";
 import { isDeepStrictEqual } from "node:util";
-import { parseJson, type Wire } from "../http/wire.ts";
+import { parseJson, textIn, type Wire } from "../http/wire.ts";
 import type { Call } from "../model/transcript.ts";
 import type { Completion } from "./dialect.ts";
 
@@ -8,18 +8,16 @@ import type { Completion } from "./dialect.ts";
  * Gives a new id to each tool call that has none, or that shares its id with a different call in the same response. An
  * exact repeat (same id, name and arguments) keeps the first call's id, so `withoutRepeatedCalls` can drop it.
  */
-export function withDistinctIds(calls: readonly Call[]): Call[] {
+export function withDistinctIds(calls: readonly { id?: unknown; name?: unknown; arguments: string }[]): Call[] {
   const byGivenId = new Map<string, Call[]>();
-  return calls.map(({ id, name, arguments: given }) => {
-    const text = given.trim() ? given : "{}";
+  return calls.map((given) => {
+    const [id, name] = [textIn(given.id), textIn(given.name)];
+    const text = given.arguments.trim() ? given.arguments : "{}";
     const earlier = byGivenId.get(id) ?? [];
     const repeated = earlier.find((call) => call.name === name && isSameJson(call.arguments, text));
     if (repeated) return repeated;
-    const call = {
-      id: id && earlier.length === 0 ? id : randomBytes(5).toString("hex").slice(1),
-      name,
-      arguments: text,
-    };
+    const distinctId = id && earlier.length === 0 ? id : randomBytes(5).toString("hex").slice(1);
+    const call = { id: distinctId, name, arguments: text };
     if (id) byGivenId.set(id, [...earlier, call]);
     return call;
   });

@@ -1,14 +1,16 @@
 import type { Wire } from "../http/wire.ts";
-import type { ModelRequest } from "./model-request.ts";
+import type { ModelRequest } from "./dialect.ts";
 
 /** The user message that is put in front of a history that starts with the assistant. */
 export const openingText = "Begin.";
+
+/** The role of a Chat Completions message or a Responses item. */
+export const roleOf = ({ role, type }: Wire): unknown => (type === "function_call_output" ? "tool" : role);
 
 /** Adds the short messages that a server needs if it is strict about which role may follow which. */
 export function withRolesInOrder(
   messages: Wire[],
   { quirks, previous }: Pick<ModelRequest, "quirks" | "previous">,
-  roleOf: (message: Wire) => unknown,
   messageOf: (role: "user" | "assistant", text: string, at: number) => Wire,
 ): Wire[] {
   return messages.flatMap((message, at) => {

@@ -1,23 +1,12 @@
-import {
-  type Backend,
-  type BackendEvent,
-  type BackendOptions,
-  type ErrorCode,
-  TroupeError,
-  type Turn,
-} from "@troupe/core";
+import { type BackendEvent, type ErrorCode, TroupeError, type Turn } from "@troupe/core";
 import { type Ending, runAttempt } from "../attempt.ts";
 import { isModelBackend } from "../model/backend.ts";
 import { openingOf, type Transcript, withCallsAnswered } from "../model/transcript.ts";
 import { RecoveryWait } from "../outage/recovery-wait.ts";
 import type { ChainPosition } from "../outage/retries.ts";
 import { asMessages, callNote, resultNote } from "./as-messages.ts";
+import type { Configured } from "./hosted-tools.ts";
 import { type ChainSession, readSession, savedForm, slotOf, withTranscript } from "./session.ts";
-
-export interface Configured {
-  backend: Backend;
-  options: BackendOptions;
-}
 
 /** The errors that lead to the next fallback. A refusal or an invalid answer is about the prompt, and ends the turn. */
 const providerFaults: ReadonlySet<ErrorCode> = new Set([

@@ -2,7 +2,11 @@ import { type Backend, type BackendOptions, listNames, type Turn } from "@troupe
 import { isModelBackend } from "../model/backend.ts";
 import { isHosted, type ToolEntry } from "../tools/entries.ts";
 import { withRun } from "../with-run.ts";
-import type { Configured } from "./chain.ts";
+
+export interface Configured {
+  backend: Backend;
+  options: BackendOptions;
+}
 
 /** A member's own backend or one of its fallbacks. */
 export interface Choice extends Configured {
@@ -10,23 +14,17 @@ export interface Choice extends Configured {
   providerOf?(options: BackendOptions): string;
 }
 
-/** Keeps one member's hosted tools away from other providers, which would reject them. */
-export class HostedTools {
-  readonly #primary: Choice;
-  readonly #warned = new Set<string>();
+/**
+ * Returns `link` without those of the member's hosted tools that belong to another provider, which would reject them.
+ * `current` is the member's options in this turn. Remaining tools stay the same objects, because MCP connections are
+ * looked up by identity.
+ */
+export type HostedToolFilter = (link: Choice, current: BackendOptions) => Configured;
 
-  constructor(primary: Choice) {
-    this.#primary = primary;
-  }
-
-  /**
-   * Returns `link` without those of the member's hosted tools that belong to another provider. `current` is the
-   * member's options in this turn. Remaining tools stay the same objects, because MCP connections are looked up by
-   * identity.
-   */
-  keptFrom(link: Choice, current: BackendOptions): Configured {
+export function hostedToolFilter({ providerOf, options: declared }: Choice): HostedToolFilter {
+  const warned = new Set<string>();
+  return (link, current) => {
     const { backend, options } = link;
-    const { providerOf, options: declared } = this.#primary;
     if (!providerOf || !link.providerOf || options.tools !== current.tools) return link;
     const tools = toolsIn(options);
     const hosted = tools.filter(isHosted);
@@ -41,13 +39,13 @@ export class HostedTools {
     const names = listNames(foreign.map(({ type }) => type));
     const message = `${options.model} goes without ${names}, because a hosted tool works only at its own provider. A fallback can have tools of its own.`;
     const warn = (turn: Turn) => {
-      if (options.warnings === false || this.#warned.has(provider + names)) return;
-      this.#warned.add(provider + names);
+      if (options.warnings === false || warned.has(provider + names)) return;
+      warned.add(provider + names);
       turn.emit({ type: "warning", message: `${message} warnings: false silences this.` });
     };
     const kept = tools.filter((tool) => !isHosted(tool) || !foreign.includes(tool));
     return { backend: beforeEachTurn(backend, warn), options: { ...options, tools: kept } };
-  }
+  };
 }
 
 const toolsIn = ({ tools }: BackendOptions): ToolEntry[] => (Array.isArray(tools) ? tools : []);

@@ -1,20 +1,19 @@
 import { type Backend, type BackendOptions, sessionFormatOf } from "@troupe/core";
 import { withRun } from "../with-run.ts";
-import { type Configured, combineErrors, FallbackChain } from "./chain.ts";
-import { type Choice, HostedTools } from "./hosted-tools.ts";
+import { combineErrors, FallbackChain } from "./chain.ts";
+import { type Choice, type Configured, type HostedToolFilter, hostedToolFilter } from "./hosted-tools.ts";
 import { isChainSession } from "./session.ts";
 
 /** One backend that tries `primary`, then each fallback in order, in every turn. Its options are those of `primary`. */
 export function withFallback(primary: Choice, fallbacks: readonly Choice[]): Configured {
-  const hostedTools = new HostedTools(primary);
-  if (fallbacks.length === 0) return { backend: alone(primary, hostedTools), options: primary.options };
+  const withOwnTools = hostedToolFilter(primary);
+  if (fallbacks.length === 0) return { backend: alone(primary, withOwnTools), options: primary.options };
   const chains = new WeakMap<BackendOptions, Configured[]>();
   const chainFor = (options: BackendOptions): Configured[] => {
-    const chain =
-      chains.get(options) ??
-      [{ ...primary, options }, ...fallbacks.map((fallback) => following(fallback, primary.options, options))].map(
-        (link) => hostedTools.keptFrom(link, options),
-      );
+    const known = chains.get(options);
+    if (known) return known;
+    const followers = fallbacks.map((fallback) => following(fallback, primary.options, options));
+    const chain = [{ ...primary, options }, ...followers].map((link) => withOwnTools(link, options));
     chains.set(options, chain);
     return chain;
   };
@@ -45,9 +44,9 @@ export function withFallback(primary: Choice, fallbacks: readonly Choice[]): Con
 }
 
 /** The backend of a member without fallbacks. It still reads sessions stored while the member had fallbacks. */
-function alone(primary: Choice, hostedTools: HostedTools): Backend {
+function alone(primary: Choice, withOwnTools: HostedToolFilter): Backend {
   return withRun(primary.backend, (turn) => {
-    const link = hostedTools.keptFrom({ ...primary, options: turn.options }, turn.options);
+    const link = withOwnTools({ ...primary, options: turn.options }, turn.options);
     if (isChainSession(turn.session)) return new FallbackChain(turn, [link]).run();
     return link.backend.run(link.options === turn.options ? turn : { ...turn, options: link.options });
   });
@@ -68,8 +67,6 @@ function following(fallback: Choice, declared: BackendOptions, current: BackendO
   // A `command` fallback joins in mid-conversation and remembers nothing, so by default it gets the whole conversation.
   const defaults = backend.options?.shape.stdin?.safeParse("conversation").success ? { stdin: "conversation" } : {};
   // The original values are passed on, not parsed copies, because MCP connections are looked up by identity.
-  return {
-    ...fallback,
-    options: { ...defaults, ...options, ...Object.fromEntries(passedOn.map((key) => [key, current[key]])) },
-  };
+  const passed = Object.fromEntries(passedOn.map((key) => [key, current[key]]));
+  return { ...fallback, options: { ...defaults, ...options, ...passed } };
 }

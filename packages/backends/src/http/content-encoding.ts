@@ -1,18 +1,20 @@
 import type { Transform } from "node:stream";
 import zlib from "node:zlib";
 import { messageOf } from "@troupe/core";
+import type { Dispatcher } from "undici";
 
 interface Sink {
   push(chunk: Buffer): void;
   end(error?: unknown): void;
 }
 
-/** The connection that the bytes come from. */
-interface Source {
-  pause(): void;
-  resume(): void;
-  abort(reason: Error): void;
+export interface Decompression extends Sink {
+  /** Drops what has not been decompressed yet. */
+  close(): void;
 }
+
+/** The connection that the bytes come from. */
+type Source = Dispatcher.DispatchController;
 
 /** With these options, truncated data is decompressed as far as it goes. The reader decides if the answer is whole. */
 const lenient = { finishFlush: zlib.constants.Z_SYNC_FLUSH };
@@ -29,66 +31,53 @@ const decompressors = new Map<string, (firstByte: number) => Transform | undefin
   ["br", () => zlib.createBrotliDecompress(lenientBrotli)],
 ]);
 
-/** Decompresses a response on its way to `sink`, piece by piece, so that the reader's limits apply to the result. */
-export class Decompression implements Sink {
-  readonly #encoding: string;
-  readonly #sink: Sink;
-  readonly #source: Source;
-  #state: "waiting" | "started" | "closed" = "waiting";
-  #stream: Transform | undefined;
-  #lost: unknown;
+/**
+ * Decompresses a response on its way to `sink`, piece by piece, so that the reader's limits apply to the result.
+ * Returns `undefined` if the `content-encoding` needs no decoding or is unknown.
+ */
+export function decompress(header: string | undefined, sink: Sink, source: Source): Decompression | undefined {
+  const encoding = header?.trim().toLowerCase() ?? "";
+  const decompressor = decompressors.get(encoding);
+  if (!decompressor) return undefined;
+  let state: "waiting" | "started" | "closed" = "waiting";
+  let stream: Transform | undefined;
+  let lost: unknown;
 
-  /** Returns `undefined` if the `content-encoding` needs no decoding or is unknown. */
-  static of(header: string | undefined, sink: Sink, source: Source): Decompression | undefined {
-    const encoding = header?.trim().toLowerCase() ?? "";
-    return decompressors.has(encoding) ? new Decompression(encoding, sink, source) : undefined;
-  }
-
-  private constructor(encoding: string, sink: Sink, source: Source) {
-    this.#encoding = encoding;
-    this.#sink = sink;
-    this.#source = source;
-  }
-
-  push(chunk: Buffer): void {
-    if (this.#state === "waiting" && chunk[0] !== undefined) this.#start(chunk[0]);
-    if (this.#state !== "started") return;
-    if (!this.#stream) this.#sink.push(chunk);
-    else if (!this.#stream.write(chunk)) this.#source.pause();
-  }
-
-  /** Ends the sink once all the received bytes have been decompressed. */
-  end(error?: unknown): void {
-    this.#lost = error;
-    if (this.#stream && this.#state === "started") this.#stream.end();
-    else this.#sink.end(error);
-  }
-
-  /** Drops what has not been decompressed yet. */
-  close(): void {
-    this.#state = "closed";
-    this.#stream?.destroy();
-  }
-
-  #start(firstByte: number): void {
-    this.#state = "started";
-    const finish = (error: unknown) => {
-      this.close();
-      this.#sink.end(error);
-    };
-    this.#stream = decompressors
-      .get(this.#encoding)?.(firstByte)
-      ?.on("data", (chunk: Buffer) => this.#sink.push(chunk))
-      .on("drain", () => this.#source.resume())
+  const close = () => {
+    state = "closed";
+    stream?.destroy();
+  };
+  const start = (firstByte: number) => {
+    state = "started";
+    stream = decompressor(firstByte)
+      ?.on("data", (chunk: Buffer) => sink.push(chunk))
+      .on("drain", () => source.resume())
       .on("end", () => {
-        finish(this.#lost);
+        close();
+        sink.end(lost);
         // A connection that is left paused would never read the end of the response.
-        this.#source.resume();
+        source.resume();
       })
       .on("error", (cause) => {
-        const error = new Error(`the response is not valid ${this.#encoding} (${messageOf(cause)})`);
-        finish(this.#lost ?? error);
-        this.#source.abort(error);
+        const error = new Error(`the response is not valid ${encoding} (${messageOf(cause)})`);
+        close();
+        sink.end(lost ?? error);
+        source.abort(error);
       });
-  }
+  };
+  return {
+    close,
+    push(chunk) {
+      if (state === "waiting" && chunk[0] !== undefined) start(chunk[0]);
+      if (state !== "started") return;
+      if (!stream) sink.push(chunk);
+      else if (!stream.write(chunk)) source.pause();
+    },
+    // The sink ends only once all the received bytes have been decompressed.
+    end(error) {
+      lost = error;
+      if (stream && state === "started") stream.end();
+      else sink.end(error);
+    },
+  };
 }

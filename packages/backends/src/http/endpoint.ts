@@ -8,11 +8,7 @@ import type { KeyFunction } from "../providers/schema.ts";
 import { headerName, headerValue } from "./header-grammar.ts";
 
 /** The connection options with which a member overrides its provider's. */
-interface OwnConnection {
-  baseUrl?: string;
-  apiKey?: string | KeyFunction;
-  headers?: Record<string, string>;
-}
+type OwnConnection = Partial<Pick<Provider, "baseUrl" | "apiKey" | "headers">>;
 
 export interface Authorization {
   headers: Record<string, string>;
@@ -91,12 +87,7 @@ export class Endpoint {
 
     const keyed = inherited ? this.preset : hosted;
     const lacksKey = credentials.length === 0 && !this.#keyFunction && !!keyed?.keyVariables.length;
-    this.fault = lacksKey
-      ? new TroupeError(
-          "auth",
-          `There is no API key for ${this.label}. Set ${this.keySource}.${this.keySource === provider.keyVariable ? envFileAdvice() : ""}`,
-        )
-      : this.#malformed();
+    this.fault = lacksKey ? this.#missingKey(provider) : this.#malformed();
   }
 
   url(path: string, withoutGuess = false): URL {
@@ -122,6 +113,11 @@ export class Endpoint {
 
   #keyHeader(key: string): Record<string, string> {
     return this.#isAnthropic ? { "x-api-key": key } : { authorization: `Bearer ${key}` };
+  }
+
+  #missingKey({ keyVariable }: Provider): TroupeError {
+    const advice = this.keySource === keyVariable ? envFileAdvice() : "";
+    return new TroupeError("auth", `There is no API key for ${this.label}. Set ${this.keySource}.${advice}`);
   }
 
   #malformed(): TroupeError | undefined {

@@ -26,22 +26,16 @@ export function rejection(
 ): TroupeError {
   const { status, searchText } = providerError;
   const [code, advice, permanent] = diagnose(providerError, endpoint, response);
-  const passing =
-    code === "rate_limited" ||
-    status === 408 ||
-    status === 409 ||
-    (status ?? 0) >= 500 ||
-    garbledByModel.test(searchText);
+  const hasPassingStatus = status === 408 || status === 409 || (status ?? 0) >= 500;
+  const passing = code === "rate_limited" || hasPassingStatus || garbledByModel.test(searchText);
   const told = response.header("x-should-retry");
   const retryable =
     !permanent && (code === "provider_error" || code === "rate_limited") && (told ? told === "true" : passing);
   const requestId = requestIdOf(response, endpoint);
   const how = response.status < 300 ? "reported an error" : `answered ${response.status}`;
   // The message is redacted before it is shortened, since a cut could leave part of a key.
-  const said = endpoint.redactor
-    .message(providerError.message)
-    .slice(0, longestMessage)
-    .replace(/[.\s]$/, "");
+  const redacted = endpoint.redactor.message(providerError.message);
+  const said = redacted.slice(0, longestMessage).replace(/[.\s]$/, "");
   const message = `${endpoint.label} ${how}${said && `: ${said}`}${requestId ? ` (request ${requestId})` : ""}. ${advice}`;
   const wait = retryable ? retryAfterMs(response, providerError, now) : undefined;
   const details = { status, retryable, retryAfterMs: wait, requestId };

@@ -4,6 +4,7 @@ import { createParser } from "eventsource-parser";
 import type { Body } from "./body.ts";
 
 export const maxEventSize = 32 * 1024 * 1024;
+const tooLarge = "The provider sent an event of more than 32 MB. Check baseUrl.";
 /** How long a server gets to end its response after the closing event, so that the connection can be used again. */
 const lingerMs = 100;
 /** The wait after an `error` event is longer: the next event may name a safety stop, which forbids a fallback. */
@@ -41,7 +42,7 @@ export async function readEvents(body: Body, reader: EventReader): Promise<void>
   try {
     await body.read((chunk) => {
       sinceEvent += chunk.length;
-      if (sinceEvent > maxEventSize) throw tooLarge();
+      if (sinceEvent > maxEventSize) throw new TroupeError("provider_error", tooLarge);
       const text = utf8.write(chunk);
       if (kind === "stream") return parser.feed(text);
       held = kind ? held + text : text.trimStart();
@@ -70,8 +71,4 @@ export async function readText(body: Body, limit: number): Promise<string> {
   // A lost connection is ignored here: the status still says what went wrong, and truncated JSON fails to parse.
   await reading.catch(() => {});
   return Buffer.concat(chunks).toString();
-}
-
-function tooLarge(): TroupeError {
-  return new TroupeError("provider_error", "The provider sent an event of more than 32 MB. Check baseUrl.");
 }

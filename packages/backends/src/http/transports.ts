@@ -1,7 +1,7 @@
 import { abortable, functionOption } from "@troupe/core";
 import type { Dispatcher } from "undici";
 import { Body } from "./body.ts";
-import { Decompression } from "./content-encoding.ts";
+import { type Decompression, decompress } from "./content-encoding.ts";
 
 export type Fetch = (
   url: string,
@@ -29,7 +29,7 @@ const methodOf = ({ body }: HttpRequest) => (body === undefined ? "GET" : "POST"
 
 export function sendByUndici(dispatcher: Dispatcher, request: HttpRequest): Promise<HttpResponse> {
   const { url, signal } = request;
-  // Asks for no compression, which tends to delay deltas. Some servers compress anyway, so `Decompression` is needed.
+  // Asks for no compression, which tends to delay deltas. Some servers compress anyway, so `decompress` is needed.
   const headers = { "accept-encoding": "identity", ...request.headers };
   return new Promise((resolve, reject) => {
     signal.throwIfAborted();
@@ -59,7 +59,7 @@ export function sendByUndici(dispatcher: Dispatcher, request: HttpRequest): Prom
         onResponseStart(controller, status, given) {
           if (status < 200) return;
           const header = (name: string) => given[name]?.toString();
-          decompression = Decompression.of(header("content-encoding"), sink, controller);
+          decompression = decompress(header("content-encoding"), sink, controller);
           resolve({ status, header, body });
         },
         onResponseData: (_, chunk) => (decompression ?? sink).push(chunk),
@@ -74,10 +74,8 @@ export async function sendByFetch(fetch: Fetch, request: HttpRequest): Promise<H
   const { url, headers, signal } = request;
   const init = { method: methodOf(request), headers, body: request.body, signal, redirect: "manual" } as const;
   // A custom fetch may ignore the signal, so even a response that arrives after an abort is read and closed.
-  return abortable(
-    Promise.resolve(fetch(url.href, init)).then((response) => received(response, signal)),
-    signal,
-  );
+  const receiving = Promise.resolve(fetch(url.href, init)).then((response) => received(response, signal));
+  return abortable(receiving, signal);
 }
 
 function received(response: Response, signal: AbortSignal): HttpResponse {

@@ -1,9 +1,8 @@
 import type { ProviderError } from "../http/provider-error.ts";
-import { type Quirk, withQuirk } from "../providers/quirks.ts";
+import { type Quirk, quirkTable, type Symptom, withQuirk } from "../providers/quirks.ts";
 import type { CallContext } from "./call.ts";
 import { omissionsFor } from "./omissions.ts";
 import { type Plan, planRequest, type Question, type RequestForm } from "./request.ts";
-import { lostChain, type QuirkCandidate, quirksBehind } from "./symptoms.ts";
 import type { Omission } from "./transcript.ts";
 
 const longestQuote = 300;
@@ -12,6 +11,7 @@ const losses: Partial<Record<Omission, string>> = {
   attachments: "the attachments of earlier turns",
 };
 
+type QuirkCandidate = { quirk: Quirk; symptom: Symptom };
 /** One change to a request that might make the server accept it. */
 type Change = QuirkCandidate | { omission: Omission } | { leaveChain: true };
 
@@ -62,7 +62,7 @@ export class RequestAdjustments {
   #changesFor(providerError: ProviderError): Change[] {
     const { request } = this.plan;
     const quirks = quirksBehind(providerError).filter(({ quirk }) => !this.guessedQuirks.includes(quirk));
-    const chainIsLost = lostChain(providerError, request) && !quirks.some(({ quirk }) => quirk === "noChaining");
+    const chainIsLost = lostChain(providerError, this.plan) && !quirks.some(({ quirk }) => quirk === "noChaining");
     return [
       ...(chainIsLost ? [{ leaveChain: true } as const] : []),
       ...quirks.filter(({ symptom }) => !symptom.afterOmissions),
@@ -87,3 +87,20 @@ function changed(form: RequestForm, change: Change): RequestForm {
 }
 
 const sendsTheSame = ({ outgoing: a }: Plan, { outgoing: b }: Plan) => a.url.href === b.url.href && a.body === b.body;
+
+/** The quirks that could explain a rejection, in the order in which to try them. */
+function quirksBehind({ status = 400, searchText }: ProviderError): QuirkCandidate[] {
+  const fits = ({ says, unless, statuses = [400, 422] }: Symptom) =>
+    statuses.includes(status) && says.every((words) => words.test(searchText)) && !unless?.test(searchText);
+  return [...quirkTable].flatMap(([quirk, { symptoms }]) => {
+    const symptom = symptoms.find(fits);
+    return symptom ? [{ quirk, symptom }] : [];
+  });
+}
+
+const chainLost = /previous.response|response.*not.found|no tool (output|call) found|container.*expired/i;
+
+/** Whether the server has lost the stored response that the request continues. The transcript can replace it. */
+function lostChain({ status = 400, searchText }: ProviderError, { request }: Plan): boolean {
+  return !!request.previous && (status === 404 || (status === 400 && chainLost.test(searchText)));
+}

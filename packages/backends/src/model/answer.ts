@@ -1,12 +1,10 @@
-import { type ErrorJson, noUsage, TroupeError } from "@troupe/core";
+import { type ErrorJson, TroupeError } from "@troupe/core";
 import type { Completion, Decoder } from "../dialects/dialect.ts";
 import { withoutRepeatedCalls } from "../dialects/distinct-calls.ts";
 import type { Spending } from "../spending.ts";
 import type { CallContext } from "./call.ts";
 import type { CallStream } from "./call-stream.ts";
 import { emptyAnswerError, hasOtherOutput, isEmpty, mayBeEmpty } from "./empty-answer.ts";
-import type { Failure } from "./exchange.ts";
-import type { Meter } from "./meter.ts";
 import type { Plan } from "./request.ts";
 import { withoutThinking } from "./thinking/completion.ts";
 import { notePrefilled } from "./thinking/prefilling-models.ts";
@@ -27,31 +25,17 @@ export interface CallResult {
   error?: ErrorJson;
 }
 
-type StreamingDecoder = Decoder & { stream: CallStream };
-
-export const decoderFor = ({ dialect }: Plan, stream: CallStream): StreamingDecoder =>
-  Object.assign(dialect.decoder(stream), { stream });
-
 /** Turns a response that has been read to its end into the call's result. */
-export function resultOf(
-  context: CallContext,
-  plan: Plan,
-  decoder: StreamingDecoder,
-  meter: Meter,
-  failure?: Failure,
-): CallResult {
+export function resultOf(context: CallContext, plan: Plan, decoder: Decoder, stream: CallStream): CallResult {
   const { turn, target, capabilities } = context;
-  // An answer for which the server reports no usage has an unknown cost.
-  const spent = meter.read() ?? (failure ? undefined : { usage: noUsage, cost: null });
-  if (failure) return { spent, error: failure.error.toJSON() };
   let written: Completion;
   try {
     written = target.endpoint.redactor.json(decoder.completion());
   } catch (thrown) {
-    return { spent, error: TroupeError.from(thrown, "provider_error", "The answer cannot be read").toJSON() };
+    return { error: TroupeError.from(thrown, "provider_error", "The answer cannot be read").toJSON() };
   }
 
-  const { tags } = decoder.stream;
+  const { tags } = stream;
   const { answerAt, prefilled } = splitThinking(written.text, tags);
   const completion = withoutRepeatedCalls(withoutThinking(written, answerAt, tags));
   const { ending, text, calls, items, container, response, refusal, citations, contextFull, model, responseId } =
@@ -61,7 +45,7 @@ export function resultOf(
   if (plan.request.previous && response?.unchained && !knownToStore) {
     // The server ignored `previous_response_id`, so the model did not see the history. Ask again with all of it.
     capabilities.learn(target, ["noChaining"]);
-    return { spent };
+    return {};
   }
   if (written.text) notePrefilled(context, prefilled);
   if (isEmpty(completion)) {
@@ -70,10 +54,10 @@ export function resultOf(
       turn.emit({ type: "warning", message });
     } else if (decoder.state === "open" || !mayBeEmpty(completion, plan, target)) {
       // A decoder that is still open saw no ending at all, as in a stream of `[DONE]` alone.
-      return { spent, error: emptyAnswerError(plan, target).toJSON() };
+      return { error: emptyAnswerError(plan, target).toJSON() };
     }
   }
-  decoder.stream.end(written.text);
+  stream.end(written.text);
   const entry: AssistantEntry = { role: "assistant", text };
   // When the token limit cut the answer, only the text is kept: its tool calls and native items may be incomplete.
   if (ending === "max_tokens") entry.text = text.replace(/\p{Cs}$/u, "");
@@ -85,5 +69,5 @@ export function resultOf(
     }
   }
   const formatted = !!plan.request.format;
-  return { spent, answer: { ending, refusal, citations, contextFull, model, responseId, entry, formatted } };
+  return { answer: { ending, refusal, citations, contextFull, model, responseId, entry, formatted } };
 }

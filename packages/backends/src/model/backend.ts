@@ -5,8 +5,9 @@ import { knowsPrice } from "../price.ts";
 import type { Provider, Providers } from "../providers/providers.ts";
 import { delegatesOf } from "../tools/entries.ts";
 import type { ToolHub } from "../tools/hub.ts";
+import type { ModelTurn } from "./call.ts";
 import type { CapabilityCache } from "./capability-cache.ts";
-import { type ModelTurn, runLoop } from "./loop.ts";
+import { runLoop } from "./loop.ts";
 import { anthropicOptionsSchema, type ModelOptions, openaiOptionsSchema } from "./options.ts";
 import { type Target, targetOf } from "./target.ts";
 import { openingOf, type Transcript } from "./transcript.ts";
@@ -33,11 +34,8 @@ export function isModelBackend(backend: Backend): backend is Backend & { resume(
 const overridable = ["model", "instructions", "reasoningEffort", "verbosity", "temperature", "maxOutputTokens"];
 
 /** The backend of a provider's members. With `providers`, it reads a model's `provider:` prefix. */
-export function modelBackend(
-  { breakers, client, capabilities, tools }: Shared,
-  home: Provider,
-  providers?: Providers,
-): ModelBackend {
+export function modelBackend(shared: Shared, home: Provider, providers?: Providers): ModelBackend {
+  const { breakers, tools } = shared;
   const schema = home.backend === "openai" ? openaiOptionsSchema : anthropicOptionsSchema;
   const targets = new WeakMap<ModelOptions, Target>();
   const resolve = (options: ModelOptions): Target => {
@@ -47,11 +45,7 @@ export function modelBackend(
   };
   const carryOn = async (turn: ModelTurn, transcript: Transcript) => {
     const target = resolve(turn.options);
-    await runLoop(
-      { turn, target, breakers, client, capabilities },
-      await tools.open(turn.options.tools, turn),
-      transcript,
-    );
+    await runLoop({ ...shared, turn, target }, await tools.open(turn.options.tools, turn), transcript);
   };
 
   return {

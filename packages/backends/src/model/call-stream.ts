@@ -1,19 +1,9 @@
 import type { RedactedStream, Redactor, Turn } from "@troupe/core";
 import type { Deltas, ProviderToolEvent } from "../dialects/dialect.ts";
-
 import type { Output } from "../output/output.ts";
 import type { Question } from "./request.ts";
-import { ThinkingStream } from "./thinking/stream.ts";
-import { type ThinkingTag, thinkingTags } from "./thinking/tags.ts";
-
-export interface StreamedQuestion extends Question {
-  /** Whether the text is likely to begin with thinking that has no opening tag. */
-  expectsPrefilled?: boolean;
-  /** Whether to expect untagged thinking if the text starts with words such as "Okay,". */
-  mayBePrefilled?: boolean;
-  /** The tags that mark thinking in the answer. All of them by default. */
-  tags?: readonly ThinkingTag[];
-}
+import { type ThinkingSink, ThinkingStream } from "./thinking/stream.ts";
+import type { ThinkingTag } from "./thinking/tags.ts";
 
 /** Turns the deltas of one model call into the turn's events, with keys redacted and tagged thinking as reasoning. */
 export class CallStream implements Deltas {
@@ -36,8 +26,8 @@ export class CallStream implements Deltas {
   /** The commentary that is being written, if any. */
   #aside: ThinkingStream | undefined;
 
-  constructor(emit: Turn["emit"], question: StreamedQuestion, redactor: Redactor) {
-    const { toolbox, output, expectsPrefilled = false, mayBePrefilled = false, tags = thinkingTags } = question;
+  constructor(emit: Turn["emit"], question: Question, redactor: Redactor) {
+    const { toolbox, output, expectsPrefilled, mayBePrefilled, tags } = question;
     this.tags = tags;
     this.#emit = emit;
     this.#redactor = redactor;
@@ -92,14 +82,12 @@ export class CallStream implements Deltas {
   }
 
   #thinkingStream(aside: boolean): ThinkingStream {
-    return new ThinkingStream(
-      {
-        text: (piece) => this.#pushText(piece, aside),
-        reasoning: (piece) => this.#pushReasoning(piece),
-        withdraw: () => this.#withdraw(),
-      },
-      this.tags,
-    );
+    const sink: ThinkingSink = {
+      text: (piece) => this.#pushText(piece, aside),
+      reasoning: (piece) => this.#pushReasoning(piece),
+      withdraw: () => this.#withdraw(),
+    };
+    return new ThinkingStream(sink, this.tags);
   }
 
   #pushText(piece: string, aside: boolean): void {

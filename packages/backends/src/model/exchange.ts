@@ -1,12 +1,11 @@
 import { TroupeError } from "@troupe/core";
 import type { Decoder } from "../dialects/dialect.ts";
-import type { HttpClient } from "../http/client.ts";
-import type { Endpoint } from "../http/endpoint.ts";
 import { lostConnection, rejection } from "../http/failure.ts";
 import { type ProviderError, providerErrorIn } from "../http/provider-error.ts";
 import { readEvents, readText } from "../http/read-body.ts";
 import type { HttpRequest } from "../http/transports.ts";
 import { isWire, objectIn, parseJson } from "../http/wire.ts";
+import type { CallContext } from "./call.ts";
 import type { IdleWatchdog } from "./idle-watchdog.ts";
 
 export interface Failure {
@@ -26,12 +25,10 @@ const longestErrorBody = 1024 * 1024;
 
 /** Makes one HTTP call and reads the response into `decoder`. Throws only when the request's signal aborts. */
 export async function exchange(
-  client: HttpClient,
-  endpoint: Endpoint,
+  { client, target: { endpoint }, turn }: CallContext,
   request: HttpRequest,
   decoder: Decoder,
   watchdog: IdleWatchdog,
-  now: () => number,
 ): Promise<Failure | undefined> {
   const response = await client.send(request).catch((thrown) => lostConnection(thrown, endpoint));
   request.signal.throwIfAborted();
@@ -40,7 +37,7 @@ export async function exchange(
   response.body.onBytes = watchdog.onBytes;
   const rejected = (payload: unknown, status?: number): Failure => {
     const providerError = providerErrorIn(payload, status);
-    return { error: rejection(providerError, endpoint, response, now()), providerError };
+    return { error: rejection(providerError, endpoint, response, turn.clock.now()), providerError };
   };
   if (response.status >= 300) return rejected(await readText(response.body, longestErrorBody), response.status);
 

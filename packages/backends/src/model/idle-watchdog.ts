@@ -1,45 +1,35 @@
 import type { Turn } from "@troupe/core";
 import { objectIn, objectsIn, textIn, type Wire } from "../http/wire.ts";
+import type { CallAttempt, CallContext } from "./call.ts";
 
-export const defaultIdleTimeoutMs = 5 * 60_000;
+const defaultIdleTimeoutMs = 5 * 60_000;
 /** Keep-alives alone extend a call to this many idle timeouts, since a proxy can send them for a dead server. */
 const idleTimeoutsOfKeepAlives = 10;
 /** A call may always stall for this share of the turn's time, since shorter gaps are normal in a stream. */
 const leastShareOfTurn = 0.1;
-
-export interface IdleLimits {
-  idleTimeoutMs: number;
-  /** The share of the turn's remaining time for which the call may stall. `undefined` sets no such limit. */
-  share: number | undefined;
-  /** The time that the turn had left when this backend started. */
-  turnMs: number;
-  /** Called at once when the call is given up, before its abort has had time to unwind. */
-  onSilence(): void;
-}
 
 /** Aborts when the provider falls silent or the turn is aborted. */
 export class IdleWatchdog {
   /** Why the call was given up, if it was. */
   reason: string | undefined;
   readonly #controller = new AbortController();
-  readonly #turn: Pick<Turn, "clock" | "signal" | "timer">;
-  readonly #limits: IdleLimits;
+  /** Aborts on silence, and with the turn. */
+  readonly signal = this.#controller.signal;
+  readonly #turn: Turn;
+  readonly #attempt: CallAttempt;
+  readonly #idleTimeoutMs: number;
   #lastByteAt: number;
   #lastProgressAt: number;
   #cancelTimer: (() => void) | undefined;
 
-  constructor(turn: Pick<Turn, "clock" | "signal" | "timer">, limits: IdleLimits) {
+  constructor({ turn, target }: CallContext, attempt: CallAttempt) {
     this.#turn = turn;
-    this.#limits = limits;
+    this.#attempt = attempt;
+    this.#idleTimeoutMs = target.options.idleTimeoutMs ?? defaultIdleTimeoutMs;
     this.#lastByteAt = turn.clock.now();
     this.#lastProgressAt = this.#lastByteAt;
     turn.signal.addEventListener("abort", this.#abortWithTurn);
     this.#check();
-  }
-
-  /** Aborts on silence, and with the turn. */
-  get signal(): AbortSignal {
-    return this.#controller.signal;
   }
 
   readonly onBytes = (): void => {
@@ -59,7 +49,9 @@ export class IdleWatchdog {
 
   #check(): void {
     const { clock, timer } = this.#turn;
-    const { idleTimeoutMs, share, turnMs } = this.#limits;
+    const { retries, turnMs } = this.#attempt;
+    const idleTimeoutMs = this.#idleTimeoutMs;
+    const share = retries.silentShare;
     const now = clock.now();
     const [idleMs, stalledMs] = [now - this.#lastByteAt, now - this.#lastProgressAt];
     const ofTurnMs =
@@ -74,7 +66,8 @@ export class IdleWatchdog {
     const limit = idleMs < idleTimeoutMs && stallLimitMs === ofTurnMs ? "turnTimeoutMs" : "idleTimeoutMs";
     const ms = sent === "nothing" ? idleMs : stalledMs;
     this.reason = `sent ${sent} for ${Math.round(ms)} ms. If the model needs longer, raise ${limit}.`;
-    this.#limits.onSilence();
+    // `retries` is told first, because the abort takes time to unwind.
+    retries.fellSilent();
     this.#controller.abort(new Error(this.reason));
   }
 }

@@ -1,17 +1,15 @@
-import { type Citation, TroupeError, type Turn } from "@troupe/core";
+import { type Citation, TroupeError } from "@troupe/core";
 import { normalizeAttachment } from "../attachment.ts";
 import { Repairs } from "../output/repairs.ts";
 import type { Toolbox, ToolResult } from "../tools/toolbox.ts";
 import type { Answer } from "./answer.ts";
-import type { StreamedQuestion } from "./call-stream.ts";
-import type { ModelOptions } from "./options.ts";
-import { Steps, type StepsContext } from "./steps.ts";
+import type { CallContext, ModelTurn } from "./call.ts";
+import type { Question } from "./request.ts";
+import { Steps } from "./steps.ts";
 import { findTextCalls, type TextCalls } from "./text-calls/find.ts";
 import { expectsPrefilled, mayBePrefilled } from "./thinking/prefilling-models.ts";
 import { tagsFor } from "./thinking/requested-tags.ts";
 import { type AssistantEntry, type Call, interrupted, type Result, type Transcript } from "./transcript.ts";
-
-export type ModelTurn = Turn<ModelOptions, Transcript>;
 
 const defaultMaxSteps = 20;
 
@@ -21,11 +19,7 @@ const textCallPrompt = (tool: string): string =>
   "To run the tool, send a valid call to it and nothing else. To show the call as an example, put it in a code block.";
 
 /** The model loop: call the model, run the tools that it asks for, and repeat until it answers. */
-export async function runLoop(
-  context: StepsContext & { turn: ModelTurn },
-  toolbox: Toolbox,
-  opening: Transcript,
-): Promise<void> {
+export async function runLoop(context: CallContext, toolbox: Toolbox, opening: Transcript): Promise<void> {
   const { turn } = context;
   const { maxSteps = defaultMaxSteps, allowTruncated = false } = turn.options;
   const repairs = new Repairs(turn);
@@ -38,7 +32,7 @@ export async function runLoop(
 
   for (let step = 1; ; step++) {
     if (step > 1) turn.nextStep();
-    const question: StreamedQuestion = {
+    const question: Question = {
       transcript,
       toolbox,
       output: repairs.output,
@@ -63,17 +57,14 @@ export async function runLoop(
     }
     const before = paused && entry.text ? `${paused}\n\n` : paused;
     const text = before + entry.text;
-    citations.push(
-      ...asked.answer.citations.map((citation) => placed(citation, entry.calls ? undefined : before.length)),
-    );
+    const offset = entry.calls ? undefined : before.length;
+    citations.push(...asked.answer.citations.map((citation) => placed(citation, offset)));
     paused = ending === "pause" && !entry.calls ? text : "";
 
     if (entry.calls || ending === "pause") {
       if (step - repairs.count >= maxSteps) {
-        throw new TroupeError(
-          "max_steps",
-          `The model was not done after ${maxSteps} steps. Raise maxSteps if it needs more.`,
-        );
+        const message = `The model was not done after ${maxSteps} steps. Raise maxSteps if it needs more.`;
+        throw new TroupeError("max_steps", message);
       }
       if (entry.calls) transcript = await runTools(turn, toolbox, entry.calls, transcript, step);
       continue;
@@ -92,10 +83,11 @@ export async function runLoop(
 
 /** The tool calls that an answer has as text in place of real ones. */
 async function textCallsIn(
-  { ending, entry, formatted }: Answer,
-  { toolbox, output }: StreamedQuestion,
+  answer: Answer,
+  { toolbox, output }: Question,
   seed: string,
 ): Promise<TextCalls | undefined> {
+  const { ending, entry, formatted } = answer;
   const found = ending === "end" && !entry.calls ? findTextCalls(entry.text, toolbox.specs, seed) : undefined;
   if (!found || !(await output?.parse(entry.text, formatted ? "wire" : "written"))?.ok) return found;
   // Bare JSON that fits the output schema is the answer. Inside call syntax it is ambiguous, and is asked for again.

@@ -1,5 +1,5 @@
 import { noteFor } from "../attachment.ts";
-import type { ModelRequest } from "../dialects/model-request.ts";
+import type { ModelRequest } from "../dialects/dialect.ts";
 import type { ProviderError } from "../http/provider-error.ts";
 import { contentMustBeString } from "../providers/quirks.ts";
 import { type Entry, type Omission, opensTurn, type Result, type Transcript } from "./transcript.ts";

@@ -7,6 +7,7 @@ import type { Quirk } from "../providers/quirks.ts";
 import type { CallContext } from "./call.ts";
 import type { Question } from "./request.ts";
 import type { Target } from "./target.ts";
+import type { Entry } from "./transcript.ts";
 
 /** From GPT-5.6 on, OpenAI caches only at breakpoints, and charges for each write. */
 const takesBreakpoints = /(^|[/.])gpt-(5\.([6-9]|\d\d)|[6-9]|[1-2]\d)(?!\d)/;
@@ -25,11 +26,7 @@ const movesInstructions = [
 ];
 
 /** Which parts of a request to cache, independent of the provider. */
-interface Wanted {
-  instructions: boolean;
-  history: number;
-  long: boolean;
-}
+type Wanted = Pick<CacheMarks, "instructions" | "history"> & { long: boolean };
 
 /** Decides which parts of a request are marked for the provider's prompt cache. */
 export function cacheMarksFor(
@@ -112,15 +109,11 @@ function marksIn(value: unknown): Wire[] {
  * The key by which xAI routes a request to the server that has its prefix cached. It is hashed to keep names private.
  * An ephemeral request has no later turn, so it shares a key with other requests that start the same way.
  */
-export function cacheKeyFor(
-  { turn, target }: CallContext,
-  { transcript }: Question,
-  instructions: string,
-): string | undefined {
+export function cacheKeyFor({ turn, target }: CallContext, opening: string | Entry | undefined): string | undefined {
   if (target.endpoint.preset !== presets.get("xai")) return undefined;
   // An ephemeral conversation is named by its request's token, and a nested request's token extends its parent's.
   const isEphemeral = `${turn.token}.`.startsWith(`${turn.conversation}.`);
-  const shared = isEphemeral ? { opening: instructions || transcript[0] } : { conversation: turn.conversation };
+  const shared = isEphemeral ? { opening } : { conversation: turn.conversation };
   return createHash("sha256")
     .update(JSON.stringify(["troupe prompt cache", turn.tenant, shared]))
     .digest("hex")

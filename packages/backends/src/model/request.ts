@@ -1,7 +1,6 @@
 import { TroupeError } from "@troupe/core";
-import type { Dialect } from "../dialects/dialect.ts";
+import type { Dialect, ModelRequest } from "../dialects/dialect.ts";
 import { dialects } from "../dialects/dialects.ts";
-import type { ModelRequest } from "../dialects/model-request.ts";
 import { merged, serialize } from "../http/wire.ts";
 import type { Output } from "../output/output.ts";
 import { operatorOf } from "../providers/presets.ts";
@@ -12,6 +11,7 @@ import type { Outgoing } from "./exchange.ts";
 import { asSent } from "./omissions.ts";
 import { cacheKeyFor, cacheMarksFor } from "./prompt-cache.ts";
 import { digest, type Target } from "./target.ts";
+import type { ThinkingTag } from "./thinking/tags.ts";
 import { type Omission, opensTurn, type Transcript } from "./transcript.ts";
 
 /** What one step asks of the model. */
@@ -19,6 +19,12 @@ export interface Question {
   transcript: Transcript;
   toolbox: Toolbox;
   output: Output | undefined;
+  /** Whether the text is likely to begin with thinking that has no opening tag. */
+  expectsPrefilled: boolean;
+  /** Whether to expect untagged thinking if the text starts with words such as "Okay,". */
+  mayBePrefilled: boolean;
+  /** The tags that mark thinking in the answer. */
+  tags: readonly ThinkingTag[];
 }
 
 /** The adjustments with which a request is built for one server. */
@@ -38,11 +44,8 @@ export interface Plan {
   warnings: string[];
 }
 
-export function planRequest(
-  context: CallContext,
-  question: Question,
-  { quirks, mayChain, omissions }: RequestForm,
-): Plan {
+export function planRequest(context: CallContext, question: Question, form: RequestForm): Plan {
+  const { quirks, mayChain, omissions } = form;
   const { target } = context;
   const { options, endpoint } = target;
   const { transcript, toolbox, output } = question;
@@ -68,12 +71,8 @@ export function planRequest(
     warn(`cannot enforce the output schema${enforceable ? " beside tools" : ""}, so it goes in the instructions.`);
   }
   const system = transcript.flatMap((entry) => (entry.role === "system" ? [entry.text] : []));
-  const passages = [
-    options.instructions,
-    ...toolbox.instructions,
-    ...system,
-    enforced ? undefined : output?.instructions,
-  ];
+  const outputInstructions = enforced ? undefined : output?.instructions;
+  const passages = [options.instructions, ...toolbox.instructions, ...system, outputInstructions];
   const instructions = [...new Set(passages)].filter((text) => text && /\S/.test(text)).join("\n\n");
 
   const origin = `${dialect.name}:${target.id}`;
@@ -106,7 +105,7 @@ export function planRequest(
     verbosity: unless("noVerbosity", "verbosity"),
     store: options.storeResponses,
     cache,
-    cacheKey: quirks.has("noCacheKey") ? undefined : cacheKeyFor(context, question, instructions),
+    cacheKey: quirks.has("noCacheKey") ? undefined : cacheKeyFor(context, instructions || transcript[0]),
     quirks,
   };
   return { dialect, request, outgoing: outgoingOf(target, dialect, request), scope, warnings };

@@ -1,19 +1,15 @@
 import { TroupeError } from "@troupe/core";
 import type { ProviderToolEvent } from "../dialects/dialect.ts";
 import { RecoveryWait } from "../outage/recovery-wait.ts";
-import { type AfterFailure, Retries, type RetryContext } from "../outage/retries.ts";
+import { type AfterFailure, Retries } from "../outage/retries.ts";
 import { pricerFor } from "../price.ts";
 import type { Spending } from "../spending.ts";
 import type { Answer, CallResult } from "./answer.ts";
-import { type CallContext, callModel } from "./call.ts";
+import { type CallAttempt, type CallContext, callModel, spentOn } from "./call.ts";
 import { CallStream } from "./call-stream.ts";
-import { Meter } from "./meter.ts";
 import type { Question } from "./request.ts";
-import { type SendContext, Sender } from "./send.ts";
 import type { Transcript } from "./transcript.ts";
 import { afterOverflow, type Shortened, withinLimit } from "./trim.ts";
-
-export type StepsContext = CallContext & SendContext & RetryContext;
 
 interface RecordedCall extends CallResult {
   /** What was decided after the call failed: retry, fall back, wait or give up. */
@@ -24,13 +20,13 @@ interface RecordedCall extends CallResult {
 
 /** Makes a turn's model calls, with retries and history trimming. Every call is recorded and its usage counted. */
 export class Steps {
-  readonly #context: StepsContext;
+  readonly #context: CallContext;
   readonly #recovery: RecoveryWait;
   readonly #turnMs: number;
   #calls = 0;
   #stream: CallStream | undefined;
 
-  constructor(context: StepsContext) {
+  constructor(context: CallContext) {
     const { turn, target } = context;
     this.#context = context;
     this.#recovery = turn.chain?.recovery ?? new RecoveryWait(turn);
@@ -61,21 +57,19 @@ export class Steps {
     const { turn, target } = this.#context;
     const stream = new CallStream(turn.emit, question, target.endpoint.redactor);
     this.#stream = stream;
-    const meter = new Meter(await pricerFor(target.pricing), turn.clock);
+    const attempt: CallAttempt = { stream, retries, price: await pricerFor(target.pricing), turnMs: this.#turnMs };
     const report = (spent: Spending | undefined) => spent && turn.emit({ type: "usage", ...spent });
     // An aborted turn accepts no more usage, so the call's usage so far is reported during the abort itself.
-    const onAbort = () => report(meter.read());
+    const onAbort = () => report(spentOn(attempt, turn.clock));
     turn.signal.addEventListener("abort", onAbort);
     try {
       const result = await turn.record(`model:${++this.#calls}`, async (): Promise<RecordedCall> => {
         // The waits are inside the record, so that a replay does not wait again.
         const refusal = await retries.beforeCall();
         if (refusal) return { error: refusal.error.toJSON(), next: refusal.next };
-        const sender = new Sender(this.#context, retries, this.#turnMs);
-        const attempt = { stream, meter, send: sender.send };
         const called = await callModel(this.#context, question, attempt).finally(() => retries.endProbe());
         if (called.error)
-          return { ...called, next: retries.failed(TroupeError.fromJSON(called.error), sender.wasSilent) };
+          return { ...called, next: retries.failed(TroupeError.fromJSON(called.error), !!attempt.wasSilent) };
         retries.succeeded();
         return stream.providerTools.length > 0 ? { ...called, providerTools: stream.providerTools } : called;
       });

@@ -1,5 +1,6 @@
-import { type Clock, TroupeError } from "@troupe/core";
+import { TroupeError } from "@troupe/core";
 import { ProbeSchedule } from "./probe-schedule.ts";
+import type { ProviderOutage } from "./provider-outage.ts";
 
 const failuresToOpen = 3;
 /** The first failure and two failed probes: as many tries as an `ask` makes by default. */
@@ -28,13 +29,6 @@ export interface FailedCall {
   wasSilent: boolean;
 }
 
-/** What the outages of one provider's models share. */
-export interface AffectedProvider {
-  readonly label: string;
-  readonly clock: Clock;
-  hasWarned: boolean;
-}
-
 /** One model's part of a provider's outage, from its first failed call until it answers again. */
 export class ModelOutage {
   /** Whether the circuit breaker is open. If so, the outage also holds back turns that have not failed yet. */
@@ -47,19 +41,19 @@ export class ModelOutage {
   probesInFlight = 0;
   /** The turns that are waiting for this outage to end, or backing off from it. */
   waitingTurns = 0;
+  /** Set while every failure is one turn's, which may mean that its request is at fault and not the provider. */
+  soleCaller: object | undefined;
   readonly probes: ProbeSchedule;
 
-  readonly #provider: AffectedProvider;
-  /** Set while every failure is one turn's, which may mean that its request is at fault and not the provider. */
-  #soleCaller: object | undefined;
+  readonly #provider: ProviderOutage;
   #failures = 0;
   #failedProbes = 0;
 
-  constructor(provider: AffectedProvider, error: TroupeError, firstCaller?: object) {
+  constructor(provider: ProviderOutage, error: TroupeError, firstCaller?: object) {
     this.#provider = provider;
     this.probes = new ProbeSchedule(provider.clock);
     this.latestError = error;
-    this.#soleCaller = firstCaller;
+    this.soleCaller = firstCaller;
   }
 
   /** Whether the outage has ended or been forgotten. */
@@ -74,10 +68,6 @@ export class ModelOutage {
     return this.isOpen || this.isLasting;
   }
 
-  isSoleCaller(caller: object): boolean {
-    return this.#soleCaller === caller;
-  }
-
   recordFailure({ error, caller, wasProbe, wasSilent }: FailedCall): void {
     const { retryAfterMs = 0 } = error;
     const asksToWait = retryAfterMs >= shortRetryAfterMs;
@@ -85,8 +75,8 @@ export class ModelOutage {
     this.latestError = error;
     this.#failures++;
     if (wasProbe) this.#failedProbes++;
-    if (caller !== this.#soleCaller || asksToWait) this.#soleCaller = undefined;
-    this.isOpen ||= wasSilent || asksToWait || (!this.#soleCaller && this.#failures >= failuresToOpen);
+    if (caller !== this.soleCaller || asksToWait) this.soleCaller = undefined;
+    this.isOpen ||= wasSilent || asksToWait || (!this.soleCaller && this.#failures >= failuresToOpen);
     this.isLasting ||= this.#failedProbes >= failedProbesToLast || retryAfterMs > longRetryAfterMs;
     this.probes.postpone(Math.min(retryAfterMs, longestRetryAfterMs));
     // The turns wait in another way once an outage is lasting, so each has to begin its wait again.

@@ -1,12 +1,12 @@
 import type { Clock, Outage } from "@troupe/core";
 import type { Endpoint } from "../http/endpoint.ts";
-import { type AffectedProvider, type FailedCall, ModelOutage } from "./model-outage.ts";
+import { type FailedCall, ModelOutage } from "./model-outage.ts";
 
 /**
  * The state of one provider's circuit breaker while any of its models is failing. Each model is probed and recovers by
  * itself, because providers limit and overload their models separately.
  */
-export class ProviderOutage implements AffectedProvider {
+export class ProviderOutage {
   readonly label: string;
   readonly clock: Clock;
   hasWarned = false;

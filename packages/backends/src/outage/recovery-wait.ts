@@ -1,4 +1,5 @@
 import { abortable, sleep, type TroupeError, type Turn } from "@troupe/core";
+import type { ModelOptions } from "../model/options.ts";
 import type { ModelOutage } from "./model-outage.ts";
 
 const defaultMaxWaitMs = 60 * 60_000;
@@ -31,13 +32,7 @@ export class RecoveryWait {
   }
 
   /** Only the first call counts, so that a member's own options decide for its fallbacks too. */
-  configure({
-    maxRetries,
-    maxOutageWaitMs = defaultMaxWaitMs,
-  }: {
-    maxRetries?: number;
-    maxOutageWaitMs?: number;
-  }): void {
+  configure({ maxRetries, maxOutageWaitMs = defaultMaxWaitMs }: ModelOptions): void {
     this.#maxWaitMs ??= maxRetries === 0 ? 0 : maxOutageWaitMs;
   }
 
@@ -102,9 +97,8 @@ export class RecoveryWait {
   /** The error with which the turn fails when its wait has run out. */
   expired(error: TroupeError): TroupeError {
     const waited = inWords(this.#maxWaitMs ?? defaultMaxWaitMs);
-    return error.with({
-      message: `${error.message} The request waited ${waited}. Raise maxOutageWaitMs to wait longer.`,
-    });
+    const message = `${error.message} The request waited ${waited}. Raise maxOutageWaitMs to wait longer.`;
+    return error.with({ message });
   }
 
   #startDeadline(): void {
@@ -143,10 +137,8 @@ export class RecoveryWait {
         unsubscribe();
         resolve(hasTime);
       };
-      subscriptions.push(
-        clock.after(this.#leftMs, wake(false)),
-        ...outages.map((outage) => outage.probes.subscribe(wake(true))),
-      );
+      subscriptions.push(clock.after(this.#leftMs, wake(false)));
+      for (const { probes } of outages) subscriptions.push(probes.subscribe(wake(true)));
     });
     return abortable(woken, signal).finally(unsubscribe);
   }

@@ -1,6 +1,5 @@
-import { sleep, type TroupeError, type Turn } from "@troupe/core";
-import type { Target } from "../model/target.ts";
-import type { CircuitBreakers } from "./circuit-breakers.ts";
+import { sleep, type TroupeError } from "@troupe/core";
+import type { CallContext } from "../model/call.ts";
 import { isOutageError, longRetryAfterMs, type ModelOutage } from "./model-outage.ts";
 import type { RecoveryWait } from "./recovery-wait.ts";
 
@@ -22,15 +21,9 @@ export interface ChainPosition {
   recovery: RecoveryWait;
 }
 
-export interface RetryContext {
-  turn: Turn & { chain?: ChainPosition };
-  target: Target;
-  breakers: CircuitBreakers;
-}
-
 /** Decides, for one step of a turn, when a model call may go out and what follows when it fails. */
 export class Retries {
-  readonly #context: RetryContext;
+  readonly #context: CallContext;
   readonly #recovery: RecoveryWait;
   /** The part of the turn's time that is kept for the fallbacks. */
   readonly #reservedMs: number;
@@ -41,7 +34,7 @@ export class Retries {
   /** The state of the breaker when the call in flight went out. */
   #sent: { outage?: ModelOutage; wasOpen?: boolean; isProbe?: boolean } | undefined;
 
-  constructor(context: RetryContext, recovery: RecoveryWait) {
+  constructor(context: CallContext, recovery: RecoveryWait) {
     this.#context = context;
     this.#recovery = recovery;
     this.#reservedMs = this.#hasFallback ? (context.turn.timer?.leftMs() ?? 0) * (1 - (this.silentShare ?? 1)) : 0;
@@ -194,7 +187,7 @@ export class Retries {
   }
 
   #holdsBack(outage: ModelOutage, isRetry: boolean): boolean {
-    return this.#recovery.has(outage) || (outage.isOpen && !(isRetry && outage.isSoleCaller(this.#recovery)));
+    return this.#recovery.has(outage) || (outage.isOpen && !(isRetry && outage.soleCaller === this.#recovery));
   }
 
   /** A call that went out before the outage began, or before the breaker opened, says nothing about recovery. */

@@ -1,4 +1,3 @@
-import type { Citation } from "@troupe/core";
 import { errorToReport, policyStopIn } from "../../http/policy-stop.ts";
 import { countIn, isWire, objectIn, objectsIn, parseJson, textIn, type Wire } from "../../http/wire.ts";
 import { argumentsIn } from "../call-ids.ts";
@@ -90,14 +89,12 @@ export class AnthropicDecoder implements Decoder {
     const calls = this.#blocks
       .filter(({ block }) => block.type === "tool_use")
       .map(({ block, input }) => ({
-        id: textIn(block.id),
-        name: textIn(block.name),
+        id: block.id,
+        name: block.name,
         arguments: input.text || argumentsIn(block.input),
       }));
-    const citations = this.#blocks.flatMap(({ block, start = 0 }) =>
-      objectsIn(block.citations).map(
-        (source): Citation => ({ ...citationIn(source), start, end: start + textIn(block.text).length }),
-      ),
+    const citations = this.#blocks.flatMap(({ block: { citations, text }, start = 0 }) =>
+      objectsIn(citations).map((source) => ({ ...citationIn(source), start, end: start + textIn(text).length })),
     );
     return {
       ending: endings.get(this.#stop.stop_reason) ?? "end",

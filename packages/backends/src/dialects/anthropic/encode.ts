@@ -3,7 +3,7 @@ import { objectIn, objectsIn, textIn, type Wire } from "../../http/wire.ts";
 import { opensTurn, type Part, type Result, type Transcript } from "../../model/transcript.ts";
 import { withHistoryMarked, withLastMarked } from "../cache-marks.ts";
 import { callNormalizer } from "../call-ids.ts";
-import type { ModelRequest } from "../model-request.ts";
+import type { ModelRequest } from "../dialect.ts";
 import { openingText } from "../role-order.ts";
 import { thinkingSettings } from "./thinking.ts";
 
@@ -13,16 +13,12 @@ export function encodeAnthropic(request: ModelRequest): Wire {
   const { instructions, transcript, origin, format, cache } = request;
   const functions = request.tools.map(({ name, description, schema }) => ({ name, description, input_schema: schema }));
   const tools = [...request.hostedTools, ...functions];
-  const messages = withHistoryMarked(messagesOf(request), cache, "text", ({ role }) =>
-    role === "user" ? "content" : undefined,
-  );
+  const inputField = ({ role }: Wire) => (role === "user" ? "content" : undefined);
+  const messages = withHistoryMarked(messagesOf(request), cache, "text", inputField);
   const cached = (blocks: Wire[]) => (cache?.instructions ? withLastMarked(blocks, cache.mark) : blocks);
   const { maxTokens, thinking, effort } = thinkingSettings(request);
-  const containers = transcript
-    .slice(transcript.findLastIndex(opensTurn))
-    .map((entry) =>
-      entry.role === "assistant" && entry.native?.origin === origin ? entry.native.container : undefined,
-    );
+  const answers = transcript.slice(transcript.findLastIndex(opensTurn)).filter((entry) => entry.role === "assistant");
+  const containers = answers.map(({ native }) => (native?.origin === origin ? native.container : undefined));
   return {
     model: request.model,
     max_tokens: maxTokens,
@@ -50,6 +46,7 @@ function messagesOf(request: ModelRequest): Message[] {
   const normalizeCalls = callNormalizer(request, /^[\w-]+$/);
   const abandoned = abandonedHostedCalls(transcript);
   let callIds: string[] = [];
+  const resultBlock = (result: Result, position: number) => resultOf(result, callIds[position]);
   const add = (role: Message["role"], blocks: Wire[]) => {
     const content = blocks.filter(({ type, text }) => type !== "text" || /\S/.test(textIn(text)));
     if (content.every(({ type }) => type === "thinking" || type === "redacted_thinking")) return;
@@ -60,11 +57,7 @@ function messagesOf(request: ModelRequest): Message[] {
 
   for (const entry of transcript) {
     if (entry.role === "user") add("user", entry.parts.map(blockOf));
-    if (entry.role === "tool")
-      add(
-        "user",
-        entry.results.map((result, position) => resultOf(result, callIds[position])),
-      );
+    if (entry.role === "tool") add("user", entry.results.map(resultBlock));
     if (entry.role !== "assistant") continue;
     const uses = normalizeCalls(entry).map(({ id, name, input }) => ({ type: "tool_use", id, name, input }));
     callIds = uses.map(({ id }) => id);
@@ -106,11 +99,7 @@ function blockOf(part: Part): Wire {
 }
 
 function resultOf({ text, images, isError }: Result, id: string | undefined): Wire {
-  const written = /\S/.test(text);
-  const content = images
-    ? [...(written ? [{ type: "text", text }] : []), ...images.map(blockOf)]
-    : written
-      ? text
-      : "(empty)";
+  const blocks = /\S/.test(text) ? [{ type: "text", text }] : [];
+  const content = images ? [...blocks, ...images.map(blockOf)] : (blocks[0]?.text ?? "(empty)");
   return { type: "tool_result", tool_use_id: id, content, is_error: isError || undefined };
 }

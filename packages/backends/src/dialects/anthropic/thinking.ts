@@ -1,6 +1,6 @@
 import { TroupeError } from "@troupe/core";
 import type { Wire } from "../../http/wire.ts";
-import type { ModelRequest } from "../model-request.ts";
+import type { ModelRequest } from "../dialect.ts";
 
 /** Models up to 4.5 think within a budget of tokens. Later ones take an effort. */
 const budgeted = /claude-(3-|(sonnet|opus|haiku)-4([-.][0-5])?($|[-@]\d{8}|-[a-z]))/;
@@ -23,11 +23,8 @@ export function thinkingSettings(request: ModelRequest): {
     return { maxTokens, thinking: { type: thinksBetweenTools.test(model) ? "between_tools" : "disabled" } };
   }
   if (!budgeted.test(model)) {
-    return {
-      maxTokens,
-      thinking: { type: "adaptive" },
-      effort: reasoningEffort === "minimal" ? "low" : reasoningEffort,
-    };
+    const effort = reasoningEffort === "minimal" ? "low" : reasoningEffort;
+    return { maxTokens, thinking: { type: "adaptive" }, effort };
   }
   const budget = budgets.get(reasoningEffort);
   if (budget === undefined) {

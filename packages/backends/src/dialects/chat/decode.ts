@@ -151,17 +151,12 @@ export class ChatDecoder implements Decoder {
 
   #thoughtToReturn(): Wire {
     const text = this.#thought;
-    switch (this.#thoughtField) {
-      case "reasoning_content":
-        return { reasoning_content: text };
-      case "content":
-        return { content: [{ type: "thinking", thinking: [{ type: "text", text }] }] };
-      case "reasoning":
-        // Servers need `reasoning` back only between tool calls, and only if `reasoning_details` does not carry it.
-        return this.#calls.length > 0 && this.#reasoningDetails.length === 0 ? { reasoning: text } : {};
-      default:
-        return {};
-    }
+    const field = this.#thoughtField;
+    if (field === "reasoning_content") return { reasoning_content: text };
+    if (field === "content") return { content: [{ type: "thinking", thinking: [{ type: "text", text }] }] };
+    // Servers need `reasoning` back only between tool calls, and only if `reasoning_details` does not carry it.
+    const isNeeded = this.#calls.length > 0 && this.#reasoningDetails.length === 0;
+    return field === "reasoning" && isNeeded ? { reasoning: text } : {};
   }
 
   #write(text: string): void {

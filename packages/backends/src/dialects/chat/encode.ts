@@ -3,7 +3,7 @@ import { objectsIn, type Wire } from "../../http/wire.ts";
 import type { Part } from "../../model/transcript.ts";
 import { withHistoryMarked } from "../cache-marks.ts";
 import { callNormalizer } from "../call-ids.ts";
-import type { ModelRequest } from "../model-request.ts";
+import type { ModelRequest } from "../dialect.ts";
 import { withRolesInOrder } from "../role-order.ts";
 
 export function encodeChat(request: ModelRequest): Wire {
@@ -74,27 +74,17 @@ function historyOf(request: ModelRequest): Wire[] {
     if (entry.role !== "tool") continue;
     for (const [position, { text, images }] of entry.results.entries()) {
       const id = callIds[position];
-      messages.push({
-        role: "tool",
-        tool_call_id: id,
-        content: text || (images ? "See the images below." : "(empty)"),
-      });
+      const content = text || (images ? "See the images below." : "(empty)");
+      messages.push({ role: "tool", tool_call_id: id, content });
       // A tool message holds only text, so a tool's images go into the next user message.
       if (images) said.push({ type: "text", text: `Images returned by the tool call ${id}:` }, ...images);
     }
   }
   flush();
-  return withRolesInOrder(
-    messages,
-    { quirks },
-    ({ role }) => role,
-    (role, content) => ({
-      ...(role === "assistant" && opaqueFields(undefined, quirks)),
-      role,
-      content,
-      tool_calls: undefined,
-    }),
-  );
+  return withRolesInOrder(messages, { quirks }, (role, content) => {
+    const opaque = role === "assistant" ? opaqueFields(undefined, quirks) : {};
+    return { ...opaque, role, content, tool_calls: undefined };
+  });
 }
 
 const placeholderSignature = { extra_content: { google: { thought_signature: "skip_thought_signature_validator" } } };

@@ -101,14 +101,9 @@ export class ResponsesDecoder implements Decoder {
     if (!isWire(usage)) return [];
     const output = this.#output();
     const searches = output.filter(({ type }) => type === "web_search_call");
-    return [
-      {
-        ...openaiUsage(usage),
-        serviceTier: textIn(service_tier),
-        webSearches: searches.filter(({ action }) => (objectIn(action).type ?? "search") === "search").length,
-        fileSearches: output.filter(({ type }) => type === "file_search_call").length,
-      },
-    ];
+    const webSearches = searches.filter(({ action }) => (objectIn(action).type ?? "search") === "search").length;
+    const fileSearches = output.filter(({ type }) => type === "file_search_call").length;
+    return [{ ...openaiUsage(usage), serviceTier: textIn(service_tier), webSearches, fileSearches }];
   }
 
   completion(): Completion {
@@ -122,11 +117,7 @@ export class ResponsesDecoder implements Decoder {
     const { text, citations, refusal = this.#refusal } = answerIn(output);
     const given = output.filter(({ type }) => type === "function_call");
     const calls = withDistinctIds(
-      given.map((call) => ({
-        id: textIn(call.call_id),
-        name: textIn(call.name),
-        arguments: this.#readArguments(argumentsIn(call.arguments)),
-      })),
+      given.map((call) => ({ id: call.call_id, name: call.name, arguments: this.#readArguments(call.arguments) })),
     );
     const { id, model, status, store, previous_response_id, incomplete_details } = this.#response;
     const cut = status === "incomplete" || given.some((call) => call.status === "incomplete");
@@ -162,7 +153,8 @@ export class ResponsesDecoder implements Decoder {
   }
 
   /** Corrects a finished call's arguments if a gateway built them by joining deltas that were cumulative. */
-  #readArguments(text: string): string {
+  #readArguments(given: unknown): string {
+    const text = argumentsIn(given);
     return [...this.#arguments.values()].find(({ joined }) => joined === text)?.text ?? text;
   }
 

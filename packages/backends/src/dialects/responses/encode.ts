@@ -1,14 +1,14 @@
 import { passageOf, urlOf } from "../../attachment.ts";
 import { objectsIn, type Wire } from "../../http/wire.ts";
-import type { AssistantEntry, Part, Result } from "../../model/transcript.ts";
+import type { AssistantEntry, Call, Part, Result } from "../../model/transcript.ts";
 import { withHistoryMarked } from "../cache-marks.ts";
 import { callNormalizer } from "../call-ids.ts";
-import type { ModelRequest } from "../model-request.ts";
-import { withRolesInOrder } from "../role-order.ts";
+import type { ModelRequest } from "../dialect.ts";
+import { roleOf, withRolesInOrder } from "../role-order.ts";
 
 export function encodeResponses(request: ModelRequest): Wire {
   const { instructions, previous, format, verbosity, reasoningEffort, store, quirks, cache } = request;
-  const items = withRolesInOrder(itemsOf(request), request, roleOf, fillerOf);
+  const items = withRolesInOrder(itemsOf(request), request, fillerOf);
   const input = withHistoryMarked(items, cache, "input_text", inputField);
   const asMessage = instructionsMessage(request);
   // A continued response already holds the instructions message, so only a request that starts afresh adds it.
@@ -41,8 +41,6 @@ function instructionsMessage({ instructions, cache, quirks }: ModelRequest): Wir
   return role === "system" ? { role, content: instructions } : undefined;
 }
 
-const roleOf = ({ role, type }: Wire) => (type === "function_call_output" ? "tool" : role);
-
 const inputField = (item: Wire) => (roleOf(item) === "tool" ? "output" : item.role === "user" ? "content" : undefined);
 
 const fillerOf = (role: string, text: string, at: number): Wire =>
@@ -68,15 +66,8 @@ function itemsOf(request: ModelRequest): Wire[] {
         callIds = ((native && entry.calls) || calls).map(({ id }) => id);
         if (native) return native;
         const content = [{ type: "output_text", text: entry.text }];
-        return [
-          ...(entry.text ? [messageOf({ id: messageId, content })] : []),
-          ...calls.map(({ id, name, arguments: text }) => ({
-            type: "function_call",
-            call_id: id,
-            name,
-            arguments: text,
-          })),
-        ];
+        const said = entry.text ? [messageOf({ id: messageId, content })] : [];
+        return [...said, ...calls.map(functionCallOf)];
       }
       case "tool":
         return entry.results.map((result, position) => ({
@@ -113,6 +104,10 @@ function replayed({ native, calls = [] }: AssistantEntry, messageId: string): Wi
     // The API sets `status` on a reasoning item but rejects that field as input.
     return [item.type === "reasoning" ? { summary: [], ...item, status: undefined } : item];
   });
+}
+
+function functionCallOf({ id, name, arguments: text }: Call): Wire {
+  return { type: "function_call", call_id: id, name, arguments: text };
 }
 
 function messageOf({ id, content, phase }: Wire): Wire {

@@ -6,9 +6,8 @@ const knownToPrefill = /deepseek-r1|qwq|qwen3.*thinking/i;
 const answersToForget = 3;
 
 function answersExpected({ capabilities, target }: CallContext): number {
-  return (
-    capabilities.prefilledAnswers.get(target.id) ?? (knownToPrefill.test(target.options.model) ? answersToForget : 0)
-  );
+  const atFirst = () => (knownToPrefill.test(target.options.model) ? answersToForget : 0);
+  return capabilities.prefilledAnswers.get(target.id) ?? atFirst();
 }
 
 /** Whether the model's next text is likely to begin with thinking that has no opening tag. */

@@ -34,9 +34,8 @@ export class ThinkingStream {
   /** The end of the text, which has not been passed on. In the state `held`, only its last characters. */
   #pending = "";
   #isPendingBlank = true;
-  /** The tag of the latest block. */
+  /** The tag of the latest block, if there has been one. */
   #tag: ThinkingTag | undefined;
-  #hasBlock = false;
   /** The last two characters before `#pending` in the open block. Empty until the block has more than white space. */
   #previous = "";
   #thinking = "";
@@ -81,7 +80,7 @@ export class ThinkingStream {
     const tag = this.#tags.find(({ open }) => text.startsWith(open));
     if (tag) this.#open(tag, text.slice(tag.open.length));
     else if (this.#tags.some(({ open, close }) => open.startsWith(text) || close.startsWith(text))) return;
-    else if (this.#hasBlock) this.#beginAnswer(this.#pending.slice(gapLength(this.#pending)));
+    else if (this.#tag) this.#beginAnswer(this.#pending.slice(gapLength(this.#pending)));
     else if (this.expectsPrefilled || this.#hasPrefilledClose(text)) this.#state = "held";
     else this.#readOpener(text.toLowerCase());
   }
@@ -101,7 +100,6 @@ export class ThinkingStream {
     if (after.length < lookaheadFor(tag) && !/^[\r\nA-Za-z]/.test(after)) return;
     this.#state = mayBeMention(after, tag) ? "unclear" : "block";
     this.#tag = tag;
-    this.#hasBlock = true;
     this.#pending = after;
     this.#previous = "";
   }
