@@ -1,6 +1,7 @@
 import { type Approval, type Decision, type Troupe, TroupeError } from "@troupe/core";
 import { exactJson } from "./output/plain-text.ts";
 import type { Screen } from "./output/screen.ts";
+import { parseJson } from "./parse-json.ts";
 
 /** Asks the user at the terminal a question. Resolves to undefined if the user cancels or `signal` aborts. */
 export type AskPerson = (question: string, signal: AbortSignal) => Promise<string | undefined>;
@@ -12,11 +13,8 @@ export const describeCall = ({ tool, input }: Approval) => `${exactJson(tool).sl
 
 /** Parses what the user typed as a tool's output: as JSON if it is valid JSON, otherwise as text. */
 export function parseOutput(typed: string): unknown {
-  try {
-    return JSON.parse(typed);
-  } catch {
-    return typed;
-  }
+  const value = parseJson(typed);
+  return value === undefined ? typed : value;
 }
 
 /** Decides tool approvals one at a time by asking the user. Without a terminal, denies each and prints why. */

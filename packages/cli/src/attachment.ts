@@ -22,12 +22,8 @@ export async function readAttachment(source: string): Promise<PromptPart> {
   const filename = basename(source);
   const mediaType = sniffMediaType(bytes);
   if (mediaType) {
-    return {
-      type: mediaType.startsWith("image/") ? "image" : "file",
-      data: bytes.toString("base64"),
-      mediaType,
-      filename,
-    };
+    const type = mediaType.startsWith("image/") ? "image" : "file";
+    return { type, data: bytes.toString("base64"), mediaType, filename };
   }
   try {
     // Any other file is sent as a text part, because every backend accepts text.

@@ -1,7 +1,5 @@
 import { InvalidArgumentError, Option } from "commander";
 
-export const collect = (value: string, earlier: string[] = []) => [...earlier, value];
-
 export const numberFrom =
   (least: number, most: number, { whole = false } = {}) =>
   (typed: string): number => {
@@ -17,13 +15,16 @@ export function ageInDays(typed: string): number {
 }
 
 /** Rejects a value that is empty or looks like a flag. Both usually come from an unset shell variable. */
-export function notEmpty(typed: string): string {
+function notEmpty(typed: string): string {
   if (typed === "") throw new InvalidArgumentError("It is empty.");
   if (/^--[a-z][a-z-]*$/.test(typed)) throw new InvalidArgumentError("That is an option, so the value is missing.");
   return typed;
 }
 
-const named = (flags: string, description: string) => new Option(flags, description).argParser(notEmpty);
+export const named = (flags: string, description: string) => new Option(flags, description).argParser(notEmpty);
+
+export const repeatable = (flags: string, description: string) =>
+  new Option(flags, `${description} (repeatable)`).argParser((value, earlier: string[] = []) => [...earlier, value]);
 
 /** Options that several commands share. */
 export const shared = {
@@ -32,9 +33,7 @@ export const shared = {
   restate: named("--restate <url>", "drive a Restate cluster, by its ingress (default: TROUPE_RESTATE)"),
   store: named("--store <path>", "the store, in place of the config's"),
   noStore: new Option("--no-store", "keep everything in memory"),
-  attach: new Option("--attach <file>", "send an image, a PDF, a text file or a URL along (repeatable)").argParser(
-    collect,
-  ),
+  attach: repeatable("--attach <file>", "send an image, a PDF, a text file or a URL along"),
   agent: named("--agent <name>", "the switchboard agent to ask"),
   conversation: (fallback: string) => named("--conversation <id>", `the conversation (default: ${fallback})`),
 };

@@ -2,7 +2,7 @@ import { Command, CommanderError, Option } from "commander";
 import manifest from "../../../package.json" with { type: "json" };
 import { exitCodes } from "./exit-code.ts";
 import type { Context } from "./lifetime.ts";
-import { ageInDays, collect, notEmpty, numberFrom, shared } from "./options.ts";
+import { ageInDays, named, numberFrom, repeatable, shared } from "./options.ts";
 
 const examples = `
 Examples:
@@ -78,11 +78,11 @@ function refuseMisplaced(program: Command, command: Command): void {
 function declareAsking(declare: Declare): void {
   declare("ask", "ask an ensemble once, and print its answer", async () => (await import("./commands/ask.ts")).ask, [
     new Option("--json", "print the whole reply as JSON"),
-    new Option("--expect-verdict <verdict>", "exit with 3 unless the consensus agrees on this").argParser(notEmpty),
+    named("--expect-verdict <verdict>", "exit with 3 unless the consensus agrees on this"),
     new Option("--timeout <seconds>", "fail the request if it takes longer").argParser(numberFrom(0.001, 86_400)),
     ...[attach, agent, conversation("a throwaway one")],
-    new Option("--record <file>", "save what every member was asked and answered").argParser(notEmpty),
-    new Option("--replay <file>", "answer from a recording, with no model").argParser(notEmpty).conflicts("record"),
+    named("--record <file>", "save what every member was asked and answered"),
+    named("--replay <file>", "answer from a recording, with no model").conflicts("record"),
     new Option("-q, --quiet", "show no progress"),
     ...[url, restate, store, noStore],
   ])
@@ -91,7 +91,7 @@ function declareAsking(declare: Declare): void {
 
   const batch = async () => (await import("./commands/batch.ts")).batch;
   declare("batch", "ask every line of a file, and write JSON Lines in the same order", batch, [
-    new Option("-o, --out <file>", "where the results go (default: standard output)").argParser(notEmpty),
+    named("-o, --out <file>", "where the results go (default: standard output)"),
     new Option("--format <format>", "how to read the input (default: as it looks)").choices(["lines", "jsonl"]),
     new Option("--concurrency <n>", "lines under way at once (default: what fills the ensemble, or 8)").argParser(
       numberFrom(1, 10_000, { whole: true }),
@@ -137,24 +137,18 @@ function declareProject(declare: Declare): void {
 
 function declareServing(declare: Declare): void {
   const serve = async () => (await import("./commands/serve.ts")).serve;
+  const attachmentUrlsHelp = "what to do with a caller's attachment URLs (default: refuse)";
   declare("serve", "serve the ensembles over HTTP, and print the URL", serve, [
     new Option("--port <port>", "0 picks a free one").default(4747).argParser(numberFrom(0, 65_535, { whole: true })),
     new Option("--host <host>", "any but a loopback address needs TROUPE_TOKEN").default("127.0.0.1"),
-    new Option("--store <path>", "the store (default: the config's, or .troupe/troupe.db)").argParser(notEmpty),
+    named("--store <path>", "the store (default: the config's, or .troupe/troupe.db)"),
     ...[noStore, restate],
     new Option("--grace <seconds>", "how long open requests get at shutdown").default(8).argParser(seconds),
     new Option("--allow-start", "let callers start and stop ensembles"),
-    new Option("--allow-host <name>", "answer to this host name too (repeatable)").argParser(collect),
-    new Option("--allow-origin <origin>", "let this web origin call (repeatable)").argParser(collect),
-    new Option(
-      "--allow-override <option>",
-      "let callers override this, in place of the default list (repeatable)",
-    ).argParser(collect),
-    new Option("--attachment-urls <how>", "what to do with a caller's attachment URLs (default: refuse)").choices([
-      "refuse",
-      "pass",
-      "fetch",
-    ]),
+    repeatable("--allow-host <name>", "answer to this host name too"),
+    repeatable("--allow-origin <origin>", "let this web origin call"),
+    repeatable("--allow-override <option>", "let callers override this, in place of the default list"),
+    new Option("--attachment-urls <how>", attachmentUrlsHelp).choices(["refuse", "pass", "fetch"]),
     new Option("--trust-schemas", "take any output schema, even with patterns that could stall the server"),
     new Option("--approval-wait <seconds>", "how long an OpenAI, Ollama or MCP call waits for a decision")
       .default(45)
@@ -167,10 +161,10 @@ function declareServing(declare: Declare): void {
   declare("worker", "run the ensembles for a Restate cluster, and print the URL", worker, [
     new Option("--port <port>", "0 picks a free one").default(9080).argParser(numberFrom(0, 65_535, { whole: true })),
     new Option("--host <host>", "any but a loopback address needs --identity-key").default("127.0.0.1"),
-    new Option("--register <url>", "tell Restate's admin API of this deployment").argParser(notEmpty),
-    new Option("--advertise <url>", "where Restate finds it, such as a balancer").argParser(notEmpty),
-    new Option("--restate <url>", "the ingress, for behaviors that reach other names").argParser(notEmpty),
-    new Option("--identity-key <key>", "serve only requests signed by this key (repeatable)").argParser(collect),
+    named("--register <url>", "tell Restate's admin API of this deployment"),
+    named("--advertise <url>", "where Restate finds it, such as a balancer"),
+    named("--restate <url>", "the ingress, for behaviors that reach other names"),
+    repeatable("--identity-key <key>", "serve only requests signed by this key"),
     new Option("--allow-start", "let callers start and stop ensembles"),
     new Option("--grace <seconds>", "how long running work gets at shutdown").default(8).argParser(seconds),
   ]);
@@ -187,7 +181,7 @@ function declareOnServer(declare: Declare): void {
   const commands = [
     declare("tell", "ask in the background, and print the token", load("tell"), [
       ...[attach, agent, conversation("default")],
-      new Option("--idempotency-key <key>", "the same key gives the same token").argParser(notEmpty),
+      named("--idempotency-key <key>", "the same key gives the same token"),
       url,
       restate,
     ])

@@ -22,8 +22,7 @@ export function exitCodeFor(expected: string, name: string, details: unknown, sc
   const verdict = decided.safeParse(details).data?.verdict;
   if (verdict === undefined) throw noVerdict(name);
   if (verdict !== null && comparable(verdict) === comparable(expected)) return exitCodes.done;
-  screen.fail(
-    `Expected the verdict "${expected}", but ${verdict === null ? "there was no agreement" : `it is "${verdict}"`}.`,
-  );
+  const found = verdict === null ? "there was no agreement" : `it is "${verdict}"`;
+  screen.fail(`Expected the verdict "${expected}", but ${found}.`);
   return exitCodes.otherVerdict;
 }

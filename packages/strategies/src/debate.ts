@@ -41,23 +41,15 @@ export const debate = defineStrategy({
       .describe("Default: judge if there is one, else transcript."),
   }),
 
-  plan(
-    { members: { agents, judge }, options: { turns, converge, reply = judge ? "judge" : "transcript" } },
-    problem,
-  ): Plan {
+  plan({ members: { agents, judge }, options }, problem): Plan {
+    const { turns, reply = judge ? "judge" : "transcript" } = options;
     if (agents.length < 2) problem(["agents"], "a debate needs at least two agents");
     if (reply === "judge" && !judge) problem(["reply"], "reply: judge needs a judge");
     if (reply !== "judge" && judge)
       problem(["judge"], `a judge is never heard with reply: ${reply}. Remove one of the two`);
     const speakers = agents.map(({ name }) => name);
-    return {
-      speakers,
-      turns,
-      converge: convergence(converge, speakers.length),
-      teachesAgreement: !converge,
-      judge: judge?.name,
-      reply,
-    };
+    const converge = convergence(options.converge, speakers.length);
+    return { speakers, turns, converge, teachesAgreement: !options.converge, judge: judge?.name, reply };
   },
   // Members that keep history take one request at a time, so that two debates never mix in their history.
   capacity: ({ speakers }, { history }) => (history === "keep" ? 1 : speakers.length),
@@ -78,10 +70,8 @@ export const debate = defineStrategy({
     const converged = transcript.length >= 2 && hasConverged(plan, transcript);
     const details = { converged, transcript };
     const isOver = converged || transcript.length >= plan.turns;
-    return {
-      state: details,
-      ops: [isOver ? conclusion(plan, request, details) : nextSpeech(plan, request, transcript)],
-    };
+    const next = isOver ? conclusion(plan, request, details) : nextSpeech(plan, request, transcript);
+    return { state: details, ops: [next] };
   },
 });
 

@@ -38,12 +38,9 @@ export const pipeline = defineStrategy({
       if (template === undefined) return { name, template, seesRequest: index === 0 };
       const used = placeholdersIn(template);
       const known = ["input", "request", ...stages.slice(0, index).map((earlier) => `stages.${earlier.name}`)];
-      for (const unknown of used.filter((name) => !known.includes(name))) {
-        problem(
-          ["stages", index, "prompt"],
-          `{{${unknown}}} is unknown here. This stage can use ${known.map((name) => `{{${name}}}`).join(", ")}`,
-        );
-      }
+      const choices = known.map((name) => `{{${name}}}`).join(", ");
+      for (const unknown of used.filter((name) => !known.includes(name)))
+        problem(["stages", index, "prompt"], `{{${unknown}}} is unknown here. This stage can use ${choices}`);
       return { name, template, seesRequest: used.includes("request") || (index === 0 && used.includes("input")) };
     });
   },
@@ -72,17 +69,12 @@ function nextStage(stages: Stage[], request: StrategyRequest, outputs: string[])
   return [ops.replyError(new TroupeError("invalid_output", message, { agent: source?.name }))];
 }
 
-function promptFor(
-  { template, seesRequest }: Stage,
-  stages: Stage[],
-  request: StrategyRequest,
-  outputs: string[],
-): Prompt {
-  if (template === undefined) return outputs.at(-1) ?? request.prompt;
-  const text = fill(template, (key) => {
+function promptFor(stage: Stage, stages: Stage[], request: StrategyRequest, outputs: string[]): Prompt {
+  if (stage.template === undefined) return outputs.at(-1) ?? request.prompt;
+  const text = fill(stage.template, (key) => {
     if (key === "request") return request.text;
     if (key === "input") return outputs.at(-1) ?? request.text;
     return outputs[stages.findIndex(({ name }) => key === `stages.${name}`)] ?? "";
   });
-  return seesRequest ? withAttachments(text, request.prompt) : text;
+  return stage.seesRequest ? withAttachments(text, request.prompt) : text;
 }

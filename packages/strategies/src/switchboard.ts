@@ -38,12 +38,8 @@ export const switchboard = defineStrategy({
     if (names.length === 0) problem(["agents"], "a switchboard needs at least one agent");
     else if (options.default !== undefined && !names.includes(options.default))
       problem(["default"], `expected one of its agents: ${listNames(names)}`);
-    return {
-      agents,
-      names,
-      router: router?.name,
-      fallback: options.default ?? (names.length === 1 ? names[0] : undefined),
-    };
+    const fallback = options.default ?? (names.length === 1 ? names[0] : undefined);
+    return { agents, names, router: router?.name, fallback };
   },
   accepts: ({ names }) => ({ output: true, agent: true, agentNames: names }),
   verdicts: () => [],

@@ -53,13 +53,10 @@ function thoughtsIn(text: string, doubtful: "thought" | "text"): Thought[] {
   let thoughts: Thought[] = [];
   let open: Tag | undefined;
   let depth = 0;
-  const add = (first: Tag, end: number, isClosed: boolean) =>
-    thoughts.push({
-      start: first.start,
-      end,
-      inSentence: followsWord(text, first),
-      mayBeRequested: isClosed && isWordTag(text, first),
-    });
+  const add = (first: Tag, end: number, isClosed: boolean) => {
+    const mayBeRequested = isClosed && isWordTag(text, first);
+    thoughts.push({ start: first.start, end, inSentence: followsWord(text, first), mayBeRequested });
+  };
 
   for (const tag of tags) {
     if (open) {
@@ -88,9 +85,8 @@ export function answerIn(text: string): string {
 
 /** The blocks such as `<reasoning>…</reasoning>`. No decision is read from them, but they are shown as rationale. */
 export function requestedBlocksIn(text: string): string[] {
-  return thoughtsIn(text, "text").flatMap(({ start, end, mayBeRequested }) =>
-    mayBeRequested ? text.slice(start, end) : [],
-  );
+  const blocks = thoughtsIn(text, "text").filter(({ mayBeRequested }) => mayBeRequested);
+  return blocks.map(({ start, end }) => text.slice(start, end));
 }
 
 /** The text without any thought, for reading a decision from it. `doubtful` is as for `thoughtsIn`. */
@@ -146,11 +142,10 @@ const endsWord = (text: string, tag: Tag) => /^(?:[ ,.;:)]|$)/.test(after(text, 
 /** Whether the sentence is about the tag: "the <think> tag", "between <think> and </think>". */
 function isMentioned(text: string, tag: Tag): boolean {
   if (!endsWord(text, tag)) return false;
-  const isNamed = /^ (?:(?:tag|block|element|marker|token|delimiter)s?|is (?:an?|the|how|used))\b/.test(
-    after(text, tag),
-  );
-  const isListed = /^ (?:and|or) <\/?\w+>/.test(after(text, tag)) || /> (?:and|or) $/.test(before(text, tag));
-  return isNamed || isListed || /\b(?:an?|the) $/i.test(before(text, tag));
+  const [lead, rest] = [before(text, tag), after(text, tag)];
+  const isNamed = /^ (?:(?:tag|block|element|marker|token|delimiter)s?|is (?:an?|the|how|used))\b/.test(rest);
+  const isListed = /^ (?:and|or) <\/?\w+>/.test(rest) || /> (?:and|or) $/.test(lead);
+  return isNamed || isListed || /\b(?:an?|the) $/i.test(lead);
 }
 
 function isJson(text: string): boolean {

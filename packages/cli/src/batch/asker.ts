@@ -49,15 +49,12 @@ export class Asker {
 
   async #askWithBackoff(prompt: PromptInput, idempotencyKey: string | undefined): Promise<Outcome> {
     const { screen, signal } = this.#context;
+    const options = { ephemeral: true, idempotencyKey, waitForProvider: true };
     const deadline = Date.now() + maxBackoffMs;
     for (let pauseMs = 5; ; pauseMs = Math.min(2 * pauseMs, 1000)) {
       signal.throwIfAborted();
       // Pass no signal: that would cancel the request. Closing the troupe keeps its finished steps for the next run.
-      const events = this.#troupe.stream(this.#name, prompt, {
-        ephemeral: true,
-        idempotencyKey,
-        waitForProvider: true,
-      });
+      const events = this.#troupe.stream(this.#name, prompt, options);
       try {
         const reply = await follow(events, new LogView(screen, this.#name, { quiet: true }), this.#approver);
         return { status: "completed", reply };

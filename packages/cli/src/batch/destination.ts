@@ -149,8 +149,7 @@ function openLocked(given: string, options: ConstructorParameters<typeof Results
     return { path, results, release };
   } catch (thrown) {
     release();
-    throw thrown instanceof TroupeError
-      ? thrown
-      : usageError(`Cannot write ${given}: ${messageOf(thrown)}. Give another --out.`);
+    if (thrown instanceof TroupeError) throw thrown;
+    throw usageError(`Cannot write ${given}: ${messageOf(thrown)}. Give another --out.`);
   }
 }

@@ -1,15 +1,8 @@
 import { existsSync } from "node:fs";
 import { usageError } from "../exit-code.ts";
+import { parseJson } from "../parse-json.ts";
 import { LineFile, type Span } from "./line-file.ts";
 import { type Row, rowSchema, rowStart } from "./row.ts";
-
-function parseJson(text: string): unknown {
-  try {
-    return JSON.parse(text.trim());
-  } catch {
-    return undefined;
-  }
-}
 
 /** Validates without using the schema's output, which would reorder the keys of a row that is written back. */
 const isRow = (value: unknown): value is Row => rowSchema.safeParse(value).success;
@@ -17,7 +10,7 @@ const isRow = (value: unknown): value is Row => rowSchema.safeParse(value).succe
 function isCutShort(text: string): boolean {
   // A power cut can leave zeros where the end of a file should be.
   const written = text.replace(/\0+$/, "");
-  const value = parseJson(written);
+  const value = parseJson(written.trim());
   // Complete JSON that is not a row was written by another program, even if it starts like a row.
   if (value !== undefined) return isRow(value);
   return written.startsWith(rowStart) || rowStart.startsWith(written);
@@ -25,7 +18,7 @@ function isCutShort(text: string): boolean {
 
 export function* rowsIn(file: LineFile, from = 0): Generator<Span & { row: Row; text: string }> {
   for (const line of file.lines(from)) {
-    const row = parseJson(line.text);
+    const row = parseJson(line.text.trim());
     if (isRow(row)) yield { ...line, row };
   }
 }
@@ -36,7 +29,7 @@ export function repair(file: LineFile, from = 0): number {
   let number = 0;
   for (const { text, start } of file.lines(from)) {
     number++;
-    const isWhole = isRow(parseJson(text));
+    const isWhole = isRow(parseJson(text.trim()));
     const isEnded = text.endsWith("\n");
     if (isWhole) rows++;
     if (isWhole && !isEnded) file.append("");

@@ -7,7 +7,7 @@ import { toFile, toStdout } from "../batch/destination.ts";
 import { countItems, type Format, labelOf, readItems, tableName } from "../batch/input.ts";
 import { Keys } from "../batch/keys.ts";
 import { Progress } from "../batch/progress.ts";
-import { Run } from "../batch/run.ts";
+import { processItems } from "../batch/run.ts";
 import { exitCodes, usageError } from "../exit-code.ts";
 import { type Host, type HostOptions, withTroupe } from "../host.ts";
 import type { Context } from "../lifetime.ts";
@@ -55,7 +55,7 @@ async function runBatch(
   const identity = total === undefined ? undefined : [describe(host), name, resolve(file)];
   const destination =
     out && out !== "-" ? toFile(out, file, restart, context) : toStdout(identity, file, restart, context);
-  const { results, onRow } = destination;
+  const { results } = destination;
   if (results.earlierCount > 0 && !quiet)
     screen.note("Going on from an earlier run. To ask every line again, give --restart.");
 
@@ -63,26 +63,15 @@ async function runBatch(
   const asker = new Asker(troupe, name, run, context);
   const progress = new Progress(total, results.earlierCount);
   const stopShowing = quiet ? () => {} : progress.show(screen);
-  const parts = {
-    label: labelOf(file),
-    concurrency,
-    retryFailed,
-    keys: new Keys(name),
-    results,
-    asker,
-    progress,
-    onRow,
-  };
+  const parts = { label: labelOf(file), concurrency, retryFailed, keys: new Keys(name), destination, asker, progress };
   try {
-    await new Run(parts, context).through(readItems(file, job.format, signal));
+    await processItems(readItems(file, job.format, signal), parts, context);
     await destination.finish();
   } finally {
     stopShowing();
     asker.close();
-    if (destination.close())
-      screen.alert(
-        `Left off after ${grouped(progress.done)}${total ? ` of ${grouped(total)}` : ""}. Run it again to go on.`,
-      );
+    const ofTotal = total ? ` of ${grouped(total)}` : "";
+    if (destination.close()) screen.alert(`Left off after ${grouped(progress.done)}${ofTotal}. Run it again to go on.`);
   }
   if (!quiet) screen.note(progress.summary());
   for (const caveat of progress.caveats()) screen.alert(caveat);

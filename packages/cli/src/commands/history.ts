@@ -5,7 +5,7 @@ import { type HostOptions, remoteOf, withServer } from "../host.ts";
 import type { Context } from "../lifetime.ts";
 import { formatFooter } from "../output/figures.ts";
 import { exactJson, preview } from "../output/plain-text.ts";
-import { loadStoredConfig } from "../stored-config.ts";
+import { loadStoredConfig } from "../project.ts";
 
 interface HistoryOptions extends HostOptions {
   store?: string;

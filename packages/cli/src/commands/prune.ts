@@ -2,11 +2,9 @@ import { pruneStore } from "@troupe/troupe";
 import { usageError } from "../exit-code.ts";
 import type { Context } from "../lifetime.ts";
 import { counted } from "../output/figures.ts";
-import type { ProjectOptions } from "../project.ts";
-import { loadStoredConfig } from "../stored-config.ts";
+import { loadStoredConfig, type StoreOptions } from "../project.ts";
 
-interface PruneOptions extends ProjectOptions {
-  store?: string;
+interface PruneOptions extends StoreOptions {
   olderThan?: number;
   uncollected?: boolean;
   conversations?: boolean;

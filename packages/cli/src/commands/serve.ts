@@ -1,8 +1,7 @@
 import { once } from "node:events";
 import { serve as listen, type ServeOptions } from "@troupe/server";
 import type { HostedTroupe } from "@troupe/troupe";
-import type { HostOptions } from "../host.ts";
-import { remoteOf, type Use, withCluster, withOwnTroupe } from "../host.ts";
+import { type HostOptions, remoteOf, type Use, withCluster, withOwnTroupe } from "../host.ts";
 import type { Context } from "../lifetime.ts";
 import { defaultStore, loadProject } from "../project.ts";
 

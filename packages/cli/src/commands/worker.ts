@@ -32,13 +32,8 @@ export async function worker(options: Options, context: Context): Promise<void> 
   const url = options.restate ?? (process.env.TROUPE_RESTATE || undefined);
   const graceMs = Math.round(options.grace * 1000);
 
-  const started = await startWorker(config, {
-    port,
-    host,
-    identityKeys,
-    allowStart,
-    ingress: url ? { url, headers } : undefined,
-  });
+  const ingress = url ? { url, headers } : undefined;
+  const started = await startWorker(config, { port, host, identityKeys, allowStart, ingress });
   try {
     started.on("warning", ({ message }) => screen.warn(message));
     if (register !== undefined)

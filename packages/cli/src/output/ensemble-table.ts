@@ -30,15 +30,8 @@ export function rowOfStatus({ name, strategy, description, phase, reason }: Stat
 }
 
 export function showStatuses(screen: Screen, statuses: readonly Status[]): void {
-  screen.table(
-    statuses.map((one) => [
-      one.name,
-      one.strategy,
-      one.phase,
-      `${one.running} running, ${one.queued} queued`,
-      formatSpending(one),
-    ]),
-  );
+  const load = ({ running, queued }: Status) => `${running} running, ${queued} queued`;
+  screen.table(statuses.map((one) => [one.name, one.strategy, one.phase, load(one), formatSpending(one)]));
   const outages = new Map(statuses.flatMap(({ outages = [] }) => outages).map((outage) => [outage.provider, outage]));
   for (const outage of outages.values()) screen.print(describeOutage(outage));
 }

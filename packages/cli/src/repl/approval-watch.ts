@@ -69,9 +69,8 @@ export class ApprovalWatch {
       else if (!blocked && !this.#numbers.has(approval.id)) {
         const number = this.#numberOf(approval);
         const call = `${approval.ensemble}: ${approval.agent} wants to call ${describeCall(approval)}`;
-        this.onWaiting(
-          `${call}\n  approve ${number}${approval.needs === "output" ? " OUTPUT" : ""}, or deny ${number}`,
-        );
+        const output = approval.needs === "output" ? " OUTPUT" : "";
+        this.onWaiting(`${call}\n  approve ${number}${output}, or deny ${number}`);
       }
     }
   }

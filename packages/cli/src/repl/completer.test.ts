@@ -1,7 +1,7 @@
 import { defineStrategy, ops } from "troupe";
 import { expect, test } from "vitest";
 import { stage } from "../../../core/test/stage.ts";
-import { Completer } from "./completer.ts";
+import { completerFor } from "./completer.ts";
 
 test("completes the agents that a user's own strategy lets a request name", async () => {
   const strategy = defineStrategy({
@@ -13,6 +13,6 @@ test("completes the agents that a user's own strategy lets a request name", asyn
   });
   const agents = ["router", "hidden"].map((name) => ({ name, backend: "echo" }));
   const { troupe } = await stage({ desk: { strategy, agents } });
-  const completer = await Completer.of({ troupe, names: ["desk"], refreshNames() {} });
-  expect(completer.complete("ask desk/")).toEqual([["desk/router "], "desk/"]);
+  const complete = await completerFor({ troupe, names: ["desk"], refreshNames() {} });
+  expect(complete("ask desk/")).toEqual([["desk/router "], "desk/"]);
 });

@@ -1,6 +1,7 @@
 import { appendFileSync, chmodSync, existsSync, mkdirSync, readFileSync, statSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { hasSecretInYaml, messageOf } from "@troupe/core";
+import { parseJson } from "../parse-json.ts";
 import { stateFolder } from "../state-folder.ts";
 
 const maxEntries = 1000;
@@ -24,7 +25,9 @@ export class History {
     this.#withFile((file) => {
       if (!existsSync(file) || !statSync(file).isFile()) return;
       chmodSync(file, 0o600);
-      const kept = readFileSync(file, "utf8").split("\n").flatMap(fromLine);
+      const parsed = readFileSync(file, "utf8").split("\n").map(parseJson);
+      // A line that a crash cut short is not JSON, so it is skipped.
+      const kept = parsed.filter((entry) => typeof entry === "string");
       this.entries = kept.slice(-maxEntries);
       if (kept.length > 2 * maxEntries) writeFileSync(file, this.entries.map(toLine).join(""));
     });
@@ -47,15 +50,5 @@ export class History {
       this.#file = undefined;
       this.#warn(`History will not be saved: ${messageOf(thrown)}. Set TROUPE_HISTORY to another file.`);
     }
-  }
-}
-
-function fromLine(line: string): string[] {
-  try {
-    const entry: unknown = JSON.parse(line);
-    return typeof entry === "string" ? [entry] : [];
-  } catch {
-    // A crash cut this line short, so it is skipped.
-    return [];
   }
 }

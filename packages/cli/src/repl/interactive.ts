@@ -6,7 +6,7 @@ import type { Host } from "../host.ts";
 import type { Context } from "../lifetime.ts";
 import { counted } from "../output/figures.ts";
 import { preview } from "../output/plain-text.ts";
-import { Completer } from "./completer.ts";
+import { completerFor } from "./completer.ts";
 import { EntryJoiner } from "./entry-joiner.ts";
 import { History } from "./history.ts";
 import { LineEditor } from "./line-editor.ts";
@@ -33,9 +33,8 @@ class InteractiveRepl {
     screen.useOneStream();
     this.#ending = signal;
     this.#history = new History((message) => screen.warn(message));
-    this.#editor = new LineEditor(process.stdout, () =>
-      this.#running?.abort(new TroupeError("cancelled", "Cancelled.")),
-    );
+    const cancelRunning = () => this.#running?.abort(new TroupeError("cancelled", "Cancelled."));
+    this.#editor = new LineEditor(process.stdout, cancelRunning);
     this.#session = new Session(troupe, host, screen, (question, wanted) => this.#editor.question(question, wanted));
     this.#session.tells.onFinished = (tell) => this.#announce(() => this.#showFinished(tell));
     this.#session.approvals.onWaiting = (notice) => this.#announce(() => screen.alert(notice));
@@ -66,19 +65,17 @@ class InteractiveRepl {
     const { host, names, screen } = this.#session;
     const where = host.kind === "server" ? ` at ${new URL(host.url).origin}` : "";
     const example = names.includes("echo") ? "echo" : names[0];
-    screen.print(
-      `Troupe${where}, with ${counted(names.length, "ensemble")}${example ? `: ${preview(names.join(", "), 200)}` : ""}`,
-    );
-    screen.note(
-      example ? `Try: ask ${quoted(example)} hello. Type help for the rest.` : "Type help to see the commands.",
-    );
+    const listed = example ? `: ${preview(names.join(", "), 200)}` : "";
+    screen.print(`Troupe${where}, with ${counted(names.length, "ensemble")}${listed}`);
+    if (example) screen.note(`Try: ask ${quoted(example)} hello. Type help for the rest.`);
+    else screen.note("Type help to see the commands.");
   }
 
   /** Reads one entry, which may span several lines. Returns undefined at the end of input. */
   async #readEntry(): Promise<string | undefined> {
     const session = this.#session;
     const { screen } = session;
-    const completer = await Completer.of(session);
+    const completer = await completerFor(session);
     const joiner = new EntryJoiner();
     screen.typedLine = this.#editor;
     try {
@@ -86,7 +83,7 @@ class InteractiveRepl {
         const typed = await this.#editor.read({
           prompt: screen.prompt(joiner.isOpen ? "... " : this.#prompt()),
           history: this.#history.entries,
-          complete: joiner.isOpen ? undefined : (line) => completer.complete(line),
+          complete: joiner.isOpen ? undefined : completer,
           signal: this.#ending,
         });
         if (typed.kind === "closed") return joiner.isOpen ? "" : undefined;

@@ -88,10 +88,7 @@ export class Session {
 
   async #openInStore(): Promise<string> {
     const statuses = this.host.kind === "store" ? await statusesOf(this.troupe) : [];
-    return statuses
-      .flatMap(({ name, queued, running }) =>
-        queued + running > 0 ? `${counted(queued + running, "request")} to ${name}` : [],
-      )
-      .join(", ");
+    const busy = statuses.filter(({ queued, running }) => queued + running > 0);
+    return busy.map(({ name, queued, running }) => `${counted(queued + running, "request")} to ${name}`).join(", ");
   }
 }

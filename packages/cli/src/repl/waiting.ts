@@ -21,10 +21,8 @@ export async function waitForTells<Result>(
     return await approvals.whileBlocked({ name, conversation }, () => wait(AbortSignal.any([signal, stuck.signal])));
   } catch (thrown) {
     if (!stuck.signal.aborted) throw thrown;
-    throw new TroupeError(
-      "halted",
-      `An agent has halted. Its tells wait for: resume ${formatAddress({ name, conversation })}`,
-    );
+    const address = formatAddress({ name, conversation });
+    throw new TroupeError("halted", `An agent has halted. Its tells wait for: resume ${address}`);
   } finally {
     clearInterval(poll);
     stopSpinner();

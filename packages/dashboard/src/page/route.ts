@@ -25,9 +25,8 @@ function parse(fragment: string): Route {
     if (section === "approvals") return { view: "approvals" };
     if (section === "ensembles") return name ? { view: "ensemble", name } : { view: "overview" };
     if (section !== "requests") return { view: "unknown" };
-    return name && token && !after
-      ? { view: "request", name, token }
-      : { view: "requests", name: name || undefined, after };
+    if (name && token && !after) return { view: "request", name, token };
+    return { view: "requests", name: name || undefined, after };
   } catch {
     return { view: "unknown" };
   }

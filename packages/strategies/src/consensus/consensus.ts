@@ -65,10 +65,8 @@ export const consensus = defineStrategy({
     earlyStop: z.boolean().default(true).describe("Whether to cancel turns that can no longer change the outcome."),
   }),
 
-  plan(
-    { members: { agents, agent }, options: { size, threshold, verdicts, parseVerdict, rounds, earlyStop } },
-    problem,
-  ): Plan {
+  plan({ members: { agents, agent }, options }, problem): Plan {
+    const { size, threshold, verdicts, parseVerdict, rounds, earlyStop } = options;
     const panel = agent ? copiesOf(agent, size ?? 3) : agents;
     if (agent && agents.length > 0) problem(["agent"], "give either agents, or agent and size");
     else if (panel.length < 2) problem(["agents"], "a consensus needs at least two agents, or agent and size");
@@ -125,16 +123,16 @@ function readOutsideThought(plan: Plan, text: string): Reading {
   return { verdict, rationale: [...requestedBlocksIn(text), rationale].filter(Boolean).join("\n\n") };
 }
 
-function read({ verdicts, parseVerdict }: Plan, text: string): Reading {
+function readAsWritten({ verdicts, parseVerdict }: Plan, text: string): Reading {
+  if (!parseVerdict) return verdicts ? readVerdict(text, verdicts) : readAnswer(text);
   const isVerdict = (value: unknown): value is string | null | undefined => value == null || typeof value === "string";
-  const { verdict, rationale } = parseVerdict
-    ? {
-        verdict: returned("parseVerdict", parseVerdict(text), "a string or null", isVerdict) || null,
-        rationale: text.trim(),
-      }
-    : verdicts
-      ? readVerdict(text, verdicts)
-      : readAnswer(text);
+  const verdict = returned("parseVerdict", parseVerdict(text), "a string or null", isVerdict) || null;
+  return { verdict, rationale: text.trim() };
+}
+
+function read(plan: Plan, text: string): Reading {
+  const { verdicts } = plan;
+  const { verdict, rationale } = readAsWritten(plan, text);
   if (verdict === null || !verdicts) return { verdict, rationale };
   const normalized = normalizedAnswer(verdict);
   return { verdict: verdicts.find((known) => normalizedAnswer(known) === normalized) ?? null, rationale };

@@ -39,11 +39,8 @@ export function declarationsIn(text: string, labels: string): Declaration[] {
     const value = match && after.slice(match[0].length).split(/\n|<\/\w+>/, 1)[0];
     if (!match || !value || text[index - 1] === "/" || placeholder.test(value)) return [];
 
-    const before =
-      text
-        .slice(Math.max(index - reach, 0), index)
-        .split("\n")
-        .at(-1) ?? "";
+    const lead = text.slice(Math.max(index - reach, 0), index);
+    const before = lead.slice(lead.lastIndexOf("\n") + 1);
     const opensLine = lineOpening.test(before);
     const isHeading = opensLine && !match.groups?.is;
     return {

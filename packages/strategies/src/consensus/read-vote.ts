@@ -58,9 +58,8 @@ function unconditional(
 }
 
 function without(text: string, { start, end, opensLine }: Declaration, saysMore: boolean): string {
-  return saysMore || !opensLine
-    ? text.trim()
-    : `${text.slice(0, start).trimEnd()}\n${text.slice(end).trimStart()}`.trim();
+  if (saysMore || !opensLine) return text.trim();
+  return `${text.slice(0, start).trimEnd()}\n${text.slice(end).trimStart()}`.trim();
 }
 
 const lastLineOf = (text: string) => text.trim().slice(text.trim().lastIndexOf("\n") + 1);
@@ -80,10 +79,8 @@ export function readVerdict(text: string, verdicts: readonly string[]): Reading 
   const plain = last.isSetOff ? own.findLast(({ opensLine, isSetOff }) => opensLine && !isSetOff) : undefined;
   const verdict = voteAt(last);
   if (verdict === null || (plain && voteAt(plain) !== verdict)) return unreadable;
-  return {
-    verdict,
-    rationale: without(text, last, last.inProse || !standsAlone(leadingVerdict(last.value, verdicts))),
-  };
+  const saysMore = last.inProse || !standsAlone(leadingVerdict(last.value, verdicts));
+  return { verdict, rationale: without(text, last, saysMore) };
 }
 
 function aloneOnLastLine(text: string, verdicts: readonly string[]): string | null {

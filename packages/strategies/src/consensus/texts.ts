@@ -2,14 +2,16 @@ import { createHash } from "node:crypto";
 import { paragraphs, reminderOf } from "../wording.ts";
 import type { Vote } from "./count.ts";
 
-function voteInstruction(verdicts: readonly string[] | undefined): string {
+type Verdicts = readonly string[] | undefined;
+
+function voteInstruction(verdicts: Verdicts): string {
   const line = verdicts
     ? `VERDICT: <one of ${verdicts.join(", ")}>`
     : "ANSWER: <your final answer, in as few words as possible>";
   return `Give your reasons, then end with a line of this form:\n${line}`;
 }
 
-export function openingPrompt(question: string, verdicts: readonly string[] | undefined): string {
+export function openingPrompt(question: string, verdicts: Verdicts): string {
   return paragraphs(question, voteInstruction(verdicts));
 }
 
@@ -17,13 +19,7 @@ export function openingPrompt(question: string, verdicts: readonly string[] | un
  * The prompt for a round after the first. The other members' votes are anonymous and shuffled, so that neither a
  * member's name nor its position sways the reader.
  */
-export function laterPrompt(
-  question: string,
-  verdicts: readonly string[] | undefined,
-  own: Vote,
-  votes: Vote[],
-  round: number,
-): string {
+export function laterPrompt(question: string, verdicts: Verdicts, own: Vote, votes: Vote[], round: number): string {
   // The shuffle is seeded by the question, not by the request's token, so that a recorded run gets the same prompts.
   const seed = digest(`${round} ${own.agent} ${question.slice(0, 1000)}`);
   const views = votes

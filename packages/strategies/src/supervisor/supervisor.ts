@@ -129,10 +129,8 @@ function assignSubtasks(plan: Plan, request: StrategyRequest, run: Run, response
       return { ops: [ops.reply({ ...response, text: answer }, { details: { subtasks: [] } })] };
     const form = request.structured ? "in the required form" : "with nothing before it";
     const prompt = paragraphs(reminderOf(request.text), `Now give your own answer, ${form}.`);
-    return {
-      state: { subtasks: [], started: 0, finished: 0 },
-      ops: [ops.dispatch(plan.coordinator, prompt, { answer: true })],
-    };
+    const dispatch = ops.dispatch(plan.coordinator, prompt, { answer: true });
+    return { state: { subtasks: [], started: 0, finished: 0 }, ops: [dispatch] };
   }
   const subtasks = tasks.map((task, index) => ({ task, agent: `${plan.worker}-${index + 1}`, text: "" }));
   const first = subtasks.slice(0, plan.concurrency);
@@ -154,11 +152,7 @@ function synthesis({ coordinator, synthesize }: Plan, request: StrategyRequest, 
     return ops.reply(text, { details });
   }
   const results = subtasks.map(({ task, text }, index) => `Subtask ${index + 1}: ${task}\nResult: ${text}`);
-  const prompt = paragraphs(
-    reminderOf(request.text),
-    "The workers are done.",
-    ...results,
-    "Write the final answer from these results.",
-  );
+  const instruction = "Write the final answer from these results.";
+  const prompt = paragraphs(reminderOf(request.text), "The workers are done.", ...results, instruction);
   return ops.dispatch(coordinator, prompt, { answer: true });
 }

@@ -25,13 +25,9 @@ export interface Run {
   error?: TroupeError;
 }
 
-export const openTurn = (agent: string, number: number): Turn => ({
-  agent,
-  number,
-  text: "",
-  toolCalls: [],
-  isOpen: true,
-});
+export function openTurn(agent: string, number: number): Turn {
+  return { agent, number, text: "", toolCalls: [], isOpen: true };
+}
 
 /** Whether a recorded turn is still running. A turn's `durationMs` stays 0 until the turn ends. */
 export const isUnderWay = (record: RequestRecord, turn: TurnRecord) =>
@@ -82,10 +78,8 @@ function advanced(turn: Turn, event: MemberEvent): Turn {
     case "tool_result": {
       const { id, output, isError } = event;
       const called = turn.toolCalls.findLast((call) => call.id === id);
-      return {
-        ...turn,
-        toolCalls: turn.toolCalls.map((call) => (call === called ? { ...call, output, isError } : call)),
-      };
+      const toolCalls = turn.toolCalls.map((call) => (call === called ? { ...call, output, isError } : call));
+      return { ...turn, toolCalls };
     }
     case "result":
       return { ...turn, text: event.text, isOpen: false };

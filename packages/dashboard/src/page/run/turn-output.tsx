@@ -5,30 +5,25 @@ import { Markdown } from "../parts/markdown.tsx";
 import type { Turn } from "./run.ts";
 
 export function ToolCalls({ calls }: { calls: Turn["toolCalls"] }) {
-  return (
-    <>
-      {calls.map(({ id, name, input, output, isError, providerExecuted }) => (
-        <Collapsible
-          key={id}
-          class="tool"
-          summary={
-            <>
-              <code>{name}</code>{" "}
-              <span class={isError ? "bad" : "quiet"}>
-                {isError ? "failed" : isError === undefined ? "called" : "done"}
-                {providerExecuted && " at the provider"}
-              </span>
-            </>
-          }
-        >
-          <h4>Arguments</h4>
-          <pre>{json(input)}</pre>
-          {output !== undefined && <h4>Result</h4>}
-          {output !== undefined && <pre>{typeof output === "string" ? output : json(output)}</pre>}
-        </Collapsible>
-      ))}
-    </>
-  );
+  return calls.map(({ id, name, input, output, isError, providerExecuted }) => {
+    const summary = (
+      <>
+        <code>{name}</code>{" "}
+        <span class={isError ? "bad" : "quiet"}>
+          {isError ? "failed" : isError === undefined ? "called" : "done"}
+          {providerExecuted && " at the provider"}
+        </span>
+      </>
+    );
+    return (
+      <Collapsible key={id} class="tool" summary={summary}>
+        <h4>Arguments</h4>
+        <pre>{json(input)}</pre>
+        {output !== undefined && <h4>Result</h4>}
+        {output !== undefined && <pre>{typeof output === "string" ? output : json(output)}</pre>}
+      </Collapsible>
+    );
+  });
 }
 
 /** A turn's reasoning, tool calls and text. `children` shows the work that the member delegated to an ensemble. */

@@ -14,6 +14,8 @@ const knownVerdicts = [
   { words: /^(reject(ed)?|deny|no|fail|false|block)$/i, hue: 28 },
 ];
 
+const describeTotal = ([verdict, votes]: [string, number]) => `${votes} ${verdict}`;
+
 export function VoteTable(props: { status: Status; rounds: Round[]; innerOf(cell: MemberTurn): ComponentChildren }) {
   const { status, rounds, innerOf } = props;
   const [members, more] = useFirst([...new Set(rounds.flatMap((round) => [...round.keys()]))], 24);
@@ -45,12 +47,7 @@ export function VoteTable(props: { status: Status; rounds: Round[]; innerOf(cell
             {rounds.map((round, index) => (
               <th key={index} scope="col">
                 Round {index + 1}
-                <span class="tally">
-                  {tally(round)
-                    .slice(0, 4)
-                    .map(([verdict, votes]) => `${votes} ${verdict}`)
-                    .join(" · ")}
-                </span>
+                <span class="tally">{tally(round).slice(0, 4).map(describeTotal).join(" · ")}</span>
               </th>
             ))}
           </tr>

@@ -18,9 +18,8 @@ const refresh = coalesce(300, async () => {
   isListStale = false;
   try {
     const names = isWhole ? await troupe.list() : [...known.keys()];
-    const statuses = await Promise.all(
-      names.map((name) => (isWhole || changed.has(name) ? statusOf(name) : known.get(name))),
-    );
+    const latest = (name: string) => (isWhole || changed.has(name) ? statusOf(name) : known.get(name));
+    const statuses = await Promise.all(names.map(latest));
     ensembles.value = new Map(statuses.flatMap((status) => (status ? [[status.name, status]] : [])));
     ensemblesFailure.value = undefined;
     followOutages(statuses);

@@ -46,12 +46,8 @@ const publish = coalesce(250, () => {
 
 function countOutcome(ensemble: string, token: string, state: RequestState): void {
   const { settled, failed, lastToken } = counts.get(ensemble) ?? { settled: 0, failed: 0 };
-  const isFailure = state === "failed";
-  counts.set(ensemble, {
-    settled: settled + 1,
-    failed: failed + Number(isFailure),
-    lastToken: isFailure ? token : lastToken,
-  });
+  if (state === "failed") counts.set(ensemble, { settled: settled + 1, failed: failed + 1, lastToken: token });
+  else counts.set(ensemble, { settled: settled + 1, failed, lastToken });
 }
 
 function outcomeOf(request: RequestRecord | TelemetryEvents["request.settled"]) {
@@ -102,9 +98,8 @@ async function load(name: string): Promise<void> {
   const outcomes = new Map<string, Partial<Summary>>();
   settledMeanwhile.add(outcomes);
   counts.delete(name);
-  const { items } = await troupe
-    .requests(name, { limit: recentLimit })
-    .finally(() => settledMeanwhile.delete(outcomes));
+  const reading = troupe.requests(name, { limit: recentLimit });
+  const { items } = await reading.finally(() => settledMeanwhile.delete(outcomes));
   for (const record of items) if (!outcomes.has(record.token)) findTurnsIn(name, record);
   const read = items.map((record) => ({ ...summaryOf(name, record), ...outcomes.get(record.token) }));
   for (const { token, state } of read.toReversed()) {

@@ -43,6 +43,8 @@ export function Composer({ status: { name, accepts } }: { status: Status }) {
     if (picker.current) picker.current.value = "";
   }
 
+  const detach = (index: number) => edit({ files: files.toSpliced(index, 1) });
+
   function submit(event: Event): void {
     event.preventDefault();
     if (!text.trim() && files.length === 0) return;
@@ -82,12 +84,7 @@ export function Composer({ status: { name, accepts } }: { status: Status }) {
           {files.map((file, index) => (
             <li key={index}>
               {file.name}
-              <button
-                type="button"
-                class="plain"
-                aria-label={`Remove ${file.name}`}
-                onClick={() => edit({ files: files.toSpliced(index, 1) })}
-              >
+              <button type="button" class="plain" aria-label={`Remove ${file.name}`} onClick={() => detach(index)}>
                 ×
               </button>
             </li>
@@ -98,13 +95,7 @@ export function Composer({ status: { name, accepts } }: { status: Status }) {
         <button type="button" onClick={() => picker.current?.click()}>
           Attach
         </button>
-        <input
-          ref={picker}
-          type="file"
-          multiple
-          hidden
-          onChange={(event) => attach(event, event.currentTarget.files)}
-        />
+        <input ref={picker} type="file" multiple hidden onChange={(event) => attach(event, picker.current?.files)} />
         <select aria-label="Conversation" value={kind} onChange={(event) => edit({ kind: event.currentTarget.value })}>
           <option value="default">Default conversation</option>
           <option value="ephemeral">Ephemeral conversation</option>

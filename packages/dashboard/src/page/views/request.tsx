@@ -15,11 +15,8 @@ import { Spending } from "./spending.tsx";
 import { Timeline } from "./timeline.tsx";
 
 export function Request({ name, token }: { name: string; token: string }) {
-  const { value, failure } = useQuery(
-    () => troupe.request(name, token),
-    ({ status }) => status === "pending",
-    300,
-  );
+  const isPending = ({ status }: RequestRecord) => status === "pending";
+  const { value, failure } = useQuery(() => troupe.request(name, token), isPending, 300);
   if (failure?.code === "not_found" || failure?.code === "expired") {
     return (
       <Empty title="This request is not on record">

@@ -9,6 +9,7 @@ import { troupe } from "../state/session.ts";
 import { useQuery } from "../state/use-query.ts";
 
 const pageSize = 50;
+const isPending = ({ state }: Summary) => state === "pending";
 
 export function Requests({ name, after }: { name?: string; after?: string }) {
   return (
@@ -51,12 +52,8 @@ function Paged({ name, after }: { name: string; after?: string }) {
     return { summaries: items.map((record) => summaryOf(name, record)), next };
   }
   // The first page is read again when the ensemble's latest requests change.
-  const { value, failure } = useQuery(
-    read,
-    ({ summaries }) => summaries.some(({ state }) => state === "pending"),
-    1000,
-    after === undefined ? recent.value.get(name) : undefined,
-  );
+  const trigger = after === undefined ? recent.value.get(name) : undefined;
+  const { value, failure } = useQuery(read, ({ summaries }) => summaries.some(isPending), 1000, trigger);
   return (
     <>
       <Failure error={failure} />

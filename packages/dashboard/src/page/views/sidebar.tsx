@@ -21,6 +21,7 @@ export function Brand() {
 
 export function Sidebar() {
   const shown = route.value;
+  const shownEnsemble = shown.view === "ensemble" ? shown.name : undefined;
   const waiting = approvals.value.length;
   return (
     <aside class="sidebar">
@@ -39,11 +40,7 @@ export function Sidebar() {
       <nav class="roster" aria-label="Ask an ensemble">
         <h2>Ask</h2>
         {[...(ensembles.value?.values() ?? [])].map(({ name, phase }) => (
-          <a
-            key={name}
-            href={links.ensemble(name)}
-            aria-current={current(shown.view === "ensemble" && shown.name === name)}
-          >
+          <a key={name} href={links.ensemble(name)} aria-current={current(name === shownEnsemble)}>
             <span>{name}</span>
             {phase !== "idle" && <i class={`light ${phase}`} role="img" aria-label={phase} />}
           </a>
