@@ -136,7 +136,7 @@ export class Activity {
   }
 
   /** Returns the agent's state as the callbacks left it. Throws `agent_crashed` if that state is not JSON. */
-  commit(): unknown {
+  stateToKeep(): unknown {
     if (this.#draft === undefined) return undefined;
     try {
       return cloneJson(this.#draft, "state");

@@ -202,7 +202,7 @@ export class Agent implements AgentWork, TurnOwner {
         turn = new TurnRun(this, activity, job);
         this.turn = turn;
         const result = await turn.run();
-        this.#commit(activity, result.halt ? { halted: true } : undefined);
+        this.#keepState(activity, result.halt ? { halted: true } : undefined);
         this.#conclude(turn, result);
         const abortGrace = turn.abortGrace();
         if (abortGrace) await abortGrace;
@@ -297,10 +297,10 @@ export class Agent implements AgentWork, TurnOwner {
     return this.activity;
   }
 
-  #commit(activity: Activity, changes?: AgentRecord): void {
+  #keepState(activity: Activity, changes?: AgentRecord): void {
     this.host.agentProgressed();
     if (!this.definition.behavior) return;
-    this.record = { ...this.record, ...changes, state: activity.commit() };
+    this.record = { ...this.record, ...changes, state: activity.stateToKeep() };
   }
 
   async #initAndPreRun(activity: Activity): Promise<void> {
@@ -311,7 +311,7 @@ export class Agent implements AgentWork, TurnOwner {
 
   async #runSetUp(activity: Activity, name: SetUpCallback): Promise<void> {
     const { changes, options } = await runSetUp(this, activity, name);
-    this.#commit(activity, changes);
+    this.#keepState(activity, changes);
     this.options = options;
   }
 
@@ -321,7 +321,7 @@ export class Agent implements AgentWork, TurnOwner {
     const { prompt, halt } = await activity.call("onEvent", { event: this.#handling?.event }).finally(() => {
       this.#handling = undefined;
     });
-    this.#commit(activity, halt ? { halted: true } : undefined);
+    this.#keepState(activity, halt ? { halted: true } : undefined);
     if (prompt === undefined || this.#stopReason) return;
     this.#mailbox.push(activity.context.runInAsyncScope(() => this.host.ownJob(this, prompt)));
   }

@@ -12,7 +12,7 @@ export class CallQueue {
   }
 
   /** Resolves when the calls so far have taken their step. Nothing if none is waiting. */
-  get idle(): Promise<void> | undefined {
+  get pending(): Promise<void> | undefined {
     return this.#size > 0 ? this.#last : undefined;
   }
 

@@ -95,13 +95,13 @@ export class Lifecycle<Spec> {
   /** Resolves when the calls to this ensemble that wait for the store have taken their step. Nothing if there are none. */
   #earlierCalls(name: string): Promise<void> | undefined {
     const { registry } = this.#services;
-    return registry.has(name) ? registry.get(name).loader?.calls.idle : undefined;
+    return registry.has(name) ? registry.get(name).loader?.calls.pending : undefined;
   }
 
   async #close(graceMs: number): Promise<void> {
     const services = this.#services;
     this.phase = "closing";
-    const earlierCalls = services.registry.all().flatMap(({ loader }) => loader?.calls.idle ?? []);
+    const earlierCalls = services.registry.all().flatMap(({ loader }) => loader?.calls.pending ?? []);
     if (earlierCalls.length > 0) await Promise.all(earlierCalls);
     const open = services.registry.all().flatMap(({ requests }) => [...requests.values()]);
     // A timeout here is not an error: the requests that are still open are stopped next.

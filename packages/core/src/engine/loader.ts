@@ -37,7 +37,7 @@ export class Loader {
     read?: () => Promise<unknown>,
   ): Result | Promise<Result> {
     const isLoaded = address === undefined || this.#persister.treeAt(address) !== undefined;
-    if (isLoaded && !read && !this.calls.idle) return step();
+    if (isLoaded && !read && !this.calls.pending) return step();
     const key = address === undefined ? undefined : { ensemble: this.#ensemble.name, address, ephemeral: false };
     return this.#loadAndRun(key, step, read);
   }

@@ -54,7 +54,7 @@ interface Parts<Spec> {
   entries: Entries;
 }
 
-/** The `Troupe` interface, for the engine's owner or for one tenant. With a store, no call returns before what it reports is on disk. */
+/** The `Troupe` interface, for the engine's owner or for one tenant. With a store, a call first waits for the commit of what it reports. */
 export class LocalTroupe<Spec> implements HostedTroupe<Spec> {
   readonly #parts: Parts<Spec>;
   readonly #services: EngineServices;
