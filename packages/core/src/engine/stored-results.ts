@@ -5,7 +5,7 @@ import type { ChangeSet, Persistable } from "../persistence/change-set.ts";
 import { ConversationPersister } from "../persistence/conversation-persister.ts";
 import type { EnsemblePersister } from "../persistence/ensemble-persister.ts";
 import { RequestPersister } from "../persistence/request-persister.ts";
-import { snapshot } from "../store/json-edits.ts";
+import { jsonText } from "../store/json-edits.ts";
 import type { RequestRow, Write } from "../store/rows.ts";
 import { saveTurn } from "../store/saved.ts";
 import { entryIn, historyPage, outcomeIn } from "../store/stored-history.ts";
@@ -71,7 +71,7 @@ export class StoredResults implements Results {
     const { token, kind, view, options, conversation } = request;
     const idempotency = idempotencyOf(view.prompt, options);
     const result = { token, conversation: conversation.address, idempotency, collected: kind !== "tell" };
-    const row = this.#keepLive({ ...result, changes, request, isWritten: isRecovered });
+    const row = this.#keepLive({ changes, request, isWritten: isRecovered, ...result });
     if (!isRecovered) this.#markDirty(row);
   }
 
@@ -131,7 +131,6 @@ export class StoredResults implements Results {
 
   #keepLive(given: Result & Pick<LiveRow, "changes" | "request" | "isWritten">): LiveRow {
     const row: LiveRow = {
-      ...given,
       number: numberOf(given.token),
       save: (writes) => this.#save(row, writes),
       saved: () => {
@@ -143,6 +142,8 @@ export class StoredResults implements Results {
         if (row.changes.lost) this.#drop(row);
         this.#refuseIfNew(row, error);
       },
+      // The spread comes last, because V8 is several times slower at adding keys after one.
+      ...given,
     };
     this.#live.set(row.token, row);
     if (row.idempotency) this.#liveByKey.set(row.idempotency.key, row);
@@ -192,14 +193,14 @@ export class StoredResults implements Results {
       promptDigest: idempotency?.digest ?? null,
       collected,
       settledAt: outcome ? request.conversation.clock.now() : null,
-      outcome: outcome ? JSON.stringify(snapshot(outcome)) : null,
+      outcome: outcome ? jsonText(outcome) : null,
     };
     writes.push({ call: "putRequest", args: [saved] });
     // A conversation that was reset has no history to add to.
     if (!outcome || ConversationPersister.of(request.conversation)?.isForgotten) return;
     const { prompt } = request.view;
     const turns = request.ledger.records().map((turn) => saveTurn(turn, prompt));
-    const entry = JSON.stringify(snapshot({ prompt, acceptedAt: request.acceptedAt, turns }));
+    const entry = jsonText({ prompt, acceptedAt: request.acceptedAt, turns });
     writes.push({ call: "addHistory", args: [ensemble, conversation, number, entry] });
   }
 }

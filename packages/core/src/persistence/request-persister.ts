@@ -122,12 +122,12 @@ export class RequestPersister implements RequestPersistence, Persistable {
   #describe(): SavedRequest {
     const request = this.#request;
     const { shape, closing } = this.#conversation.ensemble;
-    const { signal: _, output, ...options } = request.options;
+    const { signal: _, output, messages, ...options } = request.options;
     if (output) this.#output ??= request.conversation.ensemble.services.describeOutput(output);
     return {
       kind: request.kind,
       prompt: request.view.prompt,
-      options: { ...options, messages: options.messages && [...options.messages], output: this.#output },
+      options: { messages: messages && [...messages], output: this.#output, ...options },
       acceptedAt: request.acceptedAt,
       strikes: closing ? 0 : this.#crashes + Math.min(this.#runningAttempts, 1),
       progress: request.begun || request.kind === "own" ? saveProgress(request, shape, closing) : undefined,

@@ -21,7 +21,9 @@ export function saveProgress(request: Request, shape: Shape, isClosing: boolean)
   const remembered = [...sessions, ...shared];
   const approvals = [...(request.approvals?.values() ?? [])];
   return {
-    ...shape,
+    strategy: shape.strategy,
+    members: shape.members,
+    roster: shape.roster,
     state,
     held,
     dispatchCount,

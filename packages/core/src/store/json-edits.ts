@@ -47,6 +47,15 @@ export function snapshot(value: unknown, ancestors: unknown[] = []): Json {
   return copy;
 }
 
+/** `JSON.stringify` for a value that may hold a bigint or a cycle, which `snapshot` replaces. */
+export function jsonText(value: object): string {
+  try {
+    return JSON.stringify(value);
+  } catch {
+    return JSON.stringify(snapshot(value));
+  }
+}
+
 /** The edits that turn `before` into `after`. Appending to an array, or trimming its start, costs only what has changed. */
 export function editsBetween(before: Json | undefined, after: unknown, path: Path = [], edits: Edit[] = []): Edit[] {
   if (before === after) return edits;
