@@ -47,12 +47,13 @@ export async function troupeOnUnreliableStore({ store: path, ...config }, option
 
   async function commit(commits) {
     const leases = commits.flatMap(({ lease }) => lease ?? []);
-    // Work that went on after a failed commit has no copy in the store, so losing its lease would lose it.
+    // Work goes on in memory after a failed commit, and would run again if its lease were lost before the store caught up.
+    // So no lease is taken while the store is behind, and a commit with a lost lease is fenced and does not fail.
     if (!state.isBehind) for (const lease of leases) if (roll() >= 94) takeAway(lease, roll() % 2);
     await delay();
-    state.isBehind = roll() >= 94;
-    if (state.isBehind) throw new Error("The database is not answering");
     const fenced = leases.filter((lease) => !isHeld(lease));
+    state.isBehind = roll() >= 94 && fenced.length === 0;
+    if (state.isBehind) throw new Error("The database is not answering");
     await file.commit(commits.filter(({ lease }) => !fenced.includes(lease)));
     await delay();
     return fenced;
