@@ -71,7 +71,7 @@ type Found = (PolicyStop | undefined)[];
 const stopWithCode = (code: unknown) => stopsByCode.get(textIn(code).toLowerCase().replace(/[_-]/g, ""));
 
 function stopsIn(value: unknown, depth: number): Found {
-  if (depth > deepestNesting) return [];
+  if (!value || depth > deepestNesting) return [];
   if (typeof value === "string") return [...stopsByText(value), ...stopsRetoldIn(value, depth)];
   if (Array.isArray(value)) return value.flatMap((element) => stopsIn(element, depth + 1));
   if (!isWire(value)) return [];

@@ -23,10 +23,22 @@ export const countIn = (value: unknown): number => (typeof value === "number" &&
  * keeps its digits when a tool's arguments arrive as an object.
  */
 export function parseJson(text: string): unknown {
+  // A failed parse costs as much as a hundred deltas, so text that cannot be JSON is not tried.
+  if (!/^\s*(?:[{"\d-]|\[(?!DONE)|true|false|null)/.test(text)) return undefined;
   try {
     const value: unknown = JSON.parse(text);
     const { json, numbers } = quoteInexactNumbers(text);
     return numbers.length === 0 ? value : JSON.parse(json);
+  } catch {
+    return undefined;
+  }
+}
+
+/** Parses one event of a stream. Most are deltas, so the search for long numbers is kept to those with a tool's input. */
+export function parseEvent(text: string): unknown {
+  if (!text.startsWith("{") || text.includes('arguments"') || text.includes('input"')) return parseJson(text);
+  try {
+    return JSON.parse(text);
   } catch {
     return undefined;
   }

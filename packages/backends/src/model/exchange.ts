@@ -4,7 +4,7 @@ import { lostConnection, rejection } from "../http/failure.ts";
 import { type ProviderError, providerErrorIn } from "../http/provider-error.ts";
 import { readEvents, readText } from "../http/read-body.ts";
 import type { HttpRequest } from "../http/transports.ts";
-import { isWire, objectIn, parseJson } from "../http/wire.ts";
+import { isWire, objectIn, parseEvent, parseJson } from "../http/wire.ts";
 import type { CallContext } from "./call.ts";
 import type { IdleWatchdog } from "./idle-watchdog.ts";
 
@@ -48,7 +48,7 @@ export async function exchange(
   await readEvents(response.body, {
     event(data, name) {
       if (done) return true;
-      const event = parseJson(endpoint.redactor.text(data));
+      const event = parseEvent(endpoint.redactor.text(data));
       if (name === "error") failure ??= event ?? data;
       if (isWire(event)) {
         watchdog.onEvent(event, name);
