@@ -3,7 +3,7 @@ import type { ModelOptions } from "../model/options.ts";
 import type { ModelOutage } from "./model-outage.ts";
 
 const defaultMaxWaitMs = 60 * 60_000;
-/** With these statuses a provider says that it is itself busy or down, so the request is never suspected. */
+/** These statuses mean that the provider is busy or down, so `countOwnFailures` never blames the request for them. */
 const providerAtFault: ReadonlySet<number | undefined> = new Set([429, 503, 529]);
 
 /** One turn's wait for its providers to come back, and the limits on that wait. */
@@ -14,7 +14,7 @@ export class RecoveryWait {
   /** The outages that have stopped this turn. */
   readonly #outages = new Set<ModelOutage>();
   /** For each model at an endpoint: the outage in which this turn last failed, and the count from `countOwnFailures`. */
-  readonly #suspicions = new Map<string, { outage: ModelOutage; count: number }>();
+  readonly #ownFailures = new Map<string, { outage: ModelOutage; count: number }>();
   #maxWaitMs: number | undefined;
   #deadline: number | undefined;
 
@@ -52,7 +52,7 @@ export class RecoveryWait {
   reset(): void {
     this.#deadline = undefined;
     for (const outage of this.#outages) if (outage.isOver) this.#outages.delete(outage);
-    this.#suspicions.clear();
+    this.#ownFailures.clear();
   }
 
   /**
@@ -60,10 +60,10 @@ export class RecoveryWait {
    * request itself makes the provider fail, in which case no wait would help.
    */
   countOwnFailures(target: string, error: TroupeError, outage: ModelOutage): number {
-    const before = this.#suspicions.get(target);
+    const before = this.#ownFailures.get(target);
     const isOwn = before?.outage.endedBy === "success" && !providerAtFault.has(error.status);
     const count = (before?.count ?? 0) + (isOwn ? 1 : 0);
-    this.#suspicions.set(target, { outage, count });
+    this.#ownFailures.set(target, { outage, count });
     return count;
   }
 

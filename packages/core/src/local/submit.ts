@@ -37,8 +37,10 @@ export async function submit(
   const idempotency = idempotencyOf(prompt, options);
   const { results, stored } = ensemble;
   let earlier: Result | undefined;
-  const step = () =>
-    acceptOrJoin(ensemble, prompt, options, idempotency && (results.withKey(idempotency) ?? earlier), listener);
+  const step = () => {
+    const repeat = idempotency && (results.withKey(idempotency) ?? earlier);
+    return acceptOrJoin(ensemble, prompt, options, repeat && { result: repeat, digest: idempotency.digest }, listener);
+  };
   if (!stored) return step();
 
   const { ephemeral, tenant, conversation = defaultConversation } = options;
@@ -55,7 +57,7 @@ function acceptOrJoin(
   ensemble: Ensemble,
   prompt: Prompt,
   options: CheckedOptions,
-  repeat: Result | undefined,
+  repeat: { result: Result; digest: string } | undefined,
   listener: Listener | undefined,
 ): Request | Result {
   const { approvals, clock, deadlocks } = ensemble.services;
@@ -63,12 +65,13 @@ function acceptOrJoin(
   if (options.signal?.aborted) throw abortError(options.signal, subject);
 
   if (repeat) {
-    if (repeat.idempotency?.digest !== idempotencyOf(prompt, options)?.digest) {
+    const { result, digest } = repeat;
+    if (result.idempotency?.digest !== digest) {
       const message = `The idempotency key "${options.idempotencyKey}" was used with another prompt. Use a new key.`;
       throw new TroupeError("invalid_input", message);
     }
-    if (listener) join(ensemble, repeat.token, options, listener);
-    return repeat;
+    if (listener) join(ensemble, result.token, options, listener);
+    return result;
   }
 
   const request = ensemble.accept(listener ? "ask" : "tell", prompt, options, (accepted) => {
