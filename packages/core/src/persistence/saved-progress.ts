@@ -2,7 +2,7 @@ import { isDeepStrictEqual } from "node:util";
 import { sessionFormatOf } from "../contracts/backend.ts";
 import type { TurnRecord } from "../contracts/status.ts";
 import { AgentSession } from "../conversation/agent-session.ts";
-import { Dispatch } from "../conversation/dispatch.ts";
+import type { Dispatch } from "../conversation/dispatch.ts";
 import { restoreDraft } from "../conversation/guards/drafts.ts";
 import { RequestGuards } from "../conversation/guards/request-guards.ts";
 import type { LedgerEntry } from "../conversation/ledger.ts";
@@ -19,6 +19,7 @@ import { TroupeError } from "../values/error.ts";
 import type { Prompt } from "../values/prompt.ts";
 import { noUsage } from "../values/usage.ts";
 import { restoreAgents, saveAgents } from "./saved-agents.ts";
+import { restoreDispatch, saveDispatch } from "./saved-dispatch.ts";
 
 /** The parts of a config that a request relies on once it has begun. */
 export type Shape = Pick<SavedProgress, "strategy" | "members" | "roster">;
@@ -52,39 +53,7 @@ export function saveProgress(request: Request, shape: Shape, isClosing: boolean,
     held,
     dispatchCount,
     turnCount,
-    dispatches: [...request.inFlight]
-      .filter(({ isGuard }) => !isGuard)
-      .map(
-        ({
-          id,
-          ref,
-          ask,
-          prompt,
-          answer,
-          output,
-          messages,
-          handoffTools,
-          retries,
-          followUps,
-          sequence: place,
-          turn,
-          steps,
-        }) => ({
-          id,
-          agent: ref.id,
-          call: ask?.call,
-          prompt: prompt === view.prompt ? undefined : prompt,
-          answer,
-          output,
-          messages,
-          handoffTools,
-          retries,
-          followUps,
-          place: turn || followUps > 0 ? 0 : place,
-          format: sessionFormatOf(ref.definition.backend),
-          steps: [...(steps ?? [])].map(([key, result]) => ({ key, result })),
-        }),
-      ),
+    dispatches: [...request.inFlight].filter(({ isGuard }) => !isGuard).map(saveDispatch),
     turns: ledger.entries.slice(loggedTurns).map((entry) => saveLedgerEntry(entry, view.prompt)),
     countedTurns: ledger.countedTurns || undefined,
     flow: request.flow && { emitCount: request.flow.emitCount },
@@ -156,7 +125,7 @@ export function canBeginAgain({ kind, conversation }: Request, saved: SavedProgr
 
 /** Returns the request's dispatches. The caller posts them in `sequence` order, once every request has been restored. */
 export function restoreProgress(request: Request, saved: SavedProgress): Dispatch[] {
-  const { conversation, view } = request;
+  const { conversation } = request;
   const { ensemble } = conversation;
   if (saved.seats.length > 0) restoreAgents(conversation.rosterFor(request), ensemble.members, saved.seats);
   const refOf = (agent: string) => request.roster?.get(agent) ?? conversation.roster.get(agent);
@@ -169,38 +138,10 @@ export function restoreProgress(request: Request, saved: SavedProgress): Dispatc
   for (const { approval, expiresAt, decision } of saved.approvals)
     ensemble.services.approvals.restore(request, approval, expiresAt, decision);
 
-  const dispatches = saved.dispatches.flatMap(
-    ({
-      id,
-      agent,
-      call,
-      prompt = view.prompt,
-      answer,
-      output,
-      messages,
-      handoffTools,
-      retries,
-      followUps,
-      place,
-      steps,
-    }) => {
-      const ref = refOf(agent);
-      if (!ref) return [];
-      const recorded = new Map(steps.map(({ key, result }) => [key, result]));
-      const dispatch = new Dispatch(request, ref, prompt, answer);
-      return Object.assign(dispatch, {
-        id,
-        ask: call === undefined ? undefined : { call },
-        output,
-        messages,
-        handoffTools,
-        retries,
-        followUps,
-        sequence: place,
-        steps: recorded,
-      });
-    },
-  );
+  const dispatches = saved.dispatches.flatMap((dispatch) => {
+    const ref = refOf(dispatch.agent);
+    return ref ? restoreDispatch(request, ref, dispatch) : [];
+  });
   const { state, held, dispatchCount, turnCount } = saved;
   Object.assign(request, { state, held, dispatchCount, turnCount });
   if (request.kind !== "own") conversation.readmit(request);
