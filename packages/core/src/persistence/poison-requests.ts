@@ -8,20 +8,31 @@ export const maxCrashes = 4;
 export const crashesForQuarantine = 2;
 
 /** A request's callback may be waiting for the next request in line, which the engine cannot see, so a stay is limited. */
-const longestStayMs = 30_000;
+export const longestStayMs = 30_000;
+
+/** One request's place in the quarantine. */
+export interface Stay {
+  /** Resolves when it is the request's turn to run. */
+  entered: Promise<void>;
+  /** Lets the next request run. */
+  leave(): void;
+}
 
 /** Runs the requests that may be crashing the process one at a time. */
 export class Quarantine {
   readonly #queue = new PQueue({ concurrency: 1 });
 
-  /** Resolves when it is this request's turn to run. The next request waits until `left` settles. */
-  enter(clock: Clock, left: Promise<void>): Promise<void> {
-    return new Promise((entered) => {
-      void left.then(entered);
+  enter(clock: Clock): Stay {
+    let leave = () => {};
+    const left = new Promise<void>((resolve) => {
+      leave = resolve;
+    });
+    const entered = new Promise<void>((resolve) => {
       void this.#queue.add(() => {
-        entered();
+        resolve();
         return atMost(clock, longestStayMs, left);
       });
     });
+    return { entered, leave };
   }
 }

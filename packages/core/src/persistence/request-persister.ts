@@ -11,7 +11,7 @@ import { TroupeError } from "../values/error.ts";
 import type { Json } from "../values/json.ts";
 import type { Persistable } from "./change-set.ts";
 import type { ConversationPersister } from "./conversation-persister.ts";
-import { crashesForQuarantine, maxCrashes } from "./poison-requests.ts";
+import { crashesForQuarantine, maxCrashes, type Stay } from "./poison-requests.ts";
 import { RequestLog } from "./request-log.ts";
 import { keepUnresumedSteps, restoreFlow, resumeFlow } from "./saved-flow.ts";
 import {
@@ -40,6 +40,8 @@ export class RequestPersister implements RequestPersistence, Persistable {
   #runningAttempts = 0;
   /** The function that ends each recovery attempt, by the turn or the set-up that is being attempted. */
   #attempts: Map<object, () => void> | undefined;
+  /** The request's place in the quarantine. All its attempts share one, since a crash in any counts against the same request. */
+  #stay: Stay | undefined;
   #frozen: Json | undefined;
 
   static of({ persister }: Request): RequestPersister | undefined {
@@ -111,6 +113,9 @@ export class RequestPersister implements RequestPersistence, Persistable {
   endAttempt(work: object): void {
     this.#attempts?.get(work)?.();
     this.#attempts?.delete(work);
+    if (!this.#stay || this.#attempts?.size) return;
+    this.#stay.leave();
+    this.#stay = undefined;
   }
 
   async countCrashesIn(setUp: () => Promise<void>): Promise<void> {
@@ -209,7 +214,10 @@ export class RequestPersister implements RequestPersistence, Persistable {
       this.#attempts.set(work, end);
     });
     const { quarantine } = this.#conversation.ensemble;
-    if (this.#crashes >= crashesForQuarantine) await quarantine.enter(this.#request.conversation.clock, ended);
+    if (this.#crashes >= crashesForQuarantine) {
+      this.#stay ??= quarantine.enter(this.#request.conversation.clock);
+      await Promise.race([this.#stay.entered, ended]);
+    }
     this.#countAttempt(1);
     void ended.then(() => this.#countAttempt(-1));
     await this.#conversation.committed();

@@ -1,5 +1,6 @@
 import { setImmediate as nextEventLoopTurn } from "node:timers/promises";
 import { openStore } from "@troupe/sqlite";
+import { longestStayMs } from "../../../core/src/persistence/poison-requests.ts";
 import { specOf } from "../../../core/test/simulation/scenario.ts";
 import { troupeOn } from "../crashes/troupe-on.ts";
 import { periodMs, worldOf } from "./world.ts";
@@ -22,6 +23,12 @@ function movesOf({ requests, events }) {
 }
 
 /**
+ * When a member ends a turn, it takes its next ask while the flow reacts to the result. If that ends the flow, a nested flow
+ * is cancelled either just before it begins or just after. Two undisturbed runs differ in this too.
+ */
+const lostATie = ({ flow, status, startedAt, endedAt }) => flow && status === "cancelled" && startedAt === endedAt;
+
+/**
  * Plays a scenario on the store at `path`, from where `past` has got to, and returns what came of it. `onCommit` is
  * called after each commit, with what a process that was killed there would leave behind.
  */
@@ -33,7 +40,9 @@ export async function runProcess(scenario, path, past, onCommit) {
   const clock = {
     now: () => past.now,
     after(ms, callback) {
-      const timer = { at: past.now + ms, callback };
+      // After two crashes, requests start one at a time. That takes no time here: work that started late would end late,
+      // and could rightly lose a race that it wins in the undisturbed run.
+      const timer = { at: ms === longestStayMs ? 0 : past.now + ms, callback };
       timers.add(timer);
       quietTurns = 0;
       return () => void timers.delete(timer);
@@ -105,7 +114,7 @@ export async function runProcess(scenario, path, past, onCommit) {
     const { text, usage, cost, durationMs } = reply ?? error?.partial ?? {};
     const { steps = [] } = await troupe.request(name, token);
     const timeline = steps
-      .filter((step) => step.name !== "added")
+      .filter((step) => step.name !== "added" && !lostATie(step))
       .map((step) => [step.flow, step.kind, step.name, step.status, step.startedAt, step.endedAt].join(" "));
     requests.push({
       status,
