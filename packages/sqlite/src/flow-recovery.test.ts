@@ -2,10 +2,11 @@ import { openStore } from "@troupe/sqlite";
 import { defineBackend, defineFlow } from "troupe";
 import { flush, manualClock } from "troupe/testing";
 import { expect, onTestFinished, test, vi } from "vitest";
+import { provider } from "../../backends/test/provider/server.ts";
 import { usd } from "../../core/test/stage.ts";
 import { troupeOn } from "../test/crashes/troupe-on.ts";
-import { lives } from "../test/lives.ts";
-import { until } from "../test/members.ts";
+import { lives, wreckOf } from "../test/lives.ts";
+import { answering, stuckAt, until } from "../test/members.ts";
 
 const waitsAre = (troupe, token, count) =>
   until(
@@ -106,4 +107,80 @@ test("inbox reads none of the requests that sleep in the store", async () => {
   const read = vi.spyOn(store, "request");
   expect(await troupe.inbox("f")).toMatchObject([{ token }]);
   expect(read.mock.calls.length).toBeLessThan(3);
+});
+
+test("after two crashes, the calls of one flow still start together", async () => {
+  const life = lives();
+  const started = [];
+  const ensemblesWith = (backend, work) => ({
+    f: defineFlow({
+      agents: [{ name: "a", backend }],
+      run: ({ ask, step }) => Promise.race([step("slow", work), ask("a", "go")]),
+    }),
+  });
+  const hangs = () => new Promise(() => started.push("step"));
+  const token = await (await life.start(ensemblesWith(stuckAt("a"), hangs))).tell("f", "go");
+  for (let startCount = 1; startCount <= 3; startCount++) {
+    await until(() => started.length === startCount);
+    await life.crash();
+    if (startCount < 3) await life.start(ensemblesWith(stuckAt("a"), hangs));
+  }
+  const troupe = await life.start(ensemblesWith(answering(), hangs));
+  // The clock stands still, so an ask that waited for the step's time in the quarantine would never start.
+  for (let turn = 0; turn < 20; turn++) await flush();
+  expect(await troupe.poll("f", token)).toMatchObject({ reply: { text: "a(go)", cost: { total: "0.1" } } });
+});
+
+const racing = (agent) => ({
+  f: defineFlow({
+    agents: [{ name: "a", ...agent }],
+    run: ({ ask, sleep }) => Promise.race([ask("a", "go"), sleep(1000).then(() => "too late")]),
+  }),
+});
+
+test.each([
+  ["is cancelled", false],
+  ["is killed again", true],
+])("a turn that %s before it has replayed its recorded step keeps that step's cost", async (_, crashesAgain) => {
+  const life = lives();
+  const [paid, connecting] = [vi.fn(), vi.fn(() => new Promise(() => {}))];
+  const token = await (await life.start(racing({ backend: paysOnce(false, paid) }))).tell("f", "go");
+  await until(() => paid.mock.calls.length === 1);
+  await life.crash();
+  const backend = defineBackend({ name: "paying", abortGraceMs: 0, run: connecting });
+  let troupe = await life.start(racing({ backend }));
+  await until(() => connecting.mock.calls.length === 1);
+  if (crashesAgain) {
+    // An event makes the request be saved while its turn has reported nothing.
+    await troupe.sendEvent("f", token, "unrelated");
+    await life.crash();
+  }
+  await life.clock.advance(5000);
+  if (crashesAgain) troupe = await life.start(racing({ backend }));
+  const spent = { usage: { inputTokens: 7 }, cost: { total: "0.7" } };
+  expect(await troupe.wait("f", token)).toMatchObject({ text: "too late", ...spent, turns: [spent] });
+  expect(await troupe.status("f")).toMatchObject(spent);
+});
+
+test("the commit that records a model call holds its cost too", async () => {
+  const life = lives();
+  const ensembles = racing((await provider("The recorded answer.")).member("chat"));
+  const store = openStore(life.path);
+  const commit = store.commit.bind(store);
+  const paths = { live: life.path, killed: undefined };
+  store.commit = async (commits) => {
+    const fenced = await commit(commits);
+    if (JSON.stringify(commits).includes("The recorded answer."))
+      paths.killed ??= wreckOf(paths.live, `${paths.live}.killed`);
+    return fenced;
+  };
+  const first = await troupeOn(store, { ensembles }, { clock: life.clock });
+  const token = await first.tell("f", "go");
+  const { usage, cost } = await first.wait("f", token);
+  await first.close();
+  expect(usage.inputTokens).toBeGreaterThan(0);
+
+  life.path = paths.killed;
+  await life.clock.advance(5000);
+  expect(await (await life.start(ensembles)).wait("f", token)).toMatchObject({ text: "too late", usage, cost });
 });

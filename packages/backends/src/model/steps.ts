@@ -70,7 +70,12 @@ export class Steps {
     const stream = new CallStream(turn.emit, question, target.endpoint.redactor);
     this.#stream = stream;
     const attempt: CallAttempt = { stream, retries, price: await pricerFor(target.pricing), turnMs: this.#turnMs };
-    const report = (spent: Spending | undefined) => spent && turn.emit({ type: "usage", ...spent });
+    let isReported = false;
+    const report = (spent: Spending | undefined) => {
+      if (!spent || isReported) return;
+      isReported = true;
+      turn.emit({ type: "usage", ...spent });
+    };
     // An aborted turn accepts no more usage, so the call's usage so far is reported during the abort itself.
     const onAbort = () => report(spentOn(attempt, turn.clock));
     turn.signal.addEventListener("abort", onAbort);
@@ -80,6 +85,8 @@ export class Steps {
         const refusal = await retries.beforeCall();
         if (refusal) return { error: refusal.error.toJSON(), next: refusal.next };
         const called = await callModel(this.#context, question, attempt).finally(() => retries.endProbe());
+        // Reported before the call is recorded, so that one commit holds both: a recovered flow may end without a replay.
+        report(called.spent);
         if (called.error)
           return { ...called, next: retries.failed(TroupeError.fromJSON(called.error), !!attempt.wasSilent) };
         retries.succeeded();

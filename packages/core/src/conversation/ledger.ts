@@ -54,8 +54,7 @@ export class Ledger extends Spending {
     const earlier = this.interrupted(id);
     if (earlier) {
       Object.assign(earlier, { record, holds });
-      // The replay reports the turn's usage again, so what was saved of it has to leave the total.
-      if (earlier.savesUsage) this.#recount();
+      if (earlier.savesUsage) this.recount();
       return earlier;
     }
     const entry = { agent, record, unfinished: id, holds };
@@ -79,7 +78,8 @@ export class Ledger extends Spending {
     });
   }
 
-  #recount(): void {
+  /** Adds up the totals again. Call after a turn's usage has been replaced, and not only added to. */
+  recount(): void {
     this.usage = noUsage;
     this.cost = free;
     for (const { record } of this.entries) this.add(record.usage, record.cost);

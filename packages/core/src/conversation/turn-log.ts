@@ -9,7 +9,7 @@ import { addUsage, noUsage, type Usage } from "../values/usage.ts";
 import type { Dispatch } from "./dispatch.ts";
 import { holdsOn, withheldEvent } from "./guards/withholding.ts";
 import type { Services } from "./host.ts";
-import { type LedgerEntry, shownRecord, summaryOf } from "./ledger.ts";
+import { type LedgerEntry, Spending, shownRecord, summaryOf } from "./ledger.ts";
 import type { Request } from "./request.ts";
 
 /** The turn as one request sees it: either the turn's own request, or a request that the turn is nested in. */
@@ -33,6 +33,11 @@ export class TurnLog {
   #number = 0;
   #step = 1;
   #reportedUsage = false;
+  /**
+   * What a replayed turn has reported so far. Its record keeps the usage from before the crash until the replay has
+   * caught up with that, because the turn may be cancelled, or the process killed again, in between.
+   */
+  #replayed: Spending | undefined;
 
   constructor({ request, ref, answer }: Dispatch) {
     let view: TurnView = { request, agent: ref.name, answers: answer };
@@ -74,6 +79,11 @@ export class TurnLog {
     const startedAt = clock.now();
     const record = { agent, prompt, text: "", usage: noUsage, cost: free, startedAt, durationMs: 0, toolCalls: [] };
     this.#record = record;
+    const earlier = this.#views[0]?.request.ledger.interrupted(id);
+    if (earlier?.savesUsage) {
+      Object.assign(record, { usage: earlier.record.usage, cost: earlier.record.cost });
+      this.#replayed = new Spending();
+    }
     const isInFlow = this.#views.some(hasStoredFlow);
     for (const view of this.#views) {
       view.entry = view.request.ledger.enter(id, view.agent, record, this.#holds);
@@ -113,6 +123,7 @@ export class TurnLog {
     if (!record) return;
     const { clock, telemetry } = this.#services;
     record.durationMs = clock.now() - record.startedAt;
+    if (this.#replayed && !error) this.#endReplay(record, this.#replayed);
     if (error) record.error = error.code;
     else if (!this.#reportedUsage) this.#spend(record, noUsage, null);
     for (const { request, entry } of this.#views) {
@@ -197,6 +208,11 @@ export class TurnLog {
   }
 
   #spend(record: TurnRecord, usage: Usage, cost: Cost | null): void {
+    if (this.#replayed) {
+      this.#replayed.add(usage, cost);
+      if (tokensIn(this.#replayed.usage) >= tokensIn(record.usage)) this.#endReplay(record, this.#replayed);
+      return;
+    }
     record.usage = addUsage(record.usage, usage);
     record.cost = addCost(record.cost, cost);
     for (const { request, entry } of this.#views) {
@@ -204,6 +220,17 @@ export class TurnLog {
       if (entry?.savesUsage) request.persister?.markDirty();
     }
   }
+
+  #endReplay(record: TurnRecord, { usage, cost }: Spending): void {
+    this.#replayed = undefined;
+    Object.assign(record, { usage, cost });
+    for (const { request } of this.#views) {
+      request.ledger.recount();
+      request.persister?.markDirty();
+    }
+  }
 }
+
+const tokensIn = ({ inputTokens, outputTokens }: Usage) => inputTokens + outputTokens;
 
 const hasStoredFlow = ({ request }: TurnView) => request.flow !== undefined && request.persister !== undefined;
