@@ -102,6 +102,22 @@ describe("the REPL", () => {
     expect(stderr).toMatch(/line 1: A context is an object[\s\S]*line 2: "approve" is neither a token/);
   });
 
+  test("keeps to the conversation that is named, where no token is given", async () => {
+    const lines = [
+      "tell either#ann a",
+      "send either#bob approve meant for bob",
+      "cancel either#bob",
+      "tell either#bob b",
+      "send either#ann approve 1",
+      "send either#bob reject 2",
+      "watch either#ann",
+      "await either#bob",
+    ];
+    const { stdout, stderr } = await troupe(config, { input: lines.join("\n") });
+    expect(stdout).toMatch(/^\S+\n\S+\napprove: 1\nreject: 2\n$/);
+    expect(stderr).toMatch(/line 2: "approve" is neither[\s\S]*line 3: Nothing has been told to "either#bob"/);
+  });
+
   test.runIf(hasTerminal)("shows an ask's steps, and asks for its event until the payload fits", async () => {
     const { sees, type } = openTerminal(config);
     await sees(/troupe>$/);

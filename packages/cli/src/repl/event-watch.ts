@@ -1,6 +1,7 @@
 import { OpenSteps } from "../flow/open-steps.ts";
 import { replAdvice, WaitNotices } from "../flow/wait-notices.ts";
 import type { Session } from "./session.ts";
+import { isIn } from "./tells.ts";
 
 /** Each watch holds a connection on a server. For a tell past this many, `poll` says what it waits for. */
 const maxWatched = 100;
@@ -51,10 +52,11 @@ export class EventWatch {
     );
   }
 
-  /** What the latest requests of an ensemble wait for, whoever made them. */
-  async search(name: string): Promise<AwaitedEvent[]> {
+  /** What the latest requests of an ensemble wait for, whoever made them. With `conversation`, only those in it. */
+  async search(name: string, conversation?: string): Promise<AwaitedEvent[]> {
     const { items } = await this.#session.troupe.requests(name, { limit: maxSearched });
-    return items.flatMap(({ token, steps }) => new OpenSteps(steps).awaited.map((type) => ({ token, type })));
+    const wanted = items.filter((item) => isIn(conversation, item));
+    return wanted.flatMap(({ token, steps }) => new OpenSteps(steps).awaited.map((type) => ({ token, type })));
   }
 
   /** Announces again what an ensemble's requests wait for, because the user has begun to wait for them. */

@@ -1,4 +1,5 @@
 import { type Troupe, TroupeError } from "@troupe/core";
+import type { Address } from "../address.ts";
 
 export type TellResult = { text: string; error?: undefined } | { text?: undefined; error: TroupeError };
 
@@ -16,8 +17,8 @@ export class Tells {
   onFinished: (tell: Tell) => void = () => {};
   readonly #troupe: Troupe<never>;
   readonly #unseen = new Map<string, Tell>();
-  /** The latest tokens of each ensemble, oldest first. */
-  readonly #recent = new Map<string, string[]>();
+  /** The latest tells of each ensemble, oldest first. */
+  readonly #recent = new Map<string, Pick<Tell, "token" | "conversation">[]>();
 
   constructor(troupe: Troupe<never>) {
     this.#troupe = troupe;
@@ -34,7 +35,7 @@ export class Tells {
     );
     const tell: Tell = { name, token, conversation, finished };
     this.#unseen.set(token, tell);
-    this.#recent.set(name, [...this.tokensOf(name).slice(-19), token]);
+    this.#recent.set(name, [...(this.#recent.get(name) ?? []).slice(-19), { token, conversation }]);
   }
 
   markSeen(token: string): void {
@@ -50,7 +51,12 @@ export class Tells {
     return [...this.#unseen.values()];
   }
 
-  tokensOf(name: string): readonly string[] {
-    return this.#recent.get(name) ?? [];
+  /** The latest tokens of an ensemble, or of one conversation if the address has one. */
+  tokensOf({ name, conversation }: Address): string[] {
+    return (this.#recent.get(name) ?? []).filter((tell) => isIn(conversation, tell)).map(({ token }) => token);
   }
 }
+
+/** Whether a tell went to `conversation`. Any tell did, if the user named none. */
+export const isIn = (conversation: string | undefined, tell: Pick<Tell, "conversation">) =>
+  conversation === undefined || (tell.conversation ?? "default") === conversation;

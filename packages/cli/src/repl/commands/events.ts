@@ -1,9 +1,11 @@
 import { listNames } from "@troupe/core";
+import type { Address } from "../../address.ts";
 import { usageError } from "../../exit-code.ts";
 import { sendAndReport } from "../../flow/send.ts";
 import { parsePayload } from "../../parse-event.ts";
 import type { EnsembleCommand } from "../command.ts";
 import type { Session } from "../session.ts";
+import { isIn, type Tell } from "../tells.ts";
 import { quoted, splitWord } from "../words.ts";
 
 export const send: EnsembleCommand = {
@@ -19,11 +21,12 @@ export const send: EnsembleCommand = {
       if (/\s/.test(typed) && !/^"/.test(typed))
         return awaited.flatMap(({ token, type }) => (token === first ? `${token} ${quoted(type)}` : []));
       const types = awaited.map(({ type }) => quoted(type));
-      const tokens = [...awaited.map(({ token }) => token), ...tells.tokensOf(address.name)];
+      const tokens = [...awaited.map(({ token }) => token), ...tells.tokensOf(address)];
       return [...new Set(typed === "" && types.length > 0 ? types : [...types, ...tokens])];
     },
   },
-  async run({ session, rest }, { name }) {
+  async run({ session, rest }, address) {
+    const { name } = address;
     const { troupe, screen } = session;
     const [first, afterFirst] = splitWord(rest);
     const isToken = await troupe.poll(name, first).then(
@@ -33,15 +36,17 @@ export const send: EnsembleCommand = {
     const [type, typedPayload] = isToken ? splitWord(afterFirst) : [first, afterFirst];
     if (type === "") throw usageError(`Give the event's type: send ${quoted(name)} ${first} TYPE [PAYLOAD]`);
     const payload = await parsePayload(typedPayload);
-    const token = isToken ? first : await tokenFor(session, name, type);
+    const token = isToken ? first : await tokenFor(session, address, type.normalize());
     await sendAndReport(troupe, screen, { name, token, type, payload });
   },
 };
 
 /** The one request that waits for `type`. If none does, the one open tell of this session, which keeps the event. */
-async function tokenFor({ events, tells, host }: Session, name: string, type: string): Promise<string> {
-  const open = tells.unseen().flatMap((tell) => (tell.name === name && !tell.result ? tell.token : []));
-  const awaited = await events.search(name);
+async function tokenFor({ events, tells, host }: Session, address: Address, type: string): Promise<string> {
+  const { name, conversation } = address;
+  const isOpen = (tell: Tell) => tell.name === name && isIn(conversation, tell) && !tell.result;
+  const open = tells.unseen().flatMap((tell) => (isOpen(tell) ? tell.token : []));
+  const awaited = await events.search(name, conversation);
   // On a server, other people's requests wait too. An event reaches one of those only by its token.
   const waiting = awaited.filter((wait) => wait.type === type && (host.kind !== "server" || open.includes(wait.token)));
   const candidates = waiting.length > 0 ? waiting.map(({ token }) => token) : open;

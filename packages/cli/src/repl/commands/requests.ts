@@ -18,7 +18,7 @@ const token: Rest = {
   label: "TOKEN",
   optional: true,
   fits: (text) => /^\S+$/.test(text),
-  choices: (_, { tells }, address) => (address ? tells.tokensOf(address.name) : []),
+  choices: (_, { tells }, address) => (address ? tells.tokensOf(address) : []),
 };
 
 export const ask: EnsembleCommand = {
@@ -42,7 +42,7 @@ export const watch: EnsembleCommand = {
   async run(call, address) {
     const { session, signal } = call;
     const { name } = address;
-    const token = tokenOf(call, name);
+    const token = tokenOf(call, address);
     const events = session.troupe.watch(name, token, { signal });
     // A script on a server must not deny the tool calls of another's request by watching it.
     const mayDecide = session.approver.hasPerson || session.tells.isUnseen(token);
@@ -106,9 +106,10 @@ export const poll: EnsembleCommand = {
   summary: "look at a tell (by default the latest)",
   names: ["conversation"],
   rest: token,
-  async run(call, { name }) {
+  async run(call, address) {
+    const { name } = address;
     const { session } = call;
-    const token = tokenOf(call, name);
+    const token = tokenOf(call, address);
     const polled = await session.troupe.poll(name, token);
     if (polled.status !== "pending") return showFinished(session, name, polled);
     session.screen.print("pending");
@@ -124,7 +125,7 @@ export const awaitTell: EnsembleCommand = {
   async run(call, address) {
     const { session, signal } = call;
     const { name } = address;
-    const token = tokenOf(call, name);
+    const token = tokenOf(call, address);
     const finished = await waitForTells(session, address, signal, (wanted) =>
       session.troupe.wait(name, token, { signal: wanted }).then(
         (reply): Finished => ({ token, status: "completed", reply }),
@@ -177,9 +178,10 @@ export const cancel: EnsembleCommand = {
   summary: "cancel a tell (by default the latest)",
   names: ["conversation"],
   rest: token,
-  async run(call, { name }) {
+  async run(call, address) {
+    const { name } = address;
     const { troupe, screen, tells } = call.session;
-    const token = tokenOf(call, name);
+    const token = tokenOf(call, address);
     if (await troupe.cancel(name, token)) {
       tells.markSeen(token);
       screen.note(`Cancelled ${token}.`);
@@ -199,8 +201,9 @@ function showFinished(session: Session, name: string, finished: Finished): void 
   }
 }
 
-function tokenOf({ session, rest }: Call, name: string): string {
-  const token = rest.trim() || session.tells.tokensOf(name).at(-1);
+function tokenOf({ session, rest }: Call, address: Address): string {
+  const token = rest.trim() || session.tells.tokensOf(address).at(-1);
+  const name = address.conversation === undefined ? address.name : `${address.name}#${address.conversation}`;
   if (token === undefined) throw usageError(`Nothing has been told to "${name}" from this REPL. Give a token.`);
   return token;
 }
