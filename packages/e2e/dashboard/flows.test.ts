@@ -119,6 +119,20 @@ test("a request in the background outlasts a reload, and is live at its address"
   await eventually(() => texts(".emitted pre")).toEqual(["2", "1"]);
 });
 
+test("the event form stays open while a payload is typed, though its wait ends", async () => {
+  const pausing = defineFlow({ run: (flow) => flow.waitForEvent("first").then(() => flow.sleep(day)) });
+  const { page, troupe, ask, button } = await opened({ ensembles: { pausing } });
+  await ask("pausing", "Go.");
+  await eventually(() => rowsOf(page)).toEqual(["event first waiting"]);
+  await page.getByLabel("Payload").fill("1");
+  const [{ token }] = (await troupe.requests("pausing")).items;
+  await troupe.sendEvent("pausing", token, "first");
+  await eventually(() => rowsOf(page)).toHaveLength(2);
+  expect(await page.getByLabel("Payload").isVisible()).toBe(true);
+  await button("Send").click();
+  await page.getByText("No flow waits for it yet, so it is kept.").waitFor();
+});
+
 test("short steps stay legible beside a sleep of three days", async () => {
   let skew = -3 * day;
   const clock = {

@@ -16,6 +16,8 @@ export function EventForm({ ensemble, token, steps }: { ensemble: string; token:
   const [outcome, setOutcome] = useState<string>();
   const { run, failure, isBusy } = useAction();
   const type = chosen ?? awaited[0] ?? "";
+  // The form must not fold away while the user types, or hide what came of a send, because a wait has ended.
+  const isUnfolded = awaited.length > 0 || payload !== "" || outcome !== undefined;
 
   async function send(): Promise<void> {
     setOutcome(undefined);
@@ -26,7 +28,7 @@ export function EventForm({ ensemble, token, steps }: { ensemble: string; token:
   }
 
   return (
-    <details class={awaited.length > 0 ? "card event-form awaited" : "card event-form"} open={awaited.length > 0}>
+    <details class={awaited.length > 0 ? "card event-form awaited" : "card event-form"} open={isUnfolded}>
       <summary>{awaited.length > 0 ? <b>The flow waits for an event</b> : "Send an event"}</summary>
       <form
         aria-label="Send an event"
