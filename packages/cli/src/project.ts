@@ -2,6 +2,7 @@ import { existsSync } from "node:fs";
 import { dirname, resolve } from "node:path";
 import { abortable } from "@troupe/core";
 import { type Config, findConfig, loadConfig } from "@troupe/troupe";
+import { escapeVariables, type StoreSettings, storeOf } from "@troupe/troupe/engine-parts";
 import { loadDotenv } from "./dotenv.ts";
 import { usageError } from "./exit-code.ts";
 import type { Context } from "./lifetime.ts";
@@ -39,11 +40,16 @@ export async function loadProject(options: ProjectOptions, context: Context): Pr
 /** Loads the config and picks its store: `--store`, else the config's, else the default of `troupe serve`. */
 export async function loadStoredConfig(options: StoreOptions, context: Context): Promise<Config> {
   const { config } = await loadProject(options, context);
-  if (options.store !== undefined && !existsSync(options.store))
-    throw usageError(`There is no store at ${options.store}. Check the path.`);
-  const path = options.store ?? (!config.store && existsSync(defaultStore) ? defaultStore : undefined);
-  if (path === undefined) return config;
-  const settings = typeof config.store === "object" ? config.store : {};
-  // Escape `${`, so that the path is not expanded as a config variable.
-  return { ...config, store: { ...settings, path: resolve(path).replaceAll("${", () => "$${") } };
+  const named = options.store ?? (!config.store && existsSync(defaultStore) ? defaultStore : undefined);
+  const store = named === undefined ? undefined : await storeOf(config, named);
+  if (!store) return config;
+  if ("path" in store && !existsSync(store.path))
+    throw usageError(`There is no store at ${store.path}. Check the path.`);
+  return withStore(config, store);
+}
+
+function withStore(config: Config, { retentionDays, ...store }: StoreSettings): Config {
+  const place =
+    "path" in store ? { path: escapeVariables(resolve(store.path)) } : { ...store, url: escapeVariables(store.url) };
+  return { ...config, store: { ...place, ...(retentionDays && { retentionDays }) } };
 }

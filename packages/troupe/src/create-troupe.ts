@@ -15,9 +15,10 @@ import { checkValue, describeOutput } from "./describe-output.ts";
 import { environmentOf, whyDefaultConfig } from "./files/load-config.ts";
 import type { Environment } from "./reading/variables.ts";
 import type { Config, NamedEnsembleSpec } from "./spec.ts";
+import { openStore } from "./store/open-store.ts";
 import { keepPruned } from "./store/retention.ts";
 import { saveSpec } from "./store/saved-spec.ts";
-import { loadSqlite, storePathSchema } from "./store/store-config.ts";
+import { overrideStore } from "./store/store-config.ts";
 import { origins } from "./troupe-origin.ts";
 import type { DefinedConfig, LiteralConfig, TypedTroupe } from "./typed-troupe.ts";
 
@@ -31,7 +32,7 @@ export interface TroupeOptions {
   /** Leaves `init` and `preRun` until an agent's first use, for a program that will ask only one ensemble. */
   lazy?: boolean | undefined;
   clock?: Clock | undefined;
-  /** Replaces the config's `store`. With `false` nothing is locked, resumed or kept. */
+  /** A path or a Postgres URL that replaces the config's `store`. With `false` nothing is locked, resumed or kept. */
   store?: string | false | undefined;
   /** Replaces each member's backend, to record or replay it, say. Nested ensembles are not passed to it. */
   wrapBackend?: WrapBackend | undefined;
@@ -41,7 +42,10 @@ const optionsSchema = z
   .strictObject({
     env: z.custom<Environment>((env) => typeof env === "object" && env !== null, "expected an object of variables"),
     lazy: z.boolean(),
-    store: z.union([storePathSchema, z.literal(false)], "expected the path of a SQLite file, or false for memory"),
+    store: z.union(
+      [z.string(), z.literal(false)],
+      "expected the path of a SQLite file, a Postgres URL, or false for memory",
+    ),
     wrapBackend: functionOption<WrapBackend>(),
     clock: z.custom<Clock>((clock) => typeof Object(clock).after === "function", "expected a Clock"),
   })
@@ -61,10 +65,11 @@ export function createTroupe<const Ensembles>(
 /** Checks the config and starts its ensembles, all or none. Create one for the process, and `close` it at the end. */
 export function createTroupe(config?: Config, options?: TroupeOptions): Promise<HostedTroupe>;
 export async function createTroupe(config: Config = {}, options: TroupeOptions = {}): Promise<HostedTroupe> {
-  const { env = environmentOf(config), store: path, ...engineOptions } = parseInput(optionsSchema, options, "options");
+  const { env = environmentOf(config), store: named, ...engineOptions } = parseInput(optionsSchema, options, "options");
   const { ensembles, limits, store: declared, define, close } = await defineAll(config, env);
-  const settings = path === undefined ? declared : path === false ? undefined : { ...declared, path };
-  const store = settings && (await loadSqlite()).openStore(settings.path);
+  const settings =
+    named === undefined ? declared : named === false ? undefined : await overrideStore(named, declared, env);
+  const store = settings && (await openStore(settings));
   let stopPruning = () => {};
   const replaced = new Set<string>();
   const engine = createEngine<NamedEnsembleSpec>({

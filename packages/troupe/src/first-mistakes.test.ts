@@ -107,7 +107,7 @@ test.each([
   expect(text).toContain(kind);
 });
 
-test.each([":memory:", "postgres://ada:hunter2@127.0.0.1/db", "file:./dev.db"])(
+test.each([":memory:", "mysql://ada:hunter2@127.0.0.1/db", "file:./dev.db"])(
   "the store %s is not made a file",
   async (store) => {
     enterEmptyFolder();

@@ -31,8 +31,12 @@ import type { DefinedConfig, LiteralConfig } from "./typed-troupe.ts";
 
 export interface Config {
   $schema?: string;
-  /** The SQLite file that keeps requests and conversations. Without it, memory. */
-  store?: string | { path: string; retentionDays?: number } | undefined;
+  /** The SQLite file or the Postgres URL that keeps requests and conversations. Without it, memory. */
+  store?:
+    | string
+    | { path: string; retentionDays?: number }
+    | { url: string | undefined; schema?: string; retentionDays?: number; path?: never }
+    | undefined;
   /** Adds to or overrides the presets. */
   providers?: Record<string, ProviderConfig>;
   // biome-ignore format: the formatter's parentheses would show as a changed line in the record of the public types

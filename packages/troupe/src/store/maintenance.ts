@@ -16,8 +16,9 @@ import { z } from "zod";
 import { environmentOf } from "../files/load-config.ts";
 import { Entry, Reading } from "../reading/entry.ts";
 import type { Config } from "../spec.ts";
+import { loadSqlite } from "./open-store.ts";
 import { dayMs } from "./retention.ts";
-import { loadSqlite, readStoreSettings, type StoreSettings } from "./store-config.ts";
+import { overrideStore, readStoreSettings, type SqliteSettings, type StoreSettings } from "./store-config.ts";
 
 const pruneSchema = z.strictObject({
   /** Default: the config's `retentionDays`. */
@@ -37,7 +38,7 @@ export async function readHistory(
   options?: ConversationOption & PageOptions,
 ): Promise<Page<HistoryEntry>> {
   const { conversation, limit, after } = parseHistoryOptions(options);
-  const { path } = await storeOf(config);
+  const { path } = await fileOf(config);
   const store = (await loadSqlite()).readStore(path);
   try {
     const known = new Set([
@@ -59,7 +60,7 @@ export async function pruneStore(
   config: Config,
   options: PruneOptions = {},
 ): Promise<{ requests: number; conversations: number }> {
-  const { path, retentionDays } = await storeOf(config);
+  const { path, retentionDays } = await fileOf(config);
   const { olderThanDays = retentionDays, uncollected, conversations } = parseInput(pruneSchema, options, "options");
   if (olderThanDays === undefined)
     throw new TroupeError("invalid_input", "Say how old things must be to go, or set store.retentionDays.");
@@ -80,11 +81,18 @@ export async function pruneStore(
   }
 }
 
-async function storeOf(config: Config): Promise<StoreSettings> {
+/** The config's store, or the one that `override` names in its place. */
+export async function storeOf(config: Config, override?: string): Promise<StoreSettings | undefined> {
   const reading = new Reading(environmentOf(config));
   const settings = await readStoreSettings(new Entry(config, reading).at("store"));
   reading.throwIfAny();
-  if (settings) return settings;
+  return override === undefined ? settings : overrideStore(override, settings, reading.env);
+}
+
+async function fileOf(config: Config): Promise<SqliteSettings> {
+  const settings = await storeOf(config);
+  if (settings && "path" in settings) return settings;
+  if (settings) throw new TroupeError("store_error", "This build has no Postgres store.");
   const advice = "Add a line such as: store: .troupe/troupe.db";
   throw new TroupeError("invalid_config", `The config has no store, so nothing is kept. ${advice}`);
 }
