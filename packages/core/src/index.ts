@@ -114,6 +114,8 @@ export { whyUnavailable, whyUnpriced } from "./engine/preflight.ts";
 export { createEngine, type EngineOptions } from "./local/create-engine.ts";
 export { abortable, type Clock, durationSchema, sleep, systemClock } from "./platform/clock.ts";
 export { loadDependency } from "./platform/load-dependency.ts";
+export { RoundRobin } from "./platform/round-robin.ts";
+export { isWithinShare, Tally } from "./platform/tally.ts";
 export { EnsembleTotals } from "./store/ensemble-totals.ts";
 export { conversationDocumentKey, conversationKeyOf, requestDocumentKey } from "./store/keys.ts";
 export type { ConversationRow, EnsembleRow, HistoryRow, RequestRow, RowWrite, Write } from "./store/rows.ts";

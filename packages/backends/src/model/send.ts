@@ -18,7 +18,7 @@ export async function send(
   const { endpoint, options, languageModel } = target;
   const { limiter } = endpoint;
   if (!limiter) return sendNow();
-  const enter = () => limiter(turn.signal);
+  const enter = () => limiter(turn.signal, turn.tenant);
   const leave = await (turn.timer ? turn.timer.pause(enter) : enter());
   try {
     const error = attempt.retries.afterQueueing();

@@ -49,6 +49,21 @@ describe.each([
   });
 });
 
+test("after an outage, the tenants' tells go on in turn", async () => {
+  const { flaky, start, pass } = outageStage();
+  const server = await flaky();
+  const troupe = await start({ a: pool(server.member(), 1) });
+  server.fault = fail(503);
+  const tokens = await tellMany(troupe.forTenant("ann"), "a", 30, { ephemeral: true });
+  tokens.push(await troupe.forTenant("bob").tell("a", "From Bob", { ephemeral: true }));
+  await pass(20_000);
+  server.fault = undefined;
+  await pass(12_000);
+  await Promise.all(tokens.map((token) => troupe.wait("a", token)));
+  const firstFour = server.requests.slice(server.failedCalls, server.failedCalls + 4);
+  expect(firstFour.map(({ text }) => text).join()).toContain("From Bob");
+});
+
 test("a lone tell waits too, whatever its turnTimeoutMs, and runs no tool twice", async () => {
   const { flaky, start, pass } = outageStage();
   const server = await flaky();

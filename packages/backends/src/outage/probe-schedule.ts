@@ -1,4 +1,4 @@
-import type { Clock } from "@troupe/core";
+import { type Clock, RoundRobin } from "@troupe/core";
 
 const shortestGapMs = 500;
 const longestGapMs = 30_000;
@@ -8,8 +8,8 @@ export class ProbeSchedule {
   readonly since: number;
   nextAt: number;
   readonly #clock: Clock;
-  /** The wake-up functions of the waiting turns, in order of arrival. */
-  readonly #waiters = new Set<() => void>();
+  /** The wake-up functions of the waiting turns. The tenants take turns, both to probe and to go on afterwards. */
+  readonly #waiters = new RoundRobin<() => void>();
   /** Set by the timer, which can fire a moment before the clock shows `nextAt`. */
   #isDue = false;
   #cancelTimer: (() => void) | undefined;
@@ -34,18 +34,18 @@ export class ProbeSchedule {
     this.#startTimer(this.nextAt - now);
   }
 
-  /** Calls `wake` when it is this turn's time to probe, and on `wakeAll`. Returns the function that stops waiting. */
-  subscribe(wake: () => void): () => void {
-    this.#waiters.add(wake);
+  /** Calls `wake` once: when it is this turn's time to probe, or on `wakeAll`. Returns the function that stops waiting. */
+  subscribe(tenant: string | undefined, wake: () => void): () => void {
+    this.#waiters.push(tenant, wake);
     if (!this.#cancelTimer) this.#startTimer(this.nextAt - this.#clock.now());
     return () => {
-      this.#waiters.delete(wake);
+      this.#waiters.delete(tenant, wake);
       if (this.#waiters.size === 0) this.#stopTimer();
     };
   }
 
   wakeAll(): void {
-    for (const wake of [...this.#waiters]) wake();
+    for (let left = this.#waiters.size; left > 0; left--) this.#waiters.shift()?.();
   }
 
   /** Probes thin out as the outage goes on, so that recovery is noticed within half the time that it has lasted. */
@@ -58,8 +58,7 @@ export class ProbeSchedule {
     if (this.#waiters.size === 0) return;
     this.#cancelTimer = this.#clock.after(Math.max(ms, 0), () => {
       this.#isDue = true;
-      const [first] = this.#waiters;
-      first?.();
+      this.#waiters.shift()?.();
       // The turn that was woken may find another provider and never probe this one.
       this.#startTimer(this.#gapMs());
     });

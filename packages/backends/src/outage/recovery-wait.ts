@@ -127,7 +127,7 @@ export class RecoveryWait {
 
   /** Resolves with true when one of the outages wakes this turn, and with false when the wait has run out. */
   #untilWoken(outages: ModelOutage[]): Promise<boolean> {
-    const { clock, signal } = this.#turn;
+    const { clock, signal, tenant } = this.#turn;
     const subscriptions: (() => void)[] = [];
     const unsubscribe = () => {
       for (const cancel of subscriptions.splice(0)) cancel();
@@ -138,7 +138,7 @@ export class RecoveryWait {
         resolve(hasTime);
       };
       subscriptions.push(clock.after(this.#leftMs, wake(false)));
-      for (const { probes } of outages) subscriptions.push(probes.subscribe(wake(true)));
+      for (const { probes } of outages) subscriptions.push(probes.subscribe(tenant, wake(true)));
     });
     return abortable(woken, signal).finally(unsubscribe);
   }

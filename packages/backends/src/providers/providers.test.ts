@@ -1,5 +1,7 @@
 import { listModels } from "troupe";
+import { flush } from "troupe/testing";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
+import { gate } from "../../../core/test/stage.ts";
 import { fail, key, listen, provider, troupeOf } from "../../test/provider/server.ts";
 
 const variables = ["OPENAI", "ANTHROPIC", "XAI", "GEMINI", "OPENROUTER", "GROQ", "DEEPSEEK", "MISTRAL"];
@@ -261,6 +263,21 @@ describe("a provider's limits", () => {
     const { ask } = await troupeOf(agent, { providers, ensemble: { strategy: "pool", size: 4 } });
     const replies = await Promise.all([ask(), ask(), ask(), ask()]);
     expect([most, ...replies.map(({ text }) => text)]).toEqual([1, "Met.", "Met.", "Met.", "Met."]);
+  });
+
+  test("free calls go to the tenants in turn", async () => {
+    const first = gate();
+    const server = await provider(() => first.opened.then(() => "Hi"));
+    const providers = { lab: { baseUrl: server.url, concurrency: 1 } };
+    const { troupe } = await troupeOf({ model: "lab:m" }, { providers });
+    const tell = (id) => troupe.forTenant(id[0]).tell("a", id, { ephemeral: true });
+    const tokens = [await tell("a1")];
+    await vi.waitUntil(() => server.requests.length === 1, 30_000);
+    for (const id of ["a2", "a3", "a4", "b1", "b2"]) tokens.push(await tell(id));
+    await flush();
+    first.open();
+    await Promise.all(tokens.map((token) => troupe.wait("a", token)));
+    expect(server.bodies.map(({ messages }) => messages[0].content).join(" ")).toBe("a1 a2 b1 a3 b2 a4");
   });
 
   test("requestsPerMinute holds calls until the minute has passed, and a cancel takes one out of the line", async () => {

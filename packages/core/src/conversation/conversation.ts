@@ -141,7 +141,7 @@ export class Conversation implements AgentHost, ConversationWork {
 
   countRunning(change: 1 | -1): void {
     this.running += change;
-    this.ensemble.running += change;
+    this.ensemble.running.add(this.tenant, change);
   }
 
   /**

@@ -3,6 +3,7 @@ import type { AgentDefinition, EnsembleDefinition } from "../contracts/definitio
 import type { Limits } from "../contracts/limits.ts";
 import type { KeyValueStore } from "../contracts/troupe.ts";
 import type { Clock } from "../platform/clock.ts";
+import type { Tally } from "../platform/tally.ts";
 import type { OutputSpec } from "../values/output.ts";
 import type { Prompt } from "../values/prompt.ts";
 import type { Outcome } from "../values/reply.ts";
@@ -13,6 +14,7 @@ import type { Deadlocks } from "./deadlocks.ts";
 import type { Spending } from "./ledger.ts";
 import type { OutageWaits } from "./outage-waits.ts";
 import type { Request, RequestPlan } from "./request.ts";
+import type { RequestSet } from "./request-set.ts";
 import type { Shutdowns } from "./shutdowns.ts";
 import type { Slots } from "./slots.ts";
 import type { Telemetry } from "./telemetry.ts";
@@ -68,11 +70,11 @@ export interface ConversationHost {
   readonly requests: ReadonlyMap<string, Request>;
   readonly conversations: { openNested(owner: NestedOwner): Conversation; forget(conversation: Conversation): void };
   /** How many of the open requests have a turn running. */
-  running: number;
+  readonly running: Tally;
   /** How many turns, including nested ones, are waiting for a provider. They count towards `maxQueued`. */
-  waitingTurns: number;
+  readonly waitingTurns: Tally;
   /** The requests whose flows only sleep or wait for an event. They do not count towards `maxQueued`. */
-  readonly waitingFlows: Set<Request>;
+  readonly waitingFlows: RequestSet;
 
   /** Accepts a request that a turn delegates. If the turn is being replayed after a crash, the stored request is resumed. */
   acceptNested(conversation: Conversation, plan: RequestPlan): { request: Request; isRecovered: boolean };

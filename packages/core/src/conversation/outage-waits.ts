@@ -17,7 +17,7 @@ export class OutageWaits {
     const { conversation } = turn.dispatch.request;
     for (const occupied of conversationsOf(turn)) {
       this.#byConversation.set(occupied, (this.#byConversation.get(occupied) ?? new Set()).add(turn));
-      occupied.ensemble.waitingTurns++;
+      occupied.ensemble.waitingTurns.add(occupied.tenant, 1);
     }
     this.changed(conversation);
   }
@@ -25,7 +25,7 @@ export class OutageWaits {
   delete(turn: ConversationTurnScope): void {
     for (const occupied of conversationsOf(turn)) {
       const turns = this.#byConversation.get(occupied);
-      if (turns?.delete(turn)) occupied.ensemble.waitingTurns--;
+      if (turns?.delete(turn)) occupied.ensemble.waitingTurns.add(occupied.tenant, -1);
       if (turns?.size === 0) this.#byConversation.delete(occupied);
     }
   }

@@ -1,17 +1,15 @@
 import PQueue from "p-queue";
+import { RoundRobin } from "../platform/round-robin.ts";
 import type { Request } from "./request.ts";
 
-/** A request's entry in the queue. Cancelling empties the entry and leaves it queued: p-queue's removal takes linear time. */
-interface QueueEntry {
-  request?: Request;
-  callbacks: (() => void)[];
-}
-
-/** Enforces an ensemble's `maxRunning`. Requests from all of its conversations get slots in order of arrival. */
+/** Enforces an ensemble's `maxRunning`. Free slots go to the tenants in turn, and to a tenant's requests in order of arrival. */
 export class Slots {
+  /** Has one task for each request that asked. A task serves whichever request is next, or none if that was cancelled. */
   readonly #queue: PQueue;
+  readonly #order = new RoundRobin<Request>();
   readonly #holders = new Map<Request, () => void>();
-  readonly #waiting = new Map<Request, QueueEntry>();
+  /** What to call when a waiting request gets its slot. */
+  readonly #waiting = new Map<Request, (() => void)[]>();
 
   constructor(count: number) {
     this.#queue = new PQueue({ concurrency: count });
@@ -29,33 +27,33 @@ export class Slots {
   acquire(request: Request, onGranted: () => void): void {
     const queued = this.#waiting.get(request);
     if (queued) {
-      queued.callbacks.push(onGranted);
+      queued.push(onGranted);
       return;
     }
-    const entry = { request, callbacks: [onGranted] };
-    this.#waiting.set(request, entry);
-    void this.#queue.add(() => this.#grant(entry));
+    this.#waiting.set(request, [onGranted]);
+    this.#order.push(request.conversation.tenant, request);
+    void this.#queue.add(this.#grantNext);
   }
 
   release(request: Request): void {
     this.#holders.get(request)?.();
     this.#holders.delete(request);
-    const entry = this.#waiting.get(request);
-    if (entry) Object.assign(entry, { request: undefined, callbacks: [] });
-    this.#waiting.delete(request);
+    if (this.#waiting.delete(request)) this.#order.delete(request.conversation.tenant, request);
   }
 
   releaseStalled(): void {
     for (const request of this.#holders.keys()) if (request.isStalled()) this.release(request);
   }
 
-  #grant({ request, callbacks }: QueueEntry): Promise<void> {
+  readonly #grantNext = (): Promise<void> => {
+    const request = this.#order.shift();
     if (!request) return Promise.resolve();
+    const callbacks = this.#waiting.get(request) ?? [];
     this.#waiting.delete(request);
     const held = new Promise<void>((release) => this.#holders.set(request, release));
     for (const onGranted of callbacks) onGranted();
     return held;
-  }
+  };
 }
 
 /**

@@ -6,6 +6,7 @@ import { Checkpoints } from "../persistence/checkpoints.ts";
 import { ConversationPersister } from "../persistence/conversation-persister.ts";
 import { noContext } from "../platform/async-context.ts";
 import { Fifo } from "../platform/fifo.ts";
+import { isWithinShare, Tally } from "../platform/tally.ts";
 import { type AddressRange, addressOf, partsOf, rangeOf } from "../values/address.ts";
 import { TroupeError } from "../values/error.ts";
 import { AddressBook } from "./address-book.ts";
@@ -16,6 +17,8 @@ export class Conversations {
   readonly #ensemble: Ensemble;
   readonly #byAddress = new AddressBook<Conversation>();
   readonly #ephemeral = new Set<Conversation>();
+  /** Counts the conversations in `#byAddress` and `#ephemeral`. */
+  readonly #topLevel = new Tally();
   /** Nested conversations count towards the limits of the conversations that they belong to. */
   readonly #nested = new Set<Conversation>();
   /** The candidates for unloading, in order of their last commit. */
@@ -44,14 +47,14 @@ export class Conversations {
   }
 
   open(address: string): Conversation {
-    if (!this.find(address)) this.#assertRoom();
+    if (!this.find(address)) this.#assertRoom(address);
     const conversation = this.find(address) ?? this.create(address, false);
     this.touch(conversation);
     return conversation;
   }
 
   openEphemeral(address: string): Conversation {
-    this.#assertRoom();
+    this.#assertRoom(address);
     return this.create(address, true);
   }
 
@@ -69,6 +72,7 @@ export class Conversations {
     // The constructor throws if the strategy does, so a new lease is taken only after it.
     const tree = this.#ensemble.persister?.treeFor(address, ephemeral);
     restore(conversation, tree && ConversationPersister.forTopLevel(conversation, tree));
+    if (ephemeral || !this.find(address)) this.#topLevel.add(conversation.tenant, 1);
     if (ephemeral) this.#ephemeral.add(conversation);
     else {
       this.#makeRoom(1);
@@ -105,8 +109,9 @@ export class Conversations {
   }
 
   forget(conversation: Conversation): void {
-    if (this.find(conversation.address) === conversation) this.#byAddress.delete(conversation.address);
-    this.#ephemeral.delete(conversation);
+    const isListed = this.find(conversation.address) === conversation;
+    if (isListed) this.#byAddress.delete(conversation.address);
+    if (isListed || this.#ephemeral.delete(conversation)) this.#topLevel.add(conversation.tenant, -1);
     this.#nested.delete(conversation);
     this.#saved.delete(conversation);
     this.#cancelExpiry(conversation);
@@ -134,11 +139,14 @@ export class Conversations {
     }
   }
 
-  #assertRoom(): void {
+  #assertRoom(address: string): void {
     const { name, limits, persister, waitingFlows } = this.#ensemble;
     // With a store, only conversations with open requests can be over the limit, and they are unloaded as they finish.
     const limit = limits.maxConversations + (persister ? limits.maxQueued : 0);
-    if (this.#byAddress.size + this.#ephemeral.size - (persister ? waitingFlows.size : 0) < limit) return;
+    const all = this.#topLevel.total - (persister ? waitingFlows.count.total : 0);
+    if (all < limit) return;
+    const { tenant } = partsOf(address);
+    if (isWithinShare(this.#topLevel.of(tenant) - (persister ? waitingFlows.count.of(tenant) : 0), all, limit)) return;
     const advice = persister
       ? "Try again when some have finished."
       : "Reset those that are finished, or set limits.conversationTtlMs.";

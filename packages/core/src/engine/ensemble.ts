@@ -7,6 +7,7 @@ import type { Conversation } from "../conversation/conversation.ts";
 import { shownOutcome, shownPrompt } from "../conversation/guards/withholding.ts";
 import { Spending } from "../conversation/ledger.ts";
 import { Request, type RequestPlan } from "../conversation/request.ts";
+import { RequestSet } from "../conversation/request-set.ts";
 import { Roster } from "../conversation/roster.ts";
 import { Shutdowns } from "../conversation/shutdowns.ts";
 import { Slots } from "../conversation/slots.ts";
@@ -15,6 +16,7 @@ import { EnsemblePersister, type PersistedEnsemble, type Storage } from "../pers
 import { RequestPersister } from "../persistence/request-persister.ts";
 import { currentContext } from "../platform/async-context.ts";
 import { Fifo } from "../platform/fifo.ts";
+import { isWithinShare, Tally } from "../platform/tally.ts";
 import { Document } from "../store/document.ts";
 import { requestDocumentKey } from "../store/keys.ts";
 import type { ConversationKey } from "../store/store.ts";
@@ -49,7 +51,7 @@ export class Ensemble implements PersistedEnsemble {
   readonly shutdowns: Shutdowns;
   readonly conversations = new Conversations(this);
   readonly requests = new Map<string, Request>();
-  readonly waitingFlows = new Set<Request>();
+  readonly waitingFlows = new RequestSet();
   /** The usage and cost of the requests that have settled. */
   readonly spent = new Spending();
   /** `persister`, `loader` and `stored` exist only with a store. */
@@ -62,9 +64,10 @@ export class Ensemble implements PersistedEnsemble {
   readonly recent = new Fifo<Settled>();
   /** With a store, these are replaced by the store's before the first request. */
   tokens: TokenSource = new Tokens();
-  running = 0;
-  waitingTurns = 0;
+  readonly running = new Tally();
+  readonly waitingTurns = new Tally();
   unavailable: TroupeError | undefined;
+  readonly #openCount = new Tally();
 
   constructor(definition: EnsembleDefinition, limits: Limits | undefined, services: EngineServices, storage?: Storage) {
     const { name, strategy, plan, members } = definition;
@@ -137,7 +140,7 @@ export class Ensemble implements PersistedEnsemble {
   acceptNested(conversation: Conversation, plan: RequestPlan): { request: Request; isRecovered: boolean } {
     const recovered = recoverNested(this, conversation, plan);
     if (recovered) return { request: recovered, isRecovered: true };
-    this.#assertAccepting({ output: plan.options.output });
+    this.#assertAccepting({ output: plan.options.output, tenant: conversation.tenant });
     const request = this.#open(conversation, plan);
     conversation.backlog.enqueue(request);
     return { request, isRecovered: false };
@@ -154,6 +157,7 @@ export class Ensemble implements PersistedEnsemble {
   register(conversation: Conversation, plan: RequestPlan, document?: Document, wasSuspended = false): Request {
     const request = new Request(conversation, plan);
     this.requests.set(request.token, request);
+    this.#openCount.add(conversation.tenant, 1);
     conversation.requests.add(request);
     if (this.persister) request.persister = persisterFor(request, document);
     request.persister?.markDirty();
@@ -189,6 +193,7 @@ export class Ensemble implements PersistedEnsemble {
 
   settled(request: Request, outcome: Outcome): void {
     this.requests.delete(request.token);
+    this.#openCount.add(request.conversation.tenant, -1);
     if (request.isSuspended) return void this.slots?.release(request);
     if (!this.persister && request.kind !== "nested") {
       const isUntracked = request.kind !== "tell" && !request.options.idempotencyKey;
@@ -224,7 +229,7 @@ export class Ensemble implements PersistedEnsemble {
     const conversation = this.conversations.find(address);
     const scope = isOfAll ? this : conversation;
     const open = scope?.requests.size ?? 0;
-    const running = scope?.running ?? 0;
+    const running = isOfAll ? this.running.total : (conversation?.running ?? 0);
     const total = new Spending();
     if (scope) total.add(scope.spent.usage, scope.spent.cost);
     for (const { ledger } of scope?.requests.values() ?? []) {
@@ -305,13 +310,21 @@ export class Ensemble implements PersistedEnsemble {
     const unavailable = this.services.registry.whyUnavailable(this);
     if (unavailable) throw copyOf(unavailable);
     assertHonoured(this, options);
-    const { maxQueued, maxConversations } = this.limits;
+    const { maxQueued } = this.limits;
+    if (this.requests.size < maxQueued) return;
+    const own = this.#countQueued((tally) => tally.of(options.tenant));
+    const all = this.#countQueued((tally) => tally.total);
+    if (isWithinShare(own, all, maxQueued)) return;
+    const message = `"${this.name}" has ${maxQueued} requests waiting. Try again later, or raise limits.maxQueued.`;
+    throw new TroupeError("overloaded", message);
+  }
+
+  /** The requests that count towards `maxQueued`. `read` picks a tenant's part of a tally, or the total. */
+  #countQueued(read: (tally: Tally) => number): number {
+    const flows = read(this.waitingFlows.count);
     // Without a store no waiting request can leave memory, so only so many are exempt.
-    const exempt = this.persister ? this.waitingFlows.size : Math.min(this.waitingFlows.size, maxConversations);
-    if (this.requests.size - exempt - Math.max(this.running - this.waitingTurns, 0) >= maxQueued) {
-      const message = `"${this.name}" has ${maxQueued} requests waiting. Try again later, or raise limits.maxQueued.`;
-      throw new TroupeError("overloaded", message);
-    }
+    const exempt = this.persister ? flows : Math.min(flows, this.limits.maxConversations);
+    return read(this.#openCount) - exempt - Math.max(read(this.running) - read(this.waitingTurns), 0);
   }
 
   #open(conversation: Conversation, plan: RequestPlan): Request {

@@ -1,6 +1,7 @@
 import type { Finished } from "../contracts/troupe.ts";
 import type { Request } from "../conversation/request.ts";
 import { Fifo } from "../platform/fifo.ts";
+import { RoundRobin } from "../platform/round-robin.ts";
 import { numberOf } from "../store/tokens.ts";
 import { type AddressRange, isIn } from "../values/address.ts";
 import type { Outcome } from "../values/reply.ts";
@@ -9,6 +10,7 @@ import { type Idempotency, idempotencyOf, type Result as KeptResult, type Result
 
 interface Result extends KeptResult {
   readonly number: number;
+  readonly tenant: string | undefined;
   /** Whether a caller has been given the outcome. Such results are the first to be dropped. */
   seen: boolean;
   expired: boolean;
@@ -26,7 +28,7 @@ export class MemoryResults implements Results {
   /** The uncollected tells that have finished, kept apart so that `inbox` need not go through a long queue. */
   readonly #collectable = new Set<Result>();
   readonly #finishedSeen = new Fifo<Result>();
-  readonly #finishedUnseen = new Fifo<Result>();
+  readonly #finishedUnseen = new RoundRobin<Result>();
   /** Expired results that no drain has reported yet, by conversation. */
   readonly #missed = new Map<string, number>();
 
@@ -52,12 +54,21 @@ export class MemoryResults implements Results {
     return this.#byKey.get(key);
   }
 
-  track({ token, kind, view, options, conversation: { address: conversation } }: Request): void {
+  track({ token, kind, view, options, conversation: { address: conversation, tenant } }: Request): void {
     const idempotency = idempotencyOf(view.prompt, options);
     const isTell = kind === "tell";
     if (!isTell && !idempotency) return;
     const number = numberOf(token);
-    const result = { token, number, conversation, idempotency, seen: !isTell, collected: !isTell, expired: false };
+    const result = {
+      token,
+      number,
+      tenant,
+      conversation,
+      idempotency,
+      seen: !isTell,
+      collected: !isTell,
+      expired: false,
+    };
     this.#byToken.set(token, result);
     if (idempotency) this.#byKey.set(idempotency.key, result);
     if (isTell) this.#uncollected.set(conversation, (this.#uncollected.get(conversation) ?? new Set()).add(result));
@@ -68,14 +79,15 @@ export class MemoryResults implements Results {
     if (!result) return;
     result.outcome = outcome;
     if (!result.collected) this.#collectable.add(result);
-    (result.seen ? this.#finishedSeen : this.#finishedUnseen).push(result);
+    if (result.seen) this.#finishedSeen.push(result);
+    else this.#finishedUnseen.push(result.tenant, result);
     if (this.#finishedSeen.size + this.#finishedUnseen.size > this.#limit) this.#dropOne();
   }
 
   markSeen(result: Result): void {
     if (result.expired && !result.seen) this.#countMissed(result, -1);
     result.seen = true;
-    if (this.#finishedUnseen.delete(result)) this.#finishedSeen.push(result);
+    if (this.#finishedUnseen.delete(result.tenant, result)) this.#finishedSeen.push(result);
   }
 
   uncollected(range: AddressRange): Result[] {
@@ -114,7 +126,8 @@ export class MemoryResults implements Results {
   }
 
   #dropOne(): void {
-    const result = this.#finishedSeen.shift() ?? this.#finishedUnseen.shift();
+    // One tenant's flood of tells must not expire the results that another has yet to collect.
+    const result = this.#finishedSeen.shift() ?? this.#finishedUnseen.shiftFromLarge();
     if (!result) return;
     result.expired = true;
     this.#byToken.delete(result.token);

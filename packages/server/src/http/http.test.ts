@@ -177,6 +177,18 @@ describe("overload gets 429 with Retry-After", () => {
     }
   });
 
+  test("for the tenant who has all the open calls, and not for another", async () => {
+    const backend = scriptedBackend();
+    const authorize = ({ headers }) => ({ tenant: headers.get("x-user") ?? "ann" });
+    const { url, post } = await served(over(backend), { maxOpenCalls: 1, authorize });
+    const asked = post("/v1/ensembles/a/ask", { prompt: "hi" });
+    const call = await backend.next();
+    expect(statusOf(await fetch(`${url}/v1/ensembles`))).toEqual([429, "1"]);
+    expect((await fetch(`${url}/v1/ensembles`, { headers: { "x-user": "bob" } })).status).toBe(200);
+    call.respond("done");
+    await asked;
+  });
+
   test("from too many open calls, until one ends", async () => {
     const backend = scriptedBackend();
     const { url, post } = await served(over(backend), { maxOpenCalls: 1 });

@@ -1,4 +1,4 @@
-import { TroupeError } from "@troupe/core";
+import { isWithinShare, Tally, TroupeError } from "@troupe/core";
 import type { Call } from "../call.ts";
 import { Failure, refusal } from "../failure.ts";
 import { succeedsWithin } from "../within.ts";
@@ -11,6 +11,7 @@ const errorFlushMs = 1000;
 /** Tracks the open calls, to enforce `maxOpenCalls` and to finish or abort them at shutdown. */
 export class OpenCalls {
   readonly #calls = new Set<Call>();
+  readonly #count = new Tally();
   readonly #limit: number;
   #isClosing = false;
 
@@ -28,11 +29,15 @@ export class OpenCalls {
 
   add(call: Call): void {
     this.assertOpen();
-    if (this.size >= this.#limit) {
+    if (!isWithinShare(this.#count.of(call.tenant), this.size, this.#limit)) {
       throw refusal(429, "overloaded", `The server has ${this.#limit} calls open, its maxOpenCalls. Try again soon.`);
     }
     this.#calls.add(call);
-    call.onEnd(() => this.#calls.delete(call));
+    this.#count.add(call.tenant, 1);
+    call.onEnd(() => {
+      this.#calls.delete(call);
+      this.#count.add(call.tenant, -1);
+    });
   }
 
   stopAdmitting(): void {
