@@ -2,7 +2,7 @@ import { defineBackend, defineStrategy, ops } from "troupe";
 import { flush, scriptedBackend } from "troupe/testing";
 import { describe, expect, test } from "vitest";
 import { z } from "zod";
-import { failure, heard } from "../../core/test/stage.ts";
+import { failure } from "../../core/test/stage.ts";
 import { lives, wreckOf } from "../test/lives.ts";
 import { answer, answering, reached, solo, stuckAt, until } from "../test/members.ts";
 
@@ -377,20 +377,6 @@ describe("when the config has changed", () => {
     const life = await interrupted(() => pool(3, scriptedBackend()), ["1", "2", "3"]);
     const drained = await (await life.start(pool(1, answering(), "Be new."))).drain("p");
     expect(drained.map(({ text }) => text)).toEqual(["worker-1(1)", "worker-1(2)", "worker-1(3)"]);
-  });
-
-  test("the requests of an ensemble that is gone fail, and can still be read", async () => {
-    const life = await interrupted((backend) => ({ p: stages(backend) }));
-    const troupe = await life.start({});
-    const warnings = heard(troupe, "warning");
-    expect(await troupe.drain("p")).toMatchObject([
-      { error: { message: expect.stringContaining("no longer in the config") } },
-    ]);
-    expect([await troupe.list(), warnings.length, (await failure(troupe.ask("p", "hi"))).code]).toEqual([
-      [],
-      1,
-      "not_found",
-    ]);
   });
 
   test("a missing key leaves them waiting for a start that has it", async () => {

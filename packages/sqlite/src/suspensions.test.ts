@@ -144,10 +144,13 @@ describe("suspended requests end with", () => {
     expect([await codesOf(troupe, tokens), runs, suspendedCount()]).toEqual([Array(6).fill("stopped"), [], 0]);
   });
 
-  test.each(Object.keys(places))("a config that no longer has their flow (%s)", async (place) => {
+  test.each(Object.keys(places))("a stop under a config that lacks their flow (%s)", async (place) => {
     const { life, start, troupe, tokens } = await waiting("f", places[place]);
     await troupe.close();
-    expect(await codesOf(await start({}), tokens)).toEqual(Array(6).fill("invalid_config"));
+    const without = await start({});
+    expect((await without.poll("f", tokens[0])).status).toBe("pending");
+    await without.stop("f");
+    expect(await codesOf(without, tokens)).toEqual(Array(6).fill("stopped"));
     const { items } = await readHistory(
       { store: life.path },
       "f",

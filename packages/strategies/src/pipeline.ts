@@ -55,6 +55,15 @@ export const pipeline = defineStrategy({
       ? { ops: [ops.reply(response)] }
       : { state: outputs, ops: nextStage(plan, request, outputs) };
   },
+
+  // Only the stages after the one that has the request may have changed.
+  canResume({ plan, request, state, formerMembers }) {
+    const reached = formerMembers.slice(0, state.length + 1);
+    const isLast = (stages: unknown[]) => stages.length === reached.length;
+    // The request's `output` went to the stage that was the last at the time.
+    if (request.structured && isLast(formerMembers) !== isLast(plan)) return false;
+    return reached.every((name, index) => plan[index]?.name === name);
+  },
 });
 
 function nextStage(stages: Stage[], request: StrategyRequest, outputs: string[]): Op[] {

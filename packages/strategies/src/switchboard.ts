@@ -44,6 +44,8 @@ export const switchboard = defineStrategy({
     return { agents, names, router: router?.name, fallback };
   },
   accepts: ({ names }) => ({ output: true, agent: true, agentNames: names }),
+  needsAgent: ({ router, fallback }) => router === undefined && fallback === undefined,
+  canResume: () => true,
   answeredBy: ({ names }) => names,
   verdicts: () => [],
   layout: { columns: [{ roles: ["router"] }, { roles: ["agents"] }] },

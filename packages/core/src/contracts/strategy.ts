@@ -136,6 +136,13 @@ export interface Strategy<
   asksAgain?(plan: Plan, agent: string): boolean;
   /** The request options that the strategy honours; others are refused. `agentNames` defaults to the whole roster. */
   accepts?(plan: Plan): { output?: boolean; agent?: boolean; agentNames?: readonly string[] };
+  /** Whether a request fails unless it names an `agent`. A stored request that names none then waits for another config. */
+  needsAgent?(plan: Plan): boolean;
+  /**
+   * Whether a stored request that has finished some work can go on, now that the members are no longer `formerMembers`.
+   * Default: it fails. A request that has finished nothing starts over, whatever this returns.
+   */
+  canResume?(scope: { plan: Plan; request: StrategyRequest; state: NoInfer<State>; formerMembers: string[] }): boolean;
   /** The declared members that get a caller's `clientTools` when their turn is dispatched as the `answer`. Default: all. */
   answeredBy?(plan: Plan): readonly string[];
   /**

@@ -53,7 +53,7 @@ export class Ledger extends Spending {
   enter(id: string, agent: string, record: TurnRecord, holds: string[] | undefined): LedgerEntry {
     const earlier = this.interrupted(id);
     if (earlier) {
-      Object.assign(earlier, { record, holds });
+      Object.assign(earlier, { agent, record, holds });
       if (earlier.savesUsage) this.recount();
       return earlier;
     }

@@ -75,6 +75,8 @@ export class Request {
   begun = false;
   /** Whether the request is waiting out its `delayMs`, and so is in no queue yet. */
   isDelayed = false;
+  /** Set if this process's config cannot run the stored request. It then joins no queue, and stays open for another config. */
+  whyParked: TroupeError | undefined;
   state: unknown;
   /** Whether the strategy returned `hold`, which keeps the request open with nothing in flight until a `notify`. */
   held = false;

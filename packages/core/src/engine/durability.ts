@@ -10,7 +10,7 @@ import type { ConversationStore, Snapshot } from "../store/store.ts";
 import { everyAddress } from "../values/address.ts";
 import { messageOf, TroupeError } from "../values/error.ts";
 import { Ensemble } from "./ensemble.ts";
-import { recover } from "./recovery.ts";
+import { type Release, recover } from "./recovery.ts";
 import type { EngineServices } from "./services.ts";
 
 export interface DurableOptions<Spec> {
@@ -79,8 +79,11 @@ export class Durability<Spec> {
     for (const { lease } of snapshots) this.#unitOfWork.store.release(lease);
   }
 
-  /** Call once the ensembles are in the registry, where their requests find the ensembles that they nest. */
-  resume(due: DueWork): void {
+  /**
+   * Call once the ensembles are in the registry, where their requests find the ensembles that they nest. The requests of
+   * an ensemble for which `releaseOf` gives something are restored, and go on when that says so.
+   */
+  resume(due: DueWork, releaseOf: (ensemble: Ensemble) => Release | undefined): void {
     for (const { name, persister, loader } of due.keys()) {
       const standIn = this.#absent.get(name)?.persister;
       if (standIn) standIn.frozen = true;
@@ -92,23 +95,36 @@ export class Durability<Spec> {
     for (const [ensemble, snapshots] of due) {
       if (this.#services.registry.whyUnavailable(ensemble)) this.release(snapshots);
       else {
-        this.#recover(ensemble, snapshots);
-        ensemble.suspensions?.startTimer();
+        const release = releaseOf(ensemble);
+        // Agents handle their waiting events at once, and a turn that an event causes must not overtake the stored ones.
+        const isHeld = ({ row }: Snapshot) => release !== undefined && !row?.busy;
+        this.#recover(
+          ensemble,
+          snapshots.filter((snapshot) => !isHeld(snapshot)),
+        );
+        this.#recover(ensemble, snapshots.filter(isHeld), undefined, release);
+        const startTimer = () => ensemble.suspensions?.startTimer();
+        if (release) release(startTimer);
+        else startTimer();
       }
     }
   }
 
-  /** Deals with the stored ensembles that the config has not started. */
+  /**
+   * Looks at the stored ensembles that the config has not started. Their work is left as it is: the config may be missing
+   * by mistake, or another process that shares the store may have them.
+   */
   async readRest(): Promise<void> {
     for (const row of (await this.#rows()).values()) {
       if (this.#services.registry.has(row.name)) continue;
-      if (row.origin === "config") await this.#retire(row, "is no longer in the config");
+      if (row.origin === "config") await this.#warnOfOpenWork(row.name);
       else if (row.spec !== null) {
         try {
           const definition = await this.#options.defineSaved(row.spec);
           this.#dormant.set(row.name, { definition, provenance: { origin: row.origin, spec: row.spec } });
         } catch (error) {
-          await this.#retire(row, `no longer fits the config. ${messageOf(error)}`);
+          const message = `"${row.name}" did not come back from the store, because it no longer fits the config. ${messageOf(error)}\n${adviceFor(row.name)}`;
+          this.#services.telemetry.warn(row.name, message);
         }
       }
     }
@@ -174,32 +190,48 @@ export class Durability<Spec> {
     this.suspend(parts, reason);
   }
 
+  /**
+   * `stop` for an ensemble that is only in the store: fails its open requests and forgets its spec. Returns false if the
+   * store has neither.
+   */
+  async stopAbsent(name: string, reason: TroupeError): Promise<boolean> {
+    const standIn = await this.absent(name);
+    const persister = standIn?.persister;
+    if (!standIn || !persister || (persister.provenance.spec === null && !(await this.#hasOpenWork(name))))
+      return false;
+    this.#dormant.delete(name);
+    await standIn.suspensions?.open();
+    this.#recover(standIn, (await standIn.loader?.acquireDue()) ?? [], reason);
+    await standIn.suspensions?.failAll(everyAddress, reason);
+    for (const conversation of standIn.conversations.all()) conversation.unload();
+    persister.provenance = { origin: "stopped", spec: null };
+    persister.markDirty();
+    await this.#unitOfWork.beforeAnswering();
+    return true;
+  }
+
   async #rows(): Promise<Map<string, EnsembleRow>> {
     return new Map((await this.#unitOfWork.read((store) => store.ensembles())).map((row) => [row.name, row]));
   }
 
-  #recover(ensemble: Ensemble, snapshots: Snapshot[], failure?: TroupeError): void {
+  #recover(ensemble: Ensemble, snapshots: Snapshot[], failure?: TroupeError, release?: Release): void {
     const stillLeased = snapshots.filter(({ lease }) => !lease.lost?.aborted);
-    recover(ensemble, stillLeased, failure);
+    recover(ensemble, stillLeased, failure, release);
     for (const { lease } of snapshots) {
       if (lease.lost?.aborted) ensemble.leaseLost(lease.key);
       else ensemble.persister?.treeAt(lease.key.address, lease.key.ephemeral)?.releaseIfUnused();
     }
   }
 
-  /** Fails the open requests of an ensemble that cannot come back. */
-  async #retire(row: EnsembleRow, why: string): Promise<void> {
-    const standIn = await this.#standIn({ ...row, origin: "stopped", spec: null });
-    this.#absent.set(row.name, standIn);
-    const snapshots = (await standIn.loader?.acquireDue()) ?? [];
-    if (row.spec !== null || standIn.suspensions?.mayHaveAny || snapshots.some(({ open }) => open.length > 0)) {
-      this.#services.telemetry.warn(row.name, `"${row.name}" ${why}`);
-    }
-    const failure = new TroupeError("invalid_config", `The request cannot go on, because "${row.name}" ${why}`);
-    this.#recover(standIn, snapshots, failure);
-    await standIn.suspensions?.failAll(everyAddress, failure);
-    for (const conversation of standIn.conversations.all()) conversation.unload();
-    standIn.persister?.markDirty();
+  #hasOpenWork(name: string): Promise<boolean> {
+    return this.#unitOfWork.read(
+      async (store) => (await store.due(name)).length > 0 || !!(await store.suspended?.count(name, everyAddress)),
+    );
+  }
+
+  async #warnOfOpenWork(name: string): Promise<void> {
+    if (await this.#hasOpenWork(name))
+      this.#services.telemetry.warn(name, `"${name}" is no longer in the config. ${adviceFor(name)}`);
   }
 
   async #standIn(row: EnsembleRow): Promise<Ensemble> {
@@ -214,3 +246,6 @@ export class Durability<Spec> {
     return standIn;
   }
 }
+
+const adviceFor = (name: string) =>
+  `Its open requests stay in the store until a process runs it. To give them up, stop "${name}".`;

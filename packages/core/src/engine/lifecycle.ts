@@ -4,6 +4,7 @@ import { functionBackend } from "../contracts/function-member.ts";
 import type { Limits } from "../contracts/limits.ts";
 import { nestedBackend } from "../contracts/nested.ts";
 import { withInner } from "../contracts/topology.ts";
+import type { Request } from "../conversation/request.ts";
 import { noContext } from "../platform/async-context.ts";
 import type { Provenance } from "../store/rows.ts";
 import { everyAddress } from "../values/address.ts";
@@ -13,6 +14,7 @@ import type { Durability } from "./durability.ts";
 import { Ensemble } from "./ensemble.ts";
 import { whyUnavailable, whyUnpriced } from "./preflight.ts";
 import type { EngineServices } from "./services.ts";
+import { StartUp } from "./start-up.ts";
 import { onlyWaits } from "./suspension.ts";
 import { allSettled } from "./waiting.ts";
 
@@ -86,8 +88,10 @@ export class Lifecycle<Spec> {
   async stop(name: string): Promise<void> {
     const earlierCalls = this.#earlierCalls(name);
     if (earlierCalls) await earlierCalls;
+    const reason = new TroupeError("stopped", `"${normalizeName(String(name))}" was stopped.`);
+    const isAbsent = this.phase === "open" && !this.#services.registry.has(name);
+    if (isAbsent && (await this.#durability?.stopAbsent(normalizeName(String(name)), reason))) return;
     const ensemble = this.running(name);
-    const reason = new TroupeError("stopped", `"${ensemble.name}" was stopped.`);
     ensemble.suspensions?.stop();
     if (ensemble.suspensions?.mayHaveAny) await ensemble.suspensions.failAll(everyAddress, reason);
     const parts = this.#services.registry.withInner(ensemble);
@@ -115,7 +119,8 @@ export class Lifecycle<Spec> {
     if (earlierCalls.length > 0) await Promise.all(earlierCalls);
     const open = services.registry.all().flatMap(({ requests }) => [...requests.values()]);
     // A stored request that only waits loses nothing by the close, and might otherwise use up the whole grace.
-    const atWork = graceMs > 0 ? open.filter(({ root }) => !root.persister || root.hasCaller || !onlyWaits(root)) : [];
+    const isAtWork = ({ root }: Request) => !root.whyParked && (!root.persister || root.hasCaller || !onlyWaits(root));
+    const atWork = graceMs > 0 ? open.filter(isAtWork) : [];
     // A timeout here is not an error: the requests that are still open are stopped next.
     if (graceMs > 0) await allSettled(services.clock, atWork, { timeoutMs: graceMs }, "The grace").catch(() => {});
     this.phase = "closed";
@@ -153,8 +158,9 @@ export class Lifecycle<Spec> {
       throw error;
     }
     try {
-      if (due) this.#durability?.resume(due);
-      if (!this.#options.lazy) await Promise.all(addressable.map((ensemble) => ensemble.initialize()));
+      const startUp = new StartUp(addressable, this.#options.lazy === true);
+      if (due) this.#durability?.resume(due, (ensemble) => startUp.releaseOf(ensemble, !!due.get(ensemble)?.length));
+      await startUp.run();
     } catch (error) {
       // Forget the spec, so that a restart does not repeat the failure. Open requests stay stored for a start that works.
       for (const { persister } of ensembles) {

@@ -13,11 +13,16 @@ import { requestSchema, type SavedRequest } from "../store/saved.ts";
 import type { Snapshot, StoredRequest } from "../store/store.ts";
 import { unreadable } from "../store/unreadable.ts";
 import { TroupeError } from "../values/error.ts";
+import { fitToConfig } from "./config-changes.ts";
 import type { Ensemble } from "./ensemble.ts";
-import { assertHonoured } from "./preflight.ts";
+
+/** Decides when restored requests go on: it calls `goOn` at once, later or never. */
+export type Release = (goOn: () => void) => void;
+
+const atOnce: Release = (goOn) => goOn();
 
 /** Brings conversations into memory, and resumes their open requests. With `failure`, it fails those requests instead. */
-export function recover(ensemble: Ensemble, snapshots: Snapshot[], failure?: TroupeError): void {
+export function recover(ensemble: Ensemble, snapshots: Snapshot[], failure?: TroupeError, release = atOnce): void {
   const { persister, services } = ensemble;
   if (!persister) return;
   const loaded = snapshots.map((snapshot) => ({ ...snapshot, tree: persister.adopt(snapshot) }));
@@ -28,7 +33,7 @@ export function recover(ensemble: Ensemble, snapshots: Snapshot[], failure?: Tro
   );
   requests.sort((a, b) => a.row.number - b.row.number);
   // The callers of these requests are gone, and the call that set off the recovery may be another user's.
-  noContext.runInAsyncScope(() => resumeRequests(ensemble, requests, failure));
+  noContext.runInAsyncScope(() => resumeRequests(ensemble, requests, failure, release));
   for (const { tree, row, open } of loaded) {
     if (row && !tree.conversation && !failure)
       openUnlessExpired(ensemble, tree, row, open.length + tree.suspendedCount > 0);
@@ -54,7 +59,12 @@ interface OpenedRequest {
 }
 
 /** All requests are restored before any runs, so that mailboxes and backlogs get their old order back. */
-function resumeRequests(ensemble: Ensemble, requests: OpenedRequest[], failure: TroupeError | undefined): void {
+function resumeRequests(
+  ensemble: Ensemble,
+  requests: OpenedRequest[],
+  failure: TroupeError | undefined,
+  release = atOnce,
+): void {
   const dispatches: Dispatch[] = [];
   const unbegun: Request[] = [];
   const restored: Request[] = [];
@@ -72,16 +82,20 @@ function resumeRequests(ensemble: Ensemble, requests: OpenedRequest[], failure: 
       document,
       row.suspension !== undefined,
     );
-    const posts = RequestPersister.of(request)?.restore(saved, failure ?? whyAbandoned(ensemble, request));
+    const ending = failure ?? whyAbandoned(request);
+    const fitted = ending ? { saved, failure: ending } : fitToConfig(ensemble, request, saved);
+    const posts = RequestPersister.of(request)?.restore(fitted.saved, fitted.failure);
     if (posts) dispatches.push(...posts);
-    else unbegun.push(request);
+    else if (!request.whyParked) unbegun.push(request);
     restored.push(request);
   }
   const timedOut = new Set(restored.filter((request) => request.open && !armTimeout(request)));
-  post(dispatches.filter(({ request }) => !timedOut.has(request)));
   if (unbegun.some(({ options }) => options.delayMs)) unbegun.sort((a, b) => a.dueAt - b.dueAt);
-  for (const request of unbegun) if (request.open) request.conversation.backlog.enqueueWhenDue(request);
-  for (const request of restored) request.conversation.setAsideIfStalled(request);
+  release(() => {
+    post(dispatches.filter(({ request }) => !timedOut.has(request)));
+    for (const request of unbegun) if (request.open) request.conversation.backlog.enqueueWhenDue(request);
+    for (const request of restored) request.conversation.setAsideIfStalled(request);
+  });
 }
 
 function openUnlessExpired(ensemble: Ensemble, tree: ConversationTree, row: ConversationRow, hasOpen: boolean): void {
@@ -102,7 +116,7 @@ export function recoverNested(ensemble: Ensemble, conversation: Conversation, pl
   const saved = readRequest(document, plan.token);
   if (saved instanceof TroupeError) throw saved;
   const request = ensemble.register(conversation, plan, document);
-  const dispatches = RequestPersister.of(request)?.restore(saved, undefined);
+  const dispatches = RequestPersister.of(request)?.restore(fitToConfig(ensemble, request, saved).saved, undefined);
   if (dispatches) post(dispatches);
   else conversation.backlog.enqueue(request);
   return request;
@@ -134,17 +148,10 @@ function post(dispatches: Dispatch[]): void {
   for (const dispatch of dispatches.sort((a, b) => a.sequence - b.sequence)) if (dispatch.open) dispatch.post();
 }
 
-function whyAbandoned(ensemble: Ensemble, { kind, options }: Request): TroupeError | undefined {
-  if (kind === "ask" && options.idempotencyKey === undefined) {
-    const message = "The process ended while its caller waited. An ask goes on only if it has an idempotencyKey.";
-    return new TroupeError("stopped", message);
-  }
-  try {
-    assertHonoured(ensemble, options);
-    return undefined;
-  } catch (thrown) {
-    return TroupeError.from(thrown, "invalid_config", "The request no longer fits the config");
-  }
+function whyAbandoned({ kind, options }: Request): TroupeError | undefined {
+  if (kind !== "ask" || options.idempotencyKey !== undefined) return undefined;
+  const message = "The process ended while its caller waited. An ask goes on only if it has an idempotencyKey.";
+  return new TroupeError("stopped", message);
 }
 
 /** Sets the timer of a recovered or delayed request's `timeoutMs`. Returns false if that has run out, and fails the request. */

@@ -24,6 +24,7 @@ export async function poll(ensemble: Ensemble, token: string): Promise<Polled> {
 export async function wait(ensemble: Ensemble, token: string, options: WaitOptions): Promise<Outcome> {
   const { results, requests, services } = ensemble;
   const request = requests.get(token);
+  if (request?.whyParked) throw copyOf(request.whyParked);
   // Looked up before the wait, because a result in memory may expire as soon as it has finished. A stored one never does.
   const tracked = request && !ensemble.stored ? results.get(token) : undefined;
   const awaited = request ? [request] : suspendedAmong(ensemble, [token]);
@@ -54,7 +55,8 @@ export async function drain(ensemble: Ensemble, range: AddressRange, options: Wa
   for (const { token } of unavailable ? told : []) {
     if (!requests.has(token) && !(await results.get(token))?.outcome) throw unavailable;
   }
-  const open = told.flatMap(({ token }) => requests.get(token) ?? []);
+  const inMemory = told.flatMap(({ token }) => requests.get(token) ?? []);
+  const open = inMemory.filter(({ whyParked }) => !whyParked);
   const elsewhere = told.flatMap(({ token }) => (requests.has(token) ? [] : token));
   await allSettled(services.clock, [...open, ...suspendedAmong(ensemble, elsewhere)], options, "The drain").catch(
     (error: TroupeError) => {
@@ -62,7 +64,11 @@ export async function drain(ensemble: Ensemble, range: AddressRange, options: Wa
     },
   );
   const toRead = ensemble.suspensions?.mayHaveAny ? await collectableAmong(ensemble, range, told) : told;
-  return drainedFrom(await results.collect(toRead), results.takeMissed(range));
+  const finished = await results.collect(toRead);
+  // An empty list would say that no tell is waiting.
+  const whyParked = finished.length === 0 && inMemory.find((request) => request.open && request.whyParked)?.whyParked;
+  if (whyParked) throw copyOf(whyParked);
+  return drainedFrom(finished, results.takeMissed(range));
 }
 
 /** Leaves out the tells that still wait in the store, because reading them all at once would fill the memory. */

@@ -10,6 +10,9 @@ import type { EngineServices } from "../engine/services.ts";
 import { ConversationPersister } from "../persistence/conversation-persister.ts";
 import type { TroupeError } from "../values/error.ts";
 
+/** How soon a parked request is loaded again, by a worker that may have another config. */
+const retryParkedMs = 30_000;
+
 /** What a host such as a Restate worker needs: it runs an engine only while there is work, and answers callers itself. */
 export class Hosting {
   readonly #services: EngineServices;
@@ -49,10 +52,11 @@ export class Hosting {
 
   /** When the engine next has something to do by itself: a time limit is reached, or a flow's wait ends. */
   nextDeadline(): number | undefined {
-    const { approvals, registry } = this.#services;
+    const { approvals, registry, clock } = this.#services;
     const ensembles = registry.all();
     const open = ensembles.flatMap(({ requests }) => [...requests.values()]);
-    const wakeTimes = open.map(({ wakeAt }) => wakeAt);
+    const retryAt = clock.now() + retryParkedMs;
+    const wakeTimes = open.map(({ wakeAt, whyParked }) => (whyParked ? Math.min(wakeAt, retryAt) : wakeAt));
     const expiries = ensembles.flatMap(({ conversations }) => conversations.expiryTimes());
     const first = [...approvals.expiryTimes(), ...wakeTimes, ...expiries].reduce((a, b) => Math.min(a, b), Infinity);
     return first === Infinity ? undefined : first;

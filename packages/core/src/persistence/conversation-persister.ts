@@ -5,7 +5,7 @@ import type { ConversationPersistence } from "../conversation/persistence.ts";
 import type { Request } from "../conversation/request.ts";
 import type { Document } from "../store/document.ts";
 import { snapshot } from "../store/json-edits.ts";
-import { conversationDocumentKey, keyOf } from "../store/keys.ts";
+import { conversationDocumentKey, keyOf, nestedOwnerIn } from "../store/keys.ts";
 import type { Write } from "../store/rows.ts";
 import { conversationSchema, type SavedAgent, type SavedConversation } from "../store/saved.ts";
 import { unreadable } from "../store/unreadable.ts";
@@ -18,6 +18,7 @@ import { Checkpoints } from "./checkpoints.ts";
 import type { ConversationTree } from "./conversation-tree.ts";
 import type { EnsemblePersister } from "./ensemble-persister.ts";
 import { maxCrashes } from "./poison-requests.ts";
+import { followRenames, hasMemory } from "./renamed-agents.ts";
 import { RequestPersister } from "./request-persister.ts";
 import { restoreAgents, saveAgents } from "./saved-agents.ts";
 
@@ -35,8 +36,9 @@ export class ConversationPersister implements ConversationPersistence, Persistab
   readonly #document: Document;
   /** Stored agents that the config no longer has. They are kept in case it has them again. */
   #absentAgents: SavedAgent[] = [];
-  /** The shared state of a strategy that the ensemble no longer has, kept in case it has it again. */
-  #foreign: Pick<SavedConversation, "strategy" | "shared"> | undefined;
+  /** The shared states of strategies that the ensemble no longer has, kept in case it has them again. */
+  #formerShared: Record<string, unknown> | undefined;
+  #formerNames: Map<string, string[]> | undefined;
   #eventCrashes = 0;
   #gone = false;
   #damage: TroupeError | undefined;
@@ -105,11 +107,21 @@ export class ConversationPersister implements ConversationPersistence, Persistab
 
   restore(): void {
     const saved = this.#document.isEmpty ? undefined : this.#read();
-    if (!saved) return;
+    const conversation = this.#conversation;
+    if (saved) this.#restoreFrom(saved);
+    if (conversation.info.history === "keep" && (saved || isListed(conversation.kind)))
+      this.#warnOfHiddenConversations();
+  }
+
+  #restoreFrom(saved: z.output<typeof conversationSchema>): void {
     const conversation = this.#conversation;
     const { members, definition, services, name } = conversation.ensemble;
-    if (saved.strategy === definition.strategy.name) conversation.shared = saved.shared;
-    else this.#foreign = { strategy: saved.strategy, shared: saved.shared };
+    const { [definition.strategy.name]: shared, ...formerShared } = {
+      ...saved.formerShared,
+      ...(saved.strategy !== undefined && { [saved.strategy]: saved.shared }),
+    };
+    conversation.shared = shared;
+    if (Object.keys(formerShared).length > 0) this.#formerShared = formerShared;
     if (saved.spent) conversation.spent.add(saved.spent.usage, saved.spent.cost);
 
     const withEvents = saved.seats.find(({ events }) => events?.length);
@@ -120,9 +132,19 @@ export class ConversationPersister implements ConversationPersistence, Persistab
       const message = `An event for "${withEvents.name}" was dropped: the process died each time that it was handled.`;
       services.telemetry.warn(name, message);
     }
-    this.#absentAgents = restoreAgents(conversation.roster, members, saved.seats);
+    const agents = followRenames(conversation, saved.seats);
+    const renamed = agents.filter((agent, index) => agent !== saved.seats[index]);
+    this.#absentAgents = restoreAgents(conversation.roster, members, agents);
+    for (const { name, formerNames } of agents) {
+      if (formerNames) this.#formerNames = (this.#formerNames ?? new Map()).set(name, formerNames);
+    }
+    for (const agent of this.#absentAgents) if (hasMemory(agent)) this.#warnOfHidden(agent.name);
+    for (const { session, formerNames: [former = ""] = [] } of renamed)
+      if (session !== undefined && conversation.info.history === "fresh") this.#warnOfHidden(former);
     // Checkpoints lead back from the memory that was saved with them, so they are of no use if a part of that is missing.
-    const isWhole = this.#absentAgents.length === 0 && this.#foreign?.shared === undefined;
+    const isWhole =
+      this.#absentAgents.length + renamed.length === 0 &&
+      (saved.strategy ?? definition.strategy.name) === definition.strategy.name;
     if (isWhole) Checkpoints.of(conversation)?.restore(saved.checkpoints);
     if (saved.halted !== undefined)
       conversation.send({ type: "halt", reason: new TroupeError("halted", saved.halted) });
@@ -214,10 +236,12 @@ export class ConversationPersister implements ConversationPersistence, Persistab
   #describe(): { value: SavedConversation; busy: boolean } {
     const { ensemble, shared, spent, roster, phase, reason } = this.#conversation;
     const agents = saveAgents(roster, this.tree.owner.closing);
+    if (this.#formerNames) for (const agent of agents) agent.formerNames = this.#formerNames.get(agent.name);
     const all = [...agents, ...this.#absentAgents];
     if (this.isClosing || !agents.some(({ events }) => events)) this.#eventCrashes = 0;
     const value = {
-      ...(shared === undefined ? this.#foreign : { strategy: ensemble.definition.strategy.name, shared }),
+      ...(shared !== undefined && { strategy: ensemble.definition.strategy.name, shared }),
+      formerShared: this.#formerShared,
       halted: phase === "halted" ? reason?.message : undefined,
       spent: spent.usage === noUsage && spent.cost === free ? undefined : { usage: spent.usage, cost: spent.cost },
       seats: all.length > 0 ? all : undefined,
@@ -225,6 +249,23 @@ export class ConversationPersister implements ConversationPersistence, Persistab
       eventStrikes: this.#eventCrashes || undefined,
     };
     return { value, busy: all.some(({ events }) => events) };
+  }
+
+  /** Warns of the stored nested conversations that no agent reaches any more. */
+  #warnOfHiddenConversations(): void {
+    const { roster } = this.#conversation;
+    for (const [key] of this.tree.peek(keyOf(this.key, "nested"))) {
+      const owner = nestedOwnerIn(key, this.key);
+      const member = roster.definitionOf(owner.agent);
+      if (!member?.backend.delegatesTo?.(member.options).includes(owner.ensemble))
+        this.#warnOfHidden(`${owner.agent}/${owner.ensemble}`);
+    }
+  }
+
+  #warnOfHidden(agent: string): void {
+    this.ensemble.warnOnce(
+      `No member of "${this.ensemble.host.name}" gets what "${agent}" remembers of earlier requests, because the config has changed. That memory stays in the store, for a config that has the member as it was.`,
+    );
   }
 
   /** A conversation whose record is damaged is halted: it must not answer as if it had no past. */

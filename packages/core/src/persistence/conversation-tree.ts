@@ -42,6 +42,14 @@ export class ConversationTree extends ChangeSet {
     return false;
   }
 
+  /** The keys and rows of the documents under `prefix` that nothing has opened yet. They stay unopened. */
+  peek(prefix: string): Snapshot["documents"] {
+    const found: Snapshot["documents"] = [];
+    for (const [key, rows] of this.#documents)
+      if (Array.isArray(rows) && key.startsWith(prefix)) found.push([key, rows]);
+    return found;
+  }
+
   /** Returns the rows of a log, which is read only once. */
   takeLog(key: string): string[] {
     const found = this.#documents.get(key);

@@ -15,6 +15,8 @@ import type { Quarantine } from "./poison-requests.ts";
 import type { Shape } from "./saved-progress.ts";
 import type { UnitOfWork } from "./unit-of-work.ts";
 
+const maxWarnings = 1000;
+
 export interface Storage {
   unitOfWork: UnitOfWork;
   quarantine: Quarantine;
@@ -41,6 +43,7 @@ export class EnsemblePersister implements Persistable {
   /** Once set, nothing that happens to the ensemble is saved: the store keeps it as it was. */
   frozen = false;
   readonly #trees = new Map<string, ConversationTree>();
+  readonly #warnings = new Set<string>();
 
   constructor(host: PersistedEnsemble, { unitOfWork, quarantine, provenance }: Storage) {
     this.host = host;
@@ -66,6 +69,13 @@ export class EnsemblePersister implements Persistable {
   addSpending(tree: ConversationTree, { usage, cost }: Spending): void {
     if (this.frozen || tree.owner.frozen || (usage === noUsage && cost === free)) return;
     tree.markDirty({ save: (writes) => writes.push({ call: "addSpending", args: [this.host.name, usage, cost] }) });
+  }
+
+  /** Warns of something that every conversation or request may run into as it is loaded. */
+  warnOnce(message: string): void {
+    if (this.#warnings.has(message) || this.#warnings.size >= maxWarnings) return;
+    this.#warnings.add(message);
+    this.host.services.telemetry.warn(this.host.name, message);
   }
 
   assertRunning(): void {

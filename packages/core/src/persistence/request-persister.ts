@@ -14,14 +14,7 @@ import type { ConversationPersister } from "./conversation-persister.ts";
 import { crashesForQuarantine, maxCrashes, type Stay } from "./poison-requests.ts";
 import { RequestLog } from "./request-log.ts";
 import { keepUnresumedSteps, restoreFlow, resumeFlow } from "./saved-flow.ts";
-import {
-  canBeginAgain,
-  restoreLedger,
-  restoreProgress,
-  saveLedgerEntry,
-  saveProgress,
-  whyUnfit,
-} from "./saved-progress.ts";
+import { restoreLedger, restoreProgress, saveLedgerEntry, saveProgress, whyUnfit } from "./saved-progress.ts";
 
 /** Saves an open request, so that the next process can go on with it. */
 export class RequestPersister implements RequestPersistence, Persistable {
@@ -71,16 +64,15 @@ export class RequestPersister implements RequestPersistence, Persistable {
     const { shape } = this.#conversation.ensemble;
     request.acceptedAt = acceptedAt;
     this.#crashes = strikes;
-    const goesOn = progress && !canBeginAgain(request, progress, shape) ? progress : undefined;
-    const damage = this.#restoreRecord(goesOn);
+    const damage = this.#restoreRecord(progress);
     const failure =
       refusal ??
       damage ??
       request.conversation.reason ??
-      (strikes >= maxCrashes ? killsTheProcess(strikes) : goesOn && whyUnfit(request, goesOn, shape));
+      (strikes >= maxCrashes ? killsTheProcess(strikes) : progress && whyUnfit(request, progress, shape));
     if (failure) request.fail(failure);
-    if (failure || !goesOn) return failure && [];
-    const dispatches = restoreProgress(request, goesOn);
+    if (failure || !progress) return failure && [];
+    const dispatches = restoreProgress(request, progress);
     resumeFlow(request);
     return dispatches;
   }

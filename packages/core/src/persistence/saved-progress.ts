@@ -112,17 +112,6 @@ export function whyUnfit(request: Request, saved: SavedProgress, shape: Shape): 
   return new TroupeError("invalid_config", message);
 }
 
-/** Whether the request can start over: its agent is gone, as in a pool that has shrunk, and it has recorded no work. */
-export function canBeginAgain({ kind, conversation }: Request, saved: SavedProgress, shape: Shape): boolean {
-  const hasNothing =
-    saved.state === undefined &&
-    !saved.flow &&
-    saved.turns.every(({ id }) => id !== undefined) &&
-    saved.dispatches.every(({ steps }) => steps.length === 0);
-  const lostItsAgent = saved.dispatches.some(({ agent }) => !conversation.roster.definitionOf(agent));
-  return kind !== "own" && hasNothing && lostItsAgent && saved.strategy === shape.strategy;
-}
-
 /** Returns the request's dispatches. The caller posts them in `sequence` order, once every request has been restored. */
 export function restoreProgress(request: Request, saved: SavedProgress): Dispatch[] {
   const { conversation } = request;

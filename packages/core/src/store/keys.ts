@@ -16,9 +16,17 @@ export const requestDocumentKey = (ensemble: string, token: string, parentKey = 
 
 export const requestLogKey = (requestKey: string): string => keyOf(requestKey, "log");
 
+export const isLogKey = (key: string): boolean => key.endsWith(requestLogKey(separator));
+
+/** The agent and the ensemble of the conversation, nested directly in the one at `parentKey`, that `key` belongs to. */
+export function nestedOwnerIn(key: string, parentKey: string): { agent: string; ensemble: string } {
+  const [agent = "", ensemble = ""] = key.slice(keyOf(parentKey, "nested").length).split(separator);
+  return { agent, ensemble };
+}
+
 /** Whether `key` is that of the log of a request that is nested, at any depth, in the request at `requestKey`. */
 export const isNestedLogKey = (key: string, requestKey: string): boolean =>
-  key.startsWith(keyOf(requestKey, "request")) && key.endsWith(requestLogKey(separator));
+  key.startsWith(keyOf(requestKey, "request")) && isLogKey(key);
 
 /** An ephemeral conversation is recognized by its id, which is the token of its one request. */
 export const conversationKeyOf = ({ ensemble, conversation: address, token }: RequestRow): ConversationKey => ({

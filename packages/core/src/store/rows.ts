@@ -6,7 +6,7 @@ import type { Usage } from "../values/usage.ts";
 
 export interface EnsembleRow {
   name: string;
-  /** `config`: retired if a later config lacks it. `start`: waits to be started again. `stopped`: only its results are read. */
+  /** `config`: waits for a config that has it. `start`: waits to be started again. `stopped`: only its results are read. */
   origin: "config" | "start" | "stopped";
   /** What `start` was given, if that was plain data. */
   spec: string | null;

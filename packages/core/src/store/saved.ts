@@ -26,6 +26,8 @@ const agentSchema = sessionSchema.extend({
   name: z.string(),
   /** For an agent that the strategy started: the declared member that it is a copy of. */
   from: z.string().optional(),
+  /** The names that the agent had under earlier configs, latest first. */
+  formerNames: z.array(z.string()).optional(),
   /** A declared agent that the strategy stopped. */
   removed: z.literal(true).optional(),
   record: z
@@ -42,6 +44,8 @@ const agentSchema = sessionSchema.extend({
 export const conversationSchema = z.object({
   strategy: z.string().optional(),
   shared: anything,
+  /** The shared states of the strategies that the ensemble had under other configs, by strategy. */
+  formerShared: record.optional(),
   halted: z.string().optional(),
   spent: spendingSchema.optional(),
   seats: z.array(agentSchema).default([]),

@@ -160,6 +160,8 @@ export class Host {
   }
 
   async #perform({ command, earlier }: Posted): Promise<unknown> {
+    // A worker that lacks the ensemble leaves its requests for another, unless it is told to stop them.
+    if (this.#failure && command.type === "stop") return this.#stopAbsent();
     if (this.#failure) throw this.#failure;
     // The open requests were not loaded, so the engine would wrongly answer that there is no such request.
     if (this.#cannotResume && ["cancel", "decide", "sendEvent"].includes(command.type)) throw this.#cannotResume;
@@ -173,6 +175,11 @@ export class Host {
     const accepted = await this.#engine.handle(ref, { ...command, options: { ...command.options, idempotencyKey } });
     if (command.type === "stream") this.#streamed.add((accepted as Accepted).token);
     return accepted;
+  }
+
+  async #stopAbsent(): Promise<void> {
+    await this.#engine.troupe.stop(this.#options.ref.ensemble);
+    this.#cannotResume = undefined;
   }
 
   /** Stores a request's events from now on, beginning with those so far. Returns whether the request is open. */
