@@ -17,16 +17,22 @@ export const installFlags = ["--prefix=.", "--ignore-scripts", "--no-audit", "--
 
 const changedAt = (path) => statSync(path, { throwIfNoEntry: false })?.mtimeMs ?? 0;
 
-/** Installs when out of date. Install scripts stay off, but for the one with which `node` gets its binary. */
+/** Installs a folder's packages, without their install scripts, if its lockfile has changed. `finish` completes an install. */
+export function installIfStale(folder, finish = () => {}) {
+  const stamp = join(folder, "node_modules/.installed");
+  if (changedAt(stamp) >= changedAt(join(folder, "package-lock.json"))) return;
+  npm(folder, "ci", ...installFlags);
+  finish();
+  writeFileSync(stamp, "");
+}
+
+/** The only install script that runs is the one with which `node` gets its binary. */
 export function prepareField(major) {
   const folder = join(import.meta.dirname, `node-${major}`);
   const nodePackage = join(folder, "node_modules/node");
-  const stamp = join(folder, "node_modules/.installed");
-  if (changedAt(stamp) < changedAt(join(folder, "package-lock.json"))) {
-    npm(folder, "ci", ...installFlags);
-    execFileSync(process.execPath, ["installArchSpecificPackage.js"], { cwd: nodePackage, stdio: [0, 2, 2] });
-    writeFileSync(stamp, "");
-  }
+  installIfStale(folder, () =>
+    execFileSync(process.execPath, ["installArchSpecificPackage.js"], { cwd: nodePackage, stdio: [0, 2, 2] }),
+  );
   // A module finds its packages by where it lies, so each field needs the contenders beside its own node_modules.
   cpSync(join(import.meta.dirname, "contenders"), join(folder, "contenders"), { recursive: true });
   return {
