@@ -1,5 +1,6 @@
 import { TroupeError } from "@troupe/core";
 import { createTroupe, type HostedTroupe, type Troupe, type TroupeOptions } from "@troupe/troupe";
+import { storeOf } from "@troupe/troupe/engine-parts";
 import { usageError } from "./exit-code.ts";
 import type { Context } from "./lifetime.ts";
 import { loadEnvironment, loadProject, type Project, type ProjectOptions } from "./project.ts";
@@ -15,8 +16,18 @@ export interface Remote {
   isCluster: boolean;
 }
 
-/** Where the ensembles run, which decides what happens to open requests when the command ends. */
-export type Host = ({ kind: "memory" | "store" } & Project) | { kind: "server"; url: string };
+/**
+ * Where the ensembles run, which decides what happens to open requests when the command ends. A `store` belongs to this
+ * process alone. A `replica` shares its store with any number of other processes.
+ */
+export type Host = ({ kind: "memory" | "store" | "replica" } & Project) | { kind: "server"; url: string };
+
+/** Whether other processes can see and answer this command's requests, and this command sees other people's. */
+export const isShared = ({ kind }: Host): boolean => kind === "server" || kind === "replica";
+
+/** Ends a sentence that says when the requests that stay open in a store go on. */
+export const whenResumed = ({ kind }: Host): string =>
+  kind === "replica" ? "at another replica, or at the next start" : "at the next start";
 
 export type Use<Result, Kind = Troupe> = (troupe: Kind, host: Host) => Promise<Result>;
 
@@ -76,10 +87,17 @@ export async function withOwnTroupe<Result>(
   context: Context,
   use: Use<Result, HostedTroupe>,
 ): Promise<Result> {
-  const troupe = await createTroupe(project.config, options).catch(adviseIfLocked);
-  const hasStore = Boolean(options.store ?? project.config.store);
+  const kind = await kindOf(project, options.store);
+  const starting = createTroupe(project.config, options);
+  const troupe = await (kind === "store" ? starting.catch(adviseIfLocked) : starting);
   troupe.on("warning", ({ message }) => (warn ? warn(message) : context.screen.warn(message)));
-  return closing(troupe, context, () => use(troupe, { kind: hasStore ? "store" : "memory", ...project }));
+  return closing(troupe, context, () => use(troupe, { kind, ...project }));
+}
+
+async function kindOf({ config }: Project, named: string | false | undefined): Promise<"memory" | "store" | "replica"> {
+  // `createTroupe` reports a faulty store, together with the config's other problems.
+  const store = named === false ? undefined : await storeOf(config, named).catch(() => undefined);
+  return store === undefined ? "memory" : "url" in store ? "replica" : "store";
 }
 
 export async function withServer<Result>(

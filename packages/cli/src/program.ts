@@ -2,6 +2,7 @@ import { Command, CommanderError, Help, Option } from "commander";
 import manifest from "../../../package.json" with { type: "json" };
 import { evalOptions } from "./eval/options.ts";
 import { exitCodes } from "./exit-code.ts";
+import { hidePasswords } from "./hide-passwords.ts";
 import type { Context } from "./lifetime.ts";
 import { ageInDays, durationInMs, inputOptions, named, numberFrom, repeatable, shared } from "./options.ts";
 
@@ -43,6 +44,7 @@ export async function runProgram(argv: string[], context: Context): Promise<numb
       subcommandTerm: (command) => new Help().subcommandTerm(command).replace("<type> [payload]", "..."),
     })
     .addHelpText("after", examples)
+    .configureOutput({ outputError: (message, write) => write(hidePasswords(message, argv)) })
     .exitOverride();
   for (const option of [config, url, restate, store, noStore]) program.addOption(option);
 

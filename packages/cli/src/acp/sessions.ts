@@ -38,7 +38,7 @@ export class Sessions {
   async load({ sessionId: conversation, ...setup }: Setup & { sessionId: string }, editor?: Editor): Promise<void> {
     const { troupe, name, host } = this.#served;
     const isOpen = this.#open.has(conversation);
-    if (!isOpen && host === "store") await this.#cancelLeftOver(conversation);
+    if (!isOpen && (host === "store" || host === "replica")) await this.#cancelLeftOver(conversation);
     let exists = isOpen;
     let after: string | undefined;
     do {

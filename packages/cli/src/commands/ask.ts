@@ -4,7 +4,7 @@ import { Approver, type AskPerson } from "../approver.ts";
 import { exitCodes, isUsageError, usageError } from "../exit-code.ts";
 import { commandAdvice } from "../flow/wait-notices.ts";
 import { follow } from "../follow.ts";
-import { type Host, type HostOptions, remoteOf, withOwnTroupe, withServer } from "../host.ts";
+import { type Host, type HostOptions, isShared, remoteOf, withOwnTroupe, withServer } from "../host.ts";
 import type { Context } from "../lifetime.ts";
 import { LogView } from "../output/log-view.ts";
 import { exactJson } from "../output/plain-text.ts";
@@ -74,7 +74,7 @@ async function askOnce(
     if (note && !quiet) screen.note(note);
   };
 
-  const advice = host.kind === "server" ? commandAdvice(name, options) : () => unreachable;
+  const advice = isShared(host) ? commandAdvice(name, options) : () => unreachable;
   const reply: Reply = await follow(events, { troupe, screen, name, view, approver, advice }).catch((thrown) => {
     if (!quiet) showSpentOn(screen, thrown);
     if (!isUsageError(thrown)) finishRecording();

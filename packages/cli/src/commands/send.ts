@@ -6,7 +6,7 @@ import { exitCodes, usageError } from "../exit-code.ts";
 import { OpenSteps } from "../flow/open-steps.ts";
 import { sendAndReport, showWaits } from "../flow/send.ts";
 import { commandAdvice } from "../flow/wait-notices.ts";
-import { type HostOptions, remoteOf, withOwnTroupe, withServer } from "../host.ts";
+import { type Host, type HostOptions, remoteOf, whenResumed, withOwnTroupe, withServer } from "../host.ts";
 import type { Context } from "../lifetime.ts";
 import { showFooter } from "../output/view.ts";
 import { parsePayload } from "../parse-event.ts";
@@ -42,16 +42,22 @@ export async function send(
   const config = await loadStoredConfig(options, context);
   if (!config.store)
     throw usageError("An event goes to a request in a server or a store. Give --url, --restate or --store.");
-  return withOwnTroupe({ file: options.config, config }, { lazy: true }, context, async (troupe) => {
+  return withOwnTroupe({ file: options.config, config }, { lazy: true }, context, async (troupe, host) => {
     await sendAndReport(troupe, screen, event);
-    return runUntilItWaits(troupe, name, token, context);
+    return runUntilItWaits(troupe, host, { ...options, name, token }, context);
   });
 }
 
 /** The event has set the flow going in this process. Leaving at once would interrupt the calls that it has begun. */
-async function runUntilItWaits(troupe: Troupe, name: string, token: string, context: Context): Promise<number> {
+async function runUntilItWaits(
+  troupe: Troupe,
+  host: Host,
+  request: SendOptions & { name: string; token: string },
+  context: Context,
+): Promise<number> {
+  const { name, token } = request;
   const { screen, signal } = context;
-  const stopSpinner = screen.spin(() => `running ${name} (Ctrl-C leaves the rest for the next start)`);
+  const stopSpinner = screen.spin(() => `running ${name} (Ctrl-C leaves the rest in the store)`);
   try {
     while (true) {
       const polled = await troupe.poll(name, token);
@@ -67,8 +73,8 @@ async function runUntilItWaits(troupe: Troupe, name: string, token: string, cont
       const needsApproval = (await troupe.approvals({ token })).length > 0;
       if (needsApproval || (await isHeldUp(troupe, name, token))) {
         if (needsApproval) screen.note(`${name} ${token} waits for a decision on a tool call.`);
-        await showWaits(troupe, screen, { name, token }, commandAdvice(name, {}));
-        screen.note("It stays open in the store, and goes on at the next start.");
+        await showWaits(troupe, screen, { name, token }, commandAdvice(name, request));
+        screen.note(`It stays open in the store, and goes on ${whenResumed(host)}.`);
         return exitCodes.done;
       }
       await delay(pollMs, undefined, { signal });

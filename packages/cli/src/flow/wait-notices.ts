@@ -11,11 +11,11 @@ export const replAdvice =
   (token, type) =>
     `send ${typedWord(name)} ${token} ${typedWord(type)} [PAYLOAD]`;
 
-/** The URL of the server is not repeated, because a URL may hold a password. */
+/** The URL of the server or the store is not repeated, because a URL may hold a password. */
 export const commandAdvice =
-  (name: string, { url, restate }: { url?: string; restate?: string }): SendAdvice =>
+  (name: string, { url, restate, store }: { url?: string; restate?: string; store?: string | false }): SendAdvice =>
   (token, type) =>
-    `troupe ${replAdvice(name)(token, type)}${url ? " --url URL" : restate ? " --restate URL" : ""}`;
+    `troupe ${replAdvice(name)(token, type)}${url ? " --url URL" : restate ? " --restate URL" : store ? " --store STORE" : ""}`;
 
 export function waitNotice(name: string, token: string, step: FlowStep, advice?: SendAdvice): string {
   const how = advice && isEventWait(step) ? `\n  ${advice(token, step.name)}` : "";

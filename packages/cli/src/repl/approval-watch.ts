@@ -1,6 +1,7 @@
 import type { Approval } from "@troupe/core";
 import type { Address } from "../address.ts";
 import { describeCall } from "../approver.ts";
+import { isShared } from "../host.ts";
 import type { Session } from "./session.ts";
 
 const pollMs = 200;
@@ -60,8 +61,8 @@ export class ApprovalWatch {
       const isBlocking =
         blocked?.on.name === approval.ensemble &&
         (isOurs || approval.conversation === (blocked.on.conversation ?? "default"));
-      // On a server, a script must not deny the tool calls of other people's requests.
-      const mayDecide = isOurs || this.#hasPerson || host.kind !== "server";
+      // On a server or a shared store, a script must not deny the tool calls of other people's requests.
+      const mayDecide = isOurs || this.#hasPerson || !isShared(host);
       if (blocked && isBlocking && mayDecide) approver.take(approval, blocked.signal);
       else if (blocked && isBlocking && earlier.has(approval.id))
         screen.warn(`${approval.ensemble} ${approval.token} waits for someone to decide on ${describeCall(approval)}`);

@@ -2,7 +2,7 @@ import { abortable, type PromptPart, type Status } from "@troupe/core";
 import type { Troupe } from "@troupe/troupe";
 import type { Address } from "../address.ts";
 import { Approver, type AskPerson } from "../approver.ts";
-import type { Host } from "../host.ts";
+import { type Host, whenResumed } from "../host.ts";
 import { statusesOf } from "../output/ensemble-table.ts";
 import { counted } from "../output/figures.ts";
 import type { Screen } from "../output/screen.ts";
@@ -82,6 +82,7 @@ export class Session {
       if (result) this.showResult(name, token, result);
       else if (this.host.kind === "memory") this.fail("It had not finished.", `${name} ${token}`);
       else if (this.host.kind === "server") this.screen.note(`${name} ${token} goes on at the server.`);
+      else if (this.host.kind === "replica") this.screen.note(`${name} ${token} goes on ${whenResumed(this.host)}.`);
       this.tells.markSeen(token);
     }
     const open = await this.#openInStore();
@@ -94,6 +95,7 @@ export class Session {
     this.screen.fail(thrown, subject);
   }
 
+  /** Nothing for a shared store, whose open requests are mostly other people's. */
   async #openInStore(): Promise<Status[]> {
     const statuses = this.host.kind === "store" ? await statusesOf(this.troupe) : [];
     return statuses.filter(({ queued, running }) => queued + running > 0);

@@ -2,6 +2,7 @@ import { listNames } from "@troupe/core";
 import type { Address } from "../../address.ts";
 import { usageError } from "../../exit-code.ts";
 import { sendAndReport } from "../../flow/send.ts";
+import { isShared } from "../../host.ts";
 import { parsePayload } from "../../parse-event.ts";
 import type { EnsembleCommand } from "../command.ts";
 import type { Session } from "../session.ts";
@@ -47,8 +48,8 @@ async function tokenFor({ events, tells, host }: Session, address: Address, type
   const isOpen = (tell: Tell) => tell.name === name && isIn(conversation, tell) && !tell.result;
   const open = tells.unseen().flatMap((tell) => (isOpen(tell) ? tell.token : []));
   const awaited = await events.search(name, conversation);
-  // On a server, other people's requests wait too. An event reaches one of those only by its token.
-  const waiting = awaited.filter((wait) => wait.type === type && (host.kind !== "server" || open.includes(wait.token)));
+  // On a server or a shared store, other people's requests wait too. An event reaches one of those only by its token.
+  const waiting = awaited.filter((wait) => wait.type === type && (!isShared(host) || open.includes(wait.token)));
   const candidates = waiting.length > 0 ? waiting.map(({ token }) => token) : open;
   const [only] = candidates;
   if (only !== undefined && candidates.length === 1) return only;
