@@ -52,6 +52,7 @@ export { type Limits, limitsSchema, maxNesting } from "./contracts/limits.ts";
 export { nestedBackend } from "./contracts/nested.ts";
 export { type Op, ops } from "./contracts/ops.ts";
 export type { Outage } from "./contracts/outage.ts";
+export { type ReplicaLock, type Replicas, replicasOf } from "./contracts/replicas.ts";
 export type {
   ConversationOption,
   ForkOptions,
@@ -130,6 +131,7 @@ export type {
   StoredRequest,
   SuspendedRequests,
 } from "./store/store.ts";
+export type { StoreContents } from "./store/store-contents.ts";
 export { historyPage } from "./store/stored-history.ts";
 export type { AddressRange } from "./values/address.ts";
 export { type Budget, budgetSchema } from "./values/budget.ts";

@@ -1,5 +1,13 @@
 import type { IncomingMessage } from "node:http";
-import { type PromptInput, parseInput, type RequestOptions, type StreamEvent, TroupeError } from "@troupe/core";
+import {
+  type PromptInput,
+  parseInput,
+  type Replicas,
+  type RequestOptions,
+  replicasOf,
+  type StreamEvent,
+  TroupeError,
+} from "@troupe/core";
 import type { HostedTroupe } from "@troupe/troupe";
 import type { z } from "zod";
 import { rejectEarlyFailure } from "./early-failure.ts";
@@ -28,6 +36,8 @@ export class Call {
   readonly arrivedAt = performance.now();
   /** The authenticated tenant, or `undefined` for the owner. */
   tenant: string | undefined;
+  /** Set if other processes serve the same store, so that the caller's next call may reach one of them. */
+  replicas: Replicas | undefined;
   /** The error that ended the call, kept for the log. */
   failure: Failure | undefined;
   isStreaming = false;
@@ -116,6 +126,7 @@ export class Call {
   admitTo(troupe: HostedTroupe, { tenant, context }: Identity): void {
     this.#context = context;
     this.tenant = tenant;
+    this.replicas = replicasOf(troupe);
     this.#view = tenant === undefined ? troupe : troupe.forTenant(tenant);
   }
 

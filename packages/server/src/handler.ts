@@ -1,5 +1,5 @@
 import type { IncomingMessage } from "node:http";
-import { durationSchema, parseInput } from "@troupe/core";
+import { durationSchema, parseInput, replicasOf } from "@troupe/core";
 import type { HostedTroupe } from "@troupe/troupe";
 import { z } from "zod";
 import { Call } from "./call.ts";
@@ -37,7 +37,7 @@ export function createHandler(troupe: HostedTroupe, options: HandlerOptions = {}
   const settings = parseInput(handlerOptionsSchema, options, "server options", "invalid_config");
   const calls = new OpenCalls(settings.maxOpenCalls);
   const observer = createObserver(troupe, settings.log);
-  const protocols = protocolsWith(() => observer.metrics.print(calls.size));
+  const protocols = protocolsWith(() => observer.metrics.print(calls.size), replicasOf(troupe) !== undefined);
   const route = createRouter(protocols, settings.basePath);
 
   async function answer(call: Call, { protocol, dispatch }: Destination): Promise<Response> {

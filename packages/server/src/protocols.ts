@@ -8,6 +8,6 @@ import { openai } from "./openai/protocol.ts";
 import type { Protocol } from "./protocol.ts";
 
 /** Creates all the protocols that a handler serves. */
-export function protocolsWith(printMetrics: () => Promise<string>): Protocol[] {
-  return [native(), openai(), anthropic(), ollama(), mcp(), health(), prometheus(printMetrics), dashboard()];
+export function protocolsWith(printMetrics: () => Promise<string>, hasReplicas = false): Protocol[] {
+  return [native(), openai(), anthropic(), ollama(), mcp(), health(), prometheus(printMetrics), dashboard(hasReplicas)];
 }

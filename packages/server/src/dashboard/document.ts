@@ -13,7 +13,7 @@ const icon = encodeURIComponent(
 );
 
 /** Builds the dashboard as one self-contained page, so it works under any mount path, with or without a slash. */
-export function documentOf({ script, style }: PageAssets): PageDocument {
+export function documentOf({ script, style }: PageAssets, hasReplicas: boolean): PageDocument {
   const html = `<!doctype html>
 <html lang="en">
 <head>
@@ -23,7 +23,7 @@ export function documentOf({ script, style }: PageAssets): PageDocument {
 <link rel="icon" href="data:image/svg+xml,${icon}">
 <style>${style}</style>
 </head>
-<body>
+<body${hasReplicas ? " data-replicas" : ""}>
 <noscript>Troupe is running. Its dashboard needs JavaScript. Its routes are described at openapi.json, below this address.</noscript>
 <div id="app"></div>
 <script>${script}</script>

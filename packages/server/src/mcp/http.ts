@@ -4,6 +4,7 @@ import { TroupeError } from "@troupe/core";
 import { z } from "zod";
 import type { Call } from "../call.ts";
 import { sse } from "../sse.ts";
+import { Cancellations } from "./cancellations.ts";
 import { mcpServer } from "./server.ts";
 
 const sessionHeader = "mcp-session-id";
@@ -16,13 +17,13 @@ const cancellation = z.object({ method: z.literal("notifications/cancelled"), pa
  * cancel a call with a second request, so they are given a session id, used only to find the call to cancel.
  */
 export class McpOverHttp {
-  readonly #cancellable = new Map<string, () => void>();
+  readonly #cancellations = new Cancellations();
 
   async answer(call: Call): Promise<Response> {
     const body = await call.body(z.unknown());
     // Aborting this ends the response without a result, which is what a client expects after it has cancelled.
     const withdrawn = new AbortController();
-    this.#matchCancellations(call, body, () => {
+    await this.#matchCancellations(call, body, () => {
       withdrawn.abort();
       call.abort(new TroupeError("cancelled", "The client cancelled the call."));
     });
@@ -46,15 +47,12 @@ export class McpOverHttp {
     return call.stream(response.body, { ...sse, status, headers, onError: () => "" });
   }
 
-  #matchCancellations(call: Call, body: unknown, cancel: () => void): void {
+  async #matchCancellations(call: Call, body: unknown, cancel: () => void): Promise<void> {
     const session = call.request.headers.get(sessionHeader);
     if (session === null) return;
-    const keyOf = (id: string | number) => JSON.stringify([call.tenant, session, id]);
-    const cancelling = cancellation.safeParse(body).data;
-    if (cancelling) this.#cancellable.get(keyOf(cancelling.params.requestId))?.();
     const calling = toolCall.safeParse(body).data;
-    if (!calling) return;
-    this.#cancellable.set(keyOf(calling.id), cancel);
-    call.onEnd(() => this.#cancellable.delete(keyOf(calling.id)));
+    if (calling) this.#cancellations.listen(call, session, calling.id, cancel);
+    const cancelling = cancellation.safeParse(body).data;
+    if (cancelling) await this.#cancellations.cancel(call, session, cancelling.params.requestId);
   }
 }

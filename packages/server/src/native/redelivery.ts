@@ -1,5 +1,6 @@
 import { type DrainedTell, type Finished, normalizeName, TroupeError } from "@troupe/core";
 import type { Call } from "../call.ts";
+import { type Collection, SharedReceipts } from "./shared-receipts.ts";
 
 interface CollectOptions {
   conversation?: string;
@@ -7,20 +8,21 @@ interface CollectOptions {
   lost?: string[];
 }
 
-/** What one `inbox` or `drain` call removed. Results can still be polled, so their tokens suffice to resend them. */
-interface Collection {
+interface OwnedCollection extends Collection {
   /** The tenant and the ensemble. */
   owner: string;
-  conversation: string | undefined;
-  tokens: string[];
-  missed: number;
 }
+
+const sharedReceiptsOf = ({ troupe, replicas }: Call, owner: string) =>
+  replicas && new SharedReceipts(troupe.kv, replicas, owner);
+
+const givenUp = () => new TroupeError("cancelled", "Its client gave up on it.");
 
 const maxCollections = 1000;
 
 /** `inbox` and `drain` remove results. If their response is lost, this class gives the results to the next call. */
 export class Redelivery {
-  readonly #undelivered = new Set<Collection>();
+  readonly #undelivered = new Set<OwnedCollection>();
   /** For each call's id (its "receipt"), what to do if the client reports that the response never arrived. */
   readonly #onLost = new Map<string, () => void>();
 
@@ -49,12 +51,21 @@ export class Redelivery {
     itemOf: (result: Finished) => Item,
   ): Promise<{ items: Item[]; missed: number }> {
     const owner = JSON.stringify([call.tenant, normalizeName(name)]);
-    for (const receipt of options.lost ?? []) this.#onLost.get(owner + receipt)?.();
+    const shared = sharedReceiptsOf(call, owner);
+    for (const receipt of options.lost ?? []) {
+      this.#onLost.get(owner + receipt)?.();
+      if (shared) await shared.markLost(receipt);
+    }
 
-    const collection: Collection = { owner, conversation: options.conversation?.normalize(), tokens: [], missed: 0 };
+    const collection: OwnedCollection = {
+      owner,
+      conversation: options.conversation?.normalize(),
+      tokens: [],
+      missed: 0,
+    };
     const key = options.receipt === undefined ? undefined : owner + options.receipt;
     // If the client reports this call as lost before it has any results, just abort the call.
-    if (key) this.#remember(key, () => call.abort(new TroupeError("cancelled", "Its client gave up on it.")));
+    if (key) this.#remember(key, () => call.abort(givenUp()));
     try {
       call.signal.throwIfAborted();
       const fresh = await take();
@@ -65,12 +76,32 @@ export class Redelivery {
       return { items, missed: collection.missed };
     } finally {
       if (key) this.#onLost.delete(key);
-      if (collection.tokens.length + collection.missed > 0) this.#watch(call, key, collection);
+      if (collection.tokens.length + collection.missed > 0) {
+        if (shared) await this.#watchShared(call, shared, options.receipt, collection);
+        else this.#watch(call, key, collection);
+      }
     }
   }
 
+  /** Like `#watch`, but through the store. If the store fails, the response is still sent, and cannot be sent again. */
+  async #watchShared(
+    { signal, request }: Call,
+    shared: SharedReceipts,
+    receipt: string | undefined,
+    collection: Collection,
+  ): Promise<void> {
+    if (receipt !== undefined && !(await shared.record(receipt, collection).catch(() => true))) {
+      await shared.putBack(collection);
+      throw givenUp();
+    }
+    const putBack = () =>
+      (receipt === undefined ? shared.putBack(collection) : shared.markLost(receipt)).catch(() => {});
+    if (signal.aborted) await putBack();
+    else request.signal.addEventListener("abort", putBack);
+  }
+
   /** Queues `collection` for redelivery if its response is lost. Server and client may both notice, so only once. */
-  #watch({ signal, request }: Call, key: string | undefined, collection: Collection): void {
+  #watch({ signal, request }: Call, key: string | undefined, collection: OwnedCollection): void {
     let isBack = false;
     const putBack = () => {
       if (!isBack) this.#undelivered.add(collection);
@@ -88,13 +119,18 @@ export class Redelivery {
     trim(this.#onLost);
   }
 
-  async #takeUndelivered({ troupe }: Call, name: string, into: Collection): Promise<Finished[]> {
-    const overlaps = ({ owner, conversation }: Collection) =>
-      owner === into.owner && (!conversation || !into.conversation || conversation === into.conversation);
+  async #takeUndelivered(call: Call, name: string, into: OwnedCollection): Promise<Finished[]> {
+    const { troupe } = call;
+    const { owner } = into;
+    const shared = sharedReceiptsOf(call, owner);
+    const overlaps = ({ conversation }: Collection) =>
+      !conversation || !into.conversation || conversation === into.conversation;
     // Claim the collections before the first `await`, so that two concurrent calls never get the same collection.
-    const collections = [...this.#undelivered].filter(
-      (collection) => overlaps(collection) && this.#undelivered.delete(collection),
+    const collections: Collection[] = [...this.#undelivered].filter(
+      (collection) => collection.owner === owner && overlaps(collection) && this.#undelivered.delete(collection),
     );
+    // If the store fails now, the call still returns its fresh results, and a later call gets these.
+    if (shared) collections.push(...(await shared.take(overlaps).catch(() => [])));
     const results: Finished[] = [];
     for (const collection of collections) {
       const needsSorting = into.conversation && !collection.conversation;
@@ -109,7 +145,10 @@ export class Redelivery {
           else into.missed++;
         }
       }
-      if (others.length > 0) this.#undelivered.add({ ...collection, tokens: others, missed: 0 });
+      if (others.length === 0) continue;
+      const rest = { ...collection, owner, tokens: others, missed: 0 };
+      if (shared) await shared.putBack(rest).catch(() => this.#undelivered.add(rest));
+      else this.#undelivered.add(rest);
     }
     return results;
   }

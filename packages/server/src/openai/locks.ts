@@ -1,21 +1,26 @@
-import { abortable } from "@troupe/core";
+import { TroupeError } from "@troupe/core";
 import type { Call } from "../call.ts";
+import { NamedLocks } from "../named-locks.ts";
 import { StoredConversation } from "./stored-conversation.ts";
 
-/** Makes the HTTP calls that change one conversation run one at a time, in order of arrival. */
+/** Makes the HTTP calls that change one conversation run one at a time. */
 export class ConversationLocks {
-  readonly #queueTails = new Map<string, Promise<void>>();
+  readonly #locks = new NamedLocks();
 
   /** Waits for the conversation's lock, then loads the conversation. The lock is released when `call` ends. */
   async hold(call: Call, id: string): Promise<StoredConversation> {
-    const key = JSON.stringify([call.tenant, id]);
-    const ahead = this.#queueTails.get(key);
-    const ended = new Promise<void>((resolve) => call.onEnd(resolve));
-    const released: Promise<void> = Promise.all([ahead, ended]).then(() => {
-      if (this.#queueTails.get(key) === released) this.#queueTails.delete(key);
+    const { lost, release } = await this.#locks.take(
+      JSON.stringify(["openai", call.tenant, id]),
+      call.replicas,
+      call.signal,
+    );
+    const message = "This server lost its lock on the conversation. Try again.";
+    const onLost = () => call.abort(new TroupeError("store_error", message, { retryable: true }));
+    if (call.replicas) lost.addEventListener("abort", onLost);
+    call.onEnd(() => {
+      lost.removeEventListener("abort", onLost);
+      release();
     });
-    this.#queueTails.set(key, released);
-    if (ahead) await abortable(ahead, call.signal);
     return StoredConversation.load(call.troupe.kv, id);
   }
 }

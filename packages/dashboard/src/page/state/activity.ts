@@ -45,6 +45,12 @@ export function findTurnsIn(ensemble: string, record: RequestRecord): void {
   change(record.token, (turns) => [...turns, ...found]);
 }
 
+/** Makes an ensemble's open turns those of `records`. */
+export function replaceTurns(ensemble: string, records: RequestRecord[]): void {
+  for (const [token, turns] of open) if (turns.some((turn) => turn.ensemble === ensemble)) requestEnded({ token });
+  for (const record of records) findTurnsIn(ensemble, record);
+}
+
 export function forgetTurns(): void {
   open.clear();
   publish();

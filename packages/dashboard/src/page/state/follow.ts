@@ -2,16 +2,30 @@ import { computed, effect, untracked } from "@preact/signals";
 import { forgetTurns, requestEnded, turnFinished, turnStarted } from "./activity.ts";
 import { approvals, refreshApprovals } from "./approvals.ts";
 import { refreshEnsemble, refreshEnsembles } from "./ensembles.ts";
-import { reloadRecent, requestAccepted, requestSettled } from "./recent.ts";
+import { pollRecent, reloadRecent, requestAccepted, requestSettled } from "./recent.ts";
 import { connection, epoch, isVisible, troupe } from "./session.ts";
 
 /** Keeps the page's state current: reads everything on connecting, and afterwards only what an event says has changed. */
 export function followTroupe(): void {
   const shouldListen = computed(() => isVisible.value && connection.value !== "locked");
   effect(() => (shouldListen.value ? listen() : undefined));
+  if ("replicas" in document.body.dataset) effect(() => (shouldListen.value ? poll() : undefined));
   effect(() => {
     if (epoch.value > 0) untracked(reload);
   });
+}
+
+const pollMs = 2000;
+
+/** A server sends events only for the work that it does itself, so the other replicas' work has to be polled. */
+function poll(): () => void {
+  const timer = setInterval(() => {
+    if (connection.peek() !== "open") return;
+    refreshEnsembles();
+    refreshApprovals();
+    pollRecent();
+  }, pollMs);
+  return () => clearInterval(timer);
 }
 
 function reload(): void {

@@ -1,7 +1,7 @@
 import { signal } from "@preact/signals";
 import type { Cost, RequestRecord, TelemetryEvents } from "troupe/client";
 import { excerptOf, tokensOf } from "../format.ts";
-import { findTurnsIn } from "./activity.ts";
+import { findTurnsIn, replaceTurns } from "./activity.ts";
 import { coalesce } from "./coalesce.ts";
 import { troupe } from "./session.ts";
 
@@ -93,6 +93,39 @@ export const reloadRecent = coalesce(0, async () => {
   }
   publish();
 });
+
+/** Brings the lists up to date where events may be missing. Failures are then counted among the listed requests alone. */
+export const pollRecent = coalesce(0, async () => {
+  try {
+    const names = await troupe.list();
+    for (const name of kept.keys()) if (!names.includes(name)) kept.delete(name);
+    for (const name of names) if (await mayHaveChanged(name)) await replace(name);
+  } catch {
+    // The next poll tries again, and the ensembles' own poll reports the failure.
+  }
+  publish();
+});
+
+/** The newest token in each ensemble's last whole list, if that list had no open request. */
+const newestWhenQuiet = new Map<string, string | undefined>();
+
+/** Records hold whole prompts and replies, so only one is read of an ensemble that was quiet. */
+async function mayHaveChanged(name: string): Promise<boolean> {
+  if (!newestWhenQuiet.has(name)) return true;
+  const newest = (await troupe.requests(name, { limit: 1 })).items[0]?.token;
+  return newest !== newestWhenQuiet.get(name) || newest !== kept.get(name)?.[0]?.token;
+}
+
+async function replace(name: string): Promise<void> {
+  const { items } = await troupe.requests(name, { limit: recentLimit });
+  const read = items.map((record) => summaryOf(name, record));
+  kept.set(name, read);
+  replaceTurns(name, items);
+  counts.delete(name);
+  for (const { token, state } of read.toReversed()) if (state !== "pending") countOutcome(name, token, state);
+  if (read.some(({ state }) => state === "pending")) newestWhenQuiet.delete(name);
+  else newestWhenQuiet.set(name, read[0]?.token);
+}
 
 async function load(name: string): Promise<void> {
   const outcomes = new Map<string, Partial<Summary>>();

@@ -1,9 +1,10 @@
 import type { IncomingMessage } from "node:http";
-import { nameSchema, parseInput, type Troupe, TroupeError } from "@troupe/core";
+import { nameSchema, parseInput, replicasOf, type Troupe, TroupeError } from "@troupe/core";
 import { Call } from "../../call.ts";
 import { Failure, failureOf, refusal } from "../../failure.ts";
 import { identify } from "../../http/identity.ts";
 import { checkSource, preflight } from "../../http/origin.ts";
+import { NamedLocks } from "../../named-locks.ts";
 import { type NodeListener, nodeListener } from "../../node.ts";
 import { logCall } from "../../observe/log.ts";
 import { admit } from "../../policy/enforce.ts";
@@ -37,14 +38,11 @@ export function chatHandler(troupe: Troupe<never>, name: string, options: ChatHa
   const settings = parseChatOptions(options);
   const ensemble = parseInput(nameSchema, name, "ensemble name", "invalid_config");
   const kv = settings.kv ?? kvOf(troupe);
-  /** The last change that was begun for each chat. */
-  const changes = new Map<string, Promise<unknown>>();
+  const locks = new NamedLocks();
 
   /** Runs a chat's changes one at a time, since each reads the chat's record and then writes it. */
   function inOrder<Result>({ key }: Chat, change: () => Promise<Result>): Promise<Result> {
-    const result = (changes.get(key) ?? Promise.resolve()).then(change, change);
-    changes.set(key, result);
-    return result.finally(() => changes.get(key) === result && changes.delete(key));
+    return locks.during(key, replicasOf(troupe), change);
   }
 
   async function route(call: Call): Promise<Response> {

@@ -7,8 +7,12 @@ import { TextPart } from "./text-part.ts";
 import { ToolParts } from "./tool-parts.ts";
 
 type Delta = Extract<MemberEvent, { type: "text" | "reasoning" }>;
-type Writing = { part: TextPart; turn: number; step: number };
+type Writing = { part: TextPart; turn: number; step: number; agent: string; isWithdrawn?: boolean };
 type Shown = Pick<ChatSettings, "sendPreviews" | "sendReasoning" | "sendTools">;
+
+/** When a replica dies, its text is withdrawn and another replica runs the turn again, under a new number. */
+const isRunAgainBy = ({ agent, step }: Delta, writing: Writing) =>
+  writing.isWithdrawn === true && writing.agent === agent && writing.step === step;
 
 /** What a flow emits in order to choose its part's type and id. */
 const dataPartSchema = z.strictObject({
@@ -49,8 +53,11 @@ export class MessageWriter {
         this.#addReasoning(event);
         break;
       case "discard":
-        if (text?.step === event.step) text.part.restart();
-        this.#reasoning.get(event.turn)?.part.restart();
+        for (const writing of [text?.step === event.step ? text : undefined, this.#reasoning.get(event.turn)]) {
+          if (!writing) continue;
+          writing.part.restart();
+          writing.isWithdrawn = true;
+        }
         break;
       case "tool_use":
         this.#endReasoning(event.turn);
@@ -98,18 +105,29 @@ export class MessageWriter {
     this.#endReasoning(turn);
     // A name with a slash is a member of a nested ensemble, which writes for the member that asked it.
     if (!final && (!this.#shown.sendPreviews || agent.includes("/"))) return;
+    if (this.#text && isRunAgainBy(event, this.#text)) this.#text.turn = turn;
     if (this.#text?.turn !== turn) this.#endText();
-    this.#text ??= { part: this.#newPart("text", text, agent), turn, step };
+    this.#text ??= { part: this.#newPart("text", text, agent), turn, step, agent };
+    this.#text.isWithdrawn = false;
     // A new step that follows no tool call writes the answer again, as a repair of structured output does.
     if (this.#text.step !== step) this.#text.part.restart();
     this.#text.step = step;
     this.#text.part.write(text);
   }
 
-  #addReasoning({ turn, step, agent, text }: Delta): void {
+  #addReasoning(event: Delta): void {
     if (!this.#shown.sendReasoning) return;
+    const { turn, step, agent, text } = event;
+    const earlier = this.#reasoning.has(turn)
+      ? undefined
+      : [...this.#reasoning.values()].find((one) => isRunAgainBy(event, one));
+    if (earlier) {
+      this.#reasoning.delete(earlier.turn);
+      this.#reasoning.set(turn, { ...earlier, turn });
+    }
     if (this.#reasoning.get(turn)?.step !== step) this.#endReasoning(turn);
-    const writing = this.#reasoning.get(turn) ?? { part: this.#newPart("reasoning", text, agent), turn, step };
+    const writing = this.#reasoning.get(turn) ?? { part: this.#newPart("reasoning", text, agent), turn, step, agent };
+    writing.isWithdrawn = false;
     this.#reasoning.set(turn, writing);
     writing.part.write(text);
   }
