@@ -1,5 +1,5 @@
 import { aiSdkOptionsSchema, createCatalog, providerSchema } from "@troupe/backends";
-import { type AnyStrategy, type Backend, isPlainObject } from "@troupe/core";
+import { type AnyStrategy, type Backend, isPlainObject, limitsSchema } from "@troupe/core";
 import { z } from "zod";
 import { strategies } from "./define/built-in-strategies.ts";
 import { ensembleShape, memberShape } from "./define/schemas.ts";
@@ -39,7 +39,7 @@ export async function configJsonSchema(): Promise<Schema> {
   const { store, providers, limits } = shared.propertiesOf({
     store: storeSchema,
     providers: providerSchema,
-    limits: ensembleShape.limits,
+    limits: limitsSchema.describe("For every ensemble that does not set its own."),
   });
   return {
     $schema: "http://json-schema.org/draft-07/schema#",

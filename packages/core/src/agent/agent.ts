@@ -7,6 +7,7 @@ import { type AsyncContext, currentContext, noContext } from "../platform/async-
 import { atMost } from "../platform/clock.ts";
 import { Fifo } from "../platform/fifo.ts";
 import { TroupeError } from "../values/error.ts";
+import { sizeOfEvent } from "../values/heap-size.ts";
 import { Activity, defaultTurnTimeoutMs } from "./activity.ts";
 import { downError, haltedError } from "./errors.ts";
 import { addFurtherTurn } from "./further-turn.ts";
@@ -33,7 +34,8 @@ export class Agent implements AgentWork, TurnOwner {
 
   readonly #actor: Actor<typeof agentMachine>;
   readonly #mailbox = new Fifo<Job>();
-  readonly #events = new Fifo<WaitingEvent & { context?: AsyncContext }>();
+  readonly #events = new Fifo<WaitingEvent & { context?: AsyncContext; bytes: number }>();
+  #eventBytes = 0;
   #handling: WaitingEvent | undefined;
   #working: Promise<void> | undefined;
   #shutdown: Promise<void> | undefined;
@@ -55,7 +57,7 @@ export class Agent implements AgentWork, TurnOwner {
     this.host = host;
     this.record = record;
     this.options = record.options ? { ...definition.options, ...record.options } : definition.options;
-    for (const event of events) this.#events.push(event);
+    for (const { event } of events) this.#queueEvent(event, undefined);
     // All agents share one id: xstate puts the id into the type of an actor's final event, and caches each type forever.
     this.#actor = createActor(agentMachine, { id: "agent", parent: host.actor });
     this.#actor.subscribe((snapshot) => this.#follow(snapshot));
@@ -117,7 +119,7 @@ export class Agent implements AgentWork, TurnOwner {
 
   notify(event: unknown): void {
     if (this.phase === "stopped") return;
-    this.#events.push({ event, context: currentContext() });
+    this.#queueEvent(event, currentContext());
     this.#wake();
   }
 
@@ -182,7 +184,7 @@ export class Agent implements AgentWork, TurnOwner {
         // The crash fails the first waiting job, or drops the first event, so that set-up is not retried forever.
         const job = this.#mailbox.shift();
         if (job) job.finish({ error: crash });
-        else this.#events.shift();
+        else this.#releaseEventBytes(this.#events.shift()?.bytes);
       },
     );
   }
@@ -234,7 +236,22 @@ export class Agent implements AgentWork, TurnOwner {
 
   shutDown(): void {
     for (const listener of this.#stopListeners ?? []) listener();
+    this.#releaseEventBytes(this.#eventBytes);
     this.#shutdown = this.#finishUp();
+  }
+
+  #queueEvent(event: unknown, context: AsyncContext | undefined): void {
+    const bytes = this.#shutdown ? 0 : sizeOfEvent(event);
+    this.#events.push({ event, context, bytes });
+    this.#eventBytes += bytes;
+    this.host.countEventBytes(bytes);
+  }
+
+  /** An agent that shuts down releases all its events at once, so one that ends later finds nothing left to release. */
+  #releaseEventBytes(bytes = 0): void {
+    const released = Math.min(bytes, this.#eventBytes);
+    this.#eventBytes -= released;
+    if (released > 0) this.host.countEventBytes(-released);
   }
 
   #send(signal: AgentSignal): void {
@@ -317,14 +334,19 @@ export class Agent implements AgentWork, TurnOwner {
   }
 
   async #handleEvent(activity: Activity): Promise<void> {
-    this.#handling = this.#events.shift();
-    if (this.host.beforeCallbacks) await this.host.beforeCallbacks;
-    const { prompt, halt } = await activity.call("onEvent", { event: this.#handling?.event }).finally(() => {
-      this.#handling = undefined;
-    });
-    this.#keepState(activity, halt ? { halted: true } : undefined);
-    if (prompt === undefined || this.#stopReason) return;
-    this.#mailbox.push(activity.context.runInAsyncScope(() => this.host.ownJob(this, prompt)));
+    const waiting = this.#events.shift();
+    this.#handling = waiting;
+    try {
+      if (this.host.beforeCallbacks) await this.host.beforeCallbacks;
+      const { prompt, halt } = await activity.call("onEvent", { event: waiting?.event }).finally(() => {
+        this.#handling = undefined;
+      });
+      this.#keepState(activity, halt ? { halted: true } : undefined);
+      if (prompt === undefined || this.#stopReason) return;
+      this.#mailbox.push(activity.context.runInAsyncScope(() => this.host.ownJob(this, prompt)));
+    } finally {
+      this.#releaseEventBytes(waiting?.bytes);
+    }
   }
 
   #conclude({ job, scope }: TurnRun, { outcome, session, next }: TurnResult): void {

@@ -18,6 +18,8 @@ export interface AgentHost extends AgentEnvironment {
   readonly actor: AnyActorRef;
   /** Creates a job, with its own request and token, for a turn that the agent gave itself. A follow-up passes `after`. */
   ownJob(agent: Agent, prompt: Prompt, after?: Job): Job;
+  /** Reports by how much the memory that an agent's waiting events take has changed. */
+  countEventBytes(change: number): void;
   agentChanged(agent: Agent): void;
   /** Reports that an agent's record, session or waiting events have changed, so that they get saved. */
   agentProgressed(): void;

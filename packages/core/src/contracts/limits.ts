@@ -15,12 +15,19 @@ export const limitsSchema = z
     maxHistory: z.int().min(0).describe("Requests that a conversation's history keeps in memory. Default 100."),
     maxDispatches: atLeastOne.describe("Prompts that a strategy may send for one request. Default 10,000."),
     approvalTimeoutMs: durationSchema.describe("How long a tool call waits for a decision. Default 24 hours."),
+    maxMemoryBytes: z
+      .int()
+      .min(64 * 1024)
+      .describe("Memory for the requests, conversations and results of all ensembles. Default: by the heap's limit."),
   })
   .partial();
 
 export type Limits = z.infer<typeof limitsSchema>;
 
-export const defaultLimits: Required<Limits> = {
+/** The limits that hold for each ensemble by itself. */
+export type EnsembleLimits = Required<Omit<Limits, "maxMemoryBytes">>;
+
+export const defaultLimits: EnsembleLimits = {
   maxQueued: 10_000,
   maxRunning: Infinity,
   maxResults: 10_000,

@@ -9,9 +9,11 @@ import { currentContext } from "../platform/async-context.ts";
 import type { Clock } from "../platform/clock.ts";
 import { partsOf } from "../values/address.ts";
 import { TroupeError } from "../values/error.ts";
+import { heapSizeOf } from "../values/heap-size.ts";
 import type { Prompt } from "../values/prompt.ts";
 import type { Outcome } from "../values/reply.ts";
 import { Backlog } from "./backlog.ts";
+import { ConversationSize } from "./conversation-size.ts";
 import { childOf } from "./delegation.ts";
 import { Dispatch } from "./dispatch.ts";
 import { History } from "./history.ts";
@@ -45,6 +47,7 @@ export class Conversation implements AgentHost, ConversationWork {
   readonly roster: Roster;
   readonly backlog: Backlog;
   readonly history = new History();
+  readonly size: ConversationSize = new ConversationSize(this);
   /** The usage and cost of the requests that have settled. */
   readonly spent = new Spending();
   readonly requests = new Set<Request>();
@@ -244,6 +247,8 @@ export class Conversation implements AgentHost, ConversationWork {
 
   reduce(message: ConversationMessage): void {
     reduce(this, message);
+    // The strategy may have kept the event in its shared state.
+    if (message.type === "notify" && this.shared !== undefined) this.size.grew(heapSizeOf(message.event));
   }
 
   refuse(message: ConversationMessage, reason: TroupeError): void {
@@ -286,6 +291,10 @@ export class Conversation implements AgentHost, ConversationWork {
     if (telemetry.hears("agent.phase"))
       telemetry.emit("agent.phase", { ...this.place, agent: agent.name, phase: agent.phase });
     if (agent.phase === "halted") for (const request of [...this.requests]) this.setAsideIfStalled(request);
+  }
+
+  countEventBytes(change: number): void {
+    this.size.countEvents(change);
   }
 
   agentProgressed(): void {

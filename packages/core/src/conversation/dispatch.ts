@@ -3,12 +3,14 @@ import type { HandoffTool } from "../contracts/backend.ts";
 import type { TurnOutcome } from "../contracts/behavior.ts";
 import type { AsyncContext } from "../platform/async-context.ts";
 import type { TroupeError } from "../values/error.ts";
+import { heapSizeOf } from "../values/heap-size.ts";
 import type { Message, Prompt } from "../values/prompt.ts";
 import { AgentSession } from "./agent-session.ts";
 import type { DispatchedAsk } from "./flow/asks.ts";
 import { draftOfSession, type Memory } from "./guards/drafts.ts";
 import type { Request } from "./request.ts";
 import type { AgentRef } from "./roster.ts";
+import { sizeOfTurnInput } from "./sizes.ts";
 import { ConversationTurnScope } from "./turn-scope.ts";
 
 /**
@@ -119,8 +121,12 @@ export class Dispatch implements Job {
 
   finish(outcome: TurnOutcome): void {
     if (!this.#close()) return;
-    this.turn?.end(outcome);
-    this.request.conversation.send({ type: "finished", dispatch: this, outcome });
+    const { request, prompt, turn } = this;
+    turn?.end(outcome);
+    // The turn stays in the request's record, and in its events for watchers.
+    const input = sizeOfTurnInput({ prompt, toolCalls: turn?.toolCalls }, request.view.prompt);
+    request.conversation.ensemble.services.memory.hold(request, input + heapSizeOf(outcome.response?.text));
+    request.conversation.send({ type: "finished", dispatch: this, outcome });
   }
 
   /** Aborts or unqueues the dispatch because its request has settled. The strategy gets no outcome for it. */

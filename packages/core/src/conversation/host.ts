@@ -1,6 +1,6 @@
 import type { Peers } from "../contracts/behavior.ts";
 import type { AgentDefinition, EnsembleDefinition } from "../contracts/definition.ts";
-import type { Limits } from "../contracts/limits.ts";
+import type { EnsembleLimits } from "../contracts/limits.ts";
 import type { KeyValueStore } from "../contracts/troupe.ts";
 import type { Clock } from "../platform/clock.ts";
 import type { Tally } from "../platform/tally.ts";
@@ -12,6 +12,7 @@ import type { Approvals } from "./approvals.ts";
 import type { Conversation } from "./conversation.ts";
 import type { Deadlocks } from "./deadlocks.ts";
 import type { Spending } from "./ledger.ts";
+import type { MemoryBudget } from "./memory-budget.ts";
 import type { OutageWaits } from "./outage-waits.ts";
 import type { Request, RequestPlan } from "./request.ts";
 import type { RequestSet } from "./request-set.ts";
@@ -26,6 +27,7 @@ export interface Services {
   readonly registry: { has(name: string): boolean; get(name: string): ConversationHost; releaseStalledSlots(): void };
   readonly approvals: Approvals;
   readonly deadlocks: Deadlocks;
+  readonly memory: MemoryBudget;
   readonly outageWaits: OutageWaits;
   readonly shutdowns: Shutdowns;
   /** The ensembles that a behavior reaches with `ask`, `tell` and `notify`. */
@@ -57,7 +59,7 @@ export interface ConversationHost {
   readonly name: string;
   readonly definition: EnsembleDefinition;
   readonly services: Services;
-  readonly limits: Required<Limits>;
+  readonly limits: EnsembleLimits;
   /** The declared members, by name. */
   readonly members: ReadonlyMap<string, AgentDefinition>;
   /** The agents that each conversation begins with. */

@@ -10,6 +10,8 @@ export interface ConversationPersistence {
   readonly isAbandoned: boolean;
   /** Whether the conversation has open requests that are only in the store. */
   readonly hasSuspended: boolean;
+  /** The size of the nested conversations that were read with this one. They are in memory even if nothing opens them. */
+  readonly nestedBytes: number;
   /** A commit that the conversation's agents have to wait for before they run any callback. */
   readonly beforeCallbacks: Promise<void> | undefined;
 
@@ -28,6 +30,8 @@ export interface ConversationPersistence {
 
 /** Notes what a conversation remembers whenever a request begins, so that it can be forked there. It needs no store. */
 export interface CheckpointLog {
+  /** About how much heap the checkpoints take, beyond what they share with the conversation. */
+  readonly bytes: number;
   /** `overlaps` says that another request of the conversation is running. */
   take(request: Request, overlaps: boolean): void;
   /** Like `take`, for a request that began in an earlier process. */

@@ -2,6 +2,7 @@ import { defaultConversation } from "../contracts/request-options.ts";
 import type { Page } from "../contracts/status.ts";
 import { Conversation, type ConversationKind } from "../conversation/conversation.ts";
 import type { NestedOwner } from "../conversation/host.ts";
+import { conversationBytes } from "../conversation/sizes.ts";
 import { Checkpoints } from "../persistence/checkpoints.ts";
 import { ConversationPersister } from "../persistence/conversation-persister.ts";
 import { noContext } from "../platform/async-context.ts";
@@ -24,6 +25,9 @@ export class Conversations {
   /** The candidates for unloading, in order of their last commit. */
   readonly #saved = new Fifo<Conversation>();
   readonly #expiries = new Map<Conversation, { at: number; cancel(): void }>();
+  /** Neither is unloaded to free memory: a step is about to use the first, and may be about to use the second. */
+  #admitting: Conversation | undefined;
+  #latestLoaded: Conversation | undefined;
 
   constructor(ensemble: Ensemble) {
     this.#ensemble = ensemble;
@@ -44,6 +48,22 @@ export class Conversations {
   /** With a store, call this and `open` inside `Ensemble.withConversation`, which loads the conversation first. */
   find(address: string): Conversation | undefined {
     return this.#byAddress.get(address);
+  }
+
+  /** Throws unless memory has room for `bytes` more in the conversation at `address`, or else in an ephemeral one. */
+  admit(tenant: string | undefined, address: string | undefined, bytes: number, kind: "request" | "event"): void {
+    const { persister, services } = this.#ensemble;
+    const conversation = address === undefined ? undefined : this.find(address);
+    const staysForGood = !persister && address !== undefined;
+    if (!conversation)
+      return void services.memory.admit(tenant, bytes + conversationBytes, staysForGood ? "conversation" : kind);
+    const { size } = conversation;
+    this.#admitting = conversation;
+    try {
+      services.memory.admit(tenant, bytes + (kind === "request" ? size.bytesToRun : 0), kind, size.bytesToRun);
+    } finally {
+      this.#admitting = undefined;
+    }
   }
 
   open(address: string): Conversation {
@@ -75,9 +95,14 @@ export class Conversations {
     if (ephemeral || !this.find(address)) this.#topLevel.add(conversation.tenant, 1);
     if (ephemeral) this.#ephemeral.add(conversation);
     else {
+      this.#latestLoaded = undefined;
       this.#makeRoom(1);
       this.#byAddress.set(address, conversation);
-      if (tree) this.#saved.push(conversation);
+      if (tree) {
+        this.#latestLoaded = conversation;
+        this.#ensemble.services.memory.reclaimBeyond(3 / 4);
+        this.#saved.push(conversation);
+      }
     }
     return conversation;
   }
@@ -115,6 +140,20 @@ export class Conversations {
     this.#nested.delete(conversation);
     this.#saved.delete(conversation);
     this.#cancelExpiry(conversation);
+    if (this.#latestLoaded === conversation) this.#latestLoaded = undefined;
+    this.#ensemble.records.forgetHistory(conversation);
+    conversation.size.release();
+  }
+
+  /** Unloads the idlest conversations. A busy one is skipped, and becomes a candidate again with its next commit. */
+  unloadUntil(isEnough: () => boolean): void {
+    for (let left = this.#saved.size; left > 0 && !isEnough(); left--) {
+      const idlest = this.#saved.shift();
+      const isNeeded =
+        idlest === this.#admitting || (idlest === this.#latestLoaded && this.#ensemble.loader?.calls.pending);
+      if (idlest && isNeeded) this.#saved.push(idlest);
+      else if (idlest?.canUnload) idlest.unload();
+    }
   }
 
   async page(tenant: string | undefined, limit: number, after: string | undefined): Promise<Page<string>> {
@@ -131,12 +170,9 @@ export class Conversations {
     this.#expiries.delete(conversation);
   }
 
-  /** Unloads the idlest conversations. A busy one is skipped, and becomes a candidate again with its next commit. */
   #makeRoom(room: number): void {
-    while (this.#byAddress.size + room > this.#ensemble.limits.maxConversations && this.#saved.size > 0) {
-      const idlest = this.#saved.shift();
-      if (idlest?.canUnload) idlest.unload();
-    }
+    const most = this.#ensemble.limits.maxConversations - room;
+    if (this.#byAddress.size > most) this.unloadUntil(() => this.#byAddress.size <= most);
   }
 
   #assertRoom(address: string): void {
@@ -160,6 +196,7 @@ function restore(conversation: Conversation, persister: ConversationPersister | 
   if (mayBeForked) conversation.checkpoints = new Checkpoints(conversation);
   conversation.persister = persister;
   persister?.restore();
+  conversation.size.measure();
 }
 
 const kindOf = (address: string): ConversationKind =>

@@ -1,8 +1,8 @@
 import type { AgentDefinition, EnsembleDefinition } from "../contracts/definition.ts";
-import { defaultLimits, type Limits } from "../contracts/limits.ts";
+import { defaultLimits, type EnsembleLimits, type Limits } from "../contracts/limits.ts";
 import type { Outage } from "../contracts/outage.ts";
 import { type CheckedOptions, defaultConversation } from "../contracts/request-options.ts";
-import type { HistoryEntry, Status } from "../contracts/status.ts";
+import type { Status } from "../contracts/status.ts";
 import type { Conversation } from "../conversation/conversation.ts";
 import { shownOutcome, shownPrompt } from "../conversation/guards/withholding.ts";
 import { Spending } from "../conversation/ledger.ts";
@@ -10,12 +10,12 @@ import { Request, type RequestPlan } from "../conversation/request.ts";
 import { RequestSet } from "../conversation/request-set.ts";
 import { Roster } from "../conversation/roster.ts";
 import { Shutdowns } from "../conversation/shutdowns.ts";
+import { requestBytes, sizeOfRequest } from "../conversation/sizes.ts";
 import { Slots } from "../conversation/slots.ts";
 import { ConversationPersister } from "../persistence/conversation-persister.ts";
 import { EnsemblePersister, type PersistedEnsemble, type Storage } from "../persistence/ensemble-persister.ts";
 import { RequestPersister } from "../persistence/request-persister.ts";
 import { currentContext } from "../platform/async-context.ts";
-import { Fifo } from "../platform/fifo.ts";
 import { isWithinShare, Tally } from "../platform/tally.ts";
 import { Document } from "../store/document.ts";
 import { requestDocumentKey } from "../store/keys.ts";
@@ -29,21 +29,25 @@ import type { Outcome } from "../values/reply.ts";
 import type { RequestContext } from "../values/request-context.ts";
 import { Conversations } from "./conversations.ts";
 import { Loader } from "./loader.ts";
+import { MemoryRecords } from "./memory-records.ts";
 import { MemoryResults } from "./memory-results.ts";
 import { assertHonoured } from "./preflight.ts";
-import { entryOf, type Settled } from "./records.ts";
+import { entryOf } from "./records.ts";
 import { recoverNested } from "./recovery.ts";
 import type { Results } from "./results.ts";
 import type { EngineServices } from "./services.ts";
 import { StoredResults } from "./stored-results.ts";
 import { Suspensions } from "./suspensions.ts";
 
+/** A settled request stays in memory until its outcome is committed. That is worth counting from this size on. */
+const largeRequestBytes = 32 * 1024;
+
 /** A running ensemble. It accepts requests within its limits, and holds what its conversations share. */
 export class Ensemble implements PersistedEnsemble {
   readonly name: string;
   readonly definition: EnsembleDefinition;
   readonly services: EngineServices;
-  readonly limits: Required<Limits>;
+  readonly limits: EnsembleLimits;
   readonly members: ReadonlyMap<string, AgentDefinition>;
   readonly roster: ReadonlyMap<string, AgentDefinition>;
   readonly slots: Slots | undefined;
@@ -60,8 +64,8 @@ export class Ensemble implements PersistedEnsemble {
   readonly stored: StoredResults | undefined;
   /** Only with a store that keeps suspended requests. */
   readonly suspensions: Suspensions | undefined;
-  /** Without a store: the latest settled requests, over all conversations. */
-  readonly recent = new Fifo<Settled>();
+  /** Stays empty with a store. */
+  readonly records: MemoryRecords;
   /** With a store, these are replaced by the store's before the first request. */
   tokens: TokenSource = new Tokens();
   readonly running = new Tally();
@@ -91,7 +95,8 @@ export class Ensemble implements PersistedEnsemble {
     this.stored = this.persister && this.loader && new StoredResults(this.persister, this.loader);
     const suspended = storage?.unitOfWork.store.suspended;
     this.suspensions = this.persister && suspended && new Suspensions(this, this.persister, suspended);
-    this.results = this.stored ?? new MemoryResults(this.limits.maxResults, this.recent);
+    this.records = new MemoryRecords(this.limits.maxHistory, services.memory);
+    this.results = this.stored ?? new MemoryResults(this.limits.maxResults, this.records, services.memory);
   }
 
   /**
@@ -126,11 +131,16 @@ export class Ensemble implements PersistedEnsemble {
   /** Accepts a caller's request. `attach` is called before any work begins, so that a stream misses no event. */
   accept(kind: "ask" | "tell", prompt: Prompt, options: CheckedOptions, attach?: (request: Request) => void): Request {
     this.#assertAccepting(options);
+    this.#assertRoomInQueue(options.tenant);
     const { ephemeral, tenant, conversation: id = defaultConversation } = options;
+    const address = ephemeral ? undefined : addressOf(tenant, id);
+    const bytes = sizeOfRequest(prompt, options, !!this.persister);
+    this.conversations.admit(tenant, address, bytes, "request");
     const token = this.tokens.next(id);
-    const conversation = ephemeral
-      ? this.conversations.openEphemeral(addressOf(tenant, token))
-      : this.conversations.open(addressOf(tenant, id));
+    const conversation =
+      address === undefined
+        ? this.conversations.openEphemeral(addressOf(tenant, token))
+        : this.conversations.open(address);
     const request = this.#open(conversation, { token, kind, prompt, options });
     attach?.(request);
     if (request.open) conversation.backlog.enqueueWhenDue(request);
@@ -140,7 +150,10 @@ export class Ensemble implements PersistedEnsemble {
   acceptNested(conversation: Conversation, plan: RequestPlan): { request: Request; isRecovered: boolean } {
     const recovered = recoverNested(this, conversation, plan);
     if (recovered) return { request: recovered, isRecovered: true };
-    this.#assertAccepting({ output: plan.options.output, tenant: conversation.tenant });
+    this.#assertAccepting({ output: plan.options.output });
+    // The stored backlog was accepted under the limit of its day, so a lower one must not fail it.
+    const isOfStoredBacklog = plan.parent && RequestPersister.of(plan.parent.request.root)?.isRecovered;
+    if (!isOfStoredBacklog) this.#assertRoomInQueue(conversation.tenant);
     const request = this.#open(conversation, plan);
     conversation.backlog.enqueue(request);
     return { request, isRecovered: false };
@@ -159,6 +172,8 @@ export class Ensemble implements PersistedEnsemble {
     this.requests.set(request.token, request);
     this.#openCount.add(conversation.tenant, 1);
     conversation.requests.add(request);
+    conversation.size.update();
+    this.services.memory.hold(request, sizeOfRequest(plan.prompt, plan.options, !!this.persister));
     if (this.persister) request.persister = persisterFor(request, document);
     request.persister?.markDirty();
     this.results.track(request, document !== undefined);
@@ -171,6 +186,8 @@ export class Ensemble implements PersistedEnsemble {
 
   conversationSaved(conversation: Conversation): void {
     this.conversations.saved(conversation);
+    // With a store, freeing memory loses nothing, so it begins well before anything has to be refused.
+    this.services.memory.reclaimBeyond(3 / 4);
     this.loader?.sweepIfDue();
   }
 
@@ -194,16 +211,21 @@ export class Ensemble implements PersistedEnsemble {
   settled(request: Request, outcome: Outcome): void {
     this.requests.delete(request.token);
     this.#openCount.add(request.conversation.tenant, -1);
+    const { memory, telemetry } = this.services;
+    const bytes = memory.release(request);
+    request.conversation.size.grew(Math.max(bytes - requestBytes, 0) + 128);
     if (request.isSuspended) return void this.slots?.release(request);
     if (!this.persister && request.kind !== "nested") {
       const isUntracked = request.kind !== "tell" && !request.options.idempotencyKey;
-      this.remember(request.conversation, entryOf(request, outcome), isUntracked);
+      this.records.add(request.conversation, entryOf(request, outcome), isUntracked);
     }
     this.slots?.release(request);
     this.results.finish(request.token, outcome);
     this.suspensions?.settled(request);
     this.conversations.touch(request.conversation);
-    const { telemetry } = this.services;
+    if (!this.persister) memory.reclaimBeyond(1);
+    else if (bytes > largeRequestBytes)
+      memory.holdUntil(this.persister.unitOfWork.committed(), request.conversation.tenant, bytes);
     if (telemetry.hears("request.settled"))
       telemetry.emit("request.settled", { ...about(request), ...shownOutcome(request, outcome) }, request.context);
   }
@@ -270,8 +292,7 @@ export class Ensemble implements PersistedEnsemble {
     const stopped = this.services.shutdowns.begunBy(() => {
       for (const conversation of conversations) conversation.stop(reason);
     });
-    const gone = new Set(conversations.map(({ address }) => address));
-    for (const settled of this.recent.toArray()) if (gone.has(settled.address)) this.recent.delete(settled);
+    this.records.forgetRecent(new Set(conversations.map(({ address }) => address)));
     await stopped;
   }
 
@@ -291,6 +312,8 @@ export class Ensemble implements PersistedEnsemble {
     this.suspensions?.close();
     await this.stopConversations(this.conversations.all(), reason);
     await this.shutdowns.allEnded();
+    this.records.forgetRecent();
+    if (this.results instanceof MemoryResults) this.results.release();
     const releases = this.definition.members.map(async ({ backend, options }) => backend.release?.(options));
     for (const release of await Promise.allSettled(releases)) {
       if (release.status === "rejected")
@@ -298,21 +321,17 @@ export class Ensemble implements PersistedEnsemble {
     }
   }
 
-  /** Without a store: adds a settled request to its conversation's history and to the recent requests. */
-  remember({ history, address }: Conversation, entry: HistoryEntry, isUntracked: boolean): void {
-    history.add(entry, this.limits.maxHistory);
-    this.recent.push({ address, entry, isUntracked });
-    if (this.recent.size > this.limits.maxHistory) this.recent.shift();
-  }
-
   #assertAccepting(options: CheckedOptions): void {
     this.persister?.assertRunning();
     const unavailable = this.services.registry.whyUnavailable(this);
     if (unavailable) throw copyOf(unavailable);
     assertHonoured(this, options);
+  }
+
+  #assertRoomInQueue(tenant: string | undefined): void {
     const { maxQueued } = this.limits;
     if (this.requests.size < maxQueued) return;
-    const own = this.#countQueued((tally) => tally.of(options.tenant));
+    const own = this.#countQueued((tally) => tally.of(tenant));
     const all = this.#countQueued((tally) => tally.total);
     if (isWithinShare(own, all, maxQueued)) return;
     const message = `"${this.name}" has ${maxQueued} requests waiting. Try again later, or raise limits.maxQueued.`;

@@ -17,17 +17,19 @@ import { saveTurn } from "../store/saved.ts";
 import { numberOf } from "../store/tokens.ts";
 import { partsOf } from "../values/address.ts";
 import { TroupeError } from "../values/error.ts";
+import { heapSizeOf } from "../values/heap-size.ts";
 import { parseOutcome } from "../values/reply.ts";
 import type { Ensemble } from "./ensemble.ts";
 
 /** Creates the conversation at `address` from a copy. Call this inside `Ensemble.withConversation`. */
 export function importConversation(ensemble: Ensemble, address: string, copy: ConversationCopy): Conversation {
-  const { conversation: id } = partsOf(address);
+  const { tenant, conversation: id } = partsOf(address);
   if (ensemble.conversations.find(address)) {
     const message = `"${ensemble.name}" already has a conversation "${id}". Fork to another id, or reset that one.`;
     throw new TroupeError("already_exists", message);
   }
   assertSessionsCanBeCopied(ensemble, copy.image, "");
+  ensemble.conversations.admit(tenant, address, heapSizeOf(copy.image), "request");
   // A token belongs to one conversation, so each request of the copy gets a new one.
   const history = copy.history.map((entry) => withToken(entry, ensemble.tokens.next(id)));
   const numbers = new Map(copy.history.map(({ token }, at) => [numberOf(token), numberOf(history[at]?.token ?? "")]));
@@ -38,7 +40,7 @@ export function importConversation(ensemble: Ensemble, address: string, copy: Co
     tree.markDirty({
       save: (writes) => history.forEach((entry) => void writes.push(...writesOf(conversation, entry))),
     });
-  else for (const entry of history) ensemble.remember(conversation, entry, true);
+  else for (const entry of history) ensemble.records.add(conversation, entry, true);
   return conversation;
 }
 
@@ -79,6 +81,7 @@ function fill(conversation: Conversation, image: ConversationImage, numbers: Rea
   });
   Checkpoints.of(conversation)?.restore(list && { ...checkpoints, list });
   conversation.persister?.markDirty();
+  conversation.size.measure();
   for (const { agent, ensemble, image: inner } of nested) {
     const ref = conversation.roster.get(agent);
     if (ref) fill(childOf(conversation, ref, ensemble), inner, numbers);

@@ -5,6 +5,7 @@ import type { Request } from "../conversation/request.ts";
 import { numberOf } from "../store/tokens.ts";
 import { type AddressRange, isIn, partsOf } from "../values/address.ts";
 import { copyOf } from "../values/copy.ts";
+import { firstWithin, heapSizeOf } from "../values/heap-size.ts";
 import type { Outcome } from "../values/reply.ts";
 import type { Ensemble } from "./ensemble.ts";
 
@@ -33,12 +34,12 @@ export async function findRecord(
     request && isListed(request, range) ? wholeRecord(request) : undefined,
   );
   if (open) return open;
-  const settled = await settledBefore(ensemble, range, numberOf(token) + 1, 1);
+  const { settled } = await settledBefore(ensemble, range, numberOf(token) + 1, 1);
   const found = settled.find(({ entry }) => entry.token === token);
   return found && settledRecord(found);
 }
 
-/** Open and settled requests, newest first. */
+/** Open and settled requests, newest first. A page of large ones has fewer than `limit`. */
 export async function recordsPage(
   ensemble: Ensemble,
   range: AddressRange,
@@ -47,13 +48,31 @@ export async function recordsPage(
 ): Promise<Page<RequestRecord>> {
   // The open ones are listed first, so that a request that settles during the read is in at least one list.
   const open = newestOpen(ensemble, range, limit + 1, before).map(pendingRecord);
-  for (const { token } of (await ensemble.suspensions?.list(range, before, limit + 1)) ?? [])
-    await ensemble.withRequest(token, (request) => request && open.push(pendingRecord(request)));
-  const settled = (await settledBefore(ensemble, range, before, limit + 1)).map(settledRecord);
-  const byNumber = new Map([...open, ...settled].map((record) => [numberOf(record.token), record]));
-  const found = [...byNumber].filter(([number]) => number < before).sort(([a], [b]) => b - a);
-  const items = found.slice(0, limit).map(([, record]) => record);
-  return found.length > limit ? { items, next: String(found[limit - 1]?.[0]) } : { items };
+  const suspended = await suspendedBefore(ensemble, range, before, limit + 1);
+  const { settled, isCut } = await settledBefore(ensemble, range, before, limit + 1);
+  // The page must not reach past the point where either read has stopped, or it would skip the requests that were not read.
+  const oldest = Math.max(suspended.cutAt, isCut ? numberOf(settled.at(-1)?.entry.token ?? "") : 0);
+  const all = [...open, ...suspended.records, ...settled.map(settledRecord)];
+  const byNumber = new Map(all.map((record) => [numberOf(record.token), record]));
+  const found = [...byNumber].filter(([number]) => number < before && number >= oldest).sort(([a], [b]) => b - a);
+  const records = found.slice(0, limit).map(([, record]) => record);
+  const items = firstWithin(ensemble.services.memory.maxAnswerBytes, records);
+  if (found.length > items.length) return { items, next: String(found[items.length - 1]?.[0]) };
+  return oldest > 0 ? { items, next: String(oldest) } : { items };
+}
+
+/** Loads suspended requests for their records. `cutAt` is the number of the last one if they were too large to load all, or 0. */
+async function suspendedBefore(ensemble: Ensemble, range: AddressRange, before: number, limit: number) {
+  const records: RequestRecord[] = [];
+  let leftBytes = ensemble.services.memory.maxAnswerBytes / 4;
+  for (const { token, number, conversation } of (await ensemble.suspensions?.list(range, before, limit)) ?? []) {
+    ensemble.services.memory.admit(partsOf(conversation).tenant, 0, "event");
+    const record = await ensemble.withRequest(token, (request) => request && pendingRecord(request));
+    if (record) records.push(record);
+    leftBytes -= heapSizeOf(record);
+    if (leftBytes < 0) return { records, cutAt: number };
+  }
+  return { records, cutAt: 0 };
 }
 
 /** Without a store, `before` and `limit` are ignored, and all the recent requests in `range` are returned. */
@@ -62,8 +81,8 @@ async function settledBefore(
   range: AddressRange,
   before: number,
   limit: number,
-): Promise<Settled[]> {
-  if (!ensemble.stored) return ensemble.recent.toArray().filter(({ address }) => isIn(range, address));
+): Promise<{ settled: Settled[]; isCut?: boolean }> {
+  if (!ensemble.stored) return { settled: ensemble.records.recent().filter(({ address }) => isIn(range, address)) };
   await ensemble.services.unitOfWork?.commitNow();
   return ensemble.stored.settled(range, before, limit);
 }

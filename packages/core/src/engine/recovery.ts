@@ -13,6 +13,7 @@ import { requestSchema, type SavedRequest } from "../store/saved.ts";
 import type { Snapshot, StoredRequest } from "../store/store.ts";
 import { unreadable } from "../store/unreadable.ts";
 import { TroupeError } from "../values/error.ts";
+import { heapSizeOf } from "../values/heap-size.ts";
 import { fitToConfig } from "./config-changes.ts";
 import type { Ensemble } from "./ensemble.ts";
 
@@ -82,6 +83,7 @@ function resumeRequests(
       document,
       row.suspension !== undefined,
     );
+    ensemble.services.memory.hold(request, heapSizeOf(saved.progress));
     const ending = failure ?? whyAbandoned(request);
     const fitted = ending ? { saved, failure: ending } : fitToConfig(ensemble, request, saved);
     const posts = RequestPersister.of(request)?.restore(fitted.saved, fitted.failure);

@@ -28,6 +28,9 @@ export interface Result {
 /** Results in memory are read at once, and those in a store later. */
 type Eventually<Value> = Value | Promise<Value>;
 
+/** What to collect of results that are too large for one answer: `some`, as many as fit, or `all`, which may be refused. */
+export type Amount = "some" | "all";
+
 /** The outcomes that callers may come back for. */
 export interface Results {
   /** How many results were dropped before any caller had seen them. */
@@ -43,7 +46,7 @@ export interface Results {
   /** Like `uncollected`, but open tells may be left out, which can be faster. */
   collectable(range: AddressRange): Eventually<{ token: string }[]>;
   /** Marks as collected, and returns, those of `told` that have finished and that no other caller has collected. */
-  collect(told: { token: string }[]): Eventually<Finished[]>;
+  collect(told: { token: string }[], amount?: Amount): Eventually<Finished[]>;
   /** How many results have expired unseen since a drain last asked. */
   takeMissed(range: AddressRange): number;
 }

@@ -2,21 +2,23 @@ import type { HistoryEntry, Page } from "../contracts/status.ts";
 import type { Finished } from "../contracts/troupe.ts";
 import { stepsOf } from "../conversation/flow/timeline.ts";
 import type { Request } from "../conversation/request.ts";
+import { sizeOfOutcome } from "../conversation/sizes.ts";
 import type { ChangeSet, Persistable } from "../persistence/change-set.ts";
 import { ConversationPersister } from "../persistence/conversation-persister.ts";
 import type { EnsemblePersister } from "../persistence/ensemble-persister.ts";
 import { RequestPersister } from "../persistence/request-persister.ts";
+import { ChunkedRead } from "../store/chunked-read.ts";
 import { jsonText } from "../store/json-edits.ts";
 import type { RequestRow, Suspension, Write } from "../store/rows.ts";
 import { saveTurn } from "../store/saved.ts";
-import { entryIn, historyPage, outcomeIn } from "../store/stored-history.ts";
+import { entryIn, historyPage, outcomeIn, readHistoryRows } from "../store/stored-history.ts";
 import { numberOf } from "../store/tokens.ts";
 import { type AddressRange, isIn } from "../values/address.ts";
-import type { TroupeError } from "../values/error.ts";
+import { TroupeError } from "../values/error.ts";
 import type { Outcome } from "../values/reply.ts";
 import type { Loader } from "./loader.ts";
 import type { Settled } from "./records.ts";
-import { type Idempotency, idempotencyOf, type Result, type Results } from "./results.ts";
+import { type Amount, type Idempotency, idempotencyOf, type Result, type Results } from "./results.ts";
 
 /** A request's row, which is in memory while the request is open or the store is behind. */
 interface LiveRow extends Result, Persistable {
@@ -133,11 +135,14 @@ export class StoredResults implements Results {
   }
 
   /** It goes through the ensemble's call queue, so that two collectors never read a result as uncollected at once. */
-  collect(told: { token: string }[]): Finished[] | Promise<Finished[]> {
+  collect(told: { token: string }[], amount: Amount = "all"): Finished[] | Promise<Finished[]> {
     let results: (Result | undefined)[] = [];
     // All are read before any is marked, so that a read that fails loses none.
     const read = async () => {
-      results = await Promise.all(told.map(({ token }) => this.get(token)));
+      results = await this.#getWithin(this.#maxAnswerBytes * (amount === "all" ? 4 : 1), told);
+      if (amount === "some" || results.length === told.length) return;
+      const message = `The results of these ${told.length} tells do not fit limits.maxMemoryBytes together. They are kept: call inbox until it gives no more.`;
+      throw new TroupeError("overloaded", message, { retryable: false });
     };
     const mark = (result: Result | undefined): Finished | [] => {
       if (!result?.outcome || result.collected) return [];
@@ -157,12 +162,38 @@ export class StoredResults implements Results {
   }
 
   history(conversation: string, limit: number, after: number): Promise<Page<HistoryEntry>> {
-    return this.#persister.unitOfWork.query((catalog) => historyPage(catalog, this.#name, conversation, limit, after));
+    return this.#persister.unitOfWork.query((catalog) =>
+      historyPage(catalog, this.#name, conversation, limit, after, this.#maxAnswerBytes),
+    );
   }
 
-  async settled(range: AddressRange, before: number, limit: number): Promise<Settled[]> {
-    const rows = await this.#persister.unitOfWork.query((catalog) => catalog.settled(this.#name, range, before, limit));
-    return rows.map((row) => ({ address: row.conversation, entry: entryIn(row) }));
+  /** `isCut` says that there may be more, though fewer than `limit` were read, because these are large. */
+  async settled(range: AddressRange, before: number, limit: number): Promise<{ settled: Settled[]; isCut: boolean }> {
+    const { rows, isCut } = await this.#persister.unitOfWork.query((catalog) =>
+      readHistoryRows(limit, this.#maxAnswerBytes, (last, count) =>
+        catalog.settled(this.#name, range, last ? numberOf(last.token) : before, count),
+      ),
+    );
+    return { settled: rows.map((row) => ({ address: row.conversation, entry: entryIn(row) })), isCut };
+  }
+
+  get #maxAnswerBytes(): number {
+    return this.#persister.host.services.memory.maxAnswerBytes;
+  }
+
+  /** Reads the results of the first tells, and stops soon after `maxBytes`. */
+  async #getWithin(maxBytes: number, told: { token: string }[]): Promise<(Result | undefined)[]> {
+    const results: (Result | undefined)[] = [];
+    const read = new ChunkedRead(maxBytes);
+    while (results.length < told.length && !read.isFull) {
+      const chunk = told.slice(results.length, results.length + read.chunkSize);
+      for (const result of await Promise.all(chunk.map(({ token }) => this.get(token)))) {
+        // A reply that was read from the store has separate copies of its text and of its last turn's.
+        read.count(result?.outcome ? 2 * sizeOfOutcome(result.outcome) : 0);
+        results.push(result);
+      }
+    }
+    return results;
   }
 
   #keepLive(given: Result & Pick<LiveRow, "changes" | "request" | "isWritten">): LiveRow {

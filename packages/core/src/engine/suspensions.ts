@@ -53,8 +53,12 @@ export class Suspensions {
     if (this.isStopped || !onlyWaits(request)) return;
     this.#waiting.push(request);
     if (this.#waiting.size <= Math.ceil(this.#ensemble.limits.maxConversations / 10)) return;
-    const longest = this.#waiting.shift();
-    if (longest && beginSuspension(this.#ensemble, longest)) this.mayHaveAny = true;
+    this.#suspendLongestWaiting();
+  }
+
+  /** Suspends the requests that are kept in memory only to save their replay. */
+  suspendAll(): void {
+    while (this.#waiting.size > 0 && !this.isStopped) this.#suspendLongestWaiting();
   }
 
   /** Call when a request has left memory, to be resumed at `wakeAt` at the latest. */
@@ -108,7 +112,12 @@ export class Suspensions {
   }
 
   async failAll(range: AddressRange, reason: TroupeError): Promise<void> {
-    for await (const token of this.tokensIn(range)) await this.#ensemble.loader?.runFor(token, () => {}, reason);
+    const { loader, services } = this.#ensemble;
+    for await (const token of this.tokensIn(range)) {
+      await loader?.runFor(token, () => {}, reason);
+      // The failed requests stay in memory until they are committed.
+      if (services.memory.held.total > services.memory.limit) await this.#persister.unitOfWork.committed();
+    }
   }
 
   /** Suspends and wakes no more requests. */
@@ -121,6 +130,11 @@ export class Suspensions {
   close(): void {
     this.stop();
     for (const token of this.#listeners.keys()) this.#notify(token);
+  }
+
+  #suspendLongestWaiting(): void {
+    const longest = this.#waiting.shift();
+    if (longest && beginSuspension(this.#ensemble, longest)) this.mayHaveAny = true;
   }
 
   /** Runs after the listeners are in place, so that a request that ends during these reads is not missed. */

@@ -3,11 +3,13 @@ import type { EnsembleDefinition } from "../contracts/definition.ts";
 import type { HostedTroupe, KeyValueStore } from "../contracts/troupe.ts";
 import { Approvals } from "../conversation/approvals.ts";
 import { Deadlocks } from "../conversation/deadlocks.ts";
+import { MemoryBudget } from "../conversation/memory-budget.ts";
 import { OutageWaits } from "../conversation/outage-waits.ts";
 import { Shutdowns } from "../conversation/shutdowns.ts";
 import { Telemetry } from "../conversation/telemetry.ts";
 import { Durability, type DurableOptions } from "../engine/durability.ts";
 import { Lifecycle, type LifecycleOptions } from "../engine/lifecycle.ts";
+import { reclaim } from "../engine/reclaim.ts";
 import { Registry } from "../engine/registry.ts";
 import type { EngineServices } from "../engine/services.ts";
 import { UnitOfWork } from "../persistence/unit-of-work.ts";
@@ -64,6 +66,7 @@ export function createEngine<Spec>(options: EngineOptions<Spec>): Engine<Spec> {
     registry: new Registry(notFoundHint),
     approvals: new Approvals(clock, telemetry),
     deadlocks: new Deadlocks(),
+    memory: new MemoryBudget(options.limits?.maxMemoryBytes, (isEnough) => reclaim(services.registry.all(), isEnough)),
     outageWaits: new OutageWaits(),
     shutdowns: new Shutdowns(),
     turnsTaken: 0,
@@ -71,7 +74,7 @@ export function createEngine<Spec>(options: EngineOptions<Spec>): Engine<Spec> {
   };
   const durability = durable && unitOfWork && new Durability(durable, services, unitOfWork);
   const lifecycle = new Lifecycle(options, services, durability);
-  const entries = unitOfWork ? storedEntries(unitOfWork, clock) : memoryEntries();
+  const entries = unitOfWork ? storedEntries(unitOfWork, clock) : memoryEntries(services.memory.limit);
   const troupe: HostedTroupe<Spec> = new LocalTroupe({ services, lifecycle, entries }, undefined);
   return {
     troupe,

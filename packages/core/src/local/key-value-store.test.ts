@@ -3,7 +3,7 @@ import { memoryEntries } from "./key-value-store.ts";
 
 // This goes below `troupe.kv`, which would spend seconds on copying this much JSON.
 test("without a store, the oldest entries go once they add up to 128 MB", async () => {
-  const entries = memoryEntries();
+  const entries = memoryEntries(Infinity);
   const image = "x".repeat(45 * 1024 * 1024);
   const keys = ["oldest", "a", "small", "b", "c"];
   const kept = async () => (await Promise.all(keys.map(async (key) => ((await entries.get(key)) ? key : [])))).flat();

@@ -2,7 +2,9 @@ import type { KeyValueStore } from "../contracts/troupe.ts";
 import type { Persistable } from "../persistence/change-set.ts";
 import type { UnitOfWork } from "../persistence/unit-of-work.ts";
 import type { Clock } from "../platform/clock.ts";
-import { Fifo } from "../platform/fifo.ts";
+import { defaultMemoryBytes } from "../platform/heap-limit.ts";
+import { RoundRobin } from "../platform/round-robin.ts";
+import { Tally } from "../platform/tally.ts";
 import { TroupeError } from "../values/error.ts";
 import { parseJsonInput } from "../values/json.ts";
 
@@ -13,7 +15,7 @@ const maxChars = 128 * 1024 * 1024;
 /** JSON text by key, behind `troupe.kv`. Setting `undefined` deletes. */
 export interface Entries {
   get(key: string): Promise<string | undefined>;
-  set(key: string, value: string | undefined): Promise<void>;
+  set(key: string, value: string | undefined, tenant: string | undefined): Promise<void>;
 }
 
 /** The `kv` of one tenant, or of the owner. */
@@ -21,7 +23,7 @@ export function keyValueStoreOf(entries: Entries, tenant: string | undefined): K
   const keyFor = (key: string) => JSON.stringify([tenant ?? null, key]);
   return {
     get: async (key) => JSON.parse((await entries.get(keyFor(key))) ?? "null") ?? undefined,
-    set: async (key, value) => entries.set(keyFor(key), JSON.stringify(parseJsonInput(value, "value"))),
+    set: async (key, value) => entries.set(keyFor(key), JSON.stringify(parseJsonInput(value, "value")), tenant),
   };
 }
 
@@ -48,27 +50,30 @@ export function storedEntries(unitOfWork: UnitOfWork, clock: Clock): Entries {
   };
 }
 
-/** Without a store, only the latest entries are kept. */
-export function memoryEntries(): Entries {
-  const values = new Map<string, string>();
-  const oldestFirst = new Fifo<string>();
-  let chars = 0;
+/** Without a store, only the latest entries are kept. The tenants who have the most lose theirs first. */
+export function memoryEntries(maxMemoryBytes = defaultMemoryBytes()): Entries {
+  const mostChars = Math.min(maxChars, maxMemoryBytes / 4);
+  const entries = new Map<string, { value: string; tenant: string | undefined }>();
+  const oldestFirst = new RoundRobin<string>();
+  const chars = new Tally();
+  const isLarge = (tenant: string | undefined) => chars.of(tenant) * chars.tenantCount >= chars.total;
   const forget = (key: string) => {
-    chars -= values.get(key)?.length ?? 0;
-    values.delete(key);
-    oldestFirst.delete(key);
+    const entry = entries.get(key);
+    if (entry) chars.add(entry.tenant, -entry.value.length);
+    entries.delete(key);
   };
   return {
-    get: async (key) => values.get(key),
-    async set(key, value) {
+    get: async (key) => entries.get(key)?.value,
+    async set(key, value, tenant) {
+      if (entries.has(key)) oldestFirst.delete(tenant, key);
       forget(key);
       if (value === undefined) return;
-      values.set(key, value);
-      oldestFirst.push(key);
-      chars += value.length;
-      // The entry that has just been set stays, however large it is.
-      while (oldestFirst.size > maxEntries || (chars > maxChars && oldestFirst.size > 1))
-        forget(oldestFirst.shift() ?? key);
+      // Room is made first, so that the new entry stays however large it is.
+      while (entries.size >= maxEntries || (entries.size > 0 && chars.total + value.length > mostChars))
+        forget(oldestFirst.shiftFromLarge(entries.size >= maxEntries ? undefined : isLarge) ?? key);
+      entries.set(key, { value, tenant });
+      oldestFirst.push(tenant, key);
+      chars.add(tenant, value.length);
     },
   };
 }

@@ -45,6 +45,7 @@ import { currentContext } from "../platform/async-context.ts";
 import { type AddressRange, addressOf, everyAddress, isIn, rangeOf } from "../values/address.ts";
 import { copyOf } from "../values/copy.ts";
 import { TroupeError } from "../values/error.ts";
+import { sizeOfEvent } from "../values/heap-size.ts";
 import { parseJsonInput } from "../values/json.ts";
 import { nameSchema } from "../values/name.ts";
 import type { OutputSpec } from "../values/output.ts";
@@ -156,7 +157,9 @@ export class LocalTroupe<Spec> implements HostedTroupe<Spec> {
 
   async inbox(name: string, options?: ConversationOption): Promise<Finished[]> {
     const range = rangeOf(this.#tenant, parseConversationOption(options).conversation);
-    const finished = await this.#read(name, async ({ results }) => results.collect(await results.collectable(range)));
+    const finished = await this.#read(name, async ({ results }) =>
+      results.collect(await results.collectable(range), "some"),
+    );
     return this.#onceCommitted(copyOf(finished));
   }
 
@@ -193,6 +196,7 @@ export class LocalTroupe<Spec> implements HostedTroupe<Spec> {
     const copy = parseJsonInput(event, "event");
     const [ensemble, address] = [this.#lifecycle.running(name), this.#addressIn(options)];
     await ensemble.withConversation(address, async () => {
+      ensemble.conversations.admit(this.#tenant, address, sizeOfEvent(copy), "event");
       const conversation = ensemble.conversations.open(address);
       await conversation.notify(copy);
       await onceStored(conversation);
@@ -235,7 +239,9 @@ export class LocalTroupe<Spec> implements HostedTroupe<Spec> {
     const { conversation, limit, after } = parseHistoryOptions(options);
     const address = addressOf(this.#tenant, conversation);
     return this.#read(name, async ({ stored, conversations }) => {
-      if (!stored) return copyOf(conversations.find(address)?.history.page(limit, after)) ?? { items: [] };
+      const { maxAnswerBytes } = this.#services.memory;
+      if (!stored)
+        return copyOf(conversations.find(address)?.history.page(limit, after, maxAnswerBytes)) ?? { items: [] };
       await this.#services.unitOfWork?.commitNow();
       return stored.history(address, limit, after);
     });

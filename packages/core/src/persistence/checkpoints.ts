@@ -40,6 +40,10 @@ export class Checkpoints implements CheckpointLog {
     this.#conversation = conversation;
   }
 
+  get bytes(): number {
+    return 2 * this.#olderSize;
+  }
+
   take(request: Request, overlaps: boolean): void {
     const number = outermostNumberOf(request);
     const newest = this.#newest;

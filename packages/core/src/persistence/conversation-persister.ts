@@ -11,6 +11,7 @@ import { conversationSchema, type SavedAgent, type SavedConversation } from "../
 import { unreadable } from "../store/unreadable.ts";
 import { free } from "../values/cost.ts";
 import { TroupeError } from "../values/error.ts";
+import { heapSizeOf } from "../values/heap-size.ts";
 import type { Json } from "../values/json.ts";
 import { noUsage } from "../values/usage.ts";
 import type { Persistable } from "./change-set.ts";
@@ -32,6 +33,7 @@ export class ConversationPersister implements ConversationPersistence, Persistab
   pendingStep: Promise<void> | undefined;
   /** Whether the conversation has been erased along with its history. */
   isForgotten = false;
+  nestedBytes = 0;
   readonly #conversation: Conversation;
   readonly #document: Document;
   /** Stored agents that the config no longer has. They are kept in case it has them again. */
@@ -106,6 +108,8 @@ export class ConversationPersister implements ConversationPersistence, Persistab
   }
 
   restore(): void {
+    if (this.tree.conversation === this.#conversation && !this.#document.isEmpty)
+      this.nestedBytes = heapSizeOf(this.tree.peek(this.key));
     const saved = this.#document.isEmpty ? undefined : this.#read();
     const conversation = this.#conversation;
     if (saved) this.#restoreFrom(saved);

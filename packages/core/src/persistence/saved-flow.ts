@@ -5,10 +5,12 @@ import { addNestedSteps } from "../conversation/flow/timeline.ts";
 import type { Request } from "../conversation/request.ts";
 import type { LogEntry, SavedProgress } from "../store/saved.ts";
 import { messageOf } from "../values/error.ts";
+import { heapSizeOf } from "../values/heap-size.ts";
 import { RequestLog } from "./request-log.ts";
 
 /** Restores a request's flow, its early events and the steps of its nested flows. No code runs yet. */
 export function restoreFlow(request: Request, progress: SavedProgress | undefined, log: LogEntry[]): void {
+  if (log.length > 0) request.conversation.ensemble.services.memory.hold(request, heapSizeOf(log));
   const entries = log.filter((entry) => entry.type !== "turn");
   if (progress?.flow) request.flow = new FlowRun(request, new Journal(request, entries), progress.flow.emitCount);
   if (entries.some(({ type }) => type === "event")) request.events = new EventInbox(request, entries);

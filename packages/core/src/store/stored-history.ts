@@ -1,5 +1,6 @@
 import type { HistoryEntry, Page } from "../contracts/status.ts";
 import { type Outcome, parseOutcome } from "../values/reply.ts";
+import { ChunkedRead } from "./chunked-read.ts";
 import type { HistoryRow } from "./rows.ts";
 import { historyEntrySchema, restoreTurn } from "./saved.ts";
 import type { Catalog } from "./store.ts";
@@ -11,10 +12,34 @@ export async function historyPage(
   conversation: string,
   limit: number,
   after: number,
+  maxBytes = Infinity,
 ): Promise<Page<HistoryEntry>> {
-  const rows = await catalog.history(ensemble, conversation, after, limit + 1);
+  const { rows, isCut } = await readHistoryRows(limit + 1, maxBytes, (last, count) =>
+    catalog.history(ensemble, conversation, last?.cursor ?? after, count),
+  );
   const items = rows.slice(0, limit).map(entryIn);
-  return rows.length > limit ? { items, next: String(rows[limit - 1]?.cursor) } : { items };
+  return isCut || rows.length > limit ? { items, next: String(rows[items.length - 1]?.cursor) } : { items };
+}
+
+/** Reads up to `limit` rows, a few at a time. `isCut` says that it has stopped early, because they exceed `maxBytes`. */
+export async function readHistoryRows(
+  limit: number,
+  maxBytes: number,
+  readAfter: (last: HistoryRow | undefined, count: number) => Promise<HistoryRow[]>,
+): Promise<{ rows: HistoryRow[]; isCut: boolean }> {
+  const rows: HistoryRow[] = [];
+  const read = new ChunkedRead(maxBytes);
+  while (rows.length < limit) {
+    if (read.isFull) return { rows, isCut: true };
+    const count = Math.min(read.chunkSize, limit - rows.length);
+    const chunk = await readAfter(rows.at(-1), count);
+    for (const row of chunk) {
+      read.count(2 * (row.entry.length + row.outcome.length));
+      rows.push(row);
+    }
+    if (chunk.length < count) break;
+  }
+  return { rows, isCut: false };
 }
 
 export function entryIn({ token, entry, outcome }: HistoryRow): HistoryEntry {

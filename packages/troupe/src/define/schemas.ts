@@ -8,7 +8,9 @@ export const ensembleShape = {
   history: z.enum(["keep", "fresh"]).describe("Whether members remember earlier requests."),
   requireConversation: z.boolean().describe("Refuses a request that names no conversation and is not ephemeral."),
   budget: budgetSchema.describe("What one request may spend."),
-  limits: limitsSchema.describe("Replaces the top-level limits for this ensemble."),
+  limits: limitsSchema
+    .extend({ maxMemoryBytes: z.never("is shared by all ensembles, so set it under the top-level limits").optional() })
+    .describe("Replaces the top-level limits for this ensemble."),
   output: outputSchema,
   contextSchema: contextSchemaOption,
   guards: guardsSchema.describe("Functions that check each prompt and each answer."),

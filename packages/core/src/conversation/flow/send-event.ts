@@ -1,5 +1,6 @@
 import { setTimeout as delay, setImmediate as nextEventLoopTurn } from "node:timers/promises";
 import { TroupeError } from "../../values/error.ts";
+import { sizeOfEvent } from "../../values/heap-size.ts";
 import type { Request } from "../request.ts";
 import { inboxOf } from "./event-inbox.ts";
 
@@ -12,8 +13,16 @@ export async function sendEvent(
   { type, payload }: { type: string; payload?: unknown },
   hasFlow: boolean,
 ): Promise<void> {
+  const { ensemble, tenant } = request.conversation;
+  const { memory } = ensemble.services;
+  const bytes = sizeOfEvent(payload);
   const letGo = request.awaitOutcome(() => {});
+  let heldBytes = 0;
   try {
+    memory.admit(tenant, bytes, "event");
+    // An event that a flow takes stays in its journal, so it is counted for as long as the request is.
+    memory.hold(request, bytes);
+    heldBytes = bytes;
     // Only a flow that is back at its `waitForEvent` has the schema that decides whether the event is accepted.
     await flowsResumed(request);
     // The config does not show a flow that a guard has asked, but that flow opens the inbox when it begins to wait.
@@ -22,6 +31,9 @@ export async function sendEvent(
       throw new TroupeError("invalid_input", message);
     }
     await inboxOf(request).send(type, payload);
+  } catch (refusal) {
+    memory.hold(request, -heldBytes);
+    throw refusal;
   } finally {
     letGo();
   }
