@@ -114,6 +114,7 @@ export type { WrapBackend } from "./engine/lifecycle.ts";
 export { whyUnavailable, whyUnpriced } from "./engine/preflight.ts";
 export { createEngine, type EngineOptions } from "./local/create-engine.ts";
 export { abortable, type Clock, durationSchema, sleep, systemClock } from "./platform/clock.ts";
+export { defaultMemoryBytes, heapLimitBytes } from "./platform/heap-limit.ts";
 export { loadDependency } from "./platform/load-dependency.ts";
 export { RoundRobin } from "./platform/round-robin.ts";
 export { isWithinShare, Tally } from "./platform/tally.ts";
