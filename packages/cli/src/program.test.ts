@@ -85,6 +85,15 @@ describe(".env", () => {
     expect(await say({ ".env": saved })).toEqual({ code: 0, stdout: "é\n2 x#y\n", stderr: "" });
   });
 
+  test.each([
+    ["A=k7#Qz9-long\nB=#k7Qz9", "k7#Qz9-long #k7Qz9"],
+    ["A=a#b # why\r\nB= # unset", "a#b none"],
+    ["A=it's#1\n##B=no\nB=a\"#b\t#why", "it's#1 a\"#b"],
+    ["A=\"a #b\"#why\nB='c#d' #why", "a #b c#d"],
+  ])("begins a comment only at a # after a space or a closing quote: %j", async (text, values) => {
+    expect(await say({ ".env": text })).toEqual({ code: 0, stdout: `${values}\n`, stderr: "" });
+  });
+
   test("names a line that it cannot read, without showing it", async () => {
     expect(await say({ ".env": "A=1\nsk-secret\nB=2" })).toEqual({
       code: 0,
