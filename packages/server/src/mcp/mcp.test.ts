@@ -218,6 +218,18 @@ test.each(["its input", "its signal"])(
   },
 );
 
+test("over stdio a message that is too large is refused, and the next one is answered", async () => {
+  const errors = [];
+  const { call } = await overStdio({ echo }, { onError: (error) => errors.push(error.message) });
+  const prompt = `"id": 7, \\"} ${"x".repeat(65 * 1024 * 1024)}`;
+  const [refused, answered] = await Promise.allSettled([call("echo", { prompt }), call("echo", { prompt: "next" })]);
+  expect([refused.reason.message, textOf(answered.value), errors.length]).toEqual([
+    expect.stringContaining("64 MB"),
+    "echo: next",
+    1,
+  ]);
+});
+
 test.each([{ keepAliveMs: 0 }, { approvalWait: 5 }])("over stdio %j is refused", async (options) => {
   await using troupe = await createTroupe({ ensembles: { echo } });
   const serving = serveMcp(troupe, { input: new PassThrough().end(), output: new PassThrough(), ...options });
