@@ -17,7 +17,7 @@ export interface ServeOptions extends HandlerOptions {
 
 export interface Server extends AsyncDisposable {
   url: string;
-  /** Stops listening, gives open calls `graceMs`, fails the rest as `stopped`, and closes every connection. */
+  /** Refuses new calls, gives open ones `graceMs`, fails the rest as `stopped`, and closes the port and every connection. */
   close(options?: CloseOptions): Promise<void>;
 }
 
@@ -65,10 +65,13 @@ export async function serve(troupe: HostedTroupe, options: ServeOptions = {}): P
   const closed = new Promise((resolve) => server.once("close", resolve));
   async function close(given?: CloseOptions): Promise<void> {
     const closeOptions = parseCloseOptions(given);
-    server.close();
+    // The port stays open during the grace, so that `/readyz` and new calls get a 503 that says to try again.
+    server.prependListener("request", (_request, response) => response.setHeader("connection", "close"));
+    server.closeIdleConnections();
     try {
       await handler.close(closeOptions);
     } finally {
+      server.close();
       // Give the last responses a second to be sent before their connections are closed.
       await succeedsWithin(1000, Promise.allSettled([...responses].map((response) => once(response, "close"))));
       server.closeAllConnections();

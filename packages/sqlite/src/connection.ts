@@ -17,10 +17,12 @@ export function openForScripts(path: string, busyTimeoutMs = 5000): Pick<Databas
  * must name: libsql keeps a main file open after `close`, until the garbage collector has taken its last statement.
  */
 export class Connection {
+  readonly path: string;
   readonly #database = new Database(":memory:", { timeout: 5000 });
   readonly #statements = new Map<string, Database.Statement<[Value[]]>>();
 
   constructor(path: string, mode: "ro" | "rw") {
+    this.path = path;
     this.run("ATTACH ? AS store", uriOf(path, mode));
   }
 

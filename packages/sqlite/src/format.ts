@@ -1,3 +1,4 @@
+import { existsSync, lstatSync, realpathSync } from "node:fs";
 import { TroupeError } from "@troupe/core";
 import { z } from "zod";
 import { type Connection, openForScripts } from "./connection.ts";
@@ -71,7 +72,10 @@ export function migrate(path: string, from: number, steps: readonly string[]): v
 }
 
 export function damaged(path: string, why: string): TroupeError {
-  return refusal(path, `is damaged, or no store (${why}). Restore it from a backup, or move it away to start afresh`);
+  // SQLite applies a log that lies beside the file even if the file was replaced, and so spoils a good backup.
+  const file = existsSync(path) && lstatSync(path).isSymbolicLink() ? realpathSync(path) : path;
+  const advice = `Restore it from a backup, or move it away to start afresh. Move ${file}-wal and ${file}-shm away too, also if you have just restored it: the old file's log spoils a backup`;
+  return refusal(path, `is damaged, or no store (${why}). ${advice}`);
 }
 
 function refusal(path: string, why: string): TroupeError {

@@ -15,6 +15,7 @@ import {
 } from "@troupe/core";
 import { z } from "zod";
 import type { Connection } from "./connection.ts";
+import { FileWatch } from "./file-watch.ts";
 import {
   conversationRow,
   ensembleRow,
@@ -34,6 +35,7 @@ export class SqliteStore extends SqliteReader implements ConversationStore {
   readonly suspended: SqliteSuspensions;
   readonly replaysCalls = false;
   readonly #unlock: () => void;
+  readonly #files: FileWatch;
   /** The open requests that are not suspended, by conversation and number. The file has no index from a conversation to its requests. */
   readonly #open = new Map<string, Map<number, RequestRow>>();
   readonly #totals = new EnsembleTotals({ repeatsTokens: false });
@@ -41,6 +43,7 @@ export class SqliteStore extends SqliteReader implements ConversationStore {
   constructor(connection: Connection, unlock: () => void) {
     super(connection);
     this.#unlock = unlock;
+    this.#files = new FileWatch(connection.path);
     this.suspended = new SqliteSuspensions(connection, (roots) => this.#documentsUnder(roots));
     const sql = `
       ${selectRequests} INDEXED BY requests_by_age WHERE settled_at IS NULL
@@ -86,8 +89,17 @@ export class SqliteStore extends SqliteReader implements ConversationStore {
     else setImmediate(commit);
   }
 
+  whyUnhealthy(): string | undefined {
+    const why = this.#files.whyLost();
+    return why && `The store ${why}. New requests are refused until then.`;
+  }
+
   async commit(commits: Commit[]): Promise<Lease[]> {
     this.#totals.commit(commits, (writes) => {
+      // Only new requests are refused. What was accepted is still saved, because a store that was moved may come back.
+      const whyLost = this.#files.whyLost();
+      if (whyLost && writes.some(({ call, args }) => call === "putRequest" && !this.#has(args[0])))
+        throw new Error(whyLost);
       this.connection.transaction(() => {
         for (const write of writes) {
           applyWrite(this.connection, write);
@@ -139,6 +151,11 @@ export class SqliteStore extends SqliteReader implements ConversationStore {
     } finally {
       this.#unlock();
     }
+  }
+
+  #has({ ensemble, number }: RequestRow): boolean {
+    const sql = "SELECT count(*) AS value FROM requests WHERE ensemble = ? AND number = ?";
+    return this.connection.number(sql, ensemble, number) > 0;
   }
 
   #index(row: RequestRow): void {

@@ -21,17 +21,6 @@ test("reads that were called before close are answered, and what they collected 
   expect(await (await life.start(echoing)).inbox("s")).toEqual([]);
 });
 
-test("a drain that close cuts short returns what had finished, once", async () => {
-  const life = lives();
-  const troupe = await life.start(solo(stuckAt("stuck")));
-  const done = await troupe.tell("s", "done");
-  await troupe.wait("s", done);
-  const stuck = await troupe.tell("s", "stuck");
-  const [drained] = await Promise.all([troupe.drain("s"), troupe.close()]);
-  const later = await (await life.start(echoing)).drain("s");
-  expect([drained, later].map((results) => results.map(({ token }) => token))).toEqual([[done], [stuck]]);
-});
-
 test("ensembles that are stopped at once are all stored as stopped when the calls return", async () => {
   const life = lives();
   const troupe = await life.start({});

@@ -129,4 +129,6 @@ export interface HostedTroupe<Spec = { name: string }> extends Troupe<Spec> {
   readonly kv: KeyValueStore;
   /** The earlier name of `kv`. */
   readonly shelf: Shelf;
+  /** Why the troupe cannot take new requests now, for a readiness check: it is closing, or its store is unhealthy. */
+  whyUnready?(): Promise<TroupeError | undefined>;
 }

@@ -201,7 +201,13 @@ export class Durability<Spec> {
       return false;
     this.#dormant.delete(name);
     await standIn.suspensions?.open();
-    this.#recover(standIn, (await standIn.loader?.acquireDue()) ?? [], reason);
+    const snapshots = (await standIn.loader?.acquireDue()) ?? [];
+    if (persister.frozen) {
+      // The ensemble has been started during those reads.
+      this.release(snapshots);
+      return false;
+    }
+    this.#recover(standIn, snapshots, reason);
     await standIn.suspensions?.failAll(everyAddress, reason);
     for (const conversation of standIn.conversations.all()) conversation.unload();
     persister.provenance = { origin: "stopped", spec: null };

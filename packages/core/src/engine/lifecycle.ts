@@ -8,7 +8,7 @@ import type { Request } from "../conversation/request.ts";
 import { noContext } from "../platform/async-context.ts";
 import type { Provenance } from "../store/rows.ts";
 import { everyAddress } from "../values/address.ts";
-import { messageOf, TroupeError } from "../values/error.ts";
+import { type ErrorDetails, messageOf, TroupeError } from "../values/error.ts";
 import { normalizeName } from "../values/name.ts";
 import type { Durability } from "./durability.ts";
 import { Ensemble } from "./ensemble.ts";
@@ -89,8 +89,12 @@ export class Lifecycle<Spec> {
     const earlierCalls = this.#earlierCalls(name);
     if (earlierCalls) await earlierCalls;
     const reason = new TroupeError("stopped", `"${normalizeName(String(name))}" was stopped.`);
-    const isAbsent = this.phase === "open" && !this.#services.registry.has(name);
-    if (isAbsent && (await this.#durability?.stopAbsent(normalizeName(String(name)), reason))) return;
+    if (this.#durability && this.phase === "open" && !this.#services.registry.has(name)) {
+      // Made before the wait, during which a later call may start the ensemble.
+      const notFound = this.#services.registry.notFound(name);
+      if (await this.#durability.stopAbsent(normalizeName(String(name)), reason)) return;
+      throw notFound;
+    }
     const ensemble = this.running(name);
     ensemble.suspensions?.stop();
     if (ensemble.suspensions?.mayHaveAny) await ensemble.suspensions.failAll(everyAddress, reason);
@@ -124,7 +128,10 @@ export class Lifecycle<Spec> {
     // A timeout here is not an error: the requests that are still open are stopped next.
     if (graceMs > 0) await allSettled(services.clock, atWork, { timeoutMs: graceMs }, "The grace").catch(() => {});
     this.phase = "closed";
-    await this.#suspend(services.registry.all(), "The troupe was closed.");
+    // With a store, the same call gets its answer from the next process.
+    await this.#suspend(services.registry.all(), "The troupe was closed.", {
+      retryable: this.#durability !== undefined,
+    });
     await services.shutdowns.allEnded();
     try {
       await this.#options.onClose?.();
@@ -189,8 +196,8 @@ export class Lifecycle<Spec> {
   }
 
   /** Stops the ensembles in this process. With a store, the requests that can be resumed stay open there. */
-  async #suspend(ensembles: Ensemble[], why: string): Promise<void> {
-    const reason = new TroupeError("stopped", why);
+  async #suspend(ensembles: Ensemble[], why: string, details?: ErrorDetails): Promise<void> {
+    const reason = new TroupeError("stopped", why, details);
     this.#durability?.suspend(ensembles, reason);
     await Promise.all(ensembles.map((ensemble) => this.#remove(ensemble, reason)));
   }

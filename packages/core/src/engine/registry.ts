@@ -34,14 +34,14 @@ export class Registry {
   get(name: string): Ensemble {
     const ensemble = this.#byName.get(name) ?? this.#byName.get(normalizeName(String(name)));
     if (ensemble) return ensemble;
-    throw this.#notFound(name);
+    throw this.notFound(name);
   }
 
   /** Like `get`, for a name that a caller gave. */
   addressed(name: string): Ensemble {
     const ensemble = this.get(name);
     if (ensemble.definition.owner === undefined) return ensemble;
-    throw this.#notFound(name);
+    throw this.notFound(name);
   }
 
   /** Returns `ensemble`, followed by the ensembles that are written in place in it. */
@@ -58,7 +58,7 @@ export class Registry {
     return this.all().filter(({ definition }) => definition.owner === undefined);
   }
 
-  #notFound(name: string): TroupeError {
+  notFound(name: string): TroupeError {
     const choices =
       this.#byName.size > 0
         ? `There are: ${listNames(this.names())}.`

@@ -39,10 +39,7 @@ export async function wait(ensemble: Ensemble, token: string, options: WaitOptio
   // The request was recovered during the read.
   if (!outcome && requests.has(token)) return wait(ensemble, token, options);
   // The request is open in the store, but its ensemble cannot run here.
-  if (!outcome)
-    throw (
-      services.registry.whyUnavailable(ensemble) ?? new TroupeError("stopped", `The request ${token} is not running.`)
-    );
+  if (!outcome) throw services.registry.whyUnavailable(ensemble) ?? cutShort(`The wait for ${token}`);
   if (result) results.markSeen(result);
   return outcome;
 }
@@ -52,9 +49,7 @@ export async function drain(ensemble: Ensemble, range: AddressRange, options: Wa
   const told = await results.uncollected(range);
   // The open requests of an ensemble that cannot run would never finish.
   const unavailable = services.registry.whyUnavailable(ensemble);
-  for (const { token } of unavailable ? told : []) {
-    if (!requests.has(token) && !(await results.get(token))?.outcome) throw unavailable;
-  }
+  if (unavailable && (await hasOpenInStore(ensemble, told))) throw unavailable;
   const inMemory = told.flatMap(({ token }) => requests.get(token) ?? []);
   const open = inMemory.filter(({ whyParked }) => !whyParked);
   const elsewhere = told.flatMap(({ token }) => (requests.has(token) ? [] : token));
@@ -63,12 +58,26 @@ export async function drain(ensemble: Ensemble, range: AddressRange, options: Wa
       if (error.code !== "timeout") throw error;
     },
   );
+  // Nothing is collected, so the next drain has the finished tells too.
+  if (ensemble.persister?.frozen && (await hasOpenInStore(ensemble, told))) throw cutShort("The drain");
   const toRead = ensemble.suspensions?.mayHaveAny ? await collectableAmong(ensemble, range, told) : told;
   const finished = await results.collect(toRead);
   // An empty list would say that no tell is waiting.
   const whyParked = finished.length === 0 && inMemory.find((request) => request.open && request.whyParked)?.whyParked;
   if (whyParked) throw copyOf(whyParked);
   return drainedFrom(finished, results.takeMissed(range));
+}
+
+async function hasOpenInStore({ requests, results, persister }: Ensemble, told: { token: string }[]): Promise<boolean> {
+  for (const { token } of told.toReversed()) {
+    if (requests.has(token) ? persister?.frozen : !(await results.get(token))?.outcome) return true;
+  }
+  return false;
+}
+
+function cutShort(what: string): TroupeError {
+  const message = `${what} was cut short, because the ensemble stopped running here. What is open stays in the store.`;
+  return new TroupeError("stopped", message, { retryable: true });
 }
 
 /** Leaves out the tells that still wait in the store, because reading them all at once would fill the memory. */

@@ -2,6 +2,7 @@ import type { Telemetry } from "../conversation/telemetry.ts";
 import type { Catalog, ConversationStore, Lease } from "../store/store.ts";
 import { messageOf, TroupeError } from "../values/error.ts";
 import { ChangeSet } from "./change-set.ts";
+import { StoreHealth } from "./store-health.ts";
 
 const retryAfterMs = 1000;
 
@@ -16,7 +17,7 @@ export const leaseLost = (): TroupeError =>
  */
 export class UnitOfWork {
   readonly store: ConversationStore;
-  readonly #telemetry: Telemetry;
+  readonly health: StoreHealth;
   readonly #changed = new Set<ChangeSet>();
   /** The callers' reads that are under way, by the name of their ensemble. */
   readonly #calls = new Map<string | undefined, Set<Promise<unknown>>>();
@@ -37,7 +38,7 @@ export class UnitOfWork {
 
   constructor(store: ConversationStore, telemetry: Telemetry) {
     this.store = store;
-    this.#telemetry = telemetry;
+    this.health = new StoreHealth(store, telemetry, () => this.#schedule(false));
   }
 
   async read<Value>(reading: (store: ConversationStore) => Promise<Value>): Promise<Value> {
@@ -104,6 +105,7 @@ export class UnitOfWork {
     } finally {
       this.#closed = true;
       clearTimeout(this.#retry);
+      this.health.close();
       this.#next?.resolve();
       this.store.close();
     }
@@ -145,7 +147,10 @@ export class UnitOfWork {
   async #write(sets: ChangeSet[]): Promise<Lease[]> {
     const commits = sets.map((changes) => ({ lease: changes.lease, writes: changes.send() }));
     const needed = commits.filter(({ writes }) => writes.length > 0);
-    return needed.length > 0 ? this.store.commit(needed) : [];
+    const fenced = needed.length > 0 ? await this.store.commit(needed) : [];
+    const probe = this.health.committed(needed);
+    if (probe) await probe;
+    return fenced;
   }
 
   #fence(changes: ChangeSet): void {
@@ -155,8 +160,7 @@ export class UnitOfWork {
   }
 
   #failed(sets: ChangeSet[], cause: unknown): undefined {
-    const message = `The store could not be written: ${messageOf(cause)}. Accepted requests go on, and are saved once it can be.`;
-    if (!this.#failure) this.#telemetry.emit("warning", { message });
+    this.health.failed(cause);
     this.#failure = { cause };
     const refusal = `The request was not accepted, because the store could not be written: ${messageOf(cause)}.`;
     const error = new TroupeError("store_error", refusal, { cause, retryable: true });

@@ -78,6 +78,11 @@ export interface ConversationStore {
    * are returned. A rejection means that nothing was written: a store that cannot be sure of that must abort the leases.
    */
   commit(commits: Commit[]): Promise<Lease[]>;
+  /**
+   * Why the store cannot keep new requests now, if it knows of a reason, as a sentence for the log. This is asked after each
+   * commit and for each readiness check, so it must be quick. The engine knows of failed commits by itself.
+   */
+  whyUnhealthy?(): string | undefined;
   close(): void;
 }
 
