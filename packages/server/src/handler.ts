@@ -37,7 +37,7 @@ export function createHandler(troupe: HostedTroupe, options: HandlerOptions = {}
   const settings = parseInput(handlerOptionsSchema, options, "server options", "invalid_config");
   const calls = new OpenCalls(settings.maxOpenCalls);
   const observer = createObserver(troupe, settings.log);
-  const protocols = protocolsWith(() => observer.metrics.print(calls.size), replicasOf(troupe) !== undefined);
+  const protocols = protocolsWith(() => observer.metrics.print(calls.size), replicasOf(troupe) !== undefined, troupe);
   const route = createRouter(protocols, settings.basePath);
 
   async function answer(call: Call, { protocol, dispatch }: Destination): Promise<Response> {

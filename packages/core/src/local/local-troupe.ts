@@ -96,6 +96,12 @@ export class LocalTroupe<Spec> implements HostedTroupe<Spec> {
     return this.kv;
   }
 
+  async whyUnready(): Promise<TroupeError | undefined> {
+    if (this.#lifecycle.phase !== "open") return new TroupeError("stopped", "The troupe has been closed.");
+    const why = this.#services.unitOfWork?.health.check();
+    return why === undefined ? undefined : new TroupeError("store_error", why, { retryable: true });
+  }
+
   async start(spec: Spec): Promise<void> {
     assertOwner(this.#tenant, "start an ensemble");
     await this.#lifecycle.start(spec);

@@ -49,7 +49,7 @@ export class OpenCalls {
     const ended = Promise.all([...this.#calls].map((call) => new Promise<void>((resolve) => call.onEnd(resolve))));
     for (const call of this.#calls) if (call.isEndless) call.abort(stopped());
     if (await succeedsWithin(graceMs, ended)) return;
-    for (const call of this.#calls) call.abort(stopped().with({ retryable: false }));
+    for (const call of this.#calls) call.abort(stopped());
     await succeedsWithin(errorFlushMs, ended);
   }
 }

@@ -1,12 +1,19 @@
+import type { HostedTroupe } from "@troupe/troupe";
 import { Hono } from "hono";
-import { refusal } from "../failure.ts";
+import { Failure, refusal } from "../failure.ts";
 import type { Protocol, Routes } from "../protocol.ts";
 
-/** The health check. It always answers "ok", because a closing server sends 503 before any route is reached. */
-export function health(): Protocol {
+/** The checks of liveness and readiness. A closing server sends 503 to both, before any route is reached. */
+export function health(troupe: Pick<HostedTroupe, "whyUnready">): Protocol {
   const routes: Routes = new Hono();
   routes.get("/healthz", (c) => c.json({ status: "ok" }));
-  return { name: "health", paths: ["/healthz"], isPublic: true, routes };
+  routes.get("/readyz", async (c) => {
+    const why = await troupe.whyUnready?.();
+    // The route is public, and the reason may name a path or a host.
+    if (why) throw new Failure(503, why.with({ message: "The server cannot take requests now. Its log says why." }));
+    return c.json({ status: "ok" });
+  });
+  return { name: "health", paths: ["/healthz", "/readyz"], isPublic: true, routes };
 }
 
 export function prometheus(print: () => Promise<string>): Protocol {
