@@ -2,7 +2,7 @@ import type { Backend, BackendOptions, Turn } from "../contracts/backend.ts";
 import type { TurnOutcome } from "../contracts/behavior.ts";
 import { delegationKeys } from "../contracts/delegation-key.ts";
 import type { BackendEvent, ResultEvent } from "../contracts/events.ts";
-import { atMost, type Clock } from "../platform/clock.ts";
+import { abortable, atMost, type Clock } from "../platform/clock.ts";
 import { TroupeError } from "../values/error.ts";
 import type { OutputSpec } from "../values/output.ts";
 import { type Prompt, textOf } from "../values/prompt.ts";
@@ -126,7 +126,11 @@ export class BackendCall {
         checkBudget();
         this.#step++;
       },
-      record: (key, work) => scope.record(key, work),
+      record: (key, work) => {
+        const gate = scope.beforeStep(key);
+        if (!gate) return scope.record(key, work);
+        return this.#watchdog.pause(() => abortable(gate, signal())).then(() => scope.record(key, work));
+      },
       approve: (call) => this.#watchdog.pause(() => scope.approve(call, this.#step, signal())),
       delegate: (ensemble, task, given) =>
         this.#watchdog.pause(() => {

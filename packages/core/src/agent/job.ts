@@ -40,6 +40,8 @@ export interface TurnScope extends Pick<Turn, "record" | "handoffTools"> {
   readonly overrides: Overrides | undefined;
   readonly requestContext: RequestContext;
   readonly expectsAnotherTurn: boolean;
+  /** What the step with this key has to wait for before it is passed to `record`, if anything. */
+  beforeStep(key: string): Promise<void> | undefined;
   readonly waitsForProvider: boolean;
 
   /** What the turn has to wait for before it runs, such as a `maxRunning` slot or a commit. Nothing if it can run now. */

@@ -18,6 +18,7 @@ import type { Request, RequestPlan } from "./request.ts";
 import type { RequestSet } from "./request-set.ts";
 import type { Shutdowns } from "./shutdowns.ts";
 import type { Slots } from "./slots.ts";
+import type { StepGate } from "./step-gate.ts";
 import type { Telemetry } from "./telemetry.ts";
 
 /** What all the conversations of one engine share. */
@@ -30,6 +31,7 @@ export interface Services {
   readonly memory: MemoryBudget;
   readonly outageWaits: OutageWaits;
   readonly shutdowns: Shutdowns;
+  readonly stepGate?: StepGate;
   /** The ensembles that a behavior reaches with `ask`, `tell` and `notify`. */
   peersFor(tenant: string | undefined): Peers;
   kvFor(tenant: string | undefined): KeyValueStore;

@@ -10,6 +10,7 @@ type Name = keyof TelemetryEvents;
 export class Telemetry {
   readonly #emitter = new EventEmitter();
   readonly #undelivered: TelemetryEvents["warning"][] = [];
+  #taps: EventEmitter | undefined;
 
   /**
    * Adds a listener. A tenant's listener gets only the events of that tenant's conversations, and ensembles' starts and
@@ -39,6 +40,15 @@ export class Telemetry {
     return () => void this.#emitter.off(name, guarded);
   }
 
+  /**
+   * Adds a listener that is called at once, with the engine's own data, so that a host can store an event with the commit
+   * that caused it. The listener runs in the middle of a step, so it must not throw, change the event or call the troupe.
+   */
+  tap<Event extends Name>(name: Event, listener: (event: TelemetryEvents[Event]) => unknown): void {
+    this.#taps ??= new EventEmitter();
+    this.#taps.on(name, listener);
+  }
+
   /** Emits a warning, or keeps it for the first listener, since warnings at start-up come before anyone can listen. */
   warn(ensemble: string | undefined, message: string): void {
     if (this.hears("warning")) this.emit("warning", { ensemble, message });
@@ -47,13 +57,14 @@ export class Telemetry {
 
   /** Whether the event has a listener. A hot path checks this to avoid building an event that nobody receives. */
   hears(name: Name): boolean {
-    return this.#emitter.listenerCount(name) > 0;
+    return this.#emitter.listenerCount(name) > 0 || !!this.#taps?.listenerCount(name);
   }
 
   /** The listeners run in `context`, which is that of the request that the event is about, if there is one. */
   emit<Event extends Name>(name: Event, event: TelemetryEvents[Event], context = noContext): void {
+    this.#taps?.emit(name, event);
     // Deferred by a microtask, so that a listener that calls the troupe never finds the engine in the middle of a step.
-    if (this.hears(name))
+    if (this.#emitter.listenerCount(name) > 0)
       queueMicrotask(() => context.runInAsyncScope(Activity.outside, undefined, () => this.#emitter.emit(name, event)));
   }
 }

@@ -47,6 +47,7 @@ export class ConversationTurnScope implements TurnScope {
   readonly #log: TurnLog;
   readonly #sessionBefore: unknown;
   #stepsRunning = 0;
+  #hasProgressed = false;
   readonly #waits = { decision: 0, retry: 0, slot: 0 };
 
   constructor(dispatch: Dispatch) {
@@ -119,9 +120,23 @@ export class ConversationTurnScope implements TurnScope {
     return this.isStalled(true) && this.#waits.retry === 0 && this.#stepsRunning <= this.#waits.decision;
   }
 
+  /** Like `canSuspend`, but the turn may also wait at the step gate, or for nested requests that are at work. */
+  get isBetweenSteps(): boolean {
+    const isHeld = !!this.#services.stepGate?.waitingCount(this);
+    const isWaiting = isHeld || !!this.children?.size || this.isStalled(true);
+    return isWaiting && this.#waits.retry === 0 && this.#stepsRunning <= this.#waits.decision;
+  }
+
+  /** Whether the turn has done nothing so far but read the steps that it has on record. */
+  get isReplaying(): boolean {
+    return !this.#hasProgressed && this.#stepsRunning === 0;
+  }
+
   ready(): Promise<void> | undefined {
     const claimed = this.dispatch.ask?.claimed;
     if (claimed) return claimed.then(() => (this.ended ? undefined : this.ready()));
+    const gate = this.#services.stepGate?.pass(this);
+    if (gate) return gate.then(() => (this.ended ? undefined : this.ready()));
     const { persister } = this.#request;
     const slots = this.#regainSlots();
     const stored =
@@ -163,6 +178,16 @@ export class ConversationTurnScope implements TurnScope {
     if (!this.ended && !this.dispatch.isGuard) this.#log.add(event, step);
   }
 
+  beforeStep(key: string): Promise<void> | undefined {
+    const { stepGate } = this.#services;
+    // A step that begins during another step may be part of it, and holding it back would keep that step from ending.
+    if (!stepGate || this.dispatch.steps?.has(key) || this.#stepsRunning > this.#waits.decision) return undefined;
+    const gate = stepGate.pass(this);
+    // A turn that is dropped at the gate has not crashed the process.
+    if (gate) this.#request.persister?.endAttempt(this);
+    return gate;
+  }
+
   record<Result>(key: string, work: () => Promise<Result>): Promise<Result> {
     if (!this.#request.persister) return work();
     // The cast is safe because the stored value is what `work` returned in an earlier process.
@@ -174,6 +199,7 @@ export class ConversationTurnScope implements TurnScope {
   keepStep(key: string, result: unknown): Promise<void> | undefined {
     const { persister } = this.#request;
     if (!persister || this.ended) return undefined;
+    this.#hasProgressed = true;
     this.dispatch.steps ??= new Map();
     this.dispatch.steps.set(key, result);
     return persister.progressed();
@@ -181,6 +207,7 @@ export class ConversationTurnScope implements TurnScope {
 
   async approve(call: PendingCall, step: number, signal: AbortSignal): Promise<Decision> {
     this.assertLive(signal);
+    this.#hasProgressed = true;
     const { approvals, clock } = this.#services;
     const id = `${this.id}.${step}.${call.toolUseId ?? call.callId}`;
     const asked = { ...call, ...this.#log.place, id, requestedAt: clock.now() };

@@ -6,6 +6,7 @@ import { Deadlocks } from "../conversation/deadlocks.ts";
 import { MemoryBudget } from "../conversation/memory-budget.ts";
 import { OutageWaits } from "../conversation/outage-waits.ts";
 import { Shutdowns } from "../conversation/shutdowns.ts";
+import type { StepGate } from "../conversation/step-gate.ts";
 import { Telemetry } from "../conversation/telemetry.ts";
 import { Durability, type DurableOptions } from "../engine/durability.ts";
 import { Lifecycle, type LifecycleOptions } from "../engine/lifecycle.ts";
@@ -16,8 +17,9 @@ import { UnitOfWork } from "../persistence/unit-of-work.ts";
 import { type Clock, systemClock } from "../platform/clock.ts";
 import type { Command, ConversationRef } from "../store/commands.ts";
 import type { OutputSpec } from "../values/output.ts";
-import { handleCommand } from "./handle-command.ts";
+import { acceptRequest, handleCommand, type RequestCommand } from "./handle-command.ts";
 import { Hosting } from "./hosting.ts";
+import { Inspection } from "./inspection.ts";
 import { keyValueStoreOf, memoryEntries, storedEntries } from "./key-value-store.ts";
 import { LocalTroupe } from "./local-troupe.ts";
 
@@ -33,13 +35,18 @@ export interface EngineOptions<Spec> extends LifecycleOptions<Spec> {
   peersFor?(tenant: string | undefined): Peers;
   /** Where the engine keeps what outlives a conversation. Default: this engine's `kv`. */
   kvFor?(tenant: string | undefined): KeyValueStore;
+  stepGate?: StepGate;
 }
 
 export interface Engine<Spec> {
   troupe: HostedTroupe<Spec>;
   hosting: Hosting;
+  inspection: Inspection;
+  tap: Telemetry["tap"];
   /** Applies a command to one conversation. It waits for no commit if the store replays calls. */
   handle(ref: ConversationRef, command: Command): Promise<unknown>;
+  /** Like `handle`, for a command that makes a request. */
+  accept(ref: ConversationRef, command: RequestCommand): Promise<{ token: string; isRepeat: boolean }>;
   /** Starts a config's ensembles, which may refer to each other: all of them, or none. */
   load(definitions: readonly EnsembleDefinition[]): Promise<void>;
   /** Emits a `warning` for something that runs beside the engine, such as pruning. */
@@ -57,6 +64,7 @@ export function createEngine<Spec>(options: EngineOptions<Spec>): Engine<Spec> {
     describeOutput,
     checkValue,
     unitOfWork,
+    stepGate: options.stepGate,
     peersFor(tenant) {
       if (options.peersFor) return options.peersFor(tenant);
       const peers = tenant === undefined ? troupe : troupe.forTenant(tenant);
@@ -79,7 +87,10 @@ export function createEngine<Spec>(options: EngineOptions<Spec>): Engine<Spec> {
   return {
     troupe,
     hosting: new Hosting(services, lifecycle),
+    inspection: new Inspection(services),
+    tap: (name, listener) => telemetry.tap(name, listener),
     handle: (ref, command) => handleCommand({ troupe, lifecycle }, ref, command),
+    accept: (ref, command) => acceptRequest(lifecycle, ref, command),
     load: (definitions) => lifecycle.load(definitions),
     warn: (message) => telemetry.warn(undefined, message),
   };

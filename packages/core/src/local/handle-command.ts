@@ -24,13 +24,8 @@ export async function handleCommand(
   switch (command.type) {
     case "ask":
     case "stream":
-    case "tell": {
-      const given = { ...command.options, ...conversationOptions(ref, command.conversationOption) };
-      const { prompt, options } = parseRequest(command.prompt, given);
-      const listener = command.type === "tell" ? undefined : { end() {} };
-      const accepted = await submit(lifecycle, ensemble, prompt, { ...options, tenant }, listener);
-      return { token: accepted.token, isRepeat: !(accepted instanceof Request) };
-    }
+    case "tell":
+      return acceptRequest(lifecycle, ref, command);
     case "cancel":
     case "request":
       return troupe[command.type](ensemble, command.token);
@@ -54,6 +49,20 @@ export async function handleCommand(
     default:
       throw new TroupeError("invalid_input", "This worker does not know that call. Upgrade it.");
   }
+}
+
+export type RequestCommand = Extract<Command, { type: "ask" | "stream" | "tell" }>;
+
+export async function acceptRequest(
+  lifecycle: Lifecycle<never>,
+  ref: ConversationRef,
+  command: RequestCommand,
+): Promise<{ token: string; isRepeat: boolean }> {
+  const given = { ...command.options, ...conversationOptions(ref, command.conversationOption) };
+  const { prompt, options } = parseRequest(command.prompt, given);
+  const listener = command.type === "tell" ? undefined : { end() {} };
+  const accepted = await submit(lifecycle, ref.ensemble, prompt, { ...options, tenant: ref.tenant }, listener);
+  return { token: accepted.token, isRepeat: !(accepted instanceof Request) };
 }
 
 /** The options that name a conversation, as the caller wrote them, so that the engine can tell a request that named none. */

@@ -74,10 +74,10 @@ export class FlowRun {
   }
 
   /** Whether the flow's own code or one of its steps is at work. With `orForSlot`, a step that waits for a slot is not. */
-  isBusy(orForSlot = false): boolean {
+  isBusy(orForSlot = false, stepsAtGate = 0): boolean {
     if (!this.isLive) return false;
     const { openCount, waitingCount } = this.steps;
-    if (openCount > (orForSlot ? waitingCount : 0)) return true;
+    if (openCount > (orForSlot ? waitingCount : 0) + stepsAtGate) return true;
     // Code that has no open call is waiting for something that is not recorded, such as a `fetch`.
     return this.#isAwake || this.journal.pendingCount === 0 || this.request.root.events?.isBusy === true;
   }

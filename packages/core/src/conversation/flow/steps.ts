@@ -59,6 +59,8 @@ export class Steps {
     const flow = this.#flow;
     const { request } = flow;
     this.#count(1);
+    const gate = request.conversation.ensemble.services.stepGate?.pass(flow);
+    if (gate) await gate;
     for (let slots = regainSlots(request); slots && flow.isLive; slots = regainSlots(request))
       await this.#waitFor(slots);
     // A step has effects, so it waits until all that led to it is stored.
