@@ -13,6 +13,7 @@ import type { z } from "zod";
 import { rejectEarlyFailure } from "./early-failure.ts";
 import { Failure, failureOf, refusal } from "./failure.ts";
 import { readJson } from "./http/body.ts";
+import { BodyMemory } from "./http/body-memory.ts";
 import type { Identity } from "./http/identity.ts";
 import { type Chunks, pacedBody } from "./http/streaming.ts";
 import type { Settings } from "./options.ts";
@@ -79,7 +80,11 @@ export class Call {
 
   /** Reads and validates the JSON body, within the size limit. The body can be read only once. */
   async body<Value>(schema: z.ZodType<Value>): Promise<Value> {
-    return parseInput(schema, await readJson(this.request, this.settings.maxBodyBytes), "request");
+    const { maxBodyBytes, maxOpenBodyBytes } = this.settings;
+    const memory = new BodyMemory(this.tenant, maxOpenBodyBytes);
+    // A body may go on arriving after its call has ended, so it is released only when both are over.
+    const reading = readJson(this.request, maxBodyBytes, memory);
+    return parseInput(schema, await reading.finally(() => this.onEnd(() => memory.release())), "request");
   }
 
   /**

@@ -1,5 +1,5 @@
 import type { IncomingMessage } from "node:http";
-import { durationSchema, functionOption } from "@troupe/core";
+import { defaultMemoryBytes, durationSchema, functionOption } from "@troupe/core";
 import { z } from "zod";
 import type { Log } from "./observe/log.ts";
 
@@ -79,6 +79,8 @@ export const handlerOptionsSchema = policySchema.extend({
   /** Other origins whose web pages may call the server. */
   allowedOrigins: z.array(origin).readonly().default([]),
   maxBodyBytes: atLeastOne.default(32 * megabyte),
+  /** The most memory for the bodies of all open calls together. The default follows the heap's limit. */
+  maxOpenBodyBytes: atLeastOne.default(() => Math.floor(defaultMemoryBytes() / 3)),
   /** How many HTTP requests and streams may be open at once. */
   maxOpenCalls: atLeastOne.default(10_000),
   keepAliveMs: durationSchema.min(1).default(10_000),

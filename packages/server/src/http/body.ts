@@ -1,4 +1,5 @@
-import { type Failure, refusal } from "../failure.ts";
+import { Failure, refusal } from "../failure.ts";
+import type { BodyMemory } from "./body-memory.ts";
 
 /** The deepest nesting allowed in a body. Deeper JSON could overflow the stack in recursive validation. */
 const maxDepth = 128;
@@ -9,19 +10,20 @@ export function tooLarge(limit: number): Failure {
 }
 
 /** Reads a JSON body; an empty body is `{}`. Content-Type is ignored, because `curl -d` sends the wrong type. */
-export async function readJson(request: Request, limit: number): Promise<unknown> {
+export async function readJson(request: Request, limit: number, memory: BodyMemory): Promise<unknown> {
   const encoding = request.headers.get("content-encoding") ?? "identity";
   if (encoding !== "identity") throw refusal(415, "invalid_input", "The body is compressed. Send plain JSON.");
   if (request.bodyUsed) {
     throw refusal(500, "invalid_config", "Other middleware has read the body. Mount this handler before it.");
   }
-  const bytes = await readBytes(request, limit);
+  const bytes = await readBytes(request, limit, memory);
+  memory.addValuesIn(bytes);
   const value = bytes.length === 0 ? {} : parse(bytes);
   if (isDeeperThan(maxDepth, value)) throw refusal(400, "invalid_input", `The body nests deeper than ${maxDepth}.`);
   return value;
 }
 
-async function readBytes({ body }: Request, limit: number): Promise<Buffer> {
+async function readBytes({ body }: Request, limit: number, memory: BodyMemory): Promise<Buffer> {
   const chunks: Uint8Array[] = [];
   let size = 0;
   try {
@@ -29,10 +31,11 @@ async function readBytes({ body }: Request, limit: number): Promise<Buffer> {
     for await (const chunk of body?.values({ preventCancel: true }) ?? []) {
       size += chunk.length;
       if (size > limit) break;
+      memory.add(chunk.length);
       chunks.push(chunk);
     }
-  } catch {
-    throw refusal(400, "cancelled", "The body was cut off.");
+  } catch (thrown) {
+    throw thrown instanceof Failure ? thrown : refusal(400, "cancelled", "The body was cut off.");
   }
   if (size > limit) throw tooLarge(limit);
   return Buffer.concat(chunks);

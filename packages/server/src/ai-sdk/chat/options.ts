@@ -11,6 +11,7 @@ const serverOptions = {
   maxFetchBytes: true,
   fetchTimeoutMs: true,
   maxBodyBytes: true,
+  maxOpenBodyBytes: true,
   keepAliveMs: true,
   stallTimeoutMs: true,
   log: true,
