@@ -25,11 +25,10 @@ const provider = createServer(async (request, response) => {
 });
 await once(provider.listen(0, "127.0.0.1"), "listening");
 
-const config = (store) => `
+const config = `
 const never = () => new Promise(() => {});
 const slow = { agent: { backend: "echo", delayMs: Number(process.env.DELAY_MS ?? 500000) } };
 export default {
-  ${store ? 'store: "store.db",' : ""}
   providers: { mock: { backend: "openai", api: "chat", baseUrl: "http://127.0.0.1:${provider.address().port}/v1", apiKey: "none" } },
   ensembles: {
     ...Object.fromEntries(Array.from({ length: 20 }, (_, index) => ["slow" + index, slow])),
@@ -41,8 +40,9 @@ export default {
   },
 };`;
 
-async function serve(folder, heapMb, env) {
+async function serve(folder, store, heapMb, env) {
   const flags = ["serve", "--config", "troupe.config.mjs", "--port", "0", "--allow-context"];
+  flags.push(...(store ? ["--store", "store.db"] : ["--no-store"]));
   const child = spawn(process.execPath, [`--max-old-space-size=${heapMb}`, cli, ...flags], {
     cwd: folder,
     env: { ...process.env, ...env },
@@ -139,9 +139,9 @@ function report(name, server, note = "") {
   if (!server.output().includes("heap")) console.log(server.output());
 }
 
-async function inFolder(store, run) {
+async function inFolder(run) {
   const folder = mkdtempSync(join(tmpdir(), "troupe-overload-"));
-  writeFileSync(join(folder, "troupe.config.mjs"), config(store));
+  writeFileSync(join(folder, "troupe.config.mjs"), config);
   await run(folder).finally(() => rmSync(folder, { recursive: true }));
 }
 
@@ -149,8 +149,8 @@ const chosen = (all) => Object.entries(all).filter(([name]) => process.argv.leng
 
 for (const [name, run] of chosen(scenarios)) {
   for (const store of [false, true]) {
-    await inFolder(store, async (folder) => {
-      const server = await serve(folder, 256);
+    await inFolder(async (folder) => {
+      const server = await serve(folder, store, 256);
       await run(server);
       await delay(300);
       report(`${name}, ${store ? "store" : "memory"}`, server);
@@ -160,11 +160,11 @@ for (const [name, run] of chosen(scenarios)) {
 }
 
 for (const [name, body] of chosen(backlogs)) {
-  await inFolder(true, async (folder) => {
-    const first = await serve(folder, 8000);
+  await inFolder(async (folder) => {
+    const first = await serve(folder, true, 8000);
     await tells(slow, body, 400)(first);
     await first.stop();
-    const server = await serve(folder, 256, { DELAY_MS: "1" });
+    const server = await serve(folder, true, 256, { DELAY_MS: "1" });
     let open = first.statuses[202];
     for (let polls = 0; open > 0 && polls < 240 && server.isAlive(); polls++) {
       await delay(500);
