@@ -4,7 +4,6 @@ import { functionBackend } from "../contracts/function-member.ts";
 import type { Limits } from "../contracts/limits.ts";
 import { nestedBackend } from "../contracts/nested.ts";
 import { withInner } from "../contracts/topology.ts";
-import type { Request } from "../conversation/request.ts";
 import { noContext } from "../platform/async-context.ts";
 import type { Provenance } from "../store/rows.ts";
 import { everyAddress } from "../values/address.ts";
@@ -12,11 +11,10 @@ import { type ErrorDetails, messageOf, TroupeError } from "../values/error.ts";
 import { normalizeName } from "../values/name.ts";
 import type { Durability } from "./durability.ts";
 import { Ensemble } from "./ensemble.ts";
+import { waitOutGrace } from "./grace.ts";
 import { whyUnavailable, whyUnpriced } from "./preflight.ts";
 import type { EngineServices } from "./services.ts";
 import { StartUp } from "./start-up.ts";
-import { onlyWaits } from "./suspension.ts";
-import { allSettled } from "./waiting.ts";
 
 /** Replaces a member's backend, to record it or to stand in for it. Nested ensembles are wrapped through their own members. */
 export type WrapBackend = (backend: Backend, place: { ensemble: string; member: string }) => Backend;
@@ -122,11 +120,7 @@ export class Lifecycle<Spec> {
     const earlierCalls = services.registry.all().flatMap(({ loader }) => loader?.calls.pending ?? []);
     if (earlierCalls.length > 0) await Promise.all(earlierCalls);
     const open = services.registry.all().flatMap(({ requests }) => [...requests.values()]);
-    // A stored request that only waits loses nothing by the close, and might otherwise use up the whole grace.
-    const isAtWork = ({ root }: Request) => !root.whyParked && (!root.persister || root.hasCaller || !onlyWaits(root));
-    const atWork = graceMs > 0 ? open.filter(isAtWork) : [];
-    // A timeout here is not an error: the requests that are still open are stopped next.
-    if (graceMs > 0) await allSettled(services.clock, atWork, { timeoutMs: graceMs }, "The grace").catch(() => {});
+    if (graceMs > 0) await waitOutGrace(services.clock, open, graceMs);
     this.phase = "closed";
     // With a store, the same call gets its answer from the next process.
     await this.#suspend(services.registry.all(), "The troupe was closed.", {
