@@ -10,22 +10,25 @@ async function steps() {
   for (const [where, callers, count] of [
     ["memory", 1, 500],
     ["memory", 100, 2000],
+    ["memory", 100, 200],
     ["SQLite", 1, 20],
     ["SQLite", 100, 200],
   ]) {
-    const { stage, ask, step } = await run("step-cost", where, callers, count);
-    rows[`${where}, ${callers} at once`] = {
+    const { stage, ask, fresh, step } = await run("step-cost", where, callers, count);
+    rows[`${where}, ${callers} at once, ${count} a round`] = {
       "stage µs": round(stage, 1),
       "ask µs": round(ask, 1),
+      "fresh µs": round(fresh, 1),
       "step µs": round(step, 1),
       "ask ÷ stage": round(ask / stage, 2),
+      "fresh ÷ stage": round(fresh / stage, 2),
       "step ÷ stage": round(step / stage, 2),
     };
   }
   console.table(rows);
   target(
     "an ask or a step costs at most twice a pipeline's stage",
-    Object.values(rows).every((row) => Math.max(row["ask ÷ stage"], row["step ÷ stage"]) <= 2),
+    Object.values(rows).every((row) => Math.max(row["ask ÷ stage"], row["fresh ÷ stage"], row["step ÷ stage"]) <= 2),
   );
 }
 

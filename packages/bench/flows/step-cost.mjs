@@ -1,4 +1,4 @@
-// The CPU time of a pipeline's stage, a flow's ask and a flow's step. The three take turns in one process.
+// The CPU time of a pipeline's stage, and of a flow's ask, fresh ask and step. They take turns in one process.
 import assert from "node:assert/strict";
 import { createTroupe, defineFlow } from "../../../dist/index.js";
 import { inParallel, report, timed } from "../measure.mjs";
@@ -21,11 +21,12 @@ const chain = (next) =>
 const ensembles = {
   stage: { strategy: "pipeline", stages: agents },
   ask: chain(async (flow, name, text) => (await flow.ask(name, text)).text),
+  fresh: chain(async (flow, name, text) => (await flow.ask(name, text, { fresh: true })).text),
   step: chain((flow, name, text) => flow.step(name, () => `echo: ${text}`)),
 };
 const troupe = await createTroupe({ store: where === "SQLite" ? scratchStore() : undefined, ensembles });
 
-const microseconds = { stage: [], ask: [], step: [] };
+const microseconds = { stage: [], ask: [], fresh: [], step: [] };
 for (let round = -warmUpRounds; round < rounds; round++) {
   for (const name of Object.keys(ensembles)) {
     const { cpu } = await timed(() =>

@@ -16,6 +16,7 @@ import { Backlog } from "./backlog.ts";
 import { ConversationSize } from "./conversation-size.ts";
 import { childOf } from "./delegation.ts";
 import { Dispatch } from "./dispatch.ts";
+import { stopSpareAgents } from "./flow/spare-agents.ts";
 import { History } from "./history.ts";
 import type { ConversationHost } from "./host.ts";
 import { Spending } from "./ledger.ts";
@@ -268,6 +269,7 @@ export class Conversation implements AgentHost, ConversationWork {
     this.persister?.erase();
     const stopped = reason.code === "stopped" ? reason : new TroupeError("stopped", reason.message);
     for (const ref of this.roster.agentRefs()) this.closeAgent(ref, stopped);
+    stopSpareAgents(this);
     this.ensemble.conversations.forget(this);
   }
 

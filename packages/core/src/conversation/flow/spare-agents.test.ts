@@ -25,8 +25,16 @@ test("fresh asks take turns on a few agents, which remember nothing and stop wit
       (await Promise.all(words.map((word) => ask("a", word, { fresh: true })))).map(({ text }) => text),
     2,
   );
-  expect((await troupe.ask("f", "go")).parsed).toEqual(words);
+  expect((await troupe.ask("f", "go", { conversation: "ann" })).parsed).toEqual(words);
   expect(phases.filter((phase) => phase === "stopped")).toHaveLength(2);
+});
+
+test("the default conversation keeps a fresh ask's agent for later requests, until it stops", async () => {
+  const { troupe, phases } = await start(({ ask, text }) => ask("a", text, { fresh: true }));
+  for (const word of "xyz") expect((await troupe.ask("f", word)).text).toBe(word);
+  expect(phases).not.toContain("stopped");
+  await troupe.close();
+  expect(phases.filter((phase) => phase === "stopped")).toHaveLength(1);
 });
 
 test("requests that pass agents to each other remember only their own turns", async () => {

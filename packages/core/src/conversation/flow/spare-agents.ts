@@ -31,9 +31,17 @@ export function keepSpareAgent({ conversation, roster }: Request, ref: AgentRef)
   roster.remove(ref.id);
 }
 
-/** Call when a flow has ended or only waits. If its conversation has no other request, the spare agents are stopped. */
+/**
+ * Call when a flow has ended or only waits. If its conversation has no other request, the spare agents are stopped. An
+ * ensemble's one default conversation keeps them for its next requests. Of the others, there may be too many for that.
+ */
 export function stopUnneededAgents(conversation: Conversation): void {
-  const byMember = conversation.requests.size <= 1 && spares.get(conversation);
+  const keepsThem = conversation.kind === "default" && conversation.tenant === undefined;
+  if (!keepsThem && conversation.requests.size <= 1) stopSpareAgents(conversation);
+}
+
+export function stopSpareAgents(conversation: Conversation): void {
+  const byMember = spares.get(conversation);
   if (!byMember) return;
   spares.delete(conversation);
   for (const agent of [...byMember.values()].flat()) conversation.ensemble.shutdowns.track(agent.stop(unneeded));
