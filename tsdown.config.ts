@@ -51,6 +51,7 @@ export default defineConfig([
           "@troupe/*": ["./packages/*/src/index.ts"],
           "@troupe/core/*": [
             "./packages/core/src/*.ts",
+            "./packages/core/src/*/index.ts",
             "./packages/core/src/values/*.ts",
             "./packages/core/src/contracts/*.ts",
           ],

@@ -4,7 +4,8 @@ const mayImport = {
   strategies: ["core"],
   backends: ["core"],
   sqlite: ["core"],
-  troupe: ["core", "strategies", "backends", "sqlite"],
+  postgres: ["core"],
+  troupe: ["core", "strategies", "backends", "sqlite", "postgres"],
   server: ["core", "troupe", "dashboard"],
   restate: ["core", "troupe"],
   testing: ["core", "troupe"],
@@ -23,6 +24,7 @@ const coreFolders = {
   persistence: [...basics, "store", "conversation"],
   engine: [...basics, "store", "agent", "conversation", "persistence"],
   local: [...basics, "store", "agent", "conversation", "persistence", "engine"],
+  replica: [...basics, "store", "agent", "conversation", "persistence", "engine", "local"],
 };
 
 const tests = "\\.test(-d)?\\.ts$|^packages/[^/]+/test/";

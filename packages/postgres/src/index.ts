@@ -1,1 +1,2 @@
-export {};
+export { createReplica } from "@troupe/core/replica";
+export { openStore, type PostgresStore } from "./store.ts";

@@ -1,6 +1,5 @@
 import {
   type Clock,
-  createEngine,
   functionOption,
   type HostedTroupe as HostedOf,
   messageOf,
@@ -15,7 +14,7 @@ import { checkValue, describeOutput } from "./describe-output.ts";
 import { environmentOf, whyDefaultConfig } from "./files/load-config.ts";
 import type { Environment } from "./reading/variables.ts";
 import type { Config, NamedEnsembleSpec } from "./spec.ts";
-import { openStore } from "./store/open-store.ts";
+import { engineOn, openStore } from "./store/open-store.ts";
 import { keepPruned } from "./store/retention.ts";
 import { saveSpec } from "./store/saved-spec.ts";
 import { overrideStore } from "./store/store-config.ts";
@@ -72,7 +71,7 @@ export async function createTroupe(config: Config = {}, options: TroupeOptions =
   const store = settings && (await openStore(settings));
   let stopPruning = () => {};
   const replaced = new Set<string>();
-  const engine = createEngine<NamedEnsembleSpec>({
+  const engine = await engineOn<NamedEnsembleSpec>(store, {
     ...engineOptions,
     async define(spec) {
       const definition = await define(spec);
@@ -89,7 +88,7 @@ export async function createTroupe(config: Config = {}, options: TroupeOptions =
       return close();
     },
   });
-  if (store && settings.retentionDays) {
+  if (store && !("isShared" in store) && settings.retentionDays) {
     const warn = (error: unknown) => engine.warn(`The store could not be pruned: ${messageOf(error)}`);
     stopPruning = keepPruned(store, settings.retentionDays, engineOptions.clock ?? systemClock, warn);
   }

@@ -95,7 +95,7 @@ const paging = { limit: z.int().min(1).max(1000).default(100), after: z.string()
 
 const cursor = z
   .string()
-  .regex(/^\d{1,15}$/, "expected the next of an earlier page")
+  .regex(/^\d{1,16}$/, "expected the next of an earlier page")
   .transform(Number);
 
 const requestOptionsSchema = z

@@ -34,6 +34,10 @@ export class Approvals {
     this.#telemetry = telemetry;
   }
 
+  has(id: string): boolean {
+    return this.#pending.has(id);
+  }
+
   list(tenant: string | undefined): Approval[] {
     return [...this.#pending.values()]
       .map(({ approval }) => approval)
@@ -96,7 +100,9 @@ export class Approvals {
   }
 
   withdraw(request: Request, id: string): void {
-    if (request.approvals?.delete(id)) this.#pending.get(id)?.withdraw();
+    if (!request.approvals?.delete(id)) return;
+    this.#pending.get(id)?.withdraw();
+    request.persister?.markDirty();
   }
 
   /** Withdraws the approvals of one turn or, without `turnId`, all approvals of the request. */

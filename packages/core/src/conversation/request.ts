@@ -100,6 +100,8 @@ export class Request {
   events: EventInbox | undefined;
   /** Whether the request has left memory to wait in the store. This object has then ended, but the request has not. */
   isSuspended = false;
+  /** Whether the request's caller is in another process, as for one that was forwarded or recovered. */
+  hasRemoteCaller = false;
   persister: RequestPersistence | undefined;
   /** Set if the request's first commit failed. The caller then gets this error, and the request counts as never accepted. */
   refusal: TroupeError | undefined;
@@ -199,6 +201,17 @@ export class Request {
     this.eventLog ??= new EventLog();
     this.eventLog.add(event);
     if (this.readers) for (const read of this.readers) read(event);
+  }
+
+  /** Passes `read` the request's events from now on. Returns the function that stops that. */
+  addReader(read: (event: MemberEvent) => void): () => void {
+    this.readers = [...(this.readers ?? []), read];
+    return () => {
+      const others = this.readers?.filter((reader) => reader !== read);
+      this.readers = others?.length ? others : undefined;
+      // A request with a reader stays in memory, and may now leave it.
+      this.conversation.setAsideIfStalled(this);
+    };
   }
 
   /** Like `onSettled`, for a caller. The request is not suspended until the caller unsubscribes. */

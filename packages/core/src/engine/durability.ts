@@ -10,7 +10,7 @@ import type { ConversationStore, Snapshot } from "../store/store.ts";
 import { everyAddress } from "../values/address.ts";
 import { messageOf, TroupeError } from "../values/error.ts";
 import { Ensemble } from "./ensemble.ts";
-import { type Release, recover } from "./recovery.ts";
+import { endsWithProcess, type Release, recover } from "./recovery.ts";
 import type { EngineServices } from "./services.ts";
 
 export interface DurableOptions<Spec> {
@@ -168,9 +168,7 @@ export class Durability<Spec> {
   suspend(ensembles: readonly Ensemble[], reason: TroupeError): void {
     const open = ensembles.flatMap(({ requests }) => [...requests.values()]);
     // The latest first, so that failing one does not start the next.
-    for (const request of open.toReversed()) {
-      if (request.kind === "ask" && request.options.idempotencyKey === undefined) request.cancel(reason);
-    }
+    for (const request of open.toReversed()) if (endsWithProcess(request)) request.cancel(reason);
     for (const { persister, conversations } of ensembles) {
       if (persister) persister.closing = true;
       for (const conversation of conversations.all()) ConversationPersister.of(conversation)?.markIfAgentsStop();

@@ -19,6 +19,7 @@ import { currentContext } from "../platform/async-context.ts";
 import { isWithinShare, Tally } from "../platform/tally.ts";
 import { Document } from "../store/document.ts";
 import { requestDocumentKey } from "../store/keys.ts";
+import { unlessHeldElsewhere } from "../store/lease-held.ts";
 import type { ConversationKey } from "../store/store.ts";
 import { type TokenSource, Tokens } from "../store/tokens.ts";
 import { type AddressRange, addressOf, rangeOf } from "../values/address.ts";
@@ -121,11 +122,12 @@ export class Ensemble implements PersistedEnsemble {
   async initialize(): Promise<void> {
     const eager = [...this.roster].filter(([, { behavior }]) => behavior?.init || behavior?.preRun);
     if (eager.length === 0 || this.unavailable) return;
-    await this.withConversation(defaultConversation, () => {
+    const initializing = this.withConversation(defaultConversation, () => {
       const conversation = this.conversations.open(defaultConversation);
       const refs = eager.flatMap(([name]) => conversation.roster.get(name) ?? []).filter((ref) => !ref.agent);
       return Promise.all(refs.map((ref) => ref.activate(conversation, currentContext()).initialized()));
     });
+    await Promise.resolve(initializing).catch(unlessHeldElsewhere);
   }
 
   /** Accepts a caller's request. `attach` is called before any work begins, so that a stream misses no event. */

@@ -77,10 +77,14 @@ export class Lifecycle<Spec> {
     // A program that calls `start` on every run finds its ensemble already restored from the store, which is not an error.
     const restored = this.#durability?.claimRestored(definition.name);
     if (restored?.persister?.provenance.spec === provenance.spec) return;
-    const { registry } = this.#services;
-    if (restored) await this.#suspend(registry.withInner(restored), `"${definition.name}" was started anew.`);
+    if (restored) await this.makeWayFor(restored);
     await this.#launch([definition], provenance);
     await this.#startStored();
+  }
+
+  /** Stops an ensemble whose spec has changed, and leaves its open requests in the store for the new one. */
+  makeWayFor(outdated: Ensemble): Promise<void> {
+    return this.#suspend(this.#services.registry.withInner(outdated), `"${outdated.name}" was started anew.`);
   }
 
   async stop(name: string): Promise<void> {

@@ -1,6 +1,7 @@
 import type { EnsemblePersister } from "../persistence/ensemble-persister.ts";
 import { leaseLost } from "../persistence/unit-of-work.ts";
 import { conversationKeyOf } from "../store/keys.ts";
+import { unlessHeldElsewhere } from "../store/lease-held.ts";
 import type { ConversationKey, Snapshot } from "../store/store.ts";
 import { numberOf } from "../store/tokens.ts";
 import type { AddressRange } from "../values/address.ts";
@@ -59,9 +60,15 @@ export class Loader {
     );
   }
 
-  /** Loads a conversation again after its lease was lost, so that its open work goes on though no caller asks for it. */
+  /** Loads a conversation, so that its open work goes on though no caller asks for it. */
+  load(key: ConversationKey): Promise<void> {
+    return this.#loadAndRun(key, () => {});
+  }
+
+  /** Loads a conversation again after its lease was lost. A shared store hands it to one of its replicas by itself. */
   reload(key: ConversationKey): void {
-    this.#loadAndRun(key, () => {}).catch((error) => {
+    if (this.#persister.unitOfWork.store.isShared) return;
+    this.load(key).catch((error) => {
       this.#warn(error);
       if (!this.#persister.frozen)
         this.#ensemble.services.clock.after(reloadAfterMs, () => this.reload(key), { keepAlive: false });
@@ -96,7 +103,8 @@ export class Loader {
       async ({ catalog }) => (await catalog?.idleConversations(ensemble, this.usedSince, sweepSize)) ?? [],
     );
     const unloaded = idle.filter(({ id }) => !this.#persister.treeAt(id));
-    for (const { id: address } of unloaded) await this.#loadAndRun({ ensemble, address, ephemeral: false }, () => {});
+    for (const { id: address } of unloaded)
+      await this.load({ ensemble, address, ephemeral: false }).catch(unlessHeldElsewhere);
     if (idle.length < sweepSize || unloaded.length === 0) return;
     await this.#persister.unitOfWork.committed();
     await this.#sweep();

@@ -129,7 +129,7 @@ function pendingRecord(request: Request): RequestRecord {
   };
 }
 
-const settledRecord = ({ address, entry }: Settled): RequestRecord => ({ ...placeOf(address), ...entry });
+export const settledRecord = ({ address, entry }: Settled): RequestRecord => ({ ...placeOf(address), ...entry });
 
 function placeOf(address: string): { conversation: string; tenant?: string } {
   const { tenant, conversation } = partsOf(address);

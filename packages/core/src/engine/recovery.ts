@@ -84,6 +84,8 @@ function resumeRequests(
       row.suspension !== undefined,
     );
     ensemble.services.memory.hold(request, heapSizeOf(saved.progress));
+    // On a shared store, the caller of an `ask` may be waiting on another replica.
+    request.hasRemoteCaller = tree.owner.unitOfWork.store.isShared === true;
     const ending = failure ?? whyAbandoned(request);
     const fitted = ending ? { saved, failure: ending } : fitToConfig(ensemble, request, saved);
     const posts = RequestPersister.of(request)?.restore(fitted.saved, fitted.failure);
@@ -150,8 +152,12 @@ function post(dispatches: Dispatch[]): void {
   for (const dispatch of dispatches.sort((a, b) => a.sequence - b.sequence)) if (dispatch.open) dispatch.post();
 }
 
-function whyAbandoned({ kind, options }: Request): TroupeError | undefined {
-  if (kind !== "ask" || options.idempotencyKey !== undefined) return undefined;
+/** Whether nobody could come back for the request's outcome once this process has ended. */
+export const endsWithProcess = ({ kind, options, hasRemoteCaller }: Request): boolean =>
+  kind === "ask" && options.idempotencyKey === undefined && !hasRemoteCaller;
+
+function whyAbandoned(request: Request): TroupeError | undefined {
+  if (!endsWithProcess(request)) return undefined;
   const message = "The process ended while its caller waited. An ask goes on only if it has an idempotencyKey.";
   return new TroupeError("stopped", message);
 }

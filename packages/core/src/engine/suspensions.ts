@@ -1,6 +1,7 @@
 import type { Request } from "../conversation/request.ts";
 import type { EnsemblePersister } from "../persistence/ensemble-persister.ts";
 import { Fifo } from "../platform/fifo.ts";
+import { unlessHeldElsewhere } from "../store/lease-held.ts";
 import type { RequestRow } from "../store/rows.ts";
 import type { SuspendedRequests } from "../store/store.ts";
 import { type AddressRange, everyAddress } from "../values/address.ts";
@@ -36,9 +37,11 @@ export class Suspensions {
     this.#timer = new WakeTimer(ensemble, (limit) => this.#read(() => store.firstToWake(ensemble.name, limit)));
   }
 
-  /** Finds out whether an earlier process left suspended requests. */
+  /** Finds out whether an earlier process left suspended requests. On a shared store, another may do so at any time. */
   async open(): Promise<void> {
-    this.mayHaveAny = (await this.#read(() => this.#store.count(this.#ensemble.name, everyAddress))) > 0;
+    this.mayHaveAny =
+      this.#persister.unitOfWork.store.isShared ||
+      (await this.#read(() => this.#store.count(this.#ensemble.name, everyAddress))) > 0;
   }
 
   /** Sets the timer from what the store has. Call once the ensemble runs. */
@@ -114,7 +117,7 @@ export class Suspensions {
   async failAll(range: AddressRange, reason: TroupeError): Promise<void> {
     const { loader, services } = this.#ensemble;
     for await (const token of this.tokensIn(range)) {
-      await loader?.runFor(token, () => {}, reason);
+      await Promise.resolve(loader?.runFor(token, () => {}, reason)).catch(unlessHeldElsewhere);
       // The failed requests stay in memory until they are committed.
       if (services.memory.held.total > services.memory.limit) await this.#persister.unitOfWork.committed();
     }

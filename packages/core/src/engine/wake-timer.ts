@@ -1,6 +1,7 @@
 import type { Request } from "../conversation/request.ts";
 import { noContext } from "../platform/async-context.ts";
 import { at } from "../platform/clock.ts";
+import { unlessHeldElsewhere } from "../store/lease-held.ts";
 import type { RequestRow } from "../store/rows.ts";
 import { messageOf } from "../values/error.ts";
 import type { Ensemble } from "./ensemble.ts";
@@ -81,7 +82,8 @@ export class WakeTimer {
       const wakeAt = suspension?.wakeAt ?? Infinity;
       if (wakeAt > clock.now() || this.#isStopped) return wakeAt;
       if (ensemble.stored?.isInMemory(token)) continue;
-      await ensemble.withRequest(token, (request) => request && this.#awake.add(request));
+      const waking = ensemble.withRequest(token, (request) => request && this.#awake.add(request));
+      await Promise.resolve(waking).catch(unlessHeldElsewhere);
       wokeAny ||= ensemble.stored?.isInMemory(token) === true;
     }
     if (rows.length < batchSize) return Infinity;

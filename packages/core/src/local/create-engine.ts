@@ -40,10 +40,12 @@ export interface EngineOptions<Spec> extends LifecycleOptions<Spec> {
 
 export interface Engine<Spec> {
   troupe: HostedTroupe<Spec>;
+  services: EngineServices;
+  lifecycle: Lifecycle<Spec>;
   hosting: Hosting;
   inspection: Inspection;
   tap: Telemetry["tap"];
-  /** Applies a command to one conversation. It waits for no commit if the store replays calls. */
+  /** Applies a command to one conversation. It does not wait for the commit of what it changes. */
   handle(ref: ConversationRef, command: Command): Promise<unknown>;
   /** Like `handle`, for a command that makes a request. */
   accept(ref: ConversationRef, command: RequestCommand): Promise<{ token: string; isRepeat: boolean }>;
@@ -84,12 +86,17 @@ export function createEngine<Spec>(options: EngineOptions<Spec>): Engine<Spec> {
   const lifecycle = new Lifecycle(options, services, durability);
   const entries = unitOfWork ? storedEntries(unitOfWork, clock) : memoryEntries(services.memory.limit);
   const troupe: HostedTroupe<Spec> = new LocalTroupe({ services, lifecycle, entries }, undefined);
+  const forCommands = durable?.store.isShared
+    ? new LocalTroupe({ services, lifecycle, entries, answersAtOnce: true }, undefined)
+    : troupe;
   return {
     troupe,
+    services,
+    lifecycle,
     hosting: new Hosting(services, lifecycle),
     inspection: new Inspection(services),
     tap: (name, listener) => telemetry.tap(name, listener),
-    handle: (ref, command) => handleCommand({ troupe, lifecycle }, ref, command),
+    handle: (ref, command) => handleCommand({ troupe: forCommands, lifecycle }, ref, command),
     accept: (ref, command) => acceptRequest(lifecycle, ref, command),
     load: (definitions) => lifecycle.load(definitions),
     warn: (message) => telemetry.warn(undefined, message),

@@ -4,6 +4,14 @@ import type { ConversationCopy } from "../store/conversation-image.ts";
 import { onceStored } from "./collecting.ts";
 
 /** The second half of a fork. `exportConversation` is a separate call, because on a cluster each conversation has its own owner. */
-export async function importTo(ensemble: Ensemble, address: string, copy: ConversationCopy): Promise<void> {
-  await ensemble.withConversation(address, () => onceStored(importConversation(ensemble, address, copy)));
+export async function importTo(
+  ensemble: Ensemble,
+  address: string,
+  copy: ConversationCopy,
+  awaitsCommit: boolean,
+): Promise<void> {
+  await ensemble.withConversation(address, () => {
+    const conversation = importConversation(ensemble, address, copy);
+    return awaitsCommit ? onceStored(conversation) : undefined;
+  });
 }

@@ -43,7 +43,7 @@ export async function handleCommand(
     case "export":
       return jsonText(await exportConversation(lifecycle.running(ensemble), addressOf(tenant, conversation)));
     case "import":
-      return importTo(lifecycle.running(ensemble), addressOf(tenant, conversation), command.copy);
+      return importTo(lifecycle.running(ensemble), addressOf(tenant, conversation), command.copy, false);
     case "stop":
       return root.stop(ensemble);
     default:
@@ -60,9 +60,13 @@ export async function acceptRequest(
 ): Promise<{ token: string; isRepeat: boolean }> {
   const given = { ...command.options, ...conversationOptions(ref, command.conversationOption) };
   const { prompt, options } = parseRequest(command.prompt, given);
-  const listener = command.type === "tell" ? undefined : { end() {} };
-  const accepted = await submit(lifecycle, ref.ensemble, prompt, { ...options, tenant: ref.tenant }, listener);
+  const kind = command.type === "tell" ? "tell" : "ask";
+  const accepted = await submit(lifecycle, ref.ensemble, prompt, { ...options, tenant: ref.tenant }, { kind, attach });
   return { token: accepted.token, isRepeat: !(accepted instanceof Request) };
+}
+
+function attach(request: Request): void {
+  request.hasRemoteCaller = true;
 }
 
 /** The options that name a conversation, as the caller wrote them, so that the engine can tell a request that named none. */

@@ -1,3 +1,4 @@
+import { setImmediate as nextEventLoopTurn } from "node:timers/promises";
 import { Activity } from "../agent/activity.ts";
 import { type Approval, type Decision, decisionSchema } from "../contracts/approval.ts";
 import { type ApprovalFilter, checkApprovalFilter, matchesFilter } from "../contracts/approval-filter.ts";
@@ -57,13 +58,15 @@ import { EventStream } from "./event-stream.ts";
 import { importTo } from "./fork.ts";
 import { type Entries, keyValueStoreOf } from "./key-value-store.ts";
 import { statusOf } from "./status.ts";
-import { type Listener, submit } from "./submit.ts";
+import { callerOf, type Listener, submit } from "./submit.ts";
 import { watch, watchStream } from "./watch.ts";
 
 interface Parts<Spec> {
   services: EngineServices;
   lifecycle: Lifecycle<Spec>;
   entries: Entries;
+  /** Set for a shared store's commands. A change is then answered at once, because its answer has to be in its own commit. */
+  answersAtOnce?: boolean;
 }
 
 /** The `Troupe` interface, for the engine's owner or for one tenant. With a store, a call first waits for the commit of what it reports. */
@@ -180,7 +183,7 @@ export class LocalTroupe<Spec> implements HostedTroupe<Spec> {
     return ensemble.withRequest(token, async (request) => {
       if (!request || !isIn(this.#visible, request.conversation.address)) return false;
       request.cancel(new TroupeError("cancelled", `The request ${token} was cancelled.`));
-      await onceStored(request.conversation);
+      await this.#onceStored(request.conversation);
       return true;
     });
   }
@@ -194,7 +197,9 @@ export class LocalTroupe<Spec> implements HostedTroupe<Spec> {
       }
       const hasFlow = this.#services.registry.reachOf(ensemble.definition).some(flowPlanOf);
       await sendEvent(request, event, hasFlow);
-      await onceStored(request.conversation);
+      // Gives the flow time to react before the sender goes on, so that the sender's next event finds the flow's next wait.
+      if (!this.#parts.answersAtOnce) await nextEventLoopTurn();
+      await this.#onceStored(request.conversation);
     });
   }
 
@@ -205,7 +210,7 @@ export class LocalTroupe<Spec> implements HostedTroupe<Spec> {
       ensemble.conversations.admit(this.#tenant, address, sizeOfEvent(copy), "event");
       const conversation = ensemble.conversations.open(address);
       await conversation.notify(copy);
-      await onceStored(conversation);
+      await this.#onceStored(conversation);
     });
   }
 
@@ -232,7 +237,7 @@ export class LocalTroupe<Spec> implements HostedTroupe<Spec> {
     const letGo = before === undefined ? undefined : await ensemble.withRequest(before, hold);
     const exported = await exportConversation(ensemble, source).finally(letGo);
     const copy = await copyBefore(exported, before, (after) => this.history(name, { conversation, after }));
-    await importTo(this.#lifecycle.running(name), addressOf(this.#tenant, to), copy);
+    await importTo(this.#lifecycle.running(name), addressOf(this.#tenant, to), copy, true);
   }
 
   async status(name: string, options?: ConversationOption): Promise<Status> {
@@ -283,7 +288,7 @@ export class LocalTroupe<Spec> implements HostedTroupe<Spec> {
 
   async decide(id: string, decision: Decision): Promise<void> {
     const request = this.#services.approvals.decide(this.#tenant, id, parseInput(decisionSchema, decision, "decision"));
-    await onceStored(request.conversation);
+    await this.#onceStored(request.conversation);
   }
 
   on<Name extends keyof TelemetryEvents>(event: Name, listener: (event: TelemetryEvents[Name]) => unknown): () => void {
@@ -302,12 +307,16 @@ export class LocalTroupe<Spec> implements HostedTroupe<Spec> {
   async #submit(name: string, input: PromptInput, given: unknown, listener?: Listener): Promise<string> {
     const { prompt, options } = parseRequest(input, given);
     options.tenant = this.#tenant;
-    const accepted = await submit(this.#lifecycle, name, prompt, options, listener);
+    const accepted = await submit(this.#lifecycle, name, prompt, options, callerOf(listener));
     // With a store, a request is accepted only once it has been committed.
     const committed = this.#services.unitOfWork?.beforeAnswering();
     if (committed) await committed;
     if (accepted.refusal) throw accepted.refusal;
     return accepted.token;
+  }
+
+  #onceStored(conversation: Conversation): Promise<void> | undefined {
+    return this.#parts.answersAtOnce ? undefined : onceStored(conversation);
   }
 
   #onceCommitted<Value>(value: Value): Value | Promise<Value> {
@@ -348,7 +357,7 @@ export class LocalTroupe<Spec> implements HostedTroupe<Spec> {
     await ensemble.withConversation(address, async () => {
       const conversation = ensemble.conversations.find(address);
       if (conversation) await change(conversation, ensemble);
-      await (onceStored(conversation) ?? this.#onceCommitted(undefined));
+      await (conversation ? this.#onceStored(conversation) : this.#onceCommitted(undefined));
     });
   }
 

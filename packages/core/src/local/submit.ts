@@ -18,6 +18,26 @@ import type { StreamSink } from "./event-stream.ts";
 /** The caller who is waiting for a request. A stream takes its events too, and an `ask` only its end. */
 export type Listener = Pick<StreamSink, "end"> & Partial<StreamSink>;
 
+/** Whoever sends a request. */
+export interface Caller {
+  kind: "ask" | "tell";
+  /** Called with a new request, before any of its work begins. */
+  attach?(request: Request): void;
+  /** Called instead if the idempotency key is that of an earlier request. */
+  join?(ensemble: Ensemble, token: string, options: CheckedOptions): void;
+}
+
+const teller: Caller = { kind: "tell" };
+
+export function callerOf(listener: Listener | undefined): Caller {
+  if (!listener) return teller;
+  return {
+    kind: "ask",
+    attach: (request) => listen(request, listener),
+    join: (ensemble, token, options) => join(ensemble, token, options, listener),
+  };
+}
+
 /**
  * Accepts a caller's request, and returns it without waiting for its commit. If the idempotency key is that of an earlier
  * request, it returns that one's result. Requests keep the order of the calls, unless prices have to be looked up
@@ -28,10 +48,10 @@ export async function submit(
   name: string,
   prompt: Prompt,
   given: CheckedOptions,
-  listener?: Listener,
+  caller: Caller,
 ): Promise<Request | Result> {
   const { definition, services } = lifecycle.running(name);
-  if (listener && given.delayMs !== undefined)
+  if (caller.kind === "ask" && given.delayMs !== undefined)
     throw new TroupeError(
       "invalid_input",
       "Only a tell takes delayMs. Use tell, and then wait or watch with its token.",
@@ -50,7 +70,7 @@ export async function submit(
   let earlier: Result | undefined;
   const step = () => {
     const repeat = idempotency && (results.withKey(idempotency) ?? earlier);
-    return acceptOrJoin(ensemble, prompt, options, repeat && { result: repeat, digest: idempotency.digest }, listener);
+    return acceptOrJoin(ensemble, prompt, options, repeat && { result: repeat, digest: idempotency.digest }, caller);
   };
   if (!stored) return step();
 
@@ -69,7 +89,7 @@ function acceptOrJoin(
   prompt: Prompt,
   options: CheckedOptions,
   repeat: { result: Result; digest: string } | undefined,
-  listener: Listener | undefined,
+  caller: Caller,
 ): Request | Result {
   const { approvals, clock, deadlocks } = ensemble.services;
   const subject = `The request to "${ensemble.name}"`;
@@ -81,11 +101,11 @@ function acceptOrJoin(
       const message = `The idempotency key "${options.idempotencyKey}" was used with another prompt or context. Use a new key.`;
       throw new TroupeError("invalid_input", message);
     }
-    if (listener) join(ensemble, result.token, options, listener);
+    caller.join?.(ensemble, result.token, options);
     return result;
   }
 
-  const request = ensemble.accept(listener ? "ask" : "tell", prompt, options, (accepted) => {
+  const request = ensemble.accept(caller.kind, prompt, options, (accepted) => {
     if (options.delayMs) armTimeout(accepted);
     const limits: WaitOptions = options.delayMs ? { signal: options.signal } : options;
     if (limits.signal || limits.timeoutMs !== undefined) {
@@ -95,9 +115,9 @@ function acceptOrJoin(
       if (options.signal) accepted.awaitOutcome(stopWatching);
       else accepted.onSettled(stopWatching);
     }
-    if (listener) listen(accepted, listener);
+    caller.attach?.(accepted);
   });
-  if (listener) {
+  if (caller.kind === "ask") {
     deadlocks.watch(Activity.current(), request);
     deadlocks.watch(Steps.running(), request);
   }

@@ -1,4 +1,3 @@
-import type { MemberEvent } from "../contracts/events.ts";
 import { abortError, onAbort } from "../contracts/giving-up.ts";
 import { parseWatchOptions } from "../contracts/request-options.ts";
 import { noSuchRequest } from "../conversation/refusals.ts";
@@ -54,16 +53,12 @@ async function watchOpen(
 ): Promise<Outcome> {
   // A nested request's events are part of its parent's.
   if (request.parent) throw noSuchRequest(ensemble.name, request.token);
-  const read = (event: MemberEvent) => sink.push(event);
   sink.catchUp(eventsSoFar(request));
-  request.readers = [...(request.readers ?? []), read];
+  const stopReading = request.addReader((event) => sink.push(event));
   try {
     return await wait(ensemble, request.token, { signal });
   } finally {
-    const others = request.readers?.filter((reader) => reader !== read);
-    request.readers = others?.length ? others : undefined;
-    // A request with a reader stays in memory, and may now leave it.
-    request.conversation.setAsideIfStalled(request);
+    stopReading();
   }
 }
 

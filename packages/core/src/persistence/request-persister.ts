@@ -2,10 +2,11 @@ import type { Dispatch } from "../conversation/dispatch.ts";
 import type { RequestPersistence } from "../conversation/persistence.ts";
 import type { Request } from "../conversation/request.ts";
 import type { Document } from "../store/document.ts";
-import { snapshot } from "../store/json-edits.ts";
+import { jsonText, snapshot } from "../store/json-edits.ts";
 import { isNestedLogKey, requestDocumentKey, requestLogKey } from "../store/keys.ts";
 import type { Write } from "../store/rows.ts";
 import type { LogEntry, SavedProgress, SavedRequest } from "../store/saved.ts";
+import { numberOf } from "../store/tokens.ts";
 import { unreadable } from "../store/unreadable.ts";
 import { TroupeError } from "../values/error.ts";
 import type { Json } from "../values/json.ts";
@@ -35,7 +36,9 @@ export class RequestPersister implements RequestPersistence, Persistable {
   #attempts: Map<object, () => void> | undefined;
   /** The request's place in the quarantine. All its attempts share one, since a crash in any counts against the same request. */
   #stay: Stay | undefined;
-  #frozen: Json | undefined;
+  #frozen: { value: Json; approvals: string | null } | undefined;
+  /** The list of undecided approvals that a shared store has. Unknown for a recovered request, until it is saved. */
+  #savedApprovals: string | null | undefined;
 
   static of({ persister }: Request): RequestPersister | undefined {
     return persister instanceof RequestPersister ? persister : undefined;
@@ -47,6 +50,7 @@ export class RequestPersister implements RequestPersistence, Persistable {
     this.#conversation = conversation;
     this.isRecovered = !document.isEmpty;
     this.#wasWritten = this.isRecovered;
+    if (!this.isRecovered) this.#savedApprovals = null;
   }
 
   get key(): string {
@@ -98,7 +102,8 @@ export class RequestPersister implements RequestPersistence, Persistable {
   beforeTurn(turn: object): Promise<void> | undefined {
     if (this.isRecovered) return this.#beginAttempt(turn);
     // The turn before may have recorded no step, and its answer would be lost if this turn crashed the process.
-    if (this.#hasProgressed) return this.#conversation.committed();
+    // On a shared store, only a commit shows that no other replica has taken the conversation over.
+    if (this.#hasProgressed || this.#isShared) return this.#conversation.committed();
     return this.#wasWritten ? undefined : this.#conversation.ensemble.unitOfWork.beforeAnswering();
   }
 
@@ -130,7 +135,8 @@ export class RequestPersister implements RequestPersistence, Persistable {
   }
 
   save(writes: Write[]): void {
-    this.#document.save(writes, this.#frozen ?? this.#describe());
+    this.#document.save(writes, this.#frozen?.value ?? this.#describe());
+    if (this.#isShared && !this.#request.parent) this.#saveApprovals(writes);
     this.#log?.save(writes);
   }
 
@@ -144,7 +150,8 @@ export class RequestPersister implements RequestPersistence, Persistable {
   }
 
   freeze(): boolean {
-    if (this.#conversation.isClosing) this.#frozen ??= snapshot(this.#describe());
+    if (this.#conversation.isClosing)
+      this.#frozen ??= { value: snapshot(this.#describe()), approvals: this.#undecidedApprovals() };
     return this.#conversation.isClosing;
   }
 
@@ -161,6 +168,23 @@ export class RequestPersister implements RequestPersistence, Persistable {
     } catch (cause) {
       return unreadable(`The request ${request.token}`, cause, "Send it again.");
     }
+  }
+
+  get #isShared(): boolean {
+    return this.#conversation.ensemble.unitOfWork.store.isShared === true;
+  }
+
+  #undecidedApprovals(): string | null {
+    const records = [...(this.#request.approvals?.values() ?? [])].filter(({ decision }) => !decision);
+    return records.length > 0 ? jsonText(records.map(({ approval }) => approval)) : null;
+  }
+
+  #saveApprovals(writes: Write[]): void {
+    const { conversation, token } = this.#request;
+    const approvals = this.#frozen ? this.#frozen.approvals : this.#undecidedApprovals();
+    if (approvals === this.#savedApprovals) return;
+    writes.push({ call: "putApprovals", args: [conversation.ensembleName, numberOf(token), approvals] });
+    this.#savedApprovals = approvals;
   }
 
   #addToLog(entry: LogEntry): void {

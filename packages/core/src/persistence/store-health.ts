@@ -51,7 +51,8 @@ export class StoreHealth {
   committed(commits: Commit[]): Promise<void> | undefined {
     if (this.#writeFailure !== undefined) {
       const hasRequest = commits.some(({ writes }) => writes.some(({ call }) => call === "putRequest"));
-      if (hasRequest || this.#store.replaysCalls) this.#recovered();
+      // A store on the network finds out by itself when it is back.
+      if (hasRequest || this.#store.replaysCalls || this.#store.isShared) this.#recovered();
       else if (this.#isProbeDue) return this.#probe();
     }
     this.check();

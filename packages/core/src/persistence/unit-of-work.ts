@@ -107,7 +107,7 @@ export class UnitOfWork {
       clearTimeout(this.#retry);
       this.health.close();
       this.#next?.resolve();
-      this.store.close();
+      await this.store.close();
     }
   }
 

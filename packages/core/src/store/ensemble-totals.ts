@@ -62,7 +62,7 @@ export class EnsembleTotals {
           const totals = change(one.args[0]);
           totals.usage = addUsage(totals.usage, one.args[1]);
           totals.cost = addCost(totals.cost, one.args[2]);
-        } else writes.push(one);
+        } else if (one.call !== "putApprovals") writes.push(one);
       }
     }
     for (const [name, { tokens, tokenCount }] of this.#totals)

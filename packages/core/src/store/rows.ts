@@ -64,7 +64,9 @@ export type Provenance = Pick<EnsembleRow, "origin" | "spec">;
 export type Write =
   | Exclude<RowWrite, { call: "putEnsemble" }>
   | { call: "setProvenance"; args: [ensemble: string, provenance: Provenance] }
-  | { call: "addSpending"; args: [ensemble: string, usage: Usage, cost: Cost | null] };
+  | { call: "addSpending"; args: [ensemble: string, usage: Usage, cost: Cost | null] }
+  /** Only for a shared store: the JSON text of an open request's undecided approvals, which other replicas list. */
+  | { call: "putApprovals"; args: [ensemble: string, number: number, approvals: string | null] };
 
 /** One change to a store's rows. Restate journals these as they are, so their shapes are part of its format. */
 export type RowWrite =

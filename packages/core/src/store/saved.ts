@@ -16,7 +16,7 @@ import { savedCheckpointsSchema } from "./conversation-image.ts";
 const anything = z.unknown().optional();
 const record = z.record(z.string(), z.unknown());
 
-const spendingSchema = z.object({ usage: usageSchema, cost: costSchema });
+export const spendingSchema = z.object({ usage: usageSchema, cost: costSchema });
 
 export const totalsSchema = spendingSchema.extend({ tokenPrefix: z.string(), tokenCount: z.number() });
 

@@ -57,6 +57,8 @@ export interface ConversationStore {
    * a call, and starts a new request's first turn, without waiting for the commit.
    */
   readonly replaysCalls: boolean;
+  /** Whether other processes use the store at the same time. It is then a `SharedStore`. */
+  readonly isShared?: boolean;
 
   ensembles(): Promise<EnsembleRow[]>;
   /** Call before the first write that names the ensemble. */
@@ -83,7 +85,7 @@ export interface ConversationStore {
    * commit and for each readiness check, so it must be quick. The engine knows of failed commits by itself.
    */
   whyUnhealthy?(): string | undefined;
-  close(): void;
+  close(): void | Promise<void>;
 }
 
 /** Queries over the requests whose rows have a `suspension`. */

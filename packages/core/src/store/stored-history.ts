@@ -42,7 +42,7 @@ export async function readHistoryRows(
   return { rows, isCut: false };
 }
 
-export function entryIn({ token, entry, outcome }: HistoryRow): HistoryEntry {
+export function entryIn({ token, entry, outcome }: Pick<HistoryRow, "token" | "entry" | "outcome">): HistoryEntry {
   try {
     const { prompt, acceptedAt, turns, steps } = historyEntrySchema.parse(JSON.parse(entry));
     const restored = turns.map((turn) => restoreTurn(turn, prompt));

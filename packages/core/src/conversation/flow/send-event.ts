@@ -1,4 +1,4 @@
-import { setTimeout as delay, setImmediate as nextEventLoopTurn } from "node:timers/promises";
+import { setTimeout as delay } from "node:timers/promises";
 import { TroupeError } from "../../values/error.ts";
 import { sizeOfEvent } from "../../values/heap-size.ts";
 import type { Request } from "../request.ts";
@@ -37,8 +37,6 @@ export async function sendEvent(
   } finally {
     letGo();
   }
-  // Gives the flow time to react before the sender goes on, so that the sender's next event finds the flow's next wait.
-  await nextEventLoopTurn();
 }
 
 /** Resolves when the flows in a recovered request are back where they were. */

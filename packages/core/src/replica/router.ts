@@ -1,0 +1,137 @@
+import { leaseLost } from "../persistence/unit-of-work.ts";
+import type { Command } from "../store/commands.ts";
+import { jsonText } from "../store/json-edits.ts";
+import { conversationDocumentKey } from "../store/keys.ts";
+import type { Hold, SentCommand } from "../store/shared-store.ts";
+import type { ConversationKey } from "../store/store.ts";
+import { TroupeError } from "../values/error.ts";
+import { valueIn } from "./messages.ts";
+import type { ReplicaParts } from "./parts.ts";
+
+/** The most calls that may wait for a lease or for another replica's answer. */
+const maxWaiting = 10_000;
+/** If this replica cannot run the ensemble, nobody may be left to answer, so the wait is limited. */
+const longestWaitForOthersMs = 60_000;
+
+/** The calls to one conversation that are waiting. They all go to the same place, which keeps them in order. */
+interface Route {
+  id: string;
+  calls: number;
+  /** Nothing if the calls are to be forwarded. */
+  hold: Promise<Hold | undefined>;
+}
+
+/** Decides where a call to a conversation runs: here if this replica has or can take the lease, and otherwise at its owner. */
+export class Router {
+  readonly #parts: ReplicaParts;
+  readonly #routes = new Map<string, Route>();
+  readonly #waiting = new Set<Promise<unknown>>();
+
+  constructor(parts: ReplicaParts) {
+    this.#parts = parts;
+  }
+
+  /** Resolves when the calls so far have been performed, and what they changed here is committed. */
+  async earlierCalls(): Promise<void> {
+    if (this.#waiting.size > 0) await Promise.allSettled(this.#waiting);
+    await this.#parts.unitOfWork.commitNow();
+  }
+
+  /** Calls `here` under the conversation's lease, or else `there`. Calls to one conversation begin in the order made. */
+  route<Value>(
+    key: ConversationKey,
+    here: (hold: Hold) => Promise<Value>,
+    there: () => Promise<Value>,
+  ): Promise<Value> {
+    const id = conversationDocumentKey(key);
+    const isFree = !this.#routes.has(id) && this.#parts.runnable(key.ensemble);
+    const hold = isFree && this.#parts.store.hold(key);
+    if (hold) return here(hold).finally(hold.release);
+    if (this.#waiting.size >= maxWaiting) {
+      const message = `${maxWaiting} calls are waiting for the store or for other replicas. Try again later.`;
+      return Promise.reject(new TroupeError("overloaded", message));
+    }
+    const route = this.#routes.get(id) ?? { id, calls: 0, hold: this.#take(key) };
+    this.#routes.set(id, route);
+    route.calls++;
+    const call = this.#follow(route, key, here, there).finally(() => this.#waiting.delete(call));
+    this.#waiting.add(call);
+    return call;
+  }
+
+  /** Performs a command wherever its conversation is, and returns its value once its effects are committed. */
+  perform<Value = void>(key: ConversationKey, command: Command): Promise<Value> {
+    const there = async () => valueIn<Value>(await this.send(key, command).answer);
+    const here = async ({ lost }: Hold) => {
+      const value = await this.#parts.handle(key, command).catch((error) => lost.aborted || Promise.reject(error));
+      await this.#parts.unitOfWork.committed();
+      // The caller knows the type of its command's value.
+      if (!lost.aborted) return value as Value;
+      if (["status", "request", "export"].includes(command.type)) return there();
+      throw leaseLost();
+    };
+    return this.route(key, here, there);
+  }
+
+  send(key: ConversationKey, command: Command, onMessage: (message: string) => void = () => {}): SentCommand {
+    const sent = this.#parts.store.send(key, jsonText(command), onMessage);
+    if (this.#parts.runnable(key.ensemble) || command.type === "watch") return sent;
+    return this.#withTimeLimit(sent, key.ensemble, command.type === "stream");
+  }
+
+  async #follow<Value>(
+    route: Route,
+    key: ConversationKey,
+    here: (hold: Hold) => Promise<Value>,
+    there: () => Promise<Value>,
+  ): Promise<Value> {
+    let taken: Hold | undefined;
+    try {
+      taken = await route.hold;
+      const hold = taken && this.#parts.store.hold(key);
+      // `here` is not awaited, because the engine keeps the order from now on. A forwarded call keeps it until it is answered.
+      return hold ? here(hold).finally(hold.release) : await there();
+    } finally {
+      if (--route.calls === 0) {
+        this.#routes.delete(route.id);
+        taken?.release();
+      }
+    }
+  }
+
+  async #take(key: ConversationKey): Promise<Hold | undefined> {
+    const { store, lifecycle, unitOfWork } = this.#parts;
+    if (!this.#parts.runnable(key.ensemble) && lifecycle.phase !== "closed") {
+      const reports = await this.#parts.query((catalog) => catalog.reports());
+      if (!this.#parts.runnable(key.ensemble) && reports.some(([name]) => name === key.ensemble)) return undefined;
+    }
+    // This throws for an unknown name. An ensemble that cannot run anywhere gets the call here, and says why.
+    lifecycle.running(key.ensemble);
+    return unitOfWork.read(() => store.take(key));
+  }
+
+  /** A stream is answered only when its request has settled, so it is waited for as long as some replica runs the ensemble. */
+  #withTimeLimit(sent: SentCommand, ensemble: string, isStream: boolean): SentCommand {
+    const { clock } = this.#parts.services;
+    let cancelTimer = () => {};
+    const answer = new Promise<string>((resolve, reject) => {
+      const check = async () => {
+        const reports = isStream ? await this.#parts.query((catalog) => catalog.reports()).catch(() => []) : [];
+        if (reports.some(([name]) => name === ensemble)) return wait();
+        sent.withdraw();
+        const message = `"${ensemble}" does not run on this replica, and no other has answered for it. Try again later.`;
+        reject(new TroupeError("timeout", message));
+      };
+      const wait = () => {
+        cancelTimer = clock.after(longestWaitForOthersMs, check, { keepAlive: false });
+      };
+      wait();
+      sent.answer.then(resolve, reject).finally(() => cancelTimer());
+    });
+    const withdraw = () => {
+      cancelTimer();
+      sent.withdraw();
+    };
+    return { answer, withdraw };
+  }
+}

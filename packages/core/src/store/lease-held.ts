@@ -1,0 +1,12 @@
+import { TroupeError } from "../values/error.ts";
+
+const cause = Symbol("lease held elsewhere");
+
+/** What a shared store's `acquire` rejects with while another replica has the lease. */
+export const leaseHeldElsewhere = (): TroupeError =>
+  new TroupeError("stopped", "Another replica is running the conversation.", { cause, retryable: true });
+
+/** For `catch`, in work that the engine begins by itself: the replica that has the lease does that work. */
+export function unlessHeldElsewhere(error: unknown): undefined {
+  if (!(error instanceof TroupeError) || error.cause !== cause) throw error;
+}
