@@ -2,6 +2,7 @@ import { Activity } from "../agent/activity.ts";
 import { type Approval, type Decision, decisionSchema } from "../contracts/approval.ts";
 import { type ApprovalFilter, checkApprovalFilter, matchesFilter } from "../contracts/approval-filter.ts";
 import { whenGivenUp } from "../contracts/giving-up.ts";
+import { type Replicas, replicasKey } from "../contracts/replicas.ts";
 import {
   type ConversationOption,
   defaultConversation,
@@ -51,6 +52,7 @@ import type { Reply } from "../values/reply.ts";
 import type { EnsembleSync } from "./ensemble-sync.ts";
 import { EventReader } from "./event-reader.ts";
 import { drain, inbox } from "./inbox.ts";
+import { takeLock } from "./locks.ts";
 import { approvalsIn, findRecord, recordsPage, statusOfAll } from "./overview.ts";
 import type { ReplicaParts } from "./parts.ts";
 import { Requests } from "./requests.ts";
@@ -85,6 +87,10 @@ export class ReplicaTroupe<Spec> implements HostedTroupe<Spec> {
   forTenant(tenant: string): HostedTroupe<Spec> {
     assertOwner(this.#tenant, "act for another");
     return new ReplicaTroupe(this.#shared, parseInput(nameSchema, tenant, "tenant"));
+  }
+
+  get [replicasKey](): Replicas {
+    return { lock: (name, signal) => takeLock(this.#shared.parts, name, signal) };
   }
 
   get kv(): KeyValueStore {
