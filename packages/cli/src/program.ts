@@ -163,6 +163,11 @@ function declareProject(declare: Declare): void {
     new Option("--conversations", "also idle conversations, with what their agents remember"),
     store,
   ]);
+
+  declare("copy <file>", "copy a SQLite store into Postgres", async () => (await import("./commands/copy.ts")).copy, [
+    named("--store <url>", "the database to copy into (default: the config's store)"),
+    named("--schema <name>", "the schema in it (default: the config's, or troupe)"),
+  ]);
 }
 
 function declareServing(declare: Declare): void {

@@ -48,7 +48,7 @@ export async function loadStoredConfig(options: StoreOptions, context: Context):
   return withStore(config, store);
 }
 
-function withStore(config: Config, { retentionDays, ...store }: StoreSettings): Config {
+export function withStore(config: Config, { retentionDays, ...store }: StoreSettings): Config {
   const place =
     "path" in store ? { path: escapeVariables(resolve(store.path)) } : { ...store, url: escapeVariables(store.url) };
   return { ...config, store: { ...place, ...(retentionDays && { retentionDays }) } };

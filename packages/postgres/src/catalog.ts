@@ -136,17 +136,24 @@ export class PostgresCatalog implements SharedCatalog {
   }
 
   /**
-   * The rows get the id of this call, so that a repeat after a lost acknowledgement collects the same ones. They are read by
-   * a second statement, because a large result would hold the locks for as long as this process takes to receive it.
+   * The rows are read before they are marked, because pruning may delete them as soon as they are collected. They get the id
+   * of this call, so that a repeat after a lost acknowledgement collects the same ones.
    */
   async collect(ensemble: string, numbers: number[]): Promise<RequestRow[]> {
-    const collector = randomUUID();
+    const rows = await this.requests(
+      ensemble,
+      "number = ANY ($2) AND lease IS NULL AND NOT collected ORDER BY number",
+      numbers,
+    );
+    if (rows.length === 0) return [];
     const sql = `
       UPDATE ${this.#schema}.requests SET collected = true, collector = $3 WHERE ensemble = $1 AND number = ANY (ARRAY(
         SELECT number FROM ${this.#schema}.requests
-        WHERE ensemble = $1 AND number = ANY ($2) AND lease IS NULL AND NOT collected ORDER BY number FOR UPDATE))`;
-    await this.#database.script(sql, idOf(ensemble), numbers, collector);
-    return this.requests(ensemble, "number = ANY ($2) AND collector = $3 ORDER BY number", numbers, collector);
+        WHERE ensemble = $1 AND number = ANY ($2) AND (NOT collected OR collector = $3) ORDER BY number FOR UPDATE))
+      RETURNING number AS value`;
+    const found = rows.map(({ number }) => number);
+    const ours = new Set(await this.#database.all(count, sql, idOf(ensemble), found, randomUUID()));
+    return rows.flatMap((row) => (ours.has(row.number) ? { ...row, collected: true } : []));
   }
 
   conversationIds(ensemble: string, range: AddressRange, usedSince: number, limit: number): Promise<string[]> {

@@ -301,4 +301,29 @@ const exchange = `
       'news', CASE WHEN b ? 'poll' THEN news(self, b->'poll') END));
   END $$;`;
 
-export const format1 = [tables, leases, writeRows, writeCommands, exchange].join("\n");
+const pruning = `
+  -- Deletes up to \`most\` idle conversations whose ids come after \`after\`, and gives the last id that it has considered.
+  -- It holds their leases meanwhile, so a replica that wants one waits, and then finds nothing stored. Its lock timeout is
+  -- below the server's deadlock timeout, so that a replica's batch is never the one to fail.
+  CREATE FUNCTION prune_conversations(used_before bigint, after text, most int, OUT last text, OUT pruned int)
+  ${settings} SET lock_timeout = '200ms' AS $$
+  DECLARE old text[]; held text[];
+  BEGIN
+    SELECT array_agg(id), max(id) INTO old, last FROM (
+      SELECT id FROM conversations WHERE id > after AND used_at < used_before AND NOT busy ORDER BY id LIMIT most) c;
+    WITH taken AS (
+      INSERT INTO leases (id, ensemble, key, holder) SELECT id, '', '', -1 FROM unnest(old) AS o (id)
+      WHERE NOT EXISTS (SELECT FROM leases l WHERE l.id = o.id) ORDER BY id COLLATE "C" ON CONFLICT DO NOTHING RETURNING id)
+    SELECT array_agg(id) INTO held FROM taken;
+    -- A replica may have used a conversation between the first statement and the second.
+    SELECT array_agg(id), count(*) INTO old, pruned FROM conversations c
+      WHERE id = ANY (held) AND used_at < used_before AND NOT busy
+      AND NOT EXISTS (SELECT FROM requests WHERE lease = c.id) AND id NOT IN (SELECT lease FROM commands);
+    PERFORM write_rows(-1::smallint, jsonb_build_object(
+        'deletedTrees', jsonb_agg(id), 'deletedConversations',
+        jsonb_agg(jsonb_build_object('id', id, 'ensemble', split_part(id, chr(31), 2), 'conversation', split_part(id, chr(31), 3)))))
+      FROM unnest(old) AS id HAVING count(*) > 0;
+    DELETE FROM leases WHERE id = ANY (held);
+  END $$;`;
+
+export const format1 = [tables, leases, writeRows, writeCommands, exchange, pruning].join("\n");

@@ -14,7 +14,7 @@ interface Edits {
 
 type StoredRequest = ReturnType<typeof columnsOf> & { entry?: string };
 
-function columnsOf(row: RequestRow) {
+export function columnsOf(row: RequestRow) {
   return {
     ensemble: idOf(row.ensemble),
     number: row.number,

@@ -13,6 +13,7 @@ import { ExchangeLoop } from "./exchange-loop.ts";
 import { migrate } from "./format.ts";
 import { conversationIdOf, idOf } from "./ids.ts";
 import { HeldLease } from "./leases.ts";
+import { PostgresPruning } from "./pruning.ts";
 import { PostgresSuspensions } from "./suspensions.ts";
 import { tokenPrefixOf } from "./tokens.ts";
 
@@ -43,6 +44,7 @@ export class PostgresStore implements SharedStore {
   readonly replaysCalls = false;
   readonly catalog: PostgresCatalog;
   readonly suspended: PostgresSuspensions;
+  readonly pruning: PostgresPruning;
   /** The connections for queries. */
   readonly database: Database;
   readonly #loop: ExchangeLoop;
@@ -55,6 +57,7 @@ export class PostgresStore implements SharedStore {
     this.#writer = writer;
     this.database = reader;
     this.catalog = new PostgresCatalog(reader);
+    this.pruning = new PostgresPruning(reader);
     this.suspended = new PostgresSuspensions(reader, this.catalog, () => loop.session.slot);
   }
 

@@ -4,7 +4,7 @@ import { join } from "node:path";
 import { createTroupe, readHistory } from "troupe";
 import { manualClock } from "troupe/testing";
 import { describe, expect, onTestFinished, test } from "vitest";
-import { failure } from "../../core/test/stage.ts";
+import { finishV1, finishV2 } from "../test/fixtures/finish.ts";
 import { castOf, leftAt } from "../test/fixtures/v1-cast.ts";
 import { castOf as flowsOf, limits } from "../test/fixtures/v2-cast.ts";
 import { rowsOf, scratchFolder } from "../test/lives.ts";
@@ -22,68 +22,7 @@ test("a store of version 1 opens, and all that it had open is finished from wher
   const ensembles = castOf((what) => void work.push(what));
   const troupe = await createTroupe({ store: copyOfVersion(1), ensembles }, { clock: manualClock(leftAt), env: {} });
   onTestFinished(() => troupe.close());
-  const acme = troupe.forTenant("acme");
-  const drained = async (name, desk = troupe) => (await desk.drain(name)).map(({ text, error }) => text ?? error.code);
-
-  expect(await drained("chat")).toEqual([
-    "chat(uncollected)",
-    "cancelled",
-    "chat(one, slow)",
-    "chat(one, slow, behind)",
-  ]);
-  expect(await drained("chat", acme)).toEqual(["chat(theirs, slow)"]);
-  expect(await troupe.ask("chat", "one", { conversation: "ann", idempotencyKey: "settled" })).toMatchObject({
-    text: "chat(one)",
-    cost: { total: "0.00002" },
-  });
-  expect((await troupe.ask("chat", "slow, keyed", { ephemeral: true, idempotencyKey: "open" })).text).toBe(
-    "chat(seed\n\nslow, keyed)",
-  );
-  expect((await troupe.history("chat")).items).toMatchObject([{ prompt: "slow, unkeyed", error: { code: "stopped" } }]);
-  expect([await troupe.shelf.get("note"), await acme.shelf.get("note")]).toEqual([{ of: "owner" }, { of: "acme" }]);
-
-  const finished = async (name) => troupe.wait(name, (await troupe.drain(name))[0].token);
-  expect((await finished("json")).parsed).toEqual({ year: 1999 });
-  expect(await finished("tools")).toMatchObject({
-    text: "tools(use tools, quick done, slow done)",
-    usage: { inputTokens: 20 },
-  });
-  expect(await finished("outer")).toMatchObject({
-    text: "slow(x(a(go)))",
-    turns: [{ agent: "a" }, { agent: "n/x" }, { agent: "n/slow" }],
-  });
-  expect((await finished("debate")).details.transcript).toMatchObject([{ agent: "pro" }, { agent: "con" }]);
-  expect((await finished("panel")).details).toMatchObject({
-    verdict: "yes",
-    votes: [{ status: "voted" }, { status: "voted" }],
-  });
-  expect((await finished("boss")).text).toBe("hand(one)\n\nhand(slow two)");
-  expect(await drained("pool")).toEqual(["worker(slow)", "worker(queued)"]);
-
-  const [approval, ...others] = await troupe.approvals();
-  expect([approval.conversation, others]).toEqual(["default", []]);
-  await troupe.decide(approval.id, { approve: true });
-  expect(await drained("cashier")).toEqual(Array(2).fill("cashier(use tools, pay done)"));
-
-  await troupe.notify("gate", "open");
-  expect(await drained("gate")).toEqual(["go 1"]);
-  expect((await troupe.status("gate", { conversation: "halted" })).reason).toContain("enough");
-
-  expect((await failure(troupe.ask("agent", "now"))).code).toBe("halted");
-  await troupe.resume("agent");
-  expect((await troupe.ask("agent", "now")).text).toBe("agent(from init, halt, own turn, now)");
-  await troupe.ask("agent", "now", { conversation: "busy" });
-  expect((await troupe.status("agent", { conversation: "busy" })).agents[0].state).toEqual({
-    turns: 2,
-    events: [{ n: 1 }],
-  });
-
-  expect((await troupe.ask("scripted", "go")).text).toBe("second");
-  expect(await troupe.list()).not.toContain("stopped");
-  expect((await troupe.history("stopped")).items).toMatchObject([{ reply: { text: "echo: go" } }]);
-
-  const recorded = /^(chat\(one\)|(tools|cashier)\(use tools\)|quick|hand\(one\))$|^(a|x|pro|v|plan)\(/;
-  expect(work.filter((what) => recorded.test(what))).toEqual([]);
+  await finishV1(troupe, work);
 });
 
 test("a store of version 1 can be read without being upgraded", async () => {
@@ -99,15 +38,7 @@ test("a store of version 2 opens, and its flows, suspended ones too, go on from 
   const ensembles = flowsOf((what) => void work.push(what));
   const troupe = await createTroupe({ store, ensembles, limits }, { clock, env: {} });
   onTestFinished(() => troupe.close());
-  await expect.poll(() => work.toSorted(), { timeout: 30_000 }).toEqual(["ask slow", "find slow"]);
-  await expect.poll(async () => (await troupe.status("article")).running, { timeout: 30_000 }).toBe(0);
-  await clock.advance(1000);
-
-  const prompts = ["alone", "ephemeral", "awake", "slow", "nested", "nested and awake"];
-  expect([...(await troupe.drain("article")), ...(await troupe.drain("desk"))].map(({ text }) => text)).toEqual(
-    prompts.map((prompt) => `wrote ${prompt}, find, RangeError: No., early`),
-  );
-  expect(work).toHaveLength(2);
+  await finishV2(troupe, work, clock);
 });
 
 test.each([

@@ -1,3 +1,3 @@
 export { tryLock } from "./lock.ts";
-export { openStore, readStore } from "./open.ts";
+export { openStore, readContents, readStore } from "./open.ts";
 export type { SqliteStore } from "./store.ts";

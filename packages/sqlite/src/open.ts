@@ -1,8 +1,9 @@
 import { existsSync, mkdirSync, realpathSync, statSync } from "node:fs";
 import { dirname } from "node:path";
-import { messageOf, TroupeError } from "@troupe/core";
+import { messageOf, type StoreContents, TroupeError } from "@troupe/core";
 import { z } from "zod";
 import { Connection } from "./connection.ts";
+import { contentsOf } from "./contents.ts";
 import { assertSound, damaged, migrate, migrations, versionOf } from "./format.ts";
 import { describeThisProcess, tryLock } from "./lock.ts";
 import { createPrivately, makePrivate } from "./private-file.ts";
@@ -42,6 +43,34 @@ export function readStore(path: string): SqliteReader | undefined {
   });
 }
 
+/** Opens a store read-only to copy it, and holds its lock until `close`, so that no process changes it meanwhile. */
+export function readContents(given: string): { contents: StoreContents; close(): void } {
+  if (!existsSync(given)) throw new TroupeError("invalid_input", `There is no store at ${given}. Check the path.`);
+  return explained(given, () => {
+    const path = realpathSync(given);
+    const version = () => inspecting(path, (connection) => versionOf(connection, given, migrations.length));
+    if (version() === 0) throw new TroupeError("invalid_input", `${given} is empty, so there is nothing to copy.`);
+    const unlock = tryLock(path);
+    if (!unlock) throw inUse(path, given, "Stop that one first, so that the copy misses nothing.");
+    try {
+      inspecting(path, (connection) => assertSound(connection, given));
+      const format = version();
+      const connection = new Connection(path, "ro");
+      const close = () => {
+        try {
+          connection.close();
+        } finally {
+          unlock();
+        }
+      };
+      return { contents: contentsOf(connection, format), close };
+    } catch (error) {
+      unlock();
+      throw error;
+    }
+  });
+}
+
 function prepare(path: string, version: number, steps: readonly string[]): Connection {
   for (const suffix of ["", "-wal", "-shm"]) makePrivate(path + suffix);
   const connection = new Connection(path, "rw");
@@ -72,11 +101,11 @@ function inspecting<Result>(path: string, look: (connection: Connection) => Resu
   }
 }
 
-function inUse(path: string, given: string): TroupeError {
+function inUse(path: string, given: string, advice = "Stop that one, or give this one another store."): TroupeError {
   const [holder = "another process"] = inspecting(path, (connection) =>
     versionOf(connection, given, Infinity) > 0 ? connection.texts("SELECT description AS value FROM holder") : [],
   );
-  const message = `${given} is in use by ${holder}. Stop that one, or give this one another store.`;
+  const message = `${given} is in use by ${holder}. ${advice}`;
   return new TroupeError("store_error", message, { retryable: true });
 }
 

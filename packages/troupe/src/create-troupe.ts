@@ -88,7 +88,7 @@ export async function createTroupe(config: Config = {}, options: TroupeOptions =
       return close();
     },
   });
-  if (store && !("isShared" in store) && settings.retentionDays) {
+  if (store && settings.retentionDays) {
     const warn = (error: unknown) => engine.warn(`The store could not be pruned: ${messageOf(error)}`);
     stopPruning = keepPruned(store, settings.retentionDays, engineOptions.clock ?? systemClock, warn);
   }

@@ -183,5 +183,6 @@ export {
   type ModuleReference,
   type NamedEnsembleSpec,
 } from "./spec.ts";
+export { copyStore } from "./store/copy-store.ts";
 export { type PruneOptions, pruneStore, readHistory } from "./store/maintenance.ts";
 export type { TypedTroupe } from "./typed-troupe.ts";

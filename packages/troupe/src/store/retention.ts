@@ -1,28 +1,34 @@
 import type { Clock } from "@troupe/core";
-import type { SqliteStore } from "@troupe/sqlite";
+import type { OpenStore } from "./open-store.ts";
 
 export const dayMs = 24 * 60 * 60_000;
 const hourMs = 60 * 60_000;
 /** Requests are pruned in small batches, so that catching up on a large store never blocks other work for long. */
-const batchSize = 1000;
+export const batchSize = 1000;
 
 /** Prunes now and every hour. Returns the function that stops it. */
 export function keepPruned(
-  store: SqliteStore,
+  store: OpenStore,
   retentionDays: number,
   clock: Clock,
   onFailure: (error: unknown) => void,
 ): () => void {
+  let isStopped = false;
   let cancelTimer = () => {};
-  const sweep = () => {
+  const sweep = async () => {
     let isBehind = false;
     try {
-      isBehind = store.pruneRequests(clock.now() - retentionDays * dayMs, { limit: batchSize }) === batchSize;
+      const before = clock.now() - retentionDays * dayMs;
+      if ("isShared" in store) ({ isBehind } = await store.pruning.pruneBatch(before, batchSize));
+      else isBehind = store.pruneRequests(before, { limit: batchSize }) === batchSize;
     } catch (error) {
-      onFailure(error);
+      if (!isStopped) onFailure(error);
     }
-    cancelTimer = clock.after(isBehind ? 10 : hourMs, sweep, { keepAlive: false });
+    if (!isStopped) cancelTimer = clock.after(isBehind ? 10 : hourMs, sweep, { keepAlive: false });
   };
-  sweep();
-  return () => cancelTimer();
+  void sweep();
+  return () => {
+    isStopped = true;
+    cancelTimer();
+  };
 }

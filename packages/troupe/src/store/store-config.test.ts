@@ -121,3 +121,9 @@ test("the store option refuses an unset variable, and makes no file", async () =
   await expect(createTroupe({}, { store: "" })).rejects.toThrow("it is empty");
   expect(readdirSync(".")).toEqual(before);
 });
+
+test("a store with no value is warned of", async () => {
+  const warnings = [];
+  await checkConfig(await configOf("store:"), { onWarning: (message) => warnings.push(message) });
+  expect(warnings).toEqual([expect.stringContaining("store: it has no value")]);
+});

@@ -50,6 +50,8 @@ const expected = `expected the path of a SQLite file, or a URL such as ${urlExam
 
 /** Reads a config's `store`, or reports its problems and returns `undefined`. */
 export async function readStoreSettings(entry: Entry): Promise<StoreSettings | undefined> {
+  // A template whose variable was unset leaves the key with no value.
+  if (entry.value === null) entry.warn("it has no value, which counts as leaving it out");
   if (!entry.isGiven) return undefined;
   if (typeof entry.value === "object") return readLongForm(entry);
   const text = await readAddress(entry, whyNotStore);
