@@ -10,6 +10,7 @@ import {
   type ReportProblem,
 } from "@troupe/core";
 import type { z } from "zod";
+import { heapCosts } from "../files/heap-allowance.ts";
 import { otherKeysOf } from "../reading/alternatives.ts";
 import type { Entry } from "../reading/entry.ts";
 import { checkKeysLazily, expectMapping, mendKey } from "../reading/keys.ts";
@@ -59,6 +60,7 @@ export async function readEnsemble(entry: Entry, name: string, scope: Scope, pla
   await checkEnsembleKeys(entry, strategy, scope);
   const settings = await readSettings(entry, name);
   const { members: namedMembers, isWhole } = await readMembers(entry, place?.member ?? name, strategy, scope);
+  entry.reserve(heapCosts.ensemble + namedMembers.length * heapCosts.member);
   const inner = await readInner(namedMembers, name, scope, place?.enclosing);
   const options = await read(entry.without(otherKeys), optionsSchema);
   const members = namedMembers.flatMap(({ name, role, agent }) => (agent ? { name, role, ...agent } : []));
@@ -70,6 +72,7 @@ export async function readEnsemble(entry: Entry, name: string, scope: Scope, pla
   // A custom strategy's `plan` may rely on member keys, so it is skipped if a member's keys could not be read.
   const isPlannable = options && isWhole && (isBuiltIn || namedMembers.every(({ keys }) => keys));
   if (isPlannable) definition.plan = plan(entry, definition, namedMembers, options);
+  if (isBuiltIn && definition.plan) entry.reserve((strategy.roster?.(definition.plan).length ?? 0) * heapCosts.agent);
   return { entry, definition, namedMembers, inner };
 }
 

@@ -1,4 +1,5 @@
 import { configError, type KeyPath, maxProblems, type Problem } from "../problems.ts";
+import { HeapAllowance } from "./heap-allowance.ts";
 import { type Location, origins, positionIn, type Source } from "./source.ts";
 
 export interface Item extends Location {
@@ -15,6 +16,7 @@ export const maxDepth = 100;
 export class DataBuilder {
   readonly #source: Source;
   readonly #problems: Problem[] = [];
+  readonly #heap = new HeapAllowance();
 
   constructor(source: Source) {
     this.#source = source;
@@ -32,6 +34,11 @@ export class DataBuilder {
   /** The error for a problem after which parsing cannot go on. */
   refusal(offset: number, message: string): Error {
     return configError([{ source: this.#source, offset, message }]);
+  }
+
+  /** Call before parsing or building something that takes this much heap. Throws if there is no room for it. */
+  reserve(bytes: number): void {
+    this.#heap.take(bytes, this.#source);
   }
 
   assertShallow(offset: number, path: KeyPath): void {

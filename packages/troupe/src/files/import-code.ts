@@ -3,6 +3,7 @@ import { createJiti, type Jiti } from "jiti";
 import { configError, type KeyPath } from "../problems.ts";
 import { keyOffsets } from "./code-offsets.ts";
 import { maxDepth } from "./data-builder.ts";
+import { costOfPieces, HeapAllowance, heapCosts } from "./heap-allowance.ts";
 import { originOf, origins, type Source } from "./source.ts";
 
 /** Makes the loader for users' code. Importing "troupe" there gives this running copy, even if none is installed. */
@@ -19,6 +20,7 @@ export async function importModule(specifier: string, from: string): Promise<Rec
 
 /** Runs a config that is code, afresh each time, and gives its default export. */
 export async function evaluateConfig(source: Source, file: string): Promise<unknown> {
+  assertRoomToCompile(source);
   const jiti = await loader();
   let config: unknown;
   try {
@@ -44,6 +46,14 @@ export async function evaluateConfig(source: Source, file: string): Promise<unkn
   };
   mark(config, []);
   return config;
+}
+
+function assertRoomToCompile(source: Source): void {
+  const heap = new HeapAllowance();
+  heap.take(costOfPieces(source.text), source);
+  // Roughly a token of JavaScript. A template is taken as text only if it holds no code.
+  const token = /\/\/.*|"[^"\n]*"|'[^'\n]*'|`[^`$]*`|\w+|\S/g;
+  while (token.test(source.text)) heap.take(heapCosts.codeToken, source);
 }
 
 /** An error's message without the "Require stack" that Node and the compiler append. */

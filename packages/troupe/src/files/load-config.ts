@@ -84,7 +84,8 @@ async function readText(file: string, label: string): Promise<string> {
   }
 }
 
-const withPlainLineEnds = (text: string) => text.replace(/\r+\n|\r/g, "\n");
+// The lookbehind keeps a long run of carriage returns from being scanned again from each of them.
+const withPlainLineEnds = (text: string) => text.replace(/(?<!\r)\r+\n|\r/g, "\n");
 
 function labelOf(file: string, cwd: string): string {
   const below = relative(cwd, file);

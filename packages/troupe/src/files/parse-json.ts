@@ -1,6 +1,7 @@
-import { type Node, type ParseError, parseTree, printParseErrorCode } from "jsonc-parser";
+import { createScanner, type Node, type ParseError, parseTree, printParseErrorCode } from "jsonc-parser";
 import type { KeyPath } from "../problems.ts";
 import { DataBuilder, type Item, maxDepth } from "./data-builder.ts";
+import { heapCosts } from "./heap-allowance.ts";
 import type { Source } from "./source.ts";
 
 const explanations: Record<string, string> = {
@@ -23,6 +24,8 @@ const explanations: Record<string, string> = {
 /** Parses JSON, and allows comments and trailing commas. */
 export function parseJson(source: Source): unknown {
   const builder = new DataBuilder(source);
+  const scanner = createScanner(source.text, true);
+  for (scanner.scan(); scanner.getTokenOffset() < source.text.length; scanner.scan()) builder.reserve(heapCosts.token);
   const errors: ParseError[] = [];
   let root: Node | undefined;
   try {

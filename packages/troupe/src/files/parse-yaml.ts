@@ -4,6 +4,7 @@ import {
   isAlias,
   isScalar,
   isSeq,
+  Lexer,
   type ParsedNode,
   parseDocument,
   type YAMLError,
@@ -12,6 +13,7 @@ import {
 import type { KeyPath } from "../problems.ts";
 import { variablePattern } from "../reading/variables.ts";
 import { DataBuilder, type Field, type Item, maxDepth } from "./data-builder.ts";
+import { costOfPieces, heapCosts } from "./heap-allowance.ts";
 import { originOf, type Source } from "./source.ts";
 
 const maxValues = 1_000_000;
@@ -37,8 +39,10 @@ const restoreBraces = (text: string) => text.replaceAll("\uFDD0", "{").replaceAl
 
 export function parseYaml(source: Source): unknown {
   const builder = new DataBuilder(source);
-  const options = { schema: "core", uniqueKeys: false, prettyErrors: false, resolveKnownTags: false };
-  const { contents, errors, warnings } = parseDocument(hideBraces(source.text), options);
+  builder.reserve(costOfPieces(source.text));
+  const text = hideBraces(source.text);
+  for (const token of new Lexer().lex(text)) builder.reserve(costOfToken(token));
+  const { contents, errors, warnings } = parseWithoutStacks(text);
   const faults = [...errors, ...warnings.filter(({ code }) => code === "TAG_RESOLVE_FAILED")];
   // Only one syntax error is reported, as the rest mostly follow from it. A tab wins: it can cause an error above it.
   const first = faults.find(({ code }) => code === "TAB_AS_INDENT") ?? faults[0];
@@ -50,6 +54,24 @@ export function parseYaml(source: Source): unknown {
   const { value } = new YamlData(builder).itemOf(contents, []);
   builder.throwIfAny();
   return value;
+}
+
+function costOfToken(token: string): number {
+  if (token.startsWith('"')) return heapCosts.token + token.length * heapCosts.quotedCharacter;
+  // An opening bracket also makes a list for its items, and one for the tokens that end it.
+  return token === "[" || token === "{" ? heapCosts.token * 3 : heapCosts.token;
+}
+
+/** The parser goes on after an error, and a stack trace for each of a million errors would fill the heap. */
+function parseWithoutStacks(text: string) {
+  const { stackTraceLimit } = Error;
+  // Unlike an assignment, this does not throw if Node has frozen its built-in objects.
+  Reflect.set(Error, "stackTraceLimit", 0);
+  try {
+    return parseDocument(text, { schema: "core", uniqueKeys: false, prettyErrors: false, resolveKnownTags: false });
+  } finally {
+    Reflect.set(Error, "stackTraceLimit", stackTraceLimit);
+  }
 }
 
 function isInsideText(node: ParsedNode | null, offset: number): boolean {
@@ -117,8 +139,11 @@ class YamlData {
   }
 
   #fieldsOf(base: unknown, offset: number, path: KeyPath): Field[] {
-    if (isPlainObject(base))
-      return Object.entries(base).map(([key, value]) => ({ offset, ...originOf(base)?.locationOf(key), key, value }));
+    if (isPlainObject(base)) {
+      const entries = Object.entries(base);
+      this.#builder.reserve(entries.length * heapCosts.value);
+      return entries.map(([key, value]) => ({ offset, ...originOf(base)?.locationOf(key), key, value }));
+    }
     if (base !== null) this.#builder.report(offset, "expected a mapping, or an alias of one, after <<", path);
     return [];
   }

@@ -1,4 +1,5 @@
 import { isPlainObject, isSecretKey, Redactor } from "@troupe/core";
+import { HeapAllowance } from "../files/heap-allowance.ts";
 import { type Location, originOf, type Source } from "../files/source.ts";
 import { configError, type KeyPath, maxProblems, type Problem } from "../problems.ts";
 import type { Environment } from "./variables.ts";
@@ -13,6 +14,7 @@ export class Reading {
   readonly warnings: Problem[] = [];
   /** The variables that were expanded, by name. */
   readonly expanded = new Map<string, string>();
+  readonly heap = new HeapAllowance();
 
   constructor(env: Environment) {
     this.env = env;
@@ -126,6 +128,11 @@ export class Entry {
     this.#value = value;
     this.#children = undefined;
     this.#imported = true;
+  }
+
+  /** Call before building something from this entry that takes this much heap. Throws if there is no room for it. */
+  reserve(bytes: number): void {
+    this.reading.heap.take(bytes, this.source);
   }
 
   /** Records a problem. A reader gives `undefined` for a faulty entry, so it can return the result of this call. */

@@ -3,6 +3,7 @@ import { isAiSdkObject, isAiSdkTool } from "@troupe/backends";
 import { isPlainObject, messageOf } from "@troupe/core";
 import type { z } from "zod";
 import { maxDepth } from "../files/data-builder.ts";
+import { heapCosts } from "../files/heap-allowance.ts";
 import { configError } from "../problems.ts";
 import { acceptedBy, type Form, likeliestObject, otherKeysOf, type Schema, takes } from "./alternatives.ts";
 import { coerced } from "./coerce.ts";
@@ -46,6 +47,7 @@ export async function importIfReference(entry: Entry): Promise<void> {
 }
 
 async function prepare(entry: Entry, schema: Schema | undefined, unset?: UnsetSecrets): Promise<unknown> {
+  entry.reserve(heapCosts.value);
   const { forms, isPath } = acceptedBy(schema);
   if (takesCode(forms)) await importIfReference(entry);
   const { value } = entry;
@@ -102,8 +104,10 @@ async function prepareMapping(entry: Entry, forms: Form[], unset?: UnsetSecrets)
 
 function expand(entry: Entry, text: string, unset?: UnsetSecrets): string {
   const { env, expanded } = entry.reading;
+  if (text.includes("${")) entry.reserve(text.length * 2);
   return expandVariables(text, (name, fallback) => {
     const value = Object.hasOwn(env, name) ? env[name] : undefined;
+    if (value) entry.reserve(value.length * 2);
     if (value) expanded.set(name, value);
     if (value || fallback !== undefined) return value || fallback;
     // An empty secret counts as unset, except under `env`, where a child process may be meant to get an empty variable.
