@@ -58,6 +58,7 @@ routes:
     - POST /mcp
   health:
     - GET /healthz
+    - GET /readyz
   metrics:
     - GET /metrics
   dashboard:

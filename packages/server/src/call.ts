@@ -42,6 +42,7 @@ export class Call {
   /** The error that ended the call, kept for the log. */
   failure: Failure | undefined;
   isStreaming = false;
+  isServerClosing = false;
   /** Set for a call that never ends by itself, such as the event feed. A closing server aborts such calls at once. */
   isEndless = false;
 
@@ -123,7 +124,10 @@ export class Call {
   /** Records an error for the log, and returns the form of it that the client may see. */
   fail(thrown: unknown): Failure {
     const isOurAbort = this.signal.aborted && thrown instanceof TroupeError && thrown.code === "cancelled";
-    this.failure = failureOf(isOurAbort ? this.signal.reason.with({ partial: thrown.partial }) : thrown);
+    const error = isOurAbort ? this.signal.reason.with({ partial: thrown.partial }) : thrown;
+    // Whatever a shutdown has stopped, the next server can answer.
+    const isCutOff = this.isServerClosing && error instanceof TroupeError && error.code === "stopped";
+    this.failure = failureOf(isCutOff ? error.with({ retryable: true }) : error);
     if (!(thrown instanceof TroupeError || thrown instanceof Failure)) this.failure.cause = thrown;
     return this.failure;
   }

@@ -1,4 +1,6 @@
+import { once } from "node:events";
 import { mkdtempSync, rmSync } from "node:fs";
+import { get } from "node:http";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { Readable } from "node:stream";
@@ -67,6 +69,46 @@ test("a closing handler is no longer healthy", async () => {
   expect(await health()).toBe(200);
   await handler.close();
   expect(await health()).toBe(503);
+});
+
+test("during the grace, /readyz and new calls get a 503, also on a new connection", async () => {
+  const backend = scriptedBackend();
+  const { url, server } = await served(over(backend));
+  expect((await fetch(`${url}/readyz`)).status).toBe(200);
+  const asked = connect(url).ask("a", "hi");
+  const call = await backend.next();
+  const closing = server.close({ graceMs: 600_000 });
+  const [ready] = await once(get(`${url}/readyz`, { agent: false }), "response");
+  expect([ready.resume().statusCode, ready.headers.connection]).toEqual([503, "close"]);
+  await expect(connect(url).tell("a", "late")).rejects.toMatchObject({ code: "stopped", retryable: true });
+  call.respond("in time");
+  await Promise.all([asked, closing]);
+});
+
+test.each([false, true])(
+  "calls that outlast the grace are told to retry, with closeTroupe: %s",
+  async (closeTroupe) => {
+    const backend = scriptedBackend();
+    const { server, post } = await served(over(backend));
+    const responses = Promise.all([
+      post("/v1/ensembles/a/ask", { prompt: "hi", idempotencyKey: "k" }),
+      post("/v1/chat/completions", { model: "a", messages: [{ role: "user", content: "hi" }] }),
+    ]);
+    await Promise.all([backend.next(), backend.next()]);
+    await server.close({ closeTroupe });
+    const told = (await responses).map(({ status, headers }) => [status, headers.get("x-should-retry")]);
+    expect(told).toEqual(Array(2).fill([503, "true"]));
+  },
+);
+
+test("/readyz needs no token, and says nothing of why the store is unhealthy", async () => {
+  const folder = mkdtempSync(join(tmpdir(), "troupe-serve-"));
+  const { url } = await served({ store: join(folder, "troupe.db") }, { token: "secret" });
+  expect((await fetch(`${url}/readyz`)).status).toBe(200);
+  rmSync(folder, { recursive: true });
+  const response = await fetch(`${url}/readyz`);
+  expect([response.status, (await fetch(`${url}/healthz`)).status]).toEqual([503, 200]);
+  expect(await response.text()).not.toContain(folder);
 });
 
 test("with closeTroupe, an ask that has a key goes on after the next start", async () => {

@@ -1,3 +1,4 @@
+import { spawnSync } from "node:child_process";
 import { once } from "node:events";
 import { existsSync, writeFileSync } from "node:fs";
 import { connect } from "node:net";
@@ -78,6 +79,20 @@ test("on SIGTERM an open ask gets its grace, and by default a tell outlives the 
   expect((await third.run("drain", "cued")).stdout).toBe("waiting ended by later\n");
   expect((await troupe(["-c", stage, "history", "cued"], { cwd: first.cwd })).stdout).toContain("> later");
 });
+
+test.skipIf(spawnSync("prlimit", ["--version"]).status !== 0)(
+  "/readyz fails while the disk is full, and recovers with no request to show it (needs Linux's prlimit)",
+  async () => {
+    const { url, child } = await serving(["--quiet"]);
+    const limitFiles = (bytes) => spawnSync("prlimit", [`--pid=${child.pid}`, `--fsize=${bytes}:`]);
+    const readiness = async () => (await fetch(`${url}/readyz`)).status;
+    const request = { method: "POST", headers: { "content-type": "application/json" }, body: '{"prompt":"hi"}' };
+    limitFiles(1);
+    expect([(await fetch(`${url}/v1/ensembles/echo/tell`, request)).status, await readiness()]).toEqual([500, 503]);
+    limitFiles("unlimited");
+    await vi.waitUntil(async () => (await readiness()) === 200, patiently);
+  },
+);
 
 test("TROUPE_TOKEN guards a server, and start works only where it is allowed", async () => {
   const [closed, open] = await Promise.all([

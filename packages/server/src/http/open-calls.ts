@@ -42,6 +42,7 @@ export class OpenCalls {
 
   stopAdmitting(): void {
     this.#isClosing = true;
+    for (const call of this.#calls) call.isServerClosing = true;
   }
 
   /** Gives the open calls `graceMs` to end, then aborts the rest. Call `stopAdmitting` first. */
