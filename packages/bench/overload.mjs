@@ -40,6 +40,11 @@ export default {
   },
 };`;
 
+async function bodyOf(response) {
+  const body = await response.text();
+  return body.startsWith("{") && body.length < 4 * megabyte ? JSON.parse(body) : {};
+}
+
 async function serve(folder, store, heapMb, env) {
   const flags = ["serve", "--config", "troupe.config.mjs", "--port", "0", "--allow-context"];
   flags.push(...(store ? ["--store", "store.db"] : ["--no-store"]));
@@ -63,7 +68,7 @@ async function serve(folder, store, heapMb, env) {
   async function call(path, body) {
     const init = body && { method: "POST", body: typeof body === "string" ? body : JSON.stringify(body) };
     const [status, answer] = await fetch(`${url}/v1/ensembles/${path}`, init)
-      .then(async (response) => [response.status, JSON.parse((await response.text()) || "{}")])
+      .then(async (response) => [response.status, await bodyOf(response)])
       .catch(() => ["cut off", {}]);
     statuses[status] = (statuses[status] ?? 0) + 1;
     return answer;
@@ -113,6 +118,14 @@ const scenarios = {
     await flood(350, (index) => call("echo/tell", { prompt: text(index) }));
     for (const path of ["requests", "history"]) await call(`echo/${path}`);
     for (const path of ["drain", "inbox", "inbox"]) await call(`echo/${path}`, {});
+  },
+  histories: ({ flood, call }) =>
+    flood(300, (index) => call("quick/ask", { prompt: text(index), conversation: `c${index % 75}` }), 12),
+  async readers({ flood, call }) {
+    const tokens = [];
+    await flood(20, async (index) => tokens.push((await call("echo/ask", { prompt: text(index) })).token), 1);
+    await flood(40, () => call("echo/requests"), 40);
+    await flood(200, () => call(`echo/requests/${tokens.at(-1)}/events`), 200);
   },
   notifications: ({ flood, call }) => flood(350, (index) => call("deaf/notify", { event: text(index) })),
   async events({ flood, call }) {

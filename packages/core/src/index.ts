@@ -118,6 +118,7 @@ export { defaultMemoryBytes, heapLimitBytes } from "./platform/heap-limit.ts";
 export { loadDependency } from "./platform/load-dependency.ts";
 export { RoundRobin } from "./platform/round-robin.ts";
 export { isWithinShare, Tally } from "./platform/tally.ts";
+export { type ConversationBacklog, deferred } from "./store/deferred-backlog.ts";
 export { EnsembleTotals } from "./store/ensemble-totals.ts";
 export { conversationDocumentKey, conversationKeyOf, requestDocumentKey } from "./store/keys.ts";
 export type { ConversationRow, EnsembleRow, HistoryRow, RequestRow, RowWrite, Write } from "./store/rows.ts";

@@ -6,6 +6,7 @@ import {
   type Counters,
   conversationDocumentKey,
   conversationKeyOf,
+  deferred,
   EnsembleTotals,
   type Lease,
   type RequestRow,
@@ -14,6 +15,7 @@ import {
   type Write,
 } from "@troupe/core";
 import { z } from "zod";
+import { measureBacklogs } from "./backlog.ts";
 import type { Connection } from "./connection.ts";
 import { FileWatch } from "./file-watch.ts";
 import {
@@ -66,6 +68,24 @@ export class SqliteStore extends SqliteReader implements ConversationStore {
     return [...open, ...busy.filter((key) => !this.#open.has(conversationDocumentKey(key)))];
   }
 
+  async deferBacklog(ensemble: string, maxBytes: number, maxWholeBytes: number): Promise<number> {
+    const open = [...this.#open.values()].flatMap((rows) =>
+      [...rows.values()].filter((row) => row.ensemble === ensemble),
+    );
+    if (open.length === 0) return 0;
+    // What an earlier start has deferred is put in order again with the rest, so that no later request overtakes it.
+    const earlier = this.suspended.deferredIn(ensemble);
+    const backlogs = measureBacklogs(this.connection, [...open, ...earlier]);
+    const bytes = backlogs.reduce((sum, backlog) => sum + backlog.bytes, 0);
+    if (bytes <= maxBytes && earlier.length === 0) return bytes;
+    const rows = deferred(backlogs, maxWholeBytes);
+    this.connection.transaction(() => {
+      for (const row of rows) this.suspended.put(row);
+    });
+    for (const row of rows) this.#index(row);
+    return 0;
+  }
+
   async acquire(key: ConversationKey): Promise<Snapshot> {
     const { ensemble, address, ephemeral } = key;
     const sql = `${selectConversations} WHERE ensemble = ? AND id = ?`;
@@ -74,7 +94,8 @@ export class SqliteStore extends SqliteReader implements ConversationStore {
     const open = [...(this.#open.get(conversationDocumentKey(key))?.values() ?? []), ...withConversation];
     const roots = [conversationDocumentKey(key), ...open.map(({ token }) => requestDocumentKey(ensemble, token))];
     const documents = row || open.length > 0 ? this.#documentsUnder(roots) : [];
-    return { lease: { key }, row, open, suspendedCount, documents };
+    const apart = suspendedCount > 0 ? this.suspended.deferredApartFrom(key) : undefined;
+    return { lease: { key }, row, open, suspendedCount, deferred: apart, documents };
   }
 
   create(key: ConversationKey): Lease {

@@ -17,6 +17,8 @@ const suspendedRow = requestRow
   .extend({ wakeAt: z.number().nullable(), withConversation: z.number().transform(Boolean) })
   .transform(({ wakeAt, withConversation, ...row }) => ({ ...row, suspension: { wakeAt, withConversation } }));
 
+const numberRow = requestRow.pick({ number: true });
+
 /** `CROSS JOIN` makes SQLite go through `suspensions` first, whose indexes fit the queries. */
 const selectSuspended = (index = "") => `
   SELECT ${requestColumns}, wake_at AS wakeAt, with_conversation AS withConversation
@@ -67,6 +69,20 @@ export class SqliteSuspensions implements SuspendedRequests {
       withConversation: rows.filter((row) => conversationKeyOf(row).ephemeral === ephemeral),
       suspendedCount: ephemeral ? 0 : this.#connection.number(others, ensemble, address),
     };
+  }
+
+  /** The ensemble's requests that an earlier start has deferred, and that have not been loaded since. */
+  deferredIn(ensemble: string): RequestRow[] {
+    const sql = `${selectSuspended("suspensions_by_time")} AND wake_at < 0`;
+    return this.#isUsed ? this.#connection.all(suspendedRow, sql, ensemble) : [];
+  }
+
+  /** The numbers of the deferred requests that a conversation's snapshot leaves out, lowest first. */
+  deferredApartFrom({ ensemble, address }: ConversationKey): number[] {
+    const sql = `
+      SELECT number FROM suspensions INDEXED BY suspensions_by_address
+      WHERE ensemble = ? AND address = ? AND with_conversation = 0 AND wake_at < 0 ORDER BY number`;
+    return this.#connection.all(numberRow, sql, ensemble, address).map(({ number }) => number);
   }
 
   /** Call inside the transaction that writes the request's row. */

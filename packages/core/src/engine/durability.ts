@@ -67,8 +67,14 @@ export class Durability<Spec> {
     for (const { name } of ensembles) this.#services.registry.assertFree(name);
     await this.#unitOfWork.commitNow();
     const due: DueWork = new Map();
+    const { limit, held } = this.#services.memory;
+    // A stored request is counted three times once it is loaded. So this is all that the same limit can have accepted.
+    let roomBytes = Math.max(limit - held.total, limit / 4) / 2;
     for (const ensemble of ensembles) {
       await ensemble.persister?.openCounters();
+      roomBytes -= await this.#unitOfWork.read(
+        async (store) => (await store.deferBacklog?.(ensemble.name, roomBytes, limit / 8)) ?? 0,
+      );
       await ensemble.suspensions?.open();
       due.set(ensemble, (await ensemble.loader?.acquireDue()) ?? []);
     }

@@ -34,7 +34,7 @@ import { MemoryRecords } from "./memory-records.ts";
 import { MemoryResults } from "./memory-results.ts";
 import { assertHonoured } from "./preflight.ts";
 import { entryOf } from "./records.ts";
-import { recoverNested } from "./recovery.ts";
+import { enqueueNew, recoverNested } from "./recovery.ts";
 import type { Results } from "./results.ts";
 import type { EngineServices } from "./services.ts";
 import { StoredResults } from "./stored-results.ts";
@@ -145,7 +145,7 @@ export class Ensemble implements PersistedEnsemble {
         : this.conversations.open(address);
     const request = this.#open(conversation, { token, kind, prompt, options });
     attach?.(request);
-    if (request.open) conversation.backlog.enqueueWhenDue(request);
+    if (request.open) enqueueNew(this, request);
     return request;
   }
 

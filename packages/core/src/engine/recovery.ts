@@ -4,6 +4,7 @@ import type { Request, RequestPlan } from "../conversation/request.ts";
 import { ConversationPersister } from "../persistence/conversation-persister.ts";
 import type { ConversationTree } from "../persistence/conversation-tree.ts";
 import { RequestPersister } from "../persistence/request-persister.ts";
+import type { StoredQueue } from "../persistence/stored-queue.ts";
 import { noContext } from "../platform/async-context.ts";
 import { at } from "../platform/clock.ts";
 import type { Document } from "../store/document.ts";
@@ -11,6 +12,7 @@ import { conversationDocumentKey, requestDocumentKey } from "../store/keys.ts";
 import type { ConversationRow, RequestRow } from "../store/rows.ts";
 import { requestSchema, type SavedRequest } from "../store/saved.ts";
 import type { Snapshot, StoredRequest } from "../store/store.ts";
+import { numberOf } from "../store/tokens.ts";
 import { unreadable } from "../store/unreadable.ts";
 import { TroupeError } from "../values/error.ts";
 import { heapSizeOf } from "../values/heap-size.ts";
@@ -50,7 +52,24 @@ export function recoverSuspended(
 ): void {
   tree.requestResumed(documents);
   const document = tree.open(requestDocumentKey(row.ensemble, row.token));
-  noContext.runInAsyncScope(() => resumeRequests(ensemble, [{ tree, row, document }], failure));
+  const queue = tree.storedQueue;
+  const release: Release = queue?.has(row.number) ? (goOn) => inTurn(ensemble, queue, row.token, goOn) : atOnce;
+  noContext.runInAsyncScope(() => resumeRequests(ensemble, [{ tree, row, document }], failure, release));
+}
+
+/** Queues a new request, behind those that its conversation still has in the store. */
+export function enqueueNew(ensemble: Ensemble, request: Request): void {
+  const { conversation, token } = request;
+  const queue = ConversationPersister.of(conversation)?.tree.storedQueue;
+  if (!queue || queue.isEmpty) return void conversation.backlog.enqueueWhenDue(request);
+  inTurn(ensemble, queue, token, () => request.open && conversation.backlog.enqueueWhenDue(request));
+}
+
+function inTurn({ requests }: Ensemble, queue: StoredQueue, token: string, goOn: () => void): void {
+  const number = numberOf(token);
+  const request = requests.get(token);
+  queue.whenFirst(number, () => noContext.runInAsyncScope(goOn));
+  request?.onSettled(() => queue.delete(number));
 }
 
 interface OpenedRequest {

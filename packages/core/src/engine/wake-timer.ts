@@ -1,8 +1,10 @@
 import type { Request } from "../conversation/request.ts";
 import { noContext } from "../platform/async-context.ts";
 import { at } from "../platform/clock.ts";
+import { isDeferred } from "../store/deferred-backlog.ts";
 import { unlessHeldElsewhere } from "../store/lease-held.ts";
-import type { RequestRow } from "../store/rows.ts";
+import type { RequestRow, Suspension } from "../store/rows.ts";
+import { partsOf } from "../values/address.ts";
 import { messageOf } from "../values/error.ts";
 import type { Ensemble } from "./ensemble.ts";
 
@@ -17,6 +19,8 @@ export class WakeTimer {
   readonly #firstToWake: (limit: number) => Promise<RequestRow[]>;
   /** The requests that this timer has woken, and that have neither settled nor stalled since. */
   readonly #awake = new Set<Request>();
+  /** How many of the requests that this timer has woken are still in memory, at work or not. */
+  #loadedCount = 0;
   #setFor = Infinity;
   #cancel: (() => void) | undefined;
   #isWaking = false;
@@ -78,16 +82,47 @@ export class WakeTimer {
 
     let wokeAny = false;
     const rows = await this.#firstToWake(batchSize);
-    for (const { token, suspension } of rows) {
+    // Once a tenant has no room, none of its later requests is woken either, so that they keep their order.
+    const withoutRoom = new Set<string | undefined>();
+    let nextAt = Infinity;
+    for (const { token, suspension, conversation } of rows) {
       const wakeAt = suspension?.wakeAt ?? Infinity;
-      if (wakeAt > clock.now() || this.#isStopped) return wakeAt;
+      if (wakeAt > clock.now() || this.#isStopped) {
+        nextAt = wakeAt;
+        break;
+      }
       if (ensemble.stored?.isInMemory(token)) continue;
-      const waking = ensemble.withRequest(token, (request) => request && this.#awake.add(request));
+      const { tenant } = partsOf(conversation);
+      // One request at a time is woken however full the memory is, because what fills it may be waiting for that request.
+      const isOnlyOne = !wokeAny && this.#loadedCount === 0;
+      if (withoutRoom.has(tenant) || !(this.#hasRoom(tenant, isDeferred(suspension)) || isOnlyOne)) {
+        withoutRoom.add(tenant);
+        continue;
+      }
+      const waking = ensemble.withRequest(token, (request) => request && this.#noteWoken(request, suspension));
       await Promise.resolve(waking).catch(unlessHeldElsewhere);
       wokeAny ||= ensemble.stored?.isInMemory(token) === true;
     }
-    if (rows.length < batchSize) return Infinity;
+    this.#isFull = withoutRoom.size > 0;
+    if (!this.#isFull && (nextAt < Infinity || rows.length < batchSize)) return nextAt;
     // If none of these could be woken, as on a full disk, the same ones would be listed again at once.
-    return wokeAny ? 0 : clock.now() + retryAfterMs;
+    return wokeAny ? 0 : Math.min(nextAt, clock.now() + retryAfterMs);
+  }
+
+  #noteWoken(first: Request, suspension: Suspension | undefined): void {
+    const bringsOthers = isDeferred(suspension) && suspension?.withConversation;
+    for (const request of bringsOthers ? first.conversation.requests : [first]) {
+      this.#awake.add(request);
+      this.#loadedCount++;
+      request.onSettled(() => {
+        if (--this.#loadedCount === 0 && this.#isFull) this.wakeBy(0);
+      });
+    }
+  }
+
+  /** A deferred backlog leaves half of the memory to new requests. */
+  #hasRoom(tenant: string | undefined, isBacklog: boolean): boolean {
+    const part = isBacklog && this.#awake.size > 0 ? 1 / 2 : 1;
+    return this.#ensemble.services.memory.makeRoom(tenant, 0, part);
   }
 }

@@ -5,6 +5,7 @@ import type { ConversationKey, Lease, Snapshot } from "../store/store.ts";
 import type { TroupeError } from "../values/error.ts";
 import { ChangeSet } from "./change-set.ts";
 import type { EnsemblePersister } from "./ensemble-persister.ts";
+import type { StoredQueue } from "./stored-queue.ts";
 import { leaseLost } from "./unit-of-work.ts";
 
 /**
@@ -18,6 +19,8 @@ export class ConversationTree extends ChangeSet {
   conversation: Conversation | undefined;
   /** How many of the conversation's requests are suspended apart from it. */
   suspendedCount = 0;
+  /** Set if the conversation was loaded with only a part of its backlog. */
+  storedQueue: StoredQueue | undefined;
   /** The edits of documents that are not open yet, and the documents of nested conversations, which may be opened again. */
   readonly #documents: Map<string, string[] | Document>;
   readonly #onLost = () => this.lose(leaseLost());

@@ -13,6 +13,7 @@ import type { Persistable } from "./change-set.ts";
 import { ConversationTree } from "./conversation-tree.ts";
 import type { Quarantine } from "./poison-requests.ts";
 import type { Shape } from "./saved-progress.ts";
+import { StoredQueue } from "./stored-queue.ts";
 import type { UnitOfWork } from "./unit-of-work.ts";
 
 const maxWarnings = 1000;
@@ -93,9 +94,15 @@ export class EnsemblePersister implements Persistable {
     return this.adopt({ lease: this.unitOfWork.store.create({ ensemble: this.host.name, address, ephemeral }) });
   }
 
-  adopt({ lease, documents, suspendedCount = 0 }: Pick<Snapshot, "lease"> & Partial<Snapshot>): ConversationTree {
+  adopt({
+    lease,
+    documents,
+    suspendedCount = 0,
+    deferred,
+  }: Pick<Snapshot, "lease"> & Partial<Snapshot>): ConversationTree {
     const tree = new ConversationTree(this, lease, documents);
     tree.suspendedCount = suspendedCount;
+    if (deferred?.length) tree.storedQueue = new StoredQueue(deferred);
     this.#trees.set(idOf(lease.key), tree);
     return tree;
   }

@@ -26,6 +26,8 @@ export interface Snapshot {
   open: RequestRow[];
   /** How many requests `open` leaves out. Default 0. */
   suspendedCount?: number;
+  /** The numbers of those among them that `deferBacklog` has suspended, lowest first. */
+  deferred?: number[];
   /** The documents of the conversation and of the requests in `open`, nested ones too. Each has its edits, oldest first. */
   documents: [key: string, edits: string[]][];
 }
@@ -65,6 +67,11 @@ export interface ConversationStore {
   counters(ensemble: string): Promise<Counters>;
   /** The conversations that have work to resume: open requests that are not suspended, or waiting events. */
   due(ensemble: string): Promise<ConversationKey[]>;
+  /**
+   * Called before `due` at a start. If what is due would take more than `maxBytes`, it suspends all of those requests as
+   * `deferred` describes. Returns the bytes that are still due. Only a store that has `suspended`, and one writer, has this.
+   */
+  deferBacklog?(ensemble: string, maxBytes: number, maxWholeBytes: number): Promise<number>;
   requestByKey(ensemble: string, idempotencyKey: string): Promise<RequestRow | undefined>;
 
   /** Takes a conversation's lease, and reads it. The snapshot of a new conversation is empty. */
