@@ -18,7 +18,6 @@ export class MemoryBudget {
   readonly limit: number;
   readonly held = new Tally();
   readonly #reclaim: Reclaim;
-  readonly #byRequest = new Map<Request, number>();
 
   constructor(limit: number | undefined, reclaim: Reclaim) {
     this.limit = limit ?? defaultMemoryBytes();
@@ -33,7 +32,7 @@ export class MemoryBudget {
   /** Counts `bytes` until the request settles or leaves memory. */
   hold(request: Request, bytes: number): void {
     if (!request.open) return;
-    this.#byRequest.set(request, (this.#byRequest.get(request) ?? 0) + bytes);
+    request.heldBytes += bytes;
     this.held.add(request.conversation.tenant, bytes);
   }
 
@@ -45,8 +44,8 @@ export class MemoryBudget {
 
   /** Returns how many bytes the request held. */
   release(request: Request): number {
-    const bytes = this.#byRequest.get(request) ?? 0;
-    this.#byRequest.delete(request);
+    const bytes = request.heldBytes;
+    request.heldBytes = 0;
     this.held.add(request.conversation.tenant, -bytes);
     return bytes;
   }

@@ -80,6 +80,8 @@ export class Request {
   state: unknown;
   /** Whether the strategy returned `hold`, which keeps the request open with nothing in flight until a `notify`. */
   held = false;
+  /** What the memory budget has counted for the request. */
+  heldBytes = 0;
   dispatchCount = 0;
   turnCount = 0;
   activeTurns = 0;

@@ -1,10 +1,12 @@
 import type { Approval } from "../contracts/approval.ts";
 import type { Page, RequestRecord, Status } from "../contracts/status.ts";
 import { settledRecord } from "../engine/records.ts";
+import { ChunkedRead } from "../store/chunked-read.ts";
 import { entryIn } from "../store/stored-history.ts";
 import type { AddressRange } from "../values/address.ts";
 import { copyOf } from "../values/copy.ts";
 import { TroupeError } from "../values/error.ts";
+import { heapSizeOf } from "../values/heap-size.ts";
 import type { ReplicaParts } from "./parts.ts";
 import type { Requests } from "./requests.ts";
 import type { Router } from "./router.ts";
@@ -45,15 +47,26 @@ export async function recordsPage(
   range: AddressRange,
   { limit, after }: { limit: number; after: number },
 ): Promise<Page<RequestRecord>> {
-  const rows = await parts.query((catalog) => catalog.recent(requests.ensemble.name, range, after, limit + 1));
-  const records = await Promise.all(
-    rows.slice(0, limit).map(({ token, conversation, entry, outcome }) => {
-      if (entry === null || outcome === null) return findRecord(router, requests, token);
-      return settledRecord({ address: conversation, entry: entryIn({ token, entry, outcome }) });
-    }),
-  );
-  const items = records.filter((record) => record !== undefined);
-  return rows.length > limit ? { items, next: String(rows[limit - 1]?.number) } : { items };
+  const items: RequestRecord[] = [];
+  const read = new ChunkedRead(parts.services.memory.maxAnswerBytes);
+  let before = after;
+  for (let left = limit; left > 0 && !read.isFull; ) {
+    const count = Math.min(read.chunkSize, left);
+    // One more row is read, to know whether there is a next page.
+    const rows = await parts.query((catalog) => catalog.recent(requests.ensemble.name, range, before, count + 1));
+    const records = await Promise.all(
+      rows.slice(0, count).map(({ token, conversation, entry, outcome }) => {
+        if (entry === null || outcome === null) return findRecord(router, requests, token);
+        return settledRecord({ address: conversation, entry: entryIn({ token, entry, outcome }) });
+      }),
+    );
+    for (const record of records) read.count(heapSizeOf(record));
+    items.push(...records.filter((record) => record !== undefined));
+    if (rows.length <= count) return { items };
+    before = rows[count - 1]?.number ?? 0;
+    left -= count;
+  }
+  return { items, next: String(before) };
 }
 
 /** This replica's own approvals are added, because a turn that a nested agent gave itself is not stored. */

@@ -1,15 +1,20 @@
 import { leaseLost } from "../persistence/unit-of-work.ts";
+import { isWithinShare, Tally } from "../platform/tally.ts";
 import type { Command } from "../store/commands.ts";
 import { jsonText } from "../store/json-edits.ts";
 import { conversationDocumentKey } from "../store/keys.ts";
 import type { Hold, SentCommand } from "../store/shared-store.ts";
 import type { ConversationKey } from "../store/store.ts";
+import { partsOf } from "../values/address.ts";
 import { TroupeError } from "../values/error.ts";
+import { heapSizeOf } from "../values/heap-size.ts";
 import { valueIn } from "./messages.ts";
 import type { ReplicaParts } from "./parts.ts";
 
 /** The most calls that may wait for a lease or for another replica's answer. */
 const maxWaiting = 10_000;
+/** A smaller call is not refused for lack of memory, so that a full replica still takes a `cancel` or a decision. */
+const largeCallBytes = 4096;
 /** If this replica cannot run the ensemble, nobody may be left to answer, so the wait is limited. */
 const longestWaitForOthersMs = 60_000;
 
@@ -26,6 +31,7 @@ export class Router {
   readonly #parts: ReplicaParts;
   readonly #routes = new Map<string, Route>();
   readonly #waiting = new Set<Promise<unknown>>();
+  readonly #waitingCount = new Tally();
 
   constructor(parts: ReplicaParts) {
     this.#parts = parts;
@@ -37,24 +43,52 @@ export class Router {
     await this.#parts.unitOfWork.commitNow();
   }
 
-  /** Calls `here` under the conversation's lease, or else `there`. Calls to one conversation begin in the order made. */
+  /**
+   * Calls `here` under the conversation's lease, or else `there`. Calls to one conversation begin in the order made.
+   * `input` is what the call keeps in memory while it waits.
+   */
   route<Value>(
     key: ConversationKey,
     here: (hold: Hold) => Promise<Value>,
     there: () => Promise<Value>,
+    input: unknown,
   ): Promise<Value> {
     const id = conversationDocumentKey(key);
     const isFree = !this.#routes.has(id) && this.#parts.runnable(key.ensemble);
     const hold = isFree && this.#parts.store.hold(key);
     if (hold) return here(hold).finally(hold.release);
-    if (this.#waiting.size >= maxWaiting) {
+    const { tenant } = partsOf(key.address);
+    if (!isWithinShare(this.#waitingCount.of(tenant), this.#waiting.size, maxWaiting)) {
       const message = `${maxWaiting} calls are waiting for the store or for other replicas. Try again later.`;
       return Promise.reject(new TroupeError("overloaded", message));
     }
+    const { memory } = this.#parts.services;
+    // A forwarded call is in memory a second time, as text.
+    let bytes = 2 * heapSizeOf(input);
+    try {
+      if (bytes > largeCallBytes) memory.admit(tenant, bytes, "event");
+    } catch (refusal) {
+      return Promise.reject(refusal);
+    }
+    memory.held.add(tenant, bytes);
+    const releaseBytes = () => {
+      memory.held.add(tenant, -bytes);
+      bytes = 0;
+    };
+    // The engine counts the input by itself once it has the call.
+    const handOver = (taken: Hold) => {
+      releaseBytes();
+      return here(taken);
+    };
     const route = this.#routes.get(id) ?? { id, calls: 0, hold: this.#take(key) };
     this.#routes.set(id, route);
     route.calls++;
-    const call = this.#follow(route, key, here, there).finally(() => this.#waiting.delete(call));
+    const call = this.#follow(route, key, handOver, there).finally(() => {
+      this.#waiting.delete(call);
+      this.#waitingCount.add(tenant, -1);
+      releaseBytes();
+    });
+    this.#waitingCount.add(tenant, 1);
     this.#waiting.add(call);
     return call;
   }
@@ -70,7 +104,7 @@ export class Router {
       if (["status", "request", "export"].includes(command.type)) return there();
       throw leaseLost();
     };
-    return this.route(key, here, there);
+    return this.route(key, here, there, command);
   }
 
   send(key: ConversationKey, command: Command, onMessage: (message: string) => void = () => {}): SentCommand {

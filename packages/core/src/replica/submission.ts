@@ -148,6 +148,7 @@ export class Submission {
       key,
       () => this.#acceptHere(),
       () => this.#forward(key),
+      [this.#prompt, this.#options],
     );
   }
 
