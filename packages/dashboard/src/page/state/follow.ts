@@ -59,6 +59,8 @@ function listen(): () => void {
       requestEnded(event);
       changed(event);
       if (event.kind !== "nested") requestSettled(event);
+      // A request that is cancelled while it waits outside memory ends without an event for its turn.
+      if (event.status === "failed" && approvals.peek().length > 0) refreshApprovals();
     }),
     // A failed or cancelled turn withdraws its pending approvals without an event, so the approvals are read again.
     troupe.on("turn.finished", ({ error }) => error && approvals.peek().length > 0 && refreshApprovals()),
