@@ -65,5 +65,16 @@ test("a worker runs a YAML config, and the commands, the REPL and serve drive th
     "echo: second",
   );
 
+  const message = await post("/v1/messages", { max_tokens: 100, messages: [{ role: "user", content: "hello" }] });
+  expect(message.content).toEqual([{ type: "text", text: "echo: hello" }]);
+
+  writeFileSync(join(made.folder, "lines.txt"), "one\ntwo\nthree\n");
+  const batch = await run(["batch", ...restate, "far", "lines.txt"]);
+  const results = batch.out.split("\n").map((line) => JSON.parse(line).text);
+  expect([batch.code, results]).toEqual([0, ["echo: one", "echo: two", "echo: three"]]);
+  const cases = [1, 2, 3].map((n) => JSON.stringify({ prompt: `${n}`, expected: n < 3 ? n : 7 }));
+  writeFileSync(join(made.folder, "cases.jsonl"), cases.join("\n"));
+  expect((await run(["eval", ...restate, "far", "cases.jsonl"])).out).toContain("far got 2 of 3 cases right");
+
   expect([(await serve.kill("SIGTERM"))[0], (await worker.kill("SIGTERM"))[0]]).toEqual([0, 0]);
 });

@@ -59,8 +59,8 @@ export class Parts {
     return part;
   }
 
-  async restate({ partitions = 1, env: more = {} } = {}) {
-    const [node, ingress, admin] = reservePorts(3);
+  async restate({ partitions = 1, env: more = {}, name = "n0", port: node = reservePorts(1)[0] } = {}) {
+    const [ingress, admin] = reservePorts(2);
     const env = {
       HOME: this.folder,
       DO_NOT_TRACK: "1",
@@ -78,8 +78,12 @@ export class Parts {
     const server = {
       ingress: `http://127.0.0.1:${ingress}`,
       admin: `http://127.0.0.1:${admin}`,
+      async gauge(metric) {
+        const lines = (await (await fetch(`http://127.0.0.1:${node}/metrics`)).text()).split("\n");
+        return Number(lines.find((line) => line.startsWith(`restate_${metric}{`))?.split(" ")[1] ?? 0);
+      },
       start: async () => {
-        server.process = this.spawn(restateBinary, ["--base-dir", "data", "--node-name", "n0"], env);
+        server.process = this.spawn(restateBinary, ["--base-dir", "data", "--node-name", name], env);
         await until(
           "Restate answers",
           async () =>
@@ -89,6 +93,49 @@ export class Parts {
     };
     await server.start();
     return server;
+  }
+
+  /** Three server nodes. Each holds the metadata, and each partition and log record is on two of them. */
+  async restateNodes({ partitions }) {
+    const ports = reservePorts(3);
+    const env = (index) => ({
+      RESTATE_CLUSTER_NAME: "troupe",
+      RESTATE_FORCE_NODE_ID: String(index + 1),
+      RESTATE_AUTO_PROVISION: String(index === 0),
+      RESTATE_DEFAULT_REPLICATION: "2",
+      RESTATE_METADATA_CLIENT__ADDRESSES: JSON.stringify(ports.map((port) => `http://127.0.0.1:${port}`)),
+    });
+    const nodes = await Promise.all(
+      ports.map((port, index) => this.restate({ partitions, port, name: `n${index}`, env: env(index) })),
+    );
+    // The metadata survives the loss of a node only once all three have joined its Raft group.
+    await until("all hold the metadata", () => nodes.every(({ process }) => process.stdout.includes("[N1, N2, N3]")));
+    const total = async (name) => (await Promise.all(nodes.map((node) => node.gauge(name)))).reduce((a, b) => a + b);
+    await until(
+      "each partition has two replicas",
+      async () => (await total("num_active_partitions")) >= 2 * partitions,
+    );
+    return nodes;
+  }
+
+  /** One address for the ingresses of several nodes. */
+  ingressBalancer(nodes) {
+    const [port] = reservePorts(1);
+    const config = `
+defaults
+  mode tcp
+  timeout connect 10s
+  timeout client 1h
+  timeout server 1h
+  retries 3
+  option redispatch 1
+listen ingress
+  bind 127.0.0.1:${port}
+${nodes.map(({ ingress }, index) => `  server n${index} ${new URL(ingress).host} check`).join("\n")}
+`;
+    writeFileSync(join(this.folder, "ingress.cfg"), config);
+    this.spawn(haproxy, ["-db", "-f", "ingress.cfg"]);
+    return `http://127.0.0.1:${port}`;
   }
 
   /** The configuration that docs/cluster.md gives. */

@@ -21,5 +21,6 @@ const ensembles = {
   supervisor: { strategy: "supervisor", coordinator: model("planner"), worker: model("hand") },
 };
 
-await startWorker({ ensembles }, { port: Number(port) });
+// The journals are short, so that the kills also hit runs that are handing their work over.
+await startWorker({ ensembles }, { port: Number(port), maxJournalEntries: 20 });
 console.log("ready");

@@ -36,9 +36,13 @@ type Listed = "activity" | "conversations";
 export const shardsOf = (listed: Listed, ensemble: string): string[] =>
   Array.from({ length: shardCount }, (_, shard) => encode([listed, ensemble, shard]));
 
-export function shardFor(listed: Listed, ensemble: string, key: string): string {
-  return encode([listed, ensemble, createHash("sha256").update(key).digest().readUInt8() % shardCount]);
-}
+const shardNumberOf = (key: string) => createHash("sha256").update(key).digest().readUInt8() % shardCount;
+
+export const shardFor = (listed: Listed, ensemble: string, key: string): string =>
+  encode([listed, ensemble, shardNumberOf(key)]);
+
+export const feedShards: string[] = Array.from({ length: shardCount }, (_, shard) => `feed-${shard}`);
+export const feedShardFor = (source: string): string => `feed-${shardNumberOf(source)}`;
 
 export const approvalsListing = "approvals";
 export const specsListing = "specs";

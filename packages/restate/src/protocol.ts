@@ -1,4 +1,4 @@
-import type { Cost, ErrorJson, HistoryRow, MemberEvent, RequestRow, Usage } from "@troupe/core";
+import type { Cost, ErrorJson, HistoryRow, MemberEvent, RequestRow, TelemetryEvents, Usage } from "@troupe/core";
 
 // The messages between the client, Restate and the workers. Restate stores them, so later releases must read them.
 
@@ -92,7 +92,21 @@ export interface ListingUpdate {
   clear?: string[];
   spent?: Spending[];
   recent?: Stamp[];
+  /** For a shard of the telemetry feed: the events of a new entry, or the number of the last entry to drop. */
+  append?: FeedEvent[];
+  dropThrough?: number;
 }
+
+export type FeedEvent = { name: keyof TelemetryEvents; json: string };
+export type FeedEntry = { number: number; events: FeedEvent[] };
+/** The numbers of the entries that a shard of the feed holds. `first` is `last + 1` if it holds none. */
+export type FeedBounds = { first: number; last: number };
+
+/** The keys in a shard of the feed. Entries sort by number and the bounds sort last, so a page of new entries ends with them. */
+export const feedKeys = {
+  entry: (number: number): string => `entry ${String(number).padStart(16, "0")}`,
+  bounds: "range",
+} as const;
 
 export interface ListingPage<Entry = unknown> {
   entries: Entry[];

@@ -45,7 +45,6 @@ import {
   parseRequest,
   parseWaitOptions,
   replyOf,
-  Telemetry,
   watchStream,
 } from "@troupe/core/engine-parts";
 import type { HostedTroupe, NamedEnsembleSpec } from "@troupe/troupe";
@@ -53,6 +52,7 @@ import { saveSpec } from "@troupe/troupe/engine-parts";
 import { keyIn, kvListing, refOf } from "../keys.ts";
 import { entryKeys, serviceNames } from "../protocol.ts";
 import { drain, inbox, outcomeOf, poll, untilGivenUp } from "./collecting.ts";
+import { Feed } from "./feed.ts";
 import { fork } from "./forking.ts";
 import { type Ingress, unwrap } from "./ingress.ts";
 import { Names } from "./names.ts";
@@ -63,19 +63,23 @@ import { watch } from "./watching.ts";
 
 /** The `Troupe` interface over a Restate cluster. */
 export class Cluster implements HostedTroupe {
+  /** Tells a server that `on` reports the work of other processes, late and without `turn.event`. */
+  readonly hasRelayedTelemetry = true;
   readonly #ingress: Ingress;
   readonly #tenant: string | undefined;
   readonly #names: Names;
+  readonly #feed: Feed;
 
-  constructor(ingress: Ingress, tenant: string | undefined, names = new Names()) {
+  constructor(ingress: Ingress, tenant: string | undefined, names = new Names(), feed = new Feed(ingress)) {
     this.#ingress = ingress;
     this.#tenant = tenant;
     this.#names = names;
+    this.#feed = feed;
   }
 
   forTenant(tenant: string): HostedTroupe {
     assertOwner(this.#tenant, "act for another");
-    return new Cluster(this.#ingress, parseInput(nameSchema, tenant, "tenant"), this.#names);
+    return new Cluster(this.#ingress, parseInput(nameSchema, tenant, "tenant"), this.#names, this.#feed);
   }
 
   get shelf(): KeyValueStore {
@@ -101,6 +105,7 @@ export class Cluster implements HostedTroupe {
       const context = "On a cluster, code and keys belong in the workers' config, and this spec cannot be sent";
       throw TroupeError.from(thrown, "invalid_config", context);
     }
+    await this.#feed.started;
     unwrap(await this.#ingress.write<CommandResult>(`${serviceNames.directory}/start`, spec));
   }
 
@@ -237,16 +242,19 @@ export class Cluster implements HostedTroupe {
     const command = { type: "decide" as const, id, decision: parseInput(decisionSchema, decision, "decision") };
     const ref = refOf(keyIn(id));
     if (!ref || (this.#tenant !== undefined && ref.tenant !== this.#tenant)) throw noSuchApproval(id);
+    await this.#feed.started;
     await this.#ingress.command(keyIn(id), command);
   }
 
-  /** Telemetry is emitted on the workers, so no listener here is ever called. Only the event's name is checked. */
-  readonly on: HostedTroupe["on"] = (event, listener) => new Telemetry().on(event, listener);
+  /** Listens to the telemetry of all the workers. `turn.event` never fires here, because it would carry every delta. */
+  readonly on: HostedTroupe["on"] = (event, listener) => this.#feed.on(event, listener, this.#tenant);
 
   /** Closes this connection. Requests that the cluster has accepted keep running. */
   async close(options?: { graceMs?: number }): Promise<void> {
     assertOwner(this.#tenant, "close the troupe");
-    await this.#ingress.close(parseCloseOptions(options).graceMs);
+    const { graceMs } = parseCloseOptions(options);
+    this.#feed.close();
+    await this.#ingress.close(graceMs);
   }
 
   [Symbol.asyncDispose](): Promise<void> {
@@ -254,7 +262,7 @@ export class Cluster implements HostedTroupe {
   }
 
   async #scope(name: string): Promise<Scope> {
-    return new Scope(this.#ingress, await this.#names.find(this.#ingress, name), this.#tenant);
+    return new Scope(this.#ingress, await this.#names.find(this.#ingress, name, this.#feed.started), this.#tenant);
   }
 
   /** Like `#command`, this method sends as soon as the name is resolved, so that calls keep their order. */

@@ -22,10 +22,10 @@ export class Names {
   }
 
   /** Checks a name. Calls resolve in order, so a request with a cached name cannot overtake one that needs a lookup. */
-  async find(ingress: Ingress, given: string): Promise<string> {
+  async find(ingress: Ingress, given: string, notBefore?: Promise<unknown>): Promise<string> {
     const name = normalizeName(String(given));
     const asked = this.isDeclared(name) ? [name] : this.list(ingress);
-    const inTurn = Promise.allSettled([this.#latest, asked]).then(() => asked);
+    const inTurn = Promise.allSettled([this.#latest, asked, notBefore]).then(() => asked);
     this.#latest = inTurn;
     const known = await inTurn;
     if (known.includes(name)) return name;

@@ -11,7 +11,7 @@ import type { Status } from "@troupe/core";
 import { type Command, type CommandResult, numberOf } from "@troupe/core/engine-parts";
 import { refOf, shardFor } from "../keys.ts";
 import { entryKeys, type HistoryPage, type PageRange, type Progress, serviceNames, type Watch } from "../protocol.ts";
-import { endRun, listening, pass, type Run, savedPart, startRun } from "./current-run.ts";
+import { deliver, endRun, handOver, listening, type Run, savedPart } from "./current-run.ts";
 import { inputs, internal, readOnly } from "./handler-options.ts";
 import { numbersAfter } from "./history.ts";
 import { listingName } from "./listing.ts";
@@ -96,12 +96,7 @@ export const conversation = object({
       // A conversation that only waits has a saved status, so `status` is answered without starting a run.
       const status = !run && answerTo && command.type === "status" ? await ctx.get<Status>("status") : null;
       if (status && answerTo) return ctx.resolveAwakeable<CommandResult>(answerTo, { value: status });
-
-      const key = "options" in command ? command.options?.idempotencyKey : undefined;
-      const earlier = typeof key === "string" ? await records.settledUnder(ctx, key) : undefined;
-      const posted = { command, answerTo, earlier };
-      if (run) pass(ctx, run, posted);
-      else await startRun(ctx, posted);
+      await deliver(ctx, run, { command, answerTo });
     }),
 
     /** Applies a run's report, and returns whether the run may end. */
@@ -134,8 +129,8 @@ export const conversation = object({
 });
 
 async function takeReport(ctx: ObjectContext, report: Report): Promise<boolean> {
-  const { listings, changes, events, answers, end, retentionMs } = report;
-  const run = await listening(ctx);
+  const { listings, changes, events, answers, end, handsOver, retentionMs } = report;
+  const run = await (handsOver ? ctx.get<Run>("run") : listening(ctx));
   const updates = listings.map(([listing, update]) => ctx.objectClient(listingName, listing).update(update));
   for (const [number, chunk] of events) await records.appendEvents(ctx, number, chunk);
   await records.change(ctx, changes);
@@ -149,6 +144,7 @@ async function takeReport(ctx: ObjectContext, report: Report): Promise<boolean> 
   for (const number of new Set([...events.map(([number]) => number), ...settled.map(({ row }) => row.number)]))
     await tellWatchers(ctx, number);
   for (const [awakeable, answer] of answers) ctx.resolveAwakeable(awakeable, answer);
+  if (handsOver && run) return handOver(ctx, run, end);
   if (!end || end.handled !== run?.posted) return false;
   await endRun(ctx, run, end);
   await scheduleWake(ctx, end.wake);

@@ -5,6 +5,8 @@ import { saveSpec } from "@troupe/troupe/engine-parts";
 import { z } from "zod";
 import { specsListing } from "../keys.ts";
 import { type Directory, format, serviceNames } from "../protocol.ts";
+import { publish } from "./feed.ts";
+import { feedEventOf } from "./feed-event.ts";
 import { inputs, readOnly } from "./handler-options.ts";
 import { listingName } from "./listing.ts";
 import { specKey, type WorkerRuntime } from "./runtime.ts";
@@ -39,14 +41,19 @@ export const directoryOf = (runtime: WorkerRuntime) =>
         const isNew = await ctx
           .objectClient(listingName, specsListing)
           .add({ key: specKey(checked.value), value: JSON.stringify(spec) });
-        return isNew ? {} : alreadyExists(checked.value);
+        if (!isNew) return alreadyExists(checked.value);
+        publish(ctx, checked.value, [feedEventOf("ensemble.started", { ensemble: checked.value })]);
+        return {};
       },
 
       stop: handlers.handler(
         { input: inputs.text },
         async (ctx: Context, name: string): Promise<CommandResult<never>> => {
           const [stopped] = await ctx.objectClient(listingName, specsListing).claim([specKey(name)]);
-          if (stopped) return {};
+          if (stopped) {
+            publish(ctx, name, [feedEventOf("ensemble.stopped", { ensemble: name })]);
+            return {};
+          }
           const message = `"${name}" is in the workers' config. Take it out of that, and deploy them again.`;
           return refusal("invalid_input", message);
         },

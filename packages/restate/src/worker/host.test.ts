@@ -13,7 +13,14 @@ async function told(ensemble, conversation, conversationOption) {
   const warnings = [];
   runtime.telemetry.on("warning", ({ message }) => warnings.push(message));
   const tables = new Tables({ ensembles: [], open: [], documents: [] });
-  const host = new Host({ runtime, ref: { ensemble, conversation }, specs: {}, tables, streamed: [] });
+  const host = new Host({
+    runtime,
+    ref: { ensemble, conversation },
+    specs: {},
+    tables,
+    streamed: [],
+    fullness: () => 0,
+  });
   onTestFinished(() => host.abandon());
   host.feed({ command: { type: "tell", prompt: "hi", options: {}, conversationOption } });
   const { answers } = await host.nextBatch();
@@ -40,7 +47,14 @@ async function hostAfterTurn(limits = {}) {
   const agent = { backend: "echo", behavior: { onStop: ({ cause }) => stops.push(cause) } };
   const runtime = await WorkerRuntime.create({ ensembles: { s: { agent, limits } } }, { env: {} });
   const tables = new Tables({ ensembles: [], open: [], documents: [] });
-  const host = new Host({ runtime, ref: { ensemble: "s", conversation: "ann" }, specs: {}, tables, streamed: [] });
+  const host = new Host({
+    runtime,
+    ref: { ensemble: "s", conversation: "ann" },
+    specs: {},
+    tables,
+    streamed: [],
+    fullness: () => 0,
+  });
   onTestFinished(() => host.abandon());
   host.feed({ command: { type: "tell", prompt: "hi", options: {} } });
   const batches = [];

@@ -3,24 +3,24 @@ import {
   createEngine,
   type EnsembleDefinition,
   type HostedTroupe,
-  type MemberEvent,
   messageOf,
   systemClock,
   TroupeError,
 } from "@troupe/core";
 import { atMost, type CommandResult, type ConversationRef, type Engine } from "@troupe/core/engine-parts";
-import { mergeDeltas } from "../merge-deltas.ts";
-import type { Accepted } from "../protocol.ts";
+import { EventCollector } from "./event-collector.ts";
+import { Handover } from "./handover.ts";
 import { type Batch, ownKey, type Posted } from "./messages.ts";
 import { peersOf } from "./peers.ts";
+import type { SavedTurn } from "./resumed-turns.ts";
 import { RunStore } from "./run-store.ts";
 import type { WorkerRuntime } from "./runtime.ts";
 import type { Tables } from "./tables.ts";
 
 /** A batch is sent at least this often, so that Restate does not mistake a long turn for a stalled invocation. */
 export const heartbeatMs = 20_000;
-/** Stream events wait this long for a batch, so that many deltas share one journal entry. */
-const streamEveryMs = 250;
+/** Events wait this long for a batch, so that many deltas share one journal entry. */
+const eventsEveryMs = 250;
 /** If this worker cannot resume the open requests, another run tries after this delay, perhaps on another worker. */
 const retryResumeMs = 5000;
 
@@ -32,6 +32,9 @@ export interface HostOptions {
   /** The host's own copy of the tables. Writes are applied to it before Restate has journaled them. */
   tables: Tables;
   streamed: string[];
+  turns?: SavedTurn[];
+  /** The size of the run's journal, as a multiple of its limit. */
+  fullness(): number;
 }
 
 /**
@@ -42,7 +45,8 @@ export class Host {
   readonly #options: HostOptions;
   readonly #engine: Engine<never>;
   readonly #troupe: HostedTroupe<never>;
-  readonly #streamed: Set<string>;
+  readonly #collector: EventCollector;
+  readonly #handover: Handover;
   readonly #store: RunStore;
   /** The end of a promise chain that first loads the engine and then performs the commands, one at a time. */
   #work: Promise<unknown>;
@@ -53,7 +57,8 @@ export class Host {
   /** Why this worker cannot resume the open requests, such as a missing API key. They wait for another worker. */
   #cannotResume: TroupeError | undefined;
   #answers: CommandResult[] = [];
-  #events: MemberEvent[] = [];
+  /** Whether the run has had no open request and no command but `status`. */
+  #isOnlyRead: boolean;
   #changed = true;
   #wake: (() => void) | undefined;
   /** Whether the last batch said that the conversation is idle. */
@@ -61,13 +66,21 @@ export class Host {
   #abandoned = false;
 
   constructor(options: HostOptions) {
-    const { runtime, ref, tables, streamed } = options;
+    const { runtime, ref, tables, streamed, turns = [], fullness } = options;
     this.#options = options;
-    this.#streamed = new Set(streamed);
+    this.#isOnlyRead = tables.open.length === 0 && !tables.conversation?.busy;
+    this.#handover = new Handover({
+      clock: systemClock,
+      fullness,
+      isDraining: () => runtime.isDraining,
+      busyWork: () => this.#engine.inspection.busyWork(),
+      onChange: () => this.#noteChange(),
+    });
     this.#store = new RunStore(tables, ref.ephemeral === true, () => this.#noteChange());
     this.#engine = createEngine<never>({
       ...runtime.engineOptions,
       lazy: true,
+      stepGate: this.#handover,
       kvFor: (tenant) => runtime.kvFor(tenant),
       peersFor: (tenant) => peersOf(runtime.clusterFor(tenant), this.#troupe, ref),
       durable: { ...runtime.durableOptions, store: this.#store },
@@ -75,7 +88,13 @@ export class Host {
     const { troupe } = this.#engine;
     this.#troupe = ref.tenant === undefined ? troupe : troupe.forTenant(ref.tenant);
     runtime.relayTelemetry(troupe, () => !this.#abandoned);
-    troupe.on("turn.event", ({ event }) => this.#onTurnEvent(event));
+    this.#collector = new EventCollector({
+      engine: this.#engine,
+      streamed,
+      turns,
+      isPerforming: () => this.#unfinished > 0,
+      onFirst: () => this.#sendEventsLater(),
+    });
     this.#work = this.#track(() => this.#load());
   }
 
@@ -85,6 +104,7 @@ export class Host {
    */
   feed(posted: Posted): void {
     const { command } = posted;
+    this.#isOnlyRead &&= command.type === "status";
     const token = command.type === "sendEvent" || command.type === "request" ? command.token : undefined;
     if (!this.#held && token === undefined) return void this.#begin(posted);
     const held = Promise.resolve(this.#held).then(async () => {
@@ -137,6 +157,7 @@ export class Host {
   /** Aborts the running turns and saves nothing. `onStop` is not called, since another attempt continues the conversation. */
   abandon(): Promise<void> {
     this.#abandoned = true;
+    this.#handover.stop();
     this.#store.loseLease();
     this.#wake?.();
     return this.#engine.troupe.close();
@@ -172,8 +193,8 @@ export class Host {
     if (earlier) tables.requests.set(earlier.number, earlier);
     else tables.assertRoomFor(command);
     const { idempotencyKey = command.type === "tell" ? undefined : ownKey() } = command.options;
-    const accepted = await this.#engine.handle(ref, { ...command, options: { ...command.options, idempotencyKey } });
-    if (command.type === "stream") this.#streamed.add((accepted as Accepted).token);
+    const accepted = await this.#engine.accept(ref, { ...command, options: { ...command.options, idempotencyKey } });
+    if (command.type === "stream") this.#collector.stream(accepted.token);
     return accepted;
   }
 
@@ -184,32 +205,45 @@ export class Host {
 
   /** Stores a request's events from now on, beginning with those so far. Returns whether the request is open. */
   #watch(token: string): boolean {
-    if (this.#streamed.has(token)) return true;
+    if (this.#collector.isStreamed(token)) return true;
     const past = this.#engine.hosting.eventsSoFar(this.#options.ref.ensemble, token);
-    if (!past) return false;
-    this.#events = [...this.#events.filter((event) => event.token !== token), ...past];
-    this.#streamed.add(token);
-    return true;
+    if (past) this.#collector.stream(token, past);
+    return past !== undefined;
   }
 
   #takeBatch(status: Batch["status"]): Batch {
     const [writes, answers] = [this.#store.takeWrites(), this.#answers];
-    const events = mergeDeltas(this.#events.filter(({ token }) => this.#streamed.has(token)));
     const open = new Set(this.#options.tables.open.map(({ token }) => token));
-    for (const token of this.#streamed) if (!open.has(token)) this.#streamed.delete(token);
-    [this.#answers, this.#events, this.#changed] = [[], [], false];
+    const { streamed, events, telemetry } = this.#collector.take(open);
+    [this.#answers, this.#changed] = [[], false];
     this.#wasIdle = this.#engine.hosting.isIdle();
     this.#engine.hosting.shutdowns()?.then(() => this.#noteChange());
     return {
       at: Date.now(),
       writes,
       answers,
-      streamed: [...this.#streamed],
+      streamed,
       events,
+      // A dashboard reads the status after each event, so an event that a read caused would start a loop.
+      telemetry: this.#isOnlyRead ? undefined : telemetry,
       approvals: this.#engine.hosting.approvals(),
       status,
-      quiet: this.#wasIdle ? { wakeAt: this.#wakeAt() } : undefined,
+      quiet: this.#quiet(open),
     };
+  }
+
+  #quiet(open: ReadonlySet<string>): Batch["quiet"] {
+    const decision = this.#handover.decide();
+    if (decision === "continue")
+      return this.#wasIdle ? { wakeAt: this.#wakeAt(), turns: this.#collector.saveTurns(open) } : undefined;
+    // `wakeAt` is for a worker of 0.1.0 that gets the report. It knows no handover, and starts the next run by a timer.
+    const handover = { handsOver: true, wakeAt: Date.now() } as const;
+    if (decision === "hand over") return { ...handover, turns: this.#collector.saveTurns(open) };
+    const { ensemble } = this.#options.ref;
+    this.#engine.warn(
+      `A step of "${ensemble}" is interrupted and will run again, because its journal has grown too long.`,
+    );
+    return handover;
   }
 
   #wakeAt(): number | undefined {
@@ -224,11 +258,10 @@ export class Host {
     });
   }
 
-  #onTurnEvent(event: MemberEvent): void {
-    // Events are also kept while a command is in progress, because that command may be this request's `stream`.
-    if (!this.#streamed.has(event.token) && this.#unfinished === 0) return;
-    if (this.#events.push(event) === 1)
-      setTimeout(() => this.#events.length > 0 && this.#noteChange(), streamEveryMs).unref();
+  /** The delay doubles each time that the journal grows by its limit, since one long model call can keep a run from ending. */
+  #sendEventsLater(): void {
+    const delayMs = Math.min(eventsEveryMs * 2 ** Math.floor(this.#options.fullness()), heartbeatMs);
+    setTimeout(() => this.#collector.isEmpty || this.#noteChange(), delayMs).unref();
   }
 
   #noteChange(): void {

@@ -1,6 +1,7 @@
 import { handlers, type ObjectContext, type ObjectSharedContext, object } from "@restatedev/restate-sdk";
 import { addCost, addUsage, free, noUsage } from "@troupe/core";
 import { entryKeys, type ListingPage, type ListingUpdate, type Summary, serviceNames } from "../protocol.ts";
+import { updateFeed } from "./feed.ts";
 import { inputs, internal, readOnly } from "./handler-options.ts";
 import { maxBytes, sizeOf } from "./sizes.ts";
 
@@ -13,6 +14,7 @@ export const listing = object({
   options: { enableLazyState: true },
   handlers: {
     update: exclusive(internal, async (ctx: ObjectContext, update: ListingUpdate): Promise<void> => {
+      if (update.append || update.dropThrough) return updateFeed(ctx, update);
       const { set = {}, clear = [], spent = [], recent = [] } = update;
       for (const [key, value] of Object.entries(set)) ctx.set(key, value);
       for (const key of clear) ctx.clear(key);

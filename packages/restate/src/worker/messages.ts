@@ -1,7 +1,8 @@
 import { randomUUID } from "node:crypto";
 import type { Approval, RequestRow, RowWrite, Status } from "@troupe/core";
 import type { Command, CommandResult } from "@troupe/core/engine-parts";
-import type { ListingUpdate, WireEvent } from "../protocol.ts";
+import type { FeedEvent, ListingUpdate, WireEvent } from "../protocol.ts";
+import type { SavedTurn } from "./resumed-turns.ts";
 import type { SavedTables } from "./tables.ts";
 
 // The messages between the workers' handlers. Restate journals them, so later releases must read them.
@@ -23,6 +24,7 @@ export interface Saved {
   acceptedAt: Record<string, number>;
   streamed: string[];
   approvalIds: string[];
+  turns?: SavedTurn[];
 }
 
 /** Replaces a `Saved` that is too large for one message. The run fetches the parts one by one. */
@@ -48,8 +50,12 @@ export interface Batch {
   events: WireEvent[];
   approvals: Approval[];
   status?: Status;
-  /** Set when the conversation is idle: nothing will happen until the next command, or until `wakeAt`. */
-  quiet?: { wakeAt?: number };
+  telemetry?: FeedEvent[];
+  /**
+   * Set when the run can end: nothing will happen until the next command, or until `wakeAt`. With `handsOver`, that is
+   * because the run has paused its work, which a new run must continue at once.
+   */
+  quiet?: { wakeAt?: number; handsOver?: true; turns?: SavedTurn[] };
 }
 
 export type RecordChange =
@@ -67,6 +73,8 @@ export interface Report {
   retentionMs?: number;
   /** An offer to end the run. The object declines if it has sent more commands than the run has `handled`. */
   end?: EndOffer;
+  /** Set while the run wants to hand its work over. The object then holds new commands, and gives them to the next run. */
+  handsOver?: true;
 }
 
 export type EndOffer = { handled: number; saved: Saved; status?: Status; wake?: { at: number; inMs: number } };

@@ -12,8 +12,11 @@ import {
 } from "../protocol.ts";
 import { type Batch, ownKeyPrefix, type Posted, type RecordChange, type Report, type Saved } from "./messages.ts";
 import { spentBy, storableOutcome } from "./outcomes.ts";
+import type { SavedTurn } from "./resumed-turns.ts";
 import { maxBytes, shortened, shortenedJson, sizeOf } from "./sizes.ts";
 import { Tables } from "./tables.ts";
+
+type ActivityUpdate = Required<Pick<ListingUpdate, "set" | "clear" | "spent" | "recent">>;
 
 export function firstSaved(key: string, { ensemble }: ConversationRef, random: string): Saved {
   const tokenPrefix = tokenPrefixFor(key, random);
@@ -33,6 +36,8 @@ export class RunState {
   /** The commands that have arrived and that no batch has answered yet. */
   readonly pending: Posted[] = [];
   streamed: string[];
+  /** The turns that were open when the last run ended, until this run may have streamed more of them. */
+  turns: SavedTurn[] | undefined;
   received = 0;
   readonly #key: string;
   readonly #ref: ConversationRef;
@@ -41,12 +46,13 @@ export class RunState {
   /** The load that was last written to the listing. Unknown at the start of a run that has open requests. */
   #load: Load | undefined;
 
-  constructor(key: string, ref: ConversationRef, { snapshot, acceptedAt, streamed, approvalIds }: Saved) {
+  constructor(key: string, ref: ConversationRef, { snapshot, acceptedAt, streamed, approvalIds, turns }: Saved) {
     this.#key = key;
     this.#ref = ref;
     this.tables = new Tables(snapshot);
     this.#acceptedAt = new Map(Object.entries(acceptedAt));
     this.streamed = streamed;
+    this.turns = turns;
     this.#approvalIds = approvalIds;
     this.#load = snapshot.open.length === 0 ? { queued: 0, running: 0 } : undefined;
   }
@@ -60,7 +66,7 @@ export class RunState {
   take(batch: Batch): Report {
     const { ensemble } = this.#ref;
     const wasListed = this.tables.conversation !== undefined;
-    const activity: Required<ListingUpdate> = { set: {}, clear: [], spent: [], recent: [] };
+    const activity: ActivityUpdate = { set: {}, clear: [], spent: [], recent: [] };
     const changes = batch.writes.flatMap((write): RecordChange | [] => {
       this.tables.apply(write);
       if (write.call === "putRequest") return this.#takeRow(write.args[0], batch, activity);
@@ -70,6 +76,7 @@ export class RunState {
     });
     this.#takeLoad(batch, activity);
     this.streamed = batch.streamed;
+    if (batch.quiet || batch.events.length > 0) this.turns = batch.quiet?.turns;
 
     const isListed = this.tables.conversation !== undefined;
     const listingChange = isListed ? { set: { [this.#key]: true } } : { clear: [this.#key] };
@@ -80,10 +87,11 @@ export class RunState {
     ];
     const answers = this.#takeAnswers(batch);
     const listings = updates.filter(([, update]) => Object.values(update).some((part) => Object.keys(part).length > 0));
-    return { listings, changes, events: chunksOf(batch.events), answers, end: this.#offerToEnd(batch) };
+    const [events, end] = [chunksOf(batch.events), this.#offerToEnd(batch)];
+    return { listings, changes, events, answers, end, handsOver: batch.quiet?.handsOver };
   }
 
-  #takeRow(row: RequestRow, { at: now, events }: Batch, activity: Required<ListingUpdate>): RecordChange {
+  #takeRow(row: RequestRow, { at: now, events }: Batch, activity: ActivityUpdate): RecordChange {
     const { token, outcome, collected } = row;
     const isNew = !this.#acceptedAt.has(token);
     const at = this.#acceptedAt.get(token) ?? now;
@@ -98,7 +106,7 @@ export class RunState {
     return { row: { ...row, outcome: outcome && storableOutcome(token, outcome) }, isNew, wasStreamed, idempotencyKey };
   }
 
-  #takeLoad({ status }: Batch, activity: Required<ListingUpdate>): void {
+  #takeLoad({ status }: Batch, activity: ActivityUpdate): void {
     const running = status?.running ?? 0;
     const load = { queued: this.#acceptedAt.size - running, running };
     if (load.queued === this.#load?.queued && load.running === this.#load.running) return;
@@ -140,6 +148,7 @@ export class RunState {
       acceptedAt: Object.fromEntries(this.#acceptedAt),
       streamed: this.streamed,
       approvalIds: this.#approvalIds,
+      turns: this.turns,
     };
     const wake = idle.wakeAt === undefined ? undefined : { at: idle.wakeAt, inMs: Math.max(idle.wakeAt - at, 0) + 1 };
     return { handled: this.received, saved, status, wake };

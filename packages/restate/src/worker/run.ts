@@ -4,6 +4,7 @@ import { refOf } from "../keys.ts";
 import { format, serviceNames } from "../protocol.ts";
 import { conversationName } from "./conversation.ts";
 import { startedSpecs } from "./directory.ts";
+import { publish } from "./feed.ts";
 import { Host, heartbeatMs } from "./host.ts";
 import {
   type Batch,
@@ -17,12 +18,13 @@ import {
 import { Assembly, inParts, type Part } from "./parts.ts";
 import { firstSaved, RunState } from "./run-state.ts";
 import type { WorkerRuntime } from "./runtime.ts";
+import { maxBytes, sizeOf } from "./sizes.ts";
 
 export interface RunHandlers {
   run(ctx: Context, input: RunInput): Promise<void>;
 }
 
-/** The service that runs one conversation until it is idle. Its journal holds the commands and the engine's commits. */
+/** The service that runs one conversation until it is idle, or its journal of commands and commits is full. */
 export const runServiceOf = (runtime: WorkerRuntime): ServiceDefinition<string, RunHandlers> =>
   service({
     name: serviceNames.run,
@@ -51,6 +53,9 @@ async function run(ctx: Context, runtime: WorkerRuntime, { key, saved, first }: 
   const { isDeclared, retentionMs } = config;
   const specs = isDeclared ? {} : await startedSpecs(ctx, runtime);
 
+  const journal = { entries: 0, bytes: 0 };
+  const fullness = () => Math.max(journal.entries / runtime.maxJournalEntries, journal.bytes / maxBytes.journal);
+
   // The host is created by the first commit that is not in the journal, so a replay never runs the engine.
   let host: Host | undefined;
   const { attemptCompletedSignal } = ctx.request();
@@ -59,7 +64,8 @@ async function run(ctx: Context, runtime: WorkerRuntime, { key, saved, first }: 
     ctx.run("commit", async () => {
       attemptCompletedSignal.throwIfAborted();
       if (!host) {
-        host = new Host({ runtime, ref, specs, tables: state.tables.copy(), streamed: state.streamed });
+        const { tables, streamed, turns } = state;
+        host = new Host({ runtime, ref, specs, tables: tables.copy(), streamed, turns, fullness });
         abandonWith(attemptCompletedSignal, host, runtime);
         for (const posted of state.pending) host.feed(posted);
       }
@@ -75,9 +81,12 @@ async function run(ctx: Context, runtime: WorkerRuntime, { key, saved, first }: 
   let command: RestatePromise<Posted> = nextCommand();
   let commit: RestatePromise<Batch | Part> = nextCommit();
   const assembly = new Assembly<Batch>();
-  let hasReported = false;
+  // The object holds commands before the first report and during a handover. Any other report makes it send them.
+  let areCommandsHeld = true;
   for (;;) {
     const next = await RestatePromise.race([command, commit]);
+    journal.entries++;
+    journal.bytes += sizeOf(next);
     if ("command" in next) {
       state.receive(next);
       host?.feed(next);
@@ -88,8 +97,11 @@ async function run(ctx: Context, runtime: WorkerRuntime, { key, saved, first }: 
     if (batch) {
       host?.journaled();
       const report = state.take(batch);
-      if ((!hasReported || hasNews(report)) && (await send(ctx, key, { ...report, retentionMs }))) return;
-      hasReported = true;
+      const hasEnded = (areCommandsHeld || hasNews(report)) && (await send(ctx, key, { ...report, retentionMs }));
+      // Published after the report, so that a listener that reads the cluster finds what the event told of.
+      publish(ctx, key, batch.telemetry ?? []);
+      if (hasEnded) return;
+      areCommandsHeld = report.handsOver === true;
     }
     commit = nextCommit();
   }
@@ -109,8 +121,8 @@ async function send(ctx: Context, key: string, report: Report): Promise<boolean>
   return false;
 }
 
-const hasNews = ({ listings, changes, events, answers, end }: Report): boolean =>
-  end !== undefined || [listings, changes, events, answers].some((list) => list.length > 0);
+const hasNews = ({ listings, changes, events, answers, end, handsOver }: Report): boolean =>
+  end !== undefined || handsOver || [listings, changes, events, answers].some((list) => list.length > 0);
 
 /** Throws for state in a newer format. Restate then retries, and may reach a newer worker. */
 function assertReadable(written: { format: number }): void {

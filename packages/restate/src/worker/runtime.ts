@@ -30,12 +30,17 @@ export interface CompanyOptions {
   ingress?: { url: string } & RestateOptions;
   /** Lets callers `start` ensembles. A spec can run commands, so anyone who reaches the ingress then controls the workers. */
   allowStart?: boolean;
+  /** After this many calls and commits, a busy conversation continues in a new invocation with an empty journal. Default 1,000. */
+  maxJournalEntries?: number;
 }
 
 /** What one worker's conversations share: the checked config, its connections, and its telemetry. */
 export class WorkerRuntime {
   readonly telemetry = new Telemetry();
   readonly allowsStart: boolean;
+  readonly maxJournalEntries: number;
+  /** Set while the worker closes. Its runs then begin no new step, and hand their work over to other workers. */
+  isDraining = false;
   readonly retentionMs: number | undefined;
   /** One promise for each live `Host`. It resolves when the attempt has ended and the host's turns have stopped. */
   readonly liveHosts = new Set<Promise<unknown>>();
@@ -52,12 +57,16 @@ export class WorkerRuntime {
     return new WorkerRuntime(await defineAll(config, options.env ?? environmentOf(config)), options);
   }
 
-  private constructor(definitions: Definitions, { ingress, allowStart = false }: CompanyOptions) {
+  private constructor(
+    definitions: Definitions,
+    { ingress, allowStart = false, maxJournalEntries = 1000 }: CompanyOptions,
+  ) {
     const { ensembles, limits, store } = definitions;
     this.#definitions = definitions;
     this.#declared = new Map(ensembles.map((definition) => [definition.name, definition]));
     this.#cluster = ingress && new Cluster(new Ingress(ingress.url, ingress), undefined);
     this.allowsStart = allowStart;
+    this.maxJournalEntries = maxJournalEntries;
     this.retentionMs = store?.retentionDays && store.retentionDays * dayMs;
     this.engineOptions = {
       define: definitions.define,

@@ -6,6 +6,8 @@ export const maxBytes = {
   message: 30 * MB,
   /** A conversation's state is limited, because every run receives the whole state and sends it back. */
   conversation: 20 * MB,
+  /** The commands and batches in a run's journal. Past this size, the run hands its work over to a new run. */
+  journal: 16 * MB,
   outcome: 12 * MB,
   /** A history entry, a chunk of events or an answer. Each of these can share a message with an outcome. */
   view: 15 * MB,
@@ -13,6 +15,8 @@ export const maxBytes = {
   page: 8 * MB,
   /** An outcome inside an answer, of which 100 can share a message. The caller fetches a larger outcome separately. */
   outcomeInAnswer: 64 * 1024,
+  /** An event of the telemetry feed, which every listening connection reads. */
+  telemetry: 64 * 1024,
 };
 
 /** The bytes that a value takes in a message. */

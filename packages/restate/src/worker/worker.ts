@@ -37,6 +37,7 @@ const optionsSchema = z
     env: z.custom<CompanyOptions["env"]>().optional(),
     ingress: restateOptionsSchema.extend({ url: ingressUrlSchema }).optional(),
     allowStart: z.boolean().optional(),
+    maxJournalEntries: z.int().min(10).optional(),
   })
   .refine(
     ({ host, identityKeys }) => ["127.0.0.1", "::1", "localhost"].includes(host) || identityKeys?.length,
@@ -70,7 +71,10 @@ export async function startWorker(config: Config, options: WorkerOptions = {}): 
 
   const url = `http://${isIPv6(host) ? `[${host}]` : host}:${Object(server.address()).port}`;
   async function close(graceMs: number): Promise<void> {
-    await atMost(systemClock, graceMs, Promise.allSettled(runtime.liveHosts));
+    await atMost(systemClock, graceMs / 2, Promise.allSettled(runtime.liveHosts));
+    // A step that began now might not finish in time, so the second half of the grace is for the steps under way.
+    runtime.isDraining = true;
+    await atMost(systemClock, graceMs / 2, Promise.allSettled(runtime.liveHosts));
     const ended = new Promise((resolve) => server.close(resolve));
     for (const connection of [...sessions, ...sockets]) connection.destroy();
     await ended;

@@ -20,7 +20,8 @@ export function createObserver(troupe: Troupe, log: Log | undefined) {
   /** Runs `work` in the caller's trace. Tracing starts lazily, as an OpenTelemetry SDK can be registered any time. */
   function traced<Result>(request: Request, work: () => Result): Result {
     if (!hasGlobalTracer()) return work();
-    stopTracing ??= traceTroupe(troupe);
+    // A cluster's events come late and reach every server, so spans made from them would be wrong. Its workers make them.
+    if (!("hasRelayedTelemetry" in troupe)) stopTracing ??= traceTroupe(troupe);
     return underCallersTrace(request, work);
   }
 
