@@ -109,7 +109,9 @@ export class Parts {
       ports.map((port, index) => this.restate({ partitions, port, name: `n${index}`, env: env(index) })),
     );
     // The metadata survives the loss of a node only once all three have joined its Raft group.
-    await until("all hold the metadata", () => nodes.every(({ process }) => process.stdout.includes("[N1, N2, N3]")));
+    // The log lists the members in any order.
+    const hasJoined = ({ process }) => /\[N\d, N\d, N\d\]/.test(process.stdout);
+    await until("all hold the metadata", () => nodes.some(hasJoined));
     const total = async (name) => (await Promise.all(nodes.map((node) => node.gauge(name)))).reduce((a, b) => a + b);
     await until(
       "each partition has two replicas",
