@@ -1,8 +1,8 @@
-/** Hides the password in a database's address that was typed in the wrong place, and that an error quotes. */
-export function hidePasswords(message: string, argv: readonly string[]): string {
-  const addresses = argv.filter((typed) => /:\/\/|^postgres/i.test(typed) && /@|password=/i.test(typed));
-  return addresses.reduce(
-    (text, typed) => text.replaceAll(typed.replace(/^--[\w-]+=/, ""), "[a URL with a password]"),
-    message,
-  );
+/** Hides the password of a Postgres URL that was typed in the wrong place, and that an error quotes as a name or a path. */
+export function hidePasswords(message: string): string {
+  return message.replace(/postgres\w{0,3}:\/\S*/gi, (url) => {
+    const [start, end] = [url.indexOf(":", url.indexOf(":") + 1), url.lastIndexOf("@")];
+    const hidden = start >= 0 && start < end ? `${url.slice(0, start)}:***${url.slice(end)}` : url;
+    return hidden.replace(/password=[^&]*/gi, "password=***");
+  });
 }

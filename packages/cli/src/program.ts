@@ -44,7 +44,7 @@ export async function runProgram(argv: string[], context: Context): Promise<numb
       subcommandTerm: (command) => new Help().subcommandTerm(command).replace("<type> [payload]", "..."),
     })
     .addHelpText("after", examples)
-    .configureOutput({ outputError: (message, write) => write(hidePasswords(message, argv)) })
+    .configureOutput({ outputError: (message, write) => write(hidePasswords(message)) })
     .exitOverride();
   for (const option of [config, url, restate, store, noStore]) program.addOption(option);
 

@@ -2,6 +2,7 @@ import { once } from "node:events";
 import { inspect, styleText } from "node:util";
 import { messageOf, TroupeError } from "@troupe/core";
 import { isUsageError } from "../exit-code.ts";
+import { hidePasswords } from "../hide-passwords.ts";
 import { layOut } from "./columns.ts";
 import { exactJson, oneLine, plainText } from "./plain-text.ts";
 
@@ -94,8 +95,8 @@ export class Screen {
   fail(thrown: unknown, subject?: string): void {
     const known = thrown instanceof TroupeError && !isUsageError(thrown) ? thrown : undefined;
     const kind = known ? ` (${known.code}${known.agent ? `, from ${known.agent}` : ""})` : "";
-    this.#diagnostic("red", `error${kind}: ${subject ? `${subject}: ` : ""}${messageOf(thrown)}`);
-    if (process.env.TROUPE_DEBUG && thrown instanceof Error) this.note(thrown.stack ?? inspect(thrown));
+    this.#diagnostic("red", `error${kind}: ${subject ? `${subject}: ` : ""}${hidePasswords(messageOf(thrown))}`);
+    if (process.env.TROUPE_DEBUG && thrown instanceof Error) this.note(hidePasswords(thrown.stack ?? inspect(thrown)));
   }
 
   /** Streams text, under the heading `label` if another `speaker` wrote last. An aside gets its own dim line. */
