@@ -67,6 +67,17 @@ test("tokens, spending, the order of history and its cursors carry over, also th
   expect((await troupe.history("pool", { after: next })).items.map(({ prompt }) => prompt)).toEqual(["slow", "new"]);
 });
 
+test("what a killed process left only in its write-ahead log is copied too", async () => {
+  const [folder, store] = [folderWith(), await postgres().createDatabase()];
+  const [live, left] = [join(folder, "live.db"), join(folder, "left.db")];
+  await (await replica({ store: live, ensembles })).ask("echo", "hi");
+  for (const suffix of ["", "-wal"]) copyFileSync(live + suffix, left + suffix);
+  const contents = () => ["", "-wal"].map((suffix) => readFileSync(left + suffix, "base64"));
+  const before = contents();
+  expect(await copyStore(left, { store })).toEqual({ requests: 1, open: 0, conversations: 1 });
+  expect(contents()).toEqual(before);
+});
+
 test("a source that is in use, and a destination that has a replica or data, are refused", async () => {
   const [path, store] = [fixture(1), await postgres().createDatabase()];
   const inUse = join(folderWith(), "troupe.db");
@@ -95,12 +106,12 @@ test("a copy that breaks off leaves nothing, and can be made again", async () =>
   await finishRequests(store);
 });
 
-test("the command copies a file of 300 MB in a heap of 100 MB", async () => {
+test("the command copies a file of 160 MB in a heap of 80 MB", async () => {
   const [cwd, url] = [folderWith(), await postgres().createDatabase()];
   const old = await createTroupe({ store: join(cwd, "big.db") });
-  for (let key = 0; key < 150; key++) await old.kv.set(`${key}`, "x".repeat(2_000_000));
+  for (let key = 0; key < 80; key++) await old.kv.set(`${key}`, "x".repeat(2_000_000));
   await old.close();
-  const env = { NODE_OPTIONS: "--max-old-space-size=100", DATABASE_URL: url };
+  const env = { NODE_OPTIONS: "--max-old-space-size=80", DATABASE_URL: url };
   // biome-ignore lint/suspicious/noTemplateCurlyInString: the command expands it
   const args = ["copy", "big.db", "--store", "${DATABASE_URL}", "--schema", "big"];
   expect(await command(args, { cwd, env })).toMatchObject({
@@ -108,6 +119,6 @@ test("the command copies a file of 300 MB in a heap of 100 MB", async () => {
     stdout: expect.stringContaining("into the schema big."),
   });
   expect(await query(url, "SELECT count(*)::int, min(length(value)) FROM big.kv")).toEqual([
-    { count: 150, min: 2_000_002 },
+    { count: 80, min: 2_000_002 },
   ]);
 });

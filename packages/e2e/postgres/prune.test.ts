@@ -1,6 +1,7 @@
+import pg from "pg";
 import { defineFlow, pruneStore, readHistory } from "troupe";
 import { manualClock } from "troupe/testing";
-import { expect, test } from "vitest";
+import { expect, onTestFinished, test } from "vitest";
 import { eventually, failure, replica } from "./replicas.ts";
 import { query, sharedPostgres } from "./servers.ts";
 
@@ -58,6 +59,24 @@ test("prune keeps what is young, uncollected, open, suspended or loaded", async 
   expect(await pruneStore(config, { ...all, uncollected: true })).toEqual({ requests: 2, conversations: 2 });
   for (const table of ["requests", "conversations", "edits", "leases"])
     expect(await count(config.store, table)).toBe(0);
+});
+
+test("a conversation whose lease is being taken at that moment is kept", async () => {
+  const config = { store: await postgres().createDatabase(), ensembles: { echo } };
+  const troupe = await replica(config);
+  for (const conversation of ["taken", "idle"]) await troupe.ask("echo", "hi", { conversation });
+  await troupe.close();
+  const taker = new pg.Client(config.store);
+  await taker.connect();
+  onTestFinished(() => taker.end());
+  await taker.query(
+    "BEGIN; INSERT INTO troupe.leases SELECT id, ensemble, '', 0 FROM troupe.conversations WHERE address = 'taken'",
+  );
+  const pruning = pruneStore(config, all);
+  await eventually(() => postgres().log).toContain("lock timeout");
+  await taker.query("COMMIT");
+  expect((await pruning).conversations).toBe(1);
+  expect(await query(config.store, "SELECT address FROM troupe.conversations")).toEqual([{ address: "taken" }]);
 });
 
 test("a conversation that replicas use while it is pruned is kept whole or goes whole, and no result is lost", async () => {
