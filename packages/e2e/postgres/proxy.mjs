@@ -13,6 +13,8 @@ export async function startProxy(url) {
   let silent = false;
   /** What `loseAcknowledgement` is waiting for. */
   let wanted;
+  /** What `delayAnswer` is waiting for. */
+  let toDelay;
   let statements = 0;
 
   function link(client) {
@@ -37,6 +39,11 @@ export async function startProxy(url) {
     client.on("data", (chunk) =>
       pass(() => {
         if (loggedIn && wanted?.pattern.test(chunk.toString("latin1"))) [losing, wanted] = [wanted, undefined];
+        if (loggedIn && toDelay?.pattern.test(chunk.toString("latin1"))) {
+          server.pause();
+          toDelay.resolve(() => server.resume());
+          toDelay = undefined;
+        }
         server.write(chunk);
       }),
     );
@@ -84,6 +91,11 @@ export async function startProxy(url) {
     loseAcknowledgement: (pattern = /./s) =>
       new Promise((resolve) => {
         wanted = { pattern, resolve };
+      }),
+    /** Passes on the next statement that matches, and holds its answer back. Resolves with the function that delivers it. */
+    delayAnswer: (pattern) =>
+      new Promise((resolve) => {
+        toDelay = { pattern, resolve };
       }),
     /** Lets nothing through on old or new connections, and closes none. The function that it returns delivers it all, late. */
     blackHole() {

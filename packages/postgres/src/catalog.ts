@@ -99,10 +99,6 @@ export class PostgresCatalog implements SharedCatalog {
     return Number.isSafeInteger(number) ? (await this.requests(ensemble, "number = $2", number))[0] : undefined;
   }
 
-  async requestByKey(ensemble: string, key: string): Promise<RequestRow | undefined> {
-    return (await this.requests(ensemble, "key_id = $2", idOf(key)))[0];
-  }
-
   /** The requests of an ensemble that meet a condition, whose values begin at `$2`. */
   async requests(ensemble: string, condition: string, ...values: unknown[]): Promise<RequestRow[]> {
     const sql = `SELECT ${requestColumns} FROM ${this.#schema}.requests WHERE ensemble = $1 AND ${condition}`;

@@ -274,6 +274,7 @@ export class ExchangeLoop {
   }
 
   #loseLeases(): void {
+    this.replica?.onLeasesLost();
     this.#received.dropAll();
     this.leases.loseAll();
   }

@@ -12,6 +12,7 @@ import { Database, type Location, loadDriver } from "./database.ts";
 import { ExchangeLoop } from "./exchange-loop.ts";
 import { migrate } from "./format.ts";
 import { conversationIdOf, idOf } from "./ids.ts";
+import { KeyLookups } from "./key-lookups.ts";
 import { HeldLease } from "./leases.ts";
 import { PostgresPruning } from "./pruning.ts";
 import { PostgresSuspensions } from "./suspensions.ts";
@@ -49,6 +50,7 @@ export class PostgresStore implements SharedStore {
   readonly database: Database;
   readonly #loop: ExchangeLoop;
   readonly #writer: Database;
+  readonly #keyLookups: KeyLookups;
   /** The ensembles as they were last read or written. */
   #known = new Map<string, Pick<EnsembleRow, "origin" | "spec">>();
 
@@ -58,6 +60,7 @@ export class PostgresStore implements SharedStore {
     this.database = reader;
     this.catalog = new PostgresCatalog(reader);
     this.pruning = new PostgresPruning(reader);
+    this.#keyLookups = new KeyLookups(this.catalog);
     this.suspended = new PostgresSuspensions(reader, this.catalog, () => loop.session.slot);
   }
 
@@ -91,7 +94,7 @@ export class PostgresStore implements SharedStore {
   }
 
   requestByKey(ensemble: string, idempotencyKey: string): Promise<RequestRow | undefined> {
-    return this.catalog.requestByKey(ensemble, idempotencyKey);
+    return this.#keyLookups.find(ensemble, idempotencyKey);
   }
 
   hold(key: ConversationKey): Hold | undefined {

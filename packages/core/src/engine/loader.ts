@@ -1,7 +1,7 @@
 import type { EnsemblePersister } from "../persistence/ensemble-persister.ts";
 import { leaseLost } from "../persistence/unit-of-work.ts";
 import { conversationKeyOf } from "../store/keys.ts";
-import { unlessHeldElsewhere } from "../store/lease-held.ts";
+import { leaseHeldElsewhere, unlessHeldElsewhere } from "../store/lease-held.ts";
 import type { ConversationKey, Snapshot } from "../store/store.ts";
 import { numberOf } from "../store/tokens.ts";
 import type { AddressRange } from "../values/address.ts";
@@ -116,11 +116,14 @@ export class Loader {
     read?: () => Promise<unknown>,
   ): Promise<Result> {
     const persister = this.#persister;
+    const { leaseLosses } = persister.unitOfWork;
     const leave = await this.calls.enter();
     try {
       await read?.();
       if (key && !persister.treeAt(key.address, key.ephemeral)) await this.#load(key);
       if (key) persister.assertRunning();
+      // A step that only waits for its place in the order, such as a query of the store, needs no lease.
+      if (key || read) persister.unitOfWork.assertNoLeaseLossSince(leaseLosses);
       // Not awaited: only the step itself holds up the next call, and not what the step has started.
       return step();
     } finally {
@@ -134,7 +137,8 @@ export class Loader {
     persister.assertRunning();
     const snapshot = await persister.unitOfWork.read((store) => store.acquire(key));
     if (persister.frozen) persister.unitOfWork.store.release(snapshot.lease);
-    else if (snapshot.lease.lost?.aborted) throw leaseLost();
+    else if (snapshot.lease.lost?.aborted)
+      throw persister.unitOfWork.store.isShared ? leaseHeldElsewhere() : leaseLost();
     else recover(this.#ensemble, [snapshot], failure);
   }
 

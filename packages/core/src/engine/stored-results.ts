@@ -41,6 +41,8 @@ export class StoredResults implements Results {
   readonly #persister: EnsemblePersister;
   readonly #loader: Loader;
   readonly #live = new Map<string, LiveRow>();
+  /** How many calls with each idempotency key have yet to take their step. */
+  readonly #waitingKeys = new Map<string, number>();
   readonly #liveByKey = new Map<string, LiveRow>();
 
   constructor(persister: EnsemblePersister, loader: Loader) {
@@ -65,7 +67,32 @@ export class StoredResults implements Results {
     return this.#liveByKey.get(key);
   }
 
-  async storedWithKey({ key }: Idempotency): Promise<Result | undefined> {
+  /**
+   * Runs `call` with a function that finds the earlier request with this key. Calls take their steps one at a time, and
+   * on a shared store each would wait a round trip for its lookup. So there the lookup begins at once, unless a call
+   * that is still waiting has the same key, and may yet become that earlier request.
+   */
+  async withKeyLookup<Value>(
+    idempotency: Idempotency,
+    call: (findEarlier: () => Promise<Result | undefined>) => Value | Promise<Value>,
+  ): Promise<Value> {
+    const { key } = idempotency;
+    const find = async () => this.withKey(idempotency) ?? this.#storedWithKey(key);
+    const waiting = this.#waitingKeys.get(key) ?? 0;
+    const begun = waiting === 0 && this.#persister.unitOfWork.store.isShared ? find() : undefined;
+    // A call that is refused before its turn never reads the result.
+    begun?.catch(() => {});
+    this.#waitingKeys.set(key, waiting + 1);
+    try {
+      return await call(() => begun ?? find());
+    } finally {
+      const left = (this.#waitingKeys.get(key) ?? 0) - 1;
+      if (left > 0) this.#waitingKeys.set(key, left);
+      else this.#waitingKeys.delete(key);
+    }
+  }
+
+  async #storedWithKey(key: string): Promise<Result | undefined> {
     const row = await this.#persister.unitOfWork.read((store) => store.requestByKey(this.#name, key));
     return row && resultIn(row);
   }

@@ -56,6 +56,7 @@ export async function submit(
       "invalid_input",
       "Only a tell takes delayMs. Use tell, and then wait or watch with its token.",
     );
+  const leaseLosses = services.unitOfWork?.leaseLosses ?? 0;
   const { checkContext } = definition;
   const options = checkContext ? { ...given, context: await checkContext(given.context ?? emptyContext) } : given;
   const budgetsCost = options.budget?.maxCostUsd ?? (options.overrides && definition.budget?.maxCostUsd);
@@ -69,6 +70,7 @@ export async function submit(
   const { results, stored } = ensemble;
   let earlier: Result | undefined;
   const step = () => {
+    services.unitOfWork?.assertNoLeaseLossSince(leaseLosses);
     const repeat = idempotency && (results.withKey(idempotency) ?? earlier);
     return acceptOrJoin(ensemble, prompt, options, repeat && { result: repeat, digest: idempotency.digest }, caller);
   };
@@ -76,12 +78,12 @@ export async function submit(
 
   const { ephemeral, tenant, conversation = defaultConversation } = options;
   const address = ephemeral ? undefined : addressOf(tenant, conversation);
-  const findEarlier =
-    idempotency &&
-    (async () => {
-      earlier = results.withKey(idempotency) ?? (await stored.storedWithKey(idempotency));
-    });
-  return ensemble.withConversation(address, step, findEarlier);
+  if (!idempotency) return ensemble.withConversation(address, step);
+  return stored.withKeyLookup(idempotency, (findEarlier) =>
+    ensemble.withConversation(address, step, async () => {
+      earlier = await findEarlier();
+    }),
+  );
 }
 
 function acceptOrJoin(

@@ -1,4 +1,5 @@
 import type { Telemetry } from "../conversation/telemetry.ts";
+import { leaseHeldElsewhere } from "../store/lease-held.ts";
 import type { Catalog, ConversationStore, Lease } from "../store/store.ts";
 import { messageOf, TroupeError } from "../values/error.ts";
 import { ChangeSet } from "./change-set.ts";
@@ -18,6 +19,8 @@ export const leaseLost = (): TroupeError =>
 export class UnitOfWork {
   readonly store: ConversationStore;
   readonly health: StoreHealth;
+  /** How often this process has lost its leases on a shared store. */
+  leaseLosses = 0;
   readonly #changed = new Set<ChangeSet>();
   /** The callers' reads that are under way, by the name of their ensemble. */
   readonly #calls = new Map<string | undefined, Set<Promise<unknown>>>();
@@ -55,6 +58,14 @@ export class UnitOfWork {
       if (catalog) return querying(catalog);
       throw new TroupeError("not_found", "Only a client of this store can look up what is not open.");
     });
+  }
+
+  /**
+   * For a call that has had to wait before its step, with `leaseLosses` as it was when the call began. After a loss, what
+   * the call has read may be out of date, and the conversation's next owner may already have performed the same command.
+   */
+  assertNoLeaseLossSince(leaseLosses: number): void {
+    if (leaseLosses !== this.leaseLosses) throw leaseHeldElsewhere();
   }
 
   /** Makes `close` wait for a call that has begun, so that its later reads succeed and what it collects is committed. */

@@ -71,6 +71,9 @@ function listenerFor(parts: ReplicaParts, ensembles: EnsembleSync<never>): Store
       const conversation = parts.started(ensemble)?.persister?.treeAt(address, ephemeral)?.conversation;
       if (conversation?.canUnload) conversation.unload();
     },
+    onLeasesLost() {
+      parts.unitOfWork.leaseLosses++;
+    },
     onEnsemblesChanged: () => ensembles.onChange(),
     onHealthChanged: () => void parts.unitOfWork.health.check(),
     warn: engine.warn,

@@ -250,6 +250,8 @@ export class ReplicaTroupe<Spec> implements HostedTroupe<Spec> {
     const checked = checkApprovalFilter(filter);
     const { parts } = this.#shared;
     const ensemble = checked.ensemble === undefined ? undefined : (await parts.readable(checked.ensemble)).name;
+    // After a pause, the approvals in memory may have been decided at a new owner. A batch shows whether the leases hold.
+    if (parts.services.approvals.list(this.#tenant).length > 0) await parts.unitOfWork.read(() => parts.store.sync());
     const all = await approvalsIn(parts, this.#visible, this.#tenant, ensemble);
     await parts.unitOfWork.committed();
     return all.filter((approval) => matchesFilter(approval, checked, this.#tenant));

@@ -3,6 +3,7 @@ import { isWithinShare, Tally } from "../platform/tally.ts";
 import type { Command } from "../store/commands.ts";
 import { jsonText } from "../store/json-edits.ts";
 import { conversationDocumentKey } from "../store/keys.ts";
+import { isHeldElsewhere } from "../store/lease-held.ts";
 import type { Hold, SentCommand } from "../store/shared-store.ts";
 import type { ConversationKey } from "../store/store.ts";
 import { partsOf } from "../values/address.ts";
@@ -97,7 +98,13 @@ export class Router {
   perform<Value = void>(key: ConversationKey, command: Command): Promise<Value> {
     const there = async () => valueIn<Value>(await this.send(key, command).answer);
     const here = async ({ lost }: Hold) => {
-      const value = await this.#parts.handle(key, command).catch((error) => lost.aborted || Promise.reject(error));
+      let value: unknown;
+      try {
+        value = await this.#parts.handle(key, command);
+      } catch (error) {
+        if (isHeldElsewhere(error)) return there();
+        if (!lost.aborted) throw error;
+      }
       await this.#parts.unitOfWork.committed();
       // The caller knows the type of its command's value.
       if (!lost.aborted) return value as Value;

@@ -11,6 +11,7 @@ import type { StreamSink } from "../local/event-stream.ts";
 import { submit } from "../local/submit.ts";
 import { abortable, at } from "../platform/clock.ts";
 import type { Command } from "../store/commands.ts";
+import { isHeldElsewhere } from "../store/lease-held.ts";
 import type { SentCommand } from "../store/shared-store.ts";
 import type { ConversationKey } from "../store/store.ts";
 import { addressOf, everyAddress } from "../values/address.ts";
@@ -29,6 +30,8 @@ import type { Router } from "./router.ts";
 
 /** The request's owner enforces `timeoutMs`. The caller gives up this much later, in case the request has no owner. */
 const timeoutSlackMs = 5000;
+/** A replica that keeps losing its leases fails the call as retryable, so that the caller can try another. */
+const maxPlacements = 3;
 
 export interface SubmissionParts {
   parts: ReplicaParts;
@@ -129,15 +132,24 @@ export class Submission {
   }
 
   async #accept(): Promise<Accepted> {
-    const accepting = this.#place().catch((error) => {
-      // The lease was lost before the request's first commit, so the store does not have the request, and it can be sent again.
-      if (error !== this.#local?.request.refusal || error.code !== "stopped") throw error;
-      this.#local = undefined;
-      return this.#place();
-    });
+    const accepting = this.#placeUntilAccepted();
     const { signal } = this.#givenUp;
     signal.addEventListener("abort", () => accepting.then((accepted) => this.#cancel(accepted)).catch(() => {}));
     return abortable(accepting, signal);
+  }
+
+  /** If the lease is lost before the request's first commit, the store does not have the request, so it is sent again. */
+  async #placeUntilAccepted(): Promise<Accepted> {
+    for (let tries = 1; ; tries++) {
+      try {
+        return await this.#place();
+      } catch (error) {
+        const refusal = this.#local?.request.refusal;
+        const wasLeaseLost = isHeldElsewhere(error) || (error === refusal && refusal?.code === "stopped");
+        if (!wasLeaseLost || tries === maxPlacements) throw error;
+        this.#local = undefined;
+      }
+    }
   }
 
   #place(): Promise<Accepted> {

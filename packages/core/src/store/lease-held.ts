@@ -6,7 +6,10 @@ const cause = Symbol("lease held elsewhere");
 export const leaseHeldElsewhere = (): TroupeError =>
   new TroupeError("stopped", "Another replica is running the conversation.", { cause, retryable: true });
 
+/** Whether a call failed with `leaseHeldElsewhere`. It has then changed nothing, and can go to the conversation's owner. */
+export const isHeldElsewhere = (error: unknown): boolean => error instanceof TroupeError && error.cause === cause;
+
 /** For `catch`, in work that the engine begins by itself: the replica that has the lease does that work. */
 export function unlessHeldElsewhere(error: unknown): undefined {
-  if (!(error instanceof TroupeError) || error.cause !== cause) throw error;
+  if (!isHeldElsewhere(error)) throw error;
 }

@@ -72,6 +72,8 @@ export interface StoreListener {
   onWakeTime(ensemble: string): void;
   /** Nothing has been written to the conversation for a while. If the engine unloads it, any replica can take it. */
   onQuiet(key: ConversationKey): void;
+  /** This replica has lost all of its leases. */
+  onLeasesLost(): void;
   /** A replica has started or stopped an ensemble. */
   onEnsemblesChanged(): void;
   /** The answer of `whyUnhealthy` has changed. */
