@@ -88,9 +88,11 @@ export class PostgresStore implements SharedStore {
     return { tokens: session.numbers.tokensOf(copied?.prefix ?? tokenPrefixOf(session.salt, ensemble)), usage, cost };
   }
 
-  /** Polls bring the conversations that have work, a few at a time, so that the replicas share them. */
-  async due(): Promise<ConversationKey[]> {
-    return [];
+  /** Only the conversations that no replica has. */
+  async due(ensemble: string): Promise<ConversationKey[]> {
+    const sql = `SELECT key FROM ${this.database.schema}.leases WHERE ensemble = $1 AND holder IS NULL`;
+    const rows = await this.database.all(z.object({ key: z.string() }), sql, idOf(ensemble));
+    return rows.map(({ key }) => JSON.parse(key));
   }
 
   requestByKey(ensemble: string, idempotencyKey: string): Promise<RequestRow | undefined> {

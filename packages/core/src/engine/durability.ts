@@ -76,7 +76,8 @@ export class Durability<Spec> {
         async (store) => (await store.deferBacklog?.(ensemble.name, roomBytes, limit / 8)) ?? 0,
       );
       await ensemble.suspensions?.open();
-      due.set(ensemble, (await ensemble.loader?.acquireDue()) ?? []);
+      // A shared store hands out such work a little at a time, so that the replicas share it.
+      due.set(ensemble, this.#unitOfWork.store.isShared ? [] : ((await ensemble.loader?.acquireDue()) ?? []));
     }
     return due;
   }

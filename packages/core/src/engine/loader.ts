@@ -55,9 +55,11 @@ export class Loader {
 
   /** Acquires the conversations that have work to resume. */
   acquireDue(): Promise<Snapshot[]> {
-    return this.#persister.unitOfWork.read(async (store) =>
-      Promise.all((await store.due(this.#ensemble.name)).map((key) => store.acquire(key))),
-    );
+    return this.#persister.unitOfWork.read(async (store) => {
+      const due = await store.due(this.#ensemble.name);
+      const snapshots = await Promise.all(due.map((key) => store.acquire(key).catch(unlessHeldElsewhere)));
+      return snapshots.filter((snapshot) => snapshot !== undefined);
+    });
   }
 
   /** Loads a conversation, so that its open work goes on though no caller asks for it. */

@@ -5,6 +5,7 @@ import type { SharedStore, StoreListener } from "../store/shared-store.ts";
 import { serveCommand } from "./command-server.ts";
 import { EnsembleSync } from "./ensemble-sync.ts";
 import { OpenCalls } from "./open-calls.ts";
+import { ParkedHandover } from "./parked-handover.ts";
 import { ReplicaParts } from "./parts.ts";
 import { ReplicaTroupe } from "./replica-troupe.ts";
 import { Router } from "./router.ts";
@@ -48,6 +49,7 @@ export function createReplica<Spec>(options: EngineOptions<Spec>, store: SharedS
 
 function listenerFor(parts: ReplicaParts, ensembles: EnsembleSync<never>): StoreListener {
   const { engine, lifecycle, services } = parts;
+  const parked = new ParkedHandover();
   return {
     report: () =>
       parts
@@ -58,7 +60,7 @@ function listenerFor(parts: ReplicaParts, ensembles: EnsembleSync<never>): Store
     wanted: () => (ensembles.isLoaded && lifecycle.phase === "open" ? parts.allRunnable().map(({ name }) => name) : []),
     hasRoom(name) {
       const ensemble = parts.runnable(name);
-      if (!ensemble || !services.memory.makeRoom(undefined, 0, 1 / 2)) return false;
+      if (!ensemble || parked.isStandingBack(name) || !services.memory.makeRoom(undefined, 0, 1 / 2)) return false;
       return ensemble.requests.size - ensemble.waitingFlows.count.total < ensemble.limits.maxQueued;
     },
     now: () => services.clock.now(),
@@ -68,8 +70,9 @@ function listenerFor(parts: ReplicaParts, ensembles: EnsembleSync<never>): Store
     },
     onWakeTime: (name) => parts.runnable(name)?.suspensions?.startTimer(),
     onQuiet({ ensemble, address, ephemeral }) {
-      const conversation = parts.started(ensemble)?.persister?.treeAt(address, ephemeral)?.conversation;
-      if (conversation?.canUnload) conversation.unload();
+      const tree = parts.started(ensemble)?.persister?.treeAt(address, ephemeral);
+      if (tree?.conversation?.canUnload) tree.conversation.unload();
+      else if (tree) parked.offer(tree);
     },
     onLeasesLost() {
       parts.unitOfWork.leaseLosses++;

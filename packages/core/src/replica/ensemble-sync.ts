@@ -62,7 +62,7 @@ export class EnsembleSync<Spec> {
     await this.#router.earlierCalls();
     const hasStopped = await this.#inTurn(async () => {
       await this.#follow();
-      if (!this.#parts.started(name)) return false;
+      if (!this.#parts.started(name) && (await this.#parts.isReported(name))) return false;
       // Work that has no owner is taken first, so that it is failed too.
       await this.#parts.store.sync();
       await this.#parts.lifecycle.stop(name);
@@ -114,8 +114,7 @@ export class EnsembleSync<Spec> {
   async #stoppedEverywhere(name: string): Promise<void> {
     await this.#parts.store.sync();
     for (let waitedMs = 0; waitedMs < longestStopMs; waitedMs += checkEveryMs) {
-      const reports = await this.#parts.query((catalog) => catalog.reports());
-      if (!reports.some(([reported]) => reported === name)) return;
+      if (!(await this.#parts.isReported(name))) return;
       await delay(checkEveryMs);
     }
     throw new TroupeError(

@@ -62,6 +62,11 @@ export class ReplicaParts<Spec = never> {
     return this.engine.handle({ ensemble, ...partsOf(address), ephemeral }, command);
   }
 
+  /** Whether any live replica has told the store that it runs the ensemble. */
+  async isReported(name: string): Promise<boolean> {
+    return (await this.query((catalog) => catalog.reports())).some(([reported]) => reported === name);
+  }
+
   query<Value>(querying: (catalog: SharedCatalog) => Promise<Value>): Promise<Value> {
     return this.unitOfWork.read(() => querying(this.store.catalog));
   }

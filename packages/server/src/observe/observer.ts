@@ -35,7 +35,7 @@ export function createObserver(troupe: Troupe, log: Log | undefined) {
     };
     metrics.count(finished);
     // Successful health checks and metric scrapes are not logged, because they would flood the log.
-    const isRoutine = status === 200 && (route === "/healthz" || route === "/metrics");
+    const isRoutine = status === 200 && (route === "/healthz" || route === "/readyz" || route === "/metrics");
     if (log && !isRoutine) logCall(log, call, finished);
   }
 
