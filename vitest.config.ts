@@ -17,6 +17,8 @@ export default defineConfig({
   test: {
     include: ["packages/**/*.test.ts", "examples/**/*.test.ts", ".tools/docs/*.test.ts"],
     exclude: ["**/node_modules", "packages/e2e", "packages/bench", "**/*.live.test.ts"],
+    // The default leaves a core free, which on two cores doubles the time.
+    maxWorkers: "100%",
     // Generous, because a slow machine must not fail a test: speed belongs in benchmarks.
     testTimeout: 60_000,
     hookTimeout: 60_000,
