@@ -95,7 +95,12 @@ test("an idle conversation has one timer, and lapses", async () => {
   const limited = (conversationTtlMs) => ({ agent: { backend: "echo" }, limits: { conversationTtlMs } });
   const { server, troupe } = await cluster({ ensembles: { long: limited(3_600_000), short: limited(1500) } });
   for (let n = 0; n < 3; n++) await troupe.ask("long", "hi").then(() => asleep(server));
-  expect(await query(server, "SELECT id FROM sys_invocation WHERE status = 'scheduled'")).toHaveLength(1);
+  expect(
+    await query(
+      server,
+      "SELECT id FROM sys_invocation WHERE status = 'scheduled' AND target_service_name = 'TroupeConversation'",
+    ),
+  ).toHaveLength(1);
   for (let n = 0; n < 2; n++) await troupe.ask("short", "hi").then(() => asleep(server));
   await until("it has lapsed", async () => (await troupe.conversations("short")).items.length === 0);
   expect((await troupe.history("short")).items).toEqual([]);
