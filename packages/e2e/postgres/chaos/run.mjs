@@ -10,6 +10,7 @@ import { Witness } from "./witness.mjs";
 
 /**
  * Runs `disturb(faults, postgres)` under load, lets the work finish, and gives `{violations, figures, faults}`.
+ * `evidence`, which it also gives, is what the checks read, for looking into a violation.
  * With `pooled`, the replicas connect through PgBouncer.
  */
 export async function runChaos({ seed, pooled = false }, disturb) {
