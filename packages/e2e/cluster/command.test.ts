@@ -72,7 +72,7 @@ test("a worker runs a YAML config, and the commands, the REPL and serve drive th
   const batch = await run(["batch", ...restate, "far", "lines.txt"]);
   const results = batch.out.split("\n").map((line) => JSON.parse(line).text);
   expect([batch.code, results]).toEqual([0, ["echo: one", "echo: two", "echo: three"]]);
-  const cases = [1, 2, 3].map((n) => JSON.stringify({ prompt: `${n}`, expected: n < 3 ? n : 7 }));
+  const cases = [1, 2, 3].map((n) => JSON.stringify({ prompt: `${n}`, expected: n < 3 ? `echo: ${n}` : "other" }));
   writeFileSync(join(made.folder, "cases.jsonl"), cases.join("\n"));
   expect((await run(["eval", ...restate, "far", "cases.jsonl"])).out).toContain("far got 2 of 3 cases right");
 

@@ -58,3 +58,14 @@ test.each([
     expect(handover.decide()).toBe(decision);
   },
 );
+
+test("a step that a timer begins after an idle run has offered to end waits until the run goes on", async () => {
+  const { clock, run, handover } = fullRun();
+  handover.offerToEnd();
+  let hasBegun = false;
+  const step = handover.pass({}).then(() => (hasBegun = true));
+  await clock.advance(60_000);
+  expect([hasBegun, run.changes]).toEqual([false, 1]);
+  handover.goOn();
+  expect(await step).toBe(true);
+});

@@ -33,6 +33,8 @@ export class Handover implements StepGate {
   /** The turns and flows whose step outlasted the last pause, and is still running. */
   #slow = new Set<object>();
   #pause: { endsAt: number; ended: Promise<void>; end(): void } | undefined;
+  /** Set from an idle run's offer to end until the run is known to go on. */
+  #ending: ReturnType<typeof newPause> | undefined;
   #pauseMs = firstPauseMs;
   #batches = 0;
   #dueSince: number | undefined;
@@ -43,6 +45,10 @@ export class Handover implements StepGate {
   }
 
   pass(owner: object): Promise<void> | undefined {
+    if (this.#ending) {
+      this.#options.onChange();
+      return this.#ending.ended.then(() => this.pass(owner));
+    }
     this.#slow.delete(owner);
     if (this.#pause) this.#waiting.set(owner, this.waitingCount(owner) + 1);
     return this.#pause?.ended;
@@ -71,6 +77,17 @@ export class Handover implements StepGate {
     if (now < this.#pause.endsAt || isDraining()) this.#checkLater();
     else this.#resume(busy);
     return "continue";
+  }
+
+  /** Call when an idle run offers to end. Otherwise a timer could begin a step now, which the next run would repeat. */
+  offerToEnd(): void {
+    this.#ending ??= newPause(Infinity);
+  }
+
+  /** Call when the run is known to go on: it has been sent a command, or is cutting another batch. */
+  goOn(): void {
+    this.#ending?.end();
+    this.#ending = undefined;
   }
 
   /** Call when the run's attempt has ended. The steps that wait at the gate never begin. */

@@ -104,6 +104,7 @@ export class Host {
    */
   feed(posted: Posted): void {
     const { command } = posted;
+    this.#handover.goOn();
     this.#isOnlyRead &&= command.type === "status";
     const token = command.type === "sendEvent" || command.type === "request" ? command.token : undefined;
     if (!this.#held && token === undefined) return void this.#begin(posted);
@@ -233,7 +234,9 @@ export class Host {
   }
 
   #quiet(open: ReadonlySet<string>): Batch["quiet"] {
+    if (!this.#wasIdle) this.#handover.goOn();
     const decision = this.#handover.decide();
+    if (decision === "continue" && this.#wasIdle) this.#handover.offerToEnd();
     if (decision === "continue")
       return this.#wasIdle ? { wakeAt: this.#wakeAt(), turns: this.#collector.saveTurns(open) } : undefined;
     // `wakeAt` is for a worker of 0.1.0 that gets the report. It knows no handover, and starts the next run by a timer.
