@@ -41,7 +41,9 @@ export interface Batch {
   report?: ReplicaReport;
   lastNumber?: number;
   poll?: {
-    wanted: string[];
+    /** The ensembles whose commands this replica takes. Absent if it takes no work at all. */
+    wanted?: string[];
+    /** Those of `wanted` whose other unowned work it takes too. */
     withRoom: string[];
     /** The ids of the commands that this replica is already serving. */
     received: Record<string, 0>;
@@ -72,7 +74,11 @@ const receipt = z.object({
   news: news.optional(),
 });
 
-export const exchangeResult = z.union([receipt, z.object({ expired: z.literal(true), wasApplied: z.boolean() })]);
+const expiry = z.object({ expired: z.literal(true), wasApplied: z.boolean(), hasLostCommits: z.boolean() });
 
+export const exchangeResult = z.union([receipt, expiry]);
+
+/** The answer to a replica that has lost its leases, and has to join again. */
+export type Expiry = z.infer<typeof expiry>;
 export type News = z.infer<typeof news>;
 export type Receipt = z.infer<typeof receipt>;

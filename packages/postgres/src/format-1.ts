@@ -232,12 +232,15 @@ const writeCommands = `
   END $$;`;
 
 const exchange = `
-  -- Takes the conversations that have a command or other work waiting, and no holder.
+  -- Takes the conversations that have a command or other work waiting, and no holder. Any replica takes the commands
+  -- for a stopped ensemble, and refuses them, because their senders would otherwise wait for ever.
   CREATE FUNCTION take_work(me smallint, batch bigint, poll jsonb) RETURNS void LANGUAGE plpgsql AS $$
   BEGIN
     PERFORM take_leases(me, batch, jsonb_agg(c)) FROM (
       SELECT lease AS id, ensemble, key FROM commands
-      WHERE poll->'wanted' ? ensemble AND NOT EXISTS (SELECT FROM leases WHERE id = lease AND holder IS NOT NULL)
+      WHERE poll ? 'wanted'
+      AND (poll->'wanted' ? ensemble OR (SELECT origin = 'stopped' FROM ensembles e WHERE e.id = commands.ensemble))
+      AND NOT EXISTS (SELECT FROM leases WHERE id = lease AND holder IS NOT NULL)
       ORDER BY position LIMIT 200) c HAVING count(*) > 0;
     UPDATE leases SET holder = me, taken_in = batch WHERE id = ANY (ARRAY(
       SELECT id FROM leases WHERE holder IS NULL AND ensemble = ANY (ARRAY(SELECT jsonb_array_elements_text(poll->'withRoom')))
@@ -273,7 +276,8 @@ const exchange = `
     SELECT * INTO self FROM replicas WHERE id = me FOR UPDATE;
     -- A gap in the numbers means that the database has lost commits, as in a failover to a standby that was behind.
     IF NOT FOUND OR self.expired OR self.last_batch < batch - 1 THEN
-      RETURN jsonb_build_object('expired', true, 'wasApplied', self.last_batch >= batch IS TRUE);
+      RETURN jsonb_build_object('expired', true, 'wasApplied', self.last_batch >= batch IS TRUE,
+        'hasLostCommits', self.last_batch < batch - 1 IS TRUE);
     END IF;
     IF self.last_batch < batch THEN
       IF b ? 'rows' THEN PERFORM write_rows(self.slot, b->'rows'); END IF;

@@ -7,6 +7,7 @@ import { nothingStored, readSnapshots, type Stored } from "./snapshots.ts";
 
 /** A conversation without a write for this long is offered for unloading, so that its next call needs no forwarding. */
 const quietAfterMs = 1000;
+const reloadAfterMs = 1000;
 
 /** A lease that this replica has. */
 export class HeldLease implements Lease {
@@ -94,6 +95,15 @@ export class Leases {
     lease.prefetched = undefined;
     const stored = await (prefetched ?? this.#read([lease])[0]);
     return { ...(stored ?? nothingStored()), lease: this.#use(lease) };
+  }
+
+  /** Notes that a batch writes under the lease. Returns the lease's row if the database does not have that yet. */
+  noteWrite(lease: Lease | undefined): LeaseRow | undefined {
+    if (!(lease instanceof HeldLease)) return undefined;
+    lease.usedAt = performance.now();
+    if (lease.hasRow) return undefined;
+    lease.hasRow = true;
+    return leaseRowOf(lease.id, lease.key);
   }
 
   release(lease: HeldLease): void {
@@ -187,14 +197,17 @@ export class Leases {
     return each;
   }
 
-  /** If the load fails, the lease is released, and a replica tries again after its next poll. */
+  /** If the load fails, the lease is kept for a while, because a poll would take it again as soon as it is released. */
   async #loadDue(lease: HeldLease, replica: StoreListener | undefined): Promise<void> {
     const hold = this.hold(lease);
-    await replica?.onDue(lease.key).catch((error) => {
+    try {
+      await replica?.onDue(lease.key);
+      hold.release();
+    } catch (error) {
       const warning = `A conversation of "${lease.key.ensemble}" could not be loaded: ${messageOf(error)}`;
-      if (warning !== this.#lastWarning && Object(error).code !== "stopped") replica.warn(warning);
+      if (warning !== this.#lastWarning && Object(error).code !== "stopped") replica?.warn(warning);
       this.#lastWarning = warning;
-    });
-    hold.release();
+      setTimeout(hold.release, reloadAfterMs).unref();
+    }
   }
 }

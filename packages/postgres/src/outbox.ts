@@ -31,6 +31,10 @@ export class Outbox {
     return this.#unsent.size > 0;
   }
 
+  get hasWithdrawn(): boolean {
+    return this.#withdrawn.length > 0;
+  }
+
   send(key: ConversationKey, body: string, onMessage: (message: string) => void): SentCommand {
     const id = `${this.#sender} ${++this.#count}`;
     const lease = leaseRowOf(conversationIdOf(key), key);

@@ -6,7 +6,7 @@ import type { Command, CommandResult } from "../store/commands.ts";
 import { jsonText } from "../store/json-edits.ts";
 import type { ReceivedCommand } from "../store/shared-store.ts";
 import { TroupeError } from "../values/error.ts";
-import { goesOnElsewhere } from "./local-outcome.ts";
+import { goesOnElsewhere, onLocalEvent } from "./local-outcome.ts";
 import type { Accepted, RelayMessage } from "./messages.ts";
 import type { ReplicaParts } from "./parts.ts";
 
@@ -50,7 +50,7 @@ function relay(received: ReceivedCommand, request: Request | undefined): void {
   const ownTurns = [...new Set(request.eventLog?.events().map(({ turn }) => turn))];
   send(received, () => ({ type: "past", events: past, ownTurns }));
   const unsent: MemberEvent[] = [];
-  const stopReading = request.addReader((event) => {
+  const stopReading = onLocalEvent(request, (event) => {
     if (unsent.push(event) === 1) send(received, () => ({ type: "events", events: mergeDeltas(unsent.splice(0)) }));
   });
   received.signal.addEventListener("abort", stopReading);

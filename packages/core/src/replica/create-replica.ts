@@ -32,7 +32,7 @@ export function createReplica<Spec>(options: EngineOptions<Spec>, store: SharedS
   });
   const parts = new ReplicaParts(engine, store);
   const calls = new OpenCalls(engine.services.clock);
-  const router = new Router(parts);
+  const router = new Router(parts, calls);
   const ensembles = new EnsembleSync(parts, router);
   const troupe: HostedTroupe<Spec> = new ReplicaTroupe({ parts, router, calls, ensembles }, undefined);
   return {
@@ -57,7 +57,8 @@ function listenerFor(parts: ReplicaParts, ensembles: EnsembleSync<never>): Store
         .flatMap((ensemble) => services.registry.withInner(ensemble))
         .map(({ name, running }) => [name, running.total]),
     // A replica takes no work before its config has started, because an `init` that throws must fail only the start.
-    wanted: () => (ensembles.isLoaded && lifecycle.phase === "open" ? parts.allRunnable().map(({ name }) => name) : []),
+    wanted: () =>
+      ensembles.isLoaded && lifecycle.phase === "open" ? parts.allRunnable().map(({ name }) => name) : undefined,
     hasRoom(name) {
       const ensemble = parts.runnable(name);
       if (!ensemble || parked.isStandingBack(name) || !services.memory.makeRoom(undefined, 0, 1 / 2)) return false;

@@ -59,17 +59,16 @@ export class EnsembleSync<Spec> {
 
   async stop(given: string): Promise<void> {
     const name = normalizeName(String(given));
-    await this.#router.earlierCalls();
+    await this.#router.earlierCalls(name);
     const hasStopped = await this.#inTurn(async () => {
       await this.#follow();
       if (!this.#parts.started(name) && (await this.#parts.isReported(name))) return false;
-      // Work that has no owner is taken first, so that it is failed too.
-      await this.#parts.store.sync();
       await this.#parts.lifecycle.stop(name);
       return true;
     });
     if (!hasStopped) await this.#router.perform({ ensemble: name, address: "stop", ephemeral: true }, { type: "stop" });
     await this.#stoppedEverywhere(name);
+    await this.#inTurn(() => this.#failUnownedWork(name));
   }
 
   onChange(): void {
@@ -109,6 +108,15 @@ export class EnsembleSync<Spec> {
     const isReplaced = origin === "start" && own.origin === "start" && spec !== null && spec !== own.spec;
     if (origin === "stopped") await this.#parts.lifecycle.stop(name);
     else if (isReplaced) await this.#parts.lifecycle.makeWayFor(ensemble);
+  }
+
+  /** Each replica has failed only the requests of its own conversations. A second `stop` finds the rest in the store. */
+  async #failUnownedWork(name: string): Promise<void> {
+    const { open } = await this.#parts.query((catalog) => catalog.totals(name));
+    if (open === 0 || this.#parts.started(name) || (await this.#parts.isReported(name))) return;
+    await this.#parts.lifecycle.stop(name).catch((error) => {
+      if (!(error instanceof TroupeError) || error.code !== "not_found") throw error;
+    });
   }
 
   async #stoppedEverywhere(name: string): Promise<void> {

@@ -13,6 +13,7 @@ import {
   parseDrainOptions,
   parseEvent,
   parseForkOptions,
+  parseHistoryOptions,
   parseRequest,
   parseRequestsOptions,
   parseWaitOptions,
@@ -170,15 +171,16 @@ export class ReplicaTroupe<Spec> implements HostedTroupe<Spec> {
     const range = rangeOf(this.#tenant, parseConversationOption(options).conversation);
     const { parts } = this.#shared;
     return parts.unitOfWork.keepOpenFor(
-      this.#afterEarlierCalls(name).then(({ ensemble }) => inbox(parts, ensemble, range)),
+      this.#afterEarlierCalls(name, range).then(({ ensemble }) => inbox(parts, ensemble, range)),
     );
   }
 
   async drain(name: string, options?: ConversationOption & WaitOptions): Promise<Drained> {
     const { conversation, ...waiting } = parseDrainOptions(options);
     const { parts } = this.#shared;
+    const range = rangeOf(this.#tenant, conversation);
     const draining = async (signal: AbortSignal) =>
-      drain(parts, (await this.#afterEarlierCalls(name)).ensemble, rangeOf(this.#tenant, conversation), signal);
+      drain(parts, (await this.#afterEarlierCalls(name, range)).ensemble, range, signal);
     return drainedFrom(await parts.unitOfWork.keepOpenFor(this.#untilGivenUp(waiting, "The drain", draining)), 0);
   }
 
@@ -220,18 +222,18 @@ export class ReplicaTroupe<Spec> implements HostedTroupe<Spec> {
 
   async status(name: string, options?: ConversationOption): Promise<Status> {
     const isOfAll = this.#tenant === undefined && options?.conversation === undefined;
-    if (isOfAll) await this.#shared.router.earlierCalls();
+    if (isOfAll) await this.#earlierCalls(name, everyAddress);
     const own = await this.#perform<Status>(name, options, { type: "status" });
     return isOfAll ? statusOfAll(this.#shared.parts, own) : own;
   }
 
   async history(name: string, options?: ConversationOption & PageOptions): Promise<Page<HistoryEntry>> {
-    await this.#shared.router.earlierCalls();
+    await this.#earlierCalls(name, rangeOf(this.#tenant, parseHistoryOptions(options).conversation));
     return this.#local.history(name, options);
   }
 
   async conversations(name: string, options?: PageOptions): Promise<Page<string>> {
-    await this.#shared.router.earlierCalls();
+    await this.#earlierCalls(name, rangeOf(this.#tenant));
     return this.#local.conversations(name, options);
   }
 
@@ -243,7 +245,7 @@ export class ReplicaTroupe<Spec> implements HostedTroupe<Spec> {
 
   async requests(name: string, options?: PageOptions): Promise<Page<RequestRecord>> {
     const page = parseRequestsOptions(options);
-    return recordsPage(this.#shared, await this.#afterEarlierCalls(name), this.#visible, page);
+    return recordsPage(this.#shared, await this.#afterEarlierCalls(name, this.#visible), this.#visible, page);
   }
 
   async approvals(filter?: ApprovalFilter): Promise<Approval[]> {
@@ -307,8 +309,12 @@ export class ReplicaTroupe<Spec> implements HostedTroupe<Spec> {
     return new Requests(parts, router, await parts.readable(name), this.#visible);
   }
 
-  async #afterEarlierCalls(name: string): Promise<Requests> {
-    await this.#shared.router.earlierCalls();
+  #earlierCalls(name: string, range: AddressRange): Promise<void> {
+    return this.#shared.router.earlierCalls(this.#shared.parts.nameOf(name), range);
+  }
+
+  async #afterEarlierCalls(name: string, range: AddressRange): Promise<Requests> {
+    await this.#earlierCalls(name, range);
     return this.#requests(name);
   }
 

@@ -14,7 +14,7 @@ import { numberOf } from "../store/tokens.ts";
 import { type AddressRange, everyAddress, isIn } from "../values/address.ts";
 import type { Outcome } from "../values/reply.ts";
 import type { EventReader } from "./event-reader.ts";
-import { onLocalOutcome } from "./local-outcome.ts";
+import { onLocalEvent, onLocalOutcome } from "./local-outcome.ts";
 import { valueIn } from "./messages.ts";
 import type { ReplicaParts } from "./parts.ts";
 import type { Router } from "./router.ts";
@@ -93,7 +93,7 @@ export class Requests {
     const request = this.#inMemory(token);
     if (!request) return void (await this.#parts.unitOfWork.committed());
     reader?.begin(eventsSoFar(request), request.eventLog?.events().map(({ turn }) => turn) ?? []);
-    const stopReading = reader && request.addReader(reader.push);
+    const stopReading = reader && onLocalEvent(request, reader.push);
     let unsubscribe = () => {};
     const ended = new Promise<Outcome | undefined>((done) => {
       unsubscribe = onLocalOutcome(request, done);

@@ -6,10 +6,11 @@ import { conversationDocumentKey } from "../store/keys.ts";
 import { isHeldElsewhere } from "../store/lease-held.ts";
 import type { Hold, SentCommand } from "../store/shared-store.ts";
 import type { ConversationKey } from "../store/store.ts";
-import { partsOf } from "../values/address.ts";
+import { type AddressRange, everyAddress, isIn, partsOf } from "../values/address.ts";
 import { TroupeError } from "../values/error.ts";
 import { heapSizeOf } from "../values/heap-size.ts";
 import { valueIn } from "./messages.ts";
+import type { OpenCalls } from "./open-calls.ts";
 import type { ReplicaParts } from "./parts.ts";
 
 /** The most calls that may wait for a lease or for another replica's answer. */
@@ -30,17 +31,25 @@ interface Route {
 /** Decides where a call to a conversation runs: here if this replica has or can take the lease, and otherwise at its owner. */
 export class Router {
   readonly #parts: ReplicaParts;
+  readonly #calls: OpenCalls;
   readonly #routes = new Map<string, Route>();
-  readonly #waiting = new Set<Promise<unknown>>();
+  readonly #waiting = new Map<Promise<unknown>, ConversationKey>();
   readonly #waitingCount = new Tally();
 
-  constructor(parts: ReplicaParts) {
+  constructor(parts: ReplicaParts, calls: OpenCalls) {
     this.#parts = parts;
+    this.#calls = calls;
   }
 
-  /** Resolves when the calls so far have been performed, and what they changed here is committed. */
-  async earlierCalls(): Promise<void> {
-    if (this.#waiting.size > 0) await Promise.allSettled(this.#waiting);
+  /**
+   * Resolves when the calls so far have been performed, and what they changed here is committed. With `ensemble` and `range`
+   * it waits only for those conversations' calls, so that a slow owner of another one holds nobody up.
+   */
+  async earlierCalls(ensemble?: string, range: AddressRange = everyAddress): Promise<void> {
+    const calls: Promise<unknown>[] = [];
+    for (const [call, key] of this.#waiting)
+      if ((ensemble === undefined || key.ensemble === ensemble) && isIn(range, key.address)) calls.push(call);
+    if (calls.length > 0) await Promise.allSettled(calls);
     await this.#parts.unitOfWork.commitNow();
   }
 
@@ -90,7 +99,7 @@ export class Router {
       releaseBytes();
     });
     this.#waitingCount.add(tenant, 1);
-    this.#waiting.add(call);
+    this.#waiting.set(call, key);
     return call;
   }
 
@@ -114,10 +123,29 @@ export class Router {
     return this.route(key, here, there, command);
   }
 
+  /** Like the store's `send`, but the answer always settles: it rejects if the command is withdrawn, or the troupe closes. */
   send(key: ConversationKey, command: Command, onMessage: (message: string) => void = () => {}): SentCommand {
     const sent = this.#parts.store.send(key, jsonText(command), onMessage);
-    if (this.#parts.runnable(key.ensemble) || command.type === "watch") return sent;
-    return this.#withTimeLimit(sent, key.ensemble, command.type === "stream");
+    let reject = (_error: TroupeError) => {};
+    const answer = new Promise<string>((resolve, fail) => {
+      reject = fail;
+      sent.answer.then(resolve, fail);
+    });
+    const giveUp = (error: TroupeError) => {
+      sent.withdraw();
+      reject(error);
+    };
+    const isWatch = command.type === "watch";
+    // A cancel stays in the store at a close, because its request would otherwise run on for nobody.
+    const endCall = this.#calls.add(command.type === "cancel" ? reject : giveUp, !isWatch);
+    const needsLimit = !isWatch && !this.#parts.runnable(key.ensemble);
+    const endLimit = needsLimit ? this.#limitWait(key.ensemble, command.type === "stream", giveUp) : undefined;
+    const end = () => {
+      endCall();
+      endLimit?.();
+    };
+    answer.then(end, end);
+    return { answer, withdraw: () => giveUp(new TroupeError("cancelled", "The command was withdrawn.")) };
   }
 
   async #follow<Value>(
@@ -151,28 +179,24 @@ export class Router {
     return unitOfWork.read(() => store.take(key));
   }
 
-  /** A stream is answered only when its request has settled, so it is waited for as long as some replica runs the ensemble. */
-  #withTimeLimit(sent: SentCommand, ensemble: string, isStream: boolean): SentCommand {
-    const { clock } = this.#parts.services;
-    let cancelTimer = () => {};
-    const answer = new Promise<string>((resolve, reject) => {
-      const check = async () => {
-        const reports = isStream ? await this.#parts.query((catalog) => catalog.reports()).catch(() => []) : [];
-        if (reports.some(([name]) => name === ensemble)) return wait();
-        sent.withdraw();
-        const message = `"${ensemble}" does not run on this replica, and no other has answered for it. Try again later.`;
-        reject(new TroupeError("timeout", message));
-      };
-      const wait = () => {
-        cancelTimer = clock.after(longestWaitForOthersMs, check, { keepAlive: false });
-      };
-      wait();
-      sent.answer.then(resolve, reject).finally(() => cancelTimer());
-    });
-    const withdraw = () => {
-      cancelTimer();
-      sent.withdraw();
+  /**
+   * Calls `giveUp` if no answer comes in time, and returns the function that stops the timer. A stream is answered only when
+   * its request has settled, so it is waited for as long as some replica runs the ensemble.
+   */
+  #limitWait(ensemble: string, isStream: boolean, giveUp: (error: TroupeError) => void): () => void {
+    let isOver = false;
+    const startTimer = () => this.#parts.services.clock.after(longestWaitForOthersMs, check, { keepAlive: false });
+    const check = async (): Promise<void> => {
+      const reports = isStream ? await this.#parts.query((catalog) => catalog.reports()).catch(() => []) : [];
+      if (isOver) return;
+      const message = `"${ensemble}" does not run on this replica, and no other has answered for it. Try again later.`;
+      if (reports.some(([name]) => name === ensemble)) stopTimer = startTimer();
+      else giveUp(new TroupeError("timeout", message));
     };
-    return { answer, withdraw };
+    let stopTimer = startTimer();
+    return () => {
+      isOver = true;
+      stopTimer();
+    };
   }
 }

@@ -21,7 +21,7 @@ import type { Outcome, Reply } from "../values/reply.ts";
 import { revalidated } from "../values/revalidate.ts";
 import { holdsSecret } from "../values/secrets.ts";
 import { EventReader } from "./event-reader.ts";
-import { onLocalOutcome } from "./local-outcome.ts";
+import { onLocalEvent, onLocalOutcome } from "./local-outcome.ts";
 import { type Accepted, type RelayMessage, valueIn } from "./messages.ts";
 import type { OpenCalls } from "./open-calls.ts";
 import type { ReplicaParts } from "./parts.ts";
@@ -55,7 +55,7 @@ export class Submission {
   #reader: EventReader | undefined;
   /** Set if the request was accepted in this process. */
   #local: { request: Request; outcome: Promise<Outcome | undefined> | undefined } | undefined;
-  /** The command of a stream that was forwarded. */
+  /** The command of a forwarded stream, once the owner has accepted its request. */
   #relay: SentCommand | undefined;
 
   constructor({ parts, router, calls }: SubmissionParts, name: string, prompt: Prompt, options: CheckedOptions) {
@@ -165,8 +165,8 @@ export class Submission {
   }
 
   /**
-   * An ephemeral conversation has no address before its request is accepted. Such a request goes by the lease of an empty
-   * conversation that is named after its idempotency key, so that two replicas never both accept that key.
+   * The conversation whose lease decides where the request is accepted. An ephemeral request has none yet, so it takes the
+   * lease of an empty conversation that is named after its idempotency key. Two replicas then never both accept that key.
    */
   #key(): ConversationKey {
     const {
@@ -191,7 +191,7 @@ export class Submission {
           : undefined;
         this.#local = { request, outcome };
         this.#reader?.begin([], []);
-        if (this.#reader) request.addReader(this.#reader.push);
+        if (this.#reader) onLocalEvent(request, this.#reader.push);
       },
     });
     await unitOfWork.committed();
@@ -204,12 +204,15 @@ export class Submission {
     const reader = this.#reader;
     if (!reader) return valueIn(await this.#router.send(key, this.#command()).answer);
     return new Promise((resolve, reject) => {
-      this.#relay = this.#router.send(key, this.#command(), (text) => {
+      const relay = this.#router.send(key, this.#command(), (text) => {
         const message: RelayMessage = JSON.parse(text);
-        if (message.type === "accepted") resolve(message);
-        else reader.take(message);
+        if (message.type !== "accepted") return reader.take(message);
+        this.#relay = relay;
+        resolve(message);
+        // The command stays until now even if the caller has given up, because cancelling the request takes its token.
+        if (this.#givenUp.signal.aborted) relay.withdraw();
       });
-      this.#relay.answer.then(valueIn).catch(reject);
+      relay.answer.then(valueIn).catch(reject);
     });
   }
 
@@ -242,7 +245,10 @@ export class Submission {
     }
   }
 
-  /** A repeat cancels nothing, since the first caller may still wait. A close cancels only what nobody can come back for. */
+  /**
+   * Cancels the request of a caller who has given up. A repeat cancels nothing, since the first caller may still wait. A close
+   * leaves tells and keyed requests running, because their results can be fetched from another replica.
+   */
   async #cancel({ token, isRepeat }: Accepted): Promise<void> {
     const isKept = this.#type === "tell" || this.#options.idempotencyKey !== undefined;
     if (isRepeat || (isKept && this.#calls.isClosed)) return;

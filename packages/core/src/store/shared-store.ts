@@ -60,8 +60,11 @@ export interface ReceivedCommand {
 /** What a shared store asks of its replica, and tells it. */
 export interface StoreListener {
   report(): ReplicaReport;
-  /** The ensembles for which this replica takes conversations that have a command waiting and no owner. */
-  wanted(): string[];
+  /**
+   * The ensembles for which this replica takes conversations that have a command waiting and no owner. It also gets the
+   * commands for stopped ensembles, to refuse them. Nothing while it starts or closes, when it takes no work at all.
+   */
+  wanted(): string[] | undefined;
   /** Whether this replica would also take such an ensemble's other conversations that have work and no owner. */
   hasRoom(ensemble: string): boolean;
   now(): number;
