@@ -13,8 +13,8 @@ const reloadAfterMs = 1000;
 export class HeldLease implements Lease {
   readonly id: string;
   readonly key: ConversationKey;
-  readonly controller = new AbortController();
-  readonly lost = this.controller.signal;
+  readonly controller: AbortController = new AbortController();
+  readonly lost: AbortSignal = this.controller.signal;
   /** The engine and the calls that are using the lease. Without any, the next batch releases it. */
   users = 0;
   /** False for a new ephemeral conversation until its first commit. */
