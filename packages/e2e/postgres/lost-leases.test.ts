@@ -145,3 +145,30 @@ test.for(["approvals", "decide"])(
     expect((await other.wait("s", token)).text).toBe("false");
   },
 );
+
+test.for([
+  { method: "sendEvent", args: ["go", "sent"], outcome: "sent" },
+  { method: "cancel", args: [], outcome: "cancelled" },
+])("$method at a former owner reaches a request that the new owner has accepted", async ({ method, args, outcome }) => {
+  const { slow, other, network, expire } = await twoReplicas(() => ({
+    strategy: "flow",
+    run: (flow) => flow.waitForEvent("go"),
+  }));
+  // A caller that waits keeps the conversation in memory.
+  slow.ask("s", "first").catch(() => {});
+  await eventually(() => prompts(other)).toEqual(["first"]);
+  const deliver = await network.delayAnswer(/exchange/);
+  await expire();
+  const token = await other.tell("s", "second");
+  const called = slow[method]("s", token, ...args);
+  called.catch(() => {});
+  for (let n = 0; n < 20; n++) await other.poll("s", token);
+  deliver();
+  expect(await called).not.toBe(false);
+  expect(
+    await other.wait("s", token).then(
+      ({ text }) => text,
+      ({ code }) => code,
+    ),
+  ).toBe(outcome);
+});

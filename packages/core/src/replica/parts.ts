@@ -7,6 +7,7 @@ import type { Command } from "../store/commands.ts";
 import type { SharedCatalog, SharedStore } from "../store/shared-store.ts";
 import type { ConversationKey } from "../store/store.ts";
 import { partsOf } from "../values/address.ts";
+import { TroupeError } from "../values/error.ts";
 import { nameSchema } from "../values/name.ts";
 
 /** The engine of this process, and the store that it shares with the other replicas. */
@@ -54,8 +55,29 @@ export class ReplicaParts<Spec = never> {
     return this.services.registry.all().flatMap(({ name }) => this.runnable(name) ?? []);
   }
 
-  /** Applies a command under the conversation's lease. */
+  /**
+   * Applies a command under the conversation's lease. A replica that has lost the lease learns that only from its next batch,
+   * and a command that changes nothing causes none. So such an answer waits for a batch, or it might come from stale memory.
+   */
   async handle(key: ConversationKey, command: Command): Promise<unknown> {
+    const { leaseLosses } = this.unitOfWork;
+    const confirmLease = async () => {
+      await this.unitOfWork.read(() => this.store.sync());
+      this.unitOfWork.assertNoLeaseLossSince(leaseLosses);
+    };
+    let value: unknown;
+    try {
+      value = await this.#apply(key, command);
+    } catch (error) {
+      if (error instanceof TroupeError && error.code === "not_found") await confirmLease();
+      throw error;
+    }
+    const onlyReads = command.type === "status" || command.type === "request" || command.type === "export";
+    if (onlyReads || (command.type === "cancel" && !value)) await confirmLease();
+    return value;
+  }
+
+  async #apply(key: ConversationKey, command: Command): Promise<unknown> {
     // Other commands load what they name. An approval's id is known only once its conversation is in memory.
     if (command.type === "decide") await this.lifecycle.running(key.ensemble).loader?.load(key);
     const { ensemble, address, ephemeral } = key;
