@@ -9,7 +9,7 @@ const read = (path) => readFileSync(join(repository, path), "utf8");
 
 /** The only source file that may name an outdated model, and the section of the manual that shows its table. */
 const table = "packages/backends/src/providers/models.ts";
-const page = "docs/models.md";
+const page = "docs/reference/models.md";
 const retirements = /^## Retired models\n.*?(?=^## )/ms;
 /** The table of the models whose recorded answers were measured. It reports the past, and recommends none of them. */
 const measuredModels = /^\| +\| peers, in order .*\n(?:\|.*\n)+/m;

@@ -3,6 +3,7 @@ import { fileURLToPath } from "node:url";
 import { createJiti } from "jiti";
 import * as troupe from "troupe";
 import * as server from "troupe/server";
+import * as testing from "troupe/testing";
 import { onTestFinished } from "vitest";
 
 /** The code blocks of a page under docs/. */
@@ -15,7 +16,7 @@ export function blocksOf(page: string, language: string): string[] {
 export async function importBlock(page: string, file: string): Promise<unknown> {
   const code = blocksOf(page, "ts").find((block) => block.startsWith(`// ${file}\n`));
   if (!code) throw new Error(`${page} has no block ${file}.`);
-  const virtualModules = { troupe, "troupe/server": server };
+  const virtualModules = { troupe, "troupe/server": server, "troupe/testing": testing };
   const jiti = createJiti(import.meta.url, { virtualModules, interopDefault: false, fsCache: false });
   return jiti.evalModule(code, { filename: fileURLToPath(new URL(file, import.meta.url)), async: true });
 }

@@ -1,5 +1,8 @@
 // Replays recorded answers of real models through the built package: `npm run bench:answers [-- FOLDER]`.
 // docs/voting.md describes the data and the method.
+// FOLDER (default: ../shared/answers) holds gsm8k.jsonl, math.jsonl and mmlu-pro.jsonl. Without them, the run is skipped.
+// Each line is {id, prompt, expected, answers: {MODEL: text}}, with the peers in order and then the strong model.
+// The run fails if a figure is worse than the reference figure below.
 import { existsSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";

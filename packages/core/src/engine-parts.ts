@@ -27,6 +27,7 @@ export { EventStream, type StreamSink } from "./local/event-stream.ts";
 export type { OpenTurn } from "./local/inspection.ts";
 export { keyValueStoreOf, memoryEntries } from "./local/key-value-store.ts";
 export { watchStream } from "./local/watch.ts";
+export { longestStayMs } from "./persistence/poison-requests.ts";
 export { at, atMost } from "./platform/clock.ts";
 export type { Command, CommandResult, ConversationRef, ConversationSpelling } from "./store/commands.ts";
 export type { ExportedConversation } from "./store/conversation-image.ts";

@@ -140,7 +140,7 @@ ${nodes.map(({ ingress }, index) => `  server n${index} ${new URL(ingress).host}
     return `http://127.0.0.1:${port}`;
   }
 
-  /** The configuration that docs/cluster.md gives. */
+  /** The configuration that docs/reference/restate.md gives. */
   async balancer(workerPorts) {
     const [port] = reservePorts(1);
     const config = `

@@ -320,5 +320,7 @@ describe("reasoningEffort", () => {
 test.each([...quirkTable])("the row %s names presets and quirks that exist, and is in the manual", (name, row) => {
   for (const preset of row.known?.presets ?? []) expect([...presets.keys()]).toContain(preset);
   for (const quirk of row.replaces ?? []) expect([...quirkTable.keys()]).toContain(quirk);
-  expect(readFileSync(new URL("../../../../docs/server-quirks.md", import.meta.url), "utf8")).toContain(`\`${name}\``);
+  expect(readFileSync(new URL("../../../../docs/reference/providers.md", import.meta.url), "utf8")).toContain(
+    `\`${name}\``,
+  );
 });

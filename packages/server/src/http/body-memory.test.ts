@@ -1,11 +1,10 @@
+import v8 from "node:v8";
 import { scriptedBackend } from "troupe/testing";
 import { expect, test, vi } from "vitest";
 import { served } from "../../test/served.ts";
 
-vi.mock(import("../../../core/src/platform/heap-limit.ts"), async (original) => ({
-  ...(await original()),
-  heapLimitBytes: () => 16_000_000,
-}));
+const smallHeap = { ...v8.getHeapStatistics(), heap_size_limit: 16_000_000 };
+vi.spyOn(v8, "getHeapStatistics").mockReturnValue(smallHeap);
 
 const ask = "/v1/ensembles/a/ask";
 const body = { prompt: "x".repeat(60_000), ephemeral: true };

@@ -1,6 +1,6 @@
 import { setImmediate as nextEventLoopTurn } from "node:timers/promises";
+import { longestStayMs } from "@troupe/core/engine-parts";
 import { openStore } from "@troupe/sqlite";
-import { longestStayMs } from "../../../core/src/persistence/poison-requests.ts";
 import { specOf } from "../../../core/test/simulation/scenario.ts";
 import { troupeOn } from "../crashes/troupe-on.ts";
 import { periodMs, worldOf } from "./world.ts";

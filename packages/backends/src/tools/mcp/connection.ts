@@ -10,6 +10,7 @@ import {
   type VersionNegotiationOptions,
 } from "@modelcontextprotocol/client";
 import { abortable, isPlainObject, messageOf, TroupeError } from "@troupe/core";
+import manifest from "../../../../../package.json" with { type: "json" };
 import { objectIn, parseJson, textIn } from "../../http/wire.ts";
 import { failure, type ToolOutcome } from "../tool-output.ts";
 import { outcomeOfResult } from "./content.ts";
@@ -139,7 +140,7 @@ export class McpConnection {
   #newClient(versionNegotiation: VersionNegotiationOptions): Client {
     // By default the SDK logs to stdout, which may be carrying JSON or MCP itself. It warns when it leaves a tool out.
     const warn = (message: unknown) => this.#listeners.onFault({ problem: `has a fault: ${messageOf(message)}` });
-    return new Client({ name: "troupe", version: "0.1.0" }, { logger: { warn }, versionNegotiation });
+    return new Client({ name: "troupe", version: manifest.version }, { logger: { warn }, versionNegotiation });
   }
 
   #newTransport(): StdioTransport | StreamableHTTPClientTransport {

@@ -4,10 +4,15 @@ import { join } from "node:path";
 import { TroupeError } from "troupe";
 import { flush, manualClock, scriptedBackend } from "troupe/testing";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
+import checkpoint from "../behaviors/checkpoint.ts";
+import heartbeat, { beat } from "../behaviors/heartbeat.ts";
+import research from "../behaviors/research.ts";
+import retry from "../behaviors/retry.ts";
+import watcher from "../behaviors/watcher.ts";
+import { workspaceIn } from "../behaviors/workspace.ts";
 import { scratchFolder } from "./example.ts";
-import { importBlock, troupeOf } from "./page.ts";
+import { troupeOf } from "./page.ts";
 
-const pattern = (file) => importBlock("patterns.md", file);
 const until = (check) => vi.waitUntil(check, { timeout: 45_000, interval: 5 });
 
 async function agentWith(behavior, script, options) {
@@ -18,9 +23,7 @@ async function agentWith(behavior, script, options) {
   return { troupe, backend, agent, rests, prompts: () => backend.calls.map(({ text }) => text) };
 }
 
-describe("research", async () => {
-  const { default: research } = await pattern("research.ts");
-
+describe("research", () => {
   test("asks, answers, reports and halts", async () => {
     const script = ["Here they are:\n1. Why?\n\n2. **How?**", "Because.", "So.", "The report."];
     const { troupe, agent, rests, prompts } = await agentWith(research, script);
@@ -44,7 +47,7 @@ describe("research", async () => {
 });
 
 test("the watcher takes a turn only when a job begins to fail", async () => {
-  const { troupe, rests, prompts } = await agentWith((await pattern("watcher.ts")).default, () => "A cause.");
+  const { troupe, rests, prompts } = await agentWith(watcher, () => "A cause.");
   const settled = [];
   troupe.on("request.settled", ({ kind, reply }) => settled.push([kind, reply.text]));
   await troupe.notify("a", "not a run");
@@ -55,9 +58,7 @@ test("the watcher takes a turn only when a job begins to fail", async () => {
   expect(settled).toEqual(Array(2).fill(["own", "A cause."]));
 });
 
-describe("the heartbeat", async () => {
-  const { default: heartbeat, beat } = await pattern("heartbeat.ts");
-
+describe("the heartbeat", () => {
   test("loses no note to a failed or a slow turn, and sends none twice", async () => {
     const { troupe, backend, rests, prompts } = await agentWith(heartbeat);
     const notify = async (...events) => {
@@ -86,7 +87,7 @@ test("retry gives each request its own tries, and only for what may pass", async
   const [busy, denied] = [new TroupeError("rate_limited", "Busy."), new TroupeError("auth", "Denied.")];
   const clock = manualClock();
   const script = [busy, busy, "At last.", busy, busy, busy, busy, denied];
-  const { troupe, prompts } = await agentWith((await pattern("retry.ts")).default, script, { clock });
+  const { troupe, prompts } = await agentWith(retry, script, { clock });
   async function outcomeAfter(prompt, ...seconds) {
     const token = await troupe.tell("a", prompt);
     for (const wait of seconds) {
@@ -108,7 +109,6 @@ test("retry gives each request its own tries, and only for what may pass", async
 });
 
 test("the checkpoint acts only on an approved plan, also after a restart", async () => {
-  const { default: checkpoint } = await pattern("checkpoint.ts");
   const store = join(scratchFolder(), "troupe.db");
   const before = await agentWith(checkpoint, ["Plan A."], { store });
   await before.troupe.notify("a", { approve: true });
@@ -141,7 +141,7 @@ test("the workspace commits each turn to its conversation's branch, and goes on 
   git("config", "user.email", "test@example.com");
   git("commit", "--allow-empty", "--message", "Begin");
 
-  const behavior = (await pattern("workspace.ts")).workspaceIn(repository);
+  const behavior = workspaceIn(repository);
   const touch =
     'const fs = require("fs"); fs.writeFileSync(fs.readFileSync(0, "utf8").trim(), ""); console.log("Done.")';
   const agent = { backend: "command", command: process.execPath, args: ["-e", touch], cwd: repository, behavior };
