@@ -111,7 +111,7 @@ export class PostgresCatalog implements SharedCatalog {
     if (!Number.isSafeInteger(number)) return undefined;
     const sql = `
       SELECT name, ${requestColumns} FROM ${this.#schema}.ensembles JOIN ${this.#schema}.requests ON ensemble = id
-      WHERE number = $1 AND lease IS NOT NULL`;
+      WHERE number = $1 AND outcome IS NULL`;
     const rows = await this.#database.all(storedRequest.extend({ name: text }), sql, number);
     const row = rows.find((one) => one.token === token);
     return row && requestOf(row.name, row);
@@ -127,7 +127,7 @@ export class PostgresCatalog implements SharedCatalog {
   async lastOpen(ensemble: string, numbers: number[]): Promise<number | undefined> {
     const sql = `
       SELECT number AS value FROM ${this.#schema}.requests
-      WHERE ensemble = $1 AND number = ANY ($2) AND lease IS NOT NULL ORDER BY number DESC LIMIT 1`;
+      WHERE ensemble = $1 AND number = ANY ($2) AND outcome IS NULL ORDER BY number DESC LIMIT 1`;
     return (await this.#database.all(count, sql, idOf(ensemble), numbers))[0];
   }
 
@@ -207,7 +207,7 @@ export class PostgresCatalog implements SharedCatalog {
   async totals(ensemble: string): Promise<Spent & { open: number }> {
     const sql = `
       SELECT ARRAY(SELECT totals FROM ${this.#schema}.spending WHERE ensemble = $1) AS totals,
-        (SELECT count(*) FROM ${this.#schema}.requests WHERE ensemble = $1 AND lease IS NOT NULL) AS open`;
+        (SELECT count(*) FROM ${this.#schema}.requests WHERE ensemble = $1 AND outcome IS NULL) AS open`;
     const { totals, open } = await this.#database.one(
       z.object({ totals: z.array(text), open: z.number() }),
       sql,

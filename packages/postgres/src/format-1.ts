@@ -47,7 +47,8 @@ const tables = `
     prompt_digest text, collected boolean NOT NULL, collector uuid, settled_at bigint, outcome text,
     with_conversation boolean, wake_at bigint, approvals text, cursor bigint, entry text, PRIMARY KEY (ensemble, number));
   CREATE INDEX requests_open ON requests (lease) WHERE lease IS NOT NULL;
-  CREATE INDEX requests_open_by_number ON requests (ensemble, number) WHERE lease IS NOT NULL;
+  -- This has the same rows as requests_open. With the same condition, the planner could scan all of it to find one lease.
+  CREATE INDEX requests_open_by_number ON requests (ensemble, number) WHERE outcome IS NULL;
   CREATE INDEX requests_by_key ON requests (ensemble, key_id) WHERE key_id IS NOT NULL;
   CREATE INDEX requests_uncollected ON requests (ensemble, number) WHERE NOT collected;
   CREATE INDEX requests_by_wake_time ON requests (ensemble, wake_at) WHERE wake_at IS NOT NULL;
@@ -181,7 +182,7 @@ const writeRows = `
     IF b ? 'approvals' THEN
       UPDATE requests r SET approvals = a.approvals
         FROM jsonb_to_recordset(b->'approvals') AS a (ensemble text, number bigint, approvals text)
-        WHERE r.ensemble = a.ensemble AND r.number = a.number AND r.lease IS NOT NULL;
+        WHERE r.ensemble = a.ensemble AND r.number = a.number AND r.outcome IS NULL;
     END IF;
     IF b ? 'spending' THEN
       INSERT INTO spending SELECT key, me, value FROM jsonb_each_text(b->'spending')
@@ -253,15 +254,15 @@ const exchange = `
     RETURN jsonb_build_object(
       'commands', (SELECT jsonb_agg(jsonb_build_object('id', id, 'lease', lease, 'body', body) ORDER BY position) FROM (
         SELECT c.*, sum(octet_length(body)) OVER (ORDER BY position) - octet_length(body) AS before
-        FROM commands c JOIN leases l ON l.id = c.lease
-        WHERE l.holder = self.slot AND NOT poll->'received' ? c.id ORDER BY position LIMIT 500) c WHERE before < 16e6),
+        FROM commands c WHERE (SELECT holder FROM leases l WHERE l.id = c.lease) = self.slot
+        AND NOT poll->'received' ? c.id ORDER BY position LIMIT 500) c WHERE before < 16e6),
       'withdrawn', (SELECT jsonb_agg(known) FROM jsonb_object_keys(poll->'received') AS known
         WHERE NOT EXISTS (SELECT FROM commands WHERE id = known)),
       'messages', (SELECT jsonb_agg(to_jsonb(m) - 'before' ORDER BY position) FROM (
         SELECT position, command, is_answer, body, sum(octet_length(body)) OVER (ORDER BY position) - octet_length(body) AS before
         FROM messages WHERE recipient = self.id ORDER BY position LIMIT 2000) m WHERE before < 16e6),
       'settled', (SELECT jsonb_agg(a) FROM jsonb_to_recordset(poll->'awaited') AS a (ensemble text, number bigint)
-        WHERE NOT EXISTS (SELECT FROM requests r WHERE r.ensemble = a.ensemble AND r.number = a.number AND lease IS NOT NULL)),
+        WHERE NOT EXISTS (SELECT FROM requests r WHERE r.ensemble = a.ensemble AND r.number = a.number AND outcome IS NULL)),
       'toWake', (SELECT jsonb_agg(name) FROM jsonb_array_elements_text(poll->'wanted') AS name WHERE EXISTS (
         SELECT FROM requests r WHERE r.ensemble = name AND wake_at <= (poll->>'now')::bigint
         AND NOT EXISTS (SELECT FROM leases WHERE id = r.lease AND holder <> self.slot))),

@@ -11,7 +11,7 @@ import type { Database } from "./database.ts";
 import { pathOf } from "./ids.ts";
 import { readDocuments } from "./snapshots.ts";
 
-const isSuspended = "lease IS NOT NULL AND with_conversation IS NOT NULL";
+const isSuspended = "outcome IS NULL AND with_conversation IS NOT NULL";
 
 /** The requests that wait outside every replica's memory. */
 export class PostgresSuspensions implements SuspendedRequests {
