@@ -242,3 +242,26 @@ test("a stop that is overtaken by close ends", async () => {
   await closed;
   expect(await stopping).toBe("stopped");
 });
+
+test("a reset is not made again if its owner is lost while the agents stop", async () => {
+  let hasBegunToStop = false;
+  let letStop = () => {};
+  const onStop = () =>
+    new Promise<void>((resolve) => {
+      hasBegunToStop = true;
+      letStop = resolve;
+    });
+  const { a, b, networkOfA, expireA } = await pair(server(), (name) => ({
+    s: { agent: { backend: scriptedBackend(() => undefined), behavior: name === "a" ? { onStop } : {} } },
+  }));
+  await a.tell("s", "before");
+  const resetting = b.reset("s");
+  await eventually(() => hasBegunToStop).toBe(true);
+  const after = await a.tell("s", "after", { delayMs: 600_000 });
+  const restore = networkOfA.blackHole();
+  await expireA();
+  await resetting;
+  restore();
+  letStop();
+  expect((await b.poll("s", after)).status).toBe("pending");
+});

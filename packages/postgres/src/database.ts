@@ -9,7 +9,7 @@ export interface Location {
 }
 
 /** How long a statement is tried again while the database cannot be reached. */
-export const reconnectMs = 20_000;
+const reconnectMs = 20_000;
 const retryEveryMs = 200;
 const connectTimeoutMs = 5000;
 const bigintType = 20;

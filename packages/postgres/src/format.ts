@@ -4,7 +4,7 @@ import type { Database } from "./database.ts";
 import { format1 } from "./format-1.ts";
 
 /** Entry N takes a schema from format N to N + 1. Once released, an entry never changes: add another. */
-export const migrations: readonly string[] = [format1];
+const migrations: readonly string[] = [format1];
 
 const found = z.object({
   encoding: z.string(),

@@ -18,10 +18,10 @@ const snapshotRow = z.object({
 });
 
 /** The rows of `edits` under the path `root`. A path ends with the character before the space. */
-export const editsUnder = (schema: string, root: string): string => `
+const editsUnder = (schema: string, root: string): string => `
   SELECT path, position, key, edits FROM ${schema}.edits WHERE path >= ${root} AND path < left(${root}, -1) || ' '`;
 
-export function documentsIn(rows: z.infer<typeof editsRow>[]): Snapshot["documents"] {
+function documentsIn(rows: z.infer<typeof editsRow>[]): Snapshot["documents"] {
   const documents = new Map<string, string[]>();
   for (const { path, key, edits } of rows) {
     const name = key === null ? path : JSON.parse(key);

@@ -21,6 +21,7 @@ export async function serveCommand(parts: ReplicaParts, received: ReceivedComman
   try {
     const command: Command = JSON.parse(received.body);
     if (command.type === "watch") await watch(parts, received, key.ensemble, command.token);
+    else if (command.type === "reset") answer({ value: await reset(parts, received) });
     else if (command.type !== "stream") answer({ value: await parts.handle(key, command) });
     else {
       // A request's command has this value.
@@ -37,6 +38,19 @@ export async function serveCommand(parts: ReplicaParts, received: ReceivedComman
     if (error.code === "stopped" && lifecycle.phase !== "open") received.leave();
     else answer({ error: error.toJSON() });
   }
+}
+
+/**
+ * A reset is answered only when its agents have stopped, which may be many commits later. So the commit that forgets the
+ * conversation also turns the command into a harmless one, or the next owner would forget what has been sent since.
+ */
+async function reset(parts: ReplicaParts, received: ReceivedCommand): Promise<void> {
+  const { ensemble: name, address } = received.key;
+  const ensemble = parts.lifecycle.running(name);
+  const replaceIfDone = () => {
+    if (!ensemble.conversations.find(address)) received.replace(jsonText({ type: "status" } satisfies Command));
+  };
+  await Promise.all([parts.handle(received.key, { type: "reset" }), ensemble.withConversation(address, replaceIfDone)]);
 }
 
 async function watch(parts: ReplicaParts, received: ReceivedCommand, name: string, token: string): Promise<void> {

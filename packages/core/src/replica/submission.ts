@@ -218,10 +218,12 @@ export class Submission {
 
   /** The options are checked before they are sent, because a refused override may be a key, which must not reach the store. */
   #command(): Command {
-    const { conversation, ephemeral: _, tenant: __, signal: ___, output, ...rest } = this.#options;
+    const { conversation, ephemeral, tenant: _, signal: __, output, ...rest } = this.#options;
     if (this.#ensemble) assertHonoured(this.#ensemble, this.#options);
     else if (holdsSecret(rest.overrides))
       throw new TroupeError("invalid_input", "A request cannot override a key or a header. Put it in the config.");
+    // A new ephemeral conversation has a lease apart from its command's, so a large commit may store it before the answer.
+    if (ephemeral) rest.idempotencyKey ??= randomUUID();
     const unnamed = hasUnsetConversation(this.#options) ? "undefined" : undefined;
     return {
       type: this.#type,

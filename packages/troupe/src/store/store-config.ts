@@ -5,7 +5,7 @@ import { importIfReference, read } from "../reading/read.ts";
 import type { Environment } from "../reading/variables.ts";
 import { isAddress, isPostgresUrl, urlExample, whyNotPostgresUrl } from "./store-address.ts";
 
-export interface SqliteSettings {
+interface SqliteSettings {
   path: string;
   retentionDays?: number | undefined;
 }
