@@ -99,6 +99,29 @@ describe("a stream goes on when its conversation changes owner", () => {
     expect(await seen()).toEqual(wholeStream);
   });
 
+  test("a tool call that had finished is not shown again, and one that had not is", async () => {
+    const backendOn = (name) =>
+      scriptedBackend(({ turn }) => {
+        for (const id of ["finished", "running"]) {
+          turn.emit({ type: "tool_use", id, name: "pay", input: null });
+          if (name === "b" || id === "finished") turn.emit({ type: "tool_result", id, output: name, isError: false });
+        }
+        return name === "b" ? "paid" : undefined;
+      });
+    const { a, b } = await pair(server(), (name) => ({ s: { agent: { backend: backendOn(name) } } }));
+    const events = [];
+    const reading = eventsOf(b.watch("s", await a.tell("s", "pay")), events);
+    await eventually(() => events).toHaveLength(3);
+    await a.close();
+    expect((await reading).flatMap(({ type, id }) => (id ? `${type} ${id}` : []))).toEqual([
+      "tool_use finished",
+      "tool_result finished",
+      "tool_use running",
+      "tool_use running",
+      "tool_result running",
+    ]);
+  });
+
   test("when the owner is cut off", async () => {
     const { networkOfA, expireA, seen } = await streamFrom("b");
     const restore = networkOfA.blackHole();

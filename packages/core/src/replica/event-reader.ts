@@ -2,6 +2,7 @@ import type { MemberEvent } from "../contracts/events.ts";
 import { revived } from "../contracts/wire-events.ts";
 import type { StreamSink } from "../local/event-stream.ts";
 import type { RelayMessage } from "./messages.ts";
+import { ReplayedCalls } from "./replayed-calls.ts";
 
 /**
  * Joins the events that a request's successive owners send into one stream. A new owner runs the interrupted turns again,
@@ -11,6 +12,7 @@ export class EventReader {
   /** Whether any owner has begun to send events. */
   hasBegun = false;
   readonly #sink: StreamSink;
+  readonly #calls = new ReplayedCalls();
   /** For each turn that has not ended, one text or reasoning event of each step that has any. */
   readonly #previews = new Map<number, Map<number, MemberEvent>>();
   /** The reader's number for each turn of the present owner. Absent while that is the first owner. */
@@ -24,12 +26,15 @@ export class EventReader {
   /** Takes the events so far from an owner. The reader already has those of earlier owners, so only `ownTurns` are new. */
   begin(past: MemberEvent[], ownTurns: number[]): void {
     if (this.hasBegun) this.#withdrawPreviews();
+    this.#calls.interrupted();
     const unseen = this.hasBegun ? past.filter(({ turn }) => ownTurns.includes(turn)) : past;
     this.hasBegun = true;
-    this.#sink.catchUp(unseen.map((event) => this.#noted(event)));
+    this.#sink.catchUp(unseen.filter((event) => !this.#calls.isRepeat(event)).map((event) => this.#noted(event)));
   }
 
-  readonly push = (event: MemberEvent): void => this.#sink.push(this.#noted(event));
+  readonly push = (event: MemberEvent): void => {
+    if (!this.#calls.isRepeat(event)) this.#sink.push(this.#noted(event));
+  };
 
   take(message: Exclude<RelayMessage, { type: "accepted" }>): void {
     const events = message.events.map(revived);
