@@ -14,6 +14,7 @@ const switchboard = (names, more) => (backend) => ({
 const solo = (name, more) => (backend) => ({ e: { agent: { name, backend, ...more } } });
 const pool = (size) => (backend) => ({ e: { strategy: "pool", size, agent: { backend } } });
 const nesting = (inner, name) => (backend) => ({ inner: inner(backend).e, e: { agent: { name, ensemble: "inner" } } });
+const outer = { agent: { name: "n", ensemble: "middle" } };
 const flow = (backend) => ({
   e: { strategy: "flow", agents: named(backend, "f"), run: async (flow) => (await flow.ask("f", flow.text)).text },
 });
@@ -166,6 +167,43 @@ test("requests wait while their agent has a backend that cannot read its session
   expect(backend.calls[0].history).toEqual(["0", "s(0)"]);
 });
 
+describe.each([
+  ["a nested member's agent", (inner) => nesting(inner, "n"), "n/s"],
+  [
+    "an agent that is nested twice",
+    (inner) => (backend) => ({ ...nesting(inner, "m")(backend), middle: nesting(inner, "m")(backend).e, e: outer }),
+    "n/m/s",
+  ],
+])("when %s has a backend that cannot read its session", (_, nest, path) => {
+  async function backlogWithMemory() {
+    const life = lives();
+    const first = await life.start(nest(solo("s"))(answering()));
+    await first.ask("e", "0");
+    await first.close();
+    await backlog(nest(solo("s")), { life, options: (prompt) => (prompt === "6" ? { conversation: "new" } : {}) });
+    return life;
+  }
+
+  test("the requests of that conversation wait, and the others go on", async () => {
+    const life = await backlogWithMemory();
+    const moved = await life.start(nest(solo("s", { replies: ["hello"] }))("script"));
+    expect(texts(await moved.drain("e"))).toEqual(["hello"]);
+    expect((await failure(moved.drain("e"))).message).toContain(`"${path}" has moved to a backend`);
+    await moved.close();
+    const backend = answering();
+    const drained = await (await life.start(nest(solo("s"))(backend))).drain("e");
+    expect(texts(drained)).toEqual(["s(1)", "s(2)", "s(3)", "s(4)", "s(5)"]);
+    expect(backend.calls[0].history).toEqual(["0", "s(0)"]);
+  });
+
+  test("all go on if the nested ensemble no longer keeps its history", async () => {
+    const life = await backlogWithMemory();
+    const fresh = () => ({ e: { agent: { name: "s", backend: "echo" }, history: "fresh" } });
+    const drained = await (await life.start(nest(fresh)())).drain("e");
+    expect(texts(drained)).toEqual(prompts.map((prompt) => `echo: ${prompt}`));
+  });
+});
+
 describe("a process that lacks an ensemble", () => {
   test("warns of its open requests, and writes nothing", async () => {
     const { life, tokens } = await backlog(pipeline("ab"), { backend: stuckAt("b") });
@@ -212,6 +250,7 @@ describe.each([false, true])("a start whose init throws, with lazy: %s", (lazy) 
 
   test.each([
     ["its own", solo("s"), solo("s", { behavior })],
+    ["that of an agent that may not restart", solo("s"), solo("s", { behavior, restart: { max: 0 } })],
     ["a nested ensemble's", nesting(solo("s"), "n"), nesting(solo("s", { behavior }), "n")],
   ])("fails, and leaves the requests open, if the init is %s", async (_, good, bad) => {
     const { life } = await backlog(good, { options: (prompt) => (prompt < "4" ? {} : { conversation: prompt }) });
@@ -220,6 +259,12 @@ describe.each([false, true])("a start whose init throws, with lazy: %s", (lazy) 
       prompts.map((prompt) => `s(${prompt})`),
     );
   });
+});
+
+test("a preRun that throws does not fail the start, and still counts towards restart.max", async () => {
+  const behavior = { preRun: () => JSON.parse("{") };
+  const troupe = await lives().start(solo("s", { behavior, restart: { max: 0 } })(answering()));
+  await expect.poll(async () => (await troupe.status("e")).phase).toBe("halted");
 });
 
 describe("what an agent remembers", () => {

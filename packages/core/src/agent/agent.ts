@@ -43,6 +43,8 @@ export class Agent implements AgentWork, TurnOwner {
   #stopReason: TroupeError | undefined;
   #stopContext: AsyncContext | undefined;
   #onInit: ((crash?: TroupeError) => void) | undefined;
+  /** Set if `init` has crashed while the ensemble's start was waiting for it. That start then stops the agent. */
+  #hasFailedStart = false;
   #stopListeners: Set<() => void> | undefined;
 
   constructor(
@@ -74,7 +76,8 @@ export class Agent implements AgentWork, TurnOwner {
 
   get restartPolicy(): Required<RestartPolicy> {
     const { max = 3, windowMs = 60_000 } = this.definition.restart ?? {};
-    return { max, windowMs };
+    // Going down would halt the conversation and fail its stored requests, which must stay for a start that works.
+    return { max: this.#hasFailedStart && this.host.isStored ? Infinity : max, windowMs };
   }
 
   get queued(): number {
@@ -180,6 +183,7 @@ export class Agent implements AgentWork, TurnOwner {
         await (this.#mailbox.first?.countCrashesIn(setUp) ?? setUp());
       },
       (crash) => {
+        if (this.#onInit && !this.record.setUp) this.#hasFailedStart = true;
         this.#onInit?.(crash);
         // The crash fails the first waiting job, or drops the first event, so that set-up is not retried forever.
         const job = this.#mailbox.shift();

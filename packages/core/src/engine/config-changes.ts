@@ -1,4 +1,3 @@
-import { sessionFormatOf } from "../contracts/backend.ts";
 import type { Request } from "../conversation/request.ts";
 import { ConversationPersister } from "../persistence/conversation-persister.ts";
 import { discardAttempt, hasRecordedWork, isGuardTurn } from "../persistence/recorded-work.ts";
@@ -8,6 +7,7 @@ import type { SavedProgress, SavedRequest } from "../store/saved.ts";
 import { messageOf, TroupeError } from "../values/error.ts";
 import type { Ensemble } from "./ensemble.ts";
 import { assertHonoured } from "./preflight.ts";
+import { agentWithUnreadableSession } from "./unreadable-sessions.ts";
 
 // The config may have changed since a request was stored, and may change back: during a rolling deploy, processes with
 // the old and the new config share a store. So all of this is decided for one request at a time, as it is loaded.
@@ -53,10 +53,11 @@ function whyRefused(ensemble: Ensemble, { options }: Request): TroupeError | und
 
 /** Why the request would fail at once if it began now, although its options are valid. */
 function whyNoAgentCanAnswer(
-  { name, definition, roster }: Ensemble,
+  ensemble: Ensemble,
   { options, conversation }: Request,
   progress: SavedProgress | undefined,
 ): string | undefined {
+  const { name, definition, roster } = ensemble;
   const { strategy, plan } = definition;
   const { agent: choosesAgent, agentNames = [...roster.keys()] } = strategy.accepts?.(plan) ?? {};
   if (options.agent !== undefined && !agentNames.includes(options.agent))
@@ -65,11 +66,8 @@ function whyNoAgentCanAnswer(
 
   if (conversation.info.history !== "keep") return undefined;
   const chosen = choosesAgent ? (options.agent ?? progress?.dispatches[0]?.agent) : undefined;
-  const refs = chosen === undefined ? conversation.roster.agentRefs() : [conversation.roster.changes.get(chosen)];
-  const moved = refs.find(
-    (ref) => ref?.session.format && ref.session.format !== sessionFormatOf(ref.definition.backend),
-  );
-  return moved ? `"${moved.name}" has moved to a backend that cannot read what it remembers.` : undefined;
+  const moved = agentWithUnreadableSession(ensemble, conversation, chosen);
+  return moved ? `"${moved}" has moved to a backend that cannot read what it remembers.` : undefined;
 }
 
 /** The progress under the present members, if the strategy says that it can go on with them. Otherwise it is unchanged. */

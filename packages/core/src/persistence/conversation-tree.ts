@@ -64,9 +64,14 @@ export class ConversationTree extends ChangeSet {
     return [...this.#documents.keys()].filter(matches).map((key) => this.takeLog(key));
   }
 
-  open(key: string, { keep = false } = {}): Document {
+  /** The document at `key`, only for reading. If nothing has opened it yet, it stays unopened. */
+  inspect(key: string): Document {
     const found = this.#documents.get(key);
-    const document = found instanceof Document ? found : new Document(key, found);
+    return found instanceof Document ? found : new Document(key, found);
+  }
+
+  open(key: string, { keep = false } = {}): Document {
+    const document = this.inspect(key);
     if (keep) this.#documents.set(key, document);
     else this.#documents.delete(key);
     return document;
