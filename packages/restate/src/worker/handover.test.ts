@@ -44,6 +44,24 @@ test("a step that outlasts the pause holds up nothing more, and the next pause i
   expect([handover.decide(), handover.pass({})]).toEqual(["continue", expect.any(Promise)]);
 });
 
+test("a pause ends on time although work that outlasted an earlier pause has become busy again", async () => {
+  const [slow, other] = [{}, {}];
+  const { clock, run, handover } = fullRun(slow);
+  handover.decide();
+  await clock.advance(10_000);
+  handover.decide();
+  run.busy = [other];
+  handover.decide();
+  const held = handover.pass({});
+
+  run.busy = [slow];
+  run.changes = 0;
+  handover.decide();
+  await clock.advance(30_000);
+  expect(run.changes).toBe(1);
+  expect([handover.decide(), await held]).toEqual(["continue", undefined]);
+});
+
 test.each([
   [16, 29, "continue"],
   [15, 600, "continue"],

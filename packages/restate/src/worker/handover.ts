@@ -71,6 +71,8 @@ export class Handover implements StepGate {
     const busy = busyWork();
     const mustEnd = fullness() >= lastResort.fullness && now - this.#dueSince >= lastResort.afterMs;
     if (!mustEnd && !isDraining() && busy.some((work) => this.#slow.has(work))) return "continue";
+    // Work that is busy again without passing the gate, such as a shutdown, must not keep this pause from ending.
+    this.#slow.clear();
     this.#pause ??= newPause(now + this.#pauseMs);
     if (busy.length === 0) return "hand over";
     if (mustEnd) return "interrupt";
