@@ -98,7 +98,9 @@ function declareAsking(declare: Declare): void {
     .argument("[prompt...]", promptHelp);
 
   const batch = async () => (await import("./commands/batch.ts")).batch;
-  declare("batch", "ask every line of a file, and write JSON Lines in the same order", batch, [
+  const batchHelp =
+    "ask every line of a file, and write JSON Lines in the same order\nIt also reads and writes CSV and TSV tables";
+  declare("batch", batchHelp, batch, [
     named(
       "-o, --out <file>",
       "where the results go (default: standard output)\nA name that ends in .csv or .tsv gets a table",

@@ -21,6 +21,8 @@ export interface Destination {
   onRow(): void;
   /** Called once every input line has a result row. */
   finish(): Promise<void>;
+  /** What the summary should say about the finished output, if anything. */
+  remark?(): string | undefined;
   /** Releases the lock. Returns whether the batch is unfinished and a later run can resume it. */
   close(): boolean;
 }

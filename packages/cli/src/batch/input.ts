@@ -19,6 +19,8 @@ export interface InputOptions {
   out?: string;
   /** Columns that each row must have besides its prompt. Their values are in the item's `fields`. */
   required?: readonly string[];
+  /** Set if the caller reports the items that have a `problem`, so that opening the input says nothing of them. */
+  reportsProblems?: boolean;
 }
 
 /** A file of prompts: plain lines, JSON Lines or a table. */
@@ -51,6 +53,7 @@ export async function openInput(file: string, options: InputOptions, { screen, s
     );
 
   const warn = (message: string) => screen.warn(message);
+  const warnOfProblems = options.reportsProblems ? undefined : warn;
   const writesTable = isTableName(options.out ?? "");
   const format = options.format ?? (await formatOf(file, source, { needsColumns, writesTable }, warn));
   const common = { label, isPipe: isPipe(file) };
@@ -58,11 +61,11 @@ export async function openInput(file: string, options: InputOptions, { screen, s
     const { openTable } = await import("./table-items.ts");
     const whole = common.isPipe ? await spool(source) : source;
     const { table, items } = await openTable(whole, { template, required }, warn);
-    return { ...common, total: await check(items(), label, warn), table, items };
+    return { ...common, total: await check(items(), label, warnOfProblems), table, items };
   }
   const items = () => lineItems(source, { format, template, required });
   // Without a template or required keys, unreadable lines only get failed results, even if all are unreadable.
-  const total = common.isPipe ? undefined : await check(items(), label, needsColumns ? warn : undefined);
+  const total = common.isPipe ? undefined : await check(items(), label, needsColumns ? warnOfProblems : undefined);
   return { ...common, total, table: undefined, items };
 }
 
@@ -89,11 +92,11 @@ async function formatOf(
 async function check(items: AsyncIterable<Item>, label: string, warn: Warn | undefined): Promise<number> {
   let [total, unreadable] = [0, 0];
   let first: string | undefined;
-  for await (const { line, problem } of items) {
+  for await (const { line, row, problem } of items) {
     total++;
     if (problem === undefined) continue;
     unreadable++;
-    first ??= `line ${line}: ${problem}`;
+    first ??= `${row === undefined ? `line ${line}` : `row ${row}`}: ${problem}`;
   }
   if (warn && unreadable === total) throw usageError(`${label} has no row that can be asked. See ${first}`);
   if (warn && unreadable > 0) warn(`${label}: ${counted(unreadable, "row")} cannot be asked. See ${first}`);

@@ -4,6 +4,8 @@ import type { PromptInput } from "@troupe/core";
 export type Item = {
   /** The line of the file on which the item begins. */
   line: number;
+  /** For a table, the number that a spreadsheet shows. It is less than `line` below a cell of several lines. */
+  row?: number;
   id?: string | number;
   /** The object on a line of JSON Lines. For a table's row, the required columns by the names that were asked for. */
   fields: Record<string, unknown>;
@@ -13,6 +15,10 @@ export type Item = {
   | { prompt: PromptInput; unusedKeys?: string[]; problem?: undefined }
   | { prompt?: undefined; unusedKeys?: undefined; problem: string }
 );
+
+/** Names an item in a message: by its row in a table, which is read in a spreadsheet, and otherwise by its line. */
+export const placeOf = (label: string, { line, row }: Pick<Item, "line" | "row">) =>
+  row === undefined ? `${label}:${line}` : `${label}, row ${row}`;
 
 export interface TableShape {
   /** The column names as the file spells them. */

@@ -1,7 +1,7 @@
 import { addCost, type Cost, free } from "@troupe/core";
 import { counted, formatCost, formatDuration, grouped } from "../output/figures.ts";
 import type { Screen } from "../output/screen.ts";
-import { type Row, shouldRetry } from "./row.ts";
+import { type Row, shouldRetry, verdictOf } from "./row.ts";
 
 const barWidth = 20;
 const logEveryMs = 10_000;
@@ -18,6 +18,7 @@ export class Progress {
   #retryable = 0;
   #unreadable = 0;
   #cutOff = 0;
+  #withoutAgreement = 0;
   #cost: Cost | null = free;
 
   constructor(total: number | undefined, earlierCount: number) {
@@ -31,6 +32,7 @@ export class Progress {
     if (shouldRetry(row)) this.#retryable++;
     if (row.attempt === 0) this.#unreadable++;
     if (row.stopReason === "max_tokens") this.#cutOff++;
+    if (verdictOf(row) === null) this.#withoutAgreement++;
     if (isReused) this.#reused++;
     else if (row.cost !== undefined) this.#cost = addCost(this.#cost, row.cost);
   }
@@ -44,8 +46,10 @@ export class Progress {
 
   summary(): string {
     const earlier = this.#reused > 0 ? ` (${grouped(this.#reused)} from an earlier run)` : "";
-    const counts = `${counted(this.done, "line")}${earlier}: ${grouped(this.done - this.failed)} answered, ${grouped(this.failed)} failed`;
-    return [counts, formatCost(this.#cost), formatDuration(Date.now() - this.#startedAt)].join(" · ");
+    const split = this.#withoutAgreement > 0 ? ` (${grouped(this.#withoutAgreement)} without agreement)` : "";
+    const cost = `${formatCost(this.#cost)}${this.#reused > 0 ? " in this run" : ""}`;
+    const counts = `${counted(this.done, "line")}${earlier}: ${grouped(this.done - this.failed)} answered${split}, ${grouped(this.failed)} failed`;
+    return [counts, cost, formatDuration(Date.now() - this.#startedAt)].join(" · ");
   }
 
   /** One message for each kind of failed or truncated result, with what the user can do about it. */

@@ -1,4 +1,4 @@
-import { type ErrorCode, errorCodes, type Outcome } from "@troupe/core";
+import { type ErrorCode, errorCodes, isPlainObject, type Outcome } from "@troupe/core";
 import { z } from "zod";
 import type { Item } from "./input.ts";
 
@@ -38,6 +38,9 @@ export function rowOf({ line, id, prompt }: Item, key: string, attempt: number, 
   const spent = partial && { usage: partial.usage, cost: partial.cost && { ...partial.cost } };
   return { ...asked, error: { ...error, retryable: outcome.error.retryable }, ...spent, attempt, key };
 }
+
+/** A vote's verdict, which is null if its members did not agree. Undefined for a row that no vote answered. */
+export const verdictOf = ({ details }: Row) => (isPlainObject(details) ? details.verdict : undefined);
 
 const outages: readonly ErrorCode[] = ["auth", "quota", "connection", "store_error", "stopped"];
 

@@ -5,7 +5,7 @@ import type { Context } from "../lifetime.ts";
 import { exactJson, preview } from "../output/plain-text.ts";
 import type { Asker } from "./asker.ts";
 import type { Destination } from "./destination.ts";
-import type { Item } from "./input.ts";
+import { type Item, placeOf } from "./item.ts";
 import type { Keys } from "./keys.ts";
 import type { Progress } from "./progress.ts";
 import { isOutage, maxOutagesInARow, type Row, rowOf, shouldRetry } from "./row.ts";
@@ -63,12 +63,12 @@ export async function processItems(items: AsyncIterable<Item>, parts: Parts, con
     destination.onItem?.(item);
     const isFinal = (row: Row) => row.status === "completed" || !(retryFailed || shouldRetry(row)) || row.attempt === 0;
     const kept = destination.results.keep(key, item.line, isFinal);
-    if (kept) return void report(kept, true);
+    if (kept) return void report(item, kept, true);
 
     const { earlier, fill } = destination.results.reserve(key);
     const settle = (row: Row, isReused: boolean) => {
       fill(row);
-      report(row, isReused);
+      report(item, row, isReused);
     };
     if (earlier && isFinal(earlier)) settle({ ...earlier, line: item.line }, true);
     else if (item.problem !== undefined) {
@@ -90,14 +90,15 @@ export async function processItems(items: AsyncIterable<Item>, parts: Parts, con
     settle(row);
   }
 
-  function report(row: Row, isReused: boolean): void {
+  function report(item: Item, row: Row, isReused: boolean): void {
     progress.add(row, { isReused });
     if (row.error && (!isReused || row.attempt === 0))
-      screen.fail(new TroupeError(row.error.code, preview(row.error.message, 400)), `${label}:${row.line}`);
+      screen.fail(new TroupeError(row.error.code, preview(row.error.message, 400)), placeOf(label, item));
     destination.onRow();
   }
 
-  function warnOf({ line, id, unusedKeys = [] }: Item, repeatsId: boolean): void {
+  function warnOf(item: Item, repeatsId: boolean): void {
+    const { id, unusedKeys = [] } = item;
     const shown = (value: unknown) => preview(exactJson(value), 60);
     // A destination that takes the items keeps their other keys, so nothing is dropped.
     for (const key of destination.onItem ? [] : unusedKeys)
@@ -105,7 +106,7 @@ export async function processItems(items: AsyncIterable<Item>, parts: Parts, con
     if (!repeatsId || hasWarnedOfIds) return;
     hasWarnedOfIds = true;
     screen.warn(
-      `${label}:${line}: the id ${shown(id)} is on an earlier line too. Lines that share an id are all asked.`,
+      `${placeOf(label, item)}: the id ${shown(id)} is on an earlier line too. Lines that share an id are all asked.`,
     );
   }
 }

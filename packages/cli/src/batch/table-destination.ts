@@ -15,10 +15,11 @@ import { join } from "node:path";
 import { isPlainObject, messageOf } from "@troupe/core";
 import { usageError } from "../exit-code.ts";
 import type { Context } from "../lifetime.ts";
+import { counted } from "../output/figures.ts";
 import { checkOutput, type Destination, toFile } from "./destination.ts";
 import { maxParsedColumns, type TableShape } from "./item.ts";
 import { followLinks, LineFile } from "./line-file.ts";
-import type { Row } from "./row.ts";
+import { type Row, verdictOf } from "./row.ts";
 import { type TableContent, writeTable } from "./table-writer.ts";
 
 const refreshEveryMs = 2000;
@@ -45,6 +46,7 @@ export function toTable(
   inputs.cutAt(0);
   let timer: NodeJS.Timeout | undefined;
   let isStale = false;
+  let escaped = 0;
 
   function* rows() {
     const items = inputs.lines();
@@ -54,7 +56,7 @@ export function toTable(
   }
 
   function write(): void {
-    writeTable(out, contentOf(input.table, rows), screen, (digest) => {
+    escaped = writeTable(out, contentOf(input.table, rows), screen, (digest) => {
       const kept = keepEdits(path, join(folder, "digests"), digest);
       if (kept) screen.alert(`${out} was changed since the batch wrote it, so that version is now ${kept}.`);
     });
@@ -90,6 +92,10 @@ export function toTable(
       }
       isFinished = true;
     },
+    remark() {
+      if (escaped === 0) return undefined;
+      return `${counted(escaped, "cell")} in ${out} got a leading apostrophe, so that a spreadsheet runs no formula.`;
+    },
     close() {
       refresh();
       inputs.close();
@@ -117,9 +123,8 @@ function prepareFolder(out: string, input: string) {
 
 type Rows = () => Iterable<{ item: { cells?: string[]; fields: Record<string, unknown> }; row: Row }>;
 
-/** Adds these columns: the answer, a vote's verdict, each field of the parsed answers, and the error. */
+/** Adds these columns: a vote's verdict, the answer, each field of the parsed answers, and the error. */
 function contentOf(table: TableShape | undefined, rows: Rows): TableContent {
-  const verdictOf = ({ details }: Row) => (isPlainObject(details) ? details.verdict : undefined);
   const keys = new Set<string>();
   let [hasVerdict, isOneColumn] = [false, false];
   for (const { row } of rows()) {
@@ -128,7 +133,7 @@ function contentOf(table: TableShape | undefined, rows: Rows): TableContent {
     if (isPlainObject(row.parsed)) for (const key of Object.keys(row.parsed)) keys.add(key);
     isOneColumn = !isPlainObject(row.parsed) || keys.size > maxParsedColumns;
   }
-  const own = ["answer", ...(hasVerdict ? ["verdict"] : [])];
+  const own = [...(hasVerdict ? ["verdict"] : []), "answer"];
   const nameOf = (key: string) => ([...own, "error"].includes(key.toLowerCase()) ? `parsed_${key}` : key);
   const fieldsOf = ({ parsed }: Row) =>
     isOneColumn
@@ -140,7 +145,7 @@ function contentOf(table: TableShape | undefined, rows: Rows): TableContent {
     *rows() {
       for (const { item, row } of rows()) {
         const error = row.error && `${row.error.code}: ${row.error.message}`;
-        yield { item, values: [row.text, ...(hasVerdict ? [verdictOf(row)] : []), ...fieldsOf(row), error] };
+        yield { item, values: [...(hasVerdict ? [verdictOf(row)] : []), row.text, ...fieldsOf(row), error] };
       }
     },
   };

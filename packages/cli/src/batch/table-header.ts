@@ -5,6 +5,7 @@ import { parseRecords, type TableRecord } from "./table-records.ts";
 
 export interface Header extends TableShape {
   line: number;
+  row: number;
   /** Lines with text above the header, such as a title. */
   titleLines: number[];
 }
@@ -55,6 +56,7 @@ export async function findHeader(sample: string[], wanted: readonly string[]): P
     header: record.cells,
     delimiter: record.cells.length > 1 ? delimiter : undefined,
     line: record.line,
+    row: record.row,
     titleLines: records.slice(0, index).map(({ line }) => line),
   };
 }

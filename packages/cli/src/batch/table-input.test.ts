@@ -59,14 +59,21 @@ test("a row has the number of its first line, and all its cells", async () => {
   });
   expect(table).toEqual({ header: ["Prompt", "Expected", "x"], delimiter: ";" });
   expect(items).toMatchObject([
-    { line: 4, prompt: "a\n\nb", fields: { expected: "007" } },
-    { line: 8, prompt: "c", fields: { expected: "1,5" }, cells: ["c", "1,5", "z"] },
-    { line: 9, problem: 'the "expected" cell is empty.', cells: ["d", "", ""] },
+    { line: 4, row: 4, prompt: "a\n\nb", fields: { expected: "007" } },
+    { line: 8, row: 6, prompt: "c", fields: { expected: "1,5" }, cells: ["c", "1,5", "z"] },
+    { line: 9, row: 7, problem: 'the "expected" cell is empty.', cells: ["d", "", ""] },
   ]);
   expect(warnings).toEqual([
     expect.stringContaining("1 row above it"),
-    expect.stringContaining("1 row cannot be asked. See line 9"),
+    expect.stringContaining("1 row cannot be asked. See row 7"),
   ]);
+});
+
+test.each([
+  ['"A title\nof two lines",\nid,prompt\n\n1,a\n', { line: 5, row: 4 }],
+  ["sep=;\nid;prompt\n1;a\n", { line: 3, row: 2 }],
+])("rows are numbered as a spreadsheet shows them: %j", async (content, place) => {
+  expect((await read(content)).items).toMatchObject([place]);
 });
 
 test("in a table of one column, delimiters and stray quotes are text", async () => {
@@ -96,15 +103,15 @@ test.each([
   ["id;Question\n1;a, b, c\n", /no column named "prompt". Line 1 has: "id", "Question".*--template/],
   ["What is it?\nAnd that?\n", /no column named "prompt".*--format lines/],
   ["prompt,id, Prompt\na,1,b\n", /:1: columns 1 and 3 are both named "prompt"/],
-  ["id,prompt\n1,a\n2,Hello, world\n", /:3: this row has 3 cells and the header has 2, so "world" has no column/],
-  ["id,prompt,note\n1,Hello, world,\n", /:2: this row has 4 cells/],
+  ["id,prompt\n1,a\n2,Hello, world\n", /:3: row 3 has 3 cells and the header has 2, so "world" has no column/],
+  ["id,prompt,note\n1,Hello, world,\n", /:2: row 2 has 4 cells/],
   ['id,prompt\n1,a\n2,"open\n3,b\n', /:3: a cell begins with a quotation mark that is not closed/],
   ['id,prompt\n1,"open\n2,"b"\n3,c\n', /:2: a cell begins with a quotation mark that is not closed/],
   [Buffer.concat([Buffer.from("prompt\ncafé\n"), windows1252("thé\n")]), /mixes encodings: line 2 .* line 3/],
   [Buffer.from("prompt\n\xcf\xf0\xe8\xe2\xe5\xf2\n", "latin1"), /:2: .* another code page/],
   ["PK\x03\x04\x14\0", /is a workbook/],
   ["id,prompt\n,\n", /no row below the header/],
-  ["id,prompt\n1,\n", /no row that can be asked. See line 2: the "prompt" cell is empty/],
+  ["id,prompt\n1,\n", /no row that can be asked. See row 2: the "prompt" cell is empty/],
   ["", /has no prompts/],
 ])("refuses %j", async (content, message) => {
   await expect(read(content)).rejects.toMatchObject({ code: "invalid_input", message: expect.stringMatching(message) });
@@ -172,6 +179,6 @@ test("checks a piped table to its end before anything is paid for", async () => 
   const { cwd } = batchOf("");
   const input = `prompt,n\n${numbered(20_000).join(",1\n")},1\nlast,1,2\n`;
   const { code, stderr } = await troupe(["batch", "one", "-", "-c", config, "-o", "out.csv"], { cwd, input });
-  expect([code, stderr]).toEqual([2, expect.stringContaining("standard input:20002: this row has 3 cells")]);
+  expect([code, stderr]).toEqual([2, expect.stringContaining("standard input:20002: row 20002 has 3 cells")]);
   expect(readdirSync(cwd)).toEqual(["in.txt"]);
 });

@@ -90,7 +90,8 @@ async function* rowsBelow(
 
   let headerRecord: TableRecord | undefined;
   let count = 0;
-  for await (const record of parseRecords(linesFromHeader(), { label, firstLine: found.line, delimiter })) {
+  const place = { label, firstLine: found.line, firstRow: found.row, delimiter };
+  for await (const record of parseRecords(linesFromHeader(), place)) {
     headerRecord ??= record;
     if (record === headerRecord || isEmptyRecord(record)) continue;
     if (delimiter && header.every((name, index) => name === record.cells[index])) {
@@ -101,7 +102,7 @@ async function* rowsBelow(
     const cells = header.map((_, index) => record.cells[index] ?? "");
     const cell = (name: string) => cells[columns.get(name) ?? -1]?.trim() ?? "";
     const fields = Object.fromEntries(required.map((name) => [name, cell(name)]));
-    const item = { line: record.line, id: cell("id") || undefined, fields, cells };
+    const item = { line: record.line, row: record.row, id: cell("id") || undefined, fields, cells };
     const empty = [...(template ? [] : ["prompt"]), ...required].find((name) => isBlank(cell(name)));
     count++;
     if (empty !== undefined) yield { ...item, problem: `the "${empty}" cell is empty.` };
@@ -127,6 +128,6 @@ function refuseExtraCells(row: TableRecord, header: TableRecord, delimiter: stri
   const which = extra === undefined ? "" : `, so "${preview(extra, 40)}" has no column`;
   const name = delimiter === "\t" ? "a tab" : `"${delimiter}"`;
   throw usageError(
-    `${label}:${row.line}: this row has ${row.cells.length} cells and the header has ${width}${which}. Put quotes around text that contains ${name}, or name the column.`,
+    `${label}:${row.line}: row ${row.row} has ${row.cells.length} cells and the header has ${width}${which}. Put quotes around text that contains ${name}, or name the column.`,
   );
 }

@@ -17,7 +17,7 @@ test("keeps the input's columns and delimiter, and adds its own under unused nam
     "2;fail provider_error;;;",
     "3;;;;",
   ]);
-  expect((await batch.run()).code).toBe(1);
+  expect(await batch.run()).toMatchObject({ code: 1, stderr: expect.stringContaining("in.csv, row 4: It broke") });
   expect(batch.read("out.csv")).toMatch(/^\ufeffAnswer;Prompt;;n;n;answer_2;error\r\n007;"é;\nb";x;1.10;;/);
   expect(batch.table(";").slice(1)).toEqual([
     ["007", "é;\nb", "x", "1.10", "", "a(é;\nb)", ""],
@@ -46,11 +46,23 @@ test("gives a column to each key of JSON Lines and to each parsed field, whichev
 
 test("a vote's verdict gets a column", async () => {
   const batch = tableBatch(["Ship it?"], { file: "in.txt", name: "vote" });
-  await batch.run();
+  expect((await batch.run()).stderr).not.toMatch(/agreement|this run|apostrophe/);
   expect(batch.table()).toEqual([
-    ["prompt", "answer", "verdict", "error"],
-    ["Ship it?", expect.stringContaining("yes"), "yes", ""],
+    ["prompt", "verdict", "answer", "error"],
+    ["Ship it?", "yes", expect.stringContaining("CONSENSUS"), ""],
   ]);
+});
+
+test("the summary counts rows without agreement, also reused ones, whose cost it leaves out", async () => {
+  const batch = tableBatch(["same", "zebra"], { file: "in.txt", name: "vote", place: ["-c", "vote.mjs"] });
+  batch.write(
+    "vote.mjs",
+    `const voter = (name) => ({ name, backend: "echo", transform: (text) => "VERDICT: " + (text.includes("zebra") ? name : "yes") });
+     export default { ensembles: { vote: { strategy: "consensus", verdicts: ["yes", "no"], rounds: 1, agents: ["yes", "no"].map(voter) } } };`,
+  );
+  expect((await batch.run()).stderr).toContain("2 lines: 2 answered (1 without agreement), 0 failed");
+  expect(batch.table().map((row) => row[1])).toEqual(["verdict", "yes", ""]);
+  expect((await batch.run()).stderr).toContain("2 answered (1 without agreement), 0 failed · $0 in this run");
 });
 
 test("no cell or header can become a formula, and negative numbers stay numbers", async () => {
@@ -58,7 +70,7 @@ test("no cell or header can become a formula, and negative numbers stay numbers"
   const harmless = ["-5", "-1,200.50", "-1e-3", "-2%", "a=1", "007"];
   const rows = [...formulas, ...harmless].map((text) => `"${text}","${text}"`);
   const batch = tableBatch(["prompt,=cmd", ...rows], { name: "said" });
-  await batch.run();
+  expect((await batch.run()).stderr).toContain(`${3 * formulas.length + 1} cells in out.csv got a leading apostrophe`);
   const [header, ...written] = batch.table();
   expect(header).toEqual(["prompt", "'=cmd", "answer", "error"]);
   expect(written.map((row) => row.slice(1, 3))).toEqual([

@@ -4,6 +4,8 @@ import { usageError } from "../exit-code.ts";
 export interface TableRecord {
   /** The line on which the record begins. A quoted cell may continue on later lines. */
   line: number;
+  /** The number that a spreadsheet shows beside the record. */
+  row: number;
   cells: string[];
   /** The record as the file spells it. */
   raw: string;
@@ -13,6 +15,8 @@ interface Place {
   label: string;
   /** The number of the first of the given lines. */
   firstLine: number;
+  /** The row number of the first record. Default 1. */
+  firstRow?: number;
   /** Undefined for a table of one column, in which a comma is only text. */
   delimiter: string | undefined;
 }
@@ -25,7 +29,7 @@ const quoted = (cell: string) => `"${cell.replaceAll('"', '""')}"`;
 /** Splits lines into records of text cells. Throws if a quotation mark is left open, because it swallows later rows. */
 export async function* parseRecords(
   lines: AsyncIterable<string> | Iterable<string>,
-  { label, firstLine, delimiter }: Place,
+  { label, firstLine, firstRow = 1, delimiter }: Place,
 ): AsyncGenerator<TableRecord> {
   const parser = parse({
     // The decoder refuses NUL, so this delimiter never occurs.
@@ -40,7 +44,7 @@ export async function* parseRecords(
   // Take the records as they are parsed. Iterating over the stream would drop those that come before an error.
   const parsed: { record: string[]; raw: string }[] = [];
   parser.on("data", (record) => parsed.push(record)).on("error", () => {});
-  let line = firstLine;
+  let [line, row] = [firstLine, firstRow];
   const unclosed = () =>
     usageError(
       `${label}:${line}: a cell begins with a quotation mark that is not closed. Close it, and write each quotation mark inside the cell as "".`,
@@ -54,7 +58,7 @@ export async function* parseRecords(
     for (const { record, raw } of parsed.splice(0)) {
       const cells = record.map((cell) => withoutPaddedQuotes(cell, raw));
       if (cells.some((cell) => cell.includes("\n") && !raw.includes(quoted(cell)))) throw unclosed();
-      yield { line, cells, raw };
+      yield { line, row: row++, cells, raw };
       line += cells.join("").split("\n").length;
     }
     if (error) throw error instanceof CsvError ? unclosed() : error;

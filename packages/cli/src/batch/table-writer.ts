@@ -24,14 +24,14 @@ const negativeNumber = /^-[.,]?\d[\d.,]*(?:e[-+]?\d+)?%?$/i;
 /**
  * Writes a CSV file, or TSV if `path` ends in `.tsv`, in the form that Excel opens rightly: UTF-8 with a byte-order
  * mark, and CRLF. The file is replaced in one step, so a crash leaves the old table or the new one. `beforeReplacing`
- * gets the SHA-256 of the new one.
+ * gets the SHA-256 of the new one. Returns how many cells got an apostrophe, so that they do not run as formulas.
  */
 export function writeTable(
   path: string,
   content: TableContent,
   screen: Screen,
   beforeReplacing?: (digest: string) => void,
-): void {
+): number {
   // A spreadsheet that saved semicolons expects them when it opens a file, too.
   const delimiter = /\.tsv$/i.test(path) ? "\t" : content.table?.delimiter === ";" ? ";" : ",";
   // Quote cells with any of the usual delimiters, because some spreadsheets split on all of them.
@@ -40,6 +40,9 @@ export function writeTable(
     screen.warn(
       `${path}: cells of over ${grouped(maxCellLength)} characters, Excel's limit, are cut short and end in "…".`,
     );
+
+  let escaped = 0;
+  const onEscape = () => void escaped++;
 
   const target = followLinks(path);
   const temporary = `${target}.troupe-new`;
@@ -58,7 +61,7 @@ export function writeTable(
     };
     try {
       for (const values of recordsOf(content)) {
-        const cells = values.map((value) => cellOf(value, onCut));
+        const cells = values.map((value) => cellOf(value, onEscape, onCut));
         records.push(cells);
         for (const cell of cells) length += cell.length + 1;
         if (length > 256 * 1024) flush();
@@ -70,6 +73,7 @@ export function writeTable(
     }
     beforeReplacing?.(hash.digest("hex"));
     renameSync(temporary, target);
+    return escaped;
   } finally {
     rmSync(temporary, { force: true });
   }
@@ -97,11 +101,13 @@ function unusedNames(names: readonly string[], header: readonly string[]): strin
 }
 
 /** Formats a value as a cell. An apostrophe goes before text that a spreadsheet would run as a formula. */
-function cellOf(value: unknown, onCut: () => void): string {
+function cellOf(value: unknown, onEscape: () => void, onCut: () => void): string {
   const given = typeof value === "string" ? value : value === undefined || value === null ? "" : JSON.stringify(value);
   // Spreadsheets drop NUL or stop at it, and the reader here takes it for a sign of binary data.
   const text = given.replaceAll("\0", "\uFFFD");
-  const cell = formulaStart.test(text) && !negativeNumber.test(text) ? `'${text}` : text;
+  const isFormula = formulaStart.test(text) && !negativeNumber.test(text);
+  if (isFormula) onEscape();
+  const cell = isFormula ? `'${text}` : text;
   if (cell.length <= maxCellLength) return cell;
   onCut();
   return `${cell.slice(0, maxCellLength - 1).replace(/[\ud800-\udbff]$/, "")}…`;

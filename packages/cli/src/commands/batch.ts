@@ -83,6 +83,8 @@ async function runBatch(
     if (destination.close()) screen.alert(`Left off after ${grouped(progress.done)}${ofTotal}. Run it again to go on.`);
   }
   if (!quiet) screen.note(progress.summary());
+  const remark = destination.remark?.();
+  if (remark && !quiet) screen.note(remark);
   for (const caveat of progress.caveats()) screen.alert(caveat);
   return progress.failed > 0 ? exitCodes.failed : exitCodes.done;
 }

@@ -38,7 +38,7 @@ function folderOf(prompts) {
 }
 
 test("it shows the scores, what they mean, what went wrong, and a cheaper config that runs", async () => {
-  const { run, json, write, read } = folderOf(six);
+  const { run, json, read } = folderOf(six);
   const { code, stdout } = await run("panel cases.jsonl --ask-all --report out/report.html");
   expect(code).toBe(0);
   expect(stdout).toMatch(/^panel +83\.3% +43\.6–97\.0 +\$30\.00 +3\.0 /m);
@@ -47,11 +47,56 @@ test("it shows the scores, what they mean, what went wrong, and a cheaper config
   expect(stdout).toMatch(/^5 +q5 a=2 b=2 +1 +2 +c$/m);
   expect(read("out/report.html")).toContain("q5 a=2 b=2");
 
-  const { alternative, yaml } = (await json("panel cases.jsonl --ask-all")).recommendation;
-  expect(stdout.endsWith(yaml)).toBe(true);
-  write("cheaper.yaml", yaml);
+  const { alternative, yaml } = (await json("panel cases.jsonl --ask-all --save cheaper.yaml")).recommendation;
+  expect(stdout.endsWith(`# The config for ${alternative.label}. --save FILE writes it to a file.\n${yaml}`)).toBe(
+    true,
+  );
+  expect(read("cheaper.yaml")).toBe(yaml);
   const { accuracy, cost } = alternative;
   expect(await json("panel-cheaper cases.jsonl -c cheaper.yaml")).toMatchObject({ accuracy, cost });
+});
+
+test("--min-accuracy recommends the cheapest row whose interval starts above it, and saves no other", async () => {
+  // Each member alone gets 16 of 20 right, an interval from 58%. The three together get all, an interval from 84%.
+  const prompts = Array.from({ length: 20 }, (_, at) => `q${at} ${["a=2", "b=2", "c=2", "", ""][at % 5]}`);
+  const { run, json, read } = folderOf(prompts);
+  const line = "panel cases.jsonl --ask-all --min-accuracy";
+  expect((await json(`${line} 50%`)).target.alternative.label).toBe("a alone");
+  const { stdout } = await run(`${line} 80% --save target.yaml`);
+  expect(stdout).toMatch(/^The cheapest panel whose interval starts above 80\.0%: \w \+ /m);
+  expect(stdout.endsWith(`to a file.\n${read("target.yaml")}`)).toBe(true);
+  expect(await json("panel-cheaper cases.jsonl -c target.yaml")).toMatchObject({ accuracy: 1, calls: 48 });
+  expect(await run(`${line} 90% --save none.yaml`)).toEqual({
+    code: 1,
+    stdout: expect.stringContaining("There is no panel whose interval starts above 90.0%"),
+    stderr: expect.stringContaining("none.yaml was not written"),
+  });
+  expect(read("none.yaml")).toBe("");
+});
+
+test("a table's cases are named by row, and each fault of a label is told once, before asking", async () => {
+  const { cwd, run, write, calls } = folderOf([]);
+  write("troupe.yaml", config.replace("    dispatch: fewest\n", '    verdicts: ["1", "2"]\n'));
+  const table = (label) => `prompt,expected\n"q1\n\nmore",1\nq2 slow,${label}\n`;
+  write("cases.csv", table(""));
+  const { code, stderr } = await run("panel cases.csv");
+  expect([code, stderr.trim().split("\n")]).toEqual([
+    2,
+    [expect.stringContaining('cases.csv, row 3: the "expected" cell is empty. Fill it in, or delete the row.')],
+  ]);
+  expect(calls()).toEqual([]);
+
+  write("cases.csv", table("7"));
+  const { child, ended } = launch(["eval", "panel", "cases.csv"], { cwd });
+  let early = "";
+  child.stderr.on("data", (text) => {
+    early += text;
+  });
+  await vi.waitUntil(() => early.includes('row 3 ("7"), the expected answer is none of the verdicts'), patiently);
+  write("go");
+  const { stdout } = await ended;
+  expect(stdout).toMatch(/^row 3 +q2 slow +7 /m);
+  expect(stdout).not.toContain("none of the verdicts");
 });
 
 test("several names give a list, a paired comparison, and columns of their own", async () => {
@@ -112,6 +157,9 @@ test.each([
   ["one cases.jsonl --report cases.jsonl/a.html", /Cannot write/],
   ["one cases.jsonl --out mine.csv", /holds something other/],
   ["one cases.jsonl --out marked.csv", /holds something other/],
+  ["panel cases.jsonl --save troupe.yaml", /troupe\.yaml is there already/],
+  ["panel cases.jsonl --save a.txt", /\.yaml file/],
+  ["one panel cases.jsonl --save a.yaml", /name one ensemble/],
   ["one mine.csv --template {{my}}", /--expected NAME/],
 ])("%s is refused before anything is paid for", async (line, message) => {
   const { run, write, calls } = folderOf(six);

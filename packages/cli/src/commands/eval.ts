@@ -1,17 +1,18 @@
 import { existsSync } from "node:fs";
-import type { CaseResult, EvalCase, EvaluateOptions, Evaluation, Troupe } from "@troupe/troupe";
-import { evaluateWith, percent, readyStatus, SpendingCap } from "@troupe/troupe/eval";
+import type { CaseResult, EvaluateOptions, Evaluation, Troupe } from "@troupe/troupe";
+import { evaluateWith, noteOnLabels, percent, readyStatus, SpendingCap } from "@troupe/troupe/eval";
 import type { InputOptions } from "../batch/input.ts";
 import { Progress } from "../batch/progress.ts";
 import { checkOutputFiles, type OutputOptions, writeOutputFiles } from "../eval/output-files.ts";
-import { graderNamed, readCases } from "../eval/read-cases.ts";
+import { type CasesFile, graderNamed, readCases } from "../eval/read-cases.ts";
+import { saveConfig } from "../eval/recommended-config.ts";
 import { type ResumeOptions, ResumingSource } from "../eval/resuming-source.ts";
 import { showEvaluations } from "../eval/show.ts";
 import { exitCodes, usageError } from "../exit-code.ts";
 import { type Host, type HostOptions, remoteOf, withTroupe } from "../host.ts";
 import type { Context } from "../lifetime.ts";
 import { counted, formatCost, formatDuration } from "../output/figures.ts";
-import { exactJson } from "../output/plain-text.ts";
+import { exactJson, preview } from "../output/plain-text.ts";
 import type { Screen } from "../output/screen.ts";
 
 interface EvalOptions extends HostOptions, InputOptions, OutputOptions, ResumeOptions {
@@ -34,6 +35,9 @@ export async function evaluate(args: string[], options: EvalOptions, context: Co
   const grader = options.judge === undefined ? await graderNamed(options.grader ?? "value") : { judge: options.judge };
   const input = await readCases(file, options, grader, context);
   checkOutputFiles(options, file);
+  if (options.save && names.length > 1) throw usageError("--save writes one config, so name one ensemble.");
+  if (options.save && (await remoteOf(options, context)))
+    throw usageError("--save needs the config, which a server does not show. Give --config.");
   if (options.askAll && options.store) throw usageError("--ask-all runs in memory, so it cannot go with --store.");
   if (options.askAll && (await remoteOf(options, context)))
     throw usageError(
@@ -42,15 +46,21 @@ export async function evaluate(args: string[], options: EvalOptions, context: Co
 
   // `--ask-all` starts temporary ensembles, which a store would bring back after a kill.
   const hosting = { ...options, lazy: true, ...(options.askAll && { store: false as const }) };
-  const evaluations = await withTroupe(hosting, context, (troupe, host) =>
+  const { evaluations, warned } = await withTroupe(hosting, context, (troupe, host) =>
     evaluateEach(troupe, host, { ...options, names, cases: input.cases, grader }, context),
   );
 
   if (options.json) screen.print(exactJson(names.length === 1 ? evaluations[0] : evaluations, 2));
-  else showEvaluations(evaluations, screen);
+  else {
+    const unsaid = evaluations.map((one) => ({ ...one, notes: one.notes.filter((note) => !warned.has(note)) }));
+    showEvaluations(unsaid, screen);
+  }
   await writeOutputFiles(options, evaluations, input, screen);
   if (options.report && !options.quiet) screen.note(`The report is in ${options.report}.`);
-  return exitCodeOf(evaluations, options.minAccuracy, screen);
+  const { save } = options;
+  const isSaved = save === undefined || evaluations.every((evaluation) => saveConfig(save, evaluation, screen));
+  const exitCode = exitCodeOf(evaluations, options.minAccuracy, screen);
+  return exitCode === exitCodes.done && !isSaved ? exitCodes.failed : exitCode;
 }
 
 function parseArguments(args: string[]): { names: string[]; file: string } {
@@ -67,13 +77,21 @@ function parseArguments(args: string[]): { names: string[]; file: string } {
   return { names, file };
 }
 
-type Job = Omit<EvalOptions, "grader"> & Pick<EvaluateOptions, "grader"> & { names: string[]; cases: EvalCase[] };
+type Job = Omit<EvalOptions, "grader"> &
+  Pick<EvaluateOptions, "grader"> & { names: string[]; cases: CasesFile["cases"] };
 
-/** Evaluates one ensemble after another, so that they do not slow each other down and distort the latencies. */
-async function evaluateEach(troupe: Troupe, host: Host, job: Job, context: Context): Promise<Evaluation[]> {
+/**
+ * Evaluates one ensemble after another, so that they do not slow each other down and distort the latencies. `warned`
+ * has the notes that were shown before anything was asked.
+ */
+async function evaluateEach(troupe: Troupe, host: Host, job: Job, context: Context) {
   const { screen, signal } = context;
-  const { names, cases, judge, grader, field, askAll, concurrency, maxCost, quiet } = job;
+  const { names, cases, judge, grader, field, askAll, concurrency, maxCost, minAccuracy, quiet } = job;
   const statuses = await Promise.all([...names, ...(judge ? [judge] : [])].map((name) => readyStatus(troupe, name)));
+  const warned = new Set(
+    statuses.slice(0, names.length).flatMap((status) => noteOnLabels(cases, status, grader) ?? []),
+  );
+  for (const note of warned) screen.warn(preview(note, 500));
   const source = new ResumingSource(troupe, host, statuses, job, context);
   const cap = maxCost === undefined ? undefined : new SpendingCap(maxCost);
   const config = host.kind === "server" ? undefined : host.config;
@@ -96,7 +114,7 @@ async function evaluateEach(troupe: Troupe, host: Host, job: Job, context: Conte
       };
       if (!quiet && names.length > 1) screen.note(`Evaluating ${name}`);
       const stopShowing = quiet ? () => {} : progress.show(screen);
-      const options = { grader, field, askAll, concurrency, config, signal, onCase, context: job.context };
+      const options = { grader, field, askAll, concurrency, minAccuracy, config, signal, onCase, context: job.context };
       evaluations.push(await evaluateWith(troupe, name, cases, options, { source, cap }).finally(stopShowing));
     }
   } catch (thrown) {
@@ -114,7 +132,7 @@ async function evaluateEach(troupe: Troupe, host: Host, job: Job, context: Conte
     screen.alert(
       cap?.metUnknownPrice ? "Stopped: --max-cost needs a price for every member." : `Stopped at --max-cost. ${again}`,
     );
-  return evaluations;
+  return { evaluations, warned };
 }
 
 /** An incomplete run never passes. With `minAccuracy`, failed requests count as wrong and decide nothing else. */

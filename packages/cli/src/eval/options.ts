@@ -18,8 +18,12 @@ export const evalOptions = [
   new Option("--max-cost <dollars>", "start no case that could pass this sum").argParser(
     numberFrom(0.000001, 1_000_000),
   ),
-  new Option("--min-accuracy <share>", "exit with 3 below this, such as 0.9 or 90%").argParser(share),
+  new Option(
+    "--min-accuracy <share>",
+    "exit with 3 below this, such as 0.9 or 90%, and recommend the cheapest panel above it",
+  ).argParser(share),
   new Option("--json", "print the results as JSON"),
+  named("--save <file>", "write the recommended config to a new .yaml file"),
   named("--report <file>", "write the results as one HTML page"),
   named("-o, --out <file>", "write each case with its answers to a .csv or .tsv file"),
   ...inputOptions,

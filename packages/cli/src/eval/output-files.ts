@@ -12,17 +12,21 @@ import type { CasesFile } from "./read-cases.ts";
 export interface OutputOptions {
   report?: string;
   out?: string;
+  save?: string;
 }
 
 /** Checks before anything is paid for that the files can be written, and that none holds something of the user's. */
-export function checkOutputFiles({ report, out }: OutputOptions, input: string): void {
+export function checkOutputFiles({ report, out, save }: OutputOptions, input: string): void {
   if (report !== undefined && !/\.html?$/i.test(report))
     throw usageError(`--report takes an .html file, not ${report}.`);
   if (out !== undefined && !isTableName(out))
     throw usageError(`--out takes a .csv or .tsv file, not ${out}. For JSON, give --json.`);
   if (out !== undefined && checkOutput(out, input)?.size && !isEvaluationTable(readFileSync(out, "utf8")))
     throw usageError(`${out} holds something other than an evaluation. Give another --out.`);
-  for (const path of [report ?? [], out ?? []].flat()) {
+  if (save !== undefined && !/\.ya?ml$/i.test(save)) throw usageError(`--save takes a .yaml file, not ${save}.`);
+  if (save !== undefined && existsSync(save))
+    throw usageError(`${save} is there already. Delete it, or give another --save.`);
+  for (const path of [report ?? [], out ?? [], save ?? []].flat()) {
     try {
       mkdirSync(dirname(path), { recursive: true });
       if (existsSync(path)) readFileSync(path);

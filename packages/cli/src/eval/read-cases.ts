@@ -4,13 +4,13 @@ import { pathToFileURL } from "node:url";
 import type { Grader } from "@troupe/troupe";
 import { badCases, checkCases, failureOf, importModule } from "@troupe/troupe/eval";
 import { type InputOptions, openInput } from "../batch/input.ts";
-import type { Item, TableShape } from "../batch/item.ts";
+import { type Item, placeOf, type TableShape } from "../batch/item.ts";
 import { usageError } from "../exit-code.ts";
 import type { Context } from "../lifetime.ts";
 import { exactJson, preview } from "../output/plain-text.ts";
 
 export interface CasesFile {
-  /** A case without an id has its line number as one. */
+  /** A case without an id has its line number as one, or in a table its row, as in `row 7`. */
   cases: ReturnType<typeof checkCases>;
   /** The line or row of each case. */
   items: Item[];
@@ -24,17 +24,23 @@ export async function readCases(
   grader: Grader,
   context: Context,
 ): Promise<CasesFile> {
-  const input = await openInput(file, { format, template, required: [expected] }, context);
+  const input = await openInput(file, { format, template, required: [expected], reportsProblems: true }, context);
   const items: Item[] = [];
   for await (const item of input.items()) items.push(item);
-  const problems = items.flatMap(({ line, problem }) => (problem ? `${input.label}:${line}: ${problem}` : []));
+  const places = items.map((item) => placeOf(input.label, item));
+  const advice = input.table ? " Fill it in, or delete the row." : "";
+  const problems = items.flatMap(({ problem }, at) => (problem ? `${places[at]}: ${problem}${advice}` : []));
   if (problems.length > 0) throw badCases(problems);
   for (const key of new Set(items.flatMap(({ unusedKeys = [] }) => unusedKeys)))
     context.screen.warn(
       `${input.label}: only prompt, ${expected} and id are read, not ${preview(exactJson(key), 60)}.`,
     );
-  const given = items.map(({ line, id = line, prompt, fields }) => ({ id, prompt, expected: fields[expected] }));
-  const cases = checkCases(given, grader, (index) => `${input.label}:${items[index]?.line}`);
+  const given = items.map(({ line, row, id = row === undefined ? line : `row ${row}`, prompt, fields }) => ({
+    id,
+    prompt,
+    expected: fields[expected],
+  }));
+  const cases = checkCases(given, grader, (index) => places[index] ?? input.label);
   return { cases, items, table: input.table };
 }
 

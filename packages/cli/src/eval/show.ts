@@ -5,6 +5,7 @@ import { counted, formatCost, formatDuration, grouped } from "../output/figures.
 import { oneLine, preview } from "../output/plain-text.ts";
 import type { Screen } from "../output/screen.ts";
 import { callsPerCase, costPerThousand, dollars, range } from "../report/figures.ts";
+import { choiceOf } from "./recommended-config.ts";
 import { aligned, inOrder } from "./table.ts";
 
 const maxMembers = 20;
@@ -49,6 +50,8 @@ function showEvaluation(evaluation: Evaluation, screen: Screen): void {
   showWrongCases(evaluation, screen);
   showAlternatives(evaluation, screen);
   if (recommendation) showRecommendation(evaluation, recommendation, screen);
+  showTarget(evaluation, screen);
+  showConfig(evaluation, screen);
 }
 
 type Style = Parameters<Screen["print"]>[1];
@@ -109,16 +112,21 @@ function showWrongCases({ rows }: Evaluation, screen: Screen): void {
     screen.print(line, at === 0 ? "dim" : undefined);
 }
 
-function showAlternatives({ alternatives, recommendation }: Evaluation, screen: Screen): void {
+function showAlternatives({ alternatives, recommendation, target }: Evaluation, screen: Screen): void {
   const efficient = alternatives.filter(({ isEfficient }) => isEfficient);
   if (alternatives.length < 2 || efficient.length === 0) return;
   const step = Math.max(1, (efficient.length - 1) / (maxAlternatives - 1));
   const picked = new Set(Array.from({ length: maxAlternatives }, (_, at) => efficient[Math.round(at * step)]));
-  const isChosen = (alternative: Alternative) => alternative === recommendation?.alternative;
+  const remarkOn = (alternative: Alternative) =>
+    [
+      ...(alternative === recommendation?.alternative ? ["chosen"] : []),
+      ...(alternative === target?.alternative ? ["for the target"] : []),
+    ].join(", ");
   const rows = alternatives
-    .filter((alternative) => picked.has(alternative) || isChosen(alternative))
+    .filter((alternative) => picked.has(alternative) || remarkOn(alternative))
     .map((score): ScoreRow => {
-      return { label: preview(score.label, 160), score, ...(isChosen(score) && { remark: "chosen", style: "green" }) };
+      const remark = remarkOn(score);
+      return { label: preview(score.label, 160), score, ...(remark !== "" && { remark, style: "green" }) };
     });
   showHeading(`The best at each price, of ${grouped(alternatives.length)} ways to use the same answers`, screen);
   showScores(rows, screen, { labelLast: true });
@@ -126,7 +134,7 @@ function showAlternatives({ alternatives, recommendation }: Evaluation, screen: 
 }
 
 function showRecommendation({ name, cases }: Evaluation, recommendation: Recommendation, screen: Screen): void {
-  const { alternative, cheapestBy, heldOut, yaml } = recommendation;
+  const { alternative, cheapestBy, heldOut } = recommendation;
   const count = heldOut.ids.length;
   const isWorse = heldOut.difference.finding === "worse";
   const title = cheapestBy === "cost" ? "The cheapest that was as good" : "The fewest calls that were as good";
@@ -136,7 +144,29 @@ function showRecommendation({ name, cases }: Evaluation, recommendation: Recomme
   showText(`On the other ${grouped(count)} it scores ${scores}${price ? `, with ${price}` : ""}.`, screen);
   showText(describeDifference("It", name, heldOut.difference, count).replace("whether It", "whether it"), screen);
   if (isWorse) showText("It did not hold up, so take it only if the saving is worth that loss.", screen, "yellow");
-  if (yaml) screen.print(`\n${yaml}`);
+}
+
+function showTarget({ target, alternatives }: Evaluation, screen: Screen): void {
+  if (!target) return;
+  const { minAccuracy, alternative } = target;
+  const above = `whose interval starts above ${percent(minAccuracy)}`;
+  if (alternative) {
+    showHeading(`The cheapest ${alternative.threshold ? "panel " : ""}${above}: ${alternative.label}`, screen);
+    showText(`It scores ${percent(alternative.accuracy)}. Confirm that on other cases.`, screen);
+  } else {
+    showHeading(`There is no panel ${above}`, screen);
+    showText("More cases make the intervals narrower.", screen);
+  }
+  const cheapest = alternatives.find(({ interval: [low] }) => low > minAccuracy);
+  if (!cheapest || cheapest === alternative) return;
+  const advice = "It was scored with the vote's prompt, so write it as an ensemble of its own, and evaluate that.";
+  showText(`${cheapest.label} starts above it${alternative ? " too, and costs no more" : ""}. ${advice}`, screen);
+}
+
+function showConfig(evaluation: Evaluation, screen: Screen): void {
+  const { alternative, yaml } = choiceOf(evaluation);
+  if (!alternative) return;
+  if (yaml) screen.print(`\n# The config for ${oneLine(alternative.label)}. --save FILE writes it to a file.\n${yaml}`);
   const { agents, escalate, threshold, dispatch } = alternative;
   if (yaml || !threshold) return;
   const reserve = escalate === undefined ? "" : `, make ${escalate} the escalate member`;

@@ -3,7 +3,7 @@ import { setImmediate as nextEventLoopTurn } from "node:timers/promises";
 import type { Status } from "@troupe/core";
 import { groupAnswers } from "@troupe/strategies";
 import { type Candidate, candidatesAmong, candidatesAmongCopies, labelOf, shortlist } from "./candidates.ts";
-import type { Alternative, Recommendation, Score } from "./evaluation.ts";
+import type { Alternative, Evaluation, Recommendation, Score } from "./evaluation.ts";
 import { hasCopies, reserveOf } from "./panel-spec.ts";
 import { type Ballot, type Replayed, replay } from "./replay.ts";
 import type { ScoredCase } from "./results.ts";
@@ -17,6 +17,19 @@ export const minCasesToChoose = 4;
 export interface Search {
   alternatives: Alternative[];
   recommendation?: Recommendation;
+}
+
+/** Picks the cheapest alternative whose interval starts above `minAccuracy`. `alternatives` are cheapest first. */
+export function targetAmong(
+  alternatives: Alternative[],
+  minAccuracy: number,
+  allowsSolo: boolean,
+): Evaluation["target"] {
+  if (alternatives.length === 0) return undefined;
+  const alternative = alternatives.find(
+    ({ threshold, interval: [low] }) => (allowsSolo || threshold) && low > minAccuracy,
+  );
+  return { minAccuracy, ...(alternative && { alternative }) };
 }
 
 interface SearchSettings {

@@ -12,7 +12,7 @@ import { z } from "zod";
 import type { Troupe } from "../create-troupe.ts";
 import { environmentOf } from "../files/load-config.ts";
 import { origins } from "../troupe-origin.ts";
-import { type Search, searchAlternatives } from "./alternatives.ts";
+import { type Search, searchAlternatives, targetAmong } from "./alternatives.ts";
 import { type Asked, withMembersHeard } from "./ask-all.ts";
 import { asCandidate } from "./candidates.ts";
 import { type CheckedCase, checkCases } from "./cases.ts";
@@ -39,6 +39,7 @@ const optionsSchema = z
     context: z.custom(isPlainObject, "expected an object"),
     concurrency: z.int().min(1).max(10_000),
     maxCostUsd: budgetSchema.shape.maxCostUsd,
+    minAccuracy: z.number().min(0).max(1),
     config: z.custom(isPlainObject, "expected a config"),
     env: z.custom((env) => typeof env === "object" && env !== null, "expected an object of variables"),
     askAll: z.boolean(),
@@ -155,7 +156,7 @@ async function evaluationOf(
   marked: MarkedCase[],
   skipped: number,
   { status, asked, grader, cap }: CaseSettings,
-  { config, env = {}, field, signal }: EvaluateOptions,
+  { config, env = {}, field, minAccuracy, signal }: EvaluateOptions,
 ): Promise<Evaluation> {
   const agents = membersIn(marked, status);
   const cases = scoreCases(marked, agents, status);
@@ -172,10 +173,14 @@ async function evaluationOf(
     complete.length > 0 && marked.some(({ isVote }) => isVote)
       ? await searchAlternatives(cases, { status, agents: complete, allowsSolo, configured, signal })
       : { alternatives: [] };
-  const { recommendation } = search;
-  const written =
-    recommendation && config && spec && recommendedYaml(recommendation.alternative, { status, spec, config, env });
-  if (recommendation && written && "yaml" in written) recommendation.yaml = written.yaml;
+  const target = minAccuracy === undefined ? undefined : targetAmong(search.alternatives, minAccuracy, allowsSolo);
+  let code: string | undefined;
+  for (const choice of [search.recommendation, target]) {
+    if (!choice?.alternative || !config || !spec) continue;
+    const written = recommendedYaml(choice.alternative, { status, spec, config, env });
+    if ("yaml" in written) choice.yaml = written.yaml;
+    else code = written.code;
+  }
 
   const figures = {
     name: status.name,
@@ -185,9 +190,9 @@ async function evaluationOf(
     members,
     ...(best && { versusBest: best }),
     ...search,
+    ...(target && { target }),
     rows: cases.map(({ row }) => row),
   };
-  const code = written && "code" in written ? written.code : undefined;
   const notes = notesOn(figures, { status, asked, marked, code, metUnknownPrice: cap?.metUnknownPrice === true });
   const { alternatives, rows, ...short } = figures;
   return { ...short, summary: summaryOf(figures), notes, alternatives, rows };

@@ -133,6 +133,11 @@ export interface Evaluation extends Score {
   /** Cheapest first. They use only members that answered every case. Empty unless the members vote. */
   alternatives: Alternative[];
   recommendation?: Recommendation;
+  /**
+   * Set if `minAccuracy` was given and there are alternatives. `alternative` is the cheapest that can replace the vote
+   * and whose interval starts above `minAccuracy`, if there is one. `yaml` is its config, as in `recommendation`.
+   */
+  target?: { minAccuracy: number; alternative?: Alternative; yaml?: string };
   /** Cases that were not run, because the cap on spending was reached. They are in no other figure. */
   skipped: number;
   /** In the order of the cases. */

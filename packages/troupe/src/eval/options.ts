@@ -33,6 +33,8 @@ export interface EvaluateOptions {
   concurrency?: number | undefined;
   /** US dollars that the evaluation may spend, a judge included. Cases that do not fit are `skipped`. */
   maxCostUsd?: number | string | undefined;
+  /** An accuracy from 0 to 1. The result's `target` is then the cheapest alternative whose interval starts above it. */
+  minAccuracy?: number | undefined;
   /** The config that has the ensemble, for `askAll` and the `yaml`. Default: the one that `createTroupe` was given. */
   config?: Config | undefined;
   /** The config's variables, if they are not those that it was loaded with. */

@@ -3,8 +3,9 @@ import { sameAnswer } from "@troupe/strategies";
 import { minCasesToChoose } from "./alternatives.ts";
 import type { Asked } from "./ask-all.ts";
 import { maxSearched } from "./candidates.ts";
-import type { Evaluation, MemberScore } from "./evaluation.ts";
+import type { CaseResult, Evaluation, MemberScore } from "./evaluation.ts";
 import { textOfValue } from "./grading.ts";
+import type { Grader } from "./options.ts";
 import { hasCopies, reserveOf } from "./panel-spec.ts";
 import { looksReformatted } from "./reformatted.ts";
 import type { MarkedCase } from "./run-case.ts";
@@ -37,6 +38,20 @@ function cautionAbout(best: MemberScore, { name, cases, members }: Figures): str
   return `Asked every case, ${listNames(rivals.map(({ agent }) => agent))} might do better than ${best.agent}.`;
 }
 
+/** Says how many cases expect an answer that the vote cannot give. It needs no answers, so it can be said first. */
+export function noteOnLabels(
+  cases: readonly Pick<CaseResult, "id" | "expected">[],
+  { verdicts }: Status,
+  grader: Grader | Evaluation["grading"]["method"] = "value",
+): string | undefined {
+  if (grader !== "value" || !Array.isArray(verdicts) || verdicts.length === 0) return undefined;
+  const outside = cases.filter(({ expected }) => verdicts.every((one) => !sameAnswer(one, textOfValue(expected))));
+  const [first] = outside;
+  if (!first) return undefined;
+  const example = `${first.id} ("${textOfValue(first.expected)}")`;
+  return `In ${counted(outside.length, "case")}, such as ${example}, the expected answer is none of the verdicts (${listNames(verdicts)}), so no answer can be right.`;
+}
+
 interface Circumstances {
   status: Status;
   asked: Asked;
@@ -48,7 +63,7 @@ interface Circumstances {
 
 /** The limits of a run, most serious first. */
 export function notesOn(figures: Figures, { status, asked, marked, metUnknownPrice, code }: Circumstances): string[] {
-  const { cases, failed, skipped, members, rows, alternatives, recommendation, grading } = figures;
+  const { cases, failed, skipped, members, rows, alternatives, recommendation, target, grading } = figures;
   const notes: string[] = [];
   const note = (applies: unknown, text: string) => applies && notes.push(text);
 
@@ -63,10 +78,8 @@ export function notesOn(figures: Figures, { status, asked, marked, metUnknownPri
   note(cutOff.length, `${counted(cutOff.length, "answer")} reached the token limit.`);
 
   const { verdicts } = status;
-  const choices = grading.method === "value" && Array.isArray(verdicts) && verdicts.length > 0 ? verdicts : undefined;
-  const outside = rows.filter(({ expected }) => choices?.every((choice) => !sameAnswer(choice, textOfValue(expected))));
-  const impossible = `In ${counted(outside.length, "case")}, such as ${outside[0]?.id}, the expected answer is none of the verdicts`;
-  note(outside.length, `${impossible} (${listNames(choices ?? [])}), so no answer can be right.`);
+  const onLabels = noteOnLabels(rows, status, grading.method);
+  if (onLabels) notes.push(onLabels);
   const reformatted = rows.filter(
     ({ correct, expected, answer }) => !correct && answer && looksReformatted(textOfValue(expected).trim(), answer),
   );
@@ -96,12 +109,13 @@ export function notesOn(figures: Figures, { status, asked, marked, metUnknownPri
     note(isTooFew, `Choosing among the alternatives takes at least ${minCasesToChoose} cases.`);
     note(!isTooFew, "No cheaper alternative was as good on the half of the cases that is used for choosing.");
   }
-  const decidesAlways = recommendation?.alternative.threshold === "plurality" && Array.isArray(verdicts);
+  const offered = [recommendation?.alternative, target?.alternative].filter((offer) => offer !== undefined);
+  const decidesAlways = offered.some(({ threshold }) => threshold === "plurality") && Array.isArray(verdicts);
   note(
     decidesAlways,
     "The cheaper alternative is a plurality, which gives a verdict without a majority. Do not use it where a gate must fail closed.",
   );
-  const writes = recommendation && status.agents.some(({ role }) => role === "synthesize");
+  const writes = offered.length > 0 && status.agents.some(({ role }) => role === "synthesize");
   note(writes, "The alternatives leave out synthesize, whose cost is a part of the ensemble's.");
   note(code, `The cheaper alternative is not given as YAML, because its config has code under "${code}".`);
   return notes;
