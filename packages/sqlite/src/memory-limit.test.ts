@@ -60,14 +60,16 @@ describe.each([
     const stuck = { agent: { backend: scriptedBackend() } };
     const troupe = await start({ a0: stuck, a1: stuck, a2: stuck });
     const counts = [];
-    for (let round = 0; round < 3; round++) {
+    for (let round = 0; round < 4; round++) {
       const told = [];
       const tell = async (index) => told.push([`a${index % 3}`, await troupe.tell(`a${index % 3}`, ...argsFor(index))]);
       counts.push(await accepted(tell));
       for (const [name, token] of told) await troupe.cancel(name, token);
     }
     expectBounded(counts[0]);
-    expect(counts).toEqual([counts[0], counts[0], counts[0]]);
+    // The first round creates the conversations and their agents, which stay.
+    expect(counts[0] - counts[1]).toBeOneOf([0, 1]);
+    expect(counts.slice(1)).toEqual([counts[1], counts[1], counts[1]]);
   });
 
   test("a tenant who has filled the memory leaves room for the others, and their results", async () => {
@@ -240,4 +242,26 @@ describe("with a store", () => {
 test("maxMemoryBytes cannot be set on one ensemble", async () => {
   const error = await failure(lives().start({ echo: { ...echo, limits: { maxMemoryBytes } } }));
   expect(error).toMatchObject({ code: "invalid_config", message: expect.stringContaining("top-level limits") });
+});
+
+test("running turns count towards the limit however short their prompts are, until they end", async () => {
+  const ensembles = { e: { agent: { backend: "echo", delayMs: 500_000 } } };
+  const troupe = await lives().start(ensembles, {
+    config: { store: undefined, limits: { maxMemoryBytes: 1_000_000 } },
+  });
+  async function fillAndCancel() {
+    const tokens = [];
+    for (let index = 0; index < 200; index++) {
+      const token = await troupe.tell("e", "hi", { ephemeral: true }).catch(() => undefined);
+      if (token === undefined) break;
+      tokens.push(token);
+    }
+    for (const token of tokens) await troupe.cancel("e", token);
+    return tokens.length;
+  }
+  // Each of these requests takes about 17 KB of heap.
+  for (const accepted of [await fillAndCancel(), await fillAndCancel()]) {
+    expect(accepted).toBeGreaterThan(40);
+    expect(accepted).toBeLessThan(60);
+  }
 });

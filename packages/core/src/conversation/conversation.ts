@@ -30,6 +30,7 @@ import type { CheckpointLog, ConversationPersistence } from "./persistence.ts";
 import { capacityOf, reduce } from "./reduce.ts";
 import type { Request } from "./request.ts";
 import { type AgentRef, Roster } from "./roster.ts";
+import { runningBytes } from "./sizes.ts";
 
 /** A `nested` conversation belongs to an agent of another ensemble. An `ephemeral` one ends with its only request. */
 export type ConversationKind = "default" | "named" | "ephemeral" | "nested";
@@ -146,6 +147,7 @@ export class Conversation implements AgentHost, ConversationWork {
   countRunning(change: 1 | -1): void {
     this.running += change;
     this.ensemble.running.add(this.tenant, change);
+    this.ensemble.services.memory.held.add(this.tenant, change * runningBytes);
   }
 
   /**

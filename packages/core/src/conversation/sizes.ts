@@ -9,6 +9,8 @@ import type { Outcome } from "../values/reply.ts";
 export const requestBytes = 2048;
 export const conversationBytes = 3072;
 export const agentBytes = 3584;
+/** What a request takes more while it has a running turn: the agent, its signals, timers and pending promises. */
+export const runningBytes = 12_288;
 const turnBytes = 384;
 
 /**
