@@ -331,4 +331,39 @@ const pruning = `
     DELETE FROM leases WHERE id = ANY (held);
   END $$;`;
 
-export const format1 = [tables, leases, writeRows, writeCommands, exchange, pruning].join("\n");
+/**
+ * Loading is done by functions for the sake of their settings. As a plain statement on large tables, it is estimated to be
+ * so costly that Postgres compiles it first, which takes a hundred times as long as running it.
+ */
+const loading = `
+  -- A path ends with the character before the space.
+  CREATE FUNCTION edits_under(root text) RETURNS SETOF edits ${settings} AS $$
+  BEGIN
+    RETURN QUERY SELECT * FROM edits WHERE path >= root AND path < left(root, -1) || ' ' ORDER BY path, position;
+  END $$;
+
+  -- The open requests that are loaded with a conversation, which leaves out those that are suspended apart from it.
+  CREATE FUNCTION load_rows(ids text[]) RETURNS TABLE (id text, conversation json, open json, "suspendedCount" bigint) ${settings} AS $$
+  BEGIN
+    RETURN QUERY SELECT wanted,
+      (SELECT json_build_object('address', c.address, 'usedAt', used_at, 'busy', busy) FROM conversations c WHERE c.id = wanted),
+      (SELECT json_agg(json_build_object(
+          'token', token, 'number', number, 'conversation', address, 'idempotencyKey', idempotency_key,
+          'promptDigest', prompt_digest, 'collected', collected, 'settledAt', settled_at, 'outcome', outcome,
+          'withConversation', with_conversation, 'wakeAt', wake_at))
+        FROM requests WHERE lease = wanted AND with_conversation IS NOT false),
+      (SELECT count(*) FROM requests WHERE lease = wanted AND NOT with_conversation)
+    FROM unnest(ids) AS wanted;
+  END $$;
+
+  -- The documents of the conversations, and of the requests that load_rows returns.
+  CREATE FUNCTION load_edits(ids text[]) RETURNS TABLE (id text, path text, key text, edits text) ${settings} AS $$
+  BEGIN
+    RETURN QUERY SELECT wanted, e.path, e.key, e.edits FROM unnest(ids) AS wanted,
+      LATERAL (SELECT wanted AS root UNION ALL SELECT concat_ws(chr(31), 'request', ensemble, token, '')
+        FROM requests WHERE lease = wanted AND with_conversation IS NOT false) roots,
+      LATERAL (SELECT * FROM edits u WHERE u.path >= root AND u.path < left(root, -1) || ' ' OFFSET 0) e
+    ORDER BY e.path, e.position;
+  END $$;`;
+
+export const format1 = [tables, leases, writeRows, writeCommands, exchange, loading, pruning].join("\n");
