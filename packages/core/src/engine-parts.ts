@@ -16,6 +16,7 @@ export {
   parseWaitOptions,
 } from "./contracts/request-options.ts";
 export { telemetryNames } from "./contracts/telemetry.ts";
+export { mergeDeltas, revived, type WireEvent } from "./contracts/wire-events.ts";
 export { assertOwner, expiredRequest, noSuchApproval, noSuchRequest, notOpen } from "./conversation/refusals.ts";
 export type { StepGate } from "./conversation/step-gate.ts";
 export { Telemetry } from "./conversation/telemetry.ts";

@@ -22,7 +22,7 @@ const text = z.string();
 const column = <Value>(value: z.ZodType<Value>) => z.object({ value }).transform((row) => row.value);
 export const count = column(z.number());
 
-export const requestColumns = `
+const requestColumns = `
   token, number, address AS conversation, idempotency_key AS "idempotencyKey", prompt_digest AS "promptDigest", collected,
   settled_at AS "settledAt", outcome, with_conversation AS "withConversation", wake_at AS "wakeAt"`;
 

@@ -1,4 +1,5 @@
-import type { Cost, ErrorJson, HistoryRow, MemberEvent, RequestRow, TelemetryEvents, Usage } from "@troupe/core";
+import type { Cost, HistoryRow, RequestRow, TelemetryEvents, Usage } from "@troupe/core";
+import type { WireEvent } from "@troupe/core/engine-parts";
 
 // The messages between the client, Restate and the workers. Restate stores them, so later releases must read them.
 
@@ -34,9 +35,7 @@ export interface Accepted {
   isRepeat?: boolean;
 }
 
-export type WireEvent =
-  | Exclude<MemberEvent, { type: "error" }>
-  | (Omit<Extract<MemberEvent, { type: "error" }>, "error"> & { error: ErrorJson });
+export type { WireEvent };
 
 export interface Watch {
   token: string;

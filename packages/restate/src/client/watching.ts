@@ -1,8 +1,7 @@
-import { type MemberEvent, type Outcome, TroupeError } from "@troupe/core";
-import { entryIn, eventsOnRecord, outcomeIn, type StreamSink } from "@troupe/core/engine-parts";
+import type { MemberEvent, Outcome } from "@troupe/core";
+import { entryIn, eventsOnRecord, mergeDeltas, outcomeIn, revived, type StreamSink } from "@troupe/core/engine-parts";
 import { keyIn } from "../keys.ts";
-import { mergeDeltas } from "../merge-deltas.ts";
-import type { Found, Progress, WireEvent } from "../protocol.ts";
+import type { Found, Progress } from "../protocol.ts";
 import { outcomeOf } from "./collecting.ts";
 import { approvals } from "./overview.ts";
 import type { Scope } from "./scope.ts";
@@ -53,6 +52,3 @@ function watchOpen(scope: Scope, token: string, sink: StreamSink, signal: AbortS
     sink.catchUp(mergeDeltas(current).map(revived));
   });
 }
-
-const revived = (event: WireEvent): MemberEvent =>
-  event.type === "error" ? { ...event, error: TroupeError.fromJSON(event.error) } : event;

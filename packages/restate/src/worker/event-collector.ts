@@ -1,6 +1,5 @@
 import type { MemberEvent, TelemetryEvents } from "@troupe/core";
-import { copyOf, type Engine, type OpenTurn } from "@troupe/core/engine-parts";
-import { mergeDeltas } from "../merge-deltas.ts";
+import { copyOf, type Engine, mergeDeltas, type OpenTurn } from "@troupe/core/engine-parts";
 import type { FeedEvent } from "../protocol.ts";
 import { feedEventOf } from "./feed-event.ts";
 import type { Batch } from "./messages.ts";
