@@ -1,4 +1,5 @@
 import { setImmediate as nextEventLoopTurn } from "node:timers/promises";
+import { free } from "@troupe/core";
 import { longestStayMs } from "@troupe/core/engine-parts";
 import { openStore } from "@troupe/sqlite";
 import { specOf } from "../../../core/test/simulation/scenario.ts";
@@ -111,7 +112,8 @@ export async function runProcess(scenario, path, past, onCommit) {
   const requests = [];
   for (const token of past.tokens) {
     const { status, reply, error } = await troupe.poll(name, token);
-    const { text, usage, cost, durationMs } = reply ?? error?.partial ?? {};
+    // A turn that began after the last commit leaves no trace, so its request may fail with no partial work. That costs nothing.
+    const { text, usage, cost = free, durationMs } = reply ?? error?.partial ?? {};
     const { steps = [] } = await troupe.request(name, token);
     const timeline = steps
       .filter((step) => step.name !== "added" && !lostATie(step))
