@@ -36,7 +36,7 @@ export interface Batch {
   commands?: CommandRow[];
   withdrawn?: string[];
   replies?: ReplyRow[];
-  /** The positions of the messages that have been delivered. */
+  /** The rows of the table `messages` that this replica has delivered, by `position`. The batch deletes them. */
   read?: number[];
   report?: ReplicaReport;
   lastNumber?: number;

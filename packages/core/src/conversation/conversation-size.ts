@@ -10,8 +10,9 @@ export class ConversationSize {
   bytes = 0;
   readonly #conversation: Conversation;
   #objects = conversationBytes;
-  /** The sessions and states when they were last measured, and an estimate of what has been added to them since. */
+  /** The bytes of the agents' sessions and states, as last measured. */
   #measured = 0;
+  /** An estimate of the bytes that have been added since that measurement. */
   #growth = 0;
   #events = 0;
   #hasGrown = false;

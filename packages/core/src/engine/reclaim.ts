@@ -17,7 +17,7 @@ type Free = (ensemble: Ensemble, isEnough: () => boolean) => void;
 
 const unloadConversations: Free = ({ conversations }, isEnough) => conversations.unloadUntil(isEnough);
 
-/** The requests leave memory only after the next commit, so this helps later calls. */
+/** Suspends the requests that only wait. They leave memory after the next commit, so only later calls get the room. */
 const suspendRequests: Free = ({ suspensions }) => suspensions?.suspendAll();
 
 const dropRecords: Free = (ensemble, isEnough) => {

@@ -67,11 +67,7 @@ export function createEngine<Spec>(options: EngineOptions<Spec>): Engine<Spec> {
     checkValue,
     unitOfWork,
     stepGate: options.stepGate,
-    peersFor(tenant) {
-      if (options.peersFor) return options.peersFor(tenant);
-      const peers = tenant === undefined ? troupe : troupe.forTenant(tenant);
-      return { ask: peers.ask.bind(peers), tell: peers.tell.bind(peers), notify: peers.notify.bind(peers) };
-    },
+    peersFor: (tenant) => options.peersFor?.(tenant) ?? peersIn(troupe, tenant),
     kvFor: options.kvFor ?? ((tenant) => keyValueStoreOf(entries, tenant)),
     registry: new Registry(notFoundHint),
     approvals: new Approvals(clock, telemetry),
@@ -101,4 +97,10 @@ export function createEngine<Spec>(options: EngineOptions<Spec>): Engine<Spec> {
     load: (definitions) => lifecycle.load(definitions),
     warn: (message) => telemetry.warn(undefined, message),
   };
+}
+
+/** The calls of `troupe` that a behavior may make, as the tenant that it works for. */
+export function peersIn(troupe: HostedTroupe<never>, tenant: string | undefined): Peers {
+  const peers = tenant === undefined ? troupe : troupe.forTenant(tenant);
+  return { ask: peers.ask.bind(peers), tell: peers.tell.bind(peers), notify: peers.notify.bind(peers) };
 }

@@ -1,6 +1,6 @@
 import { setImmediate as nextEventLoopTurn } from "node:timers/promises";
 import type { HostedTroupe } from "../contracts/troupe.ts";
-import { createEngine, type Engine, type EngineOptions } from "../local/create-engine.ts";
+import { createEngine, type Engine, type EngineOptions, peersIn } from "../local/create-engine.ts";
 import type { SharedStore, StoreListener } from "../store/shared-store.ts";
 import { serveCommand } from "./command-server.ts";
 import { EnsembleSync } from "./ensemble-sync.ts";
@@ -16,10 +16,7 @@ export type Replica<Spec> = Pick<Engine<Spec>, "troupe" | "load" | "warn">;
 export function createReplica<Spec>(options: EngineOptions<Spec>, store: SharedStore): Replica<Spec> {
   const engine = createEngine<Spec>({
     ...options,
-    peersFor(tenant) {
-      const peers = tenant === undefined ? troupe : troupe.forTenant(tenant);
-      return { ask: peers.ask.bind(peers), tell: peers.tell.bind(peers), notify: peers.notify.bind(peers) };
-    },
+    peersFor: (tenant) => peersIn(troupe, tenant),
     async onClose() {
       // The calls that this engine has accepted or ended get their answers first.
       await parts.unitOfWork.committed();

@@ -3,7 +3,7 @@ import type { Lifecycle } from "../engine/lifecycle.ts";
 import type { EngineServices } from "../engine/services.ts";
 import type { Engine } from "../local/create-engine.ts";
 import type { UnitOfWork } from "../persistence/unit-of-work.ts";
-import type { Command } from "../store/commands.ts";
+import { type Command, onlyReads } from "../store/commands.ts";
 import type { SharedCatalog, SharedStore } from "../store/shared-store.ts";
 import type { ConversationKey } from "../store/store.ts";
 import { partsOf } from "../values/address.ts";
@@ -72,8 +72,7 @@ export class ReplicaParts<Spec = never> {
       if (error instanceof TroupeError && error.code === "not_found") await confirmLease();
       throw error;
     }
-    const onlyReads = command.type === "status" || command.type === "request" || command.type === "export";
-    if (onlyReads || (command.type === "cancel" && !value)) await confirmLease();
+    if (onlyReads(command) || (command.type === "cancel" && !value)) await confirmLease();
     return value;
   }
 

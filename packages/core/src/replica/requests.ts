@@ -115,7 +115,5 @@ export async function relayed(sent: SentCommand, signal: AbortSignal): Promise<v
 /** Throws if no replica runs the ensemble, because its open requests would then never finish. */
 export async function assertRunsSomewhere(parts: ReplicaParts, ensemble: Ensemble): Promise<void> {
   const unavailable = parts.runnable(ensemble.name) ? undefined : parts.services.registry.whyUnavailable(ensemble);
-  if (!unavailable) return;
-  const reports = await parts.query((catalog) => catalog.reports());
-  if (!reports.some(([name]) => name === ensemble.name)) throw unavailable;
+  if (unavailable && !(await parts.isReported(ensemble.name))) throw unavailable;
 }

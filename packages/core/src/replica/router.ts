@@ -1,6 +1,6 @@
 import { leaseLost } from "../persistence/unit-of-work.ts";
 import { isWithinShare, Tally } from "../platform/tally.ts";
-import type { Command } from "../store/commands.ts";
+import { type Command, onlyReads } from "../store/commands.ts";
 import { jsonText } from "../store/json-edits.ts";
 import { conversationDocumentKey } from "../store/keys.ts";
 import { isHeldElsewhere } from "../store/lease-held.ts";
@@ -117,7 +117,7 @@ export class Router {
       await this.#parts.unitOfWork.committed();
       // The caller knows the type of its command's value.
       if (!lost.aborted) return value as Value;
-      if (["status", "request", "export"].includes(command.type)) return there();
+      if (onlyReads(command)) return there();
       throw leaseLost();
     };
     return this.route(key, here, there, command);
@@ -171,8 +171,9 @@ export class Router {
   async #take(key: ConversationKey): Promise<Hold | undefined> {
     const { store, lifecycle, unitOfWork } = this.#parts;
     if (!this.#parts.runnable(key.ensemble) && lifecycle.phase !== "closed") {
-      const reports = await this.#parts.query((catalog) => catalog.reports());
-      if (!this.#parts.runnable(key.ensemble) && reports.some(([name]) => name === key.ensemble)) return undefined;
+      const isReported = await this.#parts.isReported(key.ensemble);
+      // The ensemble may have started here during that read.
+      if (isReported && !this.#parts.runnable(key.ensemble)) return undefined;
     }
     // This throws for an unknown name. An ensemble that cannot run anywhere gets the call here, and says why.
     lifecycle.running(key.ensemble);
@@ -187,10 +188,10 @@ export class Router {
     let isOver = false;
     const startTimer = () => this.#parts.services.clock.after(longestWaitForOthersMs, check, { keepAlive: false });
     const check = async (): Promise<void> => {
-      const reports = isStream ? await this.#parts.query((catalog) => catalog.reports()).catch(() => []) : [];
+      const keepsWaiting = isStream && (await this.#parts.isReported(ensemble).catch(() => false));
       if (isOver) return;
       const message = `"${ensemble}" does not run on this replica, and no other has answered for it. Try again later.`;
-      if (reports.some(([name]) => name === ensemble)) stopTimer = startTimer();
+      if (keepsWaiting) stopTimer = startTimer();
       else giveUp(new TroupeError("timeout", message));
     };
     let stopTimer = startTimer();

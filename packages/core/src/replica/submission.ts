@@ -109,7 +109,7 @@ export class Submission {
     return `The request to "${this.#name}"`;
   }
 
-  /** Returns the function that stops watching. */
+  /** Makes the call give up at the caller's signal, at its time limit or at a close. Returns the function that undoes this. */
   #watchCaller(): () => void {
     const { lifecycle, services } = this.#parts;
     const { signal, timeoutMs, delayMs = 0 } = this.#options;

@@ -36,5 +36,8 @@ export type Command =
   | { type: "decide"; id: string; decision: Decision }
   | { type: "interrupt" | "resume" | "reset" | "status" | "stop" };
 
+/** Whether a command changes nothing that a caller could see, so that it is safe to perform again. */
+export const onlyReads = ({ type }: Command): boolean => type === "status" || type === "request" || type === "export";
+
 /** The result of a command. An error is a value here, because only the message of a thrown error would cross processes. */
 export type CommandResult<Value = unknown> = { value?: Value; error?: undefined } | { error: ErrorJson };
